@@ -1,0 +1,140 @@
+// Package record defines the quality record that xrsbc writes for each call.
+//
+// The JSON form is the contract, and docs/record.md describes it. A name
+// carries its unit, and a nil pointer (null in JSON) means unknown. What the
+// SBC measured, what an endpoint claimed and what was inferred from the two
+// are never mixed in one field.
+package record
+
+import (
+	"crypto/rand"
+	"time"
+
+	"github.com/oklog/ulid/v2"
+)
+
+// Schema is the version of the record's layout. Adding a field does not change it.
+const Schema = 1
+
+// Call is the record of one call attempt, however it ended.
+type Call struct {
+	Schema int    `json:"schema"`
+	ID     string `json:"id"`
+	Node   string `json:"node"`
+
+	// CallID, From and To are as on the caller's leg.
+	CallID string `json:"call_id"`
+	From   string `json:"from"`
+	To     string `json:"to"`
+
+	StartedAt  time.Time  `json:"started_at"`
+	AnsweredAt *time.Time `json:"answered_at"`
+	EndedAt    time.Time  `json:"ended_at"`
+	// DurationMS runs from the answer.
+	DurationMS *int64 `json:"duration_ms"`
+	End        End    `json:"end"`
+
+	// MOSLQ and MOSCQ score the worse direction, end to end as far as known.
+	MOSLQ *float64 `json:"mos_lq"`
+	MOSCQ *float64 `json:"mos_cq"`
+
+	// Legs holds the caller's leg and, if the call was routed, the callee's.
+	Legs    []Leg    `json:"legs"`
+	Streams []Stream `json:"streams"`
+	// StreamsOmitted counts the streams that did not fit in Streams.
+	StreamsOmitted int `json:"streams_omitted"`
+	// Verdict is nil for a good call.
+	Verdict *Verdict `json:"verdict"`
+}
+
+// New returns an otherwise empty record with a fresh ID and the given times.
+// A zero answered means that the call was never answered.
+func New(started, answered, ended time.Time) *Call {
+	c := &Call{
+		Schema:    Schema,
+		ID:        newID(started),
+		StartedAt: stamp(started),
+		EndedAt:   stamp(ended),
+		Legs:      []Leg{},
+		Streams:   []Stream{},
+	}
+	if !answered.IsZero() {
+		c.AnsweredAt = new(stamp(answered))
+		c.DurationMS = new(ended.Sub(answered).Milliseconds())
+	}
+	return c
+}
+
+// newID returns a ULID, which sorts by the time that it holds.
+func newID(t time.Time) string {
+	ms := min(uint64(max(t.UnixMilli(), 0)), ulid.MaxTime())
+	return ulid.MustNew(ms, rand.Reader).String()
+}
+
+func stamp(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
+
+// Role names one of the three parties to a call.
+type Role string
+
+// The parties to a call.
+const (
+	Caller Role = "caller"
+	Callee Role = "callee"
+	SBC    Role = "sbc"
+)
+
+// End says how a call ended.
+type End struct {
+	Reason Reason `json:"reason"`
+	// By is nil only for a call that a capture does not show ending.
+	By *Role `json:"by"`
+	// SIPStatus is the final response to the caller's INVITE.
+	SIPStatus *int `json:"sip_status"`
+}
+
+// Reason is why a call ended.
+type Reason string
+
+// The reasons for which a call ends.
+const (
+	Bye          Reason = "bye"
+	Cancel       Reason = "cancel"
+	Rejected     Reason = "rejected"
+	Policy       Reason = "policy"
+	Timeout      Reason = "timeout"
+	MediaTimeout Reason = "media_timeout"
+	Shutdown     Reason = "shutdown"
+	// CaptureEnd marks a call that a capture does not show ending.
+	CaptureEnd Reason = "capture_end"
+)
+
+// Verdict names the path that hurt a call most, and how.
+type Verdict struct {
+	Leg Role `json:"leg"`
+	// Direction is nil for delay: a round trip does not show which way was slow.
+	Direction *Direction `json:"direction"`
+	Cause     Cause      `json:"cause"`
+	// Summary says the same in one plain sentence.
+	Summary string `json:"summary"`
+}
+
+// Direction is the way that media travels on a leg, seen from the SBC.
+type Direction string
+
+// The directions of a leg.
+const (
+	Inbound  Direction = "inbound"
+	Outbound Direction = "outbound"
+)
+
+// Cause is the kind of fault that a verdict names.
+type Cause string
+
+// The causes of a bad call.
+const (
+	Loss      Cause = "loss"
+	BurstLoss Cause = "burst_loss"
+	Jitter    Cause = "jitter"
+	Delay     Cause = "delay"
+	NoMedia   Cause = "no_media"
+)

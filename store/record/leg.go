@@ -1,0 +1,69 @@
+package record
+
+// Leg describes the part of a call between the SBC and one peer.
+type Leg struct {
+	Role      Role    `json:"role"`
+	Trunk     string  `json:"trunk"`
+	CallID    string  `json:"call_id"`
+	UserAgent *string `json:"user_agent"`
+	// Signalling is nil if no SIP message crossed this leg.
+	Signalling *Signalling `json:"signalling"`
+	// Media has an entry for each media line that was relayed.
+	Media []Media `json:"media"`
+	// RTTMS is the round trip between the SBC and this peer.
+	RTTMS *Spread `json:"rtt_ms"`
+	XR    XR      `json:"xr"`
+}
+
+// Signalling is the path of a leg's SIP. Addresses are host:port.
+type Signalling struct {
+	Transport string `json:"transport"`
+	Local     string `json:"local"`
+	Remote    string `json:"remote"`
+}
+
+// Media is the path of one media line on a leg. Addresses are host:port.
+type Media struct {
+	Media string `json:"media"`
+	// Local is the SBC's own address.
+	Local *string `json:"local"`
+	// Signalled is the address in the peer's SDP.
+	Signalled *string `json:"signalled"`
+	// Remote is the address that the peer's packets came from.
+	Remote *string `json:"remote"`
+}
+
+// Spread summarises the samples of one quantity.
+type Spread struct {
+	Min  float64 `json:"min"`
+	Mean float64 `json:"mean"`
+	Max  float64 `json:"max"`
+}
+
+// XR tells what became of extended reports on a leg. Each list holds sorted
+// rtcp-xr token names; a block type without a token appears as "block-N".
+type XR struct {
+	// Requested is what the peer asked to be sent.
+	Requested []string `json:"requested"`
+	// Received is what the peer sent.
+	Received []string `json:"received"`
+	// Injected is what the SBC made and sent to the peer.
+	Injected []string `json:"injected"`
+	// Stripped is what the peer listed or sent and the SBC did not pass on.
+	Stripped   []string    `json:"stripped"`
+	Violations []Violation `json:"violations"`
+	// NotInjected says why blocks that the peer was owed could not be sent.
+	NotInjected *string `json:"not_injected"`
+}
+
+// Violation counts the times that a peer broke one rule of its trunk's policy.
+type Violation struct {
+	Token string `json:"token"`
+	// Rule is "allow", "deny" or "require".
+	Rule string `json:"rule"`
+	// In is "sdp" or "rtcp".
+	In    string `json:"in"`
+	Count int    `json:"count"`
+	// Enforced is false under a policy that only monitors.
+	Enforced bool `json:"enforced"`
+}
