@@ -1,0 +1,185 @@
+package sip
+
+import (
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// Config configures a Server. Listen and Relay are required; the zero value of
+// any other field selects the default that its comment gives.
+type Config struct {
+	Listen []Listener
+	Mode   Mode
+	Trunks []Trunk
+	Routes []Route
+
+	// TLS holds the certificate of the TLS listeners. Set ClientAuth and
+	// ClientCAs to demand one of the peer too.
+	TLS *tls.Config
+	// Resolver is the DNS server that is asked about targets (the system's).
+	Resolver netip.AddrPort
+
+	Limits Limits
+	Timers Timers
+
+	// Relay carries the media. The Server does not close it.
+	Relay *mediarelay.Relay
+	// OnRecord is given the record of each call attempt, once. It is called
+	// from many goroutines and must not block.
+	OnRecord func(*record.Call)
+
+	Logger  *slog.Logger          // nil discards
+	Metrics prometheus.Registerer // nil keeps none
+}
+
+// Listener is a socket on which the Server takes SIP.
+type Listener struct {
+	Transport Transport
+	// Addr may have port 0, which picks a free one.
+	Addr netip.AddrPort
+	// Advertise replaces Addr's address in Via, Contact and Record-Route, for 1:1 NAT.
+	Advertise netip.Addr
+}
+
+// Trunk is a neighbouring network: who may call from it, and where calls to it go.
+type Trunk struct {
+	// Name must be unique. Routes and records use it.
+	Name string
+	// Media holds the trunk's media address and XR policy. Its Name is ignored.
+	Media mediarelay.Trunk
+
+	// Sources may start calls. Of all trunks' sources, the most specific wins.
+	Sources []Source
+	// Targets are where calls to the trunk go. Unless they are Sources too,
+	// they may send only OPTIONS and requests within a dialog.
+	Targets []Target
+	// Probe is the interval between OPTIONS requests to each target (none).
+	Probe time.Duration
+	// TLS verifies the TLS targets and may hold a certificate to show them
+	// (the system's roots, and no certificate).
+	TLS *tls.Config
+	// Username and Password answer the trunk's digest challenges.
+	Username, Password string
+
+	// MaxCalls bounds the calls in progress from and to the trunk (no bound).
+	MaxCalls int
+	// CallsPerSecond bounds the new calls from and to the trunk (no bound).
+	CallsPerSecond float64
+	// Headers names further headers that a B2BUA passes from and to the trunk.
+	Headers []string
+}
+
+// Source is a range of addresses that belongs to a trunk.
+type Source struct {
+	Prefix netip.Prefix
+	// Port 0 matches any. A port is checked on UDP only, because a TCP or TLS
+	// peer connects from one that its system picks.
+	Port uint16
+}
+
+// Target is one next hop of a trunk.
+type Target struct {
+	Transport Transport
+	// Host is an IP address, without brackets, or a DNS name.
+	Host string
+	// Port 0 means a name's SRV records or, failing those, the transport's usual port.
+	Port uint16
+	// Targets of the lowest Priority are tried first, and share calls by Weight.
+	Priority, Weight uint16
+}
+
+// Route sends the calls of one trunk to another.
+type Route struct {
+	From, To string
+	// Prefix limits the route to called numbers that start with it. The longest wins.
+	Prefix string
+	// Strip characters are taken off the front of the number, then Prepend is put there.
+	Strip   int
+	Prepend string
+}
+
+// Limits bounds what a Server takes on.
+type Limits struct {
+	// Calls bounds the calls in progress (20,000).
+	Calls int
+	// Connections bounds the TCP and TLS connections (4,096).
+	Connections int
+	// RequestsPerSecond bounds the requests outside a dialog from one address (5,000).
+	RequestsPerSecond float64
+}
+
+// Timers holds a Server's timeouts.
+type Timers struct {
+	// T1 is RFC 3261's estimate of the round trip; its other timers follow from it (500 ms).
+	T1 time.Duration
+	// Failover is how long a target may stay silent while others remain to be tried (8×T1).
+	Failover time.Duration
+	// Ring is how long a call may stay unanswered (3 minutes).
+	Ring time.Duration
+	// MaxDuration is how long a call may last from its answer (12 hours).
+	MaxDuration time.Duration
+	// MinSessionExpires is the shortest RFC 4028 session interval that is accepted (90 s).
+	MinSessionExpires time.Duration
+}
+
+// Mode is the part that the Server plays in a call.
+type Mode uint8
+
+const (
+	// B2BUA holds one dialog with each side, and hides each side's topology from the other.
+	B2BUA Mode = iota
+	// Proxy is a record-routing stateful proxy, which keeps Call-ID and tags.
+	Proxy
+)
+
+var modeNames = []string{B2BUA: "b2bua", Proxy: "proxy"}
+
+// String returns "b2bua" or "proxy".
+func (m Mode) String() string { return enumName(modeNames, m) }
+
+// UnmarshalText reads a mode's name in any letter case.
+func (m *Mode) UnmarshalText(text []byte) error { return parseEnum(modeNames, text, m) }
+
+// Transport is a protocol that carries SIP.
+type Transport uint8
+
+// The transports.
+const (
+	UDP Transport = iota
+	TCP
+	TLS
+)
+
+var transportNames = []string{UDP: "udp", TCP: "tcp", TLS: "tls"}
+
+// String returns "udp", "tcp" or "tls".
+func (t Transport) String() string { return enumName(transportNames, t) }
+
+// UnmarshalText reads a transport's name in any letter case.
+func (t *Transport) UnmarshalText(text []byte) error { return parseEnum(transportNames, text, t) }
+
+func enumName[E ~uint8](names []string, value E) string {
+	if int(value) >= len(names) {
+		return fmt.Sprintf("unknown(%d)", uint8(value))
+	}
+	return names[value]
+}
+
+func parseEnum[E ~uint8](names []string, text []byte, value *E) error {
+	for i, name := range names {
+		if strings.EqualFold(name, string(text)) {
+			*value = E(i)
+			return nil
+		}
+	}
+	return fmt.Errorf("%q is not one of %s", text, strings.Join(names, ", "))
+}
