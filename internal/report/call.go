@@ -1,0 +1,132 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// Call writes one record in full: the outcome, then each leg, then each stream.
+func Call(w io.Writer, c *record.Call) error {
+	var b strings.Builder
+	section := func(title string, g grid) {
+		if b.Len() > 0 {
+			b.WriteByte('\n')
+		}
+		b.WriteString(Text(title) + "\n")
+		g.writeTo(&b, "  ")
+	}
+	section("Call "+c.ID, summaryRows(c))
+	for _, leg := range c.Legs {
+		section(legTitle(leg), legRows(leg))
+	}
+	for _, s := range c.Streams {
+		section(streamTitle(s), streamRows(s))
+	}
+	if c.StreamsOmitted > 0 {
+		fmt.Fprintf(&b, "\nStreams that did not fit in the record: %d\n", c.StreamsOmitted)
+	}
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+func summaryRows(c *record.Call) grid {
+	var g grid
+	g.add("From", cmp.Or(c.From, unknown))
+	g.add("To", cmp.Or(c.To, unknown))
+	g.add("Call-ID", cmp.Or(c.CallID, unknown))
+	started := c.StartedAt.UTC().Format(time.DateTime) + " UTC"
+	if c.Node != "" {
+		started += " on " + c.Node
+	}
+	g.add("Started", started)
+	g.add("Outcome", outcome(c))
+	g.add("MOS", fmt.Sprintf("%s listening, %s conversational", score(c.MOSLQ), score(c.MOSCQ)))
+	switch {
+	case c.Verdict != nil:
+		g.add("Verdict", shortVerdict(c))
+		g.add("", c.Verdict.Summary)
+	case c.MOSLQ != nil:
+		g.add("Verdict", shortVerdict(c))
+	default:
+		g.add("Verdict", "none: no audio was scored")
+	}
+	return g
+}
+
+func outcome(c *record.Call) string {
+	s := "not answered"
+	if c.AnsweredAt != nil {
+		s = fmt.Sprintf("answered after %s, lasted %s",
+			span(c.AnsweredAt.Sub(c.StartedAt)), span(c.EndedAt.Sub(*c.AnsweredAt)))
+	} else if c.End.SIPStatus != nil {
+		s += fmt.Sprintf(" (SIP %d)", *c.End.SIPStatus)
+	}
+	if c.End.By == nil {
+		return fmt.Sprintf("%s; its end was not seen (%s)", s, c.End.Reason)
+	}
+	by := string(*c.End.By)
+	if *c.End.By == record.SBC {
+		by = "SBC"
+	}
+	return fmt.Sprintf("%s; ended by the %s (%s)", s, by, c.End.Reason)
+}
+
+func legTitle(leg record.Leg) string {
+	title := "Leg to the " + string(leg.Role)
+	if leg.Trunk != "" {
+		title += ", trunk " + leg.Trunk
+	}
+	return title
+}
+
+func legRows(leg record.Leg) grid {
+	var g grid
+	if s := leg.Signalling; s != nil {
+		peer := s.Remote + " over " + strings.ToUpper(s.Transport)
+		if leg.UserAgent != nil {
+			peer += " (" + *leg.UserAgent + ")"
+		}
+		g.add("SIP peer", peer)
+	}
+	for _, m := range leg.Media {
+		g.add("Media", mediaPath(m))
+	}
+	if rtt := leg.RTTMS; rtt != nil {
+		g.add("Round trip", fmt.Sprintf("%.1f ms (%.1f to %.1f)", rtt.Mean, rtt.Min, rtt.Max))
+	} else {
+		g.add("Round trip", unknown)
+	}
+	g.add("XR requested", list(leg.XR.Requested))
+	g.add("XR received", list(leg.XR.Received))
+	g.add("XR injected", list(leg.XR.Injected))
+	g.add("XR stripped", list(leg.XR.Stripped))
+	if why := leg.XR.NotInjected; why != nil {
+		g.add("XR not injected", *why)
+	}
+	for _, v := range leg.XR.Violations {
+		action := "monitored only"
+		if v.Enforced {
+			action = "enforced"
+		}
+		g.add("XR violation", fmt.Sprintf("%s in %s broke the %s rule ×%d, %s",
+			v.Token, strings.ToUpper(v.In), v.Rule, v.Count, action))
+	}
+	return g
+}
+
+// mediaPath gives the SDP's address only where packets did not come from it.
+func mediaPath(m record.Media) string {
+	s := m.Media + " from " + known("%s", m.Remote)
+	if m.Local != nil {
+		s += " to " + *m.Local
+	}
+	if m.Signalled != nil && (m.Remote == nil || *m.Remote != *m.Signalled) {
+		s += " (SDP gave " + *m.Signalled + ")"
+	}
+	return s
+}

@@ -1,0 +1,102 @@
+package testenv
+
+import (
+	"bufio"
+	"bytes"
+	"net"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// redisStartTimeout allows for a heavily loaded machine.
+const redisStartTimeout = 30 * time.Second
+
+// Redis is a real redis-server on loopback that lasts as long as its test.
+type Redis struct {
+	// Addr is the server's host:port, which stays the same across restarts.
+	Addr string
+
+	tb     testing.TB
+	argv   []string
+	cmd    *exec.Cmd
+	exited chan struct{}
+}
+
+// StartRedis starts a server on a free port. Args are extra redis-server
+// arguments, such as "--requirepass", "secret".
+func StartRedis(tb testing.TB, args ...string) *Redis {
+	tb.Helper()
+	program := Program(tb, "redis-server")
+	probe, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	r := &Redis{Addr: probe.Addr().String(), tb: tb}
+	probe.Close()
+
+	host, port, _ := strings.Cut(r.Addr, ":")
+	// With a save point, Redis writes its data as it stops and loads it again.
+	r.argv = append([]string{program, "--bind", host, "--port", port, "--dir", tb.TempDir(), "--save", "3600 1"}, args...)
+	tb.Cleanup(r.Stop)
+	r.Start()
+	return r
+}
+
+// URL is the address in the form that the configuration takes.
+func (r *Redis) URL() string { return "redis://" + r.Addr + "/0" }
+
+// Start runs a stopped server again, with the data that it had, and waits until it answers.
+func (r *Redis) Start() {
+	r.tb.Helper()
+	var output bytes.Buffer
+	cmd, exited := exec.Command(r.argv[0], r.argv[1:]...), make(chan struct{})
+	cmd.Stdout, cmd.Stderr = &output, &output
+	if err := cmd.Start(); err != nil {
+		r.tb.Fatal(err)
+	}
+	r.cmd, r.exited = cmd, exited
+	go func() {
+		_ = cmd.Wait() // An early exit is reported below, with the server's own words.
+		close(exited)
+	}()
+
+	deadline := time.After(redisStartTimeout)
+	for !r.answers() {
+		select {
+		case <-exited:
+			r.tb.Fatalf("redis-server exited:\n%s", &output)
+		case <-deadline:
+			r.tb.Fatalf("redis-server did not answer on %s", r.Addr)
+		case <-time.After(10 * time.Millisecond):
+		}
+	}
+}
+
+// Stop shuts the server down cleanly, if it is running.
+func (r *Redis) Stop() {
+	if r.cmd == nil {
+		return
+	}
+	_ = r.cmd.Process.Signal(syscall.SIGTERM) // It fails only if the server has already gone.
+	<-r.exited
+	r.cmd = nil
+}
+
+func (r *Redis) answers() bool {
+	conn, err := net.Dial("tcp", r.Addr)
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	if conn.SetDeadline(time.Now().Add(time.Second)) != nil {
+		return false
+	}
+	if _, err := conn.Write([]byte("PING\r\n")); err != nil {
+		return false
+	}
+	reply, _ := bufio.NewReader(conn).ReadString('\n')
+	return strings.HasPrefix(reply, "+PONG") || strings.HasPrefix(reply, "-NOAUTH")
+}
