@@ -25,9 +25,9 @@ const (
 
 // Datagram is one UDP payload as it arrived.
 type Datagram struct {
-	At   time.Time
-	From netip.AddrPort
-	Raw  []byte
+	At    time.Time
+	From  netip.AddrPort
+	Bytes []byte
 }
 
 // RTPPacket is a received RTP packet.
@@ -124,23 +124,23 @@ func (m *Media) read(conn *net.UDPConn) {
 		if err != nil {
 			return
 		}
-		m.sort(Datagram{From: unmap(from), Raw: bytes.Clone(buffer[:n])})
+		m.sort(Datagram{From: unmap(from), Bytes: bytes.Clone(buffer[:n])})
 	}
 }
 
 // sort tells RTP from RTCP (RFC 5761 §4) and sends it down the incoming path.
 func (m *Media) sort(d Datagram) {
 	var packet rtp.Packet
-	version2 := len(d.Raw) >= 2 && d.Raw[0]>>6 == 2
-	if version2 && d.Raw[1] >= 192 && d.Raw[1] <= 223 {
-		if packets, err := rtcp.Unmarshal(d.Raw); err == nil {
+	version2 := len(d.Bytes) >= 2 && d.Bytes[0]>>6 == 2
+	if version2 && d.Bytes[1] >= 192 && d.Bytes[1] <= 223 {
+		if packets, err := rtcp.Unmarshal(d.Bytes); err == nil {
 			m.incoming.after(m.incoming.Delay, m.arrival(d, func(d Datagram) {
 				m.noteRTCP(packets, d.At)
 				m.received.RTCP = keep(m.received.RTCP, Compound{d, packets})
 			}))
 			return
 		}
-	} else if version2 && packet.Unmarshal(d.Raw) == nil {
+	} else if version2 && packet.Unmarshal(d.Bytes) == nil {
 		m.incoming.carryRTP(packet.SequenceNumber, m.arrival(d, func(d Datagram) {
 			if source := m.source(packet.SSRC); source != nil {
 				source.observe(&packet.Header, d.At)
