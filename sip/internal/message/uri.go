@@ -1,0 +1,152 @@
+package message
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+var errURI = errors.New("malformed URI")
+
+// URI is a URI whose parts keep their text, escapes included. A tel: URI has
+// only User and Params; any other scheme but sip and sips is all in User.
+type URI struct {
+	Scheme  string // in lower case
+	User    string // with the password, if there is one
+	Host    string // without brackets
+	Port    uint16 // 0 if not given
+	Params  Params
+	Headers string // what follows "?"
+}
+
+// ParseURI reads an absolute URI.
+func ParseURI(text string) (URI, error) {
+	scheme, rest, _ := strings.Cut(text, ":")
+	if !madeOf(scheme, "+-.") || !isWord(rest) || strings.ContainsAny(rest, `<>"`) {
+		return URI{}, errURI
+	}
+	u := URI{Scheme: strings.ToLower(scheme)}
+	switch u.Scheme {
+	case "sip", "sips":
+		// The user part may hold ";" and "?", so it comes off first.
+		if user, after, ok := strings.Cut(rest, "@"); ok {
+			u.User, rest = user, after
+		}
+		rest, u.Headers, _ = strings.Cut(rest, "?")
+		rest, u.Params = SplitParams(rest)
+		var ok bool
+		if u.Host, u.Port, ok = parseHostPort(rest); !ok {
+			return URI{}, errURI
+		}
+	case "tel":
+		if u.User, u.Params = SplitParams(rest); u.User == "" {
+			return URI{}, errURI
+		}
+	default:
+		u.User = rest
+	}
+	return u, nil
+}
+
+// parseHostPort reads a hostport. sipgo splits it but checks neither half.
+func parseHostPort(text string) (host string, port uint16, ok bool) {
+	var u sip.Uri
+	if sip.ParseUri("sip:"+text, &u) != nil || !strings.HasPrefix(text, u.Host) || u.Port > math.MaxUint16 {
+		return "", 0, false
+	}
+	if rest := text[len(u.Host):]; rest != "" && (u.Port == 0 || rest[0] != ':' || !madeOf(rest[1:], "")) {
+		return "", 0, false
+	}
+	if inner, bracketed := strings.CutPrefix(u.Host, "["); bracketed {
+		host = strings.TrimSuffix(inner, "]")
+		addr, err := netip.ParseAddr(host)
+		return host, uint16(u.Port), err == nil && addr.Is6() && addr.Zone() == ""
+	}
+	return u.Host, uint16(u.Port), madeOf(u.Host, "-._")
+}
+
+// String returns u as text.
+func (u URI) String() string {
+	text := u.Scheme + ":" + u.User
+	if u.User != "" && u.Host != "" {
+		text += "@"
+	}
+	if strings.Contains(u.Host, ":") {
+		text += "[" + u.Host + "]"
+	} else {
+		text += u.Host
+	}
+	if u.Port != 0 {
+		text += ":" + strconv.Itoa(int(u.Port))
+	}
+	text += string(u.Params)
+	if u.Headers != "" {
+		text += "?" + u.Headers
+	}
+	return text
+}
+
+// AddrPort returns the host and port if the host is an IP address. A missing
+// port is 5061 for TLS, and otherwise 5060.
+func (u URI) AddrPort() (netip.AddrPort, bool) {
+	addr, err := netip.ParseAddr(u.Host)
+	if err != nil {
+		return netip.AddrPort{}, false
+	}
+	port := u.Port
+	if port == 0 {
+		port = uint16(sip.DefaultUdpPort)
+		if transport, _ := u.Params.Get("transport"); u.Scheme == "sips" || strings.EqualFold(transport, "tls") {
+			port = uint16(sip.DefaultTlsPort)
+		}
+	}
+	return netip.AddrPortFrom(addr.Unmap(), port), true
+}
+
+// splitUser splits the user part before its parameters or password.
+func (u URI) splitUser() (name, rest string) {
+	if i := strings.IndexAny(u.User, ";:"); i >= 0 && u.Host != "" {
+		return u.User[:i], u.User[i:]
+	}
+	return u.User, ""
+}
+
+// Number returns what was dialled: the user part, unescaped and without its
+// parameters. A telephone number also loses its visual separators (RFC 3966).
+func (u URI) Number() string {
+	name, _ := u.splitUser()
+	if plain, err := url.PathUnescape(name); err == nil {
+		name = plain
+	}
+	if strings.Trim(name, "+0123456789*#-.()") != "" {
+		return name
+	}
+	return strings.Map(func(r rune) rune {
+		if strings.ContainsRune("-.()", r) {
+			return -1
+		}
+		return r
+	}, name)
+}
+
+// WithNumber returns u with another number, escaped, and the same user
+// parameters.
+func (u URI) WithNumber(number string) URI {
+	var user []byte
+	for _, c := range []byte(number) {
+		if isAlphanumeric(c) || strings.IndexByte("-_.!~*'()&=+$/", c) >= 0 {
+			user = append(user, c)
+		} else {
+			user = fmt.Appendf(user, "%%%02X", c)
+		}
+	}
+	_, rest := u.splitUser()
+	u.User = string(user) + rest
+	return u
+}
