@@ -1,11 +1,35 @@
 package xr
 
-import "encoding/binary"
-
 const headerSize = 4
+
+// Fields that most types share.
+var (
+	blockType   = u8(0)
+	blockLength = u16(2) // in 32-bit words, less one
+	ssrc        = u32(4)
+	scopeFlag   = u8(1).bits(0xC0)
+)
+
+// scope is the I flag, which says what span a block's figures cover.
+type scope uint64
+
+const (
+	noScope scope = iota
+	sampled
+	interval
+	cumulative
+)
 
 // Block is one report block as on the wire, header included.
 type Block []byte
+
+// newBlock returns a block of the given size with only its header filled in.
+func newBlock(t Type, size int) Block {
+	b := make(Block, size)
+	blockType.set(b, uint64(t))
+	blockLength.set(b, uint64(size/4-1))
+	return b
+}
 
 // Split divides an XR packet's body, which follows the reporter's SSRC and has
 // no padding, into blocks that share its memory. It leaves out and counts a
@@ -31,22 +55,54 @@ func (b Block) Type() Type {
 	if len(b) == 0 {
 		return 0
 	}
-	return Type(b[0])
+	return Type(blockType.get(b))
 }
 
 // Source returns the SSRC of the one stream that the block describes. Blocks 4
 // and 5, and those of unknown type, have none.
 func (b Block) Source() (ssrc uint32, ok bool) {
-	at := kinds[b.Type()].source
-	if at == 0 || !b.whole() {
+	source := b.kind().source
+	if source == (field{}) || !b.whole() {
 		return 0, false
 	}
-	return binary.BigEndian.Uint32(b[at:]), true
+	return uint32(source.get(b)), true
 }
 
-func (b Block) statedSize() int { return 4 * (int(binary.BigEndian.Uint16(b[2:])) + 1) }
+// Variant tells apart blocks of one type that describe different things, such
+// as early and late discards. A block replaces an older one only if their
+// source, type and variant are the same. Most types have only variant 0.
+func (b Block) Variant() uint8 {
+	variant := b.kind().variant
+	if variant == (field{}) || !b.whole() {
+		return 0
+	}
+	return uint8(variant.get(b))
+}
+
+// Values decodes the block into values that can be written as JSON, with
+// nil for unknown ones. Each name carries its unit. Blocks that share a token
+// but not a type and variant use different names, so their values can be merged.
+//
+// clockRate is that of the stream described, or 0 if unknown. Values returns
+// nil for a type that is not decoded.
+func (b Block) Values(clockRate uint32) map[string]any {
+	decode := b.kind().decode
+	if decode == nil || !b.whole() {
+		return nil
+	}
+	return decode(b, clockRate)
+}
+
+func (b Block) kind() *kind { return &kinds[b.Type()] }
+
+func (b Block) scope() scope { return scope(scopeFlag.get(b)) }
+
+func (b Block) statedSize() int { return 4 * (int(blockLength.get(b)) + 1) }
 
 // whole reports whether every field of the block's type can be read.
 func (b Block) whole() bool {
-	return len(b) >= max(headerSize, kinds[b.Type()].size) && len(b) == b.statedSize()
+	return len(b) >= max(headerSize, b.kind().size) && len(b) == b.statedSize()
 }
+
+// is reports whether b is a whole block of the given type.
+func (b Block) is(t Type) bool { return b.Type() == t && b.whole() }

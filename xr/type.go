@@ -1,5 +1,8 @@
 // Package xr reads and makes RTCP extended report blocks (RFC 3611 and its
 // successors). A block stays the bytes that it is on the wire.
+//
+// Each block type has a file with its layout, its decoder and its maker, and a
+// line in the table below.
 package xr
 
 import "slices"
@@ -13,56 +16,82 @@ const (
 	TypeDLRR            Type = 5
 	TypeVoIPMetrics     Type = 7
 	TypeMeasurementInfo Type = 14
-
-	typeDiscardCount Type = 24
 )
 
-type kind struct {
-	token      string
-	size       int
-	source     int
-	made       bool
-	companions []Type
-}
+// Types that other types depend on.
+const (
+	typeBurstGapDiscard Type = 21
+	typeDiscardCount    Type = 24
+)
 
-var info = []Type{TypeMeasurementInfo}
-
+// kinds lists every type with a published layout. Those written out here are
+// recognised, so that policy can name them, but neither read nor made.
 var kinds = [256]kind{
-	1:  {"pkt-loss-rle", 12, 4, true, nil},
-	2:  {"pkt-dup-rle", 12, 4, true, nil},
-	3:  {"pkt-rcpt-times", 12, 4, true, nil},
-	4:  {"rcvr-rtt", 12, 0, true, nil},
-	5:  {"rcvr-rtt", 4, 0, true, nil},
-	6:  {"stat-summary", 40, 4, true, nil},
-	7:  {"voip-metrics", 36, 4, true, nil},
-	8:  {"", 36, 0, false, nil},
-	10: {"post-repair-loss-rle", 12, 4, false, nil},
-	11: {"multicast-acq", 12, 4, false, nil},
-	12: {"grp-sync", 32, 12, false, nil},
-	13: {"ecn-sum", 4, 0, false, nil},
-	14: {"", 32, 4, true, nil},
-	15: {"pkt-dly-var", 20, 4, true, info},
-	16: {"delay", 28, 4, true, info},
-	17: {"burst-gap-loss-stat", 16, 4, true, info},
-	18: {"burst-gap-discard-stat", 12, 4, true, []Type{TypeMeasurementInfo, typeDiscardCount}},
-	19: {"frame-impairment-stat", 28, 4, true, nil},
-	20: {"burst-gap-loss", 24, 4, true, info},
-	21: {"burst-gap-discard", 16, 4, true, info},
-	22: {"ts-psi-indep-decodability", 48, 4, false, nil},
-	23: {"de-jitter-buffer", 16, 4, true, info},
-	24: {"pkt-discard-count", 12, 4, true, info},
-	25: {"discard-rle", 12, 4, true, nil},
-	26: {"discard-bytes", 12, 4, true, info},
-	27: {"rtp-flow-init-syn-delay", 12, 4, true, nil},
-	28: {"rtp-flow-syn-offset", 16, 4, true, info},
-	29: {"mos-metric", 8, 4, true, info},
-	30: {"loss-conceal", 28, 4, false, info},
-	31: {"conc-sec", 20, 4, false, info},
-	32: {"ts-psi-decodability", 28, 4, false, nil},
-	33: {"post-repair-loss-count", 16, 4, false, nil},
-	34: {"video-loss-concealment", 20, 4, false, info},
-	35: {"ind-burst-gap-discard", 24, 4, true, info},
+	1:  lossRLE,
+	2:  duplicateRLE,
+	3:  receiptTimes,
+	4:  referenceTime,
+	5:  dlrr,
+	6:  statSummary,
+	7:  voipMetrics,
+	8:  {size: 36}, // RFC 5093 has no token.
+	10: {token: "post-repair-loss-rle", size: 12, source: ssrc},
+	11: {token: "multicast-acq", size: 12, source: ssrc},
+	12: {token: "grp-sync", size: 32, source: u32(12)},
+	13: {token: "ecn-sum", size: headerSize},
+	14: measurementInfo,
+	15: delayVariation,
+	16: delay,
+	17: lossSummary,
+	18: discardSummary,
+	19: frameImpairment,
+	20: burstGapLoss,
+	21: burstGapDiscard,
+	22: {token: "ts-psi-indep-decodability", size: 48, exact: true, source: ssrc},
+	23: jitterBuffer,
+	24: discardCount,
+	25: discardRLE,
+	26: discardBytes,
+	27: syncDelay,
+	28: syncOffset,
+	29: mos,
+	30: lossConcealment,
+	31: concealedSeconds,
+	32: {token: "ts-psi-decodability", size: 28, exact: true, source: ssrc},
+	33: {token: "post-repair-loss-count", size: 16, exact: true, source: ssrc},
+	34: videoConcealment,
+	35: independentDiscard,
 }
+
+// kind is all that the package knows of one block type. Its functions are
+// given only blocks of at least size bytes.
+type kind struct {
+	token string
+	// size is the least length in bytes. If exact, a longer block is discarded.
+	size  int
+	exact bool
+	// source is the SSRC of the stream described, if there is just one.
+	source field
+	// variant holds the bits that tell apart blocks that are sent side by side.
+	variant field
+
+	// companions must be in the same compound packet.
+	companions []Type
+	// refused lists the I flags for which a receiver discards the block.
+	refused []scope
+	// valid is any further discard rule on the block alone.
+	valid func(Block) bool
+	// needs and accompanied replace the rule that every companion must be
+	// present: the first picks the companions, the second says if they suffice.
+	needs       func(b, other Block) bool
+	accompanied func(b Block, c compound) bool
+
+	decode func(b Block, clockRate uint32) values
+	made   bool
+}
+
+// withInfo is the companion of most types: block 14 gives the span that they cover.
+var withInfo = []Type{TypeMeasurementInfo}
 
 // Known reports whether the type has a published layout.
 func (t Type) Known() bool { return kinds[t].size > 0 }

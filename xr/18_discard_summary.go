@@ -1,0 +1,40 @@
+package xr
+
+import "slices"
+
+// Block 18, burst/gap discard summary statistics (RFC 7004 §3.2). It travels
+// with the counts of early and of late discards.
+var discardSummary = kind{
+	token:       "burst-gap-discard-stat",
+	size:        12,
+	source:      ssrc,
+	companions:  []Type{TypeMeasurementInfo, typeDiscardCount},
+	needs:       discardSummaryNeeds,
+	accompanied: discardSummaryAccompanied,
+	decode:      decodeDiscardSummary,
+	made:        true,
+}
+
+func discardSummaryNeeds(_, other Block) bool {
+	return other.Type() == TypeMeasurementInfo || counts(other, discardedEarly) || counts(other, discardedLate)
+}
+
+func discardSummaryAccompanied(b Block, c compound) bool {
+	has := func(reason uint64) bool {
+		return slices.ContainsFunc(c.blocks, func(other Block) bool { return counts(other, reason) && sameSource(b, other) })
+	}
+	return holds(c.blocks, TypeMeasurementInfo, b) && has(discardedEarly) && has(discardedLate)
+}
+
+// counts reports whether b is the count of packets discarded for one reason.
+func counts(b Block, reason uint64) bool {
+	return b.Type() == typeDiscardCount && discardReason.get(b) == reason
+}
+
+func decodeDiscardSummary(b Block, _ uint32) values {
+	return values{
+		"scope":                      scopeName(b),
+		"burst_discard_rate_percent": summaryBurstRate.percent(b, summaryWhole),
+		"gap_discard_rate_percent":   summaryGapRate.percent(b, summaryWhole),
+	}
+}

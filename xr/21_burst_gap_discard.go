@@ -1,0 +1,27 @@
+package xr
+
+// Block 21, burst/gap discard (RFC 7003 §3 and erratum 3735).
+var burstGapDiscard = kind{
+	token:      "burst-gap-discard",
+	size:       16,
+	exact:      true,
+	source:     ssrc,
+	companions: withInfo,
+	refused:    []scope{noScope, sampled},
+	decode:     decodeBurstGapDiscard,
+	made:       true,
+}
+
+var (
+	discardInBursts      = u24(9)
+	discardBurstExpected = u24(12)
+)
+
+func decodeBurstGapDiscard(b Block, _ uint32) values {
+	return values{
+		"scope":                   scopeName(b),
+		"gmin":                    burstGmin.number(b),
+		"burst_packets_discarded": discardInBursts.count(b),
+		"burst_packets_expected":  discardBurstExpected.count(b),
+	}
+}

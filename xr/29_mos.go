@@ -1,0 +1,56 @@
+package xr
+
+// Block 29, mean opinion score (RFC 7266 §3).
+var mos = kind{
+	token:      "mos-metric",
+	size:       mosSize,
+	source:     ssrc,
+	companions: withInfo,
+	refused:    []scope{sampled},
+	decode:     decodeMOS,
+	made:       true,
+}
+
+// The first of a list of segments.
+var (
+	mosMultiChannel = u32(mosSize).bits(0x8000_0000)
+	mosAlgorithm    = u32(mosSize).bits(0x7F80_0000) // as mapped by calg in the SDP
+	mosPayloadType  = u32(mosSize).bits(0x007F_0000)
+	mosScore        = u32(mosSize).bits(0x0000_FFFF)
+	// A multi-channel segment divides the score's bits.
+	mosChannel      = u32(mosSize).bits(0x0000_E000)
+	mosChannelScore = u32(mosSize).bits(0x0000_1FFF)
+)
+
+const (
+	mosSize         = 8
+	mosSegmentSize  = 4
+	mosScale        = 512
+	mosChannelScale = 64
+	// maxMOSSegments bounds a record. It allows one for each channel number.
+	maxMOSSegments = 8
+
+	minMOS, maxMOS = 1, 5
+)
+
+// mosValue returns a score, if it is on the scale. No sentinel is.
+func mosValue(score float64) any { return when(score >= minMOS && score <= maxMOS, round(score, 2)) }
+
+func decodeMOS(b Block, _ uint32) values {
+	segments := make([]values, min((len(b)-mosSize)/mosSegmentSize, maxMOSSegments))
+	for i := range segments {
+		at := i * mosSegmentSize
+		multi := mosMultiChannel.plus(at).isSet(b)
+		score := float64(mosScore.plus(at).get(b)) / mosScale
+		if multi {
+			score = float64(mosChannelScore.plus(at).get(b)) / mosChannelScale
+		}
+		segments[i] = values{
+			"algorithm_id": mosAlgorithm.plus(at).number(b),
+			"payload_type": mosPayloadType.plus(at).number(b),
+			"channel":      when(multi, mosChannel.plus(at).number(b)),
+			"mos":          mosValue(score),
+		}
+	}
+	return values{"scope": scopeName(b), "scores": segments}
+}

@@ -1,0 +1,43 @@
+package xr
+
+import "math/bits"
+
+// A run-length encoded block holds one bit for each packet, in 16-bit chunks
+// (RFC 3611 §4.1.1 to §4.1.3). A chunk of zeros pads the block.
+var (
+	chunkIsVector = u16(perPacketSize).bits(0x8000)
+	chunkVector   = u16(perPacketSize).bits(0x7FFF) // first packet at the top
+	chunkRunBit   = u16(perPacketSize).bits(0x4000)
+	chunkRunCount = u16(perPacketSize).bits(0x3FFF)
+)
+
+const (
+	chunkSize  = 2
+	vectorBits = 15
+)
+
+// rleValues sums up a run-length encoded block: key names the count of
+// packets whose bit is the given one. Bits beyond the range are ignored.
+func rleValues(b Block, key string, bit bool) values {
+	limit := reportedCount(b)
+	var reported, ones int
+	for at := 0; perPacketSize+at < len(b); at += chunkSize {
+		if chunkIsVector.plus(at).isSet(b) {
+			n := min(vectorBits, limit-reported)
+			ones += bits.OnesCount64(chunkVector.plus(at).get(b) >> (vectorBits - n))
+			reported += n
+			continue
+		}
+		n := min(int(chunkRunCount.plus(at).get(b)), limit-reported)
+		if chunkRunBit.plus(at).isSet(b) {
+			ones += n
+		}
+		reported += n
+	}
+	v := perPacketValues(b, reported)
+	v[key] = int64(ones)
+	if !bit {
+		v[key] = int64(reported - ones)
+	}
+	return v
+}

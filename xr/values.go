@@ -1,0 +1,83 @@
+package xr
+
+import "math"
+
+// values is a decoded block.
+type values = map[string]any
+
+// Fixed-point times: units in one second.
+const (
+	shortTimeUnits = 1 << 16 // 16:16
+	longTimeUnits  = 1 << 32 // 32:32
+)
+
+// number reads a field in which every value is real.
+func (f field) number(b Block) int64 { return int64(f.get(b)) }
+
+// numberUnless reads a field in which one value means unknown.
+func (f field) numberUnless(b Block, unknown uint64) any {
+	return when(f.get(b) != unknown, f.number(b))
+}
+
+// inRange reports whether a field holds neither all ones, for unavailable, nor
+// the value below that, for over range.
+func (f field) inRange(b Block) bool { return f.get(b) < f.ones()-1 }
+
+// count reads a field that has both of those sentinels.
+func (f field) count(b Block) any { return when(f.inRange(b), f.number(b)) }
+
+// ms reads a time that is counted in the given units per second, if they are known.
+func (f field) ms(b Block, perSecond float64) any {
+	return when(perSecond > 0, milliseconds(float64(f.get(b)), perSecond))
+}
+
+// msIfAvailable is ms for a field in which all ones means unavailable.
+func (f field) msIfAvailable(b Block, perSecond float64) any {
+	return when(f.get(b) != f.ones(), f.ms(b, perSecond))
+}
+
+// percent reads a fraction of whole. More than the whole is unknown.
+func (f field) percent(b Block, whole uint64) any {
+	return when(f.get(b) <= whole, round(100*float64(f.get(b))/float64(whole), 2))
+}
+
+// name reads an enumeration. Values without a name are unknown.
+func (f field) name(b Block, names ...string) any {
+	if v := f.get(b); v < uint64(len(names)) && names[v] != "" {
+		return names[v]
+	}
+	return nil
+}
+
+func scopeName(b Block) any { return scopeFlag.name(b, "", "sampled", "interval", "cumulative") }
+
+func when(known bool, v any) any {
+	if !known {
+		return nil
+	}
+	return v
+}
+
+func milliseconds(units, perSecond float64) float64 { return round(1000*units/perSecond, 3) }
+
+func round(v float64, decimals int) float64 {
+	scale := math.Pow10(decimals)
+	return math.Round(v*scale) / scale
+}
+
+// prefixed names the values of one variant of a type.
+func prefixed(prefix string, v values) values {
+	named := make(values, len(v))
+	for key, value := range v {
+		named[prefix+"_"+key] = value
+	}
+	return named
+}
+
+// earlyOrLate names the variant of a block with an E flag.
+func earlyOrLate(early bool) string {
+	if early {
+		return "early"
+	}
+	return "late"
+}
