@@ -1,0 +1,32 @@
+package phone
+
+import (
+	"math"
+	"testing"
+)
+
+func TestRandomLossHasTheAskedRateAndRunLength(t *testing.T) {
+	const packets = 200_000
+	for _, test := range []struct{ loss, burst, wantRun float64 }{
+		{loss: 0.2, wantRun: 1.25}, // independent losses: 1/(1-p)
+		{loss: 0.1, burst: 4, wantRun: 4},
+	} {
+		p := newPath(Impairment{Seed: 1, Loss: test.loss, Burst: test.burst})
+		var lost, runs float64
+		previous := true
+		for range packets {
+			arrived := false
+			p.carryRTP(0, func() { arrived = true })
+			if !arrived {
+				lost++
+				if previous {
+					runs++
+				}
+			}
+			previous = arrived
+		}
+		if rate, run := lost/packets, lost/runs; math.Abs(rate-test.loss) > 0.01 || math.Abs(run-test.wantRun) > 0.15 {
+			t.Errorf("%+v: lost %.3f in runs of %.2f", test, rate, run)
+		}
+	}
+}
