@@ -1,0 +1,59 @@
+package sdpxr
+
+import "strings"
+
+// padding is what careless software leaves around a line.
+const padding = " \t\x00\ufeff"
+
+// line is one line of SDP. Its four parts, joined, are the original bytes.
+type line struct {
+	lead, text, trail, ending string
+}
+
+// splitLines cuts at CRLF, LF and a lone CR, so that no peer can find a line
+// where this package saw none.
+func splitLines(sdp string) []line {
+	lines := make([]line, 0, strings.Count(sdp, "\n")+1)
+	for sdp != "" {
+		content, ending := sdp, ""
+		if i := strings.IndexAny(sdp, "\r\n"); i >= 0 {
+			content, ending = sdp[:i], sdp[i:i+1]
+			if strings.HasPrefix(sdp[i:], "\r\n") {
+				ending = "\r\n"
+			}
+		}
+		sdp = sdp[len(content)+len(ending):]
+		rest := strings.TrimLeft(content, padding)
+		text := strings.TrimRight(rest, padding)
+		lines = append(lines, line{content[:len(content)-len(rest)], text, rest[len(text):], ending})
+	}
+	return lines
+}
+
+// kind returns the line's type letter in lower case, or 0 if it has none.
+func (l line) kind() byte {
+	if len(l.text) < 2 || l.text[1] != '=' {
+		return 0
+	}
+	return l.text[0] | 0x20
+}
+
+// value returns what follows the equals sign of a line that has a kind.
+func (l line) value() string { return l.text[2:] }
+
+// pair splits an a= or b= line into a lower-case name and a value. A space is
+// taken in place of the colon.
+func (l line) pair() (name, value string) {
+	name = strings.TrimSpace(l.value())
+	if i := strings.IndexAny(name, ": \t"); i >= 0 {
+		name, value = name[:i], strings.TrimLeft(name[i:], ": \t")
+	}
+	return strings.ToLower(name), value
+}
+
+func (l line) appendTo(out []byte) []byte {
+	out = append(out, l.lead...)
+	out = append(out, l.text...)
+	out = append(out, l.trail...)
+	return append(out, l.ending...)
+}

@@ -1,0 +1,148 @@
+package sdpxr
+
+import (
+	"cmp"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Edit is what [Body.Rewrite] puts into one media section.
+type Edit struct {
+	// Port is the relay's port, with RTCP on the next one. 0 disables the line.
+	Port uint16
+	// XR is written only on an RTP line that stays enabled.
+	XR Attribute
+}
+
+// Rewrite returns the body as the other peer is to see it, with addr in place
+// of the writer's addresses. It takes an edit for each of b.Media, and disables
+// any line left without one. Attributes that would lead media round the relay
+// are removed; every other byte is kept.
+func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
+	w := writer{connection: "IN IP6 " + addr.WithZone("").String(), ending: b.lineEnding()}
+	if addr = addr.Unmap(); addr.Is4() {
+		w.connection = "IN IP4 " + addr.String()
+	}
+	w.section(b.session, Media{}, Edit{})
+	for i, lines := range b.sections {
+		var e Edit
+		if i < len(edits) {
+			e = edits[i]
+		}
+		w.section(lines, b.Media[i], e)
+	}
+	return w.out
+}
+
+// lineEnding returns the ending that the body's first line has.
+func (b *Body) lineEnding() string {
+	first := b.sections[0][0]
+	if len(b.session) > 0 {
+		first = b.session[0]
+	}
+	return cmp.Or(first.ending, "\r\n")
+}
+
+type writer struct {
+	connection string // the relay's address, as in a c= line
+	ending     string // for lines that are added
+	out        []byte
+}
+
+// section writes one media section or, given zero values, the session level.
+func (w *writer) section(lines []line, m Media, e Edit) {
+	if !m.carriesRTP() || e.Port == 0 {
+		e.XR = Attribute{}
+	}
+	kept := make([]line, 0, len(lines)+1)
+	for _, l := range lines {
+		text, stays := w.edit(l, m, e)
+		if isXR(l) { // the first is replaced where it stands, and the others go
+			e.XR = Attribute{}
+		}
+		if stays {
+			l.text = text
+			kept = append(kept, l)
+		}
+	}
+	if e.XR.Present {
+		end := len(kept)
+		for kept[end-1].text == "" { // a blank line ends the body for some parsers
+			end--
+		}
+		kept[end-1].ending = cmp.Or(kept[end-1].ending, w.ending)
+		kept = slices.Insert(kept, end, line{text: e.XR.String(), ending: w.ending})
+	}
+	for _, l := range kept {
+		w.out = l.appendTo(w.out)
+	}
+}
+
+func isXR(l line) bool {
+	if l.kind() != 'a' {
+		return false
+	}
+	name, _ := l.pair()
+	return name == "rtcp-xr"
+}
+
+var (
+	originAddress = regexp.MustCompile(`(?i)\bIN\s+IP[46]\s+\S+$`)
+	mediaPort     = regexp.MustCompile(`^(..\s*\S+\s+)\S+`)
+)
+
+// edit returns the new text of a line, and whether the line stays.
+func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
+	switch l.kind() {
+	case 'o':
+		return originAddress.ReplaceAllLiteralString(l.text, w.connection), true
+	case 'c':
+		if !literal(readHost(l.value())).IsUnspecified() { // hold stays hold
+			return "c=" + w.connection, true
+		}
+	case 'm':
+		return mediaPort.ReplaceAllString(l.text, "${1}"+strconv.Itoa(int(e.Port))), true
+	case 'a':
+		switch name, value := l.pair(); name {
+		case "rtcp-xr":
+			return e.XR.String(), e.XR.Present
+		case "rtcp":
+			return w.rtcp(value, m, e), m.carriesRTP() && e.Port != 0
+		default:
+			return l.text, !bypassesRelay(name, value)
+		}
+	}
+	return l.text, true
+}
+
+// rtcp returns the rtcp attribute that replaces one with the given value.
+func (w *writer) rtcp(value string, m Media, e Edit) string {
+	theirs, host := readRTCP(value)
+	ours := e.Port + 1
+	if m.Mux && theirs == m.Port { // no separate port to fall back on (RFC 8858 §4.2)
+		ours = e.Port
+	}
+	text := "a=rtcp:" + strconv.Itoa(int(ours))
+	if host != "" {
+		text += " " + w.connection
+	}
+	return text
+}
+
+// bypassesRelay reports whether an attribute gives the writer's own addresses,
+// or puts several media lines on one port.
+func bypassesRelay(name, value string) bool {
+	switch name {
+	case "candidate", "remote-candidates", "end-of-candidates", // RFC 8839, RFC 8840
+		"altc",          // RFC 6947
+		"source-filter", // RFC 4570
+		"bundle-only":   // RFC 9143
+		return true
+	case "group":
+		return hasPrefixFold(value+" ", "BUNDLE ")
+	}
+	return strings.HasPrefix(name, "ice-")
+}
