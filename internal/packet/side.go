@@ -1,0 +1,21 @@
+package packet
+
+// Side is one of the two parties to a call. It can index an array of two.
+type Side uint8
+
+// The sides of a call.
+const (
+	Caller Side = iota
+	Callee
+)
+
+// Other returns the opposite side.
+func (s Side) Other() Side { return s ^ 1 }
+
+// String returns "caller" or "callee".
+func (s Side) String() string {
+	if s == Caller {
+		return "caller"
+	}
+	return "callee"
+}

@@ -1,0 +1,87 @@
+// Package forward moves media between the two sides of a call: it owns the
+// ports, decides whom to believe and where to send, and tells a Handler what
+// passed.
+//
+// Both forwarders use the same sockets and the same latching. The kernel one
+// also hands each latched RTP flow to an eBPF program.
+package forward
+
+import (
+	"errors"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// ErrNoPorts means that the ports, or the process's descriptors, have run out.
+var ErrNoPorts = errors.New("no media port is free")
+
+// Config sets up a Forwarder.
+type Config struct {
+	// Addresses are the local addresses on which links may be opened.
+	Addresses []netip.Addr
+	// MinPort and MaxPort bound, inclusively, the ports used on each address.
+	MinPort, MaxPort uint16
+	Logger           *slog.Logger
+	// Metrics is left untouched by a constructor that fails.
+	Metrics prometheus.Registerer
+}
+
+// A Forwarder relays the media of many calls.
+type Forwarder interface {
+	// Open binds a pair of ports for each side, on that side's local address.
+	// Nothing passes until the sides are configured. It never waits for a Handler.
+	Open(local [2]netip.Addr, h Handler) (*Link, error)
+	// Close closes every link that is still open and releases everything.
+	Close() error
+}
+
+// A Handler is told what a Link accepted. A link makes one call at a time, on
+// a goroutine that other links share, so a call should be brief. A panic is
+// recovered and counted.
+type Handler interface {
+	// RTP is called for each packet, in order of arrival, after it has been
+	// forwarded or found to have nowhere to go. The observation is reused.
+	RTP(from packet.Side, o *meter.Observation)
+	// RTCP is called after the RTP that arrived before it. It returns what to
+	// forward, or nil for nothing, and may edit datagram but not keep it.
+	RTCP(from packet.Side, at time.Time, datagram []byte) []byte
+}
+
+// Peer is what signalling knows of one side. The zero Peer accepts nothing and
+// is sent nothing.
+type Peer struct {
+	// RTP and RTCP come from the SDP. They are invalid if unknown or a host
+	// name, and have the unspecified address for old-style hold.
+	RTP, RTCP netip.AddrPort
+	// Signalling is the address that the peer's SIP comes from.
+	Signalling netip.Addr
+	// Advertised is our address as this peer knows it.
+	Advertised netip.Addr
+	// Mux is true if the peer takes RTCP on its RTP port (RFC 5761).
+	Mux   bool
+	Latch Latch
+	// Opaque is true if the peer sends something other than RTP, such as UDPTL
+	// or BFCP. All of it is forwarded and none of it measured.
+	Opaque bool
+}
+
+// Latch says from where a peer's media is accepted and to where it is sent.
+type Latch uint8
+
+const (
+	// LatchSignalled learns the source from the SDP's or the signalling IP
+	// address, and sends to it; until then, to the SDP address.
+	LatchSignalled Latch = iota
+	// LatchAsymmetric learns likewise, but always sends to the SDP address.
+	LatchAsymmetric
+	// LatchAny learns the source from any address, and sends to it.
+	LatchAny
+	// LatchOff accepts from, and sends to, the SDP's address and port only.
+	LatchOff
+)

@@ -1,0 +1,137 @@
+package forward
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/netip"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
+
+// maxLoops bounds the threads that read sockets and, in the kernel forwarder,
+// the memory for their rings.
+const maxLoops = 8
+
+// forwarder is the userspace forwarder, and the base of the kernel one.
+type forwarder struct {
+	log     *slog.Logger
+	metrics *metrics
+	ports   *portPool
+	loops   []*loop
+	// stamping keeps the kernel stamping arrivals. It starts to only some time
+	// after the first socket asks, and stops when the last one closes.
+	stamping socket
+	// newShortcut is nil in the userspace forwarder.
+	newShortcut func(*leg) shortcut
+
+	running sync.WaitGroup
+	closing sync.Once
+
+	mu     sync.Mutex
+	links  map[*Link]struct{} // nil once closed
+	opened int
+}
+
+// NewUserspace returns a Forwarder that relays through ordinary sockets.
+func NewUserspace(c Config) (Forwarder, error) {
+	f, err := newForwarder(c)
+	if err != nil {
+		return nil, err
+	}
+	f.start(c)
+	return f, nil
+}
+
+func newForwarder(c Config) (*forwarder, error) {
+	ports, err := newPortPool(c.Addresses, c.MinPort, c.MaxPort)
+	if err != nil {
+		return nil, err
+	}
+	f := &forwarder{log: c.Logger, ports: ports, links: map[*Link]struct{}{}}
+	if f.log == nil {
+		f.log = slog.New(slog.DiscardHandler)
+	}
+	if f.stamping, err = newSocket(c.Addresses[0].Unmap().Is6()); err != nil {
+		return nil, err
+	}
+	for range min(runtime.GOMAXPROCS(0), maxLoops) {
+		lp, err := newLoop()
+		if err != nil {
+			return nil, errors.Join(err, f.Close())
+		}
+		f.loops = append(f.loops, lp)
+	}
+	return f, nil
+}
+
+// start is the last step of making a forwarder, and cannot fail.
+func (f *forwarder) start(c Config) {
+	f.metrics = newMetrics(c.Metrics)
+	for _, lp := range f.loops {
+		f.running.Go(func() {
+			if err := lp.run(); err != nil {
+				f.log.Error("a media loop has stopped", "error", err)
+			}
+		})
+	}
+}
+
+func (f *forwarder) Open(local [2]netip.Addr, h Handler) (*Link, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.links == nil {
+		return nil, errors.New("the forwarder is closed")
+	}
+	l := &Link{forwarder: f, loop: f.loops[f.opened%len(f.loops)], handler: h}
+	f.opened++
+	for side := range l.legs {
+		if err := l.legs[side].open(l, packet.Side(side), local[side].Unmap()); err != nil {
+			l.release()
+			return nil, fmt.Errorf("media on %v: %w", local[side], err)
+		}
+	}
+	if err := l.loop.add(l); err != nil {
+		l.release()
+		return nil, err
+	}
+	f.links[l] = struct{}{}
+	return l, nil
+}
+
+func (f *forwarder) openLinks() []*Link {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Collect(maps.Keys(f.links))
+}
+
+func (f *forwarder) forget(l *Link) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	delete(f.links, l)
+}
+
+func (f *forwarder) Close() error {
+	f.closing.Do(func() {
+		f.mu.Lock()
+		links := f.links
+		f.links = nil
+		f.mu.Unlock()
+		for l := range links {
+			l.Close()
+		}
+		for _, lp := range f.loops {
+			lp.poller.stop()
+		}
+		f.running.Wait()
+		for _, lp := range f.loops {
+			lp.poller.close()
+		}
+		f.stamping.close()
+	})
+	return nil
+}

@@ -1,0 +1,115 @@
+package forward
+
+import (
+	"net/netip"
+	"time"
+)
+
+// inFlight is how long after an address change a packet from the old source is
+// taken to have been sent before the change.
+const inFlight = time.Second
+
+// trust ranks a source by how well it matches what signalling has said.
+type trust uint8
+
+const (
+	untrusted trust = iota
+	formerSource
+	anyHost
+	signallingHost
+	sdpHost
+	exactMatch
+)
+
+// evidence ranks a datagram by what it shows about its source.
+type evidence uint8
+
+const (
+	// noEvidence teaches nothing.
+	noEvidence evidence = iota
+	// hint, such as a DTLS or ZRTP handshake, must be answered before media can
+	// flow. It says where to send until media says otherwise.
+	hint
+	// proof is what the port is for: valid RTP, or RTCP on its own port.
+	proof
+)
+
+// A latch learns the one source from which a peer uses one of our ports. It
+// keeps that source until the SDP changes or a better one appears.
+type latch struct {
+	// current is what the SDP says now; signalled, the last real address that
+	// it gave, which outlasts hold.
+	current, signalled netip.AddrPort
+
+	source   netip.AddrPort
+	trust    trust
+	evidence evidence
+
+	// former was the source until signalled changed, at movedAt.
+	former  netip.AddrPort
+	movedAt time.Time
+}
+
+// signal takes the address from the latest SDP.
+func (k *latch) signal(addr netip.AddrPort, now time.Time) {
+	if addr == k.current {
+		return
+	}
+	k.current = addr
+	held := addr.Addr().IsUnspecified()
+	if !held && addr != k.signalled {
+		if k.signalled.IsValid() {
+			k.former, k.movedAt = k.signalled, now
+			if k.source.IsValid() {
+				k.former = k.source
+			}
+		}
+		k.signalled = addr
+	}
+	if k.source.IsValid() && k.source == k.signalled {
+		k.trust = exactMatch
+		return
+	}
+	k.source, k.trust, k.evidence = netip.AddrPort{}, untrusted, noEvidence
+}
+
+// admit reports whether a datagram is the peer's, and learns from it if it may.
+func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at time.Time) bool {
+	switch {
+	case from == k.source:
+		k.evidence = max(k.evidence, e)
+		return true
+	case t == untrusted:
+		return false
+	case from == k.former && t != exactMatch:
+		// A NAT may keep the source across the change, so it can be learned
+		// again, but only if it persists, and it yields to any other.
+		t = formerSource
+		if at.Sub(k.movedAt) < inFlight {
+			e = noEvidence
+		}
+	}
+	if e != noEvidence && k.yieldsTo(t, e) {
+		k.source, k.trust, k.evidence = from, t, e
+		return true
+	}
+	return t == exactMatch || !k.source.IsValid()
+}
+
+func (k *latch) yieldsTo(t trust, e evidence) bool {
+	if e == k.evidence || t == formerSource || k.trust == formerSource {
+		return t > k.trust
+	}
+	return e > k.evidence
+}
+
+// knows reports whether from is the learned or the signalled source.
+func (k *latch) knows(from netip.AddrPort) bool { return from == k.source || from == k.signalled }
+
+// mediaSource returns the source if media has proved it.
+func (k *latch) mediaSource() netip.AddrPort {
+	if k.evidence != proof {
+		return netip.AddrPort{}
+	}
+	return k.source
+}

@@ -1,0 +1,105 @@
+package forward
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
+
+// channel is one port of a pair, and its distance from the even one.
+type channel uint8
+
+const (
+	rtpChannel channel = iota
+	rtcpChannel
+)
+
+// A leg is the half of a link that faces one side.
+type leg struct {
+	link    *Link
+	side    packet.Side
+	local   netip.AddrPort // of the RTP port; invalid until open
+	sockets [2]socket
+	// shortcut is nil in the userspace forwarder.
+	shortcut shortcut
+
+	peer    Peer
+	latches [2]latch
+}
+
+func (g *leg) open(l *Link, side packet.Side, addr netip.Addr) (err error) {
+	g.link, g.side = l, side
+	f := l.forwarder
+	if g.local, g.sockets, err = f.ports.take(addr); err != nil {
+		return err
+	}
+	f.metrics.ports.Add(2)
+	if f.newShortcut != nil {
+		g.shortcut = f.newShortcut(g)
+	}
+	return nil
+}
+
+func (g *leg) close() {
+	if !g.local.IsValid() {
+		return
+	}
+	if g.shortcut != nil {
+		g.shortcut.close()
+	}
+	g.link.forwarder.ports.release(g.local, g.sockets)
+	g.link.forwarder.metrics.ports.Sub(2)
+}
+
+func (g *leg) other() *leg { return &g.link.legs[g.side.Other()] }
+
+func (g *leg) configure(p Peer) {
+	p.RTP, p.RTCP = unmap(p.RTP), unmap(p.RTCP)
+	p.Signalling, p.Advertised = p.Signalling.Unmap(), p.Advertised.Unmap()
+	if p == (Peer{}) || p.Latch != g.peer.Latch {
+		g.latches = [2]latch{}
+	}
+	g.peer = p
+	now := time.Now()
+	g.latches[rtpChannel].signal(p.RTP, now)
+	g.latches[rtcpChannel].signal(p.RTCP, now)
+	if p.Advertised.IsValid() {
+		g.link.forwarder.ports.alias(p.Advertised, g.local.Addr())
+	}
+}
+
+// admit reports whether a datagram is the peer's, and learns from it if it may.
+func (g *leg) admit(c channel, from netip.AddrPort, e evidence, at time.Time) bool {
+	k := &g.latches[c]
+	if from == k.source && e <= k.evidence {
+		return true
+	}
+	return k.admit(from, g.trust(c, from), e, at)
+}
+
+// trust says how well a source matches what signalling has said.
+func (g *leg) trust(c channel, from netip.AddrPort) trust {
+	k, rtp := &g.latches[c], &g.latches[rtpChannel]
+	switch addr := from.Addr(); {
+	case g.peer == Peer{}:
+		return untrusted
+	case from == k.signalled:
+		return exactMatch
+	case g.peer.Latch == LatchOff:
+		return untrusted
+	case addr == k.signalled.Addr() || addr == rtp.signalled.Addr():
+		return sdpHost
+	case addr == g.peer.Signalling:
+		return signallingHost
+	case g.peer.Latch != LatchAny:
+		return untrusted
+	case c == rtcpChannel && rtp.source.IsValid() && addr != rtp.source.Addr():
+		return untrusted // RTP has shown which host the peer is
+	}
+	return anyHost
+}
+
+func unmap(a netip.AddrPort) netip.AddrPort {
+	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
+}

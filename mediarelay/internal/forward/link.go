@@ -1,0 +1,106 @@
+package forward
+
+import (
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
+
+// A Link relays one media line between two sides.
+//
+// Flush and Close wait for Handler calls, so they must not be called from one,
+// nor while holding a lock that a Handler takes. The other methods never wait
+// for a Handler, and may be called from anywhere.
+type Link struct {
+	forwarder *forwarder
+	loop      *loop
+	handler   Handler
+	legs      [2]leg
+
+	// mu guards what follows, and the legs' peers and latches. It is taken
+	// after loop.mu, and never held during a Handler call.
+	mu     sync.Mutex
+	heard  time.Time
+	closed bool // written under loop.mu too
+	// panicked is guarded by loop.mu alone.
+	panicked bool
+}
+
+// Port returns the local RTP port for a side. It is even; RTCP is on the next.
+func (l *Link) Port(side packet.Side) uint16 { return l.legs[side].local.Port() }
+
+// Configure says what is now known of a side. Its source is learned again only
+// if the SDP's address or port has changed.
+func (l *Link) Configure(side packet.Side, p Peer) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return
+	}
+	l.legs[side].configure(p)
+	l.updateShortcuts()
+}
+
+// Source returns where a side's RTP comes from. It is invalid until latched.
+func (l *Link) Source(side packet.Side) netip.AddrPort {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.legs[side].latches[rtpChannel].mediaSource()
+}
+
+// LastHeard returns when either side last sent anything, keep-alives included,
+// or the zero time. What the kernel relays shows within drainInterval.
+func (l *Link) LastHeard() time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.heard
+}
+
+// SendRTCP sends a datagram of our own to a side, and reports whether it left.
+func (l *Link) SendRTCP(to packet.Side, datagram []byte) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return false
+	}
+	out := &l.legs[to]
+	return out.send(out.rtcpRoute(), datagram)
+}
+
+// Flush returns once all that had arrived has been given to the Handler.
+func (l *Link) Flush() {
+	l.loop.mu.Lock()
+	defer l.loop.mu.Unlock()
+	if !l.closed {
+		l.loop.flush(l)
+	}
+}
+
+// Close frees the ports. No Handler call is made after it returns.
+func (l *Link) Close() {
+	l.loop.mu.Lock()
+	l.mu.Lock()
+	if !l.closed {
+		l.closed = true
+		l.loop.remove(l)
+		l.release()
+	}
+	l.mu.Unlock()
+	l.loop.mu.Unlock()
+	l.forwarder.forget(l)
+}
+
+func (l *Link) release() {
+	for side := range l.legs {
+		l.legs[side].close()
+	}
+}
+
+// hear notes an arrival. The caller holds l.mu.
+func (l *Link) hear(at time.Time) {
+	if at.After(l.heard) {
+		l.heard = at
+	}
+}

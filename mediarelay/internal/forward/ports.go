@@ -1,0 +1,154 @@
+package forward
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+)
+
+// A portPool hands out pairs of bound ports on each local address.
+type portPool struct {
+	ranges map[netip.Addr]*portRange
+
+	mu sync.RWMutex
+	// reached holds the ranges that an address, local or advertised, leads to.
+	reached map[netip.Addr][]*portRange
+}
+
+// A portRange is the pairs of one address, each known by its even port.
+type portRange struct {
+	first uint16
+	bound []atomic.Bool // by pair, from first
+
+	mu   sync.Mutex
+	free []uint16 // those freed last are at the end
+}
+
+func newPortPool(addrs []netip.Addr, minPort, maxPort uint16) (*portPool, error) {
+	first := int(minPort) + int(minPort)%2
+	pairs := (int(maxPort) + 1 - first) / 2
+	if minPort == 0 || pairs < 2 {
+		return nil, fmt.Errorf("media ports %d-%d cannot carry a call, which needs two even ports above 0 and the one after each", minPort, maxPort)
+	}
+	if len(addrs) == 0 {
+		return nil, errors.New("no media address is given")
+	}
+	p := &portPool{ranges: map[netip.Addr]*portRange{}, reached: map[netip.Addr][]*portRange{}}
+	for _, addr := range addrs {
+		addr = addr.Unmap()
+		if err := checkLocal(addr); err != nil {
+			return nil, err
+		}
+		r := &portRange{first: uint16(first), bound: make([]atomic.Bool, pairs)}
+		for _, pair := range rand.Perm(pairs) {
+			r.free = append(r.free, uint16(first+2*pair))
+		}
+		p.ranges[addr], p.reached[addr] = r, []*portRange{r}
+	}
+	return p, nil
+}
+
+func checkLocal(addr netip.Addr) error {
+	if !addr.IsGlobalUnicast() && !addr.IsLoopback() {
+		return fmt.Errorf("%v cannot be a media address: give one that peers can send to", addr)
+	}
+	s, err := listen(netip.AddrPortFrom(addr, 0))
+	if errors.Is(err, syscall.EADDRNOTAVAIL) {
+		return fmt.Errorf("media address %v is not on this host: give one that is, and advertise the public one if there is a NAT", addr)
+	} else if err != nil {
+		return fmt.Errorf("media address %v: %w", addr, err)
+	}
+	s.close()
+	return nil
+}
+
+// pairs returns how many pairs there are on all addresses together.
+func (p *portPool) pairs() (n int) {
+	for _, r := range p.ranges {
+		n += len(r.bound)
+	}
+	return n
+}
+
+// take binds a random pair, passing over those of which another program holds a port.
+func (p *portPool) take(addr netip.Addr) (local netip.AddrPort, pair [2]socket, err error) {
+	r := p.ranges[addr]
+	if r == nil {
+		return local, pair, errors.New("not one of the media addresses")
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var failed []uint16
+	defer func() { r.free = append(r.free, failed...) }()
+	for len(r.free) > 0 {
+		candidate := netip.AddrPortFrom(addr, r.draw())
+		if pair, err = listenPair(candidate); err == nil {
+			r.flag(candidate.Port()).Store(true)
+			return candidate, pair, nil
+		}
+		failed = append(failed, candidate.Port())
+		if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+			return local, pair, fmt.Errorf("%w: %w; raise the limit on open files", ErrNoPorts, err)
+		} else if !errors.Is(err, syscall.EADDRINUSE) {
+			return local, pair, err
+		}
+	}
+	return local, pair, ErrNoPorts
+}
+
+// draw removes a port from the older half of the free ones, so that late
+// packets of one call do not reach the next.
+func (r *portRange) draw() uint16 {
+	i := rand.IntN((len(r.free) + 1) / 2)
+	port := r.free[i]
+	r.free[i] = r.free[0]
+	r.free = r.free[1:]
+	return port
+}
+
+// flag returns the bound flag of a port's pair, or nil if it is out of range.
+func (r *portRange) flag(port uint16) *atomic.Bool {
+	if pair := int(port-r.first) / 2; port >= r.first && pair < len(r.bound) {
+		return &r.bound[pair]
+	}
+	return nil
+}
+
+func (p *portPool) release(local netip.AddrPort, pair [2]socket) {
+	r := p.ranges[local.Addr()]
+	r.flag(local.Port()).Store(false)
+	pair[rtpChannel].close()
+	pair[rtcpChannel].close()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.free = append(r.free, local.Port())
+}
+
+// alias notes that what is sent to advertised arrives at local.
+func (p *portPool) alias(advertised, local netip.Addr) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if r := p.ranges[local]; !slices.Contains(p.reached[advertised], r) {
+		p.reached[advertised] = append(p.reached[advertised], r)
+	}
+}
+
+// inUse reports whether to is a port of one of our links.
+func (p *portPool) inUse(to netip.AddrPort) bool {
+	return slices.ContainsFunc(p.behind(to.Addr()), func(r *portRange) bool {
+		bound := r.flag(to.Port())
+		return bound != nil && bound.Load()
+	})
+}
+
+// behind returns the ranges that an address leads to; none if it is not ours.
+func (p *portPool) behind(addr netip.Addr) []*portRange {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.reached[addr]
+}

@@ -1,0 +1,144 @@
+package forward
+
+import (
+	"net/netip"
+	"runtime/debug"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// A datagram is what a socket received.
+type datagram struct {
+	bytes []byte
+	from  netip.AddrPort
+	// stamp is the kernel's time of arrival, in nanoseconds of the wall clock.
+	stamp int64
+	ttl   uint8
+}
+
+// An action is what becomes of a datagram.
+type action uint8
+
+const (
+	discard action = iota
+	pass
+	passAndMeasure
+	passThroughHandler
+)
+
+// relay deals with a datagram from the leg's side. The caller holds loop.mu.
+func (g *leg) relay(c channel, d *datagram, at time.Time) {
+	l := g.link
+	l.mu.Lock()
+	act := g.screen(c, d, at)
+	out := g.other().route(c)
+	l.mu.Unlock()
+
+	switch act {
+	case pass:
+		g.forward(out, d.bytes)
+	case passAndMeasure:
+		g.forward(out, d.bytes)
+		o := &l.loop.observation
+		*o = meter.Observation{At: at, TTL: d.ttl, IPv6: g.local.Addr().Is6()}
+		packet.ParseRTP(d.bytes, o)
+		if g.shortcut != nil {
+			g.shortcut.bypassed(o)
+		}
+		g.observe(o)
+	case passThroughHandler:
+		if edited := g.handleRTCP(at, d.bytes); len(edited) > 0 {
+			l.mu.Lock()
+			out = g.other().rtcpRoute()
+			l.mu.Unlock()
+			g.forward(out, edited)
+		}
+	}
+}
+
+// screen decides what becomes of a datagram, latches on to its source if it
+// should, and counts what it discards. The caller holds link.mu.
+func (g *leg) screen(c channel, d *datagram, at time.Time) action {
+	counters := g.link.forwarder.metrics
+	kind := packet.Classify(d.bytes)
+	act, e := g.treatment(c, kind)
+	if act == discard {
+		switch {
+		case !g.latches[c].knows(d.from):
+			counters.stranger.Inc()
+			return discard
+		case kind == packet.STUN || len(d.bytes) == 0: // RFC 6263 §4
+			counters.keepAlive.Inc()
+		default:
+			counters.invalid.Inc()
+		}
+		g.link.hear(at)
+		return discard
+	}
+
+	k := &g.latches[c]
+	source, evidence := k.source, k.evidence
+	// Some peers send RTCP from their RTCP port to our RTP port.
+	if !g.admit(c, d.from, e, at) && (act != passThroughHandler || !g.latches[rtcpChannel].knows(d.from)) {
+		counters.stranger.Inc()
+		return discard
+	}
+	g.link.hear(at)
+	if k.source != source || k.evidence != evidence {
+		g.link.updateShortcuts()
+	}
+	return act
+}
+
+// treatment says what to do with a kind of datagram if it is the peer's, and
+// what it shows about its source.
+func (g *leg) treatment(c channel, kind packet.Kind) (action, evidence) {
+	switch {
+	case g.peer.Opaque:
+		return pass, proof
+	case kind == packet.RTP && c == rtpChannel:
+		return passAndMeasure, proof
+	case kind == packet.RTCP && c == rtcpChannel:
+		return passThroughHandler, proof
+	case kind == packet.RTCP && g.peer.Mux:
+		return passThroughHandler, hint
+	case kind == packet.RTCP:
+		return passThroughHandler, noEvidence
+	case kind == packet.DTLS || kind == packet.ZRTP:
+		return pass, hint
+	}
+	return discard, noEvidence
+}
+
+func (g *leg) forward(r route, datagram []byte) {
+	if g.other().send(r, datagram) {
+		g.link.forwarder.metrics.userspace.Inc()
+	}
+}
+
+func (g *leg) observe(o *meter.Observation) {
+	defer g.link.survive()
+	g.link.handler.RTP(g.side, o)
+}
+
+// handleRTCP returns nil if the Handler panics, since it may have left the
+// datagram half edited or unfiltered.
+func (g *leg) handleRTCP(at time.Time, datagram []byte) []byte {
+	defer g.link.survive()
+	return g.link.handler.RTCP(g.side, at, datagram)
+}
+
+// survive recovers from a Handler's panic, and logs the link's first.
+func (l *Link) survive() {
+	cause := recover()
+	if cause == nil {
+		return
+	}
+	l.forwarder.metrics.panics.Inc()
+	if !l.panicked {
+		l.panicked = true
+		l.forwarder.log.Error("measuring a call failed; its media goes on", "panic", cause, "stack", string(debug.Stack()))
+	}
+}
