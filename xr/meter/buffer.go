@@ -1,0 +1,143 @@
+package meter
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// The buffer takes stock after reviewTime, given reviewPackets to go by.
+	reviewTime    = 2 * time.Second
+	reviewPackets = 16
+	// headroom is what an adaptive buffer adds to the worst delay it has seen,
+	// and the least by which a packet may be early.
+	headroom = 10 * time.Millisecond
+	// shrinkReviews is the time constant with which an adaptive buffer shrinks.
+	shrinkReviews = 8
+)
+
+// buffer emulates the de-jitter buffer of RFC 7005 §3, but for its reference:
+// not the first packet, which may have been unlucky and is left behind by
+// clock drift, but the quickest of the recent ones.
+type buffer struct {
+	config  JitterBuffer
+	nominal time.Duration
+	// floor is the transit time of a packet that is on time.
+	floor       time.Duration
+	lastTransit time.Duration
+
+	// Since the last review:
+	since            time.Duration
+	packets          int
+	quickest, latest time.Duration
+
+	nominalSum float64
+	played     int64
+	extremes   extremes
+}
+
+// extremes are the lowest and highest nominal delay over some time.
+type extremes struct{ low, high time.Duration }
+
+func (e *extremes) set(d time.Duration) { e.low, e.high = d, d }
+func (e *extremes) add(d time.Duration) { e.low, e.high = min(e.low, d), max(e.high, d) }
+
+func newBuffer(config JitterBuffer) buffer {
+	b := buffer{config: config, nominal: config.Nominal, quickest: math.MaxInt64}
+	b.extremes.set(config.Nominal)
+	return b
+}
+
+// add returns tooEarly, tooLate or 0 for a packet.
+func (b *buffer) add(arrival, transit time.Duration) flags {
+	var fate flags
+	switch delay := transit - b.floor; {
+	case delay > b.nominal:
+		fate = tooLate
+		if b.config.Adaptive {
+			b.nominal = min(delay+headroom, b.config.Maximum)
+			b.extremes.add(b.nominal)
+		}
+	case -delay > max(b.config.Maximum-b.config.Nominal, headroom):
+		fate = tooEarly
+	}
+	b.nominalSum += float64(b.nominal)
+	b.played++
+
+	// It takes two packets in a row to move the floor, so that a single early
+	// one does not make all the others late.
+	pair := max(transit, b.lastTransit)
+	b.lastTransit = transit
+	b.floor, b.quickest = min(b.floor, pair), min(b.quickest, pair)
+	b.latest = max(b.latest, transit-b.floor)
+	if b.packets++; b.packets >= reviewPackets && arrival-b.since >= reviewTime {
+		b.review(arrival)
+	}
+	return fate
+}
+
+// review lets the floor rise, and an adaptive buffer shrink.
+func (b *buffer) review(now time.Duration) {
+	needed := max(b.config.Nominal, b.latest+headroom)
+	if excess := b.nominal - needed; excess > 0 {
+		b.nominal -= min(excess, max(excess/shrinkReviews, time.Millisecond))
+	}
+	b.floor = b.quickest
+	b.since, b.packets, b.quickest, b.latest = now, 0, math.MaxInt64, 0
+}
+
+// Buffer is the state of the emulated de-jitter buffer.
+type Buffer struct {
+	// JitterBuffer has the current nominal delay.
+	JitterBuffer
+	// These are of the nominal delay since the start of the stream.
+	Lowest, Highest, Mean time.Duration
+}
+
+func (b *buffer) state() Buffer {
+	state := Buffer{JitterBuffer: b.config, Lowest: b.extremes.low, Highest: b.extremes.high, Mean: b.nominal}
+	state.Nominal = b.nominal
+	if b.played > 0 {
+		state.Mean = time.Duration(b.nominalSum / float64(b.played))
+	}
+	return state
+}
+
+// Discards counts what the emulated buffer threw away, duplicates apart.
+type Discards struct {
+	Packets int64
+	// Bytes are of payload.
+	Bytes int64
+}
+
+func (d *Discards) add(size uint16) {
+	d.Packets++
+	d.Bytes += int64(size)
+}
+
+// play offers the buffer a packet whose media time is known.
+func (s *Stream) play(p *packet, media time.Duration) {
+	transit := p.arrival - media
+	s.pdv.add(p.arrival, transit)
+	s.interval.transits.add(transit)
+	fate := s.buffer.add(p.arrival, transit)
+	s.interval.nominal.add(s.buffer.nominal)
+
+	slot := s.window.at(p.seq)
+	slot.setTime(media)
+	slot.packetMS = uint8(s.clock.packetTime / time.Millisecond)
+	slot.flags |= fate
+	switch fate {
+	case tooEarly:
+		s.counts.early.add(p.size)
+		s.interval.early.add(p.size)
+	case tooLate:
+		s.counts.late.add(p.size)
+		s.interval.late.add(p.size)
+	default:
+		return
+	}
+	if t := s.trace.at(p.seq); t != nil {
+		t.Early, t.Late = fate == tooEarly, fate == tooLate
+	}
+}

@@ -1,0 +1,195 @@
+package meter
+
+import "time"
+
+const (
+	// A change in transit time may be a timestamp jump if it exceeds the
+	// recent jitter by minStep, or by minTalkspurtStep where speech resumes.
+	minStep          = 250 * time.Millisecond
+	minTalkspurtStep = 20 * time.Millisecond
+	// maxSpike is the longest that a network is believed to hold a packet.
+	maxSpike = 10 * time.Second
+	// stepPackets are watched to tell a jump from a delay spike.
+	stepPackets = 8
+	// maxPacketTime is the longest that RFC 3551 §4.2 asks a receiver to accept.
+	maxPacketTime = 200 * time.Millisecond
+)
+
+// clock turns RTP timestamps into media time: when a packet would have arrived
+// had it been as quick as the first. A packet's transit time is its arrival
+// less its media time. Across a timestamp jump, media time follows arrivals.
+type clock struct {
+	// These describe the timed packet with the highest sequence number.
+	seq            int64
+	media, transit time.Duration
+	timestamp      uint32
+	rate           uint32
+
+	// anchored is the first sequence number after the latest jump.
+	anchored int64
+	// packetTime is 0 for video, and until it is known. lastSpacing is the
+	// latest candidate for it.
+	packetTime, lastSpacing time.Duration
+	// paused is true if untimed packets have come since the last timed one.
+	paused bool
+	// held are a packet whose transit time is out of line, and its successors.
+	holding int
+	held    [stepPackets]packet
+}
+
+// reads reports whether p's timestamp can be compared with earlier ones.
+func (c *clock) reads(p *packet) bool {
+	return p.clockRate != 0 && p.clockRate == c.rate
+}
+
+func (c *clock) mediaTime(p *packet) time.Duration {
+	return c.media + time.Duration(int32(p.timestamp-c.timestamp))*time.Second/time.Duration(c.rate)
+}
+
+func (c *clock) transitOf(p *packet) time.Duration {
+	return p.arrival - c.mediaTime(p)
+}
+
+// renumber prepares for a sequence that starts at seq.
+func (c *clock) renumber(seq int64) {
+	c.seq, c.anchored, c.paused = seq-1, seq-ReorderWindow, true
+}
+
+func (c *clock) holdsBelow(seq int64) bool {
+	for i := range c.holding {
+		if c.held[i].seq < seq {
+			return true
+		}
+	}
+	return false
+}
+
+// timePacket measures the delay of a packet, now or once it is understood.
+func (s *Stream) timePacket(p *packet) {
+	c := &s.clock
+	if c.holding > 0 && !c.reads(p) {
+		s.resolveStep()
+	}
+	if c.holding == 0 && !s.isStep(p) {
+		s.measureDelay(p)
+		return
+	}
+	c.held[c.holding] = *p
+	if c.holding++; c.holding == stepPackets {
+		s.resolveStep()
+	}
+}
+
+// isStep reports whether p's transit time is so far out of line that only the
+// packets after it can tell why.
+func (s *Stream) isStep(p *packet) bool {
+	c := &s.clock
+	if !c.reads(p) || p.seq < c.seq {
+		return false
+	}
+	media := c.mediaTime(p)
+	limit := minStep
+	afterSilence := c.packetTime > 0 && media-c.media > time.Duration(p.seq-c.seq+1)*c.packetTime
+	if !p.video && (p.flags&marker != 0 || c.paused || afterSilence) {
+		limit = minTalkspurtStep
+	}
+	limit += 4 * time.Duration(s.jitter.current)
+	transit, floor := p.arrival-media, s.buffer.floor
+	// The next packets of video are of the same frame, and would tell nothing.
+	late := !p.video && transit > max(c.transit, floor)+limit
+	return (late || transit < min(c.transit, floor)-limit) && !s.isJump(p, media)
+}
+
+// isJump reports whether p's timestamp cannot be explained by the network.
+func (s *Stream) isJump(p *packet, media time.Duration) bool {
+	c := &s.clock
+	transit, floor := p.arrival-media, s.buffer.floor
+	if (transit - c.transit).Abs() > maxSpike {
+		return true
+	}
+	// Audio timestamps rise with sequence numbers. If they do not, and it was
+	// not the previous one that was out of line, the sender has set them back.
+	return !p.video && p.seq > c.seq && media <= c.media && (transit-floor).Abs() > (c.transit-floor).Abs()
+}
+
+// resolveStep measures the held packets. After a delay spike the queue drains
+// and transit times head back to where they were; after a jump they stay.
+func (s *Stream) resolveStep() {
+	c := &s.clock
+	held := c.held[:c.holding]
+	c.holding = 0
+	first, last := &held[0], &held[len(held)-1]
+	step := c.transitOf(first) - c.transit
+	left := c.transitOf(last) - c.transit
+	span := c.mediaTime(last) - c.mediaTime(first)
+	returned := left.Abs() < step.Abs()/2
+	draining := step > 0 && span > 0 && step-left > span/2 && step-left < step
+	if returned || draining {
+		s.measureDelay(first)
+	} else {
+		s.anchor(first)
+	}
+	for i := 1; i < len(held); i++ {
+		s.measureDelay(&held[i])
+	}
+}
+
+// anchor takes p to have been as quick as the packet before it.
+func (s *Stream) anchor(p *packet) {
+	c := &s.clock
+	if c.rate != 0 {
+		s.counts.jumps++
+		c.anchored = p.seq
+	}
+	c.rate = p.clockRate
+	s.jitter.lastTransit = c.transit
+	s.follow(p, p.arrival-c.transit)
+	s.play(p, p.arrival-c.transit)
+}
+
+// measureDelay passes p's transit time to all that depends on it.
+func (s *Stream) measureDelay(p *packet) {
+	c := &s.clock
+	var media time.Duration
+	if c.reads(p) {
+		media = c.mediaTime(p)
+	}
+	newest := p.seq > c.seq
+	if !c.reads(p) || p.seq < c.anchored || s.isJump(p, media) {
+		if newest || c.rate == 0 {
+			s.anchor(p)
+		}
+		return
+	}
+	if newest {
+		c.learnPacketTime(p, media)
+		s.follow(p, media)
+	}
+	difference := s.jitter.add(p.arrival - media)
+	s.interval.differences.add(difference)
+	s.history.timeline.addJitter(media, s.jitter.current)
+	s.play(p, media)
+}
+
+// follow makes p the packet that later timestamps are compared with.
+func (s *Stream) follow(p *packet, media time.Duration) {
+	c := &s.clock
+	c.seq, c.timestamp, c.paused = p.seq, p.timestamp, false
+	c.media, c.transit = media, p.arrival-media
+}
+
+// learnPacketTime adopts a spacing that it sees twice in a row, so that a
+// short silence is not taken for one.
+func (c *clock) learnPacketTime(p *packet, media time.Duration) {
+	spacing := media - c.media
+	if n := p.seq - c.seq; n > 1 {
+		spacing /= time.Duration(n)
+	}
+	if p.video || spacing <= 0 || spacing > maxPacketTime {
+		return
+	}
+	if c.packetTime == 0 || spacing == c.lastSpacing {
+		c.packetTime = spacing
+	}
+	c.lastSpacing = spacing
+}

@@ -1,0 +1,83 @@
+package meter
+
+import "strings"
+
+// kind is what the meter does with a format's packets.
+type kind uint8
+
+const (
+	opaque kind = iota
+	muLaw
+	aLaw
+	h264
+	vp8
+	// The rest accompany a codec.
+	telephoneEvent
+	comfortNoise
+	opaqueNoise // comfort noise whose level cannot be read
+)
+
+var kinds = [...]struct {
+	name             string
+	clear, encrypted kind
+}{
+	{"PCMU", muLaw, opaque},
+	{"PCMA", aLaw, opaque},
+	{"H264", h264, opaque},
+	{"VP8", vp8, opaque},
+	{"telephone-event", telephoneEvent, telephoneEvent},
+	{"CN", comfortNoise, opaqueNoise},
+}
+
+func kindOf(f Format) kind {
+	for _, k := range kinds {
+		if strings.EqualFold(f.Name, k.name) {
+			if f.Encrypted {
+				return k.encrypted
+			}
+			return k.clear
+		}
+	}
+	return opaque
+}
+
+// maxFormats allows for two codecs, telephone events and comfort noise. A
+// further format takes the place of the rarest.
+const maxFormats = 4
+
+// formats counts packets by format.
+type formats [maxFormats]formatCount
+
+type formatCount struct {
+	format      Format
+	packets     uint32
+	payloadType uint8
+	kind        kind
+}
+
+func (t *formats) count(payloadType uint8, f Format) kind {
+	rarest := &t[0]
+	for i := range t {
+		c := &t[i]
+		if c.payloadType == payloadType && c.format == f {
+			c.packets++
+			return c.kind
+		}
+		if c.packets < rarest.packets {
+			rarest = c
+		}
+	}
+	*rarest = formatCount{format: f, packets: 1, payloadType: payloadType, kind: kindOf(f)}
+	return rarest.kind
+}
+
+// dominant returns the codec with the most packets, or the zero value.
+func (t *formats) dominant() formatCount {
+	var most formatCount
+	for _, c := range t {
+		if c.kind < telephoneEvent && c.packets > most.packets {
+			most = c
+		}
+	}
+	return most
+}

@@ -1,0 +1,105 @@
+package meter
+
+import "time"
+
+// history takes the sequence numbers that leave the window, in order, and
+// keeps the figures that depend on the pattern of loss.
+type history struct {
+	gmin int64
+	// missing counts the lost packets since the last received one. Their
+	// times are estimated when the next is known.
+	missing int64
+	// The media times at which the first packet starts, and at which the
+	// last received one starts and ends.
+	start, last, end time.Duration
+	started          bool
+
+	lastWasBad bool
+	// runs counts the stretches of consecutive lost or discarded packets.
+	runs int64
+
+	combined, loss, discard bursts
+	frames                  frames
+	timeline                timeline
+}
+
+// add takes the next sequence number. packetTime is the stream's current one.
+func (h *history) add(s *slot, packetTime time.Duration) {
+	if s.flags&received == 0 {
+		if s.flags == 0 {
+			h.missing++
+		}
+		return
+	}
+	if s.packetMS != 0 && time.Duration(s.packetMS) != packetTime/time.Millisecond {
+		packetTime = time.Duration(s.packetMS) * time.Millisecond
+	}
+	at := s.timeNear(h.last)
+	if h.frames.readable {
+		h.frames.add(s, at, h.missing)
+	}
+	if !h.started {
+		h.started, h.start, h.last, h.end = true, at, at, at
+	}
+	at = max(at, h.last)
+	if h.missing > 0 {
+		h.addMissing(at, packetTime)
+	}
+	if silent := at - h.end; packetTime > 0 && silent >= packetTime {
+		// RFC 6958 §4: silence counts as packets received.
+		for _, b := range [...]*bursts{&h.combined, &h.loss, &h.discard} {
+			b.addSilence(int64(silent / packetTime))
+		}
+	}
+	h.last, h.end = at, at+packetTime
+
+	bad := s.flags&discarded != 0
+	one := run{packets: 1, start: at, end: h.end}
+	h.loss.addGood(1)
+	if bad {
+		h.combined.addBad(one, h.gmin)
+		h.discard.addBad(one, h.gmin)
+		h.countRun()
+	} else {
+		h.combined.addGood(1)
+		h.discard.addGood(1)
+	}
+	h.timeline.addReceived(at, s.flags, h.lastWasBad)
+	h.lastWasBad = bad
+}
+
+// addMissing takes the lost packets before the one received at next. They are
+// taken to follow the previous one closely, with any silence after them.
+func (h *history) addMissing(next, packetTime time.Duration) {
+	n := time.Duration(h.missing)
+	spacing := (next - h.last) / (n + 1)
+	if packetTime > 0 {
+		spacing = min(spacing, packetTime)
+	}
+	lost := run{packets: h.missing, start: h.last + spacing, end: h.last + (n+1)*spacing}
+	h.combined.addBad(lost, h.gmin)
+	h.loss.addBad(lost, h.gmin)
+	h.discard.addGood(h.missing)
+	h.timeline.addLost(lost, h.lastWasBad)
+	h.countRun()
+	h.missing, h.end, h.lastWasBad = 0, lost.end, true
+}
+
+func (h *history) countRun() {
+	if !h.lastWasBad {
+		h.runs++
+	}
+}
+
+// burstRatio is the E-model's BurstR, 1/(p+q) (G.107 §7.5), where p and q are
+// the runs of bad packets for each good packet and for each bad one.
+func burstRatio(expected, bad, runs int64) float64 {
+	if runs == 0 || bad >= expected {
+		return 1
+	}
+	return float64(bad) * float64(expected-bad) / (float64(runs) * float64(expected))
+}
+
+func percent(part, whole int64) float64 {
+	return 100 * float64(part) / float64(max(1, whole))
+}

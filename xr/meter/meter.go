@@ -1,0 +1,177 @@
+// Package meter measures one RTP stream as it arrives: loss, duplication,
+// reordering, jitter, bursts, what a de-jitter buffer would discard, speech
+// levels and damage to video frames.
+//
+// A Stream is a state machine of fixed size. It reads no clock, and does a
+// bounded amount of work and no allocation for a packet.
+package meter
+
+import (
+	"cmp"
+	"time"
+)
+
+// Config says how to measure. The zero value gives the defaults.
+type Config struct {
+	// Gmin is how many good packets in a row end a burst (RFC 3611 §4.7.2),
+	// from 1 to 255. Zero means 16.
+	Gmin int
+	// JitterBuffer is the buffer to emulate. The zero value means an adaptive
+	// one of the default sizes.
+	JitterBuffer JitterBuffer
+}
+
+// JitterBuffer describes a de-jitter buffer (RFC 7005 §3).
+type JitterBuffer struct {
+	Adaptive bool
+	// Nominal is how long a packet that is on time waits. Zero means 40 ms.
+	Nominal time.Duration
+	// Maximum is the longest that any packet waits. Zero means 200 ms.
+	Maximum time.Duration
+}
+
+func (c Config) withDefaults() Config {
+	c.Gmin = min(cmp.Or(max(c.Gmin, 0), 16), 255)
+	b := &c.JitterBuffer
+	b.Adaptive = b.Adaptive || *b == JitterBuffer{}
+	b.Nominal = cmp.Or(max(b.Nominal, 0), 40*time.Millisecond)
+	b.Maximum = max(cmp.Or(b.Maximum, 200*time.Millisecond), b.Nominal)
+	return c
+}
+
+// Stream measures the packets of one SSRC. It is not safe for concurrent use.
+type Stream struct {
+	// Times inside the meter run from origin, the first packet's arrival.
+	origin   time.Time
+	now      time.Duration
+	started  bool
+	ipv6     bool
+	firstSeq uint16
+
+	counts   counts
+	formats  formats
+	sequence sequence
+	clock    clock
+	buffer   buffer
+	jitter   jitter
+	pdv      pdv
+	ttl      moments
+	interval interval
+	trace    trace
+	history  history
+	levels   levels
+	window   window
+}
+
+// counts are the running totals that need no knowledge of order.
+type counts struct {
+	received, lost, duplicates   int64
+	reordered, unobserved, stray int64
+	restarts, jumps              int64
+	early, late                  Discards
+}
+
+// packet is an Observation reduced to what outlives the call to Observe.
+type packet struct {
+	arrival time.Duration
+	// seq is the extended sequence number, once the packet has been placed.
+	seq       int64
+	timestamp uint32
+	// clockRate is 0 if the timestamp says nothing about when it was sent.
+	clockRate uint32
+	size      uint16
+	wireSeq   uint16
+	ttl       uint8
+	flags     flags
+	video     bool
+}
+
+// New returns a Stream that has seen no packet.
+func New(cfg Config) *Stream {
+	cfg = cfg.withDefaults()
+	s := &Stream{buffer: newBuffer(cfg.JitterBuffer)}
+	s.history.gmin = int64(cfg.Gmin)
+	s.history.timeline.width = firstSliceWidth
+	return s
+}
+
+// Observe measures a packet of format f. Call it in order of arrival.
+func (s *Stream) Observe(o *Observation, f Format) {
+	kind := s.formats.count(o.PayloadType, f)
+	p := packet{
+		arrival:   s.elapse(o.At),
+		timestamp: o.Timestamp,
+		clockRate: f.ClockRate,
+		size:      o.Size,
+		wireSeq:   o.Sequence,
+		ttl:       o.TTL,
+		video:     f.Video,
+	}
+	if o.Marker {
+		p.flags = marker
+	}
+	s.readPayload(&p, o, kind)
+	if s.trace.on && s.trace.ring == nil {
+		s.trace.allocate(f.Video)
+	}
+	s.ipv6 = o.IPv6
+	s.counts.unobserved += int64(o.Missed)
+
+	if s.started {
+		s.place(&p, int64(o.Missed))
+	} else {
+		s.started, s.firstSeq = true, o.Sequence
+		s.trace.origin = o.Timestamp
+		s.begin(&p)
+	}
+	s.now = p.arrival
+}
+
+// elapse returns the time since the first packet.
+func (s *Stream) elapse(at time.Time) time.Duration {
+	if !s.started {
+		s.origin = at
+	}
+	now := at.Sub(s.origin)
+	if now < s.now-time.Second { // the clock was set back
+		s.origin = at.Add(-s.now)
+		return s.now
+	}
+	return now
+}
+
+func (s *Stream) readPayload(p *packet, o *Observation, kind kind) {
+	head := o.Payload[:min(len(o.Payload), HeadBytes)]
+	switch kind {
+	case telephoneEvent: // its timestamp is that of the event's start
+		p.clockRate = 0
+	case comfortNoise:
+		p.clockRate = 0
+		p.flags |= silence
+		s.levels.addComfortNoise(head)
+	case opaqueNoise:
+		p.clockRate = 0
+		p.flags |= silence
+	case muLaw, aLaw:
+		if o.Sequence%SampleEvery == 0 {
+			s.levels.add(o.Payload[:min(len(o.Payload), SampleBytes)], kind)
+		}
+	case h264:
+		p.flags |= h264Flags(head)
+		s.history.frames.readable = true
+	case vp8:
+		p.flags |= vp8Flags(head)
+		s.history.frames.readable = true
+	}
+}
+
+// finished returns a copy of s as it would be if the stream ended now.
+func (s *Stream) finished() Stream {
+	end := *s
+	end.trace = trace{} // the one part that a copy would share
+	if end.started {
+		end.dismissSuspect()
+		end.settleBelow(end.sequence.highest + 1)
+	}
+	return end
+}

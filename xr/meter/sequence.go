@@ -1,0 +1,172 @@
+package meter
+
+import "math"
+
+// sequence follows the sequence numbers since they last restarted. Its
+// numbers are extended: the first has no cycles.
+type sequence struct {
+	lowest, highest int64
+	// oldest is the lowest number that is still open.
+	oldest int64
+	// The stream's totals at the restart.
+	lostBefore, duplicatesBefore int64
+	// missed is how many unobserved packets have yet to be matched with a
+	// gap. They are forgotten once highest passes missedUntil.
+	missed, missedUntil int64
+	// suspect starts a run of suspects that do not fit the sequence.
+	suspect     packet
+	suspects    uint16
+	interrupted bool
+}
+
+// extend returns the extended number nearest to the highest. A tie does not
+// cross a cycle (RFC 3611 §4.1).
+func (q *sequence) extend(seq uint16) int64 {
+	ahead := int64(int16(seq - uint16(q.highest)))
+	if ahead == math.MinInt16 && seq > uint16(q.highest) {
+		ahead = -ahead
+	}
+	return q.highest + ahead
+}
+
+// begin starts a sequence with p.
+func (s *Stream) begin(p *packet) {
+	p.seq = int64(p.wireSeq)
+	s.sequence = sequence{
+		lowest: p.seq, oldest: p.seq, highest: p.seq - 1,
+		lostBefore: s.counts.lost, duplicatesBefore: s.counts.duplicates,
+	}
+	s.clock.renumber(p.seq)
+	s.startInterval(p.seq, p.arrival)
+	s.trace.from = p.seq
+	s.accept(p)
+}
+
+// place finds where p belongs. missed packets went unobserved before it.
+func (s *Stream) place(p *packet, missed int64) {
+	q := &s.sequence
+	if q.highest > q.missedUntil {
+		q.missed = 0
+	}
+	q.missed += missed
+	p.seq = q.extend(p.wireSeq)
+	if s.fits(p) {
+		s.dismissSuspect()
+		s.accept(p)
+	} else {
+		s.addSuspect(p)
+	}
+	q.interrupted = q.interrupted && q.suspects > 0
+	if missed > 0 {
+		s.excuseGaps()
+		q.missedUntil = q.highest + smallGap
+	}
+}
+
+// accept counts a packet that is ahead of the window or inside it.
+func (s *Stream) accept(p *packet) {
+	q := &s.sequence
+	switch {
+	case p.seq > q.highest:
+		s.advance(p.seq)
+	case p.seq < q.oldest:
+		s.extendBack(p.seq)
+	case s.window.at(p.seq).flags&received != 0:
+		s.duplicate(p.seq)
+		return
+	case s.window.at(p.seq).flags == 0:
+		s.addLost(p.seq, -1)
+	}
+	if p.seq < q.highest {
+		s.counts.reordered++
+	}
+	s.counts.received++
+	s.interval.receive(p)
+	if p.ttl != 0 {
+		s.ttl.add(float64(p.ttl))
+	}
+
+	slot := s.window.at(p.seq)
+	slot.flags, slot.digest = p.flags|received, digest(p.timestamp)
+	slot.setTime(p.arrival - s.clock.transit) // until its timestamp gives better
+	if p.clockRate != 0 {
+		s.timePacket(p)
+	} else {
+		s.clock.paused = true
+	}
+	s.trace.receive(p, s.clock.rate)
+}
+
+// advance moves the window up to seq. The numbers that it skips are lost,
+// unless they went unobserved.
+func (s *Stream) advance(seq int64) {
+	q := &s.sequence
+	oldest := seq - ReorderWindow + 1
+	s.settleBelow(oldest)
+	if seq-s.interval.first >= maxIntervalRange {
+		s.startInterval(q.highest+1, s.now)
+	}
+	s.trace.fill(q.highest+1, seq+1, Packet{})
+
+	if skipped := seq - q.highest - 1; skipped > 0 {
+		excused := min(skipped, q.missed)
+		q.missed -= excused
+		s.addLost(seq, skipped-excused)
+		// The lost come first. Those that miss the window are settled at once.
+		s.history.missing += max(0, min(oldest, seq-excused)-q.highest-1)
+		for n := max(oldest, seq-excused); n < seq; n++ {
+			s.window.at(n).flags = unobserved
+		}
+		s.trace.fill(max(seq-excused, seq+1-int64(len(s.trace.ring))), seq, Packet{Unobserved: true})
+	}
+	q.oldest, q.highest = max(q.oldest, oldest), seq
+}
+
+// extendBack makes room for a packet from before the first.
+func (s *Stream) extendBack(seq int64) {
+	q := &s.sequence
+	s.counts.lost += q.lowest - seq - 1
+	if s.interval.first == q.lowest {
+		s.interval.first = seq
+		s.interval.lost += q.lowest - seq - 1
+	}
+	if s.trace.from == q.lowest {
+		s.trace.from = seq
+		s.trace.fill(seq, q.lowest, Packet{})
+	}
+	q.lowest, q.oldest = seq, seq
+}
+
+// excuseGaps spends what is left of the unobserved packets on the latest gaps,
+// which they may have filled.
+func (s *Stream) excuseGaps() {
+	q := &s.sequence
+	for n := q.highest; n >= q.oldest && q.missed > 0; n-- {
+		if slot := s.window.at(n); slot.flags == 0 {
+			slot.flags = unobserved
+			s.trace.fill(n, n+1, Packet{Unobserved: true})
+			s.addLost(n, -1)
+			q.missed--
+		}
+	}
+}
+
+func (s *Stream) addLost(seq, n int64) {
+	s.counts.lost += n
+	if seq >= s.interval.first {
+		s.interval.lost += n
+	}
+}
+
+func (s *Stream) duplicate(seq int64) {
+	s.counts.duplicates++
+	if seq >= s.interval.first {
+		s.interval.duplicates++
+	}
+	if slot := s.window.at(seq); slot.duplicates < math.MaxUint8 {
+		slot.duplicates++
+	}
+	if t := s.trace.at(seq); t != nil {
+		t.Duplicate = true
+	}
+}
