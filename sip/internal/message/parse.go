@@ -53,7 +53,7 @@ func (m *Message) read(data []byte) *Error {
 	m.Del("Content-Length")
 	switch {
 	case len(data) > MaxSize:
-		return ErrTooLarge
+		return errTooLarge
 	case lineFault != nil:
 		return lineFault
 	case headerFault != nil:
@@ -62,7 +62,7 @@ func (m *Message) read(data []byte) *Error {
 	if lengths != nil {
 		size, ok := contentLength(lengths)
 		if size > MaxSize-(len(data)-len(body)) {
-			return ErrTooLarge
+			return errTooLarge
 		}
 		if !ok || size > len(body) {
 			return errContentLength

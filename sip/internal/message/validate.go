@@ -11,9 +11,6 @@ type Error struct {
 
 func (e *Error) Error() string { return "invalid SIP message: " + e.Reason }
 
-// ErrTooLarge refuses a message of more than MaxSize bytes.
-var ErrTooLarge = &Error{sip.StatusMessageTooLarge, "Message Too Large", "too_large"}
-
 var (
 	errNotSIP        = &Error{sip.StatusBadRequest, "Not SIP", "not_sip"}
 	errStatusLine    = &Error{sip.StatusBadRequest, "Bad Status-Line", "start_line"}
@@ -23,6 +20,7 @@ var (
 	errScheme        = &Error{416, ReasonPhrase(416), "scheme"}
 	errMethod        = &Error{sip.StatusNotImplemented, ReasonPhrase(501), "method"}
 	errVersion       = &Error{sip.StatusVersionNotSupported, ReasonPhrase(505), "version"}
+	errTooLarge      = &Error{sip.StatusMessageTooLarge, ReasonPhrase(513), "too_large"}
 	errHeaderCount   = &Error{sip.StatusMessageTooLarge, "Too Many Headers", "too_large"}
 )
 

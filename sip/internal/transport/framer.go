@@ -1,0 +1,81 @@
+package transport
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+)
+
+var errFraming = errors.New("the end of the message cannot be found")
+
+// framer cuts a stream into messages (RFC 3261 §18.3).
+type framer struct {
+	reader *bufio.Reader
+	buffer []byte
+	blanks int // empty lines since the last message or ping
+}
+
+func newFramer(r io.Reader) *framer { return &framer{reader: bufio.NewReader(r)} }
+
+// await skips empty lines until a message begins, or until they make a ping.
+func (f *framer) await() (pinged bool, err error) {
+	for {
+		c, err := f.reader.ReadByte()
+		switch {
+		case err != nil:
+			return false, err
+		case c == '\n':
+			if f.blanks++; f.blanks == 2 {
+				f.blanks = 0
+				return true, nil
+			}
+		case c != '\r':
+			f.blanks = 0
+			return false, f.reader.UnreadByte()
+		}
+	}
+}
+
+// next returns a message, valid until the next call. Of one that is too large or
+// has no usable length it returns the start, so that it can be refused. After
+// an error the stream is of no more use.
+func (f *framer) next() ([]byte, error) {
+	if err := f.readHead(); err != nil {
+		if errors.Is(err, errFraming) {
+			return f.buffer, err
+		}
+		return nil, err
+	}
+	head := len(f.buffer)
+	size, ok := message.BodySize(f.buffer)
+	switch {
+	case !ok:
+		return f.buffer, errFraming
+	case size > message.MaxSize-head:
+		_, err := f.reader.Discard(size)
+		return f.buffer, err
+	}
+	f.buffer = slices.Grow(f.buffer, size)[:head+size]
+	if _, err := io.ReadFull(f.reader, f.buffer[head:]); err != nil {
+		return nil, err
+	}
+	return f.buffer, nil
+}
+
+func (f *framer) readHead() error {
+	f.buffer = f.buffer[:0]
+	for !bytes.HasSuffix(f.buffer, []byte("\n\r\n")) && !bytes.HasSuffix(f.buffer, []byte("\n\n")) {
+		line, err := f.reader.ReadSlice('\n')
+		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+			return err
+		}
+		if f.buffer = append(f.buffer, line...); len(f.buffer) > message.MaxSize {
+			return errFraming
+		}
+	}
+	return nil
+}

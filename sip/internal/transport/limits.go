@@ -1,0 +1,38 @@
+package transport
+
+import "time"
+
+const (
+	// socketBuffer holds a few thousand datagrams through a pause in reading.
+	// The system may grant less (net.core.rmem_max on Linux).
+	socketBuffer = 4 << 20
+	// closeGrace is how long Close waits for queued messages to leave.
+	closeGrace = time.Second
+	// retryPause keeps a failing listener from spinning.
+	retryPause = 50 * time.Millisecond
+	// warningInterval is the least time between two warnings in the log.
+	warningInterval = 5 * time.Second
+)
+
+// limits bounds what connections can cost.
+type limits struct {
+	accepted  int           // connections that peers opened
+	perSource int           // of those, from one IP address
+	dialled   int           // connections that we opened; apart, so that a flood cannot use them up
+	queued    int           // bytes waiting on one connection
+	connect   time.Duration // for TCP's handshake, and again for TLS's
+	write     time.Duration // for the peer to take what is waiting
+	partial   time.Duration // from a message's first byte to its last
+	idle      time.Duration // with nothing received
+}
+
+var defaultLimits = limits{
+	accepted:  8192,
+	perSource: 2048, // some switches open one for each call
+	dialled:   2048,
+	queued:    2 << 20,         // about 2,000 messages
+	connect:   5 * time.Second, // three SYNs, and time left to fail over
+	write:     10 * time.Second,
+	partial:   10 * time.Second,
+	idle:      time.Hour, // twice the usual session interval
+}

@@ -1,0 +1,133 @@
+package transport
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+)
+
+// Listener is a local address that takes SIP.
+type Listener struct {
+	Protocol  Protocol
+	Addr      netip.AddrPort // a wildcard covers its own IP version only; port 0 picks a free one
+	Advertise netip.AddrPort // if set, what peers are told instead; port 0 keeps Addr's
+}
+
+// ParseListener reads "udp://address:port", or the same with tcp or tls. The
+// port is optional.
+func ParseListener(text string) (Listener, error) {
+	scheme, address, found := strings.Cut(text, "://")
+	if !found {
+		return Listener{}, fmt.Errorf("%q has no transport: write it as udp://127.0.0.1:5060", text)
+	}
+	protocol, err := ParseProtocol(scheme)
+	if err != nil {
+		return Listener{}, err
+	}
+	addr, err := netip.ParseAddrPort(address)
+	if err != nil {
+		if addr, err = netip.ParseAddrPort(fmt.Sprintf("%s:%d", address, protocol.DefaultPort())); err != nil {
+			return Listener{}, fmt.Errorf("%q is not an IP address and port, such as 127.0.0.1:5060 or [::1]:5060", address)
+		}
+	}
+	return Listener{Protocol: protocol, Addr: addr}, nil
+}
+
+// covers reports whether local is the listener's address, or under its wildcard.
+func (l Listener) covers(local netip.AddrPort) bool {
+	own := l.Addr.Addr()
+	return l.Addr.Port() == local.Port() && (own == local.Addr() || own.IsUnspecified() && own.Is4() == local.Addr().Is4())
+}
+
+func (l Listener) advertised() netip.AddrPort {
+	return netip.AddrPortFrom(l.Advertise.Addr(), cmp.Or(l.Advertise.Port(), l.Addr.Port()))
+}
+
+// Listeners returns the listeners as bound, in the order of the configuration.
+func (l *Layer) Listeners() []Listener {
+	listeners := make([]Listener, len(l.sockets))
+	for i, s := range l.sockets {
+		listeners[i] = s.Listener
+	}
+	return listeners
+}
+
+func (l *Layer) socketOf(f Flow) *socket {
+	for _, s := range l.sockets {
+		if s.Protocol == f.Protocol && s.covers(f.Local) {
+			return s
+		}
+	}
+	return nil
+}
+
+// Flow returns a flow to a peer, from a listener of its protocol and IP version:
+// the one at prefer if there is one, or else the one at the address that the
+// system would send from, or else the first.
+func (l *Layer) Flow(to Addr, prefer netip.Addr) (Flow, error) {
+	remote := unmap(to.AddrPort)
+	var usable []*socket
+	for _, s := range l.sockets {
+		if own := s.Addr.Addr(); s.Protocol == to.Protocol && own.BitLen() == remote.Addr().BitLen() {
+			if own == prefer && !own.IsUnspecified() {
+				return outbound(s.Addr, to), nil
+			}
+			usable = append(usable, s)
+		}
+	}
+	if len(usable) == 0 {
+		return Flow{}, fmt.Errorf("no listener has the transport and IP version of %s", to)
+	}
+	if len(usable) == 1 && !usable[0].Addr.Addr().IsUnspecified() {
+		return outbound(usable[0].Addr, to), nil
+	}
+	source := prefer
+	if prefer.BitLen() != remote.Addr().BitLen() || !l.routes.isOwn(prefer) {
+		var err error
+		if source, err = l.routes.source(remote.Addr()); err != nil {
+			return Flow{}, fmt.Errorf("no route to %s: %w", to, err)
+		}
+	}
+	for _, s := range usable {
+		if local := netip.AddrPortFrom(source, s.Addr.Port()); s.covers(local) {
+			return outbound(local, to), nil
+		}
+	}
+	return outbound(usable[0].Addr, to), nil
+}
+
+// Advertised returns the address at which the peer of f can reach us.
+func (l *Layer) Advertised(f Flow) netip.AddrPort {
+	if s := l.socketOf(f); s != nil && s.Advertise.Addr().IsValid() {
+		return s.advertised()
+	}
+	return netip.AddrPortFrom(f.Local.Addr().WithZone(""), f.Local.Port())
+}
+
+// Via returns our Via value for a request sent on f.
+func (l *Layer) Via(f Flow, branch string) string {
+	return "SIP/2.0/" + strings.ToUpper(f.Protocol.String()) + " " + l.Advertised(f).String() + ";branch=" + branch + ";rport"
+}
+
+// URI returns our URI on f, for Contact, Record-Route and Path.
+func (l *Layer) URI(f Flow) message.URI {
+	addr := l.Advertised(f)
+	uri := message.URI{Scheme: "sip", Host: addr.Addr().String(), Port: addr.Port()}
+	if f.Protocol != UDP {
+		uri.Params = uri.Params.With("transport", f.Protocol.String())
+	}
+	return uri
+}
+
+// IsLocal reports whether addr is that of a listener, as bound or advertised.
+func (l *Layer) IsLocal(addr netip.AddrPort) bool {
+	for _, s := range l.sockets {
+		if addr == s.Addr || addr == s.advertised() || s.covers(addr) && l.routes.isOwn(addr.Addr()) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,119 @@
+package transport
+
+import (
+	"bytes"
+	"errors"
+	"net"
+	"net/netip"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+	"golang.org/x/sys/unix"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+)
+
+var errNoListener = errors.New("no listener has that local address")
+
+func (s *socket) bindUDP() (err error) {
+	if s.udp, err = net.ListenUDP(s.network("udp"), net.UDPAddrFromAddrPort(s.Addr)); err != nil {
+		return err
+	}
+	s.Addr = addrPort(s.udp.LocalAddr())
+	// Smaller buffers still work, so a refusal is no reason to stop.
+	_ = s.udp.SetReadBuffer(socketBuffer)
+	_ = s.udp.SetWriteBuffer(socketBuffer)
+	switch s.Addr.Addr() {
+	case netip.IPv4Unspecified():
+		err = ipv4.NewPacketConn(s.udp).SetControlMessage(ipv4.FlagDst, true)
+	case netip.IPv6Unspecified():
+		err = ipv6.NewPacketConn(s.udp).SetControlMessage(ipv6.FlagDst, true)
+	}
+	if err == nil {
+		s.raw, err = s.udp.SyscallConn()
+	}
+	if err != nil {
+		return errors.Join(err, s.udp.Close())
+	}
+	return nil
+}
+
+func (l *Layer) readDatagrams(s *socket) {
+	buffer := make([]byte, message.MaxSize)
+	control := ipv6.NewControlMessage(ipv6.FlagDst | ipv6.FlagHopLimit) // the larger of the two versions'
+	for {
+		n, controlLen, _, source, err := s.udp.ReadMsgUDPAddrPort(buffer, control)
+		if err != nil {
+			if l.survives(s, err) {
+				continue
+			}
+			return
+		}
+		if source = unmap(source); !l.admits(UDP, source) {
+			continue
+		}
+		from := Flow{Protocol: UDP, Local: s.destination(control[:controlLen]), Remote: source}
+		switch data := buffer[:n]; {
+		case bytes.Equal(data, ping):
+			l.Send(from, pong, nil)
+		case len(bytes.TrimLeft(data, "\r\n\x00 ")) > 0: // the rest only keep a NAT open
+			l.receive(data, from)
+		}
+	}
+}
+
+// destination returns the address that a datagram was sent to.
+func (s *socket) destination(control []byte) netip.AddrPort {
+	var ip net.IP
+	switch s.Addr.Addr() {
+	case netip.IPv4Unspecified():
+		if cm := new(ipv4.ControlMessage); cm.Parse(control) == nil {
+			ip = cm.Dst
+		}
+	case netip.IPv6Unspecified():
+		if cm := new(ipv6.ControlMessage); cm.Parse(control) == nil {
+			ip = cm.Dst
+		}
+	}
+	if addr, ok := netip.AddrFromSlice(ip); ok {
+		return netip.AddrPortFrom(addr.Unmap(), s.Addr.Port())
+	}
+	return s.Addr
+}
+
+// sendDatagram makes the system call itself, because the net package would wait
+// for room in the socket's buffer.
+func (l *Layer) sendDatagram(f Flow, data []byte) error {
+	s := l.socketOf(f)
+	if s == nil {
+		return errNoListener
+	}
+	var control []byte
+	switch s.Addr.Addr() {
+	case netip.IPv4Unspecified():
+		control = (&ipv4.ControlMessage{Src: f.Local.Addr().AsSlice()}).Marshal()
+	case netip.IPv6Unspecified():
+		control = (&ipv6.ControlMessage{Src: f.Local.Addr().AsSlice()}).Marshal()
+	}
+	var sendErr error
+	err := s.raw.Control(func(fd uintptr) { sendErr = unix.Sendmsg(int(fd), data, control, sockaddr(f.Remote), 0) })
+	if errors.Is(sendErr, unix.EAGAIN) || errors.Is(sendErr, unix.ENOBUFS) {
+		// A full buffer is loss like any other, which retransmission mends.
+		l.metrics.unsent.WithLabelValues(UDP.String()).Inc()
+		return nil
+	}
+	return errors.Join(err, sendErr)
+}
+
+func sockaddr(a netip.AddrPort) unix.Sockaddr {
+	if a.Addr().Is4() {
+		return &unix.SockaddrInet4{Addr: a.Addr().As4(), Port: int(a.Port())}
+	}
+	sa := &unix.SockaddrInet6{Addr: a.Addr().As16(), Port: int(a.Port())}
+	if zone := a.Addr().Zone(); zone != "" {
+		if link, err := net.InterfaceByName(zone); err == nil {
+			sa.ZoneId = uint32(link.Index)
+		}
+	}
+	return sa
+}
