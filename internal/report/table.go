@@ -1,11 +1,13 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/party"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -15,7 +17,7 @@ const maxPartyRunes = 24
 // Table writes a heading and one line for each call.
 func Table(w io.Writer, calls []*record.Call) error {
 	var g grid
-	g.add("ID", "STARTED (UTC)", "FROM", "TO", "DURATION", "END", "MOS-LQ", "VERDICT")
+	g.add("ID", "ENDED (UTC)", "FROM", "TO", "DURATION", "END", "MOS-LQ", "VERDICT")
 	for _, c := range calls {
 		duration, mos := absent, absent
 		if c.DurationMS != nil {
@@ -28,7 +30,7 @@ func Table(w io.Writer, calls []*record.Call) error {
 		if c.AnsweredAt == nil && c.End.SIPStatus != nil {
 			end += fmt.Sprintf(" %d", *c.End.SIPStatus)
 		}
-		g.add(c.ID, c.StartedAt.UTC().Format(time.DateTime), party(c.From), party(c.To),
+		g.add(c.ID, c.EndedAt.UTC().Format(time.DateTime), shortParty(c.From), shortParty(c.To),
 			duration, end, mos, shortVerdict(c))
 	}
 	var b strings.Builder
@@ -37,29 +39,12 @@ func Table(w io.Writer, calls []*record.Call) error {
 	return err
 }
 
-// party picks the number or user name out of a From or To value.
-func party(address string) string {
-	if i := strings.LastIndexByte(address, '<'); i >= 0 {
-		address, _, _ = strings.Cut(address[i+1:], ">")
+func shortParty(address string) string {
+	user := []rune(Text(cmp.Or(party.User(address), unknown)))
+	if len(user) > maxPartyRunes {
+		return string(user[:maxPartyRunes-1]) + "…"
 	}
-	if _, rest, ok := strings.Cut(address, ":"); ok && hasScheme(address) {
-		address = rest
-		if i := strings.IndexAny(rest, "@;"); i > 0 {
-			address = rest[:i]
-		}
-	}
-	if address == "" {
-		return unknown
-	}
-	if runes := []rune(Text(address)); len(runes) > maxPartyRunes {
-		return string(runes[:maxPartyRunes-1]) + "…"
-	}
-	return address
-}
-
-func hasScheme(uri string) bool {
-	scheme, _, _ := strings.Cut(strings.ToLower(uri), ":")
-	return scheme == "sip" || scheme == "sips" || scheme == "tel"
+	return string(user)
 }
 
 // shortVerdict calls a call good only if it was scored.

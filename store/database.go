@@ -1,0 +1,137 @@
+package store
+
+import (
+	"database/sql"
+	"errors"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/gofrs/flock"
+	_ "modernc.org/sqlite" // the "sqlite" driver
+)
+
+const databaseName = "calls.db"
+
+const (
+	// writerOptions make a commit survive a power cut, and give freed space back to the disk.
+	writerOptions = "_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=auto_vacuum(FULL)" +
+		"&_pragma=foreign_keys(1)&_pragma=journal_mode(WAL)&_pragma=journal_size_limit(67108864)&_pragma=synchronous(FULL)"
+	readerOptions = "mode=ro&_pragma=busy_timeout(5000)"
+)
+
+// database is the writing side of a data folder.
+type database struct {
+	*sql.DB
+	lock    *flock.Flock
+	backlog atomic.Int64 // records whose delivery is waiting
+}
+
+func openDatabase(dir string, steps []string) (*database, error) {
+	// Records hold telephone numbers, so they are not for every user to read.
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return nil, err
+	}
+	// Locking the folder itself leaves no lock file to go stale or be deleted.
+	db := &database{lock: flock.New(dir, flock.SetFlag(os.O_RDONLY))}
+	if locked, err := db.lock.TryLock(); err != nil {
+		return nil, err
+	} else if !locked {
+		return nil, errors.New("another xrsbc is serving from it; stop that one, or give this one a folder of its own")
+	}
+	if err := db.open(filepath.Join(dir, databaseName), steps); err != nil {
+		return nil, errors.Join(err, db.close())
+	}
+	return db, nil
+}
+
+func (db *database) open(path string, steps []string) error {
+	// SQLite gives its other files the permissions of this one.
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o640); err == nil {
+		file.Close()
+	} else if !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	// Look before opening to write, which would change a file that we then refuse.
+	peek, err := connectReadOnly(path)
+	if err != nil {
+		return err
+	}
+	format, err := readFormat(peek, len(steps))
+	peek.Close()
+	if err != nil {
+		return err
+	}
+
+	if db.DB, err = connect(path, writerOptions); err != nil {
+		return err
+	}
+	if err := migrate(db, format, steps); err != nil {
+		return err
+	}
+	var backlog int64
+	err = db.QueryRow(`SELECT count(*) FROM calls WHERE delivery = ?`, waiting).Scan(&backlog)
+	db.backlog.Store(backlog)
+	return err
+}
+
+func (db *database) close() error {
+	var err error
+	if db.DB != nil {
+		err = db.Close()
+	}
+	return errors.Join(err, db.lock.Unlock())
+}
+
+// transact commits what do does, unless it fails.
+func (db *database) transact(do func(*sql.Tx) error) error {
+	tx, err := db.Begin()
+	if err != nil {
+		return err
+	}
+	if err := do(tx); err != nil {
+		_ = tx.Rollback() // After an I/O error SQLite has already rolled back.
+		return err
+	}
+	return tx.Commit()
+}
+
+// connect opens a database with one connection, on which its users take turns.
+func connect(path, options string) (*sql.DB, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	db, err := sql.Open("sqlite", (&url.URL{Scheme: "file", Path: path, RawQuery: options}).String())
+	if err != nil {
+		return nil, err
+	}
+	db.SetMaxOpenConns(1)
+	return db, nil
+}
+
+// connectReadOnly opens a database for a short read, creating no file.
+func connectReadOnly(path string) (*sql.DB, error) {
+	// With no write-ahead log there is no writer, and the one file holds
+	// everything. Unless told so, even a reader would make a log.
+	if _, err := os.Stat(path + "-wal"); errors.Is(err, fs.ErrNotExist) {
+		return connect(path, readerOptions+"&immutable=1")
+	}
+	return connect(path, readerOptions)
+}
+
+// collect returns what scan makes of each row, and closes rows.
+func collect[T any](rows *sql.Rows, scan func(*T) error) ([]T, error) {
+	defer rows.Close()
+	var all []T
+	for rows.Next() {
+		var one T
+		if err := scan(&one); err != nil {
+			return nil, err
+		}
+		all = append(all, one)
+	}
+	return all, rows.Err()
+}
