@@ -12,7 +12,7 @@ type Terms struct {
 	// a peer without the attribute, that trunk's unsolicited tokens.
 	Owed []Token
 	// Injectable is the part of Owed that the relay can make. It is empty if
-	// the peer's trunk has [InjectOff].
+	// the peer's trunk has [InjectOff], or the media is encrypted.
 	Injectable []Token
 	// Stripped names the listed tokens that were not passed on.
 	Stripped   []string
@@ -49,6 +49,8 @@ type Agreement struct {
 
 // Negotiate applies the policies of the two peers' trunks to one media line of
 // an offer. A line that is disabled or is not RTP has no attribute and no terms.
+// On an encrypted line tokens are filtered but none is added, since the relay
+// can neither read nor send reports; one that holds the keys clears Encrypted.
 //
 // The only error is a [*MissingError]. The Offer is returned even then, so
 // that its violations can be recorded.
@@ -66,7 +68,7 @@ func Negotiate(offer Media, offerer, answerer *Policy) (*Offer, error) {
 		r.adds = answerer.injects
 	}
 	var err error
-	o.Offerer, o.Forward, err = r.apply(offer.XR, offerer, answerer)
+	o.Offerer, o.Forward, err = r.apply(offer, offerer, answerer)
 	return o, err
 }
 
@@ -89,7 +91,7 @@ func (o *Offer) Answer(answer Media) (*Agreement, error) {
 		r.sends, r.asks, r.passes = true, in(o.Forward), in(o.Offerer.Listed)
 	}
 	var err error
-	a.Answerer, a.Forward, err = r.apply(answer.XR, o.answerer, o.offerer)
+	a.Answerer, a.Forward, err = r.apply(answer, o.answerer, o.offerer)
 	a.Forward.Present = a.Forward.Present || o.Offerer.Listed.Present
 	return a, err
 }
@@ -103,16 +105,16 @@ type reading struct {
 	adds   filter // the tokens of the reader's trunk that are added
 }
 
-// apply returns the terms of the peer that wrote listed, and the attribute
-// for the peer that is to read it.
-func (r reading) apply(listed Attribute, writer, reader *Policy) (Terms, Attribute, error) {
+// apply returns the terms of the peer that wrote m, and the attribute for the
+// peer that is to read it.
+func (r reading) apply(m Media, writer, reader *Policy) (Terms, Attribute, error) {
+	listed := m.XR
 	terms := Terms{Listed: listed, Requested: keep(listed.Tokens, r.asks.orCollaborative)}
 	wanted := terms.Requested
 	if !listed.Present {
 		wanted = keep(writer.Unsolicited, func(t Token) bool { return r.sends || t.collaborative() })
 	}
 	terms.Owed = keep(wanted, writer.admits)
-	terms.Injectable = keep(terms.Owed, writer.injects)
 
 	var forward []Token
 	for _, t := range listed.Tokens {
@@ -122,8 +124,9 @@ func (r reading) apply(listed Attribute, writer, reader *Policy) (Terms, Attribu
 			terms.Stripped = append(terms.Stripped, t.Name)
 		}
 	}
-	for _, t := range reader.Request {
-		if reader.admits(t) && r.adds.orCollaborative(t) {
+	if !m.Encrypted {
+		terms.Injectable = keep(terms.Owed, writer.injects)
+		for _, t := range keep(keep(reader.Request, reader.admits), r.adds.orCollaborative) {
 			forward = unite(forward, t)
 		}
 	}
