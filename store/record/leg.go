@@ -15,6 +15,17 @@ type Leg struct {
 	XR    XR      `json:"xr"`
 }
 
+// NewLeg returns a leg whose lists are empty rather than null.
+func NewLeg(role Role) Leg {
+	return Leg{Role: role, Media: []Media{}, XR: XR{
+		Requested:  []string{},
+		Received:   []string{},
+		Injected:   []string{},
+		Stripped:   []string{},
+		Violations: []Violation{},
+	}}
+}
+
 // Signalling is the path of a leg's SIP. Addresses are host:port.
 type Signalling struct {
 	Transport string `json:"transport"`

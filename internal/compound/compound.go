@@ -1,0 +1,148 @@
+// Package compound divides an RTCP datagram into its packets without copying
+// or re-encoding them, so that one bad piece spoils only itself.
+package compound
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/xr"
+)
+
+const (
+	headerSize      = 4
+	ssrcSize        = 4
+	senderInfoSize  = 20
+	reportBlockSize = 24
+	paddingBit      = 0x20
+
+	// maxBlocks is more than fit in an Ethernet frame with any content. Matching
+	// companions takes time that grows with its square, so blocks past it count
+	// as malformed.
+	maxBlocks = 128
+
+	// XROverhead is the size of an XR packet without its blocks.
+	XROverhead = headerSize + ssrcSize
+)
+
+// Compound is the well-formed part of one RTCP datagram.
+type Compound struct {
+	Packets []Packet
+	// Usable holds the XR blocks that a receiver may act on.
+	Usable []xr.Block
+	// Malformed counts the packets and XR blocks that were left out.
+	Malformed int
+	// Encrypted means that the datagram is SRTCP, and has no readable packets.
+	Encrypted bool
+
+	blocks []xr.Block
+}
+
+// Packet is one RTCP packet. It shares the datagram's memory.
+type Packet struct {
+	Type rtcp.PacketType
+	// Raw is the packet as it arrived.
+	Raw []byte
+	// Blocks are the well-formed blocks of an XR packet.
+	Blocks []xr.Block
+	// Damaged means that Raw also holds a malformed block.
+	Damaged bool
+
+	// body is Raw without its header and padding.
+	body []byte
+}
+
+// Parse divides a datagram. It asks for no particular order or kind of
+// packets, because real endpoints send a lone SR, SDES or BYE.
+func Parse(datagram []byte) Compound {
+	var c Compound
+	for rest := datagram; len(rest) > 0; {
+		var h rtcp.Header
+		if h.Unmarshal(rest) != nil || packetSize(h) > len(rest) {
+			if hasSRTCPTrailer(datagram) {
+				return Compound{Encrypted: true}
+			}
+			c.Malformed++
+			break
+		}
+		c.add(h, rest[:packetSize(h)])
+		rest = rest[packetSize(h):]
+	}
+	c.Usable = xr.Usable(c.blocks, slices.ContainsFunc(c.Packets, Packet.IsReport))
+	return c
+}
+
+func packetSize(h rtcp.Header) int { return headerSize + 4*int(h.Length) }
+
+func (c *Compound) add(h rtcp.Header, raw []byte) {
+	p := Packet{Type: h.Type, Raw: raw, body: raw[headerSize:]}
+	if h.Padding {
+		padding := int(raw[len(raw)-1])
+		if padding == 0 || padding > len(p.body) {
+			c.Malformed++
+			return
+		}
+		p.body = p.body[:len(p.body)-padding]
+	}
+	if len(p.body) < minimumBody(h) {
+		c.Malformed++
+		return
+	}
+	if p.Type == rtcp.TypeExtendedReport {
+		var malformed int
+		p.Blocks, malformed = xr.Split(p.body[ssrcSize:])
+		if excess := len(c.blocks) + len(p.Blocks) - maxBlocks; excess > 0 {
+			p.Blocks = p.Blocks[:len(p.Blocks)-excess]
+			malformed += excess
+		}
+		c.blocks = append(c.blocks, p.Blocks...)
+		p.Damaged = malformed > 0
+		c.Malformed += malformed
+	}
+	c.Packets = append(c.Packets, p)
+}
+
+// minimumBody is the size that a header promises (RFC 3550 §6.4 to §6.6).
+func minimumBody(h rtcp.Header) int {
+	count := int(h.Count)
+	switch h.Type {
+	case rtcp.TypeSenderReport:
+		return ssrcSize + senderInfoSize + count*reportBlockSize
+	case rtcp.TypeReceiverReport:
+		return ssrcSize + count*reportBlockSize
+	case rtcp.TypeSourceDescription, rtcp.TypeGoodbye:
+		return count * ssrcSize
+	case rtcp.TypeExtendedReport:
+		return ssrcSize
+	default:
+		return 0
+	}
+}
+
+// hasSRTCPTrailer looks for the E flag and a small index before a tag of a
+// usual size (RFC 3711 §3.4, RFC 7714 §9). ZRTP can start encryption that no
+// SDP announced, and cutting such a datagram short would destroy it.
+func hasSRTCPTrailer(datagram []byte) bool {
+	const (
+		indexSize     = 4
+		encryptedFlag = 1 << 31
+		indexLimit    = 1 << 20 // two months of reports
+	)
+	for _, tagSize := range []int{10, 4, 0} {
+		at := len(datagram) - tagSize - indexSize
+		if at < headerSize+ssrcSize || at%4 != 0 {
+			continue
+		}
+		if word := binary.BigEndian.Uint32(datagram[at:]); word^encryptedFlag < indexLimit {
+			return true
+		}
+	}
+	return false
+}
+
+// StartsWithReport tells a full compound from a reduced-size one (RFC 5506).
+func (c Compound) StartsWithReport() bool {
+	return len(c.Packets) > 0 && c.Packets[0].IsReport()
+}
