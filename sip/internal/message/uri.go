@@ -60,7 +60,7 @@ func parseHostPort(text string) (host string, port uint16, ok bool) {
 	if sip.ParseUri("sip:"+text, &u) != nil || !strings.HasPrefix(text, u.Host) || u.Port > math.MaxUint16 {
 		return "", 0, false
 	}
-	if rest := text[len(u.Host):]; rest != "" && (u.Port == 0 || rest[0] != ':' || !madeOf(rest[1:], "")) {
+	if rest := text[len(u.Host):]; rest != "" && (rest[0] != ':' || !madeOf(rest[1:], "")) {
 		return "", 0, false
 	}
 	if inner, bracketed := strings.CutPrefix(u.Host, "["); bracketed {

@@ -1,0 +1,165 @@
+package target
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+)
+
+// Config describes one trunk's targets.
+type Config struct {
+	Name     string // of the trunk, for logs and metrics
+	Targets  []Target
+	Resolver *Resolver // needed if a target has a host name
+	// Probe asks an address whether it is up, and returns when it knows or ctx
+	// ends. Nil means no probing.
+	Probe         func(ctx context.Context, addr transport.Addr) error
+	ProbeInterval time.Duration // zero: 30 s
+	Logger        *slog.Logger
+	Metrics       prometheus.Registerer
+}
+
+// Group keeps a trunk's addresses and their health up to date. Its methods never
+// wait for the network, and are safe for concurrent use.
+type Group struct {
+	config  Config
+	ready   chan struct{}
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu      sync.Mutex
+	targets []choice // one for each of config.Targets
+	health  map[transport.Addr]*health
+	random  *rand.Rand
+}
+
+// NewGroup starts looking up and probing the targets.
+func NewGroup(config Config) *Group {
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler)).With("trunk", config.Name)
+	config.ProbeInterval = cmp.Or(config.ProbeInterval, defaultProbeInterval)
+	ctx, cancel := context.WithCancel(context.Background())
+	g := &Group{config: config, ready: make(chan struct{}), cancel: cancel, random: newRandom()}
+	for _, t := range config.Targets {
+		addr, _ := t.Addr()
+		g.targets = append(g.targets, choice{priority: t.Priority, weight: t.Weight, addr: addr})
+	}
+	g.index()
+	g.register()
+
+	var cold sync.WaitGroup
+	for i, t := range config.Targets {
+		if _, literal := t.Addr(); !literal {
+			cold.Add(1)
+			g.running.Go(func() { g.follow(ctx, i, sync.OnceFunc(cold.Done)) })
+		}
+	}
+	g.running.Go(func() {
+		cold.Wait()
+		close(g.ready)
+		if config.Probe != nil {
+			g.probe(ctx)
+		}
+	})
+	return g
+}
+
+func (g *Group) register() {
+	for state, up := range map[string]bool{"up": true, "down": false} {
+		promauto.With(g.config.Metrics).NewGaugeFunc(prometheus.GaugeOpts{
+			Name:        "xrsbc_sip_trunk_targets",
+			Help:        "Addresses that a trunk's targets stand for, by health.",
+			ConstLabels: prometheus.Labels{"trunk": g.config.Name, "state": state},
+		}, func() float64 { return float64(g.count(up)) })
+	}
+}
+
+// Ready is closed once every host name has been looked up, with whatever result.
+func (g *Group) Ready() <-chan struct{} { return g.ready }
+
+// Close stops the look-ups and probes, and waits for them.
+func (g *Group) Close() {
+	g.cancel()
+	g.running.Wait()
+}
+
+// Order returns the addresses for one call to try: those that are up, by priority
+// and weight, or all of them if none is.
+func (g *Group) Order() []transport.Addr {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	now := time.Now()
+	if up := arrange(nil, g.targets, func(a transport.Addr) bool { return g.health[a].up(now) }, g.random); up != nil {
+		return up
+	}
+	return arrange(nil, g.targets, everything, g.random)
+}
+
+// Contains reports whether a target has that address and port.
+func (g *Group) Contains(source netip.AddrPort) bool {
+	return g.has(func(a netip.AddrPort) bool { return a == source })
+}
+
+// ContainsHost reports whether a target has that address, on any port.
+func (g *Group) ContainsHost(source netip.Addr) bool {
+	return g.has(func(a netip.AddrPort) bool { return a.Addr() == source })
+}
+
+func (g *Group) has(matches func(netip.AddrPort) bool) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for addr := range g.health {
+		if matches(addr.AddrPort) {
+			return true
+		}
+	}
+	return false
+}
+
+// follow keeps the addresses of target i fresh, calling looked after each look-up.
+func (g *Group) follow(ctx context.Context, i int, looked func()) {
+	t, resolver := g.config.Targets[i], g.config.Resolver
+	var last answer
+	for {
+		a := resolver.lookup(ctx, t).after(last)
+		if a.err != nil && last.err == nil && ctx.Err() == nil {
+			g.config.Logger.Warn("cannot look up a target", "host", t.Host, "addresses_kept", len(a.choices) > 0, "error", a.err)
+		}
+		last = a
+		g.mu.Lock()
+		g.targets[i].choices = a.choices
+		g.index()
+		g.mu.Unlock()
+		looked()
+		if !sleep(ctx, resolver.lifetime(a)) {
+			return
+		}
+	}
+}
+
+// index gives every present address, and no other, an entry in g.health.
+func (g *Group) index() {
+	known := g.health
+	g.health = map[transport.Addr]*health{}
+	for _, addr := range arrange(nil, g.targets, everything, g.random) {
+		g.health[addr] = cmp.Or(known[addr], &health{})
+	}
+}
+
+// sleep waits for d and reports true, unless ctx ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
