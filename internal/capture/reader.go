@@ -1,0 +1,195 @@
+// Package capture reads the UDP datagrams and TCP segments in a pcap or pcapng
+// file, which may be compressed with gzip.
+package capture
+
+import (
+	"bufio"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/netip"
+	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+)
+
+const (
+	// bufferBytes makes the cost of read calls negligible.
+	bufferBytes = 256 << 10
+	// maxFrameBytes is the longest frame that tcpdump writes. A pcap file
+	// that claims a longer one is damaged.
+	maxFrameBytes = 256 << 10
+)
+
+var (
+	// ErrNotCapture means that the input is of some other format.
+	ErrNotCapture = errors.New("not a pcap or pcapng capture")
+	// ErrCutOff means that the input ends in the middle of a frame.
+	ErrCutOff = errors.New("the capture is cut off")
+	// ErrDamaged means that the rest of the input cannot be told into frames.
+	ErrDamaged = errors.New("the capture is damaged")
+)
+
+// Packet is one UDP datagram or TCP segment.
+type Packet struct {
+	At       time.Time
+	Src, Dst netip.AddrPort
+	// Payload is valid until the next call of [Reader.Next].
+	Payload []byte
+	// Missing counts the bytes after Payload that the snapshot length cut away.
+	Missing int
+	// Tap tells apart the places in one capture at which a packet can be seen.
+	Tap Tap
+	// TTL is the IPv4 time to live or the IPv6 hop limit.
+	TTL uint8
+
+	TCP bool
+	// Sequence is the TCP sequence number of Payload's first byte.
+	Sequence uint32
+	// Opens is true for SYN, and Closes for FIN and RST.
+	Opens, Closes bool
+}
+
+// Tap is an interface, a VLAN and a direction, as far as the capture tells them.
+type Tap struct {
+	Interface uint32
+	VLAN      uint16
+	Outgoing  bool
+}
+
+// Stats counts what a [Reader] has met.
+type Stats struct {
+	Frames int64
+	// UnknownLink counts frames of a link type that cannot be read, and
+	// LinkType is the number of the latest such type.
+	UnknownLink int64
+	LinkType    int
+	// Untimed counts frames that have no time, and so cannot be measured.
+	Untimed int64
+	// Malformed counts frames whose headers are cut short or inconsistent.
+	Malformed int64
+	// Unassembled counts fragmented datagrams that are not complete.
+	Unassembled int64
+}
+
+// Reader reads packets from a capture. It allocates nothing for a packet that
+// is not fragmented.
+type Reader struct {
+	frames    gopacket.ZeroCopyPacketDataSource
+	linkType  func(gopacket.CaptureInfo) layers.LinkType
+	fragments fragments
+	packet    Packet
+	stats     Stats
+}
+
+// NewReader reads the head of a capture, telling the format from the content.
+func NewReader(input io.Reader) (*Reader, error) {
+	buffered := bufio.NewReaderSize(input, bufferBytes)
+	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
+		unzipped, err := gzip.NewReader(buffered)
+		if err != nil {
+			return nil, explain(err)
+		}
+		buffered = bufio.NewReaderSize(cutOffReader{unzipped}, bufferBytes)
+	}
+	magic, err := buffered.Peek(4)
+	switch {
+	case errors.Is(err, io.EOF) && len(magic) == 0:
+		return nil, fmt.Errorf("%w: it is empty", ErrNotCapture)
+	case err != nil && !errors.Is(err, io.EOF):
+		return nil, explain(err)
+	}
+
+	switch string(magic) {
+	case "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1":
+		return openPcap(buffered)
+	case "\n\r\r\n":
+		return openPcapng(buffered)
+	case "\x28\xb5\x2f\xfd", "\x04\x22\x4d\x18", "\xfd7zX", "BZh9", "PK\x03\x04": // zstd, lz4, xz, bzip2, zip
+		return nil, fmt.Errorf("%w: it is compressed, but not with gzip; unpack it first", ErrNotCapture)
+	}
+	return nil, ErrNotCapture
+}
+
+func openPcap(input io.Reader) (*Reader, error) {
+	file, err := pcapgo.NewReader(input)
+	if err != nil {
+		return nil, explain(err)
+	}
+	file.SetSnaplen(maxFrameBytes)
+	return &Reader{frames: file, linkType: func(gopacket.CaptureInfo) layers.LinkType { return file.LinkType() }}, nil
+}
+
+func openPcapng(input io.Reader) (*Reader, error) {
+	file, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+	if err != nil {
+		return nil, explain(err)
+	}
+	return &Reader{frames: file, linkType: func(info gopacket.CaptureInfo) layers.LinkType {
+		linkType, _ := info.AncillaryData[0].(layers.LinkType)
+		return linkType
+	}}, nil
+}
+
+// Next returns the next packet, which is valid until the following call. After
+// the last it returns [io.EOF], or an error that wraps [ErrCutOff] or [ErrDamaged].
+func (r *Reader) Next() (*Packet, error) {
+	for {
+		frame, info, err := r.frames.ZeroCopyReadPacketData()
+		if errors.Is(err, io.EOF) && info.CaptureLength == 0 {
+			return nil, io.EOF
+		} else if err != nil {
+			return nil, explain(err)
+		}
+		r.stats.Frames++
+		if info.Timestamp.IsZero() {
+			r.stats.Untimed++
+			continue
+		}
+		r.packet = Packet{At: info.Timestamp, Tap: Tap{Interface: uint32(info.InterfaceIndex)}}
+		linkType := r.linkType(info)
+		switch r.decodeLink(linkType, frame) {
+		case decoded:
+			return &r.packet, nil
+		case malformed:
+			r.stats.Malformed++
+		case unknownLink:
+			r.stats.UnknownLink++
+			r.stats.LinkType = int(linkType)
+		}
+	}
+}
+
+// Stats returns the counts so far.
+func (r *Reader) Stats() Stats {
+	s := r.stats
+	s.Unassembled = r.fragments.abandoned + int64(len(r.fragments.partial))
+	return s
+}
+
+// explain sorts a library's error into a fault of the input and one of the system.
+func explain(err error) error {
+	if _, ok := errors.AsType[*fs.PathError](err); ok {
+		return err
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, ErrCutOff) {
+		return ErrCutOff
+	}
+	return fmt.Errorf("%w: %w", ErrDamaged, err)
+}
+
+// cutOffReader renames the error of a truncated gzip stream, which the pcapng
+// reader would take for a clean end if it fell between two blocks.
+type cutOffReader struct{ io.Reader }
+
+func (r cutOffReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		err = ErrCutOff
+	}
+	return n, err
+}
