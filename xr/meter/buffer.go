@@ -134,10 +134,9 @@ func (s *Stream) play(p *packet, media time.Duration) {
 	case tooLate:
 		s.counts.late.add(p.size)
 		s.interval.late.add(p.size)
-	default:
-		return
 	}
 	if t := s.trace.at(p.seq); t != nil {
+		t.TransitMicros, t.Timed = int32(transit.Microseconds()), true
 		t.Early, t.Late = fate == tooEarly, fate == tooLate
 	}
 }

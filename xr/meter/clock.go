@@ -109,7 +109,9 @@ func (s *Stream) isJump(p *packet, media time.Duration) bool {
 	}
 	// Audio timestamps rise with sequence numbers. If they do not, and it was
 	// not the previous one that was out of line, the sender has set them back.
-	return !p.video && p.seq > c.seq && media <= c.media && (transit-floor).Abs() > (c.transit-floor).Abs()
+	// A slip of one packet is left as the jitter that any receiver will report.
+	setBack := media == c.media || media < c.media-c.packetTime
+	return setBack && !p.video && p.seq > c.seq && (transit-floor).Abs() > (c.transit-floor).Abs()
 }
 
 // resolveStep measures the held packets. After a delay spike the queue drains

@@ -5,7 +5,7 @@ import "time"
 const (
 	// MaxSlices bounds a timeline, and with it a call's record. When they are
 	// used up, neighbours merge.
-	MaxSlices       = 24
+	MaxSlices       = 20
 	firstSliceWidth = 5 * time.Second
 	// A slice is silent if speech fills less than one part in minSpeechShare.
 	// Opus in discontinuous transmission fills one in 20.

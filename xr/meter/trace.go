@@ -3,7 +3,7 @@ package meter
 import "time"
 
 // A trace holds the latest packets, enough for the longest usual RTCP interval
-// (6.2 s) of 10 ms audio, or of video at 1,300 packets a second. Each takes 12
+// (6.2 s) of 10 ms audio, or of video at 1,300 packets a second. Each takes 16
 // bytes. They must be powers of two.
 const (
 	audioTracePackets = 1 << 10
@@ -14,8 +14,10 @@ const (
 type Packet struct {
 	// Receipt is when it first arrived, on the stream's RTP clock
 	// (RFC 3611 §4.3). It needs Received and a known clock rate.
-	Receipt  uint32
-	Received bool
+	Receipt uint32
+	// TransitMicros, if Timed, is its transit time plus an unknown constant.
+	TransitMicros   int32
+	Received, Timed bool
 	// Unobserved packets were relayed, and so not lost, but no more is known.
 	Unobserved bool
 	Duplicate  bool
@@ -24,7 +26,7 @@ type Packet struct {
 }
 
 // SetTrace says whether to keep Interval.Packets, from the next packet on. The
-// trace takes 12 kB for audio and 96 kB for video, allocated once.
+// trace takes 16 kB for audio and 128 kB for video, allocated once.
 func (s *Stream) SetTrace(on bool) {
 	if t := &s.trace; on != t.on {
 		t.on, t.ring, t.from = on, nil, s.sequence.highest+1
