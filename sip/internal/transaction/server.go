@@ -74,20 +74,6 @@ func (s *Server) Respond(resp *message.Message) bool {
 	return true
 }
 
-// Forward is Respond for a proxy, which sends every 2xx to an INVITE, even after
-// a final response, and leaves repeating it to the far end (RFC 3261 §16.7).
-func (s *Server) Forward(resp *message.Message) bool {
-	switch {
-	case !s.isInvite() || resp.Status/100 != 2:
-		return s.Respond(resp)
-	case s.Respond(resp):
-		s.Acked()
-	default:
-		s.layer.send(s.flow, resp.Bytes(), nil)
-	}
-	return true
-}
-
 // Acked tells the transaction that its 2xx has been acknowledged.
 func (s *Server) Acked() {
 	if s.state == accepted {

@@ -28,8 +28,10 @@ type Config struct {
 	Listen []Listener
 	// ServerTLS is for connections that peers open; a TLS listener needs it.
 	ServerTLS *tls.Config
-	// ClientTLS is for connections that we open. Nil trusts the system's roots.
-	ClientTLS *tls.Config
+	// ClientTLS gives the settings for a connection that we open. If it or its
+	// result is nil, the system's roots are trusted. Without a ServerName in
+	// them, the flow's name is used.
+	ClientTLS func(remote netip.AddrPort) *tls.Config
 	// KeepAlive is the time between CRLF pings on each connection; 0 sends none.
 	KeepAlive time.Duration
 	// Admit is asked about each datagram and each new connection, before anything

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -112,9 +113,9 @@ func (l *Layer) dial(f Flow) (net.Conn, error) {
 	}
 	config := &tls.Config{}
 	if l.config.ClientTLS != nil {
-		config = l.config.ClientTLS.Clone()
+		config = cmp.Or(l.config.ClientTLS(f.Remote).Clone(), config)
 	}
-	config.ServerName = f.Name
+	config.ServerName = cmp.Or(config.ServerName, f.Name)
 	return l.handshake(f, tls.Client(raw, config))
 }
 
