@@ -1,12 +1,16 @@
 package xr
 
+import "slices"
+
 // Block 3, packet receipt times (RFC 3611 §4.3).
 var receiptTimes = kind{
-	token:  "pkt-rcpt-times",
-	size:   perPacketSize,
-	source: ssrc,
-	decode: decodeReceiptTimes,
-	made:   true,
+	token:   "pkt-rcpt-times",
+	size:    perPacketSize,
+	source:  ssrc,
+	decode:  decodeReceiptTimes,
+	make:    makeReceiptTimes,
+	traced:  true,
+	thinned: true,
 }
 
 // receiptTime is the first of a list, in RTP clock units.
@@ -23,4 +27,33 @@ func decodeReceiptTimes(b Block, clockRate uint32) values {
 		v["span_ms"] = milliseconds(float64(span), float64(clockRate))
 	}
 	return v
+}
+
+// A block cannot say that a packet is missing, so each unbroken run has its own.
+func makeReceiptTimes(o order) []Block {
+	if o.Interval.ClockRate == 0 {
+		return nil
+	}
+	return o.thin(func(packets []traced) (blocks []Block) {
+		for len(packets) > 0 {
+			n := slices.IndexFunc(packets, func(p traced) bool { return !p.Received })
+			if n < 0 {
+				return append(blocks, o.receiptTimesBlock(packets))
+			}
+			if n > 0 {
+				blocks = append(blocks, o.receiptTimesBlock(packets[:n]))
+			}
+			packets = packets[n+1:]
+		}
+		return blocks
+	})
+}
+
+func (o order) receiptTimesBlock(run []traced) Block {
+	b := o.block(noScope, len(run)*receiptTime.size)
+	putRange(b, run[0].sequence, run[len(run)-1].sequence)
+	for i, p := range run {
+		receiptTime.plus(i*receiptTime.size).set(b, uint64(p.Receipt))
+	}
+	return b
 }

@@ -7,7 +7,6 @@ var referenceTime = kind{
 	token:  "rcvr-rtt",
 	size:   referenceTimeSize,
 	decode: decodeReferenceTime,
-	made:   true,
 }
 
 const referenceTimeSize = 12

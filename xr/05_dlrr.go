@@ -6,7 +6,6 @@ var dlrr = kind{
 	size:   headerSize,
 	valid:  func(b Block) bool { return (len(b)-headerSize)%replySize == 0 },
 	decode: decodeDLRR,
-	made:   true,
 }
 
 // The first of a list of sub-blocks.

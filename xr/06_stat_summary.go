@@ -1,6 +1,11 @@
 package xr
 
-import "slices"
+import (
+	"slices"
+	"strings"
+
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
 
 // Block 6, statistics summary (RFC 3611 §4.6).
 var statSummary = kind{
@@ -9,7 +14,7 @@ var statSummary = kind{
 	source: ssrc,
 	valid:  validStatSummary,
 	decode: decodeStatSummary,
-	made:   true,
+	make:   makeStatSummary,
 }
 
 var (
@@ -56,4 +61,40 @@ func decodeStatSummary(b Block, clockRate uint32) values {
 		v["ttl_"+name] = when(hopKind != nil, statHops[i].number(b))
 	}
 	return v
+}
+
+// A flag that was asked for stays clear if the interval has no sample for it.
+func makeStatSummary(o order) []Block {
+	flags := strings.Split(strings.ToLower(o.args), ",")
+	wants := func(flag string) bool { return o.args == "" || slices.Contains(flags, flag) }
+	v := &o.Interval
+	b := o.block(noScope, 0)
+	putRange(b, v.First, v.Last)
+	if wants("loss") {
+		statHasLoss.set(b, 1)
+		statLost.put(b, v.Lost)
+	}
+	if wants("dup") {
+		statHasDuplicates.set(b, 1)
+		statDuplicates.put(b, v.Duplicates)
+	}
+	if wants("jitt") && v.Differences.Samples > 0 {
+		statHasJitter.set(b, 1)
+		putSummary(b, statJitter, v.Differences, float64(v.ClockRate))
+	}
+	// The peer asks without knowing which family its packets will arrive by.
+	if (wants("ttl") || wants("hl")) && v.TTL.Samples > 0 {
+		statHopKind.set(b, hopsTTL)
+		if o.Stats.IPv6 {
+			statHopKind.set(b, hopsLimit)
+		}
+		putSummary(b, statHops, v.TTL, 1)
+	}
+	return []Block{b}
+}
+
+func putSummary(b Block, fields []field, s meter.Summary, scale float64) {
+	for i, v := range []float64{s.Min, s.Max, s.Mean, s.Deviation} {
+		fields[i].put(b, nearest(v*scale))
+	}
 }

@@ -1,6 +1,12 @@
 package xr
 
-import "time"
+import (
+	"math"
+	"time"
+
+	"github.com/xrsbc/xrsbc/xr/emodel"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
 
 // Block 7, VoIP metrics (RFC 3611 §4.7).
 var voipMetrics = kind{
@@ -8,7 +14,7 @@ var voipMetrics = kind{
 	size:   36,
 	source: ssrc,
 	decode: decodeVoIPMetrics,
-	made:   true,
+	make:   makeVoIPMetrics,
 }
 
 // Times are in ms.
@@ -102,4 +108,64 @@ func decodeVoIPMetrics(b Block, _ uint32) values {
 		"jitter_buffer_maximum_ms":          size(voipBufferMaximum),
 		"jitter_buffer_absolute_maximum_ms": size(voipBufferLimit),
 	}
+}
+
+// The concealment method and the buffer's rate stay 0, for unspecified.
+func makeVoIPMetrics(o order) []Block {
+	s := &o.Stats
+	if s.Format.Video {
+		return nil
+	}
+	b := o.block(noScope, 0)
+	voipLossRate.put(b, fraction(s.Lost+max(o.OnwardLost, 0), s.Expected, voipWhole))
+	voipDiscardRate.put(b, fraction(s.Discarded(), s.Expected, voipWhole))
+	voipBurstDensity.put(b, fraction(s.Bursts.Bad, s.Bursts.Expected, voipWhole))
+	voipGapDensity.put(b, fraction(s.Bursts.GapBad, s.Bursts.GapExpected, voipWhole))
+	voipGmin.put(b, int64(s.Gmin))
+	if o.RoundTrip != nil {
+		voipRoundTrip.put(b, max(1, wholeMS(o.RoundTrip.Latest))) // 0 would mean unknown
+	}
+	voipEndSystemDelay.put(b, wholeMS(o.EndSystemDelay))
+
+	voipSignalLevel.set(b, voipLevel(s.Signal))
+	voipNoiseLevel.set(b, voipLevel(s.Noise))
+	voipEchoReturnLoss.set(b, voipUnknown)
+	voipR.put(b, voipRating(o.Conversational))
+	voipExternalR.put(b, voipRating(o.External))
+	voipMOSLQ.put(b, voipScore(o.Listening))
+	voipMOSCQ.put(b, voipScore(o.Conversational))
+
+	if s.Timed {
+		voipBurstDuration.put(b, wholeMS(s.Bursts.MeanDuration()))
+		voipGapDuration.put(b, wholeMS(s.Bursts.MeanGapDuration()))
+		voipBufferKind.set(b, voipBufferFixed)
+		if s.Buffer.Adaptive {
+			voipBufferKind.set(b, voipBufferAdaptive)
+		}
+		voipBufferNominal.put(b, wholeMS(s.Buffer.Nominal))
+		voipBufferMaximum.put(b, wholeMS(s.Buffer.Maximum))
+		voipBufferLimit.put(b, wholeMS(s.Buffer.Maximum))
+	}
+	return []Block{b}
+}
+
+func voipLevel(l meter.Level) uint64 {
+	if !l.Known {
+		return voipUnknown
+	}
+	return uint64(nearest(max(l.DBm0, math.MinInt8)))
+}
+
+func voipRating(r *emodel.Rating) int64 {
+	if r == nil {
+		return voipUnknown
+	}
+	return nearest(r.R100())
+}
+
+func voipScore(r *emodel.Rating) int64 {
+	if r == nil {
+		return voipUnknown
+	}
+	return nearest(r.MOS * voipMOSScale)
 }

@@ -6,6 +6,7 @@ var measurementInfo = kind{
 	size:   32,
 	source: ssrc,
 	decode: decodeMeasurementInfo,
+	make:   makeMeasurementInfo,
 }
 
 var (
@@ -24,4 +25,16 @@ func decodeMeasurementInfo(b Block, _ uint32) values {
 		"interval_duration_ms":    infoInterval.ms(b, shortTimeUnits),
 		"cumulative_duration_ms":  infoCumulative.ms(b, longTimeUnits),
 	}
+}
+
+func makeMeasurementInfo(o order) []Block {
+	b := o.block(noScope, 0)
+	infoFirstSequence.set(b, uint64(o.Stats.FirstSequence))
+	infoIntervalFirst.set(b, uint64(o.Interval.FirstReceived))
+	infoIntervalLast.set(b, uint64(o.Interval.Last))
+	infoInterval.put(b, fixedPoint(o.Interval.Duration, shortTimeUnits))
+	if first := o.Stats.FirstArrival; !first.IsZero() {
+		infoCumulative.put(b, fixedPoint(max(o.At.Sub(first), o.Stats.LastArrival.Sub(first)), longTimeUnits))
+	}
+	return []Block{b}
 }

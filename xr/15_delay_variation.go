@@ -1,5 +1,13 @@
 package xr
 
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
 // Block 15, packet delay variation (RFC 6798 §3).
 var delayVariation = kind{
 	token:      "pkt-dly-var",
@@ -8,7 +16,8 @@ var delayVariation = kind{
 	companions: withInfo,
 	refused:    []scope{noScope},
 	decode:     decodeDelayVariation,
-	made:       true,
+	make:       makeDelayVariation,
+	traced:     true,
 }
 
 // Delays are signed, in 1/16 ms. Percentiles are 8:8.
@@ -22,6 +31,8 @@ var (
 )
 
 const (
+	pdvTwoPoint = 1 // of pdvType
+
 	pdvUnitsPerMS  = 16
 	pdvBelowRange  = -0x8000
 	pdvAboveRange  = 0x7FFE
@@ -44,3 +55,88 @@ func decodeDelayVariation(b Block, _ uint32) values {
 		"mean_ms":               ms(pdvMean),
 	}
 }
+
+// Delays are measured from the interval's quickest packet, so none is negative.
+// What was asked for but cannot be given is sent as unavailable (§4).
+func makeDelayVariation(o order) []Block {
+	args := pdvArguments(o.args)
+	method, stated := args["pdv"]
+	if !stated {
+		method = pdvTwoPoint
+	}
+	var positive, negative pdvBound
+	mean := uint64(pdvUnavailable)
+	if pdv := o.Interval.PDV; method == pdvTwoPoint && pdv.Samples > 0 {
+		mean = pdvDelay(inMS(pdv.Mean))
+		var delays []float64
+		positive, negative = positiveBound(args, inMS(pdv.Peak), delays), negativeBound(args, delays)
+	}
+	b := o.block(interval, 0)
+	pdvType.put(b, int64(method))
+	positive.put(b, pdvPositiveThreshold, pdvPositivePercentile)
+	negative.put(b, pdvNegativeThreshold, pdvNegativePercentile)
+	pdvMean.set(b, mean)
+	return []Block{b}
+}
+
+// pdvArguments reads a list such as "pdv=1,nthr=0.0,ppc=95.0".
+func pdvArguments(list string) map[string]float64 {
+	args := make(map[string]float64)
+	for arg := range strings.SplitSeq(strings.ToLower(list), ",") {
+		name, text, _ := strings.Cut(arg, "=")
+		if v, err := strconv.ParseFloat(text, 64); err == nil && v >= 0 {
+			args[name] = v
+		}
+	}
+	return args
+}
+
+// pdvBound is a threshold and the share of packets that are not beyond it.
+type pdvBound struct {
+	ms, percent float64
+	known       bool
+}
+
+func positiveBound(args map[string]float64, peak float64, delays []float64) pdvBound {
+	if ms, ok := args["pthr"]; ok {
+		beyond := slices.IndexFunc(delays, func(d float64) bool { return d > ms })
+		if beyond < 0 {
+			return pdvBound{ms, 100, len(delays) > 0}
+		}
+		return pdvBound{ms, 100 * float64(beyond) / float64(len(delays)), true}
+	}
+	if percent, ok := args["ppc"]; ok && percent < 100 {
+		if len(delays) == 0 {
+			return pdvBound{}
+		}
+		return pdvBound{delays[rank(percent, len(delays))-1], percent, true}
+	}
+	return pdvBound{peak, 100, true}
+}
+
+func negativeBound(args map[string]float64, delays []float64) pdvBound {
+	if percent, ok := args["npc"]; ok && percent < 100 {
+		if len(delays) == 0 {
+			return pdvBound{}
+		}
+		return pdvBound{delays[len(delays)-rank(percent, len(delays))], percent, true}
+	}
+	return pdvBound{-args["nthr"], 100, true}
+}
+
+// rank returns how many of n samples make up the percentage; at least one.
+func rank(percent float64, n int) int { return max(1, int(math.Ceil(percent*float64(n)/100))) }
+
+func (p pdvBound) put(b Block, threshold, percentile field) {
+	threshold.set(b, pdvUnavailable)
+	if p.known {
+		threshold.set(b, pdvDelay(p.ms))
+	}
+	percentile.putCount(b, int64(p.percent*pdvAllPackets/100), p.known)
+}
+
+func pdvDelay(ms float64) uint64 {
+	return uint64(nearest(min(max(ms*pdvUnitsPerMS, pdvBelowRange), pdvAboveRange)))
+}
+
+func inMS(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

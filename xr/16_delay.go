@@ -1,5 +1,7 @@
 package xr
 
+import "time"
+
 // Block 16, delay (RFC 6843 §3).
 var delay = kind{
 	token:      "delay",
@@ -7,7 +9,7 @@ var delay = kind{
 	source:     ssrc,
 	companions: withInfo,
 	decode:     decodeDelay,
-	made:       true,
+	make:       makeDelay,
 }
 
 var (
@@ -27,4 +29,17 @@ func decodeDelay(b Block, _ uint32) values {
 		"round_trip_max_ms":   roundTrip(delayMax),
 		"end_system_delay_ms": delayEndSystem.msIfAvailable(b, longTimeUnits),
 	}
+}
+
+func makeDelay(o order) []Block {
+	var rtt RoundTrip
+	if o.RoundTrip != nil {
+		rtt = *o.RoundTrip
+	}
+	b := o.block(cumulative, 0)
+	for f, d := range map[field]time.Duration{delayMean: rtt.Mean, delayMin: rtt.Min, delayMax: rtt.Max} {
+		f.putCount(b, max(1, fixedPoint(d, shortTimeUnits)), o.RoundTrip != nil)
+	}
+	delayEndSystem.putCount(b, fixedPoint(o.EndSystemDelay, longTimeUnits), o.EndSystemDelay > 0)
+	return []Block{b}
 }

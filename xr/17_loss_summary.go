@@ -1,5 +1,7 @@
 package xr
 
+import "github.com/xrsbc/xrsbc/xr/meter"
+
 // Block 17, burst/gap loss summary statistics (RFC 7004 §3.1).
 var lossSummary = kind{
 	token:      "burst-gap-loss-stat",
@@ -7,7 +9,7 @@ var lossSummary = kind{
 	source:     ssrc,
 	companions: withInfo,
 	decode:     decodeLossSummary,
-	made:       true,
+	make:       makeLossSummary,
 }
 
 // Block 18 has the same two rates. All ones is unavailable.
@@ -29,4 +31,29 @@ func decodeLossSummary(b Block, _ uint32) values {
 		"burst_duration_mean_ms":      summaryBurstMean.numberUnless(b, summaryBurstMean.ones()),
 		"burst_duration_variance_ms2": summaryBurstVariance.numberUnless(b, summaryBurstVariance.ones()),
 	}
+}
+
+func makeLossSummary(o order) []Block {
+	bursts, timed := o.Stats.LossBursts, o.Stats.Timed
+	b := o.summaryBlock(bursts, true)
+	summaryBurstMean.putCount(b, wholeMS(bursts.MeanDuration()), timed && bursts.Count > 0)
+	summaryBurstVariance.putCount(b, nearest(durationVariance(bursts)), timed && bursts.Count > 1)
+	return []Block{b}
+}
+
+// summaryBlock starts a block 17 or 18. A rate of no packets is unavailable.
+func (o order) summaryBlock(bursts meter.Bursts, known bool) Block {
+	b := o.block(cumulative, 0)
+	summaryBurstRate.putCount(b, fraction(bursts.Bad, bursts.Expected, summaryWhole), known && bursts.Expected > 0)
+	summaryGapRate.putCount(b, fraction(bursts.GapBad, bursts.GapExpected, summaryWhole), known && bursts.GapExpected > 0)
+	return b
+}
+
+// durationVariance is the sample variance of the bursts' durations, in ms².
+func durationVariance(bursts meter.Bursts) float64 {
+	if bursts.Count < 2 {
+		return 0
+	}
+	n, sum := float64(bursts.Count), 1000*bursts.Duration.Seconds()
+	return (bursts.SquaresMS - sum*sum/n) / (n - 1)
 }

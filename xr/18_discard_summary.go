@@ -12,7 +12,7 @@ var discardSummary = kind{
 	needs:       discardSummaryNeeds,
 	accompanied: discardSummaryAccompanied,
 	decode:      decodeDiscardSummary,
-	made:        true,
+	make:        makeDiscardSummary,
 }
 
 func discardSummaryNeeds(_, other Block) bool {
@@ -37,4 +37,8 @@ func decodeDiscardSummary(b Block, _ uint32) values {
 		"burst_discard_rate_percent": summaryBurstRate.percent(b, summaryWhole),
 		"gap_discard_rate_percent":   summaryGapRate.percent(b, summaryWhole),
 	}
+}
+
+func makeDiscardSummary(o order) []Block {
+	return []Block{o.summaryBlock(o.Stats.DiscardBursts, o.Stats.Timed)}
 }

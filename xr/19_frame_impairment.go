@@ -1,5 +1,7 @@
 package xr
 
+import "github.com/xrsbc/xrsbc/xr/meter"
+
 // Block 19, frame impairment statistics summary (RFC 7004 §4.1). There is one
 // for key frames and one for derived frames.
 var frameImpairment = kind{
@@ -8,7 +10,7 @@ var frameImpairment = kind{
 	source:  ssrc,
 	variant: framesDerived,
 	decode:  decodeFrameImpairment,
-	made:    true,
+	make:    makeFrameImpairment,
 }
 
 var (
@@ -32,4 +34,23 @@ func decodeFrameImpairment(b Block, _ uint32) values {
 		"frames_lost":        framesLost.number(b),
 		"frames_partly_lost": framesPartlyLost.number(b),
 	})
+}
+
+// The block has no "unavailable", so there is none unless the frames can be told apart.
+func makeFrameImpairment(o order) []Block {
+	frames := o.Interval.Frames
+	if !frames.Known {
+		return nil
+	}
+	block := func(derived bool, c meter.FrameCounts) Block {
+		b := o.block(noScope, 0)
+		framesDerived.putFlag(b, derived)
+		putRange(b, o.Interval.First, o.Interval.Last)
+		framesDiscarded.set(b, uint64(c.Discarded))
+		framesDuplicate.set(b, uint64(c.Duplicated))
+		framesLost.set(b, uint64(c.WhollyLost))
+		framesPartlyLost.set(b, uint64(c.PartlyLost))
+		return b
+	}
+	return []Block{block(false, frames.Key), block(true, frames.Derived)}
 }

@@ -14,7 +14,7 @@ var burstGapLoss = kind{
 	needs:       burstGapLossNeeds,
 	accompanied: burstGapLossAccompanied,
 	decode:      decodeBurstGapLoss,
-	made:        true,
+	make:        makeBurstGapLoss,
 }
 
 var (
@@ -47,4 +47,16 @@ func decodeBurstGapLoss(b Block, _ uint32) values {
 		"burst_duration_sum_ms":      lossBurstDuration.count(b),
 		"burst_duration_squares_ms2": lossBurstSquares.count(b),
 	}
+}
+
+func makeBurstGapLoss(o order) []Block {
+	bursts, timed := o.Stats.LossBursts, o.Stats.Timed
+	b := o.block(cumulative, 0)
+	burstGmin.put(b, int64(o.Stats.Gmin))
+	lossBursts.putCount(b, bursts.Count, true)
+	lossInBursts.putCount(b, bursts.Bad, true)
+	lossBurstExpected.putCount(b, bursts.Expected, true)
+	lossBurstDuration.putCount(b, wholeMS(bursts.Duration), timed)
+	lossBurstSquares.putCount(b, nearest(bursts.SquaresMS), timed)
+	return []Block{b}
 }

@@ -9,7 +9,7 @@ var burstGapDiscard = kind{
 	companions: withInfo,
 	refused:    []scope{noScope, sampled},
 	decode:     decodeBurstGapDiscard,
-	made:       true,
+	make:       makeBurstGapDiscard,
 }
 
 var (
@@ -24,4 +24,13 @@ func decodeBurstGapDiscard(b Block, _ uint32) values {
 		"burst_packets_discarded": discardInBursts.count(b),
 		"burst_packets_expected":  discardBurstExpected.count(b),
 	}
+}
+
+func makeBurstGapDiscard(o order) []Block {
+	bursts, timed := o.Stats.DiscardBursts, o.Stats.Timed
+	b := o.block(cumulative, 0)
+	burstGmin.put(b, int64(o.Stats.Gmin))
+	discardInBursts.putCount(b, bursts.Bad, timed)
+	discardBurstExpected.putCount(b, bursts.Expected, timed)
+	return []Block{b}
 }

@@ -8,7 +8,7 @@ var jitterBuffer = kind{
 	companions: withInfo,
 	refused:    []scope{noScope, interval, cumulative},
 	decode:     decodeJitterBuffer,
-	made:       true,
+	make:       makeJitterBuffer,
 }
 
 // Delays are in ms.
@@ -28,4 +28,19 @@ func decodeJitterBuffer(b Block, _ uint32) values {
 		"high_water_ms": bufferHighWater.count(b),
 		"low_water_ms":  bufferLowWater.count(b),
 	}
+}
+
+func makeJitterBuffer(o order) []Block {
+	buffer, timed := o.Stats.Buffer, o.Stats.Timed
+	high, low := o.Interval.HighestNominal, o.Interval.LowestNominal
+	if !buffer.Adaptive {
+		high, low = buffer.Maximum, buffer.Maximum // as §4 requires
+	}
+	b := o.block(sampled, 0)
+	bufferAdaptive.putFlag(b, buffer.Adaptive)
+	bufferNominal.putCount(b, wholeMS(buffer.Nominal), timed)
+	bufferMaximum.putCount(b, wholeMS(buffer.Maximum), timed)
+	bufferHighWater.putCount(b, wholeMS(high), timed)
+	bufferLowWater.putCount(b, wholeMS(low), timed)
+	return []Block{b}
 }

@@ -11,7 +11,7 @@ var discardCount = kind{
 	refused:    []scope{noScope, sampled},
 	valid:      func(b Block) bool { return discardReason.get(b) <= discardedLate },
 	decode:     decodeDiscardCount,
-	made:       true,
+	make:       makeDiscardCount,
 }
 
 var (
@@ -32,4 +32,19 @@ func decodeDiscardCount(b Block, _ uint32) values {
 		return nil
 	}
 	return prefixed(reason, values{"scope": scopeName(b), "packets_discarded": discardPackets.count(b)})
+}
+
+func makeDiscardCount(o order) []Block {
+	block := func(reason uint64, packets int64, known bool) Block {
+		b := o.block(cumulative, 0)
+		discardReason.set(b, reason)
+		discardPackets.putCount(b, packets, known)
+		return b
+	}
+	s := &o.Stats
+	return []Block{
+		block(discardedDuplicate, s.Duplicates, true),
+		block(discardedEarly, s.DiscardedEarly.Packets, s.Timed),
+		block(discardedLate, s.DiscardedLate.Packets, s.Timed),
+	}
 }

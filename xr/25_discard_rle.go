@@ -8,11 +8,24 @@ var discardRLE = kind{
 	source:  ssrc,
 	variant: discardRLEEarly,
 	decode:  decodeDiscardRLE,
-	made:    true,
+	make:    makeDiscardRLE,
+	traced:  true,
+	thinned: true,
 }
 
 var discardRLEEarly = u8(1).bits(0x10)
 
 func decodeDiscardRLE(b Block, _ uint32) values {
 	return prefixed(earlyOrLate(discardRLEEarly.isSet(b)), rleValues(b, "packets_discarded", true))
+}
+
+func makeDiscardRLE(o order) []Block {
+	if !o.Stats.Timed {
+		return nil
+	}
+	return o.thin(func(packets []traced) []Block {
+		early := o.rleBlock(packets, func(p traced) bool { return p.Early })
+		discardRLEEarly.set(early, 1)
+		return []Block{early, o.rleBlock(packets, func(p traced) bool { return p.Late })}
+	})
 }

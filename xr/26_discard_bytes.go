@@ -12,7 +12,7 @@ var discardBytes = kind{
 	refused:     []scope{noScope},
 	accompanied: discardBytesAccompanied,
 	decode:      decodeDiscardBytes,
-	made:        true,
+	make:        makeDiscardBytes,
 }
 
 var (
@@ -30,4 +30,16 @@ func decodeDiscardBytes(b Block, _ uint32) values {
 		"scope":           scopeName(b),
 		"bytes_discarded": discardBytesCount.number(b),
 	})
+}
+
+// The block has no "unavailable", so there is none without an emulated buffer.
+func makeDiscardBytes(o order) []Block {
+	if !o.Stats.Timed {
+		return nil
+	}
+	early, late := o.block(cumulative, 0), o.block(cumulative, 0)
+	discardBytesEarly.set(early, 1)
+	discardBytesCount.put(early, o.Stats.DiscardedEarly.Bytes)
+	discardBytesCount.put(late, o.Stats.DiscardedLate.Bytes)
+	return []Block{early, late}
 }

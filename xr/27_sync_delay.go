@@ -6,11 +6,20 @@ var syncDelay = kind{
 	size:   12,
 	source: ssrc,
 	decode: decodeSyncDelay,
-	made:   true,
+	make:   makeSyncDelay,
 }
 
 var syncDelayTime = u32(8) // 16:16 s
 
 func decodeSyncDelay(b Block, _ uint32) values {
 	return values{"initial_sync_delay_ms": syncDelayTime.msIfAvailable(b, shortTimeUnits)}
+}
+
+func makeSyncDelay(o order) []Block {
+	b := o.block(noScope, 0)
+	syncDelayTime.set(b, syncDelayTime.ones())
+	if o.SyncDelay != nil {
+		syncDelayTime.putCount(b, fixedPoint(*o.SyncDelay, shortTimeUnits), true)
+	}
+	return []Block{b}
 }

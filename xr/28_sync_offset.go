@@ -8,7 +8,7 @@ var syncOffset = kind{
 	companions: withInfo,
 	refused:    []scope{noScope},
 	decode:     decodeSyncOffset,
-	made:       true,
+	make:       makeSyncOffset,
 }
 
 var syncOffsetTime = u64(8) // signed 32:32 s; positive if this stream leads
@@ -19,4 +19,13 @@ func decodeSyncOffset(b Block, _ uint32) values {
 		"scope":          scopeName(b),
 		"sync_offset_ms": when(available, milliseconds(float64(syncOffsetTime.number(b)), longTimeUnits)),
 	}
+}
+
+func makeSyncOffset(o order) []Block {
+	b := o.block(sampled, 0)
+	syncOffsetTime.set(b, syncOffsetTime.ones())
+	if o.SyncOffset != nil {
+		syncOffsetTime.set(b, uint64(fixedPoint(*o.SyncOffset, longTimeUnits)))
+	}
+	return []Block{b}
 }

@@ -1,5 +1,11 @@
 package xr
 
+import (
+	"regexp"
+	"strconv"
+	"strings"
+)
+
 // Block 29, mean opinion score (RFC 7266 §3).
 var mos = kind{
 	token:      "mos-metric",
@@ -8,7 +14,7 @@ var mos = kind{
 	companions: withInfo,
 	refused:    []scope{sampled},
 	decode:     decodeMOS,
-	made:       true,
+	make:       makeMOS,
 }
 
 // The first of a list of segments.
@@ -53,4 +59,41 @@ func decodeMOS(b Block, _ uint32) values {
 		}
 	}
 	return values{"scope": scopeName(b), "scores": segments}
+}
+
+// eModelEntry matches an entry of the token's list that names the E-model and
+// lets us send it: the direction is that of the peer that wrote the list.
+var eModelEntry = regexp.MustCompile(`(?i)^calg:(\d+)(?:/sendrecv|/recvonly)?=G107(_1)?(?: |$)`)
+
+// A score means nothing without an identifier from the SDP, so a token that
+// maps neither G107 nor G107_1 gets no block. The one for the codec's band has
+// the score, and the other is unavailable.
+func makeMOS(o order) []Block {
+	type algorithm struct {
+		id       uint64
+		wideband bool
+	}
+	var algorithms []algorithm
+	for entry := range strings.SplitSeq(o.args, ",") {
+		if match := eModelEntry.FindStringSubmatch(entry); match != nil {
+			// 0 refuses an algorithm, and numbers over 255 are still being negotiated.
+			if id, err := strconv.ParseUint(match[1], 10, 8); err == nil && id > 0 {
+				algorithms = append(algorithms, algorithm{id, match[2] != ""})
+			}
+		}
+	}
+	if len(algorithms) == 0 || o.Stats.Format.Video {
+		return nil
+	}
+	b := o.block(cumulative, len(algorithms)*mosSegmentSize)
+	for i, a := range algorithms {
+		at := i * mosSegmentSize
+		mosAlgorithm.plus(at).set(b, a.id)
+		mosPayloadType.plus(at).set(b, uint64(o.Stats.PayloadType))
+		mosScore.plus(at).set(b, mosScore.ones())
+		if r := o.Conversational; r != nil && r.Wideband == a.wideband {
+			mosScore.plus(at).put(b, nearest(r.MOS*mosScale))
+		}
+	}
+	return []Block{b}
 }

@@ -9,7 +9,7 @@ var independentDiscard = kind{
 	companions: withInfo,
 	refused:    []scope{noScope, sampled},
 	decode:     decodeIndependentDiscard,
-	made:       true,
+	make:       makeIndependentDiscard,
 }
 
 var (
@@ -30,4 +30,17 @@ func decodeIndependentDiscard(b Block, _ uint32) values {
 		"burst_duration_sum_ms":   independentBurstDuration.count(b),
 		"packets_discarded":       independentDiscarded.count(b),
 	}
+}
+
+func makeIndependentDiscard(o order) []Block {
+	s := &o.Stats
+	b := o.block(cumulative, 0)
+	burstGmin.put(b, int64(s.Gmin))
+	independentBursts.putCount(b, s.DiscardBursts.Count, s.Timed)
+	independentInBursts.putCount(b, s.DiscardBursts.Bad, s.Timed)
+	independentBurstExpected.putCount(b, s.DiscardBursts.Expected, s.Timed)
+	independentBurstDuration.putCount(b, wholeMS(s.DiscardBursts.Duration), s.Timed)
+	// Unlike block 7, this count takes a duplicate to be a discard (RFC 7002 §2).
+	independentDiscarded.putCount(b, s.Discarded()+s.Duplicates, s.Timed)
+	return []Block{b}
 }

@@ -41,3 +41,42 @@ func rleValues(b Block, key string, bit bool) values {
 	}
 	return v
 }
+
+// rleBlock returns a block that covers the whole trace, with a bit for each of packets.
+func (o order) rleBlock(packets []traced, bit func(traced) bool) Block {
+	marks := make([]bool, len(packets))
+	for i, p := range packets {
+		marks[i] = bit(p)
+	}
+	var chunks []uint64
+	for len(marks) > 0 {
+		chunk, n := nextChunk(marks)
+		chunks, marks = append(chunks, chunk), marks[n:]
+	}
+	b := o.block(noScope, (len(chunks)+len(chunks)%2)*chunkSize)
+	putRange(b, o.traceStart(), o.Interval.Last)
+	for i, chunk := range chunks {
+		u16(perPacketSize+i*chunkSize).set(b, chunk)
+	}
+	return b
+}
+
+// nextChunk encodes the first n of marks: as a run, unless a vector covers more.
+func nextChunk(marks []bool) (chunk uint64, n int) {
+	for n < min(len(marks), int(chunkRunCount.ones())) && marks[n] == marks[0] {
+		n++
+	}
+	inVector := min(len(marks), vectorBits)
+	if n >= inVector {
+		if marks[0] {
+			chunk = chunkRunBit.mask
+		}
+		return chunk | uint64(n), n
+	}
+	for i, mark := range marks[:inVector] {
+		if mark {
+			chunk |= 1 << (vectorBits - 1 - i)
+		}
+	}
+	return chunkIsVector.mask | chunk, inVector
+}

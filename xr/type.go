@@ -87,7 +87,10 @@ type kind struct {
 	accompanied func(b Block, c compound) bool
 
 	decode func(b Block, clockRate uint32) values
-	made   bool
+	// make returns no block if the type does not apply to the stream.
+	make func(order) []Block
+	// traced types read the per-packet trace; thinned ones shrink to fit their room.
+	traced, thinned bool
 }
 
 // withInfo is the companion of most types: block 14 gives the span that they cover.
@@ -116,5 +119,5 @@ func Types(token string) []Type {
 
 // Makes reports whether this package can make the blocks that a token asks for.
 func Makes(token string) bool {
-	return slices.ContainsFunc(Types(token), func(t Type) bool { return kinds[t].made })
+	return slices.ContainsFunc(Types(token), func(t Type) bool { return kinds[t].make != nil || t == TypeReferenceTime })
 }
