@@ -9,6 +9,9 @@ const (
 	Callee
 )
 
+// Sides holds both sides, to range over.
+var Sides = [...]Side{Caller, Callee}
+
 // Other returns the opposite side.
 func (s Side) Other() Side { return s ^ 1 }
 

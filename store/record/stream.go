@@ -34,6 +34,8 @@ type Measured struct {
 	PacketsDiscarded *int64 `json:"packets_discarded"`
 	// PacketsUnobserved were relayed but not measured. They are in no other count.
 	PacketsUnobserved int64 `json:"packets_unobserved"`
+	// PacketsStray came far too late, or fitted no sequence. They too are in no other count.
+	PacketsStray int64 `json:"packets_stray"`
 
 	JitterMS     *MeanMax      `json:"jitter_ms"`
 	TTL          *Spread       `json:"ttl"`
@@ -61,7 +63,7 @@ type MeanMax struct {
 	Max  float64 `json:"max"`
 }
 
-// JitterBuffer is the state of the emulated de-jitter buffer.
+// JitterBuffer describes the emulated de-jitter buffer. NominalMS is the mean.
 type JitterBuffer struct {
 	Adaptive  bool    `json:"adaptive"`
 	NominalMS float64 `json:"nominal_ms"`

@@ -1,0 +1,111 @@
+// Package quality follows the RTP and RTCP of one call, and works out what its
+// record says of the media: what was measured, what the endpoints reported, what
+// can be inferred from the two, and where the call went wrong.
+//
+// The relay and the capture analyser both feed it. It has no sockets and no
+// clock, and nothing in it is safe for concurrent use.
+package quality
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr/emodel"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// Config says how to measure and score.
+type Config struct {
+	Meter meter.Config
+	// Codecs replaces E-model constants, by upper-case encoding name.
+	Codecs map[string]emodel.Codec
+}
+
+func (c *Config) codec(encoding string) emodel.Codec {
+	if codec, ok := c.Codecs[strings.ToUpper(encoding)]; ok {
+		return codec
+	}
+	return emodel.Lookup(encoding)
+}
+
+// Call follows one call.
+type Call struct {
+	cfg   *Config
+	lines []*Line
+	legs  [2]leg
+	// omitted counts the streams that gave way to others.
+	omitted  int
+	timedOut bool
+}
+
+// leg is what a call's lines share about one peer.
+type leg struct {
+	rtt      roundTrips
+	received Tokens
+}
+
+// NewCall starts a call. Many calls may share cfg.
+func NewCall(cfg *Config) *Call { return &Call{cfg: cfg} }
+
+// AddLine adds a media line.
+func (c *Call) AddLine() *Line {
+	l := &Line{call: c}
+	c.lines = append(c.lines, l)
+	return l
+}
+
+// TimedOut notes that the call is being ended because its media stopped.
+func (c *Call) TimedOut() { c.timedOut = true }
+
+// Role returns a side's name in a record.
+func Role(side packet.Side) record.Role {
+	if side == packet.Caller {
+		return record.Caller
+	}
+	return record.Callee
+}
+
+// Fill sets a record's streams, scores and verdict, and each leg's round trip
+// and the XR received on it. The record must already have its times and legs.
+func (c *Call) Fill(rec *record.Call) {
+	for side := range rec.Legs {
+		rec.Legs[side].RTTMS = c.legs[side].rtt.spread()
+		rec.Legs[side].XR.Received = append(rec.Legs[side].XR.Received, c.legs[side].received...)
+	}
+	var directions [2]direction
+	for _, from := range packet.Sides {
+		for _, s := range c.streams(from) {
+			a := c.assess(s)
+			rec.Streams = append(rec.Streams, c.streamRecord(a))
+			directions[from].add(a)
+		}
+	}
+	rec.StreamsOmitted = c.omitted
+	for _, d := range directions {
+		scores := d.endToEnd.scores()
+		rec.MOSLQ, rec.MOSCQ = lower(rec.MOSLQ, scores.MOSLQ), lower(rec.MOSCQ, scores.MOSCQ)
+	}
+	rec.Verdict = c.verdict(rec, directions)
+}
+
+// streams returns what one side sent on all lines, in order of first arrival.
+func (c *Call) streams(from packet.Side) []*stream {
+	var all []*stream
+	for _, l := range c.lines {
+		all = append(all, l.flows[from].streams...)
+	}
+	slices.SortStableFunc(all, func(a, b *stream) int {
+		return cmp.Or(a.first.Compare(b.first), cmp.Compare(a.ssrc, b.ssrc))
+	})
+	return all
+}
+
+func lower(a, b *float64) *float64 {
+	if a == nil || b != nil && *b < *a {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,121 @@
+package quality
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/compound"
+	"github.com/xrsbc/xrsbc/xr"
+)
+
+// A receiver has stopped hearing a stream if its highest sequence number stands
+// still for this long while it is sent this many packets.
+const (
+	unheardTime    = 2 * time.Second
+	unheardPackets = 50
+)
+
+// maxKeptBlock bounds the memory for one block. Longer ones fit no Ethernet frame.
+const maxKeptBlock = 1500
+
+// claims is what a stream's receiver has reported of it.
+type claims struct {
+	// reception is its latest report block; nil if it has sent none.
+	reception *compound.Reception
+	// blocks holds its latest XR block of each type and variant.
+	blocks []xr.Block
+
+	// onwardSent and onwardLost are as of the latest report that could be
+	// set beside our own counts.
+	onwardSent, onwardLost int64
+	// onwardJitter has a sample for each report.
+	onwardJitter bucket
+
+	// advanced is when its highest sequence number last moved, and
+	// advancedPackets how many packets the stream then had.
+	advanced        time.Time
+	advancedPackets int64
+	unheard         bool
+}
+
+// takeReception infers what happened after the SBC, from a receiver's report on
+// the whole path and our own figures for the first part of it.
+func (s *stream) takeReception(at time.Time, r compound.Reception) {
+	c := &s.claims
+	if c.reception == nil || c.reception.LastSequenceNumber != r.LastSequenceNumber {
+		c.advanced, c.advancedPackets = at, s.packets
+	}
+	c.unheard = at.Sub(c.advanced) >= unheardTime && s.packets-c.advancedPackets >= unheardPackets
+	c.reception = &r
+
+	if expected, lost, _, ok := s.meter.LostThrough(uint16(r.LastSequenceNumber)); ok {
+		c.onwardSent = expected - lost
+		c.onwardLost = min(max(r.CumulativeLost()-lost, 0), c.onwardSent)
+	}
+	if stats := s.meter.Stats(); stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 {
+		// The delays of two paths vary independently, so their squares add.
+		whole, first := float64(r.Jitter)/float64(stats.Format.ClockRate), stats.Jitter.Current.Seconds()
+		onward := math.Sqrt(max(whole*whole-first*first, 0))
+		c.onwardJitter.merge(bucket{sum: time.Duration(onward * float64(time.Second)), count: 1})
+	}
+}
+
+func (c *claims) keep(b xr.Block) {
+	if len(b) > maxKeptBlock {
+		return
+	}
+	i := slices.IndexFunc(c.blocks, func(old xr.Block) bool {
+		return old.Type() == b.Type() && old.Variant() == b.Variant()
+	})
+	if i < 0 {
+		c.blocks = append(c.blocks, slices.Clone(b))
+		return
+	}
+	c.blocks[i] = append(c.blocks[i][:0], b...)
+}
+
+func (c *claims) voipMetrics() (xr.VoIPMetrics, bool) {
+	for _, b := range c.blocks {
+		if m, ok := b.VoIPMetrics(); ok {
+			return m, true
+		}
+	}
+	return xr.VoIPMetrics{}, false
+}
+
+// values decodes the claims for the record; nil if there are none.
+func (c *claims) values(clockRate uint32) map[string]map[string]any {
+	all := make(map[string]map[string]any)
+	if c.reception != nil {
+		all["rr"] = receptionValues(*c.reception, clockRate)
+	}
+	for _, b := range c.blocks {
+		values, token := b.Values(clockRate), b.Type().Token()
+		switch {
+		case values == nil:
+		case all[token] == nil:
+			all[token] = values
+		default:
+			maps.Copy(all[token], values)
+		}
+	}
+	if len(all) == 0 {
+		return nil
+	}
+	return all
+}
+
+func receptionValues(r compound.Reception, clockRate uint32) map[string]any {
+	values := map[string]any{
+		"packets_lost":          r.CumulativeLost(),
+		"fraction_lost_percent": round(float64(r.FractionLost)*100/256, 2),
+		"highest_sequence":      r.LastSequenceNumber,
+		"jitter_ms":             nil,
+	}
+	if clockRate != 0 {
+		values["jitter_ms"] = round(float64(r.Jitter)*1000/float64(clockRate), 3)
+	}
+	return values
+}

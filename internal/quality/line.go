@@ -1,0 +1,213 @@
+package quality
+
+import (
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// maxStreams bounds the SSRCs that are followed for one direction of a line.
+const maxStreams = 16
+
+var staticFormats = sdpxr.StaticFormats()
+
+// Line follows one media line.
+type Line struct {
+	call *Call
+	// kind is "audio", "video" and so on; "" without SDP.
+	kind string
+	// encrypted comes from the SDP; sawSRTCP from the latest RTCP.
+	encrypted, sawSRTCP bool
+	flows               [2]flow
+}
+
+// flow is what one side sends on a line.
+type flow struct {
+	streams []*stream
+	// current is the stream of the latest packet.
+	current *stream
+	// formats are those that the other side has said it receives, oldest first.
+	formats []payloadFormat
+	traced  bool
+
+	// due is for how long the SDP has had this side sending, apart from the
+	// stretch that began at dueSince.
+	due      time.Duration
+	dueSince time.Time
+
+	// reporter is who this side's RTCP says that it is.
+	reporter Identity
+	// stamps are the times in the reports that this side has been sent.
+	stamps stamps
+}
+
+type payloadFormat struct {
+	payloadType uint8
+	sdpxr.Format
+}
+
+// Identity is an SSRC with its canonical name, which is "" if unknown.
+type Identity struct {
+	SSRC  uint32
+	CNAME string
+	known bool
+}
+
+// Offer notes the payload types that one side's SDP says it receives. The other
+// side may use them before its answer arrives.
+func (l *Line) Offer(from packet.Side, media *sdpxr.Media) {
+	f := &l.flows[from.Other()]
+	for payloadType, format := range media.Formats {
+		i := f.formatIndex(payloadType)
+		switch {
+		case i >= 0:
+			f.formats[i].Format = format
+		case format != staticFormats[payloadType]:
+			f.formats = append(f.formats, payloadFormat{payloadType, format})
+		}
+	}
+	l.forgetFormats()
+}
+
+// Describe puts the two sides' SDP into force. Either may be nil: one before
+// the answer, and both once the line is closed.
+func (l *Line) Describe(now time.Time, media [2]*sdpxr.Media) {
+	for _, side := range packet.Sides {
+		own, far := media[side], media[side.Other()]
+		if own != nil {
+			l.kind = own.Kind
+			l.encrypted = own.Encrypted || own.OffersKeys && far != nil && far.OffersKeys
+			l.Offer(side, own)
+		}
+		f := &l.flows[side]
+		f.due, f.dueSince = f.dueBy(now), time.Time{}
+		if own != nil && far != nil && own.Kind == "audio" && own.RTP && own.Direction.Sends() && far.Direction.Receives() {
+			f.dueSince = now
+		}
+	}
+}
+
+// dueBy returns for how long the side should have been sending audio.
+func (f *flow) dueBy(now time.Time) time.Duration {
+	if f.dueSince.IsZero() {
+		return f.due
+	}
+	return f.due + now.Sub(f.dueSince)
+}
+
+// Encrypted reports whether the line's payload and RTCP cannot be read.
+func (l *Line) Encrypted() bool { return l.encrypted || l.sawSRTCP }
+
+// RTP measures a packet.
+func (l *Line) RTP(from packet.Side, o *meter.Observation) {
+	f := &l.flows[from]
+	s := f.current
+	if s == nil || s.ssrc != o.SSRC {
+		s = l.switchStream(from, o)
+	}
+	if !s.hasFormat || s.payloadType != o.PayloadType {
+		s.payloadType, s.format, s.hasFormat = o.PayloadType, l.format(from, o.PayloadType), true
+	}
+	s.packets++
+	s.last = o.At
+	s.meter.Observe(o, s.format)
+}
+
+// switchStream makes an observation's SSRC the current one.
+func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
+	f := &l.flows[from]
+	if f.current != nil {
+		f.current.meter.Interrupt()
+	}
+	if f.current = f.find(o.SSRC); f.current != nil {
+		return f.current
+	}
+	if len(f.streams) == maxStreams {
+		f.evictSmallest()
+		l.call.omitted++
+	}
+	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, meter: meter.New(l.call.cfg.Meter)}
+	f.current.meter.SetTrace(f.traced)
+	if f.reporter.SSRC == o.SSRC {
+		f.current.cname = f.reporter.CNAME
+	}
+	f.streams = append(f.streams, f.current)
+	return f.current
+}
+
+func (f *flow) find(ssrc uint32) *stream {
+	for _, s := range f.streams {
+		if s.ssrc == ssrc {
+			return s
+		}
+	}
+	return nil
+}
+
+// evictSmallest drops the oldest of the streams with the fewest packets, so that
+// a new SSRC on every packet cannot push out a real one.
+func (f *flow) evictSmallest() {
+	smallest := 0
+	for i, s := range f.streams {
+		if s.packets < f.streams[smallest].packets {
+			smallest = i
+		}
+	}
+	f.streams = slices.Delete(f.streams, smallest, smallest+1)
+}
+
+// format looks a payload type up as its receiver numbers them (RFC 3264 §5.1),
+// or failing that as its sender does.
+func (l *Line) format(from packet.Side, payloadType uint8) meter.Format {
+	format := staticFormats[payloadType]
+	for _, side := range [...]packet.Side{from, from.Other()} {
+		if i := l.flows[side].formatIndex(payloadType); i >= 0 {
+			format = l.flows[side].formats[i].Format
+			break
+		}
+	}
+	return meter.Format{Name: format.Name, ClockRate: format.ClockRate, Video: l.kind == "video", Encrypted: l.Encrypted()}
+}
+
+func (f *flow) formatIndex(payloadType uint8) int {
+	return slices.IndexFunc(f.formats, func(p payloadFormat) bool { return p.payloadType == payloadType })
+}
+
+// forgetFormats makes each stream look its format up again.
+func (l *Line) forgetFormats() {
+	for i := range l.flows {
+		for _, s := range l.flows[i].streams {
+			s.hasFormat = false
+		}
+	}
+}
+
+// Trace says whether to keep the fate of each packet that one side sends.
+func (l *Line) Trace(from packet.Side, on bool) {
+	f := &l.flows[from]
+	if f.traced == on {
+		return
+	}
+	f.traced = on
+	for _, s := range f.streams {
+		s.meter.SetTrace(on)
+	}
+}
+
+// SentSince reports whether a side has sent RTP after the given time.
+func (l *Line) SentSince(from packet.Side, since time.Time) bool {
+	current := l.flows[from].current
+	return current != nil && current.last.After(since)
+}
+
+// Identity returns who a side is, by its RTP or else by its RTCP.
+func (l *Line) Identity(side packet.Side) (id Identity, ok bool) {
+	f := &l.flows[side]
+	if f.current != nil {
+		return Identity{SSRC: f.current.ssrc, CNAME: f.current.cname}, true
+	}
+	return f.reporter, f.reporter.known
+}

@@ -1,0 +1,136 @@
+package quality
+
+import (
+	"math"
+	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+func (c *Call) streamRecord(a assessment) record.Stream {
+	format := a.stats.Format
+	return record.Stream{
+		From:      Role(a.from),
+		Media:     a.media(),
+		SSRC:      a.ssrc,
+		Codec:     when(format.Name != "", format.Name),
+		ClockRate: when(format.ClockRate != 0, format.ClockRate),
+		StartedAt: a.first.UTC().Truncate(time.Millisecond),
+		EndedAt:   a.last.UTC().Truncate(time.Millisecond),
+		Measured:  a.measured(),
+		Reported:  a.claims.values(format.ClockRate),
+		Onward:    a.onwardRecord(),
+		Timeline:  a.timeline(&c.legs[a.from].rtt),
+	}
+}
+
+func (a assessment) measured() record.Measured {
+	s := &a.stats
+	return record.Measured{
+		PacketsExpected:   s.Expected,
+		PacketsReceived:   s.Received,
+		PacketsLost:       s.Lost,
+		PacketsDuplicate:  s.Duplicates,
+		PacketsReordered:  s.Reordered,
+		PacketsDiscarded:  when(s.Timed, s.Discarded()),
+		PacketsUnobserved: s.Unobserved,
+		PacketsStray:      s.Stray,
+
+		JitterMS: when(s.Differences.Samples > 0,
+			record.MeanMax{Mean: milliseconds(s.Jitter.Mean), Max: milliseconds(s.Jitter.Max)}),
+		TTL:          when(s.TTL.Samples > 0, record.Spread{Min: s.TTL.Min, Mean: round(s.TTL.Mean, 1), Max: s.TTL.Max}),
+		PacketTimeMS: when(s.PacketTime > 0, milliseconds(s.PacketTime)),
+		JitterBuffer: when(s.Timed, record.JitterBuffer{
+			Adaptive:  s.Buffer.Adaptive,
+			NominalMS: milliseconds(s.Buffer.Mean),
+			MaximumMS: milliseconds(s.Buffer.Maximum),
+		}),
+
+		Gmin:                s.Gmin,
+		Bursts:              s.Bursts.Count,
+		BurstDensityPercent: round(s.Bursts.DensityPercent(), 2),
+		GapDensityPercent:   round(s.Bursts.GapDensityPercent(), 2),
+		BurstDurationMS:     when(s.Timed, milliseconds(s.Bursts.MeanDuration())),
+		GapDurationMS:       when(s.Timed, milliseconds(s.Bursts.MeanGapDuration())),
+
+		SignalLevelDBm0: when(s.Signal.Known, round(s.Signal.DBm0, 1)),
+		NoiseLevelDBm0:  when(s.Noise.Known, round(s.Noise.DBm0, 1)),
+
+		Scores: a.inbound.scores(),
+		Model:  a.inbound.model(),
+	}
+}
+
+func (p path) model() *record.Model {
+	if !p.rated() {
+		return nil
+	}
+	return &record.Model{
+		Name:        p.codec.Model(),
+		Constants:   p.codec.Name,
+		StandIn:     p.codec.StandIn,
+		Ie:          p.codec.Ie,
+		Bpl:         p.codec.Bpl,
+		LossPercent: round(p.lossPercent(), 3),
+		BurstRatio:  round(p.burstRatio, 3),
+		DelayMS:     when(p.hasRTT, milliseconds(p.mouthToEar())),
+	}
+}
+
+func (a assessment) onwardRecord() *record.Onward {
+	return when(a.onward.packets > 0, record.Onward{
+		PacketsExpected: a.claims.onwardSent,
+		PacketsLost:     a.claims.onwardLost,
+		JitterMS:        when(a.claims.onwardJitter.count > 0, milliseconds(a.onward.jitter)),
+		Scores:          a.onward.scores(),
+	})
+}
+
+func (a assessment) timeline(rtt *roundTrips) []record.Interval {
+	timeline := []record.Interval{}
+	for _, slice := range a.meter.Timeline() {
+		p := a.slicePath(slice)
+		start := a.first.Add(slice.Offset)
+		p.rtt, p.hasRTT = rtt.between(start, start.Add(slice.Duration))
+		scores := p.scores()
+		timeline = append(timeline, record.Interval{
+			OffsetMS:         slice.Offset.Milliseconds(),
+			DurationMS:       slice.Duration.Milliseconds(),
+			PacketsExpected:  slice.Expected,
+			PacketsLost:      slice.Lost,
+			PacketsDiscarded: when(a.stats.Timed, slice.Discarded),
+			JitterMS:         when(slice.HasJitter, milliseconds(slice.Jitter)),
+			RTTMS:            when(p.hasRTT, milliseconds(p.rtt)),
+			MOSLQ:            scores.MOSLQ,
+			MOSCQ:            scores.MOSCQ,
+		})
+	}
+	return timeline
+}
+
+// slicePath returns the inbound path during one slice. A pause is not scored.
+func (a assessment) slicePath(slice meter.Slice) path {
+	if slice.Silent {
+		return path{}
+	}
+	p := a.inbound
+	p.packets, p.burstRatio = slice.Expected, slice.BurstRatio
+	p.lost, p.discarded = fraction(slice.Lost, slice.Expected), fraction(slice.Discarded, slice.Expected)
+	return p
+}
+
+// when returns a value if it is known, and otherwise nil.
+func when[T any](known bool, value T) *T {
+	if !known {
+		return nil
+	}
+	return &value
+}
+
+func milliseconds(d time.Duration) float64 { return round(d.Seconds()*1000, 3) }
+
+func round(value float64, decimals int) float64 {
+	scale := math.Pow10(decimals)
+	return math.Round(value*scale) / scale
+}

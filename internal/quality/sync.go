@@ -1,0 +1,73 @@
+package quality
+
+import "time"
+
+// synchronisation returns RFC 7244's initial delay and offset for a stream, if
+// they are known. They are taken over the latest stream of each line that has
+// the same CNAME, with the first audio stream as the reference.
+func (c *Call) synchronisation(s *stream) (delay, offset *time.Duration) {
+	if s.cname == "" {
+		return nil, nil
+	}
+	group := []*stream{s}
+	var reference *stream
+	for _, l := range c.lines {
+		other := l.flows[s.from].current
+		switch {
+		case other == nil:
+			continue
+		case other.cname == "":
+			// Until its RTCP comes, it may yet belong to the group.
+			return nil, nil
+		case other.cname != s.cname:
+			continue
+		}
+		group = append(group, other)
+		if reference == nil || reference.kind != "audio" && other.kind == "audio" {
+			reference = other
+		}
+	}
+	return initialDelay(group), lead(s, reference)
+}
+
+// initialDelay runs from the group's first packet until each of its streams has
+// had a sender report (RFC 7244 §3).
+func initialDelay(group []*stream) *time.Duration {
+	joined, synchronised := group[0].first, time.Time{}
+	for _, s := range group {
+		if s.sender.firstArrival.IsZero() {
+			return nil
+		}
+		if s.first.Before(joined) {
+			joined = s.first
+		}
+		if s.sender.firstArrival.After(synchronised) {
+			synchronised = s.sender.firstArrival
+		}
+	}
+	return new(synchronised.Sub(joined))
+}
+
+// lead is the reference's transit time less the stream's (RFC 7244 §4). The
+// offset between the sender's clock and ours cancels out.
+func lead(s, reference *stream) *time.Duration {
+	if reference == nil {
+		return nil
+	}
+	own, ownKnown := s.reportArrival()
+	other, otherKnown := reference.reportArrival()
+	// NTP times are 32:32 seconds, and their difference survives a wrap.
+	sentApart := time.Duration(float64(int64(reference.sender.ntp-s.sender.ntp)) / (1 << 32) * float64(time.Second))
+	return when(ownKnown && otherKnown, other.Sub(own)-sentApart)
+}
+
+// reportArrival returns when a packet sampled at the instant of the latest
+// sender report would have arrived.
+func (s *stream) reportArrival() (time.Time, bool) {
+	sync := s.meter.Stats().Sync
+	if s.sender.firstArrival.IsZero() || sync.ClockRate == 0 {
+		return time.Time{}, false
+	}
+	ticks := int32(s.sender.rtp - sync.Timestamp)
+	return sync.Arrival.Add(time.Duration(ticks) * time.Second / time.Duration(sync.ClockRate)), true
+}

@@ -1,0 +1,133 @@
+package mediarelay
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/xr/emodel"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// Config sets up a [Relay]. Only Addresses is required.
+type Config struct {
+	// Node names this relay in records.
+	Node string
+	// Addresses holds every local address that a [Trunk] may use.
+	Addresses []netip.Addr
+	// MinPort and MaxPort bound the media ports; 10000 and 29999 by default.
+	MinPort, MaxPort uint16
+	Forwarder        Forwarder
+
+	// Timeout is how long an answered call may go without a packet from either
+	// peer; one minute by default.
+	Timeout time.Duration
+	// HoldTimeout takes its place while no media line flows both ways; one hour
+	// by default.
+	HoldTimeout time.Duration
+
+	Measure meter.Config
+	// Codecs replaces E-model constants, by upper-case encoding name.
+	Codecs map[string]emodel.Codec
+
+	Logger  *slog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Trunk holds the media settings that a group of peers share. It must not be
+// changed while a session uses it.
+type Trunk struct {
+	Name string
+	// Address is the local address of this trunk's media; by default the first
+	// of [Config.Addresses].
+	Address netip.Addr
+	// Advertise, if valid, takes the place of Address in SDP, for 1:1 NAT.
+	Advertise netip.Addr
+	Latch     Latch
+	Policy    sdpxr.Policy
+}
+
+// Side is one of the two peers of a session.
+type Side uint8
+
+// The sides of a session.
+const (
+	Caller Side = iota
+	Callee
+)
+
+// Other returns the opposite side.
+func (s Side) Other() Side { return s ^ 1 }
+
+// Forwarder says where RTP is forwarded.
+type Forwarder uint8
+
+// The settings of [Forwarder].
+const (
+	Auto      Forwarder = iota // in the kernel where that is possible
+	Kernel                     // by an eBPF program, or New fails
+	Userspace                  // through sockets
+)
+
+var forwarderNames = []string{Auto: "auto", Kernel: "kernel", Userspace: "userspace"}
+
+func (f Forwarder) String() string { return nameOf(f, forwarderNames) }
+
+// UnmarshalText reads "auto", "kernel" or "userspace", in any letter case.
+func (f *Forwarder) UnmarshalText(text []byte) error { return parseName(f, forwarderNames, text) }
+
+// Latch says how a peer's media address is learned from its packets.
+type Latch uint8
+
+// The settings of [Latch].
+const (
+	// LatchSignalled learns from packets that come from the IP address of the
+	// peer's SDP or of its signalling, and sends to where they came from.
+	LatchSignalled Latch = iota
+	// LatchAsymmetric accepts the same, but always sends to the SDP's address.
+	LatchAsymmetric
+	// LatchAny learns from whoever sends first.
+	LatchAny
+	// LatchOff accepts only the SDP's address and port.
+	LatchOff
+)
+
+var (
+	latchNames = []string{
+		LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off",
+	}
+	latchModes = map[Latch]forward.Latch{
+		LatchSignalled:  forward.LatchSignalled,
+		LatchAsymmetric: forward.LatchAsymmetric,
+		LatchAny:        forward.LatchAny,
+		LatchOff:        forward.LatchOff,
+	}
+)
+
+func (l Latch) String() string { return nameOf(l, latchNames) }
+
+// UnmarshalText reads "signalled", "asymmetric", "any" or "off", in any letter case.
+func (l *Latch) UnmarshalText(text []byte) error { return parseName(l, latchNames, text) }
+
+func nameOf[T ~uint8](value T, names []string) string {
+	if int(value) >= len(names) {
+		return fmt.Sprintf("%T(%d)", value, uint8(value))
+	}
+	return names[value]
+}
+
+func parseName[T ~uint8](value *T, names []string, text []byte) error {
+	i := slices.Index(names, strings.ToLower(string(text)))
+	if i < 0 {
+		return fmt.Errorf("%q is not one of %s", text, strings.Join(names, ", "))
+	}
+	*value = T(i)
+	return nil
+}

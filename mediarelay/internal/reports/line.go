@@ -1,0 +1,103 @@
+package reports
+
+import (
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/xr"
+)
+
+// Peer is what negotiation has settled for one side of a media line.
+type Peer struct {
+	// Media is the peer's own SDP; nil until it has sent one.
+	Media *sdpxr.Media
+	Terms sdpxr.Terms
+	// Asked is the attribute that the peer was sent.
+	Asked sdpxr.Attribute
+}
+
+// Line handles the RTCP of one media line.
+type Line struct {
+	call    *Call
+	quality *quality.Line
+	// ssrc is the relay's own (RFC 3550 §7.2).
+	ssrc  uint32
+	sides [2]side
+}
+
+// side is one peer as a receiver of reports.
+type side struct {
+	Peer
+	schedule
+	// farEndSent holds when a usable block of each type was last forwarded to it.
+	farEndSent map[xr.Type]time.Time
+	// farEndReported is when a full compound packet last was.
+	farEndReported time.Time
+	roundTrip
+}
+
+// Describe puts new terms into force. The zero peers close the line.
+func (l *Line) Describe(now time.Time, peers [2]Peer) {
+	for to := range l.sides {
+		l.sides[to].Peer = peers[to]
+	}
+	for _, to := range packet.Sides {
+		s := &l.sides[to]
+		switch {
+		case !l.mayInject(to):
+			s.next = time.Time{}
+		case s.next.IsZero() && len(s.Terms.Injectable) > 0:
+			s.plan(now, l.bandwidthShare(to))
+		}
+		l.quality.Trace(to, slices.ContainsFunc(s.Terms.Injectable, func(t sdpxr.Token) bool {
+			return xr.NeedsTrace(t.Name)
+		}))
+	}
+}
+
+// mayInject reports whether the relay can send a side RTCP of its own making,
+// and notes the reason if that denies the side something that it is owed.
+func (l *Line) mayInject(to packet.Side) bool {
+	s := &l.sides[to]
+	var obstacle string
+	switch {
+	case s.Media == nil || l.sides[to.Other()].Media == nil || !s.Media.RTP:
+		return false
+	case l.call.policies[to].Inject == sdpxr.InjectOff:
+		obstacle = "the trunk's policy turns injection off"
+	case l.quality.Encrypted():
+		obstacle = "RTCP is encrypted end to end"
+	case l.bandwidthShare(to) == 0:
+		obstacle = "b=RS and b=RR leave no RTCP bandwidth"
+	default:
+		return true
+	}
+	if len(s.Terms.Owed) > 0 {
+		l.call.ledgers[to].notInjected = obstacle
+	}
+	return false
+}
+
+func (l *Line) asPeer(to packet.Side) bool {
+	return l.call.policies[to].Identity == sdpxr.IdentityPeer
+}
+
+func (l *Line) bandwidthShare(to packet.Side) float64 {
+	return bandwidthShare(l.sides[to].Media.RTCPBandwidth, l.asPeer(to))
+}
+
+// Next returns when SendDue should next be called; zero if it need not be.
+func (l *Line) Next() time.Time {
+	a, b := l.sides[packet.Caller].next, l.sides[packet.Callee].next
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func hasToken(tokens []sdpxr.Token, name string) bool {
+	return slices.ContainsFunc(tokens, func(t sdpxr.Token) bool { return t.Name == name })
+}

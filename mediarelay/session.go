@@ -1,0 +1,180 @@
+package mediarelay
+
+import (
+	"net/netip"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// SessionConfig describes one call.
+type SessionConfig struct {
+	// Caller and Callee are the trunks of the two peers. Callee is nil for a
+	// call that was refused before it was routed, and needs only a record.
+	Caller, Callee *Trunk
+	// OnTimeout, if not nil, is called at most once, when an answered call's
+	// media has stopped for too long. It should end the call.
+	OnTimeout func()
+}
+
+// Session is the media of one call. It is safe for concurrent use, and must be
+// closed.
+type Session struct {
+	relay     *Relay
+	trunks    [2]*Trunk
+	onTimeout func()
+	started   time.Time
+
+	// control serialises the exported methods. Closing or flushing a link waits
+	// for that link's handler, which takes mu, so both are done under control
+	// alone.
+	control sync.Mutex
+	// offer is the latest offer, which Answer and Rollback act on.
+	offer  *offer
+	record *record.Call
+
+	// mu guards all that packets and the timer reach.
+	mu         sync.Mutex
+	lines      []*line
+	signalling [2]netip.Addr
+	quality    *quality.Call
+	reports    *reports.Call
+	answered   time.Time
+	// negotiated is when the media timeout last started afresh.
+	negotiated time.Time
+	timedOut   bool
+	closed     bool
+	timer      *time.Timer
+}
+
+// NewSession starts a call. It takes no ports until the first offer.
+func (r *Relay) NewSession(cfg SessionConfig) *Session {
+	s := &Session{
+		relay:     r,
+		trunks:    [2]*Trunk{cfg.Caller, cfg.Callee},
+		onTimeout: cfg.OnTimeout,
+		started:   time.Now(),
+		quality:   quality.NewCall(&r.quality),
+	}
+	var policies [2]*sdpxr.Policy
+	for side, trunk := range s.trunks {
+		if trunk != nil {
+			policies[side] = &trunk.Policy
+		}
+	}
+	s.reports = reports.NewCall(policies, r.counters)
+	return s
+}
+
+// SetSignalling gives the address that a side's signalling comes from, and so
+// that its media may come from. Call it before sending that side an offer, as
+// its media can overtake its answer.
+func (s *Session) SetSignalling(side Side, addr netip.Addr) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.signalling[side] = addr.Unmap()
+	for _, l := range s.lines {
+		l.configure()
+	}
+}
+
+// Connect notes that the call was answered, and starts the media timeout.
+func (s *Session) Connect() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.answered.IsZero() {
+		s.answered = time.Now()
+		s.restartTimers(s.answered)
+	}
+}
+
+// Close sends the last reports, frees the ports and returns the call's record,
+// in which the caller fills the fields that only signalling knows. Peers stop
+// listening when they hear of a call's end, so close the session before telling
+// them. Later calls return the same record.
+func (s *Session) Close() *record.Call {
+	s.control.Lock()
+	defer s.control.Unlock()
+	if s.record != nil {
+		return s.record
+	}
+	ended := time.Now()
+	links := s.links()
+	for _, link := range links {
+		link.Flush()
+	}
+	s.finish(ended)
+	closeLinks(links)
+	return s.record
+}
+
+func (s *Session) links() []*forward.Link {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var links []*forward.Link
+	for _, l := range s.lines {
+		if l.link != nil {
+			links = append(links, l.link)
+		}
+	}
+	return links
+}
+
+func closeLinks(links []*forward.Link) {
+	for _, link := range links {
+		link.Close()
+	}
+}
+
+// finish sends the last reports and writes the record.
+func (s *Session) finish(ended time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	if s.timer != nil {
+		s.timer.Stop()
+	}
+	s.record = record.New(s.started, s.answered, ended)
+	s.record.Node = s.relay.node
+	for _, side := range packet.Sides {
+		if s.trunks[side] != nil {
+			s.record.Legs = append(s.record.Legs, s.leg(side))
+		}
+	}
+	s.contain(func() {
+		for _, l := range s.lines {
+			l.sendLastReports(time.Now())
+		}
+		s.reports.Fill(s.record)
+		s.quality.Fill(s.record)
+	})
+	s.lines, s.offer = nil, nil
+}
+
+func (s *Session) leg(side packet.Side) record.Leg {
+	leg := record.NewLeg(quality.Role(side))
+	leg.Trunk = s.trunks[side].Name
+	for _, l := range s.lines {
+		if path, ok := l.path(side); ok {
+			leg.Media = append(leg.Media, path)
+		}
+	}
+	return leg
+}
+
+// contain runs measuring or reporting, a fault in which must not harm a call.
+func (s *Session) contain(work func()) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			s.relay.log.Error("measuring failed", "panic", fault, "stack", string(debug.Stack()))
+		}
+	}()
+	work()
+}

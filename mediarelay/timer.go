@@ -1,0 +1,70 @@
+package mediarelay
+
+import "time"
+
+// A session has one timer, for whichever comes first of its lines' next reports
+// and its media timeout.
+
+// restartTimers gives the peers a whole timeout in which to act on new SDP.
+func (s *Session) restartTimers(now time.Time) {
+	s.negotiated = now
+	s.schedule(now)
+}
+
+func (s *Session) schedule(now time.Time) {
+	next := s.mediaDeadline()
+	for _, l := range s.lines {
+		if due := l.reports.Next(); !due.IsZero() && (next.IsZero() || due.Before(next)) {
+			next = due
+		}
+	}
+	switch {
+	case s.closed || next.IsZero():
+	case s.timer == nil:
+		s.timer = time.AfterFunc(next.Sub(now), s.wake)
+	default:
+		s.timer.Reset(next.Sub(now))
+	}
+}
+
+func (s *Session) wake() {
+	if s.tick(time.Now()) && s.onTimeout != nil {
+		s.onTimeout()
+	}
+}
+
+// tick does what is due, and reports whether the media has just timed out.
+func (s *Session) tick(now time.Time) (expired bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, l := range s.lines {
+		s.contain(func() { l.sendReports(now) })
+	}
+	if deadline := s.mediaDeadline(); !deadline.IsZero() && !now.Before(deadline) {
+		s.timedOut, expired = true, true
+		s.quality.TimedOut()
+	}
+	s.schedule(now)
+	return expired
+}
+
+// mediaDeadline is when the call times out if nothing more is heard; zero if
+// it cannot. A ringing call may be silent for as long as signalling lets it.
+func (s *Session) mediaDeadline() time.Time {
+	if s.answered.IsZero() || s.timedOut || s.closed {
+		return time.Time{}
+	}
+	heard, limit := s.negotiated, s.relay.holdTimeout
+	for _, l := range s.lines {
+		if l.state == nil {
+			continue
+		}
+		if last := l.link.LastHeard(); last.After(heard) {
+			heard = last
+		}
+		if l.state.twoWay() {
+			limit = s.relay.timeout
+		}
+	}
+	return heard.Add(limit)
+}
