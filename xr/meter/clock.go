@@ -114,29 +114,44 @@ func (s *Stream) isJump(p *packet, media time.Duration) bool {
 	return setBack && !p.video && p.seq > c.seq && (transit-floor).Abs() > (c.transit-floor).Abs()
 }
 
-// resolveStep measures the held packets. After a delay spike the queue drains
-// and transit times head back to where they were; after a jump they stay.
+// resolveStep measures the held packets.
 func (s *Stream) resolveStep() {
 	c := &s.clock
 	held := c.held[:c.holding]
 	c.holding = 0
-	first, last := &held[0], &held[len(held)-1]
-	step := c.transitOf(first) - c.transit
-	left := c.transitOf(last) - c.transit
-	span := c.mediaTime(last) - c.mediaTime(first)
-	returned := left.Abs() < step.Abs()/2
-	draining := step > 0 && span > 0 && step-left > span/2 && step-left < step
-	if returned || draining {
-		s.measureDelay(first)
+	if c.isSpike(held) {
+		s.measureDelay(&held[0])
 	} else {
-		s.anchor(first)
+		s.anchor(&held[0])
 	}
 	for i := 1; i < len(held); i++ {
 		s.measureDelay(&held[i])
 	}
 }
 
-// anchor takes p to have been as quick as the packet before it.
+// isSpike reports whether the network caused the step in the first packet's
+// transit time. If so, those of the rest head back to where they were as the
+// queue drains; after a timestamp jump they stay.
+func (c *clock) isSpike(held []packet) bool {
+	first, newest := &held[0], &held[0]
+	step := c.transitOf(first) - c.transit
+	returned := 0
+	for i := range held {
+		if (c.transitOf(&held[i]) - c.transit).Abs() < step.Abs()/2 {
+			returned++
+		}
+		if held[i].seq > newest.seq {
+			newest = &held[i]
+		}
+	}
+	left := c.transitOf(newest) - c.transit
+	span := c.mediaTime(newest) - c.mediaTime(first)
+	draining := span > 0 && left.Abs() < step-span/2
+	return draining || 2*returned >= len(held)
+}
+
+// anchor takes p to be on time. If it was not, the packets after it seem early,
+// which does them no harm.
 func (s *Stream) anchor(p *packet) {
 	c := &s.clock
 	if c.rate != 0 {
@@ -144,9 +159,9 @@ func (s *Stream) anchor(p *packet) {
 		c.anchored = p.seq
 	}
 	c.rate = p.clockRate
-	s.jitter.lastTransit = c.transit
-	s.follow(p, p.arrival-c.transit)
-	s.play(p, p.arrival-c.transit)
+	s.jitter.lastTransit = s.buffer.floor
+	s.follow(p, p.arrival-s.buffer.floor)
+	s.play(p, c.media)
 }
 
 // measureDelay passes p's transit time to all that depends on it.

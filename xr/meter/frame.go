@@ -54,7 +54,7 @@ func (f *frames) add(s *slot, at time.Duration, missing int64) {
 	if f.flags != 0 && at == f.at {
 		f.flags |= s.flags
 		f.partial = f.partial || missing > 0
-		f.duplicated = f.duplicated && s.duplicates > 0
+		f.duplicated = f.duplicated && s.duplicated
 		return
 	}
 	headless := false
@@ -64,7 +64,7 @@ func (f *frames) add(s *slot, at time.Duration, missing int64) {
 		f.period = (at - f.at).Abs()
 	}
 	f.close()
-	f.at, f.flags, f.partial, f.duplicated = at, s.flags, headless, s.duplicates > 0
+	f.at, f.flags, f.partial, f.duplicated = at, s.flags, headless, s.duplicated
 }
 
 // shareLoss divides the packets lost between two frames among the end of the

@@ -71,12 +71,11 @@ func (h *history) add(s *slot, packetTime time.Duration) {
 // addMissing takes the lost packets before the one received at next. They are
 // taken to follow the previous one closely, with any silence after them.
 func (h *history) addMissing(next, packetTime time.Duration) {
-	n := time.Duration(h.missing)
-	spacing := (next - h.last) / (n + 1)
+	spacing := (next - h.last) / time.Duration(h.missing+1)
 	if packetTime > 0 {
 		spacing = min(spacing, packetTime)
 	}
-	lost := run{packets: h.missing, start: h.last + spacing, end: h.last + (n+1)*spacing}
+	lost := run{packets: h.missing, start: h.last + spacing, end: h.last + time.Duration(h.missing+1)*spacing}
 	h.combined.addBad(lost, h.gmin)
 	h.loss.addBad(lost, h.gmin)
 	h.discard.addGood(h.missing)

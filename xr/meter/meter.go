@@ -2,8 +2,8 @@
 // reordering, jitter, bursts, what a de-jitter buffer would discard, speech
 // levels and damage to video frames.
 //
-// A Stream is a state machine of fixed size. It reads no clock, and does a
-// bounded amount of work and no allocation for a packet.
+// A Stream is a state machine of bounded size. It reads no clock, and does a
+// bounded amount of work and no allocation for each packet.
 package meter
 
 import (
@@ -168,7 +168,7 @@ func (s *Stream) readPayload(p *packet, o *Observation, kind kind) {
 // finished returns a copy of s as it would be if the stream ended now.
 func (s *Stream) finished() Stream {
 	end := *s
-	end.trace = trace{} // the one part that a copy would share
+	end.trace = trace{} // a copy would write to the same ring
 	if end.started {
 		end.dismissSuspect()
 		end.settleBelow(end.sequence.highest + 1)

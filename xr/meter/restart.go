@@ -41,29 +41,33 @@ func (s *Stream) fits(p *packet) bool {
 // endsOutage reports whether the packets that p skips can have been sent.
 func (s *Stream) endsOutage(p *packet) bool {
 	q, c := &s.sequence, &s.clock
-	skipped := time.Duration(p.seq - q.highest - 1)
-	away := p.arrival - s.now
-	if q.interrupted && away > time.Second {
+	skipped := p.seq - q.highest - 1
+	away := p.arrival - q.heard
+	followsSuspect := q.suspects > 0 && p.seq == q.suspect.seq+1
+	if q.interrupted && away > time.Second || followsSuspect && q.suspect.flags&marker != 0 {
 		return false
 	}
 	spacing := c.packetTime
 	if spacing == 0 {
-		spacing = s.now / time.Duration(s.counts.received+s.counts.lost)
+		spacing = q.heard / time.Duration(s.counts.received+s.counts.lost)
 	}
-	if skipped >= maxDropout && away < skipped*spacing/2 {
+	needed := time.Duration(skipped) * spacing
+	if skipped >= maxDropout && away < needed/2 {
 		return false
 	}
 	if !c.reads(p) {
 		return true
 	}
 	sent := c.mediaTime(p) - c.media
-	least := skipped * c.packetTime / 2
+	least := time.Duration(skipped) * c.packetTime / 2
 	if p.video { // frames may be sent out of order
 		least = -slack
+	} else if p.flags&marker != 0 && (sent-needed).Abs() > slack {
+		return false // an outage seldom ends just as speech starts, but a hold does
 	}
 	// The clock stands still while events or comfort noise are sent.
-	unclocked := s.now - (c.media + c.transit)
-	return sent >= least && sent <= max(away+unclocked, 2*skipped*spacing)+slack
+	unclocked := q.heard - (c.media + c.transit)
+	return sent >= least && sent <= max(away+unclocked, 2*needed)+slack
 }
 
 // isOld reports whether p's timestamp is behind the stream by at most age.

@@ -1,6 +1,9 @@
 package meter
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 // sequence follows the sequence numbers since they last restarted. Its
 // numbers are extended: the first has no cycles.
@@ -8,8 +11,11 @@ type sequence struct {
 	lowest, highest int64
 	// oldest is the lowest number that is still open.
 	oldest int64
-	// The stream's totals at the restart.
-	lostBefore, duplicatesBefore int64
+	// heard is when the latest packet that fitted arrived.
+	heard time.Duration
+	// lostBefore is the stream's total at the restart.
+	lostBefore int64
+	recall     *recall
 	// missed is how many unobserved packets have yet to be matched with a
 	// gap. They are forgotten once highest passes missedUntil.
 	missed, missedUntil int64
@@ -34,7 +40,7 @@ func (s *Stream) begin(p *packet) {
 	p.seq = int64(p.wireSeq)
 	s.sequence = sequence{
 		lowest: p.seq, oldest: p.seq, highest: p.seq - 1,
-		lostBefore: s.counts.lost, duplicatesBefore: s.counts.duplicates,
+		lostBefore: s.counts.lost, recall: s.sequence.recall,
 	}
 	s.clock.renumber(p.seq)
 	s.startInterval(p.seq, p.arrival)
@@ -66,6 +72,7 @@ func (s *Stream) place(p *packet, missed int64) {
 // accept counts a packet that is ahead of the window or inside it.
 func (s *Stream) accept(p *packet) {
 	q := &s.sequence
+	q.heard = p.arrival
 	switch {
 	case p.seq > q.highest:
 		s.advance(p.seq)
@@ -75,7 +82,7 @@ func (s *Stream) accept(p *packet) {
 		s.duplicate(p.seq)
 		return
 	case s.window.at(p.seq).flags == 0:
-		s.addLost(p.seq, -1)
+		s.unlose(p.seq)
 	}
 	if p.seq < q.highest {
 		s.counts.reordered++
@@ -111,7 +118,10 @@ func (s *Stream) advance(seq int64) {
 	if skipped := seq - q.highest - 1; skipped > 0 {
 		excused := min(skipped, q.missed)
 		q.missed -= excused
-		s.addLost(seq, skipped-excused)
+		s.counts.lost += skipped - excused
+		s.interval.lost += skipped - excused
+		q.markLost(q.highest+1, seq-excused, true)
+		q.markLost(seq-excused, seq, false)
 		// The lost come first. Those that miss the window are settled at once.
 		s.history.missing += max(0, min(oldest, seq-excused)-q.highest-1)
 		for n := max(oldest, seq-excused); n < seq; n++ {
@@ -119,6 +129,7 @@ func (s *Stream) advance(seq int64) {
 		}
 		s.trace.fill(max(seq-excused, seq+1-int64(len(s.trace.ring))), seq, Packet{Unobserved: true})
 	}
+	q.markLost(seq, seq+1, false)
 	q.oldest, q.highest = max(q.oldest, oldest), seq
 }
 
@@ -134,6 +145,7 @@ func (s *Stream) extendBack(seq int64) {
 		s.trace.from = seq
 		s.trace.fill(seq, q.lowest, Packet{})
 	}
+	q.markLost(seq+1, q.lowest, true)
 	q.lowest, q.oldest = seq, seq
 }
 
@@ -145,17 +157,19 @@ func (s *Stream) excuseGaps() {
 		if slot := s.window.at(n); slot.flags == 0 {
 			slot.flags = unobserved
 			s.trace.fill(n, n+1, Packet{Unobserved: true})
-			s.addLost(n, -1)
+			s.unlose(n)
 			q.missed--
 		}
 	}
 }
 
-func (s *Stream) addLost(seq, n int64) {
-	s.counts.lost += n
+// unlose takes back the loss of one sequence number.
+func (s *Stream) unlose(seq int64) {
+	s.counts.lost--
 	if seq >= s.interval.first {
-		s.interval.lost += n
+		s.interval.lost--
 	}
+	s.sequence.markLost(seq, seq+1, false)
 }
 
 func (s *Stream) duplicate(seq int64) {
@@ -163,9 +177,7 @@ func (s *Stream) duplicate(seq int64) {
 	if seq >= s.interval.first {
 		s.interval.duplicates++
 	}
-	if slot := s.window.at(seq); slot.duplicates < math.MaxUint8 {
-		slot.duplicates++
-	}
+	s.window.at(seq).duplicated = true
 	if t := s.trace.at(seq); t != nil {
 		t.Duplicate = true
 	}

@@ -113,7 +113,7 @@ func (t *timeline) addLost(r run, afterBad bool) {
 	for r.packets > 0 {
 		n := r.packets
 		if spacing > 0 {
-			room := (max(0, r.start)/t.width+1)*t.width - r.start
+			room := max(0, r.start).Truncate(t.width) + t.width - r.start
 			n = min(n, int64((room+spacing-1)/spacing))
 		}
 		c := t.at(r.start)

@@ -31,7 +31,7 @@ type slot struct {
 	// ticks is the packet's media time. It wraps after six days.
 	ticks      uint32
 	flags      flags
-	duplicates uint8
+	duplicated bool
 	// digest of the RTP timestamp tells a duplicate from a number used again.
 	digest uint8
 	// packetMS is the stream's packet time when this one came; 0 if unknown.
@@ -44,8 +44,8 @@ func (s *slot) setTime(media time.Duration) {
 
 // timeNear returns the slot's media time, given one within three days of it.
 func (s *slot) timeNear(near time.Duration) time.Duration {
-	base := near / tick
-	return (base + time.Duration(int32(s.ticks-uint32(base)))) * tick
+	base := int64(near / tick)
+	return time.Duration(base+int64(int32(s.ticks-uint32(base)))) * tick
 }
 
 func digest(timestamp uint32) uint8 {
@@ -71,25 +71,4 @@ func (s *Stream) settleBelow(limit int64) {
 		s.history.add(closed, s.clock.packetTime)
 		*closed = slot{}
 	}
-}
-
-// LostThrough returns the counts up to and including seq, to set beside those
-// of a receiver report whose highest sequence number that is. Like a
-// receiver's, they start again when the sequence restarts (RFC 3550 §A.1).
-// ok is false if seq is not within the reorder window.
-func (s *Stream) LostThrough(seq uint16) (expected, lost, duplicates int64, ok bool) {
-	q := &s.sequence
-	through := q.extend(seq)
-	if !s.started || through < q.oldest || through > q.highest {
-		return 0, 0, 0, false
-	}
-	lost, duplicates = s.counts.lost-q.lostBefore, s.counts.duplicates-q.duplicatesBefore
-	for n := through + 1; n <= q.highest; n++ {
-		slot := s.window.at(n)
-		duplicates -= int64(slot.duplicates)
-		if slot.flags == 0 {
-			lost--
-		}
-	}
-	return through - q.lowest + 1, lost, duplicates, true
 }
