@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"hash/maphash"
 	"strconv"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -30,7 +31,7 @@ func NewResponse(req *Message, status int, toTag string) *Message {
 		m.Copy(req, "Timestamp")
 	}
 	if to := m.Get("To"); to != "" && toTag != "" && !m.To().Params.Has("tag") {
-		m.Set("To", to+string(Params("").With("tag", toTag)))
+		m.Set("To", strings.TrimSuffix(to, ";")+string(Params("").With("tag", toTag)))
 	}
 	return m
 }

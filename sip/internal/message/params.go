@@ -44,7 +44,7 @@ func (p Params) Without(name string) Params {
 	var kept strings.Builder
 	for p != "" {
 		own, _, rest := p.cut()
-		if !strings.EqualFold(own, name) {
+		if own != "" && !strings.EqualFold(own, name) {
 			kept.WriteString(string(p[:len(p)-len(rest)]))
 		}
 		p = rest
@@ -66,11 +66,12 @@ func (p Params) With(name, value string) Params {
 }
 
 // wellFormed reports whether p is header parameters with names and closed quotes.
+// It forgives a final semicolon, which some devices write.
 func (p Params) wellFormed() bool {
 	if p != "" && p[0] != ';' {
 		return false
 	}
-	for p != "" {
+	for p != "" && p != ";" {
 		var name, value string
 		name, value, p = p.cut()
 		quoted := strings.HasPrefix(value, `"`) && quotedLen(value) == len(value)

@@ -119,6 +119,7 @@ func TestLimitsAndRepairs(t *testing.T) {
 		"too many hops":         {text: options + "Max-Forwards: 256\r\n\r\n", status: 400},
 		"wildcard, no REGISTER": {text: options + "Contact: *\r\n\r\n", status: 400},
 		"wildcard in REGISTER":  {text: strings.ReplaceAll(options, "OPTIONS", "REGISTER") + "Contact: *\r\n\r\n"},
+		"final semicolon":       {text: strings.Replace(options, "tag=f1", "tag=f1;", 1)},
 		"emergency":             {text: strings.Replace(options, "sip:2000@b.invalid", "urn:service:sos", 1)},
 		"bare status":           {text: strings.Replace(options, "OPTIONS sip:2000@b.invalid SIP/2.0", "SIP/2.0 200", 1)},
 		"bad ACK":               {text: strings.Replace(options, "OPTIONS", "ACK", 1), drop: true},

@@ -81,7 +81,7 @@ func TestParseAddress(t *testing.T) {
 			t.Errorf("%q was read as %#v", text, a)
 		}
 	}
-	a := Address{"Jo", "sip:h", "; TAG = 1;x=y"}
+	a := Address{"Jo", "sip:h", "; TAG = 1;x=y;"}
 	equal(t, "new tag", a.WithTag("2").String(), "Jo <sip:h>;x=y;tag=2")
 	equal(t, "no tag", a.WithTag("").String(), "Jo <sip:h>;x=y")
 }

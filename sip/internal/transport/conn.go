@@ -161,6 +161,9 @@ func (c *conn) read(stream net.Conn) {
 		if data != nil {
 			l.receive(data, c.flow)
 		}
+		if err == nil {
+			err = frames.skipExcess()
+		}
 		switch {
 		case err == nil:
 			continue

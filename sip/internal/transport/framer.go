@@ -17,6 +17,7 @@ type framer struct {
 	reader *bufio.Reader
 	buffer []byte
 	blanks int // empty lines since the last message or ping
+	excess int // body bytes of the last message that were too many to keep
 }
 
 func newFramer(r io.Reader) *framer { return &framer{reader: bufio.NewReader(r)} }
@@ -56,14 +57,21 @@ func (f *framer) next() ([]byte, error) {
 	case !ok:
 		return f.buffer, errFraming
 	case size > message.MaxSize-head:
-		_, err := f.reader.Discard(size)
-		return f.buffer, err
+		f.excess = size
+		return f.buffer, nil
 	}
 	f.buffer = slices.Grow(f.buffer, size)[:head+size]
 	if _, err := io.ReadFull(f.reader, f.buffer[head:]); err != nil {
 		return nil, err
 	}
 	return f.buffer, nil
+}
+
+// skipExcess passes over the body of a message that was too large.
+func (f *framer) skipExcess() error {
+	_, err := f.reader.Discard(f.excess)
+	f.excess = 0
+	return err
 }
 
 func (f *framer) readHead() error {

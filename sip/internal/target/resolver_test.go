@@ -1,0 +1,211 @@
+package target
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+)
+
+// zone is a DNS server on loopback, and a resolver that asks only it.
+type zone struct {
+	*Resolver
+	t *testing.T
+
+	mu      sync.Mutex // while it is held the server is silent
+	records []dns.RR
+	broken  bool
+	queries int
+}
+
+func serveZone(t *testing.T, records ...string) *zone {
+	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	z := &zone{Resolver: NewResolver(netip.MustParseAddrPort(conn.LocalAddr().String())), t: t}
+	z.set(records...)
+	started, stopped := make(chan struct{}), make(chan error)
+	server := &dns.Server{PacketConn: conn, Handler: z, NotifyStartedFunc: func() { close(started) }}
+	go func() { stopped <- server.ActivateAndServe() }()
+	<-started
+	t.Cleanup(func() {
+		z.Close()
+		equal(t, "stopping the server", errors.Join(server.Shutdown(), <-stopped), nil)
+	})
+	return z
+}
+
+func (z *zone) set(records ...string) {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	z.records, z.broken = nil, slices.Equal(records, []string{"SERVFAIL"})
+	for _, text := range records {
+		if record, err := dns.NewRR(text); err == nil {
+			z.records = append(z.records, record)
+		} else if !z.broken {
+			z.t.Fatal(err)
+		}
+	}
+}
+
+func (z *zone) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	z.queries++
+	reply := new(dns.Msg).SetRcode(query, dns.RcodeNameError)
+	reply.Authoritative = true
+	if z.broken {
+		reply.Rcode = dns.RcodeServerFailure
+	}
+	for _, record := range z.records {
+		if q := query.Question[0]; strings.EqualFold(record.Header().Name, q.Name) {
+			reply.Rcode = dns.RcodeSuccess
+			if record.Header().Rrtype == q.Qtype {
+				reply.Answer = append(reply.Answer, record)
+			}
+		}
+	}
+	_ = w.WriteMsg(reply) // the asker may have gone
+}
+
+func (z *zone) asked() int {
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	return z.queries
+}
+
+func (z *zone) resolve(target Target) (addrs []transport.Addr, err error) {
+	done := make(chan struct{})
+	z.Resolve(target, func(a []transport.Addr, e error) {
+		addrs, err = a, e
+		close(done)
+	})
+	<-done
+	return addrs, err
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for began := time.Now(); !holds(); time.Sleep(time.Millisecond) {
+		if time.Since(began) > 30*time.Second {
+			t.Fatal("never saw", what)
+		}
+	}
+}
+
+var carrier = []string{
+	"_sip._udp.b.test. SRV 20 0 5072 six.test.",
+	"_sip._udp.b.test. SRV 10 0 5071 four.test.",
+	"_sip._udp.b.test. SRV 5 0 5070 gone.test.",
+	"_sips._tcp.b.test. SRV 0 0 5073 four.test.",
+	"_sip._udp.closed.test. SRV 0 0 0 .",
+	"closed.test. A 127.0.0.8",
+	"b.test. A 127.0.0.9",
+	"four.test. A 127.0.0.4",
+	"six.test. AAAA ::1",
+}
+
+func TestRFC3263(t *testing.T) {
+	z := serveZone(t, carrier...)
+	for text, want := range map[string]string{
+		"udp://b.test":       "udp://127.0.0.4:5071 udp://[::1]:5072",
+		"udp://b.test:5060":  "udp://127.0.0.9:5060",
+		"tcp://b.test":       "tcp://127.0.0.9:5060",
+		"tls://b.test":       "tls://127.0.0.4:5073",
+		"tls://six.test":     "tls://[::1]:5061",
+		"udp://127.0.0.1":    "udp://127.0.0.1:5060",
+		"udp://closed.test":  "",
+		"udp://unknown.test": "",
+	} {
+		target, _ := Parse(text)
+		addrs, err := z.resolve(target)
+		inOrder(t, text, addrs, want)
+		equal(t, text+" is not found", isNotFound(err), want == "")
+		inOrder(t, text+" in a group", start(t, Config{Targets: []Target{target}, Resolver: z.Resolver}).Order(), want)
+		if target.Protocol == transport.TLS {
+			equal(t, "name to verify", addrs[0].Name, target.Host)
+		}
+	}
+}
+
+func TestSRVWeightIsForTheRecordNotEachAddress(t *testing.T) {
+	z := serveZone(t, "_sip._udp.b.test. SRV 0 1 1 two.test.", "_sip._udp.b.test. SRV 0 3 2 one.test.",
+		"two.test. A 127.0.0.1", "two.test. A 127.0.0.2", "one.test. A 127.0.0.3")
+	g := start(t, Config{Targets: []Target{{Host: "b.test"}}, Resolver: z.Resolver})
+	equal(t, "addresses", len(g.Order()), 3)
+	shares(t, g, map[uint16]float64{1: 0.25, 2: 0.75})
+}
+
+func TestAnswersFollowDNSAndOutliveItsFaults(t *testing.T) {
+	target := Target{Host: "b.test"}
+	for _, via := range []string{"group", "Resolve"} {
+		z := serveZone(t, "b.test. A 127.0.0.1")
+		z.refresh, z.retry = time.Millisecond, time.Millisecond
+		order := func() []transport.Addr { addrs, _ := z.resolve(target); return addrs }
+		if via == "group" {
+			order = start(t, Config{Targets: []Target{target}, Resolver: z.Resolver}).Order
+		}
+		inOrder(t, "at first", order(), first)
+		z.set("b.test. A 127.0.0.2")
+		eventually(t, "the new address", func() bool { return slices.Equal(order(), []transport.Addr{standby}) })
+
+		z.set("SERVFAIL")
+		before := z.asked()
+		eventually(t, "several failed look-ups", func() bool {
+			inOrder(t, "while DNS fails", order(), second)
+			return z.asked() > before+100
+		})
+		z.mu.Lock()
+		inOrder(t, "while DNS is silent", order(), second)
+		z.mu.Unlock()
+
+		z.set()
+		eventually(t, "the name go", func() bool { return order() == nil })
+	}
+}
+
+func TestResolveAnswersInOrderFromOneLookUp(t *testing.T) {
+	z := serveZone(t, carrier...)
+	target := Target{Host: "b.test.", Port: 5060}
+	var got []int
+	z.mu.Lock()
+	for i := range 3 {
+		z.Resolve(target, func([]transport.Addr, error) { got = append(got, i) })
+	}
+	z.mu.Unlock()
+	for range 2 {
+		addrs, _ := z.resolve(target)
+		inOrder(t, "addresses", addrs, "udp://127.0.0.9:5060")
+	}
+	equal(t, "order", got, []int{0, 1, 2})
+	equal(t, "queries (A and AAAA)", z.asked(), 2)
+}
+
+func TestLookUpsAreBounded(t *testing.T) {
+	z := serveZone(t)
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	results := make(chan error, 2*maxNames)
+	for i := range 2 * maxNames {
+		z.Resolve(Target{Host: fmt.Sprint(i, ".test."), Port: 5060}, func(_ []transport.Addr, err error) { results <- err })
+	}
+	z.Close()
+	equal(t, "callbacks", len(results), 2*maxNames)
+	started := 0
+	for len(results) > 0 {
+		if !errors.Is(<-results, errBusy) {
+			started++
+		}
+	}
+	equal(t, "look-ups and names", []int{started, len(z.names)}, []int{maxLookups, maxNames})
+}
