@@ -69,6 +69,9 @@ type Trunk struct {
 	TLS *tls.Config
 	// Username and Password answer the trunk's digest challenges.
 	Username, Password string
+	// ForceRport is for peers behind NAT: UDP goes back to the address and port
+	// that they send from, whatever their Via and Contact say.
+	ForceRport bool
 
 	// MaxCalls bounds the calls in progress from and to the trunk (no bound).
 	MaxCalls int
@@ -81,8 +84,8 @@ type Trunk struct {
 // Source is a range of addresses that belongs to a trunk.
 type Source struct {
 	Prefix netip.Prefix
-	// Port 0 matches any. A port is checked on UDP only, because a TCP or TLS
-	// peer connects from one that its system picks.
+	// Port 0 matches any, as it must for a peer that connects over TCP or TLS
+	// from a port that its system picks.
 	Port uint16
 }
 

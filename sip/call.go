@@ -1,0 +1,146 @@
+package sip
+
+import (
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/transaction"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+)
+
+// call is one call attempt, from its INVITE to its record.
+type call struct {
+	// These are fixed before the call enters the table.
+	srv     *Server
+	queue   *transaction.Queue
+	routing *routing
+	trunks  [2]*trunk // the callee's is nil if there is no route
+	keys    [2]legKey
+	origin  origin
+	// mark is in the To tags of a B2BUA and the Record-Route of a proxy. It tells
+	// apart the calls of a spiral.
+	mark string
+
+	ended atomic.Bool
+	// published is a copy of the answered dialog's legs, for other goroutines.
+	published atomic.Pointer[[2]leg]
+
+	// The rest belongs to the queue.
+	setup   *setup      // nil once the call is answered
+	dialogs []*dialog   // the early ones, and then the one that was answered
+	open    []*exchange // those without a final response
+	media   *mediarelay.Session
+	focused *dialog // whose descriptions the media follows
+	quotas  []*quota
+	details details
+	// deadline is the ring timeout, and then the maximum duration.
+	deadline, sessionExpiry transaction.Timer
+	// holds counts the reasons to stay in the table.
+	holds int
+	// byeChallenged is set while the sender of a BYE may try again with credentials.
+	byeChallenged bool
+}
+
+// origin is the same for two INVITEs of one caller only if they are copies.
+type origin struct {
+	trunk string
+	uri   string
+	cseq  uint32
+}
+
+// dialog joins the caller to one fork of the callee.
+type dialog struct {
+	legs [2]leg
+	sdp  negotiation
+	// invite is the INVITE in progress, from the request to the ACK.
+	invite *exchange
+}
+
+// startCall takes a new INVITE. Every attempt becomes a call, even one that
+// will be refused, so that it has one record however often it is repeated.
+func (s *Server) startCall(in *incoming, from *trunk) {
+	invite := in.request
+	cseq, _ := invite.CSeq()
+	callID, tag := s.role.calleeIdentity(invite)
+	c := &call{
+		srv:     s,
+		routing: s.routing,
+		keys: [2]legKey{
+			{caller, strings.Clone(invite.CallID()), strings.Clone(invite.FromTag())},
+			{callee, strings.Clone(callID), strings.Clone(tag)},
+		},
+		origin: origin{from.Name, strings.Clone(invite.URI), cseq},
+		mark:   message.NewTag(),
+		holds:  1,
+	}
+	c.queue = transaction.NewQueue(c.panicked)
+	to, refusal := s.role.route(in, from)
+	c.trunks = [2]*trunk{from, to.trunk}
+	in.tag = c.mark
+	if !in.keep(c.queue) {
+		return
+	}
+	s.starting.Add(1)
+	c.queue.Do(func() {
+		defer s.starting.Done()
+		if !s.calls.add(c) {
+			in.refuse(looped)
+			return
+		}
+		c.begin(in, to, refusal)
+	})
+}
+
+// trusts reports whether requests for one side of the call may come in on flow.
+func (c *call) trusts(sender side, flow transport.Flow) bool {
+	if legs := c.published.Load(); legs != nil && legs[sender].Flow.Remote == flow.Remote {
+		return true
+	}
+	return c.trunks[sender] != nil && c.routing.owns(c.trunks[sender], flow)
+}
+
+// post hands a request within a dialog from the reader to the call's queue.
+func (c *call) post(in *incoming, sender side) {
+	in.sentBy(c.trunks[sender])
+	if in.request.Method == message.Ack {
+		c.queue.Post(func() { c.receiveAck(in.request, sender) })
+		return
+	}
+	if in.keep(c.queue) && !c.queue.Post(func() { c.receiveRequest(in, sender) }) {
+		in.transaction.Close() // as if it had been lost on the way
+	}
+}
+
+// dialogOf returns the dialog whose tags req has, or nil.
+func (c *call) dialogOf(req *message.Message, sender side) *dialog {
+	for _, d := range c.dialogs {
+		if l := &d.legs[sender]; l.LocalTag == req.ToTag() && l.RemoteTag == req.FromTag() {
+			return d
+		}
+	}
+	return nil
+}
+
+// live reports whether d may still affect the media.
+func (c *call) live(d *dialog) bool { return !c.ended.Load() && slices.Contains(c.dialogs, d) }
+
+func (c *call) publish(d *dialog) {
+	legs := d.legs
+	c.published.Store(&legs)
+}
+
+// deliver sends a request for the call, which stays in the table meanwhile.
+func (c *call) deliver(to side, d *delivery) {
+	d.srv, d.queue, d.trunk, d.onDone = c.srv, c.queue, c.trunks[to], c.release
+	c.holds++
+	d.next()
+}
+
+func (c *call) release() {
+	if c.holds--; c.holds == 0 {
+		c.srv.calls.remove(c)
+	}
+}

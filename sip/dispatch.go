@@ -1,0 +1,102 @@
+package sip
+
+import (
+	"strings"
+	"time"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+)
+
+// role is all that differs between a B2BUA and a proxy.
+type role interface {
+	// vet says why a request cannot be passed on, if it cannot.
+	vet(req *message.Message) *refusal
+	// route finds where a request that starts a dialog goes.
+	route(in *incoming, from *trunk) (destination, *refusal)
+	// serve handles a request from a trunk that is no part of any call.
+	serve(in *incoming, from *trunk)
+
+	// calleeIdentity returns the Call-ID and From tag that the callee will see.
+	calleeIdentity(invite *message.Message) (callID, tag string)
+	// callerTag returns the To tag under which the caller sees a call's nth fork.
+	callerTag(c *call, n int, res *message.Message) string
+	// invite returns the INVITE for a callee, without our Via.
+	invite(s *setup, h hop) *message.Message
+	// callerRoutes returns the Record-Route of a response that gives the caller a dialog.
+	callerRoutes(s *setup, sent *message.Message, callee *leg) []string
+	// carry copies what may pass from src into dst, which goes to one side of c over flow.
+	carry(c *call, dst, src *message.Message, to side, flow transport.Flow)
+	// answersBye reports whether a BYE gets its 200 here rather than from the far end.
+	answersBye() bool
+}
+
+// receive sorts one message. It runs on a socket's reader, so it never waits.
+func (s *Server) receive(m *message.Message, from transport.Flow) {
+	if s.transactions.Deliver(m, from) || !m.IsRequest() {
+		return
+	}
+	in := &incoming{srv: s, request: m, source: from, reply: from.Reply(m)}
+	if m.ToTag() != "" && m.Method != message.Cancel {
+		if c, sender := s.calls.find(m, from); c != nil {
+			c.post(in, sender)
+			return
+		}
+	}
+	if m.Method != message.Ack {
+		s.receiveOutsideCall(in)
+	}
+}
+
+func (s *Server) receiveOutsideCall(in *incoming) {
+	req := in.request
+	startsDialog := req.ToTag() == "" && req.Method != message.Cancel
+	trunk := s.routing.sourceAt(in.source.Remote)
+	isSource := trunk != nil
+	if !isSource && (!startsDialog || req.Method == message.Options) {
+		trunk = s.routing.targetAt(in.source)
+	}
+	inRate := s.limiter.Allow(in.source.Remote.Addr(), time.Now())
+	if trunk != nil {
+		in.sentBy(trunk)
+	}
+	switch {
+	case trunk == nil && !inRate:
+		// Answering a flood would reflect it at whoever's address it bears.
+		s.metrics.refusals.WithLabelValues(notATrunk.label).Inc()
+	case trunk == nil:
+		in.refuse(notATrunk)
+	case !inRate:
+		in.refuse(sourceRate)
+	case startsDialog && req.Method == message.Invite:
+		s.startCall(in, trunk)
+	case startsDialog && !isSource:
+		s.answerOptions(in)
+	case needsCall(req.Method):
+		in.refuse(noDialog)
+	default:
+		s.role.serve(in, trunk)
+	}
+}
+
+// needsCall reports whether a method has no meaning apart from an INVITE's dialog or transaction.
+func needsCall(method string) bool {
+	switch method {
+	case message.Invite, message.Cancel, message.Bye, message.Prack, message.Update, message.Info:
+		return true
+	}
+	return false
+}
+
+// answerOptions gives the status that an INVITE would get (RFC 3261 §11.2).
+func (s *Server) answerOptions(in *incoming) {
+	if s.calls.closed() {
+		in.refuse(shuttingDown)
+		return
+	}
+	res := in.response(200)
+	res.Add("Allow", strings.Join(dialogMethods, ", "))
+	res.Add("Accept", acceptedBodies)
+	res.Add("Supported", strings.Join(extensions, ", "))
+	in.send(res)
+}

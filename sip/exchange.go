@@ -1,0 +1,231 @@
+package sip
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/transaction"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// maxOpenExchanges bounds a call's unanswered requests. A burst of DTMF in INFO makes the most.
+const maxOpenExchanges = 64
+
+// exchange is one request on its way through a call, with its responses.
+type exchange struct {
+	*incoming
+	call     *call
+	dialog   *dialog
+	from     side
+	delivery *delivery
+
+	offered bool        // the request held an offer
+	before  negotiation // what a refusal restores
+
+	// The rest is for an INVITE.
+	ring transaction.Timer
+	// unacked is the 2xx that the far side has sent and we have not acknowledged.
+	unacked *acceptance
+	// afterAck, if set, is done when the requester has acknowledged the 2xx, or never will.
+	afterAck func()
+}
+
+func (c *call) newExchange(in *incoming, from side) *exchange {
+	x := &exchange{incoming: in, call: c, from: from}
+	c.open = append(slices.DeleteFunc(c.open, (*exchange).answered), x)
+	return x
+}
+
+// receiveRequest handles a request within a dialog, other than ACK.
+func (c *call) receiveRequest(in *incoming, from side) {
+	x := c.newExchange(in, from)
+	defer c.tidy()
+	x.dialog = c.dialogOf(in.request, from)
+	isBye := in.request.Method == message.Bye
+	if x.dialog == nil || c.ended.Load() && !isBye {
+		x.refuse(noDialog)
+		return
+	}
+	l := &x.dialog.legs[from]
+	cseq, _ := in.request.CSeq()
+	if cseq < l.RemoteCSeq {
+		x.refuse(outOfOrder) // RFC 3261 §12.2.2
+		return
+	}
+	l.RemoteCSeq = cseq
+	if isBye {
+		x.bye()
+	} else if r := x.admitInDialog(); r != nil {
+		x.refuse(r)
+	} else {
+		x.relay()
+	}
+}
+
+// tidy lets go of the messages and descriptions that no exchange needs any more,
+// so that a call at rest is small.
+func (c *call) tidy() {
+	c.open = slices.DeleteFunc(c.open, (*exchange).answered)
+	if c.setup == nil && len(c.open) == 0 && c.dialogs[0].invite == nil {
+		c.dialogs[0].sdp = negotiation{}
+	}
+}
+
+// vet runs the checks that any request of a call must pass.
+func (x *exchange) vet() *refusal {
+	if spent(x.request) {
+		return tooManyHops
+	}
+	return cmp.Or(x.srv.role.vet(x.request), x.srv.vetSessionInterval(x.request))
+}
+
+func (x *exchange) admitInDialog() *refusal {
+	d := x.dialog
+	if len(x.call.open) > maxOpenExchanges {
+		return notYet()
+	}
+	if r := x.vet(); r != nil {
+		return r
+	}
+	if x.request.Method != message.Invite {
+		return x.negotiateRequest(d)
+	}
+	if last := d.invite; last != nil && last.from == x.from && last.unacked != nil && !d.sdp.pending() {
+		last.confirm(nil) // the ACK was lost or overtaken, but the 2xx has clearly arrived
+	}
+	if last := d.invite; last != nil {
+		return x.collideWith(last.from)
+	}
+	if r := x.negotiateRequest(d); r != nil {
+		return r
+	}
+	d.invite = x
+	x.trying()
+	x.transaction.OnCancel = func(cancel *message.Message) { x.delivery.cancel(cancel.Values("Reason")...) }
+	x.ring = x.call.queue.AfterFunc(x.srv.timers.Ring, func() { x.delivery.cancel(ringTimeout.reasonHeader()) })
+	return nil
+}
+
+// collideWith refuses a request that must wait for one from the given side (RFC 3261 §14.2).
+func (x *exchange) collideWith(other side) *refusal {
+	if other == x.from {
+		return notYet()
+	}
+	return glare
+}
+
+// relay sends the request to the other side. Both modes address it from the
+// leg, whatever Route and Request-URI it came with, so it can go nowhere else.
+func (x *exchange) relay() {
+	to := x.from.Other()
+	l := &x.dialog.legs[to]
+	received, method := x.request.CSeq()
+	number := func(wanted uint32) uint32 {
+		sent := l.nextCSeq(wanted)
+		l.noteRequest(method, received, sent)
+		return sent
+	}
+	x.delivery = &delivery{
+		hops: []hop{{flow: l.Flow}},
+		build: func(h hop) *message.Message {
+			out := l.request(method, number(received))
+			countHop(out, x.request)
+			x.srv.role.carry(x.call, out, x.request, to, h.flow)
+			renumberReferences(out, &x.dialog.legs[x.from], l)
+			return out
+		},
+		renumber:   number,
+		onResponse: x.receive,
+		onFailure:  x.fail,
+	}
+	x.call.deliver(to, x.delivery)
+}
+
+func (x *exchange) receive(a *attempt, res *message.Message) {
+	c, d := x.call, x.dialog
+	defer c.tidy()
+	accepted := x.request.Method == message.Invite && isSuccess(res)
+	if x.answered() {
+		if accepted {
+			x.acknowledgeAlone(&d.legs[x.from.Other()], a, res)
+		}
+		return
+	}
+	if isSuccess(res) && refreshesTarget(x.request.Method) && c.live(d) {
+		x.refresh(res)
+	}
+	if r := x.negotiateResponse(d, res); r != nil {
+		if accepted {
+			x.acknowledgeAlone(&d.legs[x.from.Other()], a, res)
+		}
+		x.refuse(r)
+		c.abort(r)
+		return
+	}
+	if accepted {
+		x.awaitAck(a, res)
+	}
+	out := x.translate(res, "")
+	x.send(out)
+	if res.Status >= 200 {
+		x.conclude(out.Status, roleOf(x.from.Other()))
+	}
+}
+
+func (x *exchange) fail(r *refusal) {
+	defer x.call.tidy()
+	if !x.answered() {
+		x.rollBack(x.dialog)
+		x.refuse(r)
+		x.conclude(r.status, record.SBC)
+	}
+}
+
+// conclude acts on the final status of a request within a dialog.
+func (x *exchange) conclude(status int, by record.Role) {
+	c, d := x.call, x.dialog
+	stopTimer(&x.ring)
+	if d.invite == x && status >= 300 {
+		d.invite = nil
+	}
+	if _, challenged := challengeHeaders[status]; challenged && x.request.Method == message.Bye {
+		c.awaitSecondBye()
+	}
+	if c.setup != nil || !refreshesTarget(x.request.Method) {
+		return
+	}
+	// The far side has gone (RFC 3261 §12.2.1.2, RFC 4028 §10).
+	switch status {
+	case noResponse.status:
+		c.abort(noResponse)
+	case noDialog.status:
+		c.abortBy(by, noDialog)
+	}
+}
+
+func refreshesTarget(method string) bool { return method == message.Invite || method == message.Update }
+
+// refresh applies a successful re-INVITE or UPDATE to both legs (RFC 6141 §4).
+func (x *exchange) refresh(res *message.Message) {
+	c, d, to := x.call, x.dialog, x.from.Other()
+	if l := &d.legs[x.from]; x.request.Has("Contact") {
+		l.Flow = x.reply
+		x.srv.retarget(l, c.trunks[x.from], x.request)
+	}
+	x.srv.retarget(&d.legs[to], c.trunks[to], res)
+	if c.setup == nil {
+		c.publish(d)
+		c.refreshSession(x.request, res)
+	}
+}
+
+// translate returns the far side's response as the requester is to see it.
+func (x *exchange) translate(res *message.Message, toTag string) *message.Message {
+	out := message.NewResponse(x.request, res.Status, toTag)
+	x.srv.role.carry(x.call, out, res, x.from, x.reply)
+	if headers, ok := challengeHeaders[out.Status]; ok && !out.Has(headers.challenge) {
+		out.Status, out.Reason = 403, message.ReasonPhrase(403) // a challenge that it cannot see, it cannot answer
+	}
+	return out
+}

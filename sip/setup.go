@@ -1,0 +1,216 @@
+package sip
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// setup is the exchange that starts a call. It alone can fork and fail over, so
+// it has no dialog until one is answered.
+type setup struct {
+	*exchange
+	to destination
+	// start is the state of offer and answer that each fork begins with.
+	start dialog
+	// forks has every dialog that the INVITE has made, live or not.
+	forks []fork
+}
+
+type fork struct {
+	attempt *attempt
+	*dialog
+}
+
+// begin sends the caller's INVITE on, unless routing or anything else refuses it.
+func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
+	s := &setup{exchange: c.newExchange(in, caller), to: to}
+	c.setup, c.focused = s, &s.start
+	c.details.noteInvite(in)
+	config := mediarelay.SessionConfig{
+		Caller:    &c.trunks[caller].Media,
+		OnTimeout: func() { c.queue.Do(func() { c.abort(mediaTimeout) }) },
+	}
+	if to.trunk != nil {
+		config.Callee = &to.trunk.Media
+	}
+	c.media = c.srv.relay.NewSession(config)
+	if r := s.admit(unrouted); r != nil {
+		c.abort(r)
+		return
+	}
+	in.trying()
+	in.transaction.OnCancel = s.cancel
+	c.deadline = c.queue.AfterFunc(c.srv.timers.Ring, func() { c.abort(ringTimeout) })
+	s.delivery = &delivery{
+		hops:       to.hops,
+		build:      s.build,
+		renumber:   func(previous uint32) uint32 { return previous + 1 },
+		onResponse: s.receive,
+		onFailure:  c.abort,
+	}
+	c.deliver(callee, s.delivery)
+}
+
+// admit runs the checks on a new call, the cheapest first. Ports come last.
+func (s *setup) admit(unrouted *refusal) *refusal {
+	c := s.call
+	if c.srv.calls.closed() {
+		return shuttingDown
+	}
+	if r := cmp.Or(s.vet(), unrouted); r != nil {
+		return r
+	}
+	if len(s.to.hops) == 0 {
+		return unreachable
+	}
+	for _, q := range slices.Compact([]*quota{c.srv.quota, c.trunks[caller].quota, c.trunks[callee].quota}) {
+		if r := q.take(); r != nil {
+			return r
+		}
+		c.quotas = append(c.quotas, q)
+	}
+	c.media.SetSignalling(caller, s.source.Remote.Addr())
+	c.media.SetSignalling(callee, s.to.hops[0].flow.Remote.Addr())
+	if len(s.request.Body) == 0 && hasType(s.request, "application/sdp") {
+		return badSDP // an empty description, which is not the same as none (RFC 3261 §20.15)
+	}
+	return s.negotiateRequest(&s.start)
+}
+
+func (s *setup) build(h hop) *message.Message {
+	c := s.call
+	c.dialogs = nil // the early dialogs of the last hop
+	c.details.flows[callee] = h.flow
+	c.media.SetSignalling(callee, h.flow.Remote.Addr())
+	invite := c.srv.role.invite(s, h)
+	countHop(invite, s.request)
+	return invite
+}
+
+func (s *setup) cancel(cancel *message.Message) {
+	s.call.end(record.Cancel, record.Caller, terminated.status)
+	s.withdraw(cancel.Values("Reason")...)
+}
+
+// withdraw ends both INVITE transactions because the caller has given up.
+func (s *setup) withdraw(reasons ...string) {
+	s.delivery.cancel(reasons...)
+	s.send(s.response(terminated.status))
+}
+
+func (s *setup) receive(a *attempt, res *message.Message) {
+	c := s.call
+	if s.answered() || a != s.delivery.current {
+		if isSuccess(res) {
+			s.dismiss(a, res, nil)
+		}
+		return
+	}
+	c.details.noteAgent(callee, res)
+	if res.Status >= 300 {
+		s.reject(a, res)
+		return
+	}
+	d := s.join(a, res)
+	if d == nil {
+		return
+	}
+	if r := s.negotiateResponse(d, res); r != nil {
+		c.abort(r)
+		if isSuccess(res) {
+			s.dismiss(a, res, r)
+		}
+		return
+	}
+	if isSuccess(res) {
+		s.connect(d, a, res)
+	}
+	out := s.translate(res, d.legs[caller].LocalTag)
+	for _, route := range c.srv.role.callerRoutes(s, a.request, &d.legs[callee]) {
+		out.Add("Record-Route", route)
+	}
+	s.send(out)
+}
+
+// reject passes the callee's refusal to the caller.
+func (s *setup) reject(a *attempt, res *message.Message) {
+	c := s.call
+	tag := c.srv.role.callerTag(c, 0, res)
+	if d := s.forkOf(a, res); d != nil {
+		tag = d.legs[caller].LocalTag
+	}
+	withholdSDP(res)
+	out := s.translate(res, tag)
+	c.end(record.Rejected, record.Callee, out.Status)
+	s.send(out)
+}
+
+func (s *setup) forkOf(a *attempt, res *message.Message) *dialog {
+	for _, f := range s.forks {
+		if f.attempt == a && f.legs[callee].RemoteTag == res.ToTag() {
+			return f.dialog
+		}
+	}
+	return nil
+}
+
+// calleeLeg returns the leg that res describes. A 2xx replaces the route set of
+// its early dialog, but the sequence numbers go on (RFC 3261 §13.2.2.4).
+func (s *setup) calleeLeg(a *attempt, res *message.Message) leg {
+	l := clientLeg(a, res)
+	if early := s.forkOf(a, res); early != nil {
+		was := &early.legs[callee]
+		if !isSuccess(res) && !res.Has("Contact") {
+			return *was
+		}
+		l.Target, l.LocalCSeq, l.RemoteCSeq = was.Target, was.LocalCSeq, was.RemoteCSeq
+	}
+	s.srv.retarget(&l, s.to.trunk, res)
+	return l
+}
+
+// join returns the dialog of a 1xx or 2xx, making it if it is new. It returns
+// nil for a provisional response that is to be ignored.
+func (s *setup) join(a *attempt, res *message.Message) *dialog {
+	c := s.call
+	d := s.forkOf(a, res)
+	if !isSuccess(res) && (d == nil && len(s.forks) >= maxForks || d != nil && !c.live(d)) {
+		return nil
+	}
+	toCallee := s.calleeLeg(a, res)
+	if d == nil {
+		d = &dialog{sdp: s.start.sdp, invite: s.exchange}
+		d.legs[caller] = serverLeg(s.incoming, c.srv.role.callerTag(c, len(s.forks), res))
+		c.srv.retarget(&d.legs[caller], c.trunks[caller], s.request)
+		s.forks = append(s.forks, fork{a, d})
+	}
+	if !c.live(d) {
+		c.dialogs = append(c.dialogs, d)
+	}
+	d.legs[callee] = toCallee
+	return d
+}
+
+// connect makes d the call's one dialog.
+func (s *setup) connect(d *dialog, a *attempt, res *message.Message) {
+	c := s.call
+	c.setup, c.dialogs, s.dialog = nil, []*dialog{d}, d
+	c.details.status = res.Status
+	c.publish(d)
+	c.media.Connect()
+	stopTimer(&c.deadline)
+	c.deadline = c.queue.AfterFunc(c.srv.timers.MaxDuration, func() { c.abort(maxDuration) })
+	c.refreshSession(s.request, res)
+	s.awaitAck(a, res)
+}
+
+// dismiss ends the dialog of a 2xx that the caller will never see.
+func (s *setup) dismiss(a *attempt, res *message.Message, why *refusal) {
+	l := s.calleeLeg(a, res)
+	s.acknowledgeAlone(&l, a, res)
+	s.call.sendBye(&l, callee, why)
+}
