@@ -77,6 +77,6 @@ quality record for every call.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newVersionCommand())
+	root.AddCommand(newAnalyzeCommand(), newVersionCommand())
 	return root
 }

@@ -5,6 +5,7 @@ package capture
 import (
 	"bufio"
 	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -17,13 +18,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
-const (
-	// bufferBytes makes the cost of read calls negligible.
-	bufferBytes = 256 << 10
-	// maxFrameBytes is the longest frame that tcpdump writes. A pcap file
-	// that claims a longer one is damaged.
-	maxFrameBytes = 256 << 10
-)
+// bufferBytes holds any frame, and makes the cost of read calls negligible.
+const bufferBytes = maxFrameBytes
 
 var (
 	// ErrNotCapture means that the input is of some other format.
@@ -105,23 +101,20 @@ func NewReader(input io.Reader) (*Reader, error) {
 	}
 
 	switch string(magic) {
-	case "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1":
-		return openPcap(buffered)
+	case "\xa1\xb2\xc3\xd4":
+		return openPcap(buffered, binary.BigEndian, time.Microsecond)
+	case "\xd4\xc3\xb2\xa1":
+		return openPcap(buffered, binary.LittleEndian, time.Microsecond)
+	case "\xa1\xb2\x3c\x4d":
+		return openPcap(buffered, binary.BigEndian, time.Nanosecond)
+	case "\x4d\x3c\xb2\xa1":
+		return openPcap(buffered, binary.LittleEndian, time.Nanosecond)
 	case "\n\r\r\n":
 		return openPcapng(buffered)
 	case "\x28\xb5\x2f\xfd", "\x04\x22\x4d\x18", "\xfd7zX", "BZh9", "PK\x03\x04": // zstd, lz4, xz, bzip2, zip
 		return nil, fmt.Errorf("%w: it is compressed, but not with gzip; unpack it first", ErrNotCapture)
 	}
 	return nil, ErrNotCapture
-}
-
-func openPcap(input io.Reader) (*Reader, error) {
-	file, err := pcapgo.NewReader(input)
-	if err != nil {
-		return nil, explain(err)
-	}
-	file.SetSnaplen(maxFrameBytes)
-	return &Reader{frames: file, linkType: func(gopacket.CaptureInfo) layers.LinkType { return file.LinkType() }}, nil
 }
 
 func openPcapng(input io.Reader) (*Reader, error) {
@@ -140,7 +133,7 @@ func openPcapng(input io.Reader) (*Reader, error) {
 func (r *Reader) Next() (*Packet, error) {
 	for {
 		frame, info, err := r.frames.ZeroCopyReadPacketData()
-		if errors.Is(err, io.EOF) && info.CaptureLength == 0 {
+		if errors.Is(err, io.EOF) {
 			return nil, io.EOF
 		} else if err != nil {
 			return nil, explain(err)

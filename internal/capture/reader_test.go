@@ -3,6 +3,7 @@ package capture
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"io"
 	"net/netip"
@@ -108,6 +109,22 @@ func TestFormatsAndLinks(t *testing.T) {
 				expectPackets(t, tt.name, file, want)
 				expectPackets(t, tt.name+" in gzip", zip(file), want)
 			}
+		}
+	}
+}
+
+func TestPcapVariants(t *testing.T) {
+	ip := capturetest.UDP(t, src4, dst4, hello)
+	for _, order := range []binary.AppendByteOrder{binary.BigEndian, binary.LittleEndian} {
+		for magic, tick := range map[uint32]time.Duration{0xa1b2c3d4: time.Microsecond, 0xa1b23c4d: time.Nanosecond} {
+			file := order.AppendUint16(order.AppendUint16(order.AppendUint32(nil, magic), 2), 4)
+			// The frame is longer than both the snapshot length and its original length.
+			for _, field := range []int{0, 0, 10, 101, int(capturetest.Epoch.Unix()), 7, len(ip), len(ip) - 16} {
+				file = order.AppendUint32(file, uint32(field))
+			}
+			want := udpPacket(src4, dst4, hello)
+			want.At = want.At.Add(7 * tick)
+			expectPackets(t, order.String()+" "+tick.String(), append(file, ip...), want)
 		}
 	}
 }

@@ -1,0 +1,114 @@
+package analyze
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/sdpxr"
+)
+
+// maxEndpoints bounds the addresses that a call remembers from its SDP. Audio
+// and video through a relay, with RTCP and guesses, need 32.
+const maxEndpoints = 128
+
+// endpoint is an address at which one side receives one media line.
+type endpoint struct {
+	addr netip.AddrPort
+	line *line
+	side packet.Side
+}
+
+// sdpOrigin names the message that carried an SDP body, whatever the hop.
+type sdpOrigin struct {
+	method string
+	cseq   uint32
+	status int
+}
+
+// readSDP notes where a side receives media. A body that has crossed a relay
+// names the relay's ports, which lead to that same side.
+func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender netip.Addr) {
+	body, err := sdpxr.Parse(m.sdp())
+	if err != nil {
+		return
+	}
+	origin := sdpOrigin{m.method, m.cseq, m.status}
+	isCopy := c.origins[writer] == origin
+	c.origins[writer] = origin
+
+	// Backwards, so that the first of several lines on one port is the one that stands.
+	for i, media := range slices.Backward(body.Media) {
+		l := c.line(i)
+		l.quality.Offer(writer, &media)
+		if !isCopy || l.media[writer] == nil {
+			l.media[writer] = &media
+			l.quality.Describe(a.now, l.media)
+			for _, token := range media.XR.Tokens {
+				c.requested[writer].Add(token.Name)
+			}
+		}
+		if !media.RTP || media.Port == 0 {
+			continue
+		}
+		// Behind a NAT, the capture may hold the address that the SIP came from.
+		guess := netip.AddrPortFrom(sender, media.Port)
+		if holder := a.byEndpoint[guess]; holder == nil || holder != c && !holder.ended.IsZero() {
+			a.bind(c, endpoint{guess, l, writer})
+		}
+		for _, addr := range []netip.AddrPort{media.Addr, media.RTCP} {
+			if addr.IsValid() && !addr.Addr().IsUnspecified() {
+				a.bind(c, endpoint{addr, l, writer})
+			}
+		}
+	}
+}
+
+func (a *analyzer) bind(c *call, e endpoint) {
+	a.byEndpoint[e.addr] = c
+	if old := c.endpoint(e.addr); old != nil {
+		*old = e
+		return
+	}
+	if len(c.endpoints) == maxEndpoints {
+		a.unbind(c, c.endpoints[0].addr)
+		c.endpoints = slices.Delete(c.endpoints, 0, 1)
+	}
+	c.endpoints = append(c.endpoints, e)
+}
+
+func (a *analyzer) unbind(c *call, addr netip.AddrPort) {
+	if a.byEndpoint[addr] == c {
+		delete(a.byEndpoint, addr)
+	}
+}
+
+func (c *call) endpoint(addr netip.AddrPort) *endpoint {
+	for i := range c.endpoints {
+		if c.endpoints[i].addr == addr {
+			return &c.endpoints[i]
+		}
+	}
+	return nil
+}
+
+// signalledRoute finds a packet's call by SDP. One end is enough, as a NAT
+// hides the other; but load generators give many calls one port, so a call
+// that knows both ends comes first, and after that the newer one.
+func (a *analyzer) signalledRoute(f flow) (route, bool) {
+	c := a.byEndpoint[f.dst]
+	if c == nil || c.endpoint(f.src) == nil {
+		other := a.byEndpoint[f.src]
+		if other != nil && (c == nil || other.endpoint(f.dst) != nil || other.number > c.number) {
+			c = other
+		}
+	}
+	if c == nil {
+		return route{}, false
+	}
+	if e := c.endpoint(f.dst); e != nil {
+		return route{c, e.line, e.side.Other()}, true
+	}
+	e := c.endpoint(f.src)
+	return route{c, e.line, e.side}, true
+}
