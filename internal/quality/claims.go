@@ -50,7 +50,7 @@ func (s *stream) takeReception(at time.Time, r compound.Reception) {
 	c.unheard = at.Sub(c.advanced) >= unheardTime && s.packets-c.advancedPackets >= unheardPackets
 	c.reception = &r
 
-	if expected, lost, _, ok := s.meter.LostThrough(uint16(r.LastSequenceNumber)); ok {
+	if expected, lost, ok := s.meter.LostThrough(uint16(r.LastSequenceNumber)); ok {
 		c.onwardSent = expected - lost
 		c.onwardLost = min(max(r.CumulativeLost()-lost, 0), c.onwardSent)
 	}

@@ -1,0 +1,139 @@
+package compound
+
+import (
+	"bytes"
+	"encoding/hex"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/pion/rtcp"
+)
+
+// Packets laid out by hand from RFC 3550 §6.4 to §6.6 and RFC 3611 §2.
+const (
+	senderReport = "80c80006 00000001 0000000200000003 00000004 00000005 00000006"
+	emptyRR      = "80c90001 00000001"
+	sdes         = "81ca0003 00000001 01026162 00000000"
+	bye          = "81cb0001 00000001"
+	reference    = "04000002 0000000100000002"
+)
+
+func fromHex(tb testing.TB, parts ...string) []byte {
+	tb.Helper()
+	b, err := hex.DecodeString(strings.ReplaceAll(strings.Join(parts, ""), " ", ""))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return b
+}
+
+var parseCases = []struct {
+	name              string
+	datagram          string
+	types             []rtcp.PacketType
+	blocks, malformed int
+	encrypted         bool
+}{
+	{name: "lone SR", datagram: senderReport, types: []rtcp.PacketType{200}},
+	{name: "lone SDES", datagram: sdes, types: []rtcp.PacketType{202}},
+	{name: "bare BYE", datagram: "80cb0000", types: []rtcp.PacketType{203}},
+	{name: "unknown packet type", datagram: emptyRR + "80d50001 00000000", types: []rtcp.PacketType{201, 213}},
+	{
+		name: "padding is no block", datagram: emptyRR + "a0cf0005 00000001" + reference + "00000004",
+		types: []rtcp.PacketType{201, 207}, blocks: 1,
+	},
+	{name: "more padding than packet", datagram: "a0c90001 000000ff" + bye, types: []rtcp.PacketType{203}, malformed: 1},
+	{name: "RR without its block", datagram: "81c90001 00000001" + sdes, types: []rtcp.PacketType{202}, malformed: 1},
+	{name: "trailing zeros", datagram: emptyRR + "00000000", types: []rtcp.PacketType{201}, malformed: 1},
+	{name: "length overruns", datagram: emptyRR + "81ca0009 00000001", types: []rtcp.PacketType{201}, malformed: 1},
+	{
+		name: "short VoIP block", datagram: "80cf0006 00000001 07000001 00000009" + reference,
+		types: []rtcp.PacketType{207}, blocks: 1, malformed: 1,
+	},
+	{
+		name: "too many blocks", datagram: "80cf0083 00000001" + strings.Repeat("c8000000", 130),
+		types: []rtcp.PacketType{207}, blocks: maxBlocks, malformed: 2,
+	},
+	{name: "SRTCP, 80-bit tag", datagram: emptyRR + "17e4a9c2 5b6d0e31 80000007 0123456789abcdef0123", encrypted: true},
+	{name: "SRTCP, GCM", datagram: emptyRR + "17e4a9c2 0123456789abcdef0123456789abcdef 80000007", encrypted: true},
+}
+
+func TestParse(t *testing.T) {
+	for _, tc := range parseCases {
+		t.Run(tc.name, func(t *testing.T) {
+			c := Parse(fromHex(t, tc.datagram))
+			var types []rtcp.PacketType
+			blocks := 0
+			for _, p := range c.Packets {
+				types = append(types, p.Type)
+				blocks += len(p.Blocks)
+			}
+			if !slices.Equal(types, tc.types) || blocks != tc.blocks || c.Malformed != tc.malformed || c.Encrypted != tc.encrypted {
+				t.Errorf("got types %d, %d blocks, %d malformed, encrypted %t; want %+v",
+					types, blocks, c.Malformed, c.Encrypted, tc)
+			}
+		})
+	}
+}
+
+func TestReadsWhatPionWrites(t *testing.T) {
+	reports := []rtcp.ReceptionReport{{SSRC: 7, TotalLost: 0xFFFFFE, Jitter: 9}, {SSRC: 8, TotalLost: 5, Delay: 3}}
+	datagram, err := rtcp.Marshal([]rtcp.Packet{
+		&rtcp.SenderReport{SSRC: 1, NTPTime: 0x0102030405060708, RTPTime: 99, Reports: reports},
+		&rtcp.SourceDescription{Chunks: []rtcp.SourceDescriptionChunk{
+			{Source: 1, Items: []rtcp.SourceDescriptionItem{{Type: rtcp.SDESTool, Text: "x"}, {Type: rtcp.SDESCNAME, Text: "one"}}},
+			{Source: 2, Items: []rtcp.SourceDescriptionItem{{Type: rtcp.SDESCNAME, Text: "two"}}},
+		}},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := Parse(datagram)
+	if ntp, rtp := c.Packets[0].SenderClock(); ntp != 0x0102030405060708 || rtp != 99 || c.Packets[0].Sender() != 1 {
+		t.Errorf("sender clock = %#x, %d", ntp, rtp)
+	}
+	got := slices.Collect(c.Packets[0].Receptions())
+	if diff := cmp.Diff([]Reception{{reports[0]}, {reports[1]}}, got); diff != "" {
+		t.Fatal(diff)
+	}
+	if got[0].CumulativeLost() != -2 || got[1].CumulativeLost() != 5 {
+		t.Errorf("cumulative loss = %d and %d, want -2 and 5", got[0].CumulativeLost(), got[1].CumulativeLost())
+	}
+	if diff := cmp.Diff(map[uint32]string{1: "one", 2: "two"}, maps.Collect(c.Packets[1].CNAMEs())); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestAppendUnpadded(t *testing.T) {
+	got := Parse(fromHex(t, "a0c90003 00000001 00000000 00000008")).Packets[0].AppendUnpadded(nil)
+	if want := fromHex(t, emptyRR); !bytes.Equal(got, want) {
+		t.Errorf("got %x, want %x", got, want)
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for _, tc := range parseCases {
+		f.Add(fromHex(f, tc.datagram))
+	}
+	f.Fuzz(func(t *testing.T, datagram []byte) {
+		c := Parse(datagram)
+		var kept []byte
+		for _, p := range c.Packets {
+			kept = append(kept, p.Raw...)
+			if p.IsReport() && len(slices.Collect(p.Receptions())) != p.count() {
+				t.Error("a report block of a well-formed packet cannot be read")
+			}
+			for _, cname := range p.CNAMEs() {
+				if len(cname) > len(p.Raw) {
+					t.Error("a CNAME is longer than its packet")
+				}
+			}
+		}
+		if c.Malformed == 0 && !c.Encrypted && !bytes.Equal(kept, datagram) {
+			t.Errorf("nothing was malformed, yet the packets add up to %x", kept)
+		}
+	})
+}

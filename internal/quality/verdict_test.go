@@ -1,0 +1,140 @@
+package quality
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
+
+// verdictOf returns "leg direction cause", or "" for a good call.
+func verdictOf(t *testing.T, r *rig) string {
+	v := r.record().Verdict
+	if v == nil {
+		return ""
+	}
+	if !strings.Contains(v.Summary, string(v.Leg)) || strings.Contains(v.Summary, "%!") {
+		t.Errorf("the sentence is %q", v.Summary)
+	}
+	if v.Direction == nil {
+		return fmt.Sprint(v.Leg, " ", v.Cause)
+	}
+	return fmt.Sprint(v.Leg, " ", *v.Direction, " ", v.Cause)
+}
+
+func TestVerdictNamesTheFaultyPath(t *testing.T) {
+	// Each fault is on the leg of side; its peer reports honestly what it gets.
+	faults := map[string]func(r *rig, side packet.Side){
+		"inbound loss": func(r *rig, side packet.Side) {
+			r.lost[side] = every(20)
+			r.talk(500)
+			r.receiverReport(side.Other(), rtcp.ReceptionReport{TotalLost: 25})
+		},
+		"inbound burst_loss": func(r *rig, side packet.Side) {
+			r.lost[side] = func(seq int) bool { return seq%100 >= 50 && seq%100 < 55 }
+			r.talk(500)
+		},
+		"inbound jitter": func(r *rig, side packet.Side) {
+			r.late[side] = func(seq int) time.Duration { return time.Duration(seq%2) * 19 * time.Millisecond }
+			r.talk(500)
+			r.receiverReport(side.Other(), rtcp.ReceptionReport{Jitter: 19 * 8})
+		},
+		"inbound no_media": func(r *rig, side packet.Side) {
+			r.lost[side] = always
+			r.talk(500)
+		},
+		"outbound loss": func(r *rig, side packet.Side) {
+			r.lost[side.Other()] = every(100)
+			r.talk(500)
+			r.receiverReport(side, rtcp.ReceptionReport{TotalLost: 30})
+		},
+		"outbound burst_loss": func(r *rig, side packet.Side) {
+			r.talk(500)
+			r.receiverReport(side, rtcp.ReceptionReport{TotalLost: 25})
+			r.voipMetrics(side, rtcp.VoIPMetricsReportBlock{LossRate: 12, BurstDensity: 255})
+		},
+		"outbound jitter": func(r *rig, side packet.Side) {
+			r.talk(500)
+			r.receiverReport(side, rtcp.ReceptionReport{Jitter: 30 * 8})
+		},
+		"outbound no_media": func(r *rig, side packet.Side) {
+			for range 3 {
+				r.talk(250)
+				r.receiverReport(side, rtcp.ReceptionReport{LastSequenceNumber: 200})
+			}
+		},
+		"delay": func(r *rig, side packet.Side) {
+			r.roundTrip(side, 400*time.Millisecond)
+			r.roundTrip(side.Other(), 20*time.Millisecond)
+		},
+	}
+	for fault, apply := range faults {
+		for _, side := range packet.Sides {
+			want := fmt.Sprint(side, " ", fault)
+			t.Run(want, func(t *testing.T) {
+				r := newRig(t, Config{})
+				apply(r, side)
+				if got := verdictOf(t, r); got != want {
+					t.Errorf("verdict = %q", got)
+				}
+			})
+		}
+	}
+}
+
+func TestGoodCallsHaveNoVerdict(t *testing.T) {
+	for name, script := range map[string]func(r *rig){
+		"a little of everything": func(r *rig) {
+			r.lost[caller] = every(250)
+			r.roundTrip(callee, 100*time.Millisecond)
+			r.talk(1000)
+			r.receiverReport(callee, rtcp.ReceptionReport{TotalLost: 6, Jitter: 5 * 8})
+		},
+		"too short to expect audio": func(r *rig) {
+			r.lost = [2]func(int) bool{always, always}
+			r.talk(50)
+		},
+		"one-way by agreement": func(r *rig) {
+			r.describe("m=audio 4000 RTP/AVP 0\na=sendonly", "m=audio 4000 RTP/AVP 0\na=recvonly")
+			r.lost[callee] = always
+			r.talk(500)
+		},
+		"reports that stand still during a pause": func(r *rig) {
+			r.talk(100)
+			r.lost[caller] = always
+			for range 3 {
+				r.receiverReport(callee, rtcp.ReceptionReport{LastSequenceNumber: 99})
+				r.talk(250)
+			}
+		},
+		"loss in a brief second stream": func(r *rig) {
+			r.talk(1000)
+			for range 5 {
+				r.send(caller, 0xB)
+				r.sent += 2
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, Config{})
+			script(r)
+			if got := verdictOf(t, r); got != "" {
+				t.Errorf("verdict = %q", got)
+			}
+		})
+	}
+}
+
+func TestATimeoutBlamesWhoeverFellSilentFirst(t *testing.T) {
+	r := newRig(t, Config{})
+	r.lost[callee] = func(seq int) bool { return seq >= 100 }
+	r.talk(500)
+	r.call.TimedOut()
+	if got := verdictOf(t, r); got != "callee inbound no_media" {
+		t.Errorf("verdict = %q", got)
+	}
+}
