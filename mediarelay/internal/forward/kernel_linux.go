@@ -1,8 +1,150 @@
 package forward
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
 
-// NewKernel returns a Forwarder that relays latched RTP in the kernel.
-func NewKernel(Config) (Forwarder, error) {
-	return nil, errors.New("this build has no eBPF program")
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward/fastpath"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward/fib"
+)
+
+// rerouteInterval is the least time between two passes over every link, on a
+// host whose routes keep changing.
+const rerouteInterval = 250 * time.Millisecond
+
+// kernelForwarder gives the legs of a forwarder shortcuts through eBPF.
+type kernelForwarder struct {
+	*forwarder
+	program *fastpath.Program
+	routes  *fib.Table
+	// served holds the media addresses whose interfaces run the program.
+	served     map[netip.Addr]bool
+	collectors map[*loop]*collector
+	lastFlow   atomic.Uint32
+
+	stop     chan struct{}
+	watching sync.WaitGroup
+	closed   func() error
+	warning  sync.Once
+}
+
+// NewKernel returns a Forwarder that relays latched RTP in the kernel, and the
+// rest through sockets. Its error says why the kernel cannot be used, and what
+// would mend that.
+func NewKernel(c Config) (Forwarder, error) {
+	f, err := newForwarder(c)
+	if err != nil {
+		return nil, err
+	}
+	k := &kernelForwarder{forwarder: f, stop: make(chan struct{})}
+	k.closed = sync.OnceValue(k.release)
+	if err := k.attach(); err != nil {
+		return nil, errors.Join(err, k.Close())
+	}
+	k.collectors = map[*loop]*collector{}
+	for i, lp := range f.loops {
+		k.collectors[lp] = &collector{kernel: k, loop: lp, ring: k.program.Rings()[i], flows: map[uint32]*kernelShortcut{}}
+		lp.drain = k.collectors[lp].drain
+	}
+	f.newShortcut = k.newShortcut
+	f.start(c)
+	k.watching.Go(k.followRoutes)
+	return k, nil
+}
+
+func (k *kernelForwarder) attach() (err error) {
+	if k.routes, err = fib.Open(); err != nil {
+		return err
+	}
+	interfaces, err := k.findInterfaces()
+	if err != nil {
+		return err
+	}
+	if len(interfaces) == 0 {
+		return errors.New("no media address is on an Ethernet interface, and the kernel forwarder attaches to no other kind, loopback included: use the address of one")
+	}
+	if k.program, err = fastpath.Load(k.ports.pairs(), len(k.loops)); err != nil {
+		return err
+	}
+	for _, ifindex := range interfaces {
+		if err := k.program.Attach(ifindex); err != nil {
+			return err
+		}
+	}
+	for addr := range k.ports.ranges {
+		if !k.served[addr] {
+			k.log.Info("media on this address is relayed in userspace, as it is not on an Ethernet interface", "address", addr)
+		}
+	}
+	return nil
+}
+
+// findInterfaces returns the Ethernet interfaces that have a media address,
+// and notes those addresses as served.
+func (k *kernelForwarder) findInterfaces() (indices []int, err error) {
+	all, err := net.Interfaces()
+	if err != nil {
+		return nil, fmt.Errorf("listing interfaces: %w", err)
+	}
+	k.served = map[netip.Addr]bool{}
+	for _, candidate := range all {
+		if !k.routes.IsEthernet(candidate.Index) {
+			continue
+		}
+		assigned, err := candidate.Addrs()
+		if err != nil {
+			return nil, fmt.Errorf("listing the addresses of %s: %w", candidate.Name, err)
+		}
+		for _, a := range assigned {
+			if prefix, err := netip.ParsePrefix(a.String()); err == nil && k.ports.ranges[prefix.Addr()] != nil {
+				k.served[prefix.Addr()] = true
+				indices = append(indices, candidate.Index)
+			}
+		}
+	}
+	return slices.Compact(indices), nil
+}
+
+func (k *kernelForwarder) followRoutes() {
+	for k.routes.AwaitChange() {
+		for _, l := range k.openLinks() {
+			l.mu.Lock()
+			if !l.closed {
+				l.updateShortcuts()
+			}
+			l.mu.Unlock()
+		}
+		select {
+		case <-k.stop:
+		case <-time.After(rerouteInterval):
+		}
+	}
+}
+
+// warn logs the first fault only, for one is likely to recur with every call.
+func (k *kernelForwarder) warn(err error) {
+	if err != nil {
+		k.warning.Do(func() { k.log.Error("the kernel forwarder met a fault; later ones are not logged", "error", err) })
+	}
+}
+
+func (k *kernelForwarder) Close() error { return k.closed() }
+
+func (k *kernelForwarder) release() error {
+	err := k.forwarder.Close()
+	close(k.stop)
+	if k.routes != nil {
+		err = errors.Join(err, k.routes.Close())
+	}
+	k.watching.Wait()
+	if k.program != nil {
+		err = errors.Join(err, k.program.Close())
+	}
+	return err
 }

@@ -1,0 +1,8 @@
+// Package fastpath loads and drives the eBPF program that forwards RTP on
+// Linux. It knows flows and observations, and nothing of calls.
+//
+// The compiled program is committed. After a change to relay.c, run go
+// generate, which needs clang, llvm-strip and libbpf's headers.
+package fastpath
+
+//go:generate go run github.com/cilium/ebpf/cmd/bpf2go -target bpfel -tags linux -type observation relay relay.c -- -Wall -Werror -fno-strict-aliasing -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu

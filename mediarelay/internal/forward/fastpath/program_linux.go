@@ -1,0 +1,103 @@
+package fastpath
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+)
+
+// A Program is the eBPF program, loaded, with its maps.
+type Program struct {
+	objects relayObjects
+	rings   []*Ring
+	// owned is all that Close releases, oldest first.
+	owned []io.Closer
+}
+
+// Load loads the program, with room for so many flows and with so many rings.
+// It forwards nothing until it is attached.
+func Load(flows, rings int) (*Program, error) {
+	p := &Program{}
+	if err := p.load(flows, rings); err != nil {
+		return nil, errors.Join(explain("loading the eBPF program", err), p.Close())
+	}
+	return p, nil
+}
+
+func (p *Program) load(flows, rings int) error {
+	spec, err := loadRelay()
+	if err != nil {
+		return err
+	}
+	// A flow that is being replaced is removed first, so there is no need for spare room.
+	spec.Maps[relayMapFlows].MaxEntries = uint32(flows)
+	spec.Maps[relayMapMissed].MaxEntries = uint32(flows)
+	spec.Maps[relayMapRings].MaxEntries = uint32(rings)
+	ringSpec := spec.Maps[relayMapRings].InnerMap
+	ringSpec.MaxEntries = RingBytes
+	if err := spec.LoadAndAssign(&p.objects, nil); err != nil {
+		return err
+	}
+	p.owned = append(p.owned, &p.objects)
+	for index := range uint32(rings) {
+		buffer, err := ebpf.NewMap(ringSpec)
+		if err != nil {
+			return err
+		}
+		p.owned = append(p.owned, buffer)
+		ring, err := newRing(index, buffer)
+		if err != nil {
+			return err
+		}
+		p.owned, p.rings = append(p.owned, ring.reader), append(p.rings, ring)
+		if err := p.objects.Rings.Put(index, buffer); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Rings returns the rings in which flows leave their observations.
+func (p *Program) Rings() []*Ring { return p.rings }
+
+// Attach runs the program on what an Ethernet interface receives, after any
+// program that is there already, until Close or the end of the process.
+func (p *Program) Attach(ifindex int) error {
+	attached, err := link.AttachTCX(link.TCXOptions{
+		Interface: ifindex,
+		Program:   p.objects.XrsbcRelay,
+		Attach:    ebpf.AttachTCXIngress,
+	})
+	if err != nil {
+		return explain("attaching the eBPF program", err)
+	}
+	p.owned = append(p.owned, attached)
+	return nil
+}
+
+// Close detaches and unloads the program.
+func (p *Program) Close() error {
+	var errs []error
+	for _, c := range slices.Backward(p.owned) {
+		errs = append(errs, c.Close())
+	}
+	p.owned = nil
+	return errors.Join(errs...)
+}
+
+func explain(doing string, err error) error {
+	var refusal *ebpf.VerifierError
+	switch {
+	case errors.Is(err, ebpf.ErrNotSupported), errors.As(err, &refusal):
+		return fmt.Errorf("%s needs Linux 6.6 or later, built with CONFIG_BPF_SYSCALL and CONFIG_NET_XGRESS: %w", doing, err)
+	case errors.Is(err, os.ErrPermission):
+		// Not wrapped: the library blames the locked-memory limit, which no longer applies.
+		return fmt.Errorf("%s is not permitted: run as root, or with CAP_BPF and CAP_NET_ADMIN", doing)
+	}
+	return fmt.Errorf("%s: %w", doing, err)
+}

@@ -1,0 +1,171 @@
+package forward
+
+import (
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward/fastpath"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// safeIPv6MTU is what every IPv6 path carries (RFC 8200 §5). Larger packets go
+// by the sockets, which heed Packet Too Big.
+const safeIPv6MTU = 1280
+
+// A kernelShortcut is a leg's flow in the eBPF program.
+type kernelShortcut struct {
+	leg       *leg
+	collector *collector
+	id        uint32
+	flow      fastpath.Flow // set under link.mu
+	opened    atomic.Bool
+
+	// What follows is guarded by loop.mu.
+
+	// missed is the flow's count of missed observations, as far as reported.
+	missed uint32
+	// expected is the sequence number after that of the kernel's last
+	// observation; -1 before the first.
+	expected   int32
+	catchingUp bool
+}
+
+// A collector hands the observations in one ring to the links of one loop.
+type collector struct {
+	kernel *kernelForwarder
+	loop   *loop
+	ring   *fastpath.Ring
+
+	mu    sync.Mutex
+	flows map[uint32]*kernelShortcut
+}
+
+func (k *kernelForwarder) newShortcut(g *leg) shortcut {
+	if !k.served[g.local.Addr()] {
+		return nil
+	}
+	c := k.collectors[g.link.loop]
+	s := &kernelShortcut{leg: g, collector: c, id: k.lastFlow.Add(1), expected: -1}
+	s.flow = k.program.NewFlow(s.id, c.ring)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.flows[s.id] = s
+	return s
+}
+
+func (s *kernelShortcut) update() {
+	rule := s.rule()
+	if rule != (fastpath.Rule{}) {
+		s.opened.Store(true)
+	}
+	s.collector.kernel.warn(s.flow.Set(rule))
+}
+
+// rule returns the zero Rule if the leg's RTP must stay on the sockets.
+func (s *kernelShortcut) rule() fastpath.Rule {
+	k, in, out := s.collector.kernel, s.leg, s.leg.other()
+	source, r := in.latches[rtpChannel].mediaSource(), out.route(rtpChannel)
+	// Only the sockets can check each packet for a loop, so they keep all that goes to our addresses.
+	if !source.IsValid() || in.peer.Opaque || !r.to.IsValid() || r.forbidden || k.ports.behind(r.to.Addr()) != nil {
+		return fastpath.Rule{}
+	}
+	hop := k.routes.Lookup(out.local.Addr(), r.to.Addr())
+	if hop.Interface == 0 {
+		return fastpath.Rule{}
+	}
+	if r.to.Addr().Is6() {
+		hop.MTU = min(hop.MTU, safeIPv6MTU)
+	}
+	return fastpath.Rule{
+		Source: source, Local: in.local, Outgoing: out.local, Destination: r.to,
+		Interface: hop.Interface, MTU: hop.MTU,
+	}
+}
+
+func (s *kernelShortcut) used() bool { return s.opened.Load() }
+
+func (s *kernelShortcut) bypassed(o *meter.Observation) {
+	if !s.catchingUp {
+		o.Missed = s.pollMissed()
+	}
+}
+
+func (s *kernelShortcut) close() {
+	s.pollMissed()
+	s.collector.kernel.warn(s.flow.Close())
+	s.collector.mu.Lock()
+	defer s.collector.mu.Unlock()
+	delete(s.collector.flows, s.id)
+}
+
+func (s *kernelShortcut) pollMissed() uint32 {
+	if !s.used() {
+		return 0
+	}
+	total, ok := s.flow.Missed()
+	if !ok {
+		return 0
+	}
+	return s.newlyMissed(total)
+}
+
+// newlyMissed counts and returns the part of a total that is not yet reported.
+func (s *kernelShortcut) newlyMissed(total uint32) uint32 {
+	n := total - s.missed
+	if n == 0 || n > math.MaxInt32 { // an older total than one that was polled
+		return 0
+	}
+	s.missed = total
+	counters := s.collector.kernel.metrics
+	counters.missed.Add(float64(n))
+	counters.kernel.Add(float64(n))
+	return n
+}
+
+// drain empties the ring. The caller holds loop.mu.
+func (c *collector) drain() {
+	var count int
+	var now time.Time
+	c.kernel.warn(c.ring.Drain(func(seen *fastpath.Observation) {
+		if count++; count == 1 {
+			now = c.loop.clock.now() // later than all that this drain will deliver
+		}
+		c.mu.Lock()
+		s := c.flows[seen.Flow]
+		c.mu.Unlock()
+		if s != nil {
+			s.deliver(seen, now)
+		}
+	}))
+	c.kernel.metrics.kernel.Add(float64(count))
+}
+
+func (s *kernelShortcut) deliver(seen *fastpath.Observation, now time.Time) {
+	g, lp := s.leg, s.collector.loop
+	o := meter.Observation{
+		At:      lp.clock.arrival(seen.Stamp, now),
+		Payload: seen.Payload,
+		Missed:  s.newlyMissed(seen.Missed),
+		Size:    seen.Size,
+		TTL:     seen.TTL,
+		IPv6:    g.local.Addr().Is6(),
+	}
+	packet.ReadRTPHeader(seen.Header, &o)
+	if int32(o.Sequence) != s.expected {
+		// What is missing may be waiting in the socket: it came before the flow
+		// was set, or the kernel could not take it.
+		s.catchingUp = true
+		lp.catchUp(g, o.At.UnixNano())
+		s.catchingUp = false
+	}
+	s.expected = int32(o.Sequence + 1)
+
+	g.link.mu.Lock()
+	g.link.hear(o.At)
+	g.link.mu.Unlock()
+	lp.observation = o
+	g.observe(&lp.observation)
+}
