@@ -78,7 +78,7 @@ func makeStatSummary(o order) []Block {
 		statHasDuplicates.set(b, 1)
 		statDuplicates.put(b, v.Duplicates)
 	}
-	if wants("jitt") && v.Differences.Samples > 0 {
+	if wants("jitt") && v.Differences.Samples > 0 && v.ClockRate > 0 {
 		statHasJitter.set(b, 1)
 		putSummary(b, statJitter, v.Differences, float64(v.ClockRate))
 	}

@@ -68,7 +68,7 @@ func makeDelayVariation(o order) []Block {
 	mean := uint64(pdvUnavailable)
 	if pdv := o.Interval.PDV; method == pdvTwoPoint && pdv.Samples > 0 {
 		mean = pdvDelay(inMS(pdv.Mean))
-		var delays []float64
+		delays := sortedDelays(o)
 		positive, negative = positiveBound(args, inMS(pdv.Peak), delays), negativeBound(args, delays)
 	}
 	b := o.block(interval, 0)
@@ -89,6 +89,23 @@ func pdvArguments(list string) map[string]float64 {
 		}
 	}
 	return args
+}
+
+// sortedDelays returns how much slower each traced packet was than the quickest, in ms.
+func sortedDelays(o order) []float64 {
+	var transits []int32
+	for _, p := range o.Interval.Packets {
+		if p.Timed {
+			transits = append(transits, p.TransitMicros)
+		}
+	}
+	// Transit times wrap, so only their differences have a meaning.
+	slices.SortFunc(transits, func(a, b int32) int { return int(a - b) })
+	delays := make([]float64, len(transits))
+	for i, transit := range transits {
+		delays[i] = float64(transit-transits[0]) / 1000
+	}
+	return delays
 }
 
 // pdvBound is a threshold and the share of packets that are not beyond it.

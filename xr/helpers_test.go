@@ -2,6 +2,7 @@ package xr
 
 import (
 	"encoding/hex"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -39,4 +40,15 @@ func wantValues(t *testing.T, got, want values) {
 			t.Errorf("%s = %#v (present: %t), want %#v", key, g, ok, w)
 		}
 	}
+}
+
+// asFloat returns a decoded number, or NaN if it is unknown.
+func asFloat(v any) float64 {
+	switch n := v.(type) {
+	case int64:
+		return float64(n)
+	case float64:
+		return n
+	}
+	return math.NaN()
 }
