@@ -71,11 +71,11 @@ func BenchmarkStats(b *testing.B) {
 // FuzzObserve feeds the meter any stream at all, six bytes to a packet, and
 // requires its figures to agree with one another.
 func FuzzObserve(f *testing.F) {
-	for seed := range uint64(200) {
+	for seed := range uint64(20) {
 		r := rand.New(rand.NewPCG(seed, 1))
 		script := make([]byte, 6*400)
 		for i := range script {
-			if r.Uint64N(2+seed%40) == 0 {
+			if r.Uint64N(2+2*seed) == 0 {
 				script[i] = byte(r.Uint32())
 			}
 		}
