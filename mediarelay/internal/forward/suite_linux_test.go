@@ -1,0 +1,67 @@
+package forward
+
+import (
+	"reflect"
+	"runtime"
+	"strings"
+	"testing"
+)
+
+// carrying is run with every pairing of address families; deciding, which the
+// family does not change, with IPv4 and with IPv6 to IPv4.
+var (
+	carrying = []func(*bed){
+		relaysRTPByTheExpectedPath,
+		observesEveryShapeOfRTP,
+		stampsArrivalNotDelivery,
+		keepsOrderAcrossPaths,
+		relaysRTCP,
+		ignoresStrangers,
+		followsNewAddress,
+	}
+	deciding = []func(*bed){
+		convertsMultiplexing,
+		sortsOtherProtocols,
+		relaysOpaqueMedia,
+		givesRTPBeforeRTCP,
+		survivesPanics,
+		neverWaitsForHandler,
+		closeEndsHandlerCalls,
+		floodSparesOtherCalls,
+		allocatesNothing,
+		leaksNothing,
+		zeroPeerIsShut,
+		latchesBehindNAT,
+		latchModes,
+		exactAddressWins,
+		mediaBeforeAnswer,
+		handshakeBeforeMedia,
+		oldStyleHold,
+		refusesLoops,
+		refusesForbiddenDestinations,
+	}
+)
+
+func (s setup) run(t *testing.T, name string, lists ...[]func(*bed)) {
+	t.Run(name, func(t *testing.T) {
+		for _, list := range lists {
+			for _, check := range list {
+				name := runtime.FuncForPC(reflect.ValueOf(check).Pointer()).Name()
+				t.Run(name[strings.LastIndex(name, ".")+1:], func(t *testing.T) { check(s.start(t)) })
+			}
+		}
+	})
+}
+
+func TestLoopback(t *testing.T) {
+	setup{network: loopback()}.run(t, "userspace", carrying, deciding)
+}
+
+func TestNamespaces(t *testing.T) {
+	n := namespaces(t)
+	for name, kernel := range map[string]bool{"userspace": false, "kernel": true} {
+		setup{n, kernel}.run(t, name+"/4-4", carrying, deciding)
+		setup{n.on(subnets6, subnets6), kernel}.run(t, name+"/6-6", carrying)
+		setup{n.on(subnets6, subnets4), kernel}.run(t, name+"/6-4", carrying, deciding)
+	}
+}
