@@ -87,7 +87,8 @@ func TestAwkwardBodies(t *testing.T) {
 				lists = []string{usual}
 			}
 			var gotLists []string
-			for _, line := range xrLine.FindAllString(got[strings.Index(got, "\nm="):], -1) {
+			_, sections, _ := strings.Cut(got, "\nm=")
+			for _, line := range xrLine.FindAllString(sections, -1) {
 				gotLists = append(gotLists, strings.TrimSpace(line))
 			}
 			expect(t, "media-level rtcp-xr", gotLists, lists)
