@@ -9,62 +9,109 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// ReadRedis returns records that any node has published. A list comes from the
-// streams; a look-up by ID works for as long as the record's time to live.
-func ReadRedis(ctx context.Context, cfg RedisConfig, q Query) ([]*record.Call, error) {
-	r, err := openRedis(cfg)
-	if err != nil {
-		return nil, err
-	}
-	defer r.client.Close()
-
-	fetch := r.fetchLatest
-	if q.ID != "" {
-		fetch = r.fetchByID
-	}
-	var calls []*record.Call
-	for n := range r.shards {
-		texts, err := fetch(ctx, r.shard(n), q)
+// ReadRedis reads what any node has published. A list comes from the streams,
+// each in its order of publishing; an ID is found for its record's time to live.
+func ReadRedis(ctx context.Context, cfg RedisConfig, q Query) Records {
+	return func(yield func(*record.Call, error) bool) {
+		r, err := openRedis(cfg)
 		if err != nil {
-			return nil, fmt.Errorf("reading Redis at %s: %w", r.name, err)
+			yield(nil, err)
+			return
 		}
-		for _, text := range texts {
-			c, err := decode(text)
-			if err != nil {
-				return nil, fmt.Errorf("reading Redis at %s: something under %s is not a record: %w", r.name, r.shard(n), err)
+		defer r.client.Close()
+		if err := r.merge(ctx, q, yield); err != nil {
+			yield(nil, fmt.Errorf("reading Redis at %s: %w", r.name, err))
+		}
+	}
+}
+
+// shardCursor is how far one shard has been read.
+type shardCursor struct {
+	shard   shard
+	fetched []*record.Call // and not yet yielded
+	entryID string         // of the last stream entry fetched
+	done    bool
+}
+
+// merge yields, each time, the latest of the shards' next records.
+func (r *redisStore) merge(ctx context.Context, q Query, yield func(*record.Call, error) bool) error {
+	cursors := make([]*shardCursor, r.shards)
+	for n := range cursors {
+		cursors[n] = &shardCursor{shard: r.shard(n), entryID: "+"}
+	}
+	for {
+		var latest *shardCursor
+		for _, c := range cursors {
+			if err := r.refill(ctx, c, q); err != nil {
+				return err
 			}
-			calls = append(calls, c)
+			if len(c.fetched) > 0 && (latest == nil || c.fetched[0].EndedAt.After(latest.fetched[0].EndedAt)) {
+				latest = c
+			}
 		}
-		calls = newest(calls, q.limit())
+		if latest == nil || !yield(latest.fetched[0], nil) {
+			return nil
+		}
+		latest.fetched = latest.fetched[1:]
 	}
-	return calls, nil
 }
 
-func (r *redisStore) fetchLatest(ctx context.Context, s shard, q Query) ([]string, error) {
-	entries, err := r.client.XRevRangeN(ctx, s.streamKey(), "+", "-", int64(q.limit())).Result()
-	texts := make([]string, len(entries))
-	for i, entry := range entries {
-		texts[i], _ = entry.Values["record"].(string)
+func (r *redisStore) refill(ctx context.Context, c *shardCursor, q Query) error {
+	switch {
+	case len(c.fetched) > 0 || c.done:
+		return nil
+	case q.ID != "":
+		return r.fetchByID(ctx, c, q.ID)
 	}
-	return texts, err
-}
-
-func (r *redisStore) fetchByID(ctx context.Context, s shard, q Query) ([]string, error) {
-	ids, err := r.client.SMembers(ctx, s.callIDKey(q.ID)).Result()
+	entries, err := r.client.XRevRangeN(ctx, c.shard.streamKey(), c.entryID, "-", pageLength).Result()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	slices.Sort(ids) // by time
-	keys := []string{s.recordKey(strings.ToUpper(q.ID))}
-	for _, id := range ids[max(len(ids)-q.limit(), 0):] {
-		keys = append(keys, s.recordKey(id))
+	c.done = len(entries) < pageLength
+	for _, entry := range entries {
+		if entry.ID == c.entryID { // Ranges include their ends.
+			continue
+		}
+		c.entryID = entry.ID
+		if err := c.add(entry.Values["record"]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *redisStore) fetchByID(ctx context.Context, c *shardCursor, id string) error {
+	ids, err := r.client.SMembers(ctx, c.shard.callIDKey(id)).Result()
+	if err != nil {
+		return err
+	}
+	keys := []string{c.shard.recordKey(strings.ToUpper(id))}
+	for _, id := range ids {
+		keys = append(keys, c.shard.recordKey(id))
 	}
 	values, err := r.client.MGet(ctx, keys...).Result()
-	var texts []string
+	if err != nil {
+		return err
+	}
 	for _, value := range values {
-		if text, found := value.(string); found {
-			texts = append(texts, text)
+		if value == nil { // expired, or not a record's ID
+			continue
+		}
+		if err := c.add(value); err != nil {
+			return err
 		}
 	}
-	return texts, err
+	slices.SortFunc(c.fetched, func(a, b *record.Call) int { return b.EndedAt.Compare(a.EndedAt) })
+	c.done = true
+	return nil
+}
+
+func (c *shardCursor) add(value any) error {
+	text, _ := value.(string)
+	call, err := decode(text)
+	if err != nil {
+		return fmt.Errorf("something under %s is not a record: %w", c.shard, err)
+	}
+	c.fetched = append(c.fetched, call)
+	return nil
 }

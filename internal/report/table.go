@@ -23,7 +23,7 @@ func Table(w io.Writer, calls []*record.Call) error {
 		if c.DurationMS != nil {
 			duration = span(time.Duration(*c.DurationMS) * time.Millisecond)
 		}
-		if c.AnsweredAt != nil || len(c.Streams) > 0 {
+		if c.AnsweredAt != nil || c.MOSLQ != nil {
 			mos = score(c.MOSLQ)
 		}
 		end := string(c.End.Reason)

@@ -1,0 +1,141 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/testutil"
+	"github.com/redis/go-redis/v9/logging"
+	"go.uber.org/goleak"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+func TestMain(m *testing.M) {
+	logging.Disable()
+	goleak.VerifyTestMain(m)
+}
+
+// epoch is recent, so that the default retention keeps the tests' records.
+var epoch = time.Now().Add(-time.Hour)
+
+// call returns the record of a call that ended n seconds after epoch.
+func call(n int) *record.Call {
+	ended := epoch.Add(time.Duration(n) * time.Second)
+	c := record.New(ended.Add(-time.Minute), ended.Add(-50*time.Second), ended)
+	c.CallID = fmt.Sprintf("call-%d@example.net", n)
+	c.From, c.To = `"Alice" <sip:+441632960001@example.net>`, "<tel:+441632960002>"
+	c.End = record.End{Reason: record.Bye, By: new(record.Caller), SIPStatus: new(200)}
+	c.Legs = []record.Leg{
+		{Role: record.Caller, Trunk: "access", CallID: c.CallID},
+		{Role: record.Callee, Trunk: "core", CallID: fmt.Sprintf("onward-%d", n)},
+	}
+	return c
+}
+
+// logBuffer holds what a Store logs.
+type logBuffer struct {
+	mu  sync.Mutex
+	buf bytes.Buffer
+}
+
+func (b *logBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buf.Write(p)
+}
+
+func (b *logBuffer) has(text string) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return strings.Contains(b.buf.String(), text)
+}
+
+// open starts a Store that is closed with the test, unless the test closes it.
+func open(tb testing.TB, cfg Config) (*Store, *logBuffer) {
+	tb.Helper()
+	logs := new(logBuffer)
+	if cfg.Dir == "" {
+		cfg.Dir = tb.TempDir()
+	}
+	cfg.Logger, cfg.Metrics = slog.New(slog.NewTextHandler(logs, nil)), prometheus.NewPedanticRegistry()
+	s, err := Open(cfg)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() {
+		ctx, cancel := context.WithCancel(context.Background())
+		cancel()
+		_ = s.Close(ctx)
+	})
+	return s, logs
+}
+
+func mustClose(tb testing.TB, s *Store) {
+	tb.Helper()
+	if err := s.Close(tb.Context()); err != nil {
+		tb.Fatal(err)
+	}
+}
+
+// save queues the calls numbered from up to but not including to, and returns their IDs.
+func save(s *Store, from, to int) (ids []string) {
+	for n := from; n < to; n++ {
+		c := call(n)
+		ids = append(ids, c.ID)
+		s.Save(c)
+	}
+	return ids
+}
+
+func all(tb testing.TB, records Records) (calls []*record.Call) {
+	tb.Helper()
+	for c, err := range records {
+		if err != nil {
+			tb.Fatal(err)
+		}
+		calls = append(calls, c)
+	}
+	return calls
+}
+
+// oldestFirst returns the IDs of records, in the reverse of the order that they are read in.
+func oldestFirst(tb testing.TB, records Records) (ids []string) {
+	tb.Helper()
+	for _, c := range all(tb, records) {
+		ids = append([]string{c.ID}, ids...)
+	}
+	return ids
+}
+
+func firstError(records Records) error {
+	for _, err := range records {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func eventually(tb testing.TB, what string, holds func() bool) {
+	tb.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			tb.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+func count(c prometheus.Collector) int { return int(testutil.ToFloat64(c)) }
+
+func awaitCount(tb testing.TB, c prometheus.Counter, want int) {
+	tb.Helper()
+	eventually(tb, fmt.Sprintf("%s to reach %d", c.Desc(), want), func() bool { return count(c) >= want })
+}

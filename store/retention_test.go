@@ -1,0 +1,89 @@
+package store
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+// padding makes a record fill about one page of the database.
+const padding = 3500
+
+// fill makes a data folder with perState records in each state, oldest first.
+func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []string) {
+	t.Helper()
+	dir = t.TempDir()
+	db, err := openDatabase(dir, migrations)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, state := range states {
+		var batch []row
+		for range perState {
+			c := call(len(ids))
+			ids = append(ids, c.ID)
+			batch = append(batch, row{c, `{"id":"` + c.ID + `"}` + strings.Repeat(" ", padding)})
+		}
+		if _, err := db.insert(batch, state); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := db.close(); err != nil {
+		t.Fatal(err)
+	}
+	return dir, ids
+}
+
+func TestRetentionByAge(t *testing.T) {
+	dir, ids := fill(t, 70, waiting, published)
+	s, _ := open(t, Config{Dir: dir})
+	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), DefaultMaxBytes)
+	if diff := cmp.Diff(map[delivery]int{waiting: 70, published: 30}, removed); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
+	if diff := cmp.Diff(ids[100:], oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+		t.Error(diff)
+	}
+	if backlog := s.db.backlog.Load(); backlog != 0 {
+		t.Errorf("backlog = %d after its records were removed", backlog)
+	}
+}
+
+func TestRetentionBySizeTakesPublishedRecordsFirst(t *testing.T) {
+	const limit = 800_000 // room for about 170 of the 256
+	dir, ids := fill(t, 128, waiting, published)
+	s, logs := open(t, Config{Dir: dir, MaxBytes: limit})
+	awaitCount(t, s.metrics.removed.WithLabelValues("published"), 1)
+	mustClose(t, s)
+
+	left := oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))
+	gone := len(ids) - len(left)
+	if !slices.Equal(left, slices.Delete(ids, 128, 128+gone)) || logs.has("had not reached Redis") {
+		t.Error("want only the oldest of the published records removed")
+	}
+	if info, err := os.Stat(filepath.Join(dir, databaseName)); err != nil || info.Size() > limit {
+		t.Errorf("the file did not shrink: %v, %v", info, err)
+	}
+}
+
+func TestRetentionCountsUnpublishedRecords(t *testing.T) {
+	dir, ids := fill(t, 100, waiting, localOnly, published)
+	s, logs := open(t, Config{Dir: dir, MaxBytes: 400_000})
+	eventually(t, "the log line", func() bool { return logs.has("had not reached Redis") })
+	mustClose(t, s)
+
+	left := oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))
+	if len(left) == 0 || !slices.Equal(left, ids[100-len(left):100]) {
+		t.Errorf("%d records are left; want the newest unpublished ones", len(left))
+	}
+	for state, want := range map[string]int{"published": 100, "local": 100, "unpublished": 100 - len(left)} {
+		if got := count(s.metrics.removed.WithLabelValues(state)); got != want {
+			t.Errorf("%s: counted %d, want %d", state, got, want)
+		}
+	}
+}

@@ -1,0 +1,224 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+func TestCloseFlushesAndReadsComeNewestFirst(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "new folder?#%20")
+	s, _ := open(t, Config{Dir: dir})
+	want := save(s, 0, maxBatch+pageLength/2)
+	mustClose(t, s)
+	if diff := cmp.Diff(want, oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestPagingKeepsCallsThatEndedTogether(t *testing.T) {
+	dir := t.TempDir()
+	s, _ := open(t, Config{Dir: dir})
+	var want []string
+	for range pageLength + 5 {
+		want = append(want, save(s, 7, 8)...)
+	}
+	mustClose(t, s)
+	if diff := cmp.Diff(want, oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestRecordComesBackWhole(t *testing.T) {
+	dir := t.TempDir()
+	s, _ := open(t, Config{Dir: dir})
+	c := call(1)
+	c.From, c.MOSLQ = "'); DROP TABLE calls; -- \x00\x1b", new(3.25)
+	c.Verdict = &record.Verdict{Leg: record.Caller, Cause: record.Delay}
+	c.Streams = []record.Stream{{Reported: map[string]map[string]any{"x": {"ntp": json.Number("18446744073709551615")}}}}
+	s.Save(c)
+	s.Save(c) // once is enough
+	mustClose(t, s)
+	if diff := cmp.Diff([]*record.Call{c}, all(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestFindByIDOrCallID(t *testing.T) {
+	dir := t.TempDir()
+	s, _ := open(t, Config{Dir: dir})
+	ids := save(s, 0, 3)
+	retry := call(9)
+	retry.CallID = "call-1@example.net"
+	s.Save(retry)
+	awaitCount(t, s.metrics.saved, 4) // and read while the Store is open
+
+	for id, want := range map[string][]string{
+		ids[0]:                  {ids[0]},
+		strings.ToLower(ids[0]): {ids[0]},
+		"call-1@example.net":    {ids[1], retry.ID},
+		"CALL-1@example.net":    nil, // RFC 3261 §20.8
+		"onward-2":              {ids[2]},
+		"%":                     nil,
+	} {
+		if diff := cmp.Diff(want, oldestFirst(t, ReadLocal(t.Context(), dir, Query{ID: id}))); diff != "" {
+			t.Errorf("%s: %s", id, diff)
+		}
+	}
+}
+
+func TestConcurrentSavesAndClose(t *testing.T) {
+	s, _ := open(t, Config{})
+	var savers sync.WaitGroup
+	for range 4 {
+		savers.Go(func() { save(s, 0, 50) })
+	}
+	mustClose(t, s)
+	savers.Wait()
+	save(s, 0, 1)
+	if saved, dropped := count(s.metrics.saved), count(s.metrics.dropped.WithLabelValues(droppedShutdown)); saved+dropped != 201 {
+		t.Errorf("%d saved and %d dropped do not account for 201", saved, dropped)
+	}
+}
+
+func TestRecordWithNoJSONFormSpoilsOnlyItself(t *testing.T) {
+	s, logs := open(t, Config{})
+	bad := call(0)
+	bad.MOSLQ = new(math.NaN())
+	s.Save(bad)
+	save(s, 1, 3)
+	mustClose(t, s)
+	if count(s.metrics.saved) != 2 || count(s.metrics.dropped.WithLabelValues(droppedInvalid)) != 1 || !logs.has(bad.CallID) {
+		t.Error("want two records saved, and one counted and logged")
+	}
+}
+
+// fillDisk makes SQLite report a full disk when the database next has to grow.
+func fillDisk(t *testing.T, s *Store) (free func()) {
+	t.Helper()
+	limit := func(pages int) {
+		if _, err := s.db.Exec(fmt.Sprintf("PRAGMA max_page_count = %d", pages)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	limit(1) // SQLite raises this to the present size.
+	big := call(0)
+	big.To = strings.Repeat("9", 1<<14)
+	s.Save(big)
+	awaitCount(t, s.metrics.errors.WithLabelValues(failedWrite), 1)
+	return func() { limit(math.MaxInt32) }
+}
+
+func TestFullDiskIsRetried(t *testing.T) {
+	s, logs := open(t, Config{})
+	free := fillDisk(t, s)
+	save(s, 1, 10)
+	free()
+	mustClose(t, s)
+	if got := count(s.metrics.saved); got != 10 {
+		t.Errorf("saved %d records, want 10", got)
+	}
+	if !logs.has("disk is full") || !logs.has("works again") {
+		t.Error("the fault and its end were not both logged")
+	}
+}
+
+func TestFullQueueDropsAndSaysSo(t *testing.T) {
+	s, logs := open(t, Config{})
+	fillDisk(t, s)
+	c := call(1)
+	for range queueLength + 3 {
+		s.Save(c)
+	}
+	if got := count(s.metrics.dropped.WithLabelValues(droppedQueueFull)); got != 3 {
+		t.Errorf("dropped %d records, want 3", got)
+	}
+	eventually(t, "the log line", func() bool { return logs.has("queue for the disk was full") })
+
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if err := s.Close(ctx); err == nil || !strings.Contains(err.Error(), fmt.Sprint(queueLength+1)) {
+		t.Errorf("Close = %v, want the number of records lost", err)
+	}
+}
+
+func TestOneStoreToAFolder(t *testing.T) {
+	dir := t.TempDir()
+	first, _ := open(t, Config{Dir: dir})
+	if _, err := Open(Config{Dir: dir}); err == nil || !strings.Contains(err.Error(), "another xrsbc") {
+		t.Fatalf("second Open = %v", err)
+	}
+	mustClose(t, first)
+	open(t, Config{Dir: dir})
+}
+
+// snapshot returns each file of a folder with its contents.
+func snapshot(t *testing.T, dir string) map[string]string {
+	t.Helper()
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	files := map[string]string{}
+	for _, entry := range entries {
+		data, err := os.ReadFile(filepath.Join(dir, entry.Name()))
+		if err != nil {
+			t.Fatal(err)
+		}
+		files[entry.Name()] = string(data)
+	}
+	return files
+}
+
+func TestReadingCreatesNothing(t *testing.T) {
+	dir := t.TempDir()
+	for _, unused := range []string{dir, filepath.Join(dir, "absent")} {
+		if err := firstError(ReadLocal(t.Context(), unused, Query{})); !errors.Is(err, fs.ErrNotExist) {
+			t.Errorf("reading %s = %v, want ErrNotExist", unused, err)
+		}
+	}
+	if files := snapshot(t, dir); len(files) != 0 {
+		t.Fatalf("reading an unused folder made %d files", len(files))
+	}
+
+	s, _ := open(t, Config{Dir: dir})
+	save(s, 0, 1)
+	mustClose(t, s)
+	before := snapshot(t, dir)
+	if len(all(t, ReadLocal(t.Context(), dir, Query{}))) != 1 || !cmp.Equal(before, snapshot(t, dir)) {
+		t.Error("want one record, and the folder as it was")
+	}
+}
+
+func TestFilesAreNotForEveryUser(t *testing.T) {
+	dir := t.TempDir()
+	open(t, Config{Dir: dir})
+	for _, name := range []string{databaseName, databaseName + "-wal"} {
+		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Mode()&0o007 != 0 {
+			t.Errorf("%s: %v, %v", name, info, err)
+		}
+	}
+}
+
+func BenchmarkSave(b *testing.B) {
+	s, _ := open(b, Config{})
+	for n := range b.N {
+		if n%(queueLength/2) == 0 {
+			awaitCount(b, s.metrics.saved, n)
+		}
+		s.Save(call(n))
+	}
+	mustClose(b, s)
+}
