@@ -65,6 +65,8 @@ func outcome(c *record.Call) string {
 			span(c.AnsweredAt.Sub(c.StartedAt)), span(c.EndedAt.Sub(*c.AnsweredAt)))
 	} else if c.End.SIPStatus != nil {
 		s += fmt.Sprintf(" (SIP %d)", *c.End.SIPStatus)
+	} else if c.End.Reason == record.CaptureEnd {
+		s = "no answer seen"
 	}
 	if c.End.By == nil {
 		return fmt.Sprintf("%s; its end was not seen (%s)", s, c.End.Reason)

@@ -1,0 +1,153 @@
+// Package config turns a YAML file and command-line flags into the settings of
+// each part of the SBC, or into a list of everything that is wrong with them.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"net/netip"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip"
+	"github.com/xrsbc/xrsbc/store"
+)
+
+// maxFileBytes holds some 100,000 routes, and catches a file named by mistake.
+const maxFileBytes = 8 << 20
+
+// Config is a checked configuration. Loggers, metrics and the links between
+// the parts are left for whoever starts them.
+type Config struct {
+	// SIP is off if it has no listeners.
+	SIP   sip.Config
+	Media mediarelay.Config
+	Store store.Config
+	HTTP  HTTP
+
+	LogLevel slog.Level
+	// Warnings are settings that can be used, but are unlikely to do what was meant.
+	Warnings Problems
+}
+
+// HTTP says where health checks and metrics are served.
+type HTTP struct {
+	// Addr is invalid if they are not.
+	Addr netip.AddrPort
+	// Chosen is false if Addr is only the default.
+	Chosen bool
+}
+
+// Load reads the file at path, or none if path is empty, and applies flags over
+// it. If the configuration is wrong, the error is a Problems.
+func Load(path string, flags Flags) (*Config, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return load(path, data, flags)
+}
+
+// Parse is Load for a file that is already in memory, with no flags.
+func Parse(path string, data []byte) (*Config, error) { return load(path, data, Flags{}) }
+
+func load(path string, data []byte, flags Flags) (*Config, error) {
+	l := newLoader(path)
+	f, readable := l.read(data, flags)
+	if !readable {
+		return nil, l.problems
+	}
+	cfg := &Config{
+		Media:    l.buildMedia(f),
+		Store:    l.buildStore(f),
+		HTTP:     l.buildHTTP(f),
+		LogLevel: slog.Level(f.Log.Level),
+	}
+	cfg.SIP = l.buildSIP(f)
+	cfg.Media.Addresses = mediaAddresses(f, cfg.SIP.Trunks)
+	if netip.AddrPort(f.NG.Listen).IsValid() {
+		l.warn("ng.listen", "ignored, because this version has no ng control interface")
+	}
+	if len(l.problems) > 0 {
+		return nil, l.problems.sorted()
+	}
+	cfg.Warnings = l.warnings.sorted()
+	return cfg, nil
+}
+
+// LoadStore is Load for reading records. It overlooks the rest of the file, so
+// that a reader needs neither the server's keys nor its environment. The result
+// names Redis only if flags do.
+func LoadStore(path string, flags Flags) (store.Config, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return store.Config{}, err
+	}
+	l := newLoader(path)
+	f, _ := l.read(data, flags)
+	if flags.Redis == "" {
+		f.Redis = redisSection{}
+	}
+	cfg := l.buildStore(f)
+
+	sections := fieldsOf(reflect.TypeFor[file]())
+	problems := slices.DeleteFunc(l.problems, func(p Problem) bool {
+		section := p.Key[:strings.IndexAny(p.Key+".", ".[")]
+		_, known := sections[section]
+		needed := section == "data_dir" && flags.Redis == "" || section == "redis" && flags.Redis != ""
+		return known && !needed
+	})
+	if len(problems) > 0 {
+		return store.Config{}, problems.sorted()
+	}
+	return cfg, nil
+}
+
+// read lays the file over the defaults, and the flags over both. It reports
+// false if the file could not be parsed at all.
+func (l *loader) read(data []byte, flags Flags) (f *file, readable bool) {
+	f = defaults()
+	root := l.parse(data)
+	if len(l.problems) > 0 {
+		return f, false
+	}
+	if root != nil {
+		l.decode(root, "", reflect.ValueOf(f).Elem(), "")
+	}
+	l.applyFlags(f, flags)
+	return f, true
+}
+
+func readFile(path string) ([]byte, error) {
+	if path == "" {
+		return nil, nil
+	}
+	data, err := readAtMost(path, maxFileBytes)
+	if err != nil {
+		return nil, Problems{{Source: path, Message: fmt.Sprintf("cannot read the configuration: %v", err)}}
+	}
+	return data, nil
+}
+
+// readAtMost reads a whole file. Its error does not repeat the path.
+func readAtMost(path string, limit int) ([]byte, error) {
+	var data []byte
+	f, err := os.Open(path)
+	if err == nil {
+		defer f.Close()
+		data, err = io.ReadAll(io.LimitReader(f, int64(limit)+1))
+	}
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, pathErr.Err
+	}
+	if len(data) > limit {
+		return nil, fmt.Errorf("it is larger than %d MiB", limit>>20)
+	}
+	return data, err
+}

@@ -1,0 +1,232 @@
+package config
+
+import (
+	"maps"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/sip"
+	"github.com/xrsbc/xrsbc/store"
+)
+
+// file is the configuration as it is written. To add a key, add a field here
+// and a row to docs/configuration.md. Tags give its name, its range, and whether
+// its value alone may stand for its section.
+type file struct {
+	Node      string `key:"node"`
+	DataDir   string `key:"data_dir"`
+	Retention struct {
+		MaxAge  duration `key:"max_age" min:"1m"`
+		MaxSize size     `key:"max_size" min:"1MB"`
+	} `key:"retention"`
+	SIP      sipSection        `key:"sip"`
+	Media    mediaSection      `key:"media"`
+	Measure  measureSection    `key:"measure"`
+	Trunks   map[string]trunk  `key:"trunks"`
+	Routes   []route           `key:"routes"`
+	Policies map[string]policy `key:"policies"`
+	Redis    redisSection      `key:"redis"`
+	HTTP     service           `key:"http"`
+	NG       service           `key:"ng"`
+	Log      struct {
+		Level level `key:"level"`
+	} `key:"log"`
+}
+
+type sipSection struct {
+	Mode     sip.Mode        `key:"mode"`
+	Listen   []listener      `key:"listen"`
+	Resolver resolverAddress `key:"resolver"`
+	TLS      struct {
+		Certificate string `key:"certificate"`
+		Key         string `key:"key"`
+		ClientCA    string `key:"client_ca"`
+	} `key:"tls"`
+	Limits struct {
+		Calls             int     `key:"calls" min:"1"`
+		Connections       int     `key:"connections" min:"1"`
+		RequestsPerSecond float64 `key:"requests_per_second" min:"1"`
+	} `key:"limits"`
+	Timers struct {
+		T1                duration `key:"t1" min:"1ms" max:"10s"`
+		Failover          duration `key:"failover" min:"1ms"`
+		Ring              duration `key:"ring" min:"1ms"`
+		MaxDuration       duration `key:"max_duration" min:"1ms"`
+		MinSessionExpires duration `key:"min_session_expires" min:"1s"`
+	} `key:"timers"`
+}
+
+type listener struct {
+	Address   listenAddress `key:"address" shorthand:"true"`
+	Advertise hostAddress   `key:"advertise"`
+}
+
+type mediaSection struct {
+	Address     hostAddress          `key:"address"`
+	Advertise   hostAddress          `key:"advertise"`
+	Ports       portRange            `key:"ports"`
+	Forwarder   mediarelay.Forwarder `key:"forwarder"`
+	Timeout     duration             `key:"timeout" min:"1s"`
+	HoldTimeout duration             `key:"hold_timeout" min:"1s"`
+}
+
+type measureSection struct {
+	Gmin         int `key:"gmin" min:"1" max:"255"`
+	JitterBuffer struct {
+		Adaptive bool `key:"adaptive"`
+		// XR carries these in 16 bits of milliseconds.
+		Nominal duration `key:"nominal" min:"1ms" max:"65s"`
+		Maximum duration `key:"maximum" min:"1ms" max:"65s"`
+	} `key:"jitter_buffer"`
+	Codecs map[string]codec `key:"codecs"`
+}
+
+type codec struct {
+	Ie       float64  `key:"ie" min:"0" max:"95"`
+	Bpl      float64  `key:"bpl" min:"1" max:"100"`
+	Wideband bool     `key:"wideband"`
+	Delay    duration `key:"delay" min:"0" max:"1s"`
+}
+
+type trunk struct {
+	Sources    []source     `key:"sources"`
+	Targets    []target     `key:"targets"`
+	Policy     string       `key:"policy"`
+	Probe      duration     `key:"probe"`
+	Headers    []headerName `key:"headers"`
+	ForceRport bool         `key:"force_rport"`
+	Media      struct {
+		Address   hostAddress      `key:"address"`
+		Advertise hostAddress      `key:"advertise"`
+		Latch     mediarelay.Latch `key:"latch"`
+	} `key:"media"`
+	TLS struct {
+		CA          string `key:"ca"`
+		ServerName  string `key:"server_name"`
+		Certificate string `key:"certificate"`
+		Key         string `key:"key"`
+	} `key:"tls"`
+	Auth struct {
+		Username string `key:"username"`
+		Password secret `key:"password"`
+	} `key:"auth"`
+	Limits struct {
+		Calls          int     `key:"calls" min:"0"`
+		CallsPerSecond float64 `key:"calls_per_second" min:"0"`
+	} `key:"limits"`
+}
+
+const defaultPolicy = "default"
+
+func (t *trunk) setDefaults() { t.Policy = defaultPolicy }
+
+type target struct {
+	Address  targetAddress `key:"address" shorthand:"true"`
+	Priority int           `key:"priority" min:"0" max:"65535"`
+	Weight   int           `key:"weight" min:"0" max:"65535"`
+}
+
+func (t *target) setDefaults() { t.Weight = 1 }
+
+type route struct {
+	From    string `key:"from"`
+	To      string `key:"to"`
+	Prefix  digits `key:"prefix"`
+	Strip   int    `key:"strip" min:"0"`
+	Prepend digits `key:"prepend"`
+}
+
+// policy converts to sdpxr.Policy, so it has the same fields.
+type policy struct {
+	Allow       []sdpxr.Token  `key:"allow"`
+	Deny        []sdpxr.Token  `key:"deny"`
+	Request     []sdpxr.Token  `key:"request"`
+	Require     []sdpxr.Token  `key:"require"`
+	Unsolicited []sdpxr.Token  `key:"unsolicited"`
+	Inject      sdpxr.Inject   `key:"inject"`
+	Identity    sdpxr.Identity `key:"identity"`
+	Monitor     bool           `key:"monitor"`
+}
+
+func (p *policy) setDefaults() { *p = policy(sdpxr.DefaultPolicy()) }
+
+type redisSection struct {
+	URL          string   `key:"url"`
+	Username     string   `key:"username"`
+	Password     secret   `key:"password"`
+	Prefix       string   `key:"prefix"`
+	Shards       int      `key:"shards" min:"1" max:"1024"`
+	StreamLength int      `key:"stream_length" min:"1"`
+	TTL          duration `key:"ttl" min:"1m"`
+}
+
+type service struct {
+	Listen serviceAddress `key:"listen"`
+}
+
+func defaults() *file {
+	f := &file{Node: "xrsbc", DataDir: defaultDataDir()}
+	if host, err := os.Hostname(); err == nil {
+		f.Node = host
+	}
+	f.Retention.MaxAge, f.Retention.MaxSize = duration(store.DefaultMaxAge), store.DefaultMaxBytes
+
+	f.SIP.Listen = []listener{{Address: listenAddress{sip.UDP, netip.AddrPortFrom(loopback, usualPort(sip.UDP))}}}
+	limits, timers := &f.SIP.Limits, &f.SIP.Timers
+	limits.Calls, limits.Connections, limits.RequestsPerSecond = 20_000, 4096, 5000
+	timers.T1, timers.Ring = duration(500*time.Millisecond), duration(3*time.Minute)
+	timers.MaxDuration, timers.MinSessionExpires = duration(12*time.Hour), duration(90*time.Second)
+
+	f.Media = mediaSection{Ports: portRange{10000, 29999}, Timeout: duration(time.Minute), HoldTimeout: duration(time.Hour)}
+	f.Measure.Gmin = 16
+	buffer := &f.Measure.JitterBuffer
+	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, duration(40*time.Millisecond), duration(200*time.Millisecond)
+
+	f.Redis = redisSection{Prefix: store.DefaultPrefix, Shards: 1, StreamLength: store.DefaultStreamLength, TTL: duration(store.DefaultTTL)}
+	f.HTTP.Listen = serviceAddress(netip.AddrPortFrom(loopback, 8080))
+	return f
+}
+
+// defaultDataDir is a folder that the user can write to, and the same one
+// wherever a command is run from.
+func defaultDataDir() string {
+	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
+		return filepath.Join(state, "xrsbc")
+	}
+	if home, err := os.UserHomeDir(); err == nil {
+		return filepath.Join(home, ".local", "state", "xrsbc")
+	}
+	return "xrsbc-data"
+}
+
+// keysOf lists the keys in a section, as in trunks.NAME.targets[].weight.
+func keysOf(t reflect.Type, key string) []string {
+	switch {
+	case isScalar(reflect.New(t).Elem()):
+		return nil
+	case t.Kind() == reflect.Slice:
+		return keysOf(t.Elem(), key+"[]")
+	case t.Kind() == reflect.Map:
+		return keysOf(t.Elem(), key+".NAME")
+	}
+	var keys []string
+	fields := fieldsOf(t)
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		keys = append(keys, child(key, name))
+		keys = append(keys, keysOf(fields[name].Type, child(key, name))...)
+	}
+	return keys
+}
+
+var allKeys = keysOf(reflect.TypeFor[file](), "")
+
+// homesOf lists the places where a key of this name belongs.
+func homesOf(name string) []string {
+	return slices.DeleteFunc(slices.Clone(allKeys), func(key string) bool { return key != child(parent(key), name) })
+}

@@ -1,0 +1,115 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"go.yaml.in/yaml/v3"
+	utf "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// parse reads a file as an editor saved it. It returns nil for an empty file,
+// and for one that is not YAML, which it reports.
+func (l *loader) parse(data []byte) *yaml.Node {
+	lines := strings.Split(decodeText(data), "\n")
+	for i, line := range lines {
+		lines[i] = strings.TrimRight(line, " \t") // YAML takes a blank line with a tab for indentation.
+		if cause := strayCharacter(lines[i]); cause != "" {
+			l.failAt(i+1, "", "%s", cause)
+		}
+	}
+	if len(l.problems) > 0 {
+		return nil
+	}
+
+	var root *yaml.Node
+	dec := yaml.NewDecoder(strings.NewReader(hideReferences(strings.Join(lines, "\n"))))
+	for {
+		var doc yaml.Node
+		switch err := dec.Decode(&doc); {
+		case errors.Is(err, io.EOF):
+			return root
+		case err != nil:
+			l.failSyntax(err)
+			return nil
+		case isNull(doc.Content[0]):
+		case root != nil:
+			l.failAt(doc.Line, "", "a second YAML document starts here; remove the --- line")
+			return nil
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+// decodeText returns UTF-8 with LF line ends. Bytes that fit no encoding become U+FFFD.
+func decodeText(data []byte) string {
+	// Without a byte-order mark, UTF-16 shows in the first character (YAML 1.2 §5.2).
+	encoding := utf.UTF8
+	if len(data) >= 2 && data[0] == 0 {
+		encoding = utf.UTF16(utf.BigEndian, utf.IgnoreBOM)
+	} else if len(data) >= 2 && data[1] == 0 {
+		encoding = utf.UTF16(utf.LittleEndian, utf.IgnoreBOM)
+	}
+	text, _, _ := transform.Bytes(utf.BOMOverride(encoding.NewDecoder()), data) // These decoders replace; they do not fail.
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(strings.ToValidUTF8(string(text), "\ufffd"))
+}
+
+var quotedOrComment = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|(?:^|\s)#.*`)
+
+// strayCharacter names the first character on a line that a word processor, a
+// web page or a code page left there. YAML would misread it, or blame something else.
+func strayCharacter(line string) string {
+	if i := strings.IndexFunc(line, isReserved); i >= 0 {
+		return fmt.Sprintf("the unprintable character %U is here; remove it, and save the file as UTF-8 text", []rune(line[i:])[0])
+	}
+	bare := quotedOrComment.ReplaceAllStringFunc(line, func(s string) string {
+		if (s[0] == '"' || s[0] == '\'') && strings.ContainsRune(s, unicode.ReplacementChar) {
+			return string(unicode.ReplacementChar)
+		}
+		return ""
+	})
+	if indent := line[:len(line)-len(strings.TrimLeft(line, " \t"))]; strings.Contains(indent, "\t") && strings.TrimSpace(bare) != "" {
+		return "this line is indented with a tab, which YAML forbids; use spaces"
+	}
+	for _, r := range bare {
+		switch {
+		case r <= unicode.MaxASCII:
+		case r == unicode.ReplacementChar:
+			return "this line is not UTF-8; save the file as UTF-8"
+		case strings.ContainsRune("“”„‘’‚«»", r):
+			return fmt.Sprintf(`a curly quote (%c) is not a quote to YAML; use " or '`, r)
+		case unicode.IsSpace(r):
+			return fmt.Sprintf("a non-breaking or other special space (%U) is not a space to YAML; type an ordinary one", r)
+		case unicode.Is(unicode.Pd, r) || r == '−':
+			return fmt.Sprintf("a typographic dash (%c) is not a hyphen; use -", r)
+		case unicode.Is(unicode.Cf, r):
+			return fmt.Sprintf("an invisible character (%U) is here; type the line again", r)
+		}
+	}
+	return ""
+}
+
+func isReserved(r rune) bool { return unicode.IsControl(r) && r != '\t' || unicode.Is(unicode.Co, r) }
+
+var syntaxError = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
+
+func (l *loader) failSyntax(err error) {
+	match := syntaxError.FindStringSubmatch(err.Error())
+	line, _ := strconv.Atoi(match[1]) // 0 if the library gives none
+	cause := match[2]
+	if strings.HasPrefix(cause, "unknown anchor") { // It goes on to quote what may be a password.
+		l.failAt(line, "", "a value that starts with * names no anchor; put it in quotes")
+		return
+	}
+	l.failAt(max(line, 1), "", "not valid YAML at or soon after this line (%s); "+
+		"check the indentation, and put quotes round a value that holds brackets or starts with punctuation", cause)
+}
+
+func isNull(n *yaml.Node) bool { return n.ShortTag() == "!!null" }

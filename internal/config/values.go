@@ -1,0 +1,102 @@
+package config
+
+import (
+	"errors"
+	"log/slog"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+// secret is text that is kept exactly as written, spaces included.
+type secret string
+
+const day = 24 * time.Hour
+
+// duration is a Go duration, or a whole number of days.
+type duration time.Duration
+
+func (d *duration) UnmarshalText(text []byte) error {
+	s := strings.ToLower(strings.ReplaceAll(string(text), " ", ""))
+	parsed, err := time.ParseDuration(s)
+	if digits, ok := strings.CutSuffix(s, "d"); ok {
+		var days uint64
+		days, err = strconv.ParseUint(digits, 10, 16)
+		parsed = time.Duration(days) * day
+	}
+	if err != nil || parsed < 0 {
+		return errors.New("not a duration; write a number and a unit, as in 40ms, 30s, 5m, 12h or 30d")
+	}
+	*d = duration(parsed)
+	return nil
+}
+
+// size is a number of bytes.
+type size int64
+
+func (s *size) UnmarshalText(text []byte) error {
+	n, err := humanize.ParseBytes(string(text))
+	// The library ignores commas, and would read 1,5GB as 15GB.
+	if err != nil || n > math.MaxInt64 || strings.Contains(string(text), ",") {
+		return errors.New("not a size; write a number and a unit, as in 500MB or 1.5GiB")
+	}
+	*s = size(n)
+	return nil
+}
+
+// portRange is the ports that media may use.
+type portRange struct{ min, max uint16 }
+
+func (r *portRange) UnmarshalText(text []byte) error {
+	const oneCall = 4 // RTP and RTCP on each of two legs
+	first, last, _ := strings.Cut(string(text), "-")
+	low, lowErr := strconv.ParseUint(strings.TrimSpace(first), 10, 16)
+	high, highErr := strconv.ParseUint(strings.TrimSpace(last), 10, 16)
+	// RTP takes the even port of a pair (RFC 3550 §11).
+	if lowErr != nil || highErr != nil || low < 1024 || low+low%2+oneCall-1 > high {
+		return errors.New("not a usable port range; write LOW-HIGH within 1024-65535, " +
+			"with room for two even-odd pairs for each call, as in 10000-29999")
+	}
+	*r = portRange{uint16(low), uint16(high)}
+	return nil
+}
+
+// level is the least severe kind of message that is logged.
+type level slog.Level
+
+func (l *level) UnmarshalText(text []byte) error {
+	if (*slog.Level)(l).UnmarshalText(text) != nil {
+		return errors.New("use one of debug, info, warn, error")
+	}
+	return nil
+}
+
+// headerName is the name of a SIP header.
+type headerName string
+
+var sipToken = regexp.MustCompile("^[A-Za-z0-9.!%*_+`'~-]+$") // RFC 3261 §25.1
+
+func (h *headerName) UnmarshalText(text []byte) error {
+	if !sipToken.Match(text) {
+		return errors.New("not a header's name; write the name alone, as in X-Account")
+	}
+	*h = headerName(text)
+	return nil
+}
+
+// digits is part of a called number, or of any other user of a SIP URI.
+type digits string
+
+var userPart = regexp.MustCompile(`^[A-Za-z0-9+*#._~-]*$`)
+
+func (d *digits) UnmarshalText(text []byte) error {
+	if !userPart.Match(text) {
+		return errors.New("not part of a number; use digits, letters and + * # . _ ~ - with no spaces or patterns")
+	}
+	*d = digits(text)
+	return nil
+}
