@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
-	"time"
 )
 
 var source = netip.MustParseAddrPort("127.0.0.9:7000")
@@ -94,9 +93,9 @@ func TestMarkSource(t *testing.T) {
 }
 
 func TestRetryAfter(t *testing.T) {
-	for value, seconds := range map[string]time.Duration{"120": 120, "18 (lunch)": 18, "5;duration=60": 5, "": 0, "-1": 0, "99999999999": 0} {
+	for value, seconds := range map[string]float64{"120": 120, "18 (lunch)": 18, "5;duration=60": 5, "": 0, "-1": 0, "99999999999": 0} {
 		m := &Message{Status: 503}
 		m.Add("Retry-After", value)
-		equal(t, value, m.RetryAfter(), seconds*time.Second)
+		equal(t, value, m.RetryAfter().Seconds(), seconds)
 	}
 }

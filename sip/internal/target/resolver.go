@@ -52,10 +52,16 @@ type name struct {
 // that is zero. The hosts file counts either way.
 func NewResolver(server netip.AddrPort) *Resolver {
 	r := &Resolver{dns: &net.Resolver{PreferGo: true}, refresh: refreshInterval, retry: retryInterval, names: map[Target]*name{}}
-	if server.IsValid() {
-		r.dns.Dial = func(ctx context.Context, network, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, network, server.String())
+	r.dns.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+		if server.IsValid() {
+			address = server.String()
 		}
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err == nil {
+			// The net package would wait out a cancelled query's timeout.
+			context.AfterFunc(ctx, func() { conn.Close() })
+		}
+		return conn, err
 	}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	return r

@@ -117,17 +117,17 @@ var carrier = []string{
 
 func TestRFC3263(t *testing.T) {
 	z := serveZone(t, carrier...)
-	for text, want := range map[string]string{
-		"udp://b.test":       "udp://127.0.0.4:5071 udp://[::1]:5072",
-		"udp://b.test:5060":  "udp://127.0.0.9:5060",
-		"tcp://b.test":       "tcp://127.0.0.9:5060",
-		"tls://b.test":       "tls://127.0.0.4:5073",
-		"tls://six.test":     "tls://[::1]:5061",
-		"udp://127.0.0.1":    "udp://127.0.0.1:5060",
-		"udp://closed.test":  "",
-		"udp://unknown.test": "",
+	for target, want := range map[Target]string{
+		{Host: "b.test"}:                            "udp://127.0.0.4:5071 udp://[::1]:5072",
+		{Host: "b.test", Port: 5060}:                "udp://127.0.0.9:5060",
+		{Protocol: transport.TCP, Host: "b.test"}:   "tcp://127.0.0.9:5060",
+		{Protocol: transport.TLS, Host: "b.test"}:   "tls://127.0.0.4:5073",
+		{Protocol: transport.TLS, Host: "six.test"}: "tls://[::1]:5061",
+		{Host: "127.0.0.1"}:                         "udp://127.0.0.1:5060",
+		{Host: "closed.test"}:                       "",
+		{Host: "unknown.test"}:                      "",
 	} {
-		target, _ := Parse(text)
+		text := fmt.Sprint(target)
 		addrs, err := z.resolve(target)
 		inOrder(t, text, addrs, want)
 		equal(t, text+" is not found", isNotFound(err), want == "")

@@ -21,23 +21,6 @@ type Target struct {
 	Weight   uint16 // its share of calls among targets of one priority
 }
 
-// Parse reads "udp://host:port", or the same with tcp or tls. The port is optional.
-func Parse(text string) (Target, error) {
-	scheme, hostPort, found := strings.Cut(text, "://")
-	if !found {
-		return Target{}, fmt.Errorf("%q has no transport: write it as udp://host:port", text)
-	}
-	protocol, err := transport.ParseProtocol(scheme)
-	if err != nil {
-		return Target{}, err
-	}
-	uri, err := message.ParseURI("sip:" + hostPort)
-	if err != nil || strings.ContainsAny(hostPort, "@;?") || uri.Port == 0 && strings.HasSuffix(hostPort, ":0") {
-		return Target{}, fmt.Errorf("%q is not a host and port, such as sip.example.com:5060 or [::1]:5060", hostPort)
-	}
-	return Target{Protocol: protocol, Host: uri.Host, Port: uri.Port}, nil
-}
-
 // FromURI returns where a request for uri goes (RFC 3263 §4). A sip: URI that
 // names no transport uses fallback; a sips: URI always uses TLS.
 func FromURI(uri message.URI, fallback transport.Protocol) (Target, error) {

@@ -25,22 +25,6 @@ func inOrder(t *testing.T, what string, got []transport.Addr, want string) {
 	equal(t, what, fmt.Sprint(got), "["+want+"]")
 }
 
-func TestParse(t *testing.T) {
-	for text, want := range map[string]Target{
-		"udp://127.0.0.1:5080": {Host: "127.0.0.1", Port: 5080},
-		"TCP://[::1]:5080":     {Protocol: transport.TCP, Host: "::1", Port: 5080},
-		"tls://b.test":         {Protocol: transport.TLS, Host: "b.test"},
-	} {
-		got, err := Parse(text)
-		equal(t, text, []any{got, err}, []any{want, nil})
-	}
-	for _, text := range []string{"b.test:5060", "ws://b.test", "udp://", "udp://::1", "udp://b.test:0", "udp://b.test:99999", "udp://jo@b.test", "udp://b.test/x"} {
-		if got, err := Parse(text); err == nil {
-			t.Errorf("%q was read as %v", text, got)
-		}
-	}
-}
-
 func TestFromURI(t *testing.T) {
 	for text, want := range map[string]Target{
 		"sip:jo@b.test":                 {Protocol: transport.TCP, Host: "b.test"},
@@ -54,18 +38,4 @@ func TestFromURI(t *testing.T) {
 		got, err := FromURI(uri, transport.TCP)
 		equal(t, text, []any{got, err != nil}, []any{want, want == Target{}})
 	}
-}
-
-func FuzzParse(f *testing.F) {
-	f.Add("tls://[::1]:5061")
-	f.Add("udp://b.test")
-	f.Fuzz(func(t *testing.T, text string) {
-		target, _ := Parse(text)
-		if addr, ok := target.Addr(); ok {
-			again, err := Parse(addr.String())
-			if same, _ := again.Addr(); err != nil || same != addr {
-				t.Errorf("%v came back as %v, %v", addr, same, err)
-			}
-		}
-	})
 }

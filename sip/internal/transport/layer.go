@@ -34,6 +34,8 @@ type Config struct {
 	ClientTLS func(remote netip.AddrPort) *tls.Config
 	// KeepAlive is the time between CRLF pings on each connection; 0 sends none.
 	KeepAlive time.Duration
+	// MaxAccepted bounds the connections that peers open; 0 means 4,096.
+	MaxAccepted int
 	// Admit is asked about each datagram and each new connection, before anything
 	// is read or kept. It must not block. Nil admits everyone.
 	Admit   func(Protocol, netip.AddrPort) bool
@@ -93,6 +95,7 @@ func (s *socket) network(base string) string {
 func Listen(config Config) (*Layer, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	config.limits = cmp.Or(config.limits, defaultLimits)
+	config.MaxAccepted = cmp.Or(config.MaxAccepted, defaultMaxAccepted)
 	l := &Layer{
 		config:   config,
 		warning:  rate.Sometimes{Interval: warningInterval},

@@ -101,7 +101,7 @@ func TestSourceFilter(t *testing.T) {
 }
 
 func TestReaderOutlivesAPanic(t *testing.T) {
-	l := must(Listen(Config{Listen: []Listener{must(ParseListener("udp://127.0.0.1:0"))}}))
+	l := must(Listen(Config{Listen: []Listener{listenerAt("udp://127.0.0.1:0")}}))
 	defer l.Close()
 	handled := make(chan string, 2)
 	l.Serve(func(m *message.Message, _ Flow) {
@@ -194,20 +194,6 @@ func TestFailedListenFreesWhatItBound(t *testing.T) {
 			t.Fatalf("listening on %v", bad)
 		}
 		must(net.Listen("tcp", addr.AddrPort.String())).Close()
-	}
-}
-
-func TestParseListener(t *testing.T) {
-	for text, want := range map[string]Listener{
-		"UDP://127.0.0.1:5070": {Addr: netip.MustParseAddrPort("127.0.0.1:5070")},
-		"tls://[::]":           {Protocol: TLS, Addr: netip.MustParseAddrPort("[::]:5061")},
-	} {
-		equal(t, text, must(ParseListener(text)), want)
-	}
-	for _, text := range []string{"127.0.0.1:5060", "sctp://127.0.0.1", "udp://b.invalid:5060", "udp://127.0.0.1:70000"} {
-		if l, err := ParseListener(text); err == nil {
-			t.Errorf("%q was read as %v", text, l)
-		}
 	}
 }
 

@@ -6,6 +6,8 @@ const (
 	// socketBuffer holds a few thousand datagrams through a pause in reading.
 	// The system may grant less (net.core.rmem_max on Linux).
 	socketBuffer = 4 << 20
+	// defaultMaxAccepted leaves most of the usual descriptor limit for media ports.
+	defaultMaxAccepted = 4096
 	// closeGrace is how long Close waits for queued messages to leave.
 	closeGrace = time.Second
 	// retryPause keeps a failing listener from spinning.
@@ -16,8 +18,7 @@ const (
 
 // limits bounds what connections can cost.
 type limits struct {
-	accepted  int           // connections that peers opened
-	perSource int           // of those, from one IP address
+	perSource int           // connections that one IP address opened
 	dialled   int           // connections that we opened; apart, so that a flood cannot use them up
 	queued    int           // bytes waiting on one connection
 	connect   time.Duration // for TCP's handshake, and again for TLS's
@@ -27,7 +28,6 @@ type limits struct {
 }
 
 var defaultLimits = limits{
-	accepted:  8192,
 	perSource: 2048, // some switches open one for each call
 	dialled:   2048,
 	queued:    2 << 20,         // about 2,000 messages

@@ -16,26 +16,6 @@ type Listener struct {
 	Advertise netip.AddrPort // if set, what peers are told instead; port 0 keeps Addr's
 }
 
-// ParseListener reads "udp://address:port", or the same with tcp or tls. The
-// port is optional.
-func ParseListener(text string) (Listener, error) {
-	scheme, address, found := strings.Cut(text, "://")
-	if !found {
-		return Listener{}, fmt.Errorf("%q has no transport: write it as udp://127.0.0.1:5060", text)
-	}
-	protocol, err := ParseProtocol(scheme)
-	if err != nil {
-		return Listener{}, err
-	}
-	addr, err := netip.ParseAddrPort(address)
-	if err != nil {
-		if addr, err = netip.ParseAddrPort(fmt.Sprintf("%s:%d", address, protocol.DefaultPort())); err != nil {
-			return Listener{}, fmt.Errorf("%q is not an IP address and port, such as 127.0.0.1:5060 or [::1]:5060", address)
-		}
-	}
-	return Listener{Protocol: protocol, Addr: addr}, nil
-}
-
 // covers reports whether local is the listener's address, or under its wildcard.
 func (l Listener) covers(local netip.AddrPort) bool {
 	own := l.Addr.Addr()

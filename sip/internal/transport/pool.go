@@ -32,7 +32,7 @@ func (l *Layer) adopt(f Flow, raw net.Conn) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	source := f.Remote.Addr()
-	if l.closed || l.accepted >= l.config.limits.accepted || l.bySource[source] >= l.config.limits.perSource {
+	if l.closed || l.accepted >= l.config.MaxAccepted || l.bySource[source] >= l.config.limits.perSource {
 		l.metrics.refuse("connection_limit", closed)
 		return false
 	}

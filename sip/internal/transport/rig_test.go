@@ -37,7 +37,7 @@ type node struct {
 func serve(t *testing.T, config Config, listen ...string) *node {
 	t.Helper()
 	for _, text := range listen {
-		listener := must(ParseListener(text))
+		listener := listenerAt(text)
 		if listener.Addr.Addr().Is6() {
 			needIPv6(t)
 		}
@@ -52,6 +52,11 @@ func serve(t *testing.T, config Config, listen ...string) *node {
 		equal(t, "connections left", n.accepted+n.dialled+len(n.conns)+len(n.bySource), 0)
 	})
 	return n
+}
+
+func listenerAt(url string) Listener {
+	protocol, addr, _ := strings.Cut(url, "://")
+	return Listener{Protocol: must(ParseProtocol(protocol)), Addr: netip.MustParseAddrPort(addr)}
 }
 
 func needIPv6(t *testing.T) {

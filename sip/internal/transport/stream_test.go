@@ -114,7 +114,9 @@ func TestSilentPeersAreClosed(t *testing.T) {
 }
 
 func TestConnectionLimits(t *testing.T) {
-	n := serve(t, limited(func(l *limits) { l.accepted, l.perSource, l.dialled = 2, 1, 1 }), anyTCP)
+	config := limited(func(l *limits) { l.perSource, l.dialled = 1, 1 })
+	config.MaxAccepted = 2
+	n := serve(t, config, anyTCP)
 	admitted := func(from string) *peer {
 		p := connect(t, from, n.addr())
 		p.send("\r\n\r\n")
@@ -220,7 +222,7 @@ func (s *stumbling) Accept() (net.Conn, error) {
 }
 
 func TestListenerOutlivesAnError(t *testing.T) {
-	l := must(Listen(Config{Listen: []Listener{must(ParseListener(anyTCP))}}))
+	l := must(Listen(Config{Listen: []Listener{listenerAt(anyTCP)}}))
 	defer l.Close()
 	l.sockets[0].tcp = &stumbling{Listener: l.sockets[0].tcp}
 	l.Serve(nil)
