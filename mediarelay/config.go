@@ -10,7 +10,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -50,8 +49,8 @@ type Trunk struct {
 	Address netip.Addr
 	// Advertise, if valid, takes the place of Address in SDP, for 1:1 NAT.
 	Advertise netip.Addr
-	Latch     Latch
 	Policy    sdpxr.Policy
+	Transport
 }
 
 // Side is one of the two peers of a session.
@@ -82,39 +81,6 @@ func (f Forwarder) String() string { return nameOf(f, forwarderNames) }
 
 // UnmarshalText reads "auto", "kernel" or "userspace", in any letter case.
 func (f *Forwarder) UnmarshalText(text []byte) error { return parseName(f, forwarderNames, text) }
-
-// Latch says how a peer's media address is learned from its packets.
-type Latch uint8
-
-// The settings of [Latch].
-const (
-	// LatchSignalled learns from packets that come from the IP address of the
-	// peer's SDP or of its signalling, and sends to where they came from.
-	LatchSignalled Latch = iota
-	// LatchAsymmetric accepts the same, but always sends to the SDP's address.
-	LatchAsymmetric
-	// LatchAny learns from whoever sends first.
-	LatchAny
-	// LatchOff accepts only the SDP's address and port.
-	LatchOff
-)
-
-var (
-	latchNames = []string{
-		LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off",
-	}
-	latchModes = map[Latch]forward.Latch{
-		LatchSignalled:  forward.LatchSignalled,
-		LatchAsymmetric: forward.LatchAsymmetric,
-		LatchAny:        forward.LatchAny,
-		LatchOff:        forward.LatchOff,
-	}
-)
-
-func (l Latch) String() string { return nameOf(l, latchNames) }
-
-// UnmarshalText reads "signalled", "asymmetric", "any" or "off", in any letter case.
-func (l *Latch) UnmarshalText(text []byte) error { return parseName(l, latchNames, text) }
 
 func nameOf[T ~uint8](value T, names []string) string {
 	if int(value) >= len(names) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
 
@@ -20,11 +21,18 @@ var (
 
 // offer is what an answer or a refusal needs to know of the offer before it.
 type offer struct {
-	from  packet.Side
-	media []sdpxr.Media
-	xr    []*sdpxr.Offer
+	from packet.Side
+	// lines has nil for each line that is not relayed.
+	lines []*lineOffer
 	// undo is nil once the offer can no longer be rolled back.
 	undo *undo
+}
+
+// lineOffer is one line of an offer.
+type lineOffer struct {
+	media *sdpxr.Media
+	wire  wireOffer
+	xr    *sdpxr.Offer
 }
 
 // undo is how a session stood before an offer.
@@ -34,8 +42,8 @@ type undo struct {
 }
 
 // Offer takes an SDP offer from one side and returns the body to send to the
-// other. A new line is relayed at once; one that is already flowing goes on as
-// it was until the answer.
+// other. A new line is relayed at once, unless it needs the answer's keys; one
+// that is already flowing goes on as it was until the answer.
 //
 // An error leaves the media as it was. It wraps [ErrNoPorts], wraps
 // [sdpxr.ErrUnusable], or is a [*sdpxr.MissingError] if the offer lacks tokens
@@ -72,52 +80,59 @@ func (s *Session) applyOffer(from packet.Side, media []sdpxr.Media) ([]sdpxr.Edi
 	if err != nil {
 		return nil, err
 	}
-	o.undo = &undo{offer: s.offer}
-	for _, l := range s.lines {
-		o.undo.states = append(o.undo.states, l.state)
-	}
 	edits := make([]sdpxr.Edit, len(media))
-	for i := range media {
-		if i == len(s.lines) {
-			s.lines = append(s.lines, newLine(s))
-		}
-		if !relayable(&media[i]) {
+	for i, offered := range o.lines {
+		if offered == nil {
 			continue
 		}
 		if err := s.lines[i].open(); err != nil {
 			return nil, err
 		}
-		edits[i] = sdpxr.Edit{Port: s.lines[i].link.Port(from.Other()), XR: o.xr[i].Forward}
+		edits[i] = sdpxr.Edit{Port: s.lines[i].link.Port(from.Other()), XR: offered.xr.Forward, Transport: offered.wire.sent}
+	}
+
+	o.undo = &undo{offer: s.offer}
+	for _, l := range s.lines {
+		o.undo.states = append(o.undo.states, l.state)
 	}
 	now := time.Now()
-	for i := range media {
-		if relayable(&media[i]) {
-			s.lines[i].offered(now, from, &media[i], o.xr[i])
+	for i, offered := range o.lines {
+		if offered != nil {
+			s.lines[i].offered(now, from, offered)
 		}
 	}
 	s.offer = o
 	return edits, nil
 }
 
-// negotiate applies the trunks' policies to each line of an offer.
+// negotiate applies the trunks' settings to each line of an offer.
 func (s *Session) negotiate(from packet.Side, media []sdpxr.Media) (*offer, error) {
-	o := &offer{from: from, media: media}
-	var refusal error
+	o := &offer{from: from, lines: make([]*lineOffer, len(media))}
 	var enabled, relayed bool
-	for i := range media {
-		xr, err := sdpxr.Negotiate(media[i], &s.trunks[from].Policy, &s.trunks[from.Other()].Policy)
-		s.reports.NoteTerms(from, xr.Offerer)
-		if refusal == nil {
-			refusal = err
+	for i, m := range media {
+		if i == len(s.lines) {
+			s.lines = append(s.lines, newLine(s))
 		}
-		o.xr = append(o.xr, xr)
-		enabled = enabled || media[i].Port != 0
-		relayed = relayed || relayable(&media[i])
+		enabled = enabled || m.Port != 0
+		if !relayable(&m) {
+			continue
+		}
+		wire, err := s.lines[i].offerWire(from, m)
+		if err != nil {
+			return nil, err
+		}
+		offered := &lineOffer{media: asMeasured(m, wire.sent), wire: wire}
+		offered.xr, err = sdpxr.Negotiate(*offered.media, &s.trunks[from].Policy, &s.trunks[from.Other()].Policy)
+		s.reports.NoteTerms(from, offered.xr.Offerer)
+		if err != nil {
+			return nil, err
+		}
+		o.lines[i], relayed = offered, true
 	}
 	if enabled && !relayed {
 		return nil, errNoRelayable
 	}
-	return o, refusal
+	return o, nil
 }
 
 func relayable(m *sdpxr.Media) bool { return m.Port != 0 && m.UDP }
@@ -152,20 +167,32 @@ func (s *Session) applyAnswer(o *offer, media []sdpxr.Media) ([]sdpxr.Edit, erro
 	// A line that either body leaves out or refuses stays nil, and so is closed.
 	states := make([]*lineState, len(s.lines))
 	edits := make([]sdpxr.Edit, len(media))
-	for i := range min(len(media), len(o.media)) {
-		if !relayable(&o.media[i]) || !relayable(&media[i]) || s.lines[i].link == nil {
+	for i := range min(len(media), len(o.lines)) {
+		if o.lines[i] == nil || !relayable(&media[i]) || s.lines[i].link == nil {
 			continue
 		}
-		agreement, err := o.xr[i].Answer(media[i])
-		s.reports.NoteTerms(o.from.Other(), agreement.Answerer)
-		if err != nil {
+		var err error
+		if states[i], edits[i], err = s.lines[i].answer(o.from, o.lines[i], media[i]); err != nil {
 			return nil, err
 		}
-		states[i] = agreedState(o.from, &o.media[i], &media[i], o.xr[i], agreement)
-		edits[i] = sdpxr.Edit{Port: s.lines[i].link.Port(o.from), XR: agreement.Forward}
 	}
 	s.enter(states)
 	return edits, nil
+}
+
+// answer returns the state that an answer would put the line in, and its edit.
+func (l *line) answer(offerer packet.Side, o *lineOffer, m sdpxr.Media) (*lineState, sdpxr.Edit, error) {
+	wires, transport, err := l.answerWire(o.wire, m)
+	if err != nil {
+		return nil, sdpxr.Edit{}, err
+	}
+	answered := asMeasured(m, transport)
+	agreement, err := o.xr.Answer(*answered)
+	l.session.reports.NoteTerms(offerer.Other(), agreement.Answerer)
+	state := &lineState{wires: wires}
+	state.peers[offerer] = reports.Peer{Media: o.media, Terms: agreement.Offerer, Asked: agreement.Forward}
+	state.peers[offerer.Other()] = reports.Peer{Media: answered, Terms: agreement.Answerer, Asked: o.xr.Forward}
+	return state, sdpxr.Edit{Port: l.link.Port(offerer), XR: agreement.Forward, Transport: transport}, err
 }
 
 // Rollback undoes the last offer and any answer to it, because the request that
@@ -218,7 +245,7 @@ func (o *offer) mayOpen(line int) bool {
 	switch {
 	case o == nil:
 		return false
-	case line < len(o.media) && relayable(&o.media[line]):
+	case line < len(o.lines) && o.lines[line] != nil:
 		return true
 	default:
 		return o.undo != nil && line < len(o.undo.states) && o.undo.states[line] != nil

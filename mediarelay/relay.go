@@ -15,6 +15,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
@@ -39,6 +42,7 @@ type Relay struct {
 	quality              quality.Config
 	forwarder            forward.Forwarder
 	counters             *reports.Counters
+	srtcpDropped         prometheus.Counter
 	log                  *slog.Logger
 }
 
@@ -66,7 +70,11 @@ func New(cfg Config) (*Relay, error) {
 		quality:     quality.Config{Meter: cfg.Measure, Codecs: cfg.Codecs},
 		forwarder:   forwarder,
 		counters:    reports.NewCounters(cfg.Metrics),
-		log:         log,
+		srtcpDropped: promauto.With(cfg.Metrics).NewCounter(prometheus.CounterOpts{
+			Name: "xrsbc_srtcp_dropped_total",
+			Help: "RTCP datagrams that could not be authenticated or encrypted, or were replayed.",
+		}),
+		log: log,
 	}, nil
 }
 

@@ -30,6 +30,7 @@ type Session struct {
 	relay     *Relay
 	trunks    [2]*Trunk
 	onTimeout func()
+	id        string
 	started   time.Time
 
 	// control serialises the exported methods. Closing or flushing a link waits
@@ -44,6 +45,7 @@ type Session struct {
 	mu         sync.Mutex
 	lines      []*line
 	signalling [2]netip.Addr
+	transports [2]Transport
 	quality    *quality.Call
 	reports    *reports.Call
 	answered   time.Time
@@ -63,10 +65,11 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		started:   time.Now(),
 		quality:   quality.NewCall(&r.quality),
 	}
+	s.id = record.NewID(s.started)
 	var policies [2]*sdpxr.Policy
 	for side, trunk := range s.trunks {
 		if trunk != nil {
-			policies[side] = &trunk.Policy
+			policies[side], s.transports[side] = &trunk.Policy, trunk.Transport
 		}
 	}
 	s.reports = reports.NewCall(policies, r.counters)
@@ -83,6 +86,14 @@ func (s *Session) SetSignalling(side Side, addr netip.Addr) {
 	for _, l := range s.lines {
 		l.configure()
 	}
+}
+
+// SetTransport takes the place of a side's [Trunk.Transport] in this session,
+// from the next offer or answer on.
+func (s *Session) SetTransport(side Side, t Transport) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.transports[side] = t
 }
 
 // Connect notes that the call was answered, and starts the media timeout.
@@ -106,23 +117,37 @@ func (s *Session) Close() *record.Call {
 		return s.record
 	}
 	ended := time.Now()
-	links := s.links()
-	for _, link := range links {
-		link.Flush()
-	}
+	links := s.flush()
 	s.finish(ended)
 	closeLinks(links)
 	return s.record
 }
 
-func (s *Session) links() []*forward.Link {
+// Snapshot returns the record that Close would return now, and changes nothing.
+func (s *Session) Snapshot() *record.Call {
+	s.control.Lock()
+	defer s.control.Unlock()
+	if s.record != nil {
+		return s.record
+	}
+	s.flush()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.makeRecord(time.Now())
+}
+
+// flush has every packet that has arrived measured, and returns the links.
+func (s *Session) flush() []*forward.Link {
 	var links []*forward.Link
+	s.mu.Lock()
 	for _, l := range s.lines {
 		if l.link != nil {
 			links = append(links, l.link)
 		}
+	}
+	s.mu.Unlock()
+	for _, link := range links {
+		link.Flush()
 	}
 	return links
 }
@@ -141,21 +166,26 @@ func (s *Session) finish(ended time.Time) {
 	if s.timer != nil {
 		s.timer.Stop()
 	}
-	s.record = record.New(s.started, s.answered, ended)
-	s.record.Node = s.relay.node
+	for _, l := range s.lines {
+		s.contain(func() { l.reports.SendLast(time.Now(), l) })
+	}
+	s.record = s.makeRecord(ended)
+	s.lines, s.offer = nil, nil
+}
+
+func (s *Session) makeRecord(ended time.Time) *record.Call {
+	rec := record.New(s.started, s.answered, ended)
+	rec.ID, rec.Node = s.id, s.relay.node
 	for _, side := range packet.Sides {
 		if s.trunks[side] != nil {
-			s.record.Legs = append(s.record.Legs, s.leg(side))
+			rec.Legs = append(rec.Legs, s.leg(side))
 		}
 	}
 	s.contain(func() {
-		for _, l := range s.lines {
-			l.sendLastReports(time.Now())
-		}
-		s.reports.Fill(s.record)
-		s.quality.Fill(s.record)
+		s.reports.Fill(rec)
+		s.quality.Fill(rec)
 	})
-	s.lines, s.offer = nil, nil
+	return rec
 }
 
 func (s *Session) leg(side packet.Side) record.Leg {

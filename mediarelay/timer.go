@@ -38,7 +38,7 @@ func (s *Session) tick(now time.Time) (expired bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, l := range s.lines {
-		s.contain(func() { l.sendReports(now) })
+		s.contain(func() { l.reports.SendDue(now, l) })
 	}
 	if deadline := s.mediaDeadline(); !deadline.IsZero() && !now.Before(deadline) {
 		s.timedOut, expired = true, true

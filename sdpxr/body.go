@@ -81,6 +81,7 @@ type level struct {
 	mux     bool
 	rtcp    string
 	rtpmaps []string
+	crypto  []string
 }
 
 func readLevel(lines []line, above level) level {
@@ -130,7 +131,9 @@ func (lv *level) readAttribute(name, value string) {
 		lv.mux = true
 	case "rtpmap":
 		lv.rtpmaps = append(lv.rtpmaps, value)
-	case "crypto", "fingerprint", "zrtp-hash":
+	case "crypto":
+		lv.crypto, lv.offersKeys = append(lv.crypto, value), true
+	case "fingerprint", "zrtp-hash":
 		lv.offersKeys = true
 	default:
 		if i := slices.Index(directionNames, name); i >= 0 {
@@ -150,7 +153,7 @@ func (lv *level) complete(m Media) Media {
 	if !m.carriesRTP() {
 		return m
 	}
-	m.Mux, m.XR, m.RTCPBandwidth = lv.mux, lv.xr, rtcpBandwidth(lv.bandwidths)
+	m.Mux, m.Crypto, m.XR, m.RTCPBandwidth = lv.mux, lv.crypto, lv.xr, rtcpBandwidth(lv.bandwidths)
 
 	port, host := readRTCP(lv.rtcp)
 	if port == 0 {

@@ -18,6 +18,10 @@ type Media struct {
 	RTP bool
 	// Encrypted is true for the SAVP, SAVPF and DTLS profiles.
 	Encrypted bool
+	// DTLS and Feedback are true for the DTLS and the AVPF profiles.
+	DTLS, Feedback bool
+	// Crypto holds the value of each crypto attribute (RFC 4568), keys included.
+	Crypto []string
 	// OffersKeys is true if the line has a crypto, fingerprint or zrtp-hash
 	// attribute. On a plain profile, media may then turn out to be encrypted.
 	OffersKeys bool
@@ -55,7 +59,8 @@ func readMediaLine(value string) Media {
 	m.UDP = strings.HasPrefix(proto, "udp") || strings.HasPrefix(proto, "rtp/") || proto == "dtls/sctp"
 	m.UDP = m.UDP && !strings.Contains(proto, "tcp")
 	m.RTP = m.UDP && strings.Contains(proto, "rtp/")
-	m.Encrypted = strings.Contains(proto, "savp") || strings.Contains(proto, "tls")
+	m.DTLS, m.Feedback = strings.Contains(proto, "tls"), strings.HasSuffix(proto, "avpf")
+	m.Encrypted = m.DTLS || strings.Contains(proto, "savp")
 	return m
 }
 

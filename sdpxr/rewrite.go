@@ -15,6 +15,8 @@ type Edit struct {
 	Port uint16
 	// XR is written only on an RTP line that stays enabled.
 	XR Attribute
+	// Transport, if not nil, changes how an RTP line is carried.
+	Transport *Transport
 }
 
 // Rewrite returns the body as the other peer is to see it, with addr in place
@@ -26,15 +28,38 @@ func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	if addr = addr.Unmap(); addr.Is4() {
 		w.connection = "IN IP4 " + addr.String()
 	}
-	w.section(b.session, Media{}, Edit{})
+	// Keys at session level go once every line that stays has its own.
+	var session Edit
+	if replacesAllKeys(edits) {
+		session.Transport = &Transport{ReplaceKeys: true}
+	}
+	w.section(b.session, Media{}, session)
 	for i, lines := range b.sections {
 		var e Edit
 		if i < len(edits) {
 			e = edits[i]
 		}
+		if e.Port == 0 || !b.Media[i].carriesRTP() {
+			e = withoutRTP(e.Port, b.Media[i])
+		}
 		w.section(lines, b.Media[i], e)
 	}
 	return w.out
+}
+
+func replacesAllKeys(edits []Edit) bool {
+	return !slices.ContainsFunc(edits, func(e Edit) bool {
+		return e.Port != 0 && (e.Transport == nil || !e.Transport.ReplaceKeys)
+	})
+}
+
+// withoutRTP returns the edit for a line that will carry no RTP. If the line is
+// disabled, its keys are no business of the other peer's.
+func withoutRTP(port uint16, m Media) Edit {
+	if port != 0 || !m.RTP {
+		return Edit{Port: port}
+	}
+	return Edit{Transport: &Transport{Secure: m.Encrypted, Feedback: m.Feedback, Mux: m.Mux, ReplaceKeys: true}}
 }
 
 // lineEnding returns the ending that the body's first line has.
@@ -54,9 +79,6 @@ type writer struct {
 
 // section writes one media section or, given zero values, the session level.
 func (w *writer) section(lines []line, m Media, e Edit) {
-	if !m.carriesRTP() || e.Port == 0 {
-		e.XR = Attribute{}
-	}
 	kept := make([]line, 0, len(lines)+1)
 	for _, l := range lines {
 		text, stays := w.edit(l, m, e)
@@ -68,13 +90,17 @@ func (w *writer) section(lines []line, m Media, e Edit) {
 			kept = append(kept, l)
 		}
 	}
+	added := e.Transport.additions(m)
 	if e.XR.Present {
+		added = append(added, e.XR.String())
+	}
+	for _, text := range added {
 		end := len(kept)
 		for kept[end-1].text == "" { // a blank line ends the body for some parsers
 			end--
 		}
 		kept[end-1].ending = cmp.Or(kept[end-1].ending, w.ending)
-		kept = slices.Insert(kept, end, line{text: e.XR.String(), ending: w.ending})
+		kept = slices.Insert(kept, end, line{text: text, ending: w.ending})
 	}
 	for _, l := range kept {
 		w.out = l.appendTo(w.out)
@@ -104,7 +130,8 @@ func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
 			return "c=" + w.connection, true
 		}
 	case 'm':
-		return mediaPort.ReplaceAllString(l.text, "${1}"+strconv.Itoa(int(e.Port))), true
+		text = mediaPort.ReplaceAllString(l.text, "${1}"+strconv.Itoa(int(e.Port)))
+		return e.Transport.mediaLine(text, m), true
 	case 'a':
 		switch name, value := l.pair(); name {
 		case "rtcp-xr":
@@ -112,7 +139,7 @@ func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
 		case "rtcp":
 			return w.rtcp(value, m, e), m.carriesRTP() && e.Port != 0
 		default:
-			return l.text, !bypassesRelay(name, value)
+			return l.text, !bypassesRelay(name, value) && !e.Transport.removes(name, m)
 		}
 	}
 	return l.text, true
@@ -122,7 +149,7 @@ func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
 func (w *writer) rtcp(value string, m Media, e Edit) string {
 	theirs, host := readRTCP(value)
 	ours := e.Port + 1
-	if m.Mux && theirs == m.Port { // no separate port to fall back on (RFC 8858 §4.2)
+	if m.Mux && theirs == m.Port && !e.Transport.removes("rtcp-mux", m) { // no separate port to fall back on (RFC 8858 §4.2)
 		ours = e.Port
 	}
 	text := "a=rtcp:" + strconv.Itoa(int(ours))

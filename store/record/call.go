@@ -52,7 +52,7 @@ type Call struct {
 func New(started, answered, ended time.Time) *Call {
 	c := &Call{
 		Schema:    Schema,
-		ID:        newID(started),
+		ID:        NewID(started),
 		StartedAt: stamp(started),
 		EndedAt:   stamp(ended),
 		Legs:      []Leg{},
@@ -65,8 +65,8 @@ func New(started, answered, ended time.Time) *Call {
 	return c
 }
 
-// newID returns a ULID, which sorts by the time that it holds.
-func newID(t time.Time) string {
+// NewID returns a ULID, which sorts by the time that it holds.
+func NewID(t time.Time) string {
 	ms := min(uint64(max(t.UnixMilli(), 0)), ulid.MaxTime())
 	return ulid.MustNew(ms, rand.Reader).String()
 }

@@ -42,6 +42,8 @@ type Media struct {
 	Signalled *string `json:"signalled"`
 	// Remote is the address that the peer's packets came from.
 	Remote *string `json:"remote"`
+	// Encryption is "none", "end-to-end", or the SRTP suite that the SBC used.
+	Encryption *string `json:"encryption"`
 }
 
 // Spread summarises the samples of one quantity.

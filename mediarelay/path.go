@@ -1,0 +1,69 @@
+package mediarelay
+
+import (
+	"cmp"
+	"net/netip"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// path is where and how one side's media flowed.
+type path struct {
+	kind, encryption         string
+	local, signalled, remote netip.AddrPort
+}
+
+// notePaths remembers what is in use, before a change or the call's end takes it away.
+func (l *line) notePaths() {
+	if l.state == nil {
+		return
+	}
+	if l.paths == nil {
+		l.paths = new([2]path)
+	}
+	for _, side := range packet.Sides {
+		p, own := &l.paths[side], l.state.peers[side].Media
+		p.kind = cmp.Or(own, l.state.peers[side.Other()].Media).Kind
+		p.encryption = l.encryption(side)
+		p.local = netip.AddrPortFrom(l.session.relay.local(l.session.trunks[side]), l.link.Port(side))
+		p.remote = cmp.Or(l.link.Source(side), p.remote)
+		if own != nil {
+			p.signalled = own.Addr
+		}
+	}
+}
+
+func (l *line) encryption(side packet.Side) string {
+	switch cipher := l.wire(side).cipher; {
+	case cipher != nil:
+		return cipher.Suite()
+	case l.quality.Encrypted():
+		return "end-to-end"
+	default:
+		return "none"
+	}
+}
+
+// path returns the record of one side's media, if the line was ever open.
+func (l *line) path(side packet.Side) (record.Media, bool) {
+	l.notePaths()
+	if l.paths == nil {
+		return record.Media{}, false
+	}
+	p := l.paths[side]
+	return record.Media{
+		Media:      p.kind,
+		Local:      known(p.local),
+		Signalled:  known(p.signalled),
+		Remote:     known(p.remote),
+		Encryption: &p.encryption,
+	}, true
+}
+
+func known(addr netip.AddrPort) *string {
+	if !addr.IsValid() {
+		return nil
+	}
+	return new(addr.String())
+}

@@ -1,0 +1,91 @@
+package mediarelay
+
+import "github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+
+// Transport says how RTP travels between the relay and a trunk's peers. With the
+// zero value, each leg is offered what the other one offered.
+type Transport struct {
+	Latch Latch
+	// NAT takes a peer's media to be at the IP address of its signalling,
+	// whatever its SDP says.
+	NAT  bool
+	SRTP SRTP
+	// Mux is for RTCP on the RTP port (RFC 5761), and Feedback for the AVPF
+	// profiles (RFC 4585). Neither applies to media that is encrypted end to end.
+	Mux, Feedback Preference
+}
+
+// SRTP says when a leg uses SRTP keyed in SDP (RFC 4568). The relay has its own
+// keys on each leg, so such media is measured and reported on like any other.
+type SRTP uint8
+
+// The settings of [SRTP].
+const (
+	// SRTPFollow accepts SRTP, and offers it if the other side does.
+	SRTPFollow SRTP = iota
+	// SRTPOffer always offers it, but lets the peer decline (RFC 8643).
+	SRTPOffer
+	// SRTPRequire refuses plain RTP.
+	SRTPRequire
+	// SRTPRefuse uses only plain RTP.
+	SRTPRefuse
+)
+
+var srtpNames = []string{SRTPFollow: "follow", SRTPOffer: "offer", SRTPRequire: "require", SRTPRefuse: "refuse"}
+
+func (s SRTP) String() string { return nameOf(s, srtpNames) }
+
+// UnmarshalText reads "follow", "offer", "require" or "refuse", in any letter case.
+func (s *SRTP) UnmarshalText(text []byte) error { return parseName(s, srtpNames, text) }
+
+// Preference says whether a leg uses an optional feature.
+type Preference uint8
+
+// The settings of [Preference].
+const (
+	Follow Preference = iota // as the other side does
+	Offer                    // whenever the peer will
+	Refuse
+)
+
+var preferenceNames = []string{Follow: "follow", Offer: "offer", Refuse: "refuse"}
+
+func (p Preference) String() string { return nameOf(p, preferenceNames) }
+
+// UnmarshalText reads "follow", "offer" or "refuse", in any letter case.
+func (p *Preference) UnmarshalText(text []byte) error { return parseName(p, preferenceNames, text) }
+
+func (p Preference) given(otherSide bool) bool { return p == Offer || p == Follow && otherSide }
+
+// Latch says how a peer's media address is learned from its packets.
+type Latch uint8
+
+// The settings of [Latch].
+const (
+	// LatchSignalled learns from packets that come from the IP address of the
+	// peer's SDP or of its signalling, and sends to where they came from.
+	LatchSignalled Latch = iota
+	// LatchAsymmetric accepts the same, but always sends to the SDP's address.
+	LatchAsymmetric
+	// LatchAny learns from whoever sends first.
+	LatchAny
+	// LatchOff accepts only the SDP's address and port.
+	LatchOff
+)
+
+var (
+	latchNames = []string{
+		LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off",
+	}
+	latchModes = map[Latch]forward.Latch{
+		LatchSignalled:  forward.LatchSignalled,
+		LatchAsymmetric: forward.LatchAsymmetric,
+		LatchAny:        forward.LatchAny,
+		LatchOff:        forward.LatchOff,
+	}
+)
+
+func (l Latch) String() string { return nameOf(l, latchNames) }
+
+// UnmarshalText reads "signalled", "asymmetric", "any" or "off", in any letter case.
+func (l *Latch) UnmarshalText(text []byte) error { return parseName(l, latchNames, text) }

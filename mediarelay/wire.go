@@ -1,0 +1,164 @@
+package mediarelay
+
+import (
+	"fmt"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
+	"github.com/xrsbc/xrsbc/sdpxr"
+)
+
+var (
+	errCannotDecrypt = fmt.Errorf("%w: one leg must be plain RTP, and only SRTP keyed by a=crypto can be "+
+		"terminated, not DTLS-SRTP or MIKEY", sdpxr.ErrUnusable)
+	errSRTPRefused  = fmt.Errorf("%w: the trunk refuses SRTP", sdpxr.ErrUnusable)
+	errSRTPRequired = fmt.Errorf("%w: SRTP is required, and there is no usable a=crypto line", sdpxr.ErrUnusable)
+	errSRTPUnasked  = fmt.Errorf("%w: the answer is encrypted and the offer was not", sdpxr.ErrUnusable)
+)
+
+// wire is how one leg of a line carries its packets.
+type wire struct {
+	// cipher is nil unless the relay terminates SRTP on the leg.
+	cipher *sdes.Cipher
+	// secureProfile is false for SRTP that was merely optional.
+	secureProfile bool
+	mux           bool
+}
+
+// wireOffer is an offered line's transport, between the offer and its answer.
+type wireOffer struct {
+	from packet.Side
+	// received is the line as the offerer wrote it.
+	received sdpxr.Media
+	// crypto is the offerer's attribute that the relay would accept, if keyed.
+	crypto sdes.Crypto
+	keyed  bool
+	// sent is what the answerer was offered. It is nil if the line is not RTP or
+	// is encrypted end to end, and so passes as it is.
+	sent *sdpxr.Transport
+}
+
+// offerWire decides how an offered line is to be carried to the other side.
+func (l *line) offerWire(from packet.Side, m sdpxr.Media) (wireOffer, error) {
+	o := wireOffer{from: from, received: m}
+	if !m.RTP {
+		return o, nil
+	}
+	near, far := l.session.transports[from], l.session.transports[from.Other()]
+	if !m.DTLS && near.SRTP != SRTPRefuse {
+		o.crypto, o.keyed = sdes.Choose(m.Crypto)
+	}
+	switch {
+	case o.keyed:
+	case m.Encrypted && near.SRTP == SRTPRefuse:
+		return o, errSRTPRefused
+	case m.Encrypted && far.SRTP == SRTPRefuse:
+		return o, errCannotDecrypt
+	case m.Encrypted:
+		return o, nil
+	case near.SRTP == SRTPRequire:
+		return o, errSRTPRequired
+	}
+
+	o.sent = &sdpxr.Transport{
+		Feedback: far.Feedback.given(m.Feedback),
+		Mux:      far.Mux.given(m.Mux && near.Mux != Refuse),
+	}
+	var withKeys bool
+	if withKeys, o.sent.Secure = l.protectionToOffer(o); withKeys {
+		o.sent.Crypto = l.keyrings[from.Other()].Offer()
+	}
+	o.sent.ReplaceKeys = withKeys || len(m.Crypto) > 0
+	return o, nil
+}
+
+// protectionToOffer says whether the answerer is offered keys, and whether it
+// must take them. A new offer does not change a leg that is already settled.
+func (l *line) protectionToOffer(o wireOffer) (withKeys, mandatory bool) {
+	to := o.from.Other()
+	setting, current := l.session.transports[to].SRTP, l.session.encryptedWire(to)
+	switch {
+	case setting == SRTPRefuse:
+		return false, false
+	case setting == SRTPRequire:
+		return true, true
+	case current.cipher != nil:
+		return true, current.secureProfile
+	case o.keyed && l.session.encryptedWire(o.from).cipher == nil:
+		return true, o.received.Encrypted
+	default:
+		return setting == SRTPOffer, false
+	}
+}
+
+// encryptedWire returns a side's first wire with a cipher, or the zero wire.
+func (s *Session) encryptedWire(side packet.Side) wire {
+	for _, l := range s.lines {
+		if w := l.wire(side); w.cipher != nil {
+			return w
+		}
+	}
+	return wire{}
+}
+
+// awaitsKeys reports whether no packet may cross before the answer.
+func (o wireOffer) awaitsKeys() bool { return o.keyed || o.sent != nil && len(o.sent.Crypto) > 0 }
+
+// answerWire settles both legs, and returns the transport for the offerer's answer.
+func (l *line) answerWire(o wireOffer, m sdpxr.Media) (wires [2]wire, answer *sdpxr.Transport, err error) {
+	near, far := &wires[o.from], &wires[o.from.Other()]
+	if o.sent == nil {
+		// RFC 5761 §5.1.1: multiplexing needs both the offer and the answer.
+		near.mux = o.received.Mux && m.Mux
+		far.mux = near.mux
+		return wires, nil, nil
+	}
+	crypto, keyed := sdes.Choose(m.Crypto)
+	switch {
+	case keyed && len(o.sent.Crypto) > 0:
+		if far.cipher, err = l.cipher(o.from.Other(), crypto); err != nil {
+			return wires, nil, err
+		}
+	case o.sent.Secure:
+		return wires, nil, errSRTPRequired
+	case m.Encrypted:
+		return wires, nil, errSRTPUnasked
+	}
+	far.secureProfile, far.mux = o.sent.Secure, o.sent.Mux && m.Mux
+
+	settings := l.session.transports[o.from]
+	near.secureProfile, near.mux = o.received.Encrypted, o.received.Mux && settings.Mux.given(far.mux)
+	answer = &sdpxr.Transport{
+		Secure:      near.secureProfile,
+		Feedback:    o.received.Feedback && (m.Feedback || !o.sent.Feedback),
+		Mux:         near.mux,
+		ReplaceKeys: o.sent.ReplaceKeys || len(m.Crypto) > 0,
+	}
+	// Optional SRTP is declined only if the trunk just follows a plain far leg.
+	wanted := near.secureProfile || far.cipher != nil || settings.SRTP != SRTPFollow || l.wire(o.from).cipher != nil
+	if o.keyed && wanted {
+		answer.Crypto = []string{l.keyrings[o.from].Answer(o.crypto)}
+		near.cipher, err = l.cipher(o.from, o.crypto)
+	}
+	return wires, answer, err
+}
+
+func (l *line) cipher(side packet.Side, peer sdes.Crypto) (*sdes.Cipher, error) {
+	return l.keyrings[side].Cipher(peer, l.wire(side).cipher)
+}
+
+func (l *line) wire(side packet.Side) wire {
+	if l.state == nil {
+		return wire{}
+	}
+	return l.state.wires[side]
+}
+
+// asMeasured returns a line as the relay sees it once past its own keys.
+func asMeasured(m sdpxr.Media, t *sdpxr.Transport) *sdpxr.Media {
+	if t != nil && t.ReplaceKeys {
+		m.Encrypted, m.OffersKeys = false, false
+	}
+	m.Crypto = nil
+	return &m
+}
