@@ -114,7 +114,7 @@ type Route struct {
 type Limits struct {
 	// Calls bounds the calls in progress (20,000).
 	Calls int
-	// Connections bounds the TCP and TLS connections (4,096).
+	// Connections bounds the TCP and TLS connections that peers open (4,096).
 	Connections int
 	// RequestsPerSecond bounds the requests outside a dialog from one address (5,000).
 	RequestsPerSecond float64

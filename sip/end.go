@@ -73,7 +73,7 @@ func (x *exchange) bye() {
 		c.end(record.Bye, roleOf(x.from), 0)
 	case x.from == caller && len(c.dialogs) == 1:
 		c.end(record.Bye, record.Caller, terminated.status)
-		defer c.setup.withdraw()
+		defer c.setup.abandon()
 	default:
 		// Only this early dialog ends; another may yet be answered.
 		c.dialogs = slices.DeleteFunc(c.dialogs, func(other *dialog) bool { return other == d })
@@ -95,10 +95,7 @@ func (c *call) beforeBye(d *dialog, to side, send func()) {
 	switch {
 	case x == nil:
 	case !x.answered():
-		stopTimer(&x.ring)
-		x.refuse(terminated) // RFC 3261 §15.1.2
-		x.delivery.cancel()
-		d.invite = nil
+		x.withdraw(terminated) // RFC 3261 §15.1.2
 	case x.from == to:
 		x.acknowledge(nil)
 		c.holds++

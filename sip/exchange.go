@@ -159,7 +159,7 @@ func (x *exchange) receive(a *attempt, res *message.Message) {
 		if accepted {
 			x.acknowledgeAlone(&d.legs[x.from.Other()], a, res)
 		}
-		x.refuse(r)
+		x.withdraw(r)
 		c.abort(r)
 		return
 	}
@@ -180,6 +180,13 @@ func (x *exchange) fail(r *refusal) {
 		x.refuse(r)
 		x.conclude(r.status, record.SBC)
 	}
+}
+
+// withdraw refuses a request that has been sent on, and cancels it there if it is an INVITE.
+func (x *exchange) withdraw(r *refusal) {
+	x.refuse(r)
+	x.delivery.cancel(r.reasonHeader())
+	x.conclude(r.status, record.SBC)
 }
 
 // conclude acts on the final status of a request within a dialog.

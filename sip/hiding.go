@@ -2,6 +2,7 @@ package sip
 
 import (
 	"bytes"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -29,8 +30,8 @@ var dialogHeaders = []string{"Via", "Route", "Record-Route", "Max-Forwards", "Fr
 // numberParams are the URI parameters that describe a number rather than a place.
 var numberParams = []string{"user", "cpc", "oli", "isup-oli", "verstat", "cause"}
 
-// ipAddress matches IPv4 and IPv6 addresses in free text.
-var ipAddress = regexp.MustCompile(`\d+(\.\d+){3}(:\d+)?|[[:xdigit:]]*(:[[:xdigit:]]*){2,}`)
+// addressLike matches what may be an IPv4 or IPv6 address in free text.
+var addressLike = regexp.MustCompile(`\d+(\.\d+){3}|[[:xdigit:]]*(:[[:xdigit:]]*){2,}`)
 
 func (b b2bua) carry(c *call, dst, src *message.Message, to side, flow transport.Flow) {
 	here := b.transport.URI(flow)
@@ -86,7 +87,13 @@ func hideAddresses(text string) string {
 	if !strings.ContainsAny(text, ".:") {
 		return text
 	}
-	return ipAddress.ReplaceAllLiteralString(text, "hidden")
+	return addressLike.ReplaceAllStringFunc(text, func(match string) string {
+		_, err := netip.ParseAddr(match)
+		if err != nil && !strings.Contains(match, "::") {
+			return match // a time of day, or a number such as 1.800.555.0100
+		}
+		return "hidden"
+	})
 }
 
 // hideWarning replaces the agent of a warning, and any address in its text.

@@ -14,7 +14,7 @@ import (
 // routing is the trunks and the routes between them. It never changes once the
 // server runs, so a call can keep the one that it began with.
 type routing struct {
-	trunks  map[string]*trunk
+	trunks  []*trunk
 	sources map[Source]*trunk
 	// hosts holds the prefix of every source, whatever its port.
 	hosts map[netip.Prefix]bool
@@ -36,7 +36,7 @@ type destination struct {
 }
 
 func newRouting(trunks []Trunk, routes []Route) (*routing, error) {
-	r := &routing{trunks: map[string]*trunk{}, sources: map[Source]*trunk{}, hosts: map[netip.Prefix]bool{}}
+	r := &routing{sources: map[Source]*trunk{}, hosts: map[netip.Prefix]bool{}}
 	for _, config := range trunks {
 		if err := r.addTrunk(config); err != nil {
 			return nil, fmt.Errorf("trunk %q: %w", config.Name, err)
@@ -54,7 +54,7 @@ func newRouting(trunks []Trunk, routes []Route) (*routing, error) {
 }
 
 func (r *routing) addTrunk(config Trunk) error {
-	if config.Name == "" || r.trunks[config.Name] != nil {
+	if config.Name == "" || r.named(config.Name) != nil {
 		return errors.New("each trunk needs a name of its own")
 	}
 	config.Media.Name = config.Name
@@ -63,7 +63,7 @@ func (r *routing) addTrunk(config Trunk) error {
 		config.Headers[i] = message.FullName(name)
 	}
 	t := &trunk{Trunk: config, routes: map[string]route{}, quota: newQuota(config.MaxCalls, config.CallsPerSecond)}
-	r.trunks[t.Name] = t
+	r.trunks = append(r.trunks, t)
 	for _, source := range t.Sources {
 		if source.Prefix = source.Prefix.Masked(); !source.Prefix.IsValid() {
 			return errors.New("a source has no address")
@@ -78,7 +78,7 @@ func (r *routing) addTrunk(config Trunk) error {
 }
 
 func (r *routing) addRoute(config Route) error {
-	from, to := r.trunks[config.From], r.trunks[config.To]
+	from, to := r.named(config.From), r.named(config.To)
 	switch {
 	case from == nil || to == nil:
 		return errors.New("no such trunk")
@@ -100,6 +100,18 @@ func (r *routing) close() {
 	}
 }
 
+// named returns the trunk of that name, or nil.
+func (r *routing) named(name string) *trunk {
+	return r.first(func(t *trunk) bool { return t.Name == name })
+}
+
+func (r *routing) first(matches func(*trunk) bool) *trunk {
+	if i := slices.IndexFunc(r.trunks, matches); i >= 0 {
+		return r.trunks[i]
+	}
+	return nil
+}
+
 // sourceAt returns the trunk with the most specific source that holds addr, or nil.
 func (r *routing) sourceAt(addr netip.AddrPort) *trunk {
 	for _, bits := range r.prefixLengths {
@@ -113,18 +125,18 @@ func (r *routing) sourceAt(addr netip.AddrPort) *trunk {
 
 // targetAt returns a trunk with a target at the far end of flow, or nil.
 func (r *routing) targetAt(flow transport.Flow) *trunk {
-	for _, t := range r.trunks {
-		if t.isTarget(flow) {
-			return t
-		}
-	}
-	return nil
+	return r.first(func(t *trunk) bool { return t.isTarget(flow) })
 }
 
 // trunkAt returns the trunk that we reach by connecting to addr, or nil.
 func (r *routing) trunkAt(addr netip.AddrPort) *trunk {
-	exact := r.targetAt(transport.Flow{Protocol: transport.UDP, Remote: addr})
-	return cmp.Or(exact, r.sourceAt(addr), r.targetAt(transport.Flow{Protocol: transport.TLS, Remote: addr}))
+	exact := r.first(func(t *trunk) bool { return t.targets.Contains(addr) })
+	return cmp.Or(exact, r.sourceAt(addr), r.targetOn(addr.Addr()))
+}
+
+// targetOn returns a trunk with a target on that host, or nil.
+func (r *routing) targetOn(host netip.Addr) *trunk {
+	return r.first(func(t *trunk) bool { return t.targets.ContainsHost(host) })
 }
 
 // owns reports whether what comes in on flow is from t.
@@ -139,7 +151,7 @@ func (r *routing) hasHost(host netip.Addr) bool {
 			return true
 		}
 	}
-	return r.targetAt(transport.Flow{Protocol: transport.TCP, Remote: netip.AddrPortFrom(host, 0)}) != nil
+	return r.targetOn(host) != nil
 }
 
 // routeByNumber finds the route of a trunk with the longest prefix of the called number.

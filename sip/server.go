@@ -120,13 +120,14 @@ func (s *Server) bind(config Config, limits Limits) (err error) {
 		}
 	}
 	s.transport, err = transport.Listen(transport.Config{
-		Listen:    listeners,
-		ServerTLS: config.TLS,
-		ClientTLS: s.clientTLS,
-		KeepAlive: keepAlive,
-		Admit:     s.admit,
-		Logger:    s.log,
-		Metrics:   config.Metrics,
+		Listen:      listeners,
+		ServerTLS:   config.TLS,
+		ClientTLS:   s.clientTLS,
+		KeepAlive:   keepAlive,
+		MaxAccepted: limits.Connections,
+		Admit:       s.admit,
+		Logger:      s.log,
+		Metrics:     config.Metrics,
 	})
 	return err
 }

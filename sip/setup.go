@@ -48,7 +48,7 @@ func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
 	s.delivery = &delivery{
 		hops:       to.hops,
 		build:      s.build,
-		renumber:   func(previous uint32) uint32 { return previous + 1 },
+		renumber:   s.renumber,
 		onResponse: s.receive,
 		onFailure:  c.abort,
 	}
@@ -91,13 +91,18 @@ func (s *setup) build(h hop) *message.Message {
 	return invite
 }
 
-func (s *setup) cancel(cancel *message.Message) {
-	s.call.end(record.Cancel, record.Caller, terminated.status)
-	s.withdraw(cancel.Values("Reason")...)
+func (s *setup) renumber(previous uint32) uint32 {
+	s.call.dialogs = nil // the challenge has ended them
+	return previous + 1
 }
 
-// withdraw ends both INVITE transactions because the caller has given up.
-func (s *setup) withdraw(reasons ...string) {
+func (s *setup) cancel(cancel *message.Message) {
+	s.call.end(record.Cancel, record.Caller, terminated.status)
+	s.abandon(cancel.Values("Reason")...)
+}
+
+// abandon ends both INVITE transactions because the caller has given up.
+func (s *setup) abandon(reasons ...string) {
 	s.delivery.cancel(reasons...)
 	s.send(s.response(terminated.status))
 }

@@ -43,7 +43,7 @@ func (t *callTable) add(c *call) bool {
 		if other.ended.Load() {
 			continue
 		}
-		if spirals++; spirals == maxSpirals || other.origin == c.origin {
+		if spirals++; spirals >= maxSpirals || other.origin == c.origin {
 			return false
 		}
 	}

@@ -54,6 +54,9 @@ func (t *trunk) isTarget(flow transport.Flow) bool {
 
 // watchTargets starts resolving and probing the targets of every trunk.
 func (s *Server) watchTargets(registry prometheus.Registerer) {
+	// A probe that opens a connection consults every trunk, so none starts until all are ready.
+	ready := make(chan struct{})
+	defer close(ready)
 	for _, t := range s.routing.trunks {
 		config := target.Config{Name: t.Name, Resolver: s.resolver, Logger: s.log, Metrics: registry}
 		for _, to := range t.Targets {
@@ -63,7 +66,10 @@ func (s *Server) watchTargets(registry prometheus.Registerer) {
 		}
 		if t.Probe > 0 {
 			config.ProbeInterval = t.Probe
-			config.Probe = func(ctx context.Context, to transport.Addr) error { return s.probe(ctx, t, to) }
+			config.Probe = func(ctx context.Context, to transport.Addr) error {
+				<-ready
+				return s.probe(ctx, t, to)
+			}
 		}
 		t.targets = target.NewGroup(config)
 	}
