@@ -49,7 +49,7 @@ type Handler interface {
 	// forwarded or found to have nowhere to go. The observation is reused.
 	RTP(from packet.Side, o *meter.Observation)
 	// RTCP is called after the RTP that arrived before it. It returns what to
-	// forward, or nil for nothing, and may edit datagram but not keep it.
+	// forward, of any length, or nil, and may edit datagram but not keep it.
 	RTCP(from packet.Side, at time.Time, datagram []byte) []byte
 }
 
@@ -69,6 +69,9 @@ type Peer struct {
 	// Opaque is true if the peer sends something other than RTP, such as UDPTL
 	// or BFCP. All of it is forwarded and none of it measured.
 	Opaque bool
+	// Cipher is set if we terminate this peer's SRTP. A link with one on either
+	// side stays on the sockets.
+	Cipher Cipher
 }
 
 // Latch says from where a peer's media is accepted and to where it is sent.

@@ -51,22 +51,34 @@ func TestKernelRefusesLoopback(t *testing.T) {
 	b.must(f.Close())
 }
 
-func TestKernelNamesMissingPrivilege(t *testing.T) {
+func TestKernelNeedsTwoCapabilities(t *testing.T) {
 	n := namespaces(t)
 	local := n.local()
 	b := &bed{TB: t}
-	n.relay.Do(func() {
+	with := func(capabilities ...int) (f Forwarder, err error) {
 		// Capabilities belong to a thread, and Do keeps us on one.
-		header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
-		var held [2]unix.CapUserData
-		b.must(unix.Capget(&header, &held[0]))
-		none := held
-		none[0].Effective, none[1].Effective = 0, 0
-		b.must(unix.Capset(&header, &none[0]))
-		defer func() { b.must(unix.Capset(&header, &held[0])) }()
-		_, err := NewKernel(Config{Addresses: local[:], MinPort: minTestPort, MaxPort: maxTestPort})
+		n.relay.Do(func() {
+			header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+			var held [2]unix.CapUserData
+			b.must(unix.Capget(&header, &held[0]))
+			fewer := held
+			fewer[0].Effective, fewer[1].Effective = 0, 0
+			for _, c := range capabilities {
+				fewer[c/32].Effective |= 1 << (c % 32)
+			}
+			b.must(unix.Capset(&header, &fewer[0]))
+			f, err = NewKernel(Config{Addresses: local[:], MinPort: minTestPort, MaxPort: maxTestPort})
+			b.must(unix.Capset(&header, &held[0]))
+		})
+		return f, err
+	}
+	for _, tooFew := range [][]int{nil, {unix.CAP_BPF}, {unix.CAP_NET_ADMIN}} {
+		_, err := with(tooFew...)
 		wantError(t, err, "CAP_BPF", "CAP_NET_ADMIN")
-	})
+	}
+	f, err := with(unix.CAP_BPF, unix.CAP_NET_ADMIN)
+	b.must(err)
+	b.must(f.Close())
 }
 
 func reportsFullRing(b *bed) {

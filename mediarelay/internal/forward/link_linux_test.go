@@ -126,7 +126,15 @@ func (b *bed) tallied() (*call, *tally) {
 
 func allocatesNothing(b *bed) {
 	c, h := b.tallied()
-	media, buffer := c.next(), make([]byte, 200)
+	c.checkAllocations(h, c.next())
+	cipher := &xorCipher{key: 0xa1}
+	c.change(caller, func(p *Peer) { p.Cipher = cipher })
+	c.change(callee, func(p *Peer) { p.Cipher = cipher })
+	c.checkAllocations(h, cipher.wire(c.next()))
+}
+
+func (c *call) checkAllocations(h *tally, media []byte) {
+	b, buffer := c.bed, make([]byte, 200)
 	b.must(c.rtp[callee].conn.SetReadDeadline(time.Now().Add(patience)))
 	const runs = 200
 	allocations := testing.AllocsPerRun(runs, func() {
@@ -134,7 +142,7 @@ func allocatesNothing(b *bed) {
 		_, _ = c.rtp[callee].conn.Read(buffer)
 		c.Flush()
 	})
-	equal(b, "observations", h.rtp.Load(), runs+1)
+	equal(b, "observations", h.rtp.Swap(0), runs+1)
 	equal(b, "allocations for each packet", allocations, 0)
 }
 

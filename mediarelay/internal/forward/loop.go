@@ -33,6 +33,8 @@ type loop struct {
 	clock       clock
 	receiver    receiver
 	observation meter.Observation
+	// opened and sealed are where Ciphers write.
+	opened, sealed [maxDatagram]byte
 
 	// inletsMu is apart from mu so that Open does not wait for a Handler.
 	inletsMu sync.Mutex
@@ -175,7 +177,8 @@ func (lp *loop) catchUp(g *leg, until int64) {
 func (lp *loop) relayNext(in inlet) bool {
 	d, ok := lp.receiver.receive(in.socket())
 	if ok {
-		in.leg.relay(in.channel, &d, lp.clock.arrival(d.stamp, lp.clock.now()))
+		d.at = lp.clock.arrival(d.stamp, lp.clock.now())
+		in.leg.relay(in.channel, &d)
 	}
 	return ok
 }

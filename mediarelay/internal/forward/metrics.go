@@ -8,7 +8,7 @@ import (
 type metrics struct {
 	kernel, userspace prometheus.Counter
 
-	stranger, keepAlive, invalid               prometheus.Counter
+	stranger, keepAlive, invalid, srtp         prometheus.Counter
 	noDestination, forbidden, loop, sendFailed prometheus.Counter
 
 	missed, panics prometheus.Counter
@@ -31,6 +31,7 @@ func newMetrics(r prometheus.Registerer) *metrics {
 		stranger:      dropped.WithLabelValues("stranger"),
 		keepAlive:     dropped.WithLabelValues("keep_alive"),
 		invalid:       dropped.WithLabelValues("invalid"),
+		srtp:          dropped.WithLabelValues("srtp"),
 		noDestination: dropped.WithLabelValues("no_destination"),
 		forbidden:     dropped.WithLabelValues("forbidden_destination"),
 		loop:          dropped.WithLabelValues("loop"),

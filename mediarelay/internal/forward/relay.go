@@ -15,7 +15,9 @@ type datagram struct {
 	from  netip.AddrPort
 	// stamp is the kernel's time of arrival, in nanoseconds of the wall clock.
 	stamp int64
-	ttl   uint8
+	// at is stamp on the monotonic clock.
+	at  time.Time
+	ttl uint8
 }
 
 // An action is what becomes of a datagram.
@@ -29,27 +31,30 @@ const (
 )
 
 // relay deals with a datagram from the leg's side. The caller holds loop.mu.
-func (g *leg) relay(c channel, d *datagram, at time.Time) {
+func (g *leg) relay(c channel, d *datagram) {
+	if c == rtpChannel && !g.decrypt(d) {
+		return
+	}
 	l := g.link
 	l.mu.Lock()
-	act := g.screen(c, d, at)
-	out := g.other().route(c)
+	act := g.screen(c, d)
+	out, cipher := g.other().route(c), g.other().peer.Cipher
 	l.mu.Unlock()
 
 	switch act {
 	case pass:
 		g.forward(out, d.bytes)
 	case passAndMeasure:
-		g.forward(out, d.bytes)
+		g.forwardRTP(out, cipher, d.bytes)
 		o := &l.loop.observation
-		*o = meter.Observation{At: at, TTL: d.ttl, IPv6: g.local.Addr().Is6()}
+		*o = meter.Observation{At: d.at, TTL: d.ttl, IPv6: g.local.Addr().Is6()}
 		packet.ParseRTP(d.bytes, o)
 		if g.shortcut != nil {
 			g.shortcut.bypassed(o)
 		}
 		g.observe(o)
 	case passThroughHandler:
-		if edited := g.handleRTCP(at, d.bytes); len(edited) > 0 {
+		if edited := g.handleRTCP(d.at, d.bytes); len(edited) > 0 {
 			l.mu.Lock()
 			out = g.other().rtcpRoute()
 			l.mu.Unlock()
@@ -60,7 +65,7 @@ func (g *leg) relay(c channel, d *datagram, at time.Time) {
 
 // screen decides what becomes of a datagram, latches on to its source if it
 // should, and counts what it discards. The caller holds link.mu.
-func (g *leg) screen(c channel, d *datagram, at time.Time) action {
+func (g *leg) screen(c channel, d *datagram) action {
 	counters := g.link.forwarder.metrics
 	kind := packet.Classify(d.bytes)
 	act, e := g.treatment(c, kind)
@@ -74,18 +79,18 @@ func (g *leg) screen(c channel, d *datagram, at time.Time) action {
 		default:
 			counters.invalid.Inc()
 		}
-		g.link.hear(at)
+		g.link.hear(d.at)
 		return discard
 	}
 
 	k := &g.latches[c]
 	source, evidence := k.source, k.evidence
 	// Some peers send RTCP from their RTCP port to our RTP port.
-	if !g.admit(c, d.from, e, at) && (act != passThroughHandler || !g.latches[rtcpChannel].knows(d.from)) {
+	if !g.admit(c, d.from, e, d.at) && (act != passThroughHandler || !g.latches[rtcpChannel].knows(d.from)) {
 		counters.stranger.Inc()
 		return discard
 	}
-	g.link.hear(at)
+	g.link.hear(d.at)
 	if k.source != source || k.evidence != evidence {
 		g.link.updateShortcuts()
 	}
@@ -130,7 +135,7 @@ func (g *leg) handleRTCP(at time.Time, datagram []byte) []byte {
 	return g.link.handler.RTCP(g.side, at, datagram)
 }
 
-// survive recovers from a Handler's panic, and logs the link's first.
+// survive recovers from a panic in a Handler or a Cipher, and logs the link's first.
 func (l *Link) survive() {
 	cause := recover()
 	if cause == nil {
@@ -139,6 +144,6 @@ func (l *Link) survive() {
 	l.forwarder.metrics.panics.Inc()
 	if !l.panicked {
 		l.panicked = true
-		l.forwarder.log.Error("measuring a call failed; its media goes on", "panic", cause, "stack", string(debug.Stack()))
+		l.forwarder.log.Error("handling a packet failed; the call goes on", "panic", cause, "stack", string(debug.Stack()))
 	}
 }

@@ -68,8 +68,11 @@ func (s *kernelShortcut) update() {
 func (s *kernelShortcut) rule() fastpath.Rule {
 	k, in, out := s.collector.kernel, s.leg, s.leg.other()
 	source, r := in.latches[rtpChannel].mediaSource(), out.route(rtpChannel)
+	if in.peer.Opaque || in.peer.Cipher != nil || out.peer.Cipher != nil {
+		return fastpath.Rule{}
+	}
 	// Only the sockets can check each packet for a loop, so they keep all that goes to our addresses.
-	if !source.IsValid() || in.peer.Opaque || !r.to.IsValid() || r.forbidden || k.ports.behind(r.to.Addr()) != nil {
+	if !source.IsValid() || !r.to.IsValid() || r.forbidden || k.ports.behind(r.to.Addr()) != nil {
 		return fastpath.Rule{}
 	}
 	hop := k.routes.Lookup(out.local.Addr(), r.to.Addr())

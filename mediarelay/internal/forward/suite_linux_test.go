@@ -24,6 +24,8 @@ var (
 		sortsOtherProtocols,
 		relaysOpaqueMedia,
 		givesRTPBeforeRTCP,
+		authenticatesBeforeLatching,
+		reencryptsInUserspace,
 		survivesPanics,
 		neverWaitsForHandler,
 		closeEndsHandlerCalls,

@@ -23,7 +23,7 @@ type Rule struct {
 }
 
 // A Flow is one direction of one media line, under whichever Rule it has now.
-// Missed may be called at any time; Set and Close, only one at a time.
+// Missed may run alongside Set or Close; no other calls may overlap.
 type Flow struct {
 	maps *relayMaps
 	id   uint32
@@ -31,6 +31,8 @@ type Flow struct {
 	rule Rule
 	// counting is true once the flow has an entry in the map of missed observations.
 	counting bool
+	// missed receives that entry; a local variable would be allocated.
+	missed uint32
 }
 
 // NewFlow returns a flow whose observations go to ring and bear id, which no
@@ -80,8 +82,8 @@ func (f *Flow) Set(r Rule) error {
 // Missed returns how many packets have been forwarded unobserved, modulo 2³².
 // It reports false if the flow has never had a rule, or is closed.
 func (f *Flow) Missed() (n uint32, ok bool) {
-	err := f.maps.Missed.Lookup(&f.id, &n)
-	return n, err == nil
+	err := f.maps.Missed.Lookup(&f.id, &f.missed)
+	return f.missed, err == nil
 }
 
 // Close removes the flow from the kernel.

@@ -1,0 +1,56 @@
+package forward
+
+import "github.com/xrsbc/xrsbc/internal/packet"
+
+// A Cipher decrypts the RTP that one peer sends, and encrypts what it is sent.
+// RTCP is left to the Handler.
+//
+// Each method appends its result to dst, which is empty, has room for any
+// datagram, and does not overlap the input. No lock of the Link is held that
+// Configure or SendRTCP would need. A Cipher must be comparable, as a pointer is.
+type Cipher interface {
+	Open(dst, wire []byte) ([]byte, error)
+	Seal(dst, plain []byte) ([]byte, error)
+}
+
+// decrypt replaces SRTP with its plain text, before it can latch, and reports
+// whether the datagram may go on. The caller holds loop.mu.
+func (g *leg) decrypt(d *datagram) (ok bool) {
+	l := g.link
+	l.mu.Lock()
+	cipher := g.peer.Cipher
+	if cipher == nil || g.peer.Opaque || packet.Classify(d.bytes) != packet.RTP {
+		l.mu.Unlock()
+		return true
+	}
+	trial := g.latches[rtpChannel] // a copy, so that nothing is learned yet
+	plausible := trial.admit(d.from, g.trust(rtpChannel, d.from), proof, d.at)
+	l.mu.Unlock()
+	if !plausible {
+		l.forwarder.metrics.stranger.Inc()
+		return false
+	}
+	d.bytes, ok = l.crypt(cipher.Open, l.loop.opened[:0], d.bytes)
+	return ok
+}
+
+// forwardRTP sends plain text to the other side, under its cipher if it has one.
+func (g *leg) forwardRTP(r route, cipher Cipher, datagram []byte) {
+	ok := true
+	if cipher != nil {
+		datagram, ok = g.link.crypt(cipher.Seal, g.link.loop.sealed[:0], datagram)
+	}
+	if ok {
+		g.forward(r, datagram)
+	}
+}
+
+// crypt calls one of a Cipher's methods, and counts its failure or panic.
+func (l *Link) crypt(method func(dst, src []byte) ([]byte, error), dst, src []byte) (result []byte, ok bool) {
+	defer l.survive()
+	result, err := method(dst, src)
+	if err != nil {
+		l.forwarder.metrics.srtp.Inc()
+	}
+	return result, err == nil
+}
