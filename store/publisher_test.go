@@ -14,6 +14,7 @@ import (
 const streamKey = "xrsbc:{0}:calls"
 
 func TestRedisDownAtStartThenRestarted(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t)
 	server.Stop()
 	s, logs := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
@@ -37,6 +38,7 @@ func TestRedisDownAtStartThenRestarted(t *testing.T) {
 }
 
 func TestBacklogOutlivesTheProcess(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t)
 	cfg := Config{Dir: t.TempDir(), Redis: RedisConfig{URL: server.URL()}}
 	server.Stop()
@@ -51,6 +53,26 @@ func TestBacklogOutlivesTheProcess(t *testing.T) {
 	s, _ = open(t, cfg)
 	awaitCount(t, s.metrics.published, len(want))
 	wantStream(t, connectTo(t, server), streamKey, want)
+}
+
+func TestHungRedisDelaysNoCommit(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	client := connectTo(t, server)
+	if err := client.Do(t.Context(), "CLIENT", "PAUSE", 600_000, "WRITE").Err(); err != nil {
+		t.Skip("needs Redis 6.2:", err)
+	}
+	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
+	want := save(s, 0, 3)
+	awaitCount(t, s.metrics.saved, 3)
+	if published := count(s.metrics.published); published != 0 {
+		t.Fatalf("a paused Redis took %d records", published)
+	}
+	if err := client.ClientUnpause(t.Context()).Err(); err != nil {
+		t.Fatal(err)
+	}
+	awaitCount(t, s.metrics.published, 3)
+	wantStream(t, client, streamKey, want)
 }
 
 // replyLoser is a TCP proxy that lets a publish through and hangs up on its reply.
@@ -107,6 +129,7 @@ type writerFunc func([]byte) (int, error)
 func (f writerFunc) Write(b []byte) (int, error) { return f(b) }
 
 func TestLostReplyMakesNoDuplicate(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t)
 	var proxy replyLoser
 	proxy.toLose.Store(2)
@@ -122,6 +145,7 @@ func TestLostReplyMakesNoDuplicate(t *testing.T) {
 // Redis does not undo a script that fails, so no step may leave a record
 // marked but missing, or present and unmarked.
 func TestRefusalsNeitherLoseNorRepeat(t *testing.T) {
+	t.Parallel()
 	for name, tc := range map[string]struct{ fault, cure []any }{
 		"out of memory": {[]any{"CONFIG", "SET", "maxmemory", "1"}, []any{"CONFIG", "SET", "maxmemory", "0"}},
 		"stream taken":  {[]any{"SET", streamKey, "x"}, []any{"DEL", streamKey}},
@@ -147,6 +171,7 @@ func TestRefusalsNeitherLoseNorRepeat(t *testing.T) {
 }
 
 func TestRefusedRecordHoldsUpNoOther(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t)
 	client := connectTo(t, server)
 	if err := client.Set(t.Context(), "xrsbc:{0}:callid:call-0@example.net", "not a set", 0).Err(); err != nil {

@@ -37,6 +37,7 @@ func wantStream(t *testing.T, client *redis.Client, key string, want []string) {
 }
 
 func TestRedisKeys(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t)
 	client, ctx := connectTo(t, server), t.Context()
 	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL(), TTL: time.Hour}})
@@ -70,6 +71,7 @@ func TestRedisKeys(t *testing.T) {
 }
 
 func TestShardsPrefixAndReadingBack(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t)
 	cfg := RedisConfig{URL: server.URL(), Prefix: "voice", Shards: 3}
 	s, _ := open(t, Config{Redis: cfg})
@@ -94,6 +96,7 @@ func TestShardsPrefixAndReadingBack(t *testing.T) {
 }
 
 func TestStreamIsCapped(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t, "--stream-node-max-entries", "5")
 	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL(), StreamLength: 20}})
 	save(s, 0, 60)
@@ -104,6 +107,7 @@ func TestStreamIsCapped(t *testing.T) {
 }
 
 func TestRecordsSavedWithoutRedisStayLocal(t *testing.T) {
+	t.Parallel()
 	server, dir := testenv.StartRedis(t), t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	save(s, 0, 2)
@@ -115,6 +119,7 @@ func TestRecordsSavedWithoutRedisStayLocal(t *testing.T) {
 }
 
 func TestPassword(t *testing.T) {
+	t.Parallel()
 	server := testenv.StartRedis(t, "--requirepass", "right/#horse")
 	wrong := RedisConfig{URL: "redis://:battery@" + server.Addr}
 	s, logs := open(t, Config{Redis: wrong})
@@ -129,7 +134,16 @@ func TestPassword(t *testing.T) {
 	awaitCount(t, s.metrics.published, 1)
 }
 
+func TestDocumentedPermissionsAreEnough(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t, strings.Fields("--user sbc on >secret ~xrsbc:* +eval +set +sadd +pexpire +xadd +select")...)
+	s, _ := open(t, Config{Redis: RedisConfig{URL: "redis://" + server.Addr + "/2", Username: "sbc", Password: "secret"}})
+	save(s, 0, 1)
+	awaitCount(t, s.metrics.published, 1)
+}
+
 func TestBadURLIsNotQuoted(t *testing.T) {
+	t.Parallel()
 	for _, url := range []string{
 		"hunter2@127.0.0.1:6379", "redis://", "http://:hunter2@127.0.0.1", "redis://:hunter2%@127.0.0.1",
 		"redis://:hunter2@127.0.0.1/zero", "redis://hunter2#@127.0.0.1", "redis://hunter2?x@127.0.0.1", "redis://u:hunter2/x@127.0.0.1",

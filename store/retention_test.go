@@ -40,6 +40,7 @@ func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []str
 }
 
 func TestRetentionByAge(t *testing.T) {
+	t.Parallel()
 	dir, ids := fill(t, 70, waiting, published)
 	s, _ := open(t, Config{Dir: dir})
 	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), DefaultMaxBytes)
@@ -55,6 +56,7 @@ func TestRetentionByAge(t *testing.T) {
 }
 
 func TestRetentionBySizeTakesPublishedRecordsFirst(t *testing.T) {
+	t.Parallel()
 	const limit = 800_000 // room for about 170 of the 256
 	dir, ids := fill(t, 128, waiting, published)
 	s, logs := open(t, Config{Dir: dir, MaxBytes: limit})
@@ -72,6 +74,7 @@ func TestRetentionBySizeTakesPublishedRecordsFirst(t *testing.T) {
 }
 
 func TestRetentionCountsUnpublishedRecords(t *testing.T) {
+	t.Parallel()
 	dir, ids := fill(t, 100, waiting, localOnly, published)
 	s, logs := open(t, Config{Dir: dir, MaxBytes: 400_000})
 	eventually(t, "the log line", func() bool { return logs.has("had not reached Redis") })

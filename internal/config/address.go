@@ -135,7 +135,7 @@ func (a *targetAddress) UnmarshalText(text []byte) error {
 			host = addr.String()
 		}
 	}
-	if !transportOK || !hostOK || !portOK || port == 0 && host != rest && strings.HasSuffix(rest, ":0") {
+	if !transportOK || !hostOK || !portOK || strings.HasSuffix(rest, ":0") {
 		return errors.New("not a next hop; write udp://, tcp:// or tls:// and HOST:PORT, as in udp://127.0.0.1:5080")
 	}
 	*a = targetAddress{transport, host, port}

@@ -26,6 +26,8 @@ func (l *loader) decode(n *yaml.Node, key string, v reflect.Value, tag reflect.S
 	case !l.spend(n):
 	case n.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(n.Tag, "!!"):
 		l.fail(key, "YAML reads a leading ! as a tag; put the value in quotes")
+	case isNull(n) && n.Anchor != "":
+		l.fail(key, "YAML reads a leading & as an anchor; put the value in quotes")
 	case isNull(n):
 		delete(l.origins, key)
 	case isScalar(v):

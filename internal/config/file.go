@@ -102,9 +102,13 @@ type trunk struct {
 	Headers    []headerName `key:"headers"`
 	ForceRport bool         `key:"force_rport"`
 	Media      struct {
-		Address   hostAddress      `key:"address"`
-		Advertise hostAddress      `key:"advertise"`
-		Latch     mediarelay.Latch `key:"latch"`
+		Address   hostAddress           `key:"address"`
+		Advertise hostAddress           `key:"advertise"`
+		Latch     mediarelay.Latch      `key:"latch"`
+		NAT       bool                  `key:"nat"`
+		SRTP      mediarelay.SRTP       `key:"srtp"`
+		Mux       mediarelay.Preference `key:"rtcp_mux"`
+		Feedback  mediarelay.Preference `key:"avpf"`
 	} `key:"media"`
 	TLS struct {
 		CA          string `key:"ca"`

@@ -29,6 +29,9 @@ func (p Problem) String() string {
 	if p.Line > 0 {
 		place += fmt.Sprintf(":%d", p.Line)
 	}
+	if strings.HasPrefix(p.Source, "--") { // The user wrote no key.
+		p.Key = ""
+	}
 	parts := slices.DeleteFunc([]string{place, p.Key, p.Message}, func(s string) bool { return s == "" })
 	return report.Text(strings.Join(parts, ": "))
 }

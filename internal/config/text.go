@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
-	"strconv"
+	"sort"
 	"strings"
 	"unicode"
 
@@ -28,22 +28,30 @@ func (l *loader) parse(data []byte) *yaml.Node {
 		return nil
 	}
 
-	var root *yaml.Node
-	dec := yaml.NewDecoder(strings.NewReader(hideReferences(strings.Join(lines, "\n"))))
+	docs, err := parseDocuments(lines)
+	switch {
+	case err != nil:
+		l.failSyntax(lines, err)
+	case len(docs) > 1:
+		l.failAt(docs[1].Line, "", "a second YAML document starts here; remove the --- line")
+	case len(docs) == 1:
+		return docs[0].Content[0]
+	}
+	return nil
+}
+
+// parseDocuments returns the documents that are not empty.
+func parseDocuments(lines []string) (docs []*yaml.Node, err error) {
+	dec := yaml.NewDecoder(strings.NewReader(hideReferences(strings.Join(lines, "\n") + "\n")))
 	for {
-		var doc yaml.Node
-		switch err := dec.Decode(&doc); {
-		case errors.Is(err, io.EOF):
-			return root
-		case err != nil:
-			l.failSyntax(err)
-			return nil
-		case isNull(doc.Content[0]):
-		case root != nil:
-			l.failAt(doc.Line, "", "a second YAML document starts here; remove the --- line")
-			return nil
-		default:
-			root = doc.Content[0]
+		doc := new(yaml.Node)
+		if err := dec.Decode(doc); errors.Is(err, io.EOF) {
+			return docs, nil
+		} else if err != nil {
+			return nil, err
+		}
+		if !isNull(doc.Content[0]) {
+			docs = append(docs, doc)
 		}
 	}
 }
@@ -98,18 +106,22 @@ func strayCharacter(line string) string {
 
 func isReserved(r rune) bool { return unicode.IsControl(r) && r != '\t' || unicode.Is(unicode.Co, r) }
 
-var syntaxError = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
+var syntaxErrorPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 
-func (l *loader) failSyntax(err error) {
-	match := syntaxError.FindStringSubmatch(err.Error())
-	line, _ := strconv.Atoi(match[1]) // 0 if the library gives none
-	cause := match[2]
+func (l *loader) failSyntax(lines []string, err error) {
+	// The library's line is often that of the enclosing block. The true one is
+	// the first at which the file, cut off there, fails in the same way.
+	line := 1 + sort.Search(len(lines), func(i int) bool {
+		_, cutErr := parseDocuments(lines[:i+1])
+		return cutErr != nil && cutErr.Error() == err.Error()
+	})
+	cause := syntaxErrorPrefix.ReplaceAllString(err.Error(), "")
 	if strings.HasPrefix(cause, "unknown anchor") { // It goes on to quote what may be a password.
 		l.failAt(line, "", "a value that starts with * names no anchor; put it in quotes")
 		return
 	}
-	l.failAt(max(line, 1), "", "not valid YAML at or soon after this line (%s); "+
-		"check the indentation, and put quotes round a value that holds brackets or starts with punctuation", cause)
+	l.failAt(line, "", "not valid YAML (%s); check the indentation, close any bracket or quote, "+
+		"and put quotes round a value that holds brackets or starts with punctuation", cause)
 }
 
 func isNull(n *yaml.Node) bool { return n.ShortTag() == "!!null" }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 )
 
@@ -48,7 +49,10 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 			l.fail(key+".auth", "give both a username and a password")
 		}
 		policy, _ := l.refer(key+".policy", w.Policy, "policy", policyNames)
-		t.Media.Name, t.Media.Latch, t.Media.Policy = name, w.Media.Latch, policies[policy]
+		t.Media.Name, t.Media.Policy = name, policies[policy]
+		t.Media.Transport = mediarelay.Transport{
+			Latch: w.Media.Latch, NAT: w.Media.NAT, SRTP: w.Media.SRTP, Mux: w.Media.Mux, Feedback: w.Media.Feedback,
+		}
 		t.Media.Address, t.Media.Advertise = l.mediaAddress(f, name, peersOf(t), listeners)
 		trunks = append(trunks, t)
 	}

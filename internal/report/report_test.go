@@ -113,6 +113,14 @@ func TestUnscoredCallIsNotCalledGood(t *testing.T) {
 	}
 }
 
+func TestCaptureMayHaveMissedTheAnswer(t *testing.T) {
+	c := record.New(start, time.Time{}, start)
+	c.End.Reason = record.CaptureEnd
+	if got := render(t, Call, c); !strings.Contains(got, "no answer seen; its end was not seen") {
+		t.Error(got)
+	}
+}
+
 func TestTable(t *testing.T) {
 	const want = `ID                          ENDED (UTC)          FROM                      TO       DURATION  END         MOS-LQ  VERDICT
 01KJMBRX00AAAAAAAAAAAAAAAA  2026-03-01 09:31:32  +441632960001             太郎     1m30s     bye         3.40    burst_loss, caller leg inbound
