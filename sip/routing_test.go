@@ -102,9 +102,10 @@ func TestSpiral(t *testing.T) {
 		r.core.Sources = []Source{hostOf(r.east)}
 		r.config.Trunks = append(r.config.Trunks, Trunk{Name: "beyond", Targets: []Target{beyond.asTarget()}})
 		r.config.Routes = append(r.config.Routes, Route{From: "core", To: "beyond"})
+		done := make(chan struct{})
+		t.Cleanup(func() { close(done) }) // after the server's last transaction
 		a, _ := r.start()
-		b, done := r.party(beyond), make(chan struct{})
-		defer close(done)
+		b := r.party(beyond)
 		go sendBack(r.east, a.server, done)
 
 		_, invite := ring(a, b, a.sdp())
