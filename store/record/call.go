@@ -86,7 +86,7 @@ const (
 // End says how a call ended.
 type End struct {
 	Reason Reason `json:"reason"`
-	// By is nil only for a call that a capture does not show ending.
+	// By is nil if neither a capture nor a proxy shows who ended the call.
 	By *Role `json:"by"`
 	// SIPStatus is the final response to the caller's INVITE.
 	SIPStatus *int `json:"sip_status"`
@@ -104,6 +104,8 @@ const (
 	Timeout      Reason = "timeout"
 	MediaTimeout Reason = "media_timeout"
 	Shutdown     Reason = "shutdown"
+	// Unanswered marks a call that a proxy gave up without saying why.
+	Unanswered Reason = "unanswered"
 	// CaptureEnd marks a call that a capture does not show ending.
 	CaptureEnd Reason = "capture_end"
 )

@@ -6,6 +6,8 @@ type Leg struct {
 	Trunk     string  `json:"trunk"`
 	CallID    string  `json:"call_id"`
 	UserAgent *string `json:"user_agent"`
+	// Tag is the peer's From or To tag. Only calls that a proxy drives have it.
+	Tag string `json:"tag,omitempty"`
 	// Signalling is nil if no SIP message crossed this leg.
 	Signalling *Signalling `json:"signalling"`
 	// Media has an entry for each media line that was relayed.

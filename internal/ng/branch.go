@@ -1,0 +1,135 @@
+package ng
+
+import (
+	"crypto/sha256"
+	"time"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// branch is one fork of a call, with ports of its own towards both peers.
+type branch struct {
+	branchState
+	call    *call
+	session *mediarelay.Session
+	// timer fires at Deadline.
+	timer  *time.Timer
+	closed bool
+}
+
+type branchState struct {
+	// Via is the via-branch of the offer that made the branch.
+	Via   string
+	Peers [2]peer
+	Offer offer
+	// Status is the latest that the proxy has given for the INVITE, or zero.
+	Status int
+	// Negotiated is set by the first answer, and Connected once the call counts as answered.
+	Negotiated, Connected bool
+	// Signalled is the time of the latest offer or answer.
+	Signalled time.Time
+	// Deleted is the time of a delete that has yet to take effect, for the reason in End.
+	Deleted time.Time
+	End     record.End
+	// Deadline is when a delete takes effect or ringing has lasted too long; zero for neither.
+	Deadline time.Time
+}
+
+type peer struct {
+	Tag, Label string
+	Trunk      mediarelay.Trunk
+	// Transport is the trunk's, as the flags so far have changed it.
+	Transport mediarelay.Transport
+}
+
+// offer is a branch's latest offer.
+type offer struct {
+	From    mediarelay.Side
+	Via     string
+	Digest  [sha256.Size]byte
+	Options options
+	// Rewritten is what the proxy was given, and is given again if it repeats the offer.
+	Rewritten string
+	Answered  bool
+}
+
+func (c *call) addBranch(via string, trunks [2]mediarelay.Trunk) *branch {
+	b := &branch{call: c, branchState: branchState{Via: via}}
+	for side, trunk := range trunks {
+		b.Peers[side] = peer{Trunk: trunk, Transport: trunk.Transport}
+	}
+	b.Peers[mediarelay.Caller].Tag = c.CallerTag
+	cfg := &c.owner.server.cfg
+	b.session = cfg.Relay.NewSession(mediarelay.SessionConfig{
+		Caller: &trunks[mediarelay.Caller], Callee: &trunks[mediarelay.Callee],
+		OnTimeout: func() { c.owner.post(func() { b.timeOut(record.MediaTimeout) }) },
+	})
+	b.timer = time.AfterFunc(cfg.RingTimeout, func() { c.owner.post(b.expire) })
+	c.branches = append(c.branches, b)
+	return b
+}
+
+func (b *branch) calleeTag() string { return b.Peers[mediarelay.Callee].Tag }
+
+// confirmed reports whether the proxy has said that this branch's callee took the call.
+func (b *branch) confirmed() bool { return b.Status/100 == 2 }
+
+// advance acts on the status that came with a command, or on the lack of one.
+// From a proxy that gives none, early media cannot be told from an answered call.
+func (b *branch) advance(status int) {
+	if status != 0 && status < 300 && !b.confirmed() {
+		b.Status = status
+	}
+	if b.Negotiated && !b.Connected && (b.Status == 0 || b.confirmed()) {
+		b.Connected = true
+		b.session.Connect()
+	}
+	if status/100 == 2 {
+		b.call.closeAll(func(other *branch) bool { return !other.confirmed() })
+	}
+}
+
+// keep withdraws any delete.
+func (b *branch) keep() {
+	b.Deleted, b.End, b.Deadline = time.Time{}, record.End{}, time.Time{}
+	if !b.Connected {
+		b.wakeAfter(b.call.owner.server.cfg.RingTimeout)
+	}
+}
+
+func (b *branch) wakeAfter(d time.Duration) {
+	b.Deadline = time.Now().Add(d)
+	b.timer.Reset(d)
+}
+
+func (b *branch) expire() {
+	if b.closed || b.Deadline.IsZero() || time.Now().Before(b.Deadline) {
+		return
+	}
+	cfg := &b.call.owner.server.cfg
+	switch {
+	case b.Deleted.IsZero() && b.heardWithin(cfg.RingTimeout/2):
+		b.keep() // a long announcement, or a 2xx that the proxy did not mention
+	case !b.Deleted.IsZero() && b.Connected && b.heardWithin(b.Deadline.Sub(b.Deleted)/2):
+		b.keep() // the delete was for a refused re-INVITE
+	default:
+		b.timeOut(record.Timeout)
+	}
+}
+
+func (b *branch) heardWithin(d time.Duration) bool {
+	return time.Since(lastPacket(b.session.Snapshot(), roles[:]...)) < d
+}
+
+// timeOut closes the branch. A delete's reason comes before the one given.
+func (b *branch) timeOut(reason record.Reason) {
+	if b.closed {
+		return
+	}
+	if b.Deleted.IsZero() {
+		b.End = endedBySBC(reason)
+	}
+	b.call.close(b)
+	b.call.finishIfEmpty()
+}

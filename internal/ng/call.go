@@ -1,0 +1,214 @@
+package ng
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+const (
+	// maxBranches is above the 30 to which Kamailio can fork a request.
+	maxBranches = 32
+	// maxCallers bounds the calls that share one Call-ID.
+	maxCallers = 8
+)
+
+var (
+	// errLoadLimit makes a proxy try its next node.
+	errLoadLimit = errors.New("load limit")
+	// errUnknownCall has rtpengine's words, which scripts and log filters look for.
+	errUnknownCall = errors.New("Unknown call-id") //nolint:staticcheck // see above
+	errBranches    = fmt.Errorf("the call already has %d branches", maxBranches)
+	errCallers     = fmt.Errorf("%d calls already have this Call-ID", maxCallers)
+)
+
+// call is one call attempt, with all its forks. It gives one record.
+type call struct {
+	callState
+	owner    *owner
+	branches []*branch
+}
+
+// callState is plain data, as is branchState.
+type callState struct {
+	CallerTag string
+	From, To  string
+	Started   time.Time
+	// Closed holds the via-branch of the latest branches to have closed. A late
+	// delete for one of them must not be taken for the whole call's.
+	Closed []string
+	// Best is the record of the closed branch that is most likely to have won.
+	Best *record.Call
+}
+
+// find returns the call that a command's tags belong to, or nil.
+func (o *owner) find(cmd *command) *call {
+	for _, tag := range []string{cmd.fromTag, cmd.toTag} {
+		for _, c := range o.calls {
+			if c.CallerTag == tag {
+				return c
+			}
+		}
+	}
+	if cmd.toTag != "" || cmd.verb == verbOffer {
+		return nil
+	}
+	for _, c := range o.calls {
+		if cmd.fromTag == "" || c.branch(func(b *branch) bool { return b.calleeTag() == cmd.fromTag }) != nil {
+			return c
+		}
+	}
+	return nil
+}
+
+// open starts a call for its first offer.
+func (o *owner) open(cmd *command) (*call, error) {
+	s := o.server
+	if len(o.calls) == maxCallers {
+		return nil, errCallers
+	}
+	if s.calls.Add(1) > int64(s.cfg.MaxCalls) {
+		s.calls.Add(-1)
+		return nil, fmt.Errorf("%w: %d calls are in progress", errLoadLimit, s.cfg.MaxCalls)
+	}
+	// A first offer that has both tags is in a response, so it is the callee's.
+	c := &call{owner: o, callState: callState{
+		CallerTag: cmp.Or(cmd.toTag, cmd.fromTag), From: cmd.fromURI, To: cmd.toURI, Started: time.Now(),
+	}}
+	o.calls = append(o.calls, c)
+	o.listed.Store(true)
+	return c, nil
+}
+
+// parties returns the side that a command's from-tag names, and the callee's tag if it gives one.
+func (c *call) parties(cmd *command) (from mediarelay.Side, calleeTag string) {
+	if cmd.fromTag == c.CallerTag || cmd.fromTag == "" {
+		return mediarelay.Caller, cmd.toTag
+	}
+	return mediarelay.Callee, cmd.fromTag
+}
+
+// branch returns the latest branch that passes the first test that any passes.
+func (c *call) branch(tests ...func(*branch) bool) *branch {
+	for _, test := range tests {
+		for _, b := range slices.Backward(c.branches) {
+			if test(b) {
+				return b
+			}
+		}
+	}
+	return nil
+}
+
+// named returns the branch that a command picks out by tag or via-branch, or nil.
+func (c *call) named(cmd *command) *branch {
+	_, tag := c.parties(cmd)
+	byTag := func(b *branch) bool { return tag != "" && b.calleeTag() == tag }
+	byVia := func(b *branch) bool { return cmd.via != "" && b.Via == cmd.via }
+	return c.branch(
+		func(b *branch) bool { return byTag(b) && (byVia(b) || b.Offer.Via == cmd.via) },
+		func(b *branch) bool { return byVia(b) && (tag == "" || !b.confirmed()) },
+		byTag)
+}
+
+// remove takes a branch out of the call and frees its ports.
+func (c *call) remove(b *branch) *record.Call {
+	c.branches = slices.DeleteFunc(c.branches, func(other *branch) bool { return other == b })
+	b.closed = true
+	b.timer.Stop()
+	return b.session.Close()
+}
+
+// close ends a branch for the reason in its End, and returns its record.
+func (c *call) close(b *branch) *record.Call {
+	rec := c.remove(b)
+	c.describe(rec, b)
+	if b.Via != "" {
+		c.Closed = append(c.Closed[max(0, len(c.Closed)-maxBranches):], b.Via)
+	}
+	if c.Best == nil || compareBranches(rec, c.Best) >= 0 {
+		c.Best = rec
+	}
+	return rec
+}
+
+// closeAll ends the forks that have lost.
+func (c *call) closeAll(lost func(*branch) bool) {
+	for b := c.branch(lost); b != nil; b = c.branch(lost) {
+		b.End = cmp.Or(b.End, record.End{Reason: record.Unanswered})
+		c.close(b)
+	}
+}
+
+// finishIfEmpty hands over the record once the last branch has gone.
+func (c *call) finishIfEmpty() {
+	o := c.owner
+	if len(c.branches) > 0 {
+		return
+	}
+	o.calls = slices.DeleteFunc(o.calls, func(other *call) bool { return other == c })
+	o.listed.Store(len(o.calls) > 0)
+	o.server.calls.Add(-1)
+	if c.Best != nil {
+		o.server.metrics.ended.WithLabelValues(string(c.Best.End.Reason)).Inc()
+		o.server.cfg.OnRecord(c.Best)
+	}
+}
+
+// describe adds what signalling knows to a branch's record.
+func (c *call) describe(rec *record.Call, b *branch) {
+	rec.CallID, rec.From, rec.To, rec.End = c.owner.callID, c.From, c.To, b.End
+	rec.StartedAt = c.Started.UTC().Truncate(time.Millisecond)
+	if !b.Deleted.IsZero() {
+		rec.EndedAt = b.Deleted.UTC().Truncate(time.Millisecond)
+		if rec.AnsweredAt != nil {
+			rec.DurationMS = new(rec.EndedAt.Sub(*rec.AnsweredAt).Milliseconds())
+		}
+	}
+	if b.confirmed() {
+		rec.End.SIPStatus = new(b.Status)
+	}
+	for side := range rec.Legs {
+		rec.Legs[side].CallID, rec.Legs[side].Tag = rec.CallID, b.Peers[side].Tag
+	}
+}
+
+// compareBranches ranks the records of two branches. A proxy need not say which
+// fork won, but the caller sends its media to that one.
+func compareBranches(a, b *record.Call) int {
+	return cmp.Or(
+		cmp.Compare(standing(a), standing(b)),
+		lastPacket(a, record.Caller).Compare(lastPacket(b, record.Caller)),
+		cmp.Or(a.AnsweredAt, new(time.Time)).Compare(*cmp.Or(b.AnsweredAt, new(time.Time))))
+}
+
+func standing(rec *record.Call) int {
+	switch {
+	case rec.AnsweredAt == nil:
+		return 0
+	case rec.End.SIPStatus == nil:
+		return 1
+	}
+	return 2
+}
+
+// lastPacket returns when RTP last came from any of the given peers.
+func lastPacket(rec *record.Call, from ...record.Role) (last time.Time) {
+	for _, stream := range rec.Streams {
+		if slices.Contains(from, stream.From) && stream.EndedAt.After(last) {
+			last = stream.EndedAt
+		}
+	}
+	return last
+}
+
+var roles = [2]record.Role{mediarelay.Caller: record.Caller, mediarelay.Callee: record.Callee}
+
+func endedBySBC(reason record.Reason) record.End {
+	return record.End{Reason: reason, By: new(record.SBC)}
+}

@@ -1,0 +1,58 @@
+// Package ng answers rtpengine's control protocol, so that a SIP proxy such as
+// Kamailio or OpenSIPS can drive the media relay. docs/kamailio.md describes it.
+package ng
+
+import (
+	"log/slog"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// The values that a zero in [Config] stands for.
+const (
+	DefaultMaxCalls = 20_000
+	// DefaultRingTimeout outlasts a proxy's own limit on ringing (RFC 3261's timer C).
+	DefaultRingTimeout = 5 * time.Minute
+	// DefaultDeleteDelay covers a challenge or a failover, and the 4 s that a
+	// re-INVITE may wait after glare (RFC 3261 §14.1).
+	DefaultDeleteDelay = 5 * time.Second
+)
+
+// Config sets up a [Server].
+type Config struct {
+	Listen netip.AddrPort
+	// Sources may send commands. If there are none, only loopback may.
+	Sources []netip.Prefix
+
+	// Trunks are those that a direction may name. Each has its Address set.
+	Trunks []mediarelay.Trunk
+	// Defaults serve offers without a direction: the first that is of the wanted
+	// IP version. There must be at least one.
+	Defaults []mediarelay.Trunk
+
+	MaxCalls int
+	// RingTimeout ends a branch that has had neither an answer nor a delete.
+	RingTimeout time.Duration
+	// DeleteDelay is how long a call is kept after a delete that another offer may follow.
+	DeleteDelay time.Duration
+
+	Relay *mediarelay.Relay
+	// OnRecord is given each call's record, from many goroutines.
+	OnRecord func(*record.Call)
+	Logger   *slog.Logger
+	Metrics  prometheus.Registerer
+}
+
+func (c *Config) admits(source netip.Addr) bool {
+	source = source.Unmap().WithZone("")
+	if len(c.Sources) == 0 {
+		return source.IsLoopback()
+	}
+	return slices.ContainsFunc(c.Sources, func(p netip.Prefix) bool { return p.Contains(source) })
+}

@@ -1,0 +1,133 @@
+package ng
+
+import (
+	"errors"
+	"runtime/debug"
+	"slices"
+	"sync/atomic"
+
+	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+const (
+	// maxQueued bounds the commands that wait, and so their memory. A proxy has at
+	// most one under way for each of its worker processes.
+	maxQueued = 1024
+	// maxQueuedPerCall keeps one stuck call from using them all.
+	maxQueuedPerCall = 64
+)
+
+var errInternal = errors.New("internal error; the call has been ended")
+
+// owner does all the work for one Call-ID, in order of arrival. It has a
+// goroutine only while there is work.
+type owner struct {
+	server *Server
+	callID string
+	// calls has more than one entry only if callers with different tags share a Call-ID.
+	calls  []*call
+	listed atomic.Bool
+
+	// queue is guarded by the server's mu. Its head is the task that is running.
+	queue []func()
+}
+
+// submit queues a command, unless too many wait.
+func (s *Server) submit(x exchange, cmd *command) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o := s.owners[cmd.callID]
+	if s.queued >= maxQueued || o != nil && len(o.queue) >= maxQueuedPerCall {
+		return false
+	}
+	if o == nil {
+		o = &owner{server: s, callID: cmd.callID}
+		s.owners[o.callID] = o
+	}
+	s.enqueue(o, func() {
+		values, err := bencode.Dict(nil), errInternal
+		defer func() { s.reply(x, cmd, values, err) }()
+		values, err = o.handle(cmd)
+	})
+	return true
+}
+
+// post queues what a timer has found. A branch's timers bound how many there are.
+func (o *owner) post(task func()) {
+	s := o.server
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.closed && s.owners[o.callID] == o {
+		s.enqueue(o, task)
+	}
+}
+
+// enqueue needs mu.
+func (s *Server) enqueue(o *owner, task func()) {
+	s.queued++
+	if o.queue = append(o.queue, task); len(o.queue) == 1 {
+		s.workers.Go(func() { o.work(task) })
+	}
+}
+
+func (o *owner) work(task func()) {
+	for ; task != nil; task = o.next() {
+		if o.survives(task) {
+			continue
+		}
+		// Each try takes a branch or a call away, even if it panics too.
+		for len(o.calls) > 0 {
+			o.survives(o.shutDown)
+		}
+	}
+}
+
+// next returns the task after the one that has run, or nil.
+func (o *owner) next() func() {
+	s := o.server
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.queued--
+	if o.queue = slices.Delete(o.queue, 0, 1); len(o.queue) > 0 {
+		return o.queue[0]
+	}
+	if len(o.calls) == 0 {
+		delete(s.owners, o.callID)
+	}
+	return nil
+}
+
+func (o *owner) survives(task func()) (ok bool) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			o.server.log.Error("call failed", "call_id", o.callID, "panic", fault, "stack", string(debug.Stack()))
+		}
+	}()
+	task()
+	return true
+}
+
+func (o *owner) handle(cmd *command) (bencode.Dict, error) {
+	switch cmd.verb {
+	case verbOffer:
+		return o.offer(cmd)
+	case verbAnswer:
+		return o.answer(cmd)
+	case verbDelete:
+		return o.delete(cmd)
+	}
+	return o.query(cmd)
+}
+
+func (o *owner) shutDown() {
+	for _, c := range slices.Clone(o.calls) {
+		for _, b := range slices.Clone(c.branches) {
+			if b.Deleted.IsZero() {
+				b.End = endedBySBC(record.Shutdown)
+			}
+			c.close(b)
+		}
+		c.finishIfEmpty()
+	}
+}
