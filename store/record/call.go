@@ -43,6 +43,8 @@ type Call struct {
 	Streams []Stream `json:"streams"`
 	// StreamsOmitted counts the streams that did not fit in Streams.
 	StreamsOmitted int `json:"streams_omitted"`
+	// MeasurementGaps are the times, around a restart, when nothing was measured.
+	MeasurementGaps []Gap `json:"measurement_gaps"`
 	// Verdict is nil for a good call.
 	Verdict *Verdict `json:"verdict"`
 }
@@ -57,6 +59,8 @@ func New(started, answered, ended time.Time) *Call {
 		EndedAt:   stamp(ended),
 		Legs:      []Leg{},
 		Streams:   []Stream{},
+
+		MeasurementGaps: []Gap{},
 	}
 	if !answered.IsZero() {
 		c.AnsweredAt = new(stamp(answered))
@@ -72,6 +76,12 @@ func NewID(t time.Time) string {
 }
 
 func stamp(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
+
+// Gap is a stretch of time.
+type Gap struct {
+	From time.Time `json:"from"`
+	To   time.Time `json:"to"`
+}
 
 // Role names one of the three parties to a call.
 type Role string
@@ -104,6 +114,12 @@ const (
 	Timeout      Reason = "timeout"
 	MediaTimeout Reason = "media_timeout"
 	Shutdown     Reason = "shutdown"
+	// Recovered marks a call that could not be resumed after a restart.
+	Recovered Reason = "recovered"
+	// Operator marks a call that was ended through the API.
+	Operator Reason = "operator"
+	// Fault marks a call that a fault in the SBC itself ended.
+	Fault Reason = "fault"
 	// Unanswered marks a call that a proxy gave up without saying why.
 	Unanswered Reason = "unanswered"
 	// CaptureEnd marks a call that a capture does not show ending.
