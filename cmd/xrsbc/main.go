@@ -79,7 +79,7 @@ quality record for every call.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newServeCommand(), newCheckCommand(), newCallsCommand())
+	root.AddCommand(newDemoCommand(), newServeCommand(), newCheckCommand(), newCallsCommand())
 	root.AddCommand(newAnalyzeCommand(), newVersionCommand())
 	return root
 }
