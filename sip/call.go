@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
@@ -24,6 +25,7 @@ type call struct {
 	// apart the calls of a spiral.
 	mark string
 
+	id    atomic.Pointer[string] // the record's
 	ended atomic.Bool
 	// published is a copy of the answered dialog's legs, for other goroutines.
 	published atomic.Pointer[[2]leg]
@@ -40,6 +42,8 @@ type call struct {
 	deadline, sessionExpiry transaction.Timer
 	// holds counts the reasons to stay in the table.
 	holds int
+	// unrecorded is set for an attempt that was shed with no room for its record.
+	unrecorded bool
 	// byeChallenged is set while the sender of a BYE may try again with credentials.
 	byeChallenged bool
 }
@@ -59,39 +63,72 @@ type dialog struct {
 	invite *exchange
 }
 
-// startCall takes a new INVITE. Every attempt becomes a call, even one that
-// will be refused, so that it has one record however often it is repeated.
+// startCall takes a new INVITE. Unless it is shed, every attempt becomes a call,
+// even one that will be refused, so that it has one record however often it is repeated.
 func (s *Server) startCall(in *incoming, from *trunk) {
+	to, refusal := s.role.route(in, from)
+	if !s.load.admits(from.Name, in.waited, time.Now()) {
+		refusal = tooBusy
+	}
+	if s.shed(in, refusal, [2]*trunk{from, to.trunk}) {
+		return
+	}
 	invite := in.request
 	cseq, _ := invite.CSeq()
 	callID, tag := s.role.calleeIdentity(invite)
-	c := &call{
-		srv:     s,
-		routing: s.routing,
-		keys: [2]legKey{
-			{caller, strings.Clone(invite.CallID()), strings.Clone(invite.FromTag())},
-			{callee, strings.Clone(callID), strings.Clone(tag)},
-		},
-		origin: origin{from.Name, strings.Clone(invite.URI), cseq},
-		mark:   message.NewTag(),
-		holds:  1,
+	c := s.newCall(in.routing, [2]*trunk{from, to.trunk})
+	c.keys = [2]legKey{
+		{caller, strings.Clone(invite.CallID()), strings.Clone(invite.FromTag())},
+		{callee, strings.Clone(callID), strings.Clone(tag)},
 	}
-	c.queue = transaction.NewQueue(c.panicked)
-	to, refusal := s.role.route(in, from)
-	c.trunks = [2]*trunk{from, to.trunk}
+	c.origin, c.mark = origin{from.Name, strings.Clone(invite.URI), cseq}, message.NewTag()
 	in.tag = c.mark
 	if !in.keep(c.queue) {
 		return
 	}
 	s.starting.Add(1)
+	s.load.waiting.Add(1)
 	c.queue.Do(func() {
 		defer s.starting.Done()
+		s.load.waiting.Add(-1)
 		if !s.calls.add(c) {
 			in.refuse(looped)
 			return
 		}
 		c.begin(in, to, refusal)
 	})
+}
+
+func (s *Server) newCall(r *routing, trunks [2]*trunk) *call {
+	c := &call{srv: s, routing: r, trunks: trunks, holds: 1}
+	c.queue = transaction.NewQueue(c.panicked)
+	return c
+}
+
+func (c *call) sessionConfig() mediarelay.SessionConfig {
+	config := mediarelay.SessionConfig{
+		Caller:    &c.trunks[caller].Media,
+		OnTimeout: func() { c.queue.Do(func() { c.abort(mediaTimeout) }) },
+	}
+	if to := c.trunks[callee]; to != nil {
+		config.Callee = &to.Media
+	}
+	return config
+}
+
+func (c *call) setMedia(session *mediarelay.Session) {
+	c.media = session
+	c.id.Store(new(session.Snapshot().ID))
+}
+
+// run does work on the call's queue, and waits for it.
+func (c *call) run(work func()) {
+	done := make(chan struct{})
+	c.queue.Do(func() {
+		defer close(done)
+		work()
+	})
+	<-done
 }
 
 // trusts reports whether requests for one side of the call may come in on flow.

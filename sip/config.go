@@ -33,9 +33,21 @@ type Config struct {
 
 	// Relay carries the media. The Server does not close it.
 	Relay *mediarelay.Relay
-	// OnRecord is given the record of each call attempt, once. It is called
-	// from many goroutines and must not block.
+	// OnRecord is given the record of each call attempt, once, except for those
+	// beyond 100 a second that are shed. It is called from many goroutines and
+	// must not block.
 	OnRecord func(*record.Call)
+	// OnReport is given the body of each RFC 6035 report that a trunk sends by
+	// PUBLISH or NOTIFY, and says whether it is valid. It must not block. If it is
+	// nil, such requests are treated like any other.
+	OnReport func(trunk string, body []byte) bool
+	// Trace sees every valid SIP message, and the RTCP of every call. It is called
+	// from many goroutines and must not block.
+	Trace func(Trace)
+
+	// Secret signs a proxy's Path and Record-Route tokens, which outlive a restart
+	// only if it does (a random one).
+	Secret []byte
 
 	Logger  *slog.Logger          // nil discards
 	Metrics prometheus.Registerer // nil keeps none
@@ -84,8 +96,8 @@ type Trunk struct {
 // Source is a range of addresses that belongs to a trunk.
 type Source struct {
 	Prefix netip.Prefix
-	// Port 0 matches any, as it must for a peer that connects over TCP or TLS
-	// from a port that its system picks.
+	// Port 0 matches any. A connection comes from a port that the peer's system
+	// picks, so there Port only tells apart trunks on one host, by the top Via.
 	Port uint16
 }
 

@@ -32,11 +32,11 @@ type role interface {
 }
 
 // receive sorts one message. It runs on a socket's reader, so it never waits.
-func (s *Server) receive(m *message.Message, from transport.Flow) {
+func (s *Server) receive(m *message.Message, from transport.Flow, waited time.Duration) {
 	if s.transactions.Deliver(m, from) || !m.IsRequest() {
 		return
 	}
-	in := &incoming{srv: s, request: m, source: from, reply: from.Reply(m)}
+	in := &incoming{srv: s, routing: s.routing(), request: m, source: from, reply: from.Reply(m), waited: waited}
 	if m.ToTag() != "" && m.Method != message.Cancel {
 		if c, sender := s.calls.find(m, from); c != nil {
 			c.post(in, sender)
@@ -51,12 +51,13 @@ func (s *Server) receive(m *message.Message, from transport.Flow) {
 func (s *Server) receiveOutsideCall(in *incoming) {
 	req := in.request
 	startsDialog := req.ToTag() == "" && req.Method != message.Cancel
-	trunk := s.routing.sourceAt(in.source.Remote)
+	isReport := s.takesAsReport(req)
+	trunk := in.routing.senderOf(req, in.source)
 	isSource := trunk != nil
-	if !isSource && (!startsDialog || req.Method == message.Options) {
-		trunk = s.routing.targetAt(in.source)
+	if !isSource && (!startsDialog || req.Method == message.Options || isReport) {
+		trunk = in.routing.targetAt(in.source)
 	}
-	inRate := s.limiter.Allow(in.source.Remote.Addr(), time.Now())
+	inRate := in.routing.requests.Allow(in.source.Remote.Addr(), time.Now())
 	if trunk != nil {
 		in.sentBy(trunk)
 	}
@@ -66,8 +67,13 @@ func (s *Server) receiveOutsideCall(in *incoming) {
 		s.metrics.refusals.WithLabelValues(notATrunk.label).Inc()
 	case trunk == nil:
 		in.refuse(notATrunk)
+	case !inRate && !startsDialog:
+		// The screen has not counted it, so nothing would bound the refusals.
+		s.metrics.refusals.WithLabelValues(sourceRate.label).Inc()
 	case !inRate:
 		in.refuse(sourceRate)
+	case isReport:
+		s.serveReport(in, trunk)
 	case startsDialog && req.Method == message.Invite:
 		s.startCall(in, trunk)
 	case startsDialog && !isSource:
@@ -90,7 +96,7 @@ func needsCall(method string) bool {
 
 // answerOptions gives the status that an INVITE would get (RFC 3261 §11.2).
 func (s *Server) answerOptions(in *incoming) {
-	if s.calls.closed() {
+	if s.draining.Load() {
 		in.refuse(shuttingDown)
 		return
 	}

@@ -19,7 +19,6 @@ func (c *call) end(reason record.Reason, by record.Role, status int) {
 		q.release()
 	}
 	c.queue.Do(c.release) // after the goodbyes, which hold the call for longer
-	c.srv.metrics.ended.WithLabelValues(string(reason)).Inc()
 	c.report(record.End{Reason: reason, By: &by, SIPStatus: new(cmp.Or(c.details.status, status))})
 }
 
@@ -46,7 +45,7 @@ func (c *call) abortBy(by record.Role, r *refusal) {
 
 // panicked ends the call after a fault in the SBC itself.
 func (c *call) panicked(value any, stack []byte) {
-	c.srv.logPanic(value, stack)
+	c.logPanic(value, stack)
 	open := slices.Clone(c.open)
 	defer func() {
 		for _, x := range open {
@@ -54,6 +53,10 @@ func (c *call) panicked(value any, stack []byte) {
 		}
 	}()
 	c.abort(internalError)
+}
+
+func (c *call) logPanic(value any, stack []byte) {
+	c.srv.logPanic(value, stack, "call_id", c.keys[caller].callID)
 }
 
 // bye handles a peer's BYE.

@@ -127,7 +127,7 @@ func TestPanicEndsOnlyItsCall(t *testing.T) {
 		}
 		r.faults.Add(-1)
 		bothGetBye(c, d, "panic")
-		r.ended("rejected by sbc, 200")
+		r.ended("fault by sbc, 200")
 		r.finish(a, b)
 	})
 }

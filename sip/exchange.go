@@ -41,6 +41,10 @@ func (c *call) newExchange(in *incoming, from side) *exchange {
 func (c *call) receiveRequest(in *incoming, from side) {
 	x := c.newExchange(in, from)
 	defer c.tidy()
+	if c.srv.takesAsReport(in.request) {
+		in.acceptReport(c.trunks[from]) // even one that its BYE has overtaken
+		return
+	}
 	x.dialog = c.dialogOf(in.request, from)
 	isBye := in.request.Method == message.Bye
 	if x.dialog == nil || c.ended.Load() && !isBye {

@@ -3,6 +3,7 @@ package sip
 import (
 	"errors"
 	"strconv"
+	"time"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
@@ -15,9 +16,11 @@ const initialHops = 70
 // incoming is a request that waits for its response.
 type incoming struct {
 	srv     *Server
+	routing *routing // as it was when the request came
 	request *message.Message
 	source  transport.Flow // where it came from
 	reply   transport.Flow // where its responses go
+	waited  time.Duration  // in the socket, before it was read
 	// tag is for responses that the SBC makes itself.
 	tag string
 	// transaction is nil while the request is handled statelessly.
@@ -29,6 +32,14 @@ func (in *incoming) sentBy(t *trunk) {
 	if t.ForceRport && !in.source.Protocol.Reliable() {
 		in.reply = in.source
 	}
+}
+
+// newQueue returns an owner for a request that is no part of a call.
+func (in *incoming) newQueue() *transaction.Queue {
+	return transaction.NewQueue(func(value any, stack []byte) {
+		in.srv.logPanic(value, stack, "call_id", in.request.CallID())
+		in.refuse(internalError)
+	})
 }
 
 // keep gives the request a transaction, so that its repeats are absorbed. It

@@ -64,7 +64,7 @@ func (x *exchange) negotiateResponse(d *dialog, res *message.Message) *refusal {
 		r = x.offer(d, from, res)
 	case n.sent[x.from] != nil:
 		// A repeat of what a PRACK or UPDATE has since dealt with (RFC 6337 §3.1.1).
-		res.SetSDP(n.sent[x.from])
+		replaceSDP(res, n.sent[x.from])
 	default:
 		withholdSDP(res)
 	}
@@ -122,7 +122,7 @@ func (x *exchange) offer(d *dialog, from side, m *message.Message) *refusal {
 	}
 	n.offerer, n.offer, n.answer, n.carrier = from, sdp, nil, x
 	n.sent[from.Other()] = out
-	m.SetSDP(out)
+	replaceSDP(m, out)
 	return nil
 }
 
@@ -139,7 +139,7 @@ func (c *call) answer(d *dialog, from side, m *message.Message) *refusal {
 		}
 		n.answer, n.sent[from.Other()] = sdp, out
 	}
-	m.SetSDP(n.sent[from.Other()])
+	replaceSDP(m, n.sent[from.Other()])
 	return nil
 }
 
@@ -177,10 +177,19 @@ func (c *call) focus(d *dialog) *refusal {
 }
 
 // withholdSDP takes the addresses out of a description that is neither offer nor answer.
-func withholdSDP(m *message.Message) {
-	if sdp := m.SDP(); sdp != nil {
-		m.SetSDP(withoutMedia(sdp))
-	}
+func withholdSDP(m *message.Message) { m.EditSDP(withoutMedia) }
+
+// replaceSDP puts sdp in the place of the first description in m. Any other is
+// withheld, because its media would pass the SBC by.
+func replaceSDP(m *message.Message, sdp []byte) {
+	replaced := false
+	m.EditSDP(func(old []byte) []byte {
+		if replaced {
+			return withoutMedia(old)
+		}
+		replaced = true
+		return sdp
+	})
 }
 
 // withoutMedia returns a description with the streams and formats of sdp, but

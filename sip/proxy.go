@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
-	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -16,7 +15,12 @@ type proxy struct {
 	key []byte // signs flow tokens
 }
 
-func newProxy(s *Server) proxy { return proxy{s, []byte(rand.Text())} }
+func newProxy(s *Server, secret []byte) proxy {
+	if len(secret) == 0 {
+		secret = []byte(rand.Text())
+	}
+	return proxy{s, secret}
+}
 
 func (proxy) vet(req *message.Message) *refusal {
 	return badExtension(req, "Proxy-Require", func(string) bool { return false })
@@ -149,10 +153,7 @@ func (p proxy) serve(in *incoming, from *trunk) {
 // forward relays one transaction. The trunk's credentials are not used: they
 // would let any source register or subscribe as the SBC.
 func (p proxy) forward(in *incoming, from *trunk, to destination) {
-	queue := transaction.NewQueue(func(value any, stack []byte) {
-		p.logPanic(value, stack)
-		in.refuse(internalError)
-	})
+	queue := in.newQueue()
 	d := &delivery{
 		srv: p.Server, queue: queue, trunk: to.trunk, hops: to.hops,
 		build: func(h hop) *message.Message {

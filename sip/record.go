@@ -32,14 +32,32 @@ func (d *details) noteAgent(peer side, m *message.Message) {
 
 // report closes the media and hands over the record.
 func (c *call) report(end record.End) {
-	defer func() {
-		// A fault in measuring or storing must not keep the peers from being told.
-		if value := recover(); value != nil {
-			c.srv.logPanic(value, debug.Stack())
-		}
-	}()
+	defer c.contain()
 	rec := c.media.Close()
-	rec.CallID, rec.From, rec.To, rec.End = c.keys[caller].callID, c.details.from, c.details.to, end
+	if c.unrecorded {
+		c.srv.metrics.unrecorded.Inc()
+		return
+	}
+	c.describe(rec)
+	rec.End = end
+	c.srv.metrics.ended.WithLabelValues(string(end.Reason)).Inc()
+	c.srv.log.Debug("call ended", "call_id", rec.CallID, "id", rec.ID, "reason", end.Reason)
+	if c.srv.onRecord != nil {
+		c.srv.onRecord(rec)
+	}
+}
+
+// contain is deferred around measuring and storing, a fault in which must not
+// harm the call, or keep the peers from being told of its end.
+func (c *call) contain() {
+	if value := recover(); value != nil {
+		c.logPanic(value, debug.Stack())
+	}
+}
+
+// describe adds what signalling knows to a record of the media.
+func (c *call) describe(rec *record.Call) {
+	rec.CallID, rec.From, rec.To = c.keys[caller].callID, c.details.from, c.details.to
 	for i := range rec.Legs {
 		l := &rec.Legs[i]
 		l.CallID = c.keys[i].callID
@@ -49,9 +67,6 @@ func (c *call) report(end record.End) {
 		if flow := c.details.flows[i]; flow.Remote.IsValid() {
 			l.Signalling = &record.Signalling{Transport: flow.Protocol.String(), Local: flow.Local.String(), Remote: flow.Remote.String()}
 		}
-	}
-	if c.srv.onRecord != nil {
-		c.srv.onRecord(rec)
 	}
 }
 

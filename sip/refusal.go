@@ -20,11 +20,13 @@ type refusal struct {
 	status int
 	label  string        // for the counter, and the text of a BYE's Reason
 	reason record.Reason // for the record, if it is not plain rejection
+	sheds  bool          // for want of room, so it comes in floods
 
 	header, value string // tells the peer more
 }
 
 var (
+	badReport      = &refusal{status: 400, label: "report"}
 	notATrunk      = &refusal{status: 403, label: "not_a_trunk"}
 	noRoute        = &refusal{status: 404, label: "no_route"}
 	badMethod      = &refusal{status: 405, label: "method", header: "Allow", value: strings.Join(dialogMethods, ", ")}
@@ -38,29 +40,31 @@ var (
 	badSDP         = &refusal{status: 488, label: "sdp", header: "Warning", value: warning(399, "No usable session description")}
 	glare          = &refusal{status: 491, label: "glare"}
 	outOfOrder     = &refusal{status: 500, label: "cseq"}
-	internalError  = &refusal{status: 500, label: "panic"}
+	internalError  = &refusal{status: 500, label: "panic", reason: record.Fault}
 	unknownMethod  = &refusal{status: 501, label: "method"}
 	unreachable    = &refusal{status: 503, label: "unreachable"}
 
+	tooBusy    = overloaded("overload")
 	sourceRate = overloaded("source_rate")
 	callLimit  = overloaded("call_limit")
 	callRate   = overloaded("call_rate")
 	noRoom     = overloaded("transactions")
 	noPorts    = overloaded("media_ports")
 
-	noResponse     = &refusal{status: 408, label: "no_response", reason: record.Timeout}
-	noAck          = &refusal{status: 408, label: "no_ack", reason: record.Timeout}
-	ringTimeout    = &refusal{status: 408, label: "ring_timeout", reason: record.Timeout}
-	maxDuration    = &refusal{status: 408, label: "max_duration", reason: record.Timeout}
-	sessionExpired = &refusal{status: 408, label: "session_expired", reason: record.Timeout}
-	mediaTimeout   = &refusal{status: 408, label: "media_timeout", reason: record.MediaTimeout}
-	shuttingDown   = &refusal{status: 503, label: "shutdown", reason: record.Shutdown}
+	noResponse      = &refusal{status: 408, label: "no_response", reason: record.Timeout}
+	noAck           = &refusal{status: 408, label: "no_ack", reason: record.Timeout}
+	ringTimeout     = &refusal{status: 408, label: "ring_timeout", reason: record.Timeout}
+	maxDuration     = &refusal{status: 408, label: "max_duration", reason: record.Timeout}
+	sessionExpired  = &refusal{status: 408, label: "session_expired", reason: record.Timeout}
+	mediaTimeout    = &refusal{status: 408, label: "media_timeout", reason: record.MediaTimeout}
+	shuttingDown    = &refusal{status: 503, label: "shutdown", reason: record.Shutdown, sheds: true}
+	endedByOperator = &refusal{status: 480, label: "operator", reason: record.Operator}
 )
 
 // overloaded asks for the shortest pause, because a peer sends nothing at all
 // during it (RFC 3261 §21.5.4).
 func overloaded(label string) *refusal {
-	return &refusal{status: 503, label: label, header: "Retry-After", value: "1"}
+	return &refusal{status: 503, label: label, sheds: true, header: "Retry-After", value: "1"}
 }
 
 // notYet answers a request that has overtaken its sender's last (RFC 3261 §14.2).

@@ -118,7 +118,7 @@ func (r *rig) start() (a, b *party) {
 		cancel()
 		defer func() { _ = r.server.Shutdown(expired) }()
 		if !t.Failed() {
-			eventually(t, "the call table to empty", func() bool { return r.server.calls.closed() || len(r.server.calls.all()) == 0 })
+			eventually(t, "the call table to empty", func() bool { return r.server.draining.Load() || r.server.calls.empty() })
 			equal(t, "calls in progress", r.metric("xrsbc_calls_in_progress", ""), 0)
 			equal(t, "unexpected records", len(r.records), 0)
 			equal(t, "errors logged", r.faults.Load(), 0)

@@ -1,25 +1,31 @@
 package sip
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
-// routing is the trunks and the routes between them. It never changes once the
-// server runs, so a call can keep the one that it began with.
+// routing is the trunks, the routes between them and the limits on them. It never
+// changes once in use, so a call can keep the one that it began with.
 type routing struct {
 	trunks  []*trunk
 	sources map[Source]*trunk
-	// hosts holds the prefix of every source, whatever its port.
-	hosts map[netip.Prefix]bool
+	// hosts lists the trunks that have each prefix as a source, whatever its port.
+	hosts map[netip.Prefix][]*trunk
 	// prefixLengths lists the lengths in sources, longest first.
 	prefixLengths []int
+
+	quota *quota
+	// requests bounds what one address is served outside a call, and screen what it is even refused.
+	requests, screen *transport.Limiter
+	// calls counts those in the table that use this routing.
+	calls atomic.Int64
 }
 
 type route struct {
@@ -35,16 +41,29 @@ type destination struct {
 	hops  []hop
 }
 
-func newRouting(trunks []Trunk, routes []Route) (*routing, error) {
-	r := &routing{sources: map[Source]*trunk{}, hosts: map[netip.Prefix]bool{}}
-	for _, config := range trunks {
-		if err := r.addTrunk(config); err != nil {
-			return nil, fmt.Errorf("trunk %q: %w", config.Name, err)
+func newRouting(config Config) (*routing, error) {
+	limits := config.Limits.withDefaults()
+	heard := limits.RequestsPerSecond + maxRefusalsPerSecond
+	r := &routing{
+		sources:  map[Source]*trunk{},
+		hosts:    map[netip.Prefix][]*trunk{},
+		quota:    newQuota(limits.Calls, 0),
+		requests: transport.NewLimiter(limits.RequestsPerSecond, burst(limits.RequestsPerSecond)),
+		screen:   transport.NewLimiter(heard, burst(heard)),
+	}
+	for _, t := range config.Trunks {
+		if err := r.addTrunk(t); err != nil {
+			return nil, fmt.Errorf("trunk %q: %w", t.Name, err)
 		}
 	}
-	for _, config := range routes {
-		if err := r.addRoute(config); err != nil {
-			return nil, fmt.Errorf("route from %q to %q: %w", config.From, config.To, err)
+	for _, route := range config.Routes {
+		if err := r.addRoute(route); err != nil {
+			return nil, fmt.Errorf("route from %q to %q: %w", route.From, route.To, err)
+		}
+	}
+	for _, t := range r.trunks {
+		if err := t.checkTargets(config.Listen); err != nil {
+			return nil, err
 		}
 	}
 	slices.Sort(r.prefixLengths)
@@ -71,7 +90,8 @@ func (r *routing) addTrunk(config Trunk) error {
 		if other := r.sources[source]; other != nil && other != t {
 			return fmt.Errorf("source %s is in trunk %q too", source.Prefix, other.Name)
 		}
-		r.sources[source], r.hosts[source.Prefix] = t, true
+		r.sources[source] = t
+		r.hosts[source.Prefix] = slices.Compact(append(r.hosts[source.Prefix], t))
 		r.prefixLengths = append(r.prefixLengths, source.Prefix.Bits())
 	}
 	return nil
@@ -110,48 +130,6 @@ func (r *routing) first(matches func(*trunk) bool) *trunk {
 		return r.trunks[i]
 	}
 	return nil
-}
-
-// sourceAt returns the trunk with the most specific source that holds addr, or nil.
-func (r *routing) sourceAt(addr netip.AddrPort) *trunk {
-	for _, bits := range r.prefixLengths {
-		prefix, _ := addr.Addr().Prefix(bits) // too long for IPv4, it is zero and matches nothing
-		if t := cmp.Or(r.sources[Source{prefix, addr.Port()}], r.sources[Source{prefix, 0}]); t != nil {
-			return t
-		}
-	}
-	return nil
-}
-
-// targetAt returns a trunk with a target at the far end of flow, or nil.
-func (r *routing) targetAt(flow transport.Flow) *trunk {
-	return r.first(func(t *trunk) bool { return t.isTarget(flow) })
-}
-
-// trunkAt returns the trunk that we reach by connecting to addr, or nil.
-func (r *routing) trunkAt(addr netip.AddrPort) *trunk {
-	exact := r.first(func(t *trunk) bool { return t.targets.Contains(addr) })
-	return cmp.Or(exact, r.sourceAt(addr), r.targetOn(addr.Addr()))
-}
-
-// targetOn returns a trunk with a target on that host, or nil.
-func (r *routing) targetOn(host netip.Addr) *trunk {
-	return r.first(func(t *trunk) bool { return t.targets.ContainsHost(host) })
-}
-
-// owns reports whether what comes in on flow is from t.
-func (r *routing) owns(t *trunk, flow transport.Flow) bool {
-	return r.sourceAt(flow.Remote) == t || t.isTarget(flow)
-}
-
-// hasHost reports whether any trunk has a source or a target on that host.
-func (r *routing) hasHost(host netip.Addr) bool {
-	for _, bits := range r.prefixLengths {
-		if prefix, _ := host.Prefix(bits); r.hosts[prefix] {
-			return true
-		}
-	}
-	return r.targetOn(host) != nil
 }
 
 // routeByNumber finds the route of a trunk with the longest prefix of the called number.

@@ -2,13 +2,13 @@ package sip
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/xrsbc/xrsbc/mediarelay"
@@ -21,69 +21,74 @@ import (
 const (
 	// keepAlive is well within the time for which NATs remember an idle connection.
 	keepAlive = 30 * time.Second
-	// lookupGrace is how long Listen waits for DNS, so that the first calls find their targets.
+	// lookupGrace is how long Listen and Reload wait for DNS, so that the first calls find their targets.
 	lookupGrace = 2 * time.Second
-	// farewellT1s is how long Shutdown waits for peers, in units of T1: time to send a BYE four times.
-	farewellT1s = 8
 )
 
-// Server takes SIP from its trunks and connects their calls.
+// Server takes SIP from its trunks and connects their calls. It is safe for concurrent use.
 type Server struct {
 	role     role
+	fixed    fixed
 	timers   Timers
 	relay    *mediarelay.Relay
 	onRecord func(*record.Call)
+	onReport func(trunk string, body []byte) bool
+	trace    func(Trace)
 	log      *slog.Logger
 	metrics  metrics
 
 	transport    *transport.Layer
 	transactions *transaction.Layer
 	resolver     *target.Resolver
-	limiter      *transport.Limiter
-	routing      *routing
-	calls        callTable
-	quota        *quota
+	// routings holds the routing in force, and then the earlier ones that calls may still use.
+	routings atomic.Pointer[[]*routing]
+	calls    callTable
+	load     *load
 
 	// starting counts the calls on their way from a reader to the table.
 	starting sync.WaitGroup
-	shutdown sync.Once
+	draining atomic.Bool
+
+	control sync.Mutex // serialises Reload, Suspend and Shutdown
+	stopped bool
 }
 
-// Listen binds the listeners and serves on them until Shutdown.
+// Listen binds the listeners, and serves on them until Shutdown or Suspend.
 func Listen(config Config) (*Server, error) {
 	if config.Relay == nil || len(config.Listen) == 0 {
 		return nil, errors.New("sip: a media relay and at least one listener are needed")
 	}
-	routing, err := newRouting(config.Trunks, config.Routes)
+	first, err := newRouting(config)
 	if err != nil {
 		return nil, fmt.Errorf("sip: %w", err)
 	}
-	limits := config.Limits.withDefaults()
 	s := &Server{
+		fixed:    fixedIn(config),
 		timers:   config.Timers.withDefaults(),
 		relay:    config.Relay,
 		onRecord: config.OnRecord,
+		onReport: config.OnReport,
+		trace:    config.Trace,
 		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
-		limiter:  transport.NewLimiter(limits.RequestsPerSecond, burst(limits.RequestsPerSecond)),
-		routing:  routing,
-		quota:    newQuota(limits.Calls, 0),
+		resolver: target.NewResolver(config.Resolver),
+		load:     newLoad(),
 	}
+	s.routings.Store(new([]*routing))
 	s.role = b2bua{s}
 	if config.Mode == Proxy {
-		s.role = newProxy(s)
+		s.role = newProxy(s, config.Secret)
 	}
-	if err := s.bind(config, limits); err != nil {
+	if err := s.bind(config); err != nil {
 		return nil, fmt.Errorf("sip: %w", err)
 	}
-	s.metrics = newMetrics(config.Metrics, s.quota)
 	s.transactions = transaction.NewLayer(transaction.Config{
 		// T2 and T4 keep the proportions of RFC 3261 table 4.
 		Timers:  transaction.Timers{T1: s.timers.T1, T2: 8 * s.timers.T1, T4: 10 * s.timers.T1},
 		Send:    s.transport.Send,
 		Metrics: config.Metrics,
 	})
-	s.resolver = target.NewResolver(config.Resolver)
-	s.watchTargets(config.Metrics)
+	s.install(first)
+	s.metrics = newMetrics(config.Metrics, s)
 	s.transport.Serve(s.receive)
 	return s, nil
 }
@@ -104,13 +109,8 @@ func (l Limits) withDefaults() Limits {
 	return l
 }
 
-// bind opens the listeners, and checks that they can reach every target.
-func (s *Server) bind(config Config, limits Limits) (err error) {
-	for _, t := range s.routing.trunks {
-		if err := t.checkTargets(config.Listen); err != nil {
-			return err
-		}
-	}
+// bind opens the listeners.
+func (s *Server) bind(config Config) (err error) {
 	listeners := make([]transport.Listener, len(config.Listen))
 	for i, l := range config.Listen {
 		listeners[i] = transport.Listener{
@@ -119,28 +119,43 @@ func (s *Server) bind(config Config, limits Limits) (err error) {
 			Advertise: netip.AddrPortFrom(l.Advertise, 0),
 		}
 	}
-	s.transport, err = transport.Listen(transport.Config{
+	settings := transport.Config{
 		Listen:      listeners,
 		ServerTLS:   config.TLS,
 		ClientTLS:   s.clientTLS,
 		KeepAlive:   keepAlive,
-		MaxAccepted: limits.Connections,
+		MaxAccepted: s.fixed.connections,
 		Admit:       s.admit,
+		Screen:      s.screen,
 		Logger:      s.log,
 		Metrics:     config.Metrics,
-	})
+	}
+	if s.trace != nil {
+		settings.Trace = s.traceSIP
+	}
+	s.transport, err = transport.Listen(settings)
 	return err
 }
 
 // admit lets any datagram in, because refusing it takes no state. A connection
 // is state, so only a trunk's hosts may open one.
 func (s *Server) admit(protocol transport.Protocol, source netip.AddrPort) bool {
-	return protocol == transport.UDP || s.routing.hasHost(source.Addr())
+	if protocol == transport.UDP {
+		return true
+	}
+	for r := range s.routingsInUse {
+		if r.hasHost(source.Addr()) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Server) clientTLS(remote netip.AddrPort) *tls.Config {
-	if t := s.routing.trunkAt(remote); t != nil {
-		return t.TLS
+	for r := range s.routingsInUse {
+		if t := r.trunkAt(remote); t != nil {
+			return t.TLS
+		}
 	}
 	return nil
 }
@@ -154,42 +169,7 @@ func (s *Server) Addrs() []Listener {
 	return bound
 }
 
-// Shutdown refuses new calls, ends those in progress with BYE or CANCEL, and
-// closes the listeners. It waits for peers to answer for 8×T1, or until ctx is
-// done, which it reports as an error. Either way every record has been given to
-// OnRecord when it returns.
-func (s *Server) Shutdown(ctx context.Context) (err error) {
-	s.shutdown.Do(func() {
-		empty := s.calls.close()
-		s.endCalls()
-		select {
-		case <-empty:
-		case <-time.After(farewellT1s * s.timers.T1):
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
-		s.routing.close()
-		s.resolver.Close()
-		err = errors.Join(err, s.transport.Close())
-		s.starting.Wait()
-		s.transactions.Close()
-	})
-	return err
-}
-
-// endCalls returns when every call in the table has its record.
-func (s *Server) endCalls() {
-	var ending sync.WaitGroup
-	for _, c := range s.calls.all() {
-		ending.Add(1)
-		c.queue.Do(func() {
-			defer ending.Done()
-			c.abort(shuttingDown)
-		})
-	}
-	ending.Wait()
-}
-
-func (s *Server) logPanic(value any, stack []byte) {
-	s.log.Error("panic in SIP handling", "panic", value, "stack", string(stack))
+// logPanic logs a fault, with the attributes that say what it struck.
+func (s *Server) logPanic(value any, stack []byte, about ...any) {
+	s.log.Error("panic in SIP handling", append(about, "panic", value, "stack", string(stack))...)
 }

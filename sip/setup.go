@@ -2,9 +2,7 @@ package sip
 
 import (
 	"cmp"
-	"slices"
 
-	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -30,15 +28,9 @@ func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
 	s := &setup{exchange: c.newExchange(in, caller), to: to}
 	c.setup, c.focused = s, &s.start
 	c.details.noteInvite(in)
-	config := mediarelay.SessionConfig{
-		Caller:    &c.trunks[caller].Media,
-		OnTimeout: func() { c.queue.Do(func() { c.abort(mediaTimeout) }) },
-	}
-	if to.trunk != nil {
-		config.Callee = &to.trunk.Media
-	}
-	c.media = c.srv.relay.NewSession(config)
+	c.setMedia(c.srv.relay.NewSession(c.sessionConfig()))
 	if r := s.admit(unrouted); r != nil {
+		c.unrecorded = r.sheds && !c.srv.load.records.Allow()
 		c.abort(r)
 		return
 	}
@@ -58,7 +50,7 @@ func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
 // admit runs the checks on a new call, the cheapest first. Ports come last.
 func (s *setup) admit(unrouted *refusal) *refusal {
 	c := s.call
-	if c.srv.calls.closed() {
+	if c.srv.draining.Load() {
 		return shuttingDown
 	}
 	if r := cmp.Or(s.vet(), unrouted); r != nil {
@@ -67,7 +59,7 @@ func (s *setup) admit(unrouted *refusal) *refusal {
 	if len(s.to.hops) == 0 {
 		return unreachable
 	}
-	for _, q := range slices.Compact([]*quota{c.srv.quota, c.trunks[caller].quota, c.trunks[callee].quota}) {
+	for _, q := range c.routing.quotas(c.trunks) {
 		if r := q.take(); r != nil {
 			return r
 		}
@@ -78,7 +70,11 @@ func (s *setup) admit(unrouted *refusal) *refusal {
 	if len(s.request.Body) == 0 && hasType(s.request, "application/sdp") {
 		return badSDP // an empty description, which is not the same as none (RFC 3261 §20.15)
 	}
-	return s.negotiateRequest(&s.start)
+	r := s.negotiateRequest(&s.start)
+	if r == nil || r == noPorts {
+		c.srv.load.portless.Store(r == noPorts)
+	}
+	return r
 }
 
 func (s *setup) build(h hop) *message.Message {

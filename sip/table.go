@@ -29,8 +29,6 @@ type callTable struct {
 	mu sync.RWMutex
 	// calls has several under one key after a spiral, or a new try with the same Call-ID.
 	calls map[legKey][]*call
-	// empty is made by close, and is signalled whenever the last call leaves.
-	empty chan struct{}
 }
 
 // add enters a call, unless its INVITE is that of a call in progress come again
@@ -53,6 +51,7 @@ func (t *callTable) add(c *call) bool {
 	for _, key := range c.keys {
 		t.calls[key] = append(t.calls[key], c)
 	}
+	c.routing.calls.Add(1)
 	return true
 }
 
@@ -66,7 +65,7 @@ func (t *callTable) remove(c *call) {
 			delete(t.calls, key)
 		}
 	}
-	t.signalIfEmpty()
+	c.routing.calls.Add(-1)
 }
 
 // find returns the call that a request within a dialog belongs to, and the side
@@ -96,7 +95,7 @@ func (t *callTable) find(req *message.Message, source transport.Flow) (found *ca
 func (t *callTable) findAnswered(callID string, tags [2]string) (*call, side) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	for _, key := range [...]legKey{{caller, callID, tags[0]}, {caller, callID, tags[1]}, {callee, callID, tags[0]}, {callee, callID, tags[1]}} {
+	for _, key := range possibleKeys(callID, tags) {
 		for _, c := range t.calls[key] {
 			legs := c.published.Load()
 			if legs == nil {
@@ -108,6 +107,12 @@ func (t *callTable) findAnswered(callID string, tags [2]string) (*call, side) {
 		}
 	}
 	return nil, caller
+}
+
+func (t *callTable) empty() bool {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return len(t.calls) == 0
 }
 
 func (t *callTable) all() []*call {
@@ -122,26 +127,18 @@ func (t *callTable) all() []*call {
 	return all
 }
 
-// close marks the server as shutting down. The channel receives once the table is empty.
-func (t *callTable) close() <-chan struct{} {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.empty = make(chan struct{}, 1)
-	t.signalIfEmpty()
-	return t.empty
-}
-
-func (t *callTable) closed() bool {
+// holding returns a call with a leg that m belongs to, and the side of that leg.
+func (t *callTable) holding(m *message.Message) (*call, side) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return t.empty != nil
-}
-
-func (t *callTable) signalIfEmpty() {
-	if len(t.calls) == 0 {
-		select {
-		case t.empty <- struct{}{}:
-		default:
+	for _, key := range possibleKeys(m.CallID(), [2]string{m.FromTag(), m.ToTag()}) {
+		if calls := t.calls[key]; len(calls) > 0 {
+			return calls[len(calls)-1], key.side
 		}
 	}
+	return nil, caller
+}
+
+func possibleKeys(callID string, tags [2]string) [4]legKey {
+	return [...]legKey{{caller, callID, tags[0]}, {caller, callID, tags[1]}, {callee, callID, tags[0]}, {callee, callID, tags[1]}}
 }

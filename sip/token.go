@@ -46,8 +46,8 @@ func (p proxy) redeem(params message.Params, in *incoming) (destination, bool) {
 	}
 	// The signature vouches for the form of each field.
 	fields := strings.Split(string(token[signatureSize:]), "\x00")
-	holder, to := p.routing.named(fields[0]), p.routing.named(fields[1])
-	if holder == nil || to == nil || !p.routing.owns(holder, in.source) {
+	holder, to := in.routing.named(fields[0]), in.routing.named(fields[1])
+	if holder == nil || to == nil || !in.routing.owns(holder, in.source) {
 		return destination{}, false
 	}
 	flow := transport.Flow{Name: fields[5]}

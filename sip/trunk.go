@@ -9,8 +9,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
@@ -52,13 +50,11 @@ func (t *trunk) isTarget(flow transport.Flow) bool {
 	return t.targets.Contains(flow.Remote)
 }
 
-// watchTargets starts resolving and probing the targets of every trunk.
-func (s *Server) watchTargets(registry prometheus.Registerer) {
-	// A probe that opens a connection consults every trunk, so none starts until all are ready.
-	ready := make(chan struct{})
-	defer close(ready)
-	for _, t := range s.routing.trunks {
-		config := target.Config{Name: t.Name, Resolver: s.resolver, Logger: s.log, Metrics: registry}
+// watchTargets starts resolving the targets of every trunk of r. A probe that opens
+// a connection consults the routing in force, so none starts until inForce is closed.
+func (s *Server) watchTargets(r *routing, inForce <-chan struct{}) {
+	for _, t := range r.trunks {
+		config := target.Config{Name: t.Name, Resolver: s.resolver, Logger: s.log}
 		for _, to := range t.Targets {
 			config.Targets = append(config.Targets, target.Target{
 				Protocol: transport.Protocol(to.Transport), Host: to.Host, Port: to.Port, Priority: to.Priority, Weight: to.Weight,
@@ -67,15 +63,19 @@ func (s *Server) watchTargets(registry prometheus.Registerer) {
 		if t.Probe > 0 {
 			config.ProbeInterval = t.Probe
 			config.Probe = func(ctx context.Context, to transport.Addr) error {
-				<-ready
+				<-inForce
 				return s.probe(ctx, t, to)
 			}
 		}
-		t.targets = target.NewGroup(config)
+		var previous *target.Group
+		if old := s.lastNamed(t.Name); old != nil {
+			previous = old.targets
+		}
+		t.targets = target.NewGroup(config, previous)
 	}
 	grace, cancel := context.WithTimeout(context.Background(), lookupGrace)
 	defer cancel()
-	for _, t := range s.routing.trunks {
+	for _, t := range r.trunks {
 		select {
 		case <-t.targets.Ready():
 		case <-grace.Done():
@@ -99,7 +99,7 @@ func (s *Server) probe(ctx context.Context, t *trunk, to transport.Addr) error {
 	req.SetCSeq(1, message.Options)
 
 	result := make(chan error, 1)
-	queue := transaction.NewQueue(s.logPanic)
+	queue := transaction.NewQueue(func(value any, stack []byte) { s.logPanic(value, stack, "trunk", t.Name) })
 	var client *transaction.Client
 	queue.Do(func() {
 		client = s.transactions.NewClient(queue, req, flow, func(res *message.Message) {

@@ -117,6 +117,7 @@ func TestTargetsBySRV(t *testing.T) {
 		a, b := r.start()
 		eventually(t, "the look-up", func() bool { return r.metric("xrsbc_sip_trunk_targets", "up core") == 2 })
 		_, invite := ring(a, b, a.sdp())
+		equal(t, "the Request-URI", invite.uri(), "sip:1234@core.test")
 		b.respond(invite, 503)
 		r.takeOver(a, backup)
 	})

@@ -13,50 +13,60 @@ const (
 	maxNesting = 4
 )
 
-// SDP returns the session description, be it the body or one of its parts, or
-// nil if there is none.
-func (m *Message) SDP() []byte {
-	sdp, _ := m.findSDP(0)
-	return sdp
+// SDP returns the session description, be it the body or the first such part of
+// it, or nil if there is none.
+func (m *Message) SDP() (first []byte) {
+	m.editSDP(0, func(sdp []byte) []byte {
+		if first == nil {
+			first = sdp
+		}
+		return nil
+	})
+	return first
 }
 
-// SetSDP replaces the session description, keeping every other byte of a
-// multipart body. If there is none, sdp becomes the whole body.
+// SetSDP makes sdp the whole body.
 func (m *Message) SetSDP(sdp []byte) {
-	old, rebuild := m.findSDP(0)
-	if old == nil {
-		m.Set("Content-Type", sdpType)
-		m.Body = sdp
-		return
-	}
-	m.Body = rebuild(sdp)
+	m.Set("Content-Type", sdpType)
+	m.Body = sdp
 }
 
-// findSDP returns the first session description in m, a message or a body
-// part, and a function that makes m's body anew around another.
-func (m *Message) findSDP(depth int) (sdp []byte, rebuild func([]byte) []byte) {
+// EditSDP replaces each session description in turn with what edit makes of it,
+// keeping every other byte of a multipart body.
+func (m *Message) EditSDP(edit func(sdp []byte) []byte) {
+	if body := m.editSDP(0, edit); body != nil {
+		m.Body = body
+	}
+}
+
+// editSDP returns the new body of m, a message or a body part. Both it and edit
+// return nil for no change.
+func (m *Message) editSDP(depth int, edit func([]byte) []byte) (body []byte) {
 	kind, params := SplitParams(m.Get("Content-Type"))
 	major, minor, _ := strings.Cut(kind, "/")
 	major = trim(major)
 	switch {
 	case len(m.Body) == 0:
 	case strings.EqualFold(major, "application") && strings.EqualFold(trim(minor), "sdp"):
-		return m.Body, func(sdp []byte) []byte { return sdp }
+		return edit(m.Body)
 	case strings.EqualFold(major, "multipart") && depth < maxNesting:
 		boundary, _ := params.Get("boundary")
+		copied := 0
 		for _, span := range parts(m.Body, boundary) {
 			var part Message
 			part.Body, _ = part.readHeaders(m.Body[span.start:span.end])
-			if sdp, inner := part.findSDP(depth + 1); sdp != nil {
-				return sdp, func(sdp []byte) []byte {
-					content := inner(sdp)
-					head := m.Body[span.start : span.end-len(part.Body)]
-					return slices.Concat(m.Body[:span.start], withLength(head, len(content)), content, m.Body[span.end:])
-				}
+			if content := part.editSDP(depth+1, edit); content != nil {
+				head := m.Body[span.start : span.end-len(part.Body)]
+				body = append(body, m.Body[copied:span.start]...)
+				body = append(append(body, withLength(head, len(content))...), content...)
+				copied = span.end
 			}
 		}
+		if body != nil {
+			return append(body, m.Body[copied:]...)
+		}
 	}
-	return nil, nil
+	return nil
 }
 
 // withLength corrects the Content-Length in a part's head, if it has one.

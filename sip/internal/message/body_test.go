@@ -22,13 +22,14 @@ func TestOnlyTheSDPChanges(t *testing.T) {
 		"whole body": {"Content-Type: application/SDP;charset=utf-8\r\n", oldSDP},
 		"nested":     {nestedType, nestedBody},
 		"LF only":    {mixed, "--b\nContent-Type: application/sdp\n\n" + oldSDP + "\n--b\n\nx\n--b--\n"},
+		"two parts":  {mixed, strings.Repeat("--b\r\nContent-Type: application/sdp\r\n\r\n"+oldSDP+"\r\n", 2) + "--b--"},
 		"not closed": {mixed, "--b\r\nContent-Type: application/sdp\r\n\r\n" + oldSDP},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := mustParse(t, options+c.kind+"\r\n"+c.body)
 			equal(t, "SDP", string(m.SDP()), oldSDP)
 			edited := m.Clone()
-			edited.SetSDP([]byte(newSDP))
+			edited.EditSDP(func([]byte) []byte { return []byte(newSDP) })
 			equal(t, "body", string(edited.Body), strings.NewReplacer(oldSDP, newSDP, "Length: 12", "Length: 15").Replace(c.body))
 			equal(t, "headers", lines(edited), lines(m))
 			equal(t, "original body", string(m.Body), c.body)

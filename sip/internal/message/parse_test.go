@@ -200,7 +200,7 @@ func FuzzParse(f *testing.F) {
 			equal(t, "second trip", mustParse(t, string(wire)).Bytes(), wire)
 		}
 		if m.SDP() != nil {
-			m.SetSDP([]byte("v=0\r\n"))
+			m.EditSDP(func([]byte) []byte { return []byte("v=0\r\n") })
 			equal(t, "SDP", string(m.SDP()), "v=0\r\n")
 		}
 	})

@@ -6,18 +6,16 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
 // Config describes one trunk's targets.
 type Config struct {
-	Name     string // of the trunk, for logs and metrics
+	Name     string // of the trunk, for logs
 	Targets  []Target
 	Resolver *Resolver // needed if a target has a host name
 	// Probe asks an address whether it is up, and returns when it knows or ctx
@@ -25,7 +23,6 @@ type Config struct {
 	Probe         func(ctx context.Context, addr transport.Addr) error
 	ProbeInterval time.Duration // zero: 30 s
 	Logger        *slog.Logger
-	Metrics       prometheus.Registerer
 }
 
 // Group keeps a trunk's addresses and their health up to date. Its methods never
@@ -42,8 +39,9 @@ type Group struct {
 	random  *rand.Rand
 }
 
-// NewGroup starts looking up and probing the targets.
-func NewGroup(config Config) *Group {
+// NewGroup starts looking up and probing the targets. It begins with what previous,
+// which may be nil, knows of them.
+func NewGroup(config Config, previous *Group) *Group {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler)).With("trunk", config.Name)
 	config.ProbeInterval = cmp.Or(config.ProbeInterval, defaultProbeInterval)
 	ctx, cancel := context.WithCancel(context.Background())
@@ -52,8 +50,10 @@ func NewGroup(config Config) *Group {
 		addr, _ := t.Addr()
 		g.targets = append(g.targets, choice{priority: t.Priority, weight: t.Weight, addr: addr})
 	}
+	if previous != nil {
+		g.inherit(previous)
+	}
 	g.index()
-	g.register()
 
 	var cold sync.WaitGroup
 	for i, t := range config.Targets {
@@ -72,13 +72,20 @@ func NewGroup(config Config) *Group {
 	return g
 }
 
-func (g *Group) register() {
-	for state, up := range map[string]bool{"up": true, "down": false} {
-		promauto.With(g.config.Metrics).NewGaugeFunc(prometheus.GaugeOpts{
-			Name:        "xrsbc_sip_trunk_targets",
-			Help:        "Addresses that a trunk's targets stand for, by health.",
-			ConstLabels: prometheus.Labels{"trunk": g.config.Name, "state": state},
-		}, func() float64 { return float64(g.count(up)) })
+// inherit takes over the addresses of the targets that old has too, and their health.
+func (g *Group) inherit(old *Group) {
+	old.mu.Lock()
+	defer old.mu.Unlock()
+	for i, t := range g.config.Targets {
+		if j := slices.IndexFunc(old.config.Targets, t.samePlace); j >= 0 {
+			g.targets[i].choices = old.targets[j].choices
+		}
+	}
+	g.health = map[transport.Addr]*health{}
+	for addr, h := range old.health {
+		kept := *h
+		kept.probeFailed = h.probeFailed && g.config.Probe != nil // or no probe would ever clear it
+		g.health[addr] = &kept
 	}
 }
 
@@ -127,7 +134,9 @@ func (g *Group) has(matches func(netip.AddrPort) bool) bool {
 // follow keeps the addresses of target i fresh, calling looked after each look-up.
 func (g *Group) follow(ctx context.Context, i int, looked func()) {
 	t, resolver := g.config.Targets[i], g.config.Resolver
-	var last answer
+	g.mu.Lock()
+	last := answer{choices: g.targets[i].choices}
+	g.mu.Unlock()
 	for {
 		a := resolver.lookup(ctx, t).after(last)
 		if a.err != nil && last.err == nil && ctx.Err() == nil {

@@ -5,14 +5,10 @@ import (
 	"math"
 	"math/rand/v2"
 	"net/netip"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -30,7 +26,7 @@ var (
 )
 
 func start(t *testing.T, config Config) *Group {
-	g := NewGroup(config)
+	g := NewGroup(config, nil)
 	t.Cleanup(g.Close)
 	<-g.Ready()
 	return g
@@ -105,8 +101,7 @@ func TestProbes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var silent atomic.Bool
 		silent.Store(true)
-		registry := prometheus.NewRegistry()
-		g := start(t, Config{Name: "core", Targets: pair, Metrics: registry, ProbeInterval: 10 * time.Second,
+		g := start(t, Config{Name: "core", Targets: pair, ProbeInterval: 10 * time.Second,
 			Probe: func(ctx context.Context, addr transport.Addr) error {
 				if addr == primary && silent.Load() {
 					<-ctx.Done()
@@ -116,12 +111,8 @@ func TestProbes(t *testing.T) {
 		inOrder(t, "before any result", g.Order(), both)
 		time.Sleep(99 * time.Second)
 		inOrder(t, "while silent", g.Order(), second)
-		equal(t, "metrics", testutil.GatherAndCompare(registry, strings.NewReader(`
-# HELP xrsbc_sip_trunk_targets Addresses that a trunk's targets stand for, by health.
-# TYPE xrsbc_sip_trunk_targets gauge
-xrsbc_sip_trunk_targets{state="down",trunk="core"} 1
-xrsbc_sip_trunk_targets{state="up",trunk="core"} 1
-`)), nil)
+		up, down := g.Count()
+		equal(t, "up and down", []int{up, down}, []int{1, 1})
 		silent.Store(false)
 		g.Failed(primary, 0)
 		time.Sleep(2 * time.Second)

@@ -66,16 +66,17 @@ func (g *Group) change(addr transport.Addr, why string, edit func(*health, time.
 	}
 }
 
-func (g *Group) count(up bool) (n int) {
+// Count returns how many addresses are up, and how many down.
+func (g *Group) Count() (up, down int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	now := time.Now()
 	for _, h := range g.health {
-		if h.up(now) == up {
-			n++
+		if h.up(now) {
+			up++
 		}
 	}
-	return n
+	return up, len(g.health) - up
 }
 
 // probe asks every address, all at once, each interval until ctx ends.

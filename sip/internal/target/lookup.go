@@ -82,11 +82,8 @@ func (r *Resolver) lookupHost(ctx context.Context, t Target, host string, port u
 	ips, err := r.dns.LookupNetIP(ctx, "ip", host)
 	a := answer{err: err}
 	for _, ip := range ips[:min(len(ips), maxRecords)] {
-		addr := transport.Addr{Protocol: t.Protocol, AddrPort: netip.AddrPortFrom(ip.Unmap(), port)}
-		if t.Protocol == transport.TLS {
-			// The name that was asked for, not one that DNS gave (RFC 5922 §7.3).
-			addr.Name = strings.TrimSuffix(t.Host, ".")
-		}
+		// The name that was asked for, not one that DNS gave (RFC 3263 §4, RFC 5922 §7.3).
+		addr := transport.Addr{Protocol: t.Protocol, AddrPort: netip.AddrPortFrom(ip.Unmap(), port), Name: strings.TrimSuffix(t.Host, ".")}
 		a.choices = append(a.choices, choice{addr: addr})
 	}
 	return a

@@ -39,7 +39,6 @@ func serveZone(t *testing.T, records ...string) *zone {
 	go func() { stopped <- server.ActivateAndServe() }()
 	<-started
 	t.Cleanup(func() {
-		z.Close()
 		equal(t, "stopping the server", errors.Join(server.Shutdown(), <-stopped), nil)
 	})
 	return z
@@ -84,16 +83,6 @@ func (z *zone) asked() int {
 	return z.queries
 }
 
-func (z *zone) resolve(target Target) (addrs []transport.Addr, err error) {
-	done := make(chan struct{})
-	z.Resolve(target, func(a []transport.Addr, e error) {
-		addrs, err = a, e
-		close(done)
-	})
-	<-done
-	return addrs, err
-}
-
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
 	for began := time.Now(); !holds(); time.Sleep(time.Millisecond) {
@@ -128,12 +117,11 @@ func TestRFC3263(t *testing.T) {
 		{Host: "unknown.test"}:                      "",
 	} {
 		text := fmt.Sprint(target)
-		addrs, err := z.resolve(target)
+		equal(t, text+" is not found", isNotFound(z.lookup(t.Context(), target).err), want == "")
+		addrs := start(t, Config{Targets: []Target{target}, Resolver: z.Resolver}).Order()
 		inOrder(t, text, addrs, want)
-		equal(t, text+" is not found", isNotFound(err), want == "")
-		inOrder(t, text+" in a group", start(t, Config{Targets: []Target{target}, Resolver: z.Resolver}).Order(), want)
-		if target.Protocol == transport.TLS {
-			equal(t, "name to verify", addrs[0].Name, target.Host)
+		if _, literal := target.Addr(); !literal && want != "" {
+			equal(t, "name", addrs[0].Name, target.Host)
 		}
 	}
 }
@@ -147,65 +135,28 @@ func TestSRVWeightIsForTheRecordNotEachAddress(t *testing.T) {
 }
 
 func TestAnswersFollowDNSAndOutliveItsFaults(t *testing.T) {
-	target := Target{Host: "b.test"}
-	for _, via := range []string{"group", "Resolve"} {
-		z := serveZone(t, "b.test. A 127.0.0.1")
-		z.refresh, z.retry = time.Millisecond, time.Millisecond
-		order := func() []transport.Addr { addrs, _ := z.resolve(target); return addrs }
-		if via == "group" {
-			order = start(t, Config{Targets: []Target{target}, Resolver: z.Resolver}).Order
-		}
-		inOrder(t, "at first", order(), first)
-		z.set("b.test. A 127.0.0.2")
-		eventually(t, "the new address", func() bool { return slices.Equal(order(), []transport.Addr{standby}) })
+	z := serveZone(t, "b.test. A 127.0.0.1")
+	z.refresh, z.retry = time.Millisecond, time.Millisecond
+	config := Config{Targets: []Target{{Host: "b.test"}}, Resolver: z.Resolver}
+	g := start(t, config)
+	inOrder(t, "at first", g.Order(), first)
+	z.set("b.test. A 127.0.0.2")
+	eventually(t, "the new address", func() bool { return fmt.Sprint(g.Order()) == "["+second+"]" })
 
-		z.set("SERVFAIL")
-		before := z.asked()
-		eventually(t, "several failed look-ups", func() bool {
-			inOrder(t, "while DNS fails", order(), second)
-			return z.asked() > before+100
-		})
-		z.mu.Lock()
-		inOrder(t, "while DNS is silent", order(), second)
-		z.mu.Unlock()
-
-		z.set()
-		eventually(t, "the name go", func() bool { return order() == nil })
-	}
-}
-
-func TestResolveAnswersInOrderFromOneLookUp(t *testing.T) {
-	z := serveZone(t, carrier...)
-	target := Target{Host: "b.test.", Port: 5060}
-	var got []int
+	z.set("SERVFAIL")
+	before := z.asked()
+	eventually(t, "several failed look-ups", func() bool {
+		inOrder(t, "while DNS fails", g.Order(), second)
+		return z.asked() > before+100
+	})
+	heir := NewGroup(config, g)
+	defer heir.Close()
+	<-heir.Ready()
+	inOrder(t, "in a group that starts meanwhile", heir.Order(), second)
 	z.mu.Lock()
-	for i := range 3 {
-		z.Resolve(target, func([]transport.Addr, error) { got = append(got, i) })
-	}
+	inOrder(t, "while DNS is silent", g.Order(), second)
 	z.mu.Unlock()
-	for range 2 {
-		addrs, _ := z.resolve(target)
-		inOrder(t, "addresses", addrs, "udp://127.0.0.9:5060")
-	}
-	equal(t, "order", got, []int{0, 1, 2})
-	equal(t, "queries (A and AAAA)", z.asked(), 2)
-}
 
-func TestLookUpsAreBounded(t *testing.T) {
-	z := serveZone(t)
-	z.mu.Lock()
-	defer z.mu.Unlock()
-	results := make(chan error, 2*maxNames)
-	for i := range 2 * maxNames {
-		z.Resolve(Target{Host: fmt.Sprint(i, ".test."), Port: 5060}, func(_ []transport.Addr, err error) { results <- err })
-	}
-	z.Close()
-	equal(t, "callbacks", len(results), 2*maxNames)
-	started := 0
-	for len(results) > 0 {
-		if !errors.Is(<-results, errBusy) {
-			started++
-		}
-	}
-	equal(t, "look-ups and names", []int{started, len(z.names)}, []int{maxLookups, maxNames})
+	z.set()
+	eventually(t, "the name go", func() bool { return g.Order() == nil })
 }

@@ -4,11 +4,8 @@ package target
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
-	"strings"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -21,28 +18,6 @@ type Target struct {
 	Weight   uint16 // its share of calls among targets of one priority
 }
 
-// FromURI returns where a request for uri goes (RFC 3263 §4). A sip: URI that
-// names no transport uses fallback; a sips: URI always uses TLS.
-func FromURI(uri message.URI, fallback transport.Protocol) (Target, error) {
-	if uri.Host == "" {
-		return Target{}, fmt.Errorf("a %s: URI names no host", uri.Scheme)
-	}
-	t := Target{Protocol: fallback, Host: uri.Host, Port: uri.Port}
-	if maddr, _ := uri.Params.Get("maddr"); maddr != "" {
-		t.Host = strings.Trim(maddr, "[]")
-	}
-	if name, ok := uri.Params.Get("transport"); ok {
-		var err error
-		if t.Protocol, err = transport.ParseProtocol(name); err != nil {
-			return Target{}, err
-		}
-	}
-	if uri.Scheme == "sips" {
-		t.Protocol = transport.TLS
-	}
-	return t, nil
-}
-
 // Addr returns the target's address, if it needs no look-up.
 func (t Target) Addr() (transport.Addr, bool) {
 	ip, err := netip.ParseAddr(t.Host)
@@ -53,3 +28,7 @@ func (t Target) Addr() (transport.Addr, bool) {
 }
 
 func (t Target) port() uint16 { return cmp.Or(t.Port, t.Protocol.DefaultPort()) }
+
+func (t Target) samePlace(other Target) bool {
+	return t.Protocol == other.Protocol && t.Host == other.Host && t.Port == other.Port
+}

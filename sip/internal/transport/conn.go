@@ -159,7 +159,7 @@ func (c *conn) read(stream net.Conn) {
 		}
 		data, err := frames.next()
 		if data != nil {
-			l.receive(data, c.flow)
+			l.receive(data, c.flow, 0)
 		}
 		if err == nil {
 			err = frames.skipExcess()

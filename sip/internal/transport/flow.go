@@ -48,7 +48,7 @@ func (p Protocol) DefaultPort() uint16 {
 type Addr struct {
 	Protocol Protocol
 	AddrPort netip.AddrPort
-	Name     string // that its TLS certificate must have; if empty, its IP address
+	Name     string // its DNS name, which a TLS certificate must have; if empty, its IP address
 }
 
 func (a Addr) String() string { return a.Protocol.String() + "://" + a.AddrPort.String() }

@@ -14,6 +14,7 @@ import (
 	"net/netip"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -38,7 +39,13 @@ type Config struct {
 	MaxAccepted int
 	// Admit is asked about each datagram and each new connection, before anything
 	// is read or kept. It must not block. Nil admits everyone.
-	Admit   func(Protocol, netip.AddrPort) bool
+	Admit func(Protocol, netip.AddrPort) bool
+	// Screen is asked about each message before it is parsed, and what it turns
+	// down is dropped as a flood. It must not block. Nil passes everything.
+	Screen func(data []byte, source netip.Addr) bool
+	// Trace, if set, sees each valid message as it is received or sent. It must
+	// not block, change m or keep data.
+	Trace   func(m *message.Message, data []byte, f Flow, sent bool)
 	Logger  *slog.Logger
 	Metrics prometheus.Registerer
 
@@ -53,7 +60,9 @@ type Layer struct {
 	metrics metrics
 	warning rate.Sometimes
 
-	handle  func(*message.Message, Flow)
+	serverTLS atomic.Pointer[tls.Config]
+
+	handle  Handler
 	serving chan struct{} // closed once handle is set
 
 	ctx     context.Context // ends when connections must close at once
@@ -103,6 +112,7 @@ func Listen(config Config) (*Layer, error) {
 		conns:    map[Flow]*conn{},
 		bySource: map[netip.Addr]int{},
 	}
+	l.SetServerTLS(config.ServerTLS)
 	l.ctx, l.abort = context.WithCancel(context.Background())
 	for _, listener := range config.Listen {
 		s := &socket{Listener: listener}
@@ -131,10 +141,16 @@ func (l *Layer) bind(s *socket) (err error) {
 	return err
 }
 
+// SetServerTLS replaces Config.ServerTLS for the connections to come.
+func (l *Layer) SetServerTLS(config *tls.Config) { l.serverTLS.Store(config) }
+
+// Handler takes a message. A request's top Via already has received and rport.
+// waited is how long a datagram lay in its socket, and 0 on a connection.
+type Handler func(m *message.Message, from Flow, waited time.Duration)
+
 // Serve starts reading and returns. Each socket's and each connection's messages
 // go to handle in order, on the goroutine that reads them, so it must not block.
-// A request's top Via already has received and rport.
-func (l *Layer) Serve(handle func(m *message.Message, from Flow)) {
+func (l *Layer) Serve(handle Handler) {
 	l.handle = handle
 	close(l.serving)
 	for _, s := range l.sockets {
@@ -150,6 +166,11 @@ func (l *Layer) Serve(handle func(m *message.Message, from Flow)) {
 // cannot be sent, failed is called, on any goroutine and perhaps before Send
 // returns. It may be nil, and must not block.
 func (l *Layer) Send(f Flow, data []byte, failed func(error)) {
+	if l.config.Trace != nil {
+		if m, err := message.Parse(data); err == nil {
+			l.config.Trace(m, data, f, true)
+		}
+	}
 	out := outgoing{data: data, failed: failed, redial: f.Redial}
 	var err error
 	if f.Protocol == UDP {
@@ -200,13 +221,17 @@ func (l *Layer) admits(p Protocol, source netip.AddrPort) bool {
 }
 
 // receive hands up one whole message, or refuses it.
-func (l *Layer) receive(data []byte, from Flow) {
+func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 	defer func() {
 		if v := recover(); v != nil {
 			l.metrics.refuse("panic", dropped)
 			l.warn("panic while handling a SIP message", "panic", v, "stack", string(debug.Stack()))
 		}
 	}()
+	if l.config.Screen != nil && !l.config.Screen(data, from.Remote.Addr()) {
+		l.metrics.refuse("flood", dropped)
+		return
+	}
 	m, err := message.Parse(data)
 	if m != nil && m.IsRequest() {
 		m.MarkSource(from.Remote)
@@ -215,7 +240,10 @@ func (l *Layer) receive(data []byte, from Flow) {
 	switch {
 	case !invalid:
 		l.metrics.received[from.Protocol].Inc()
-		l.handle(m, from)
+		if l.config.Trace != nil {
+			l.config.Trace(m, data, from, false)
+		}
+		l.handle(m, from, waited)
 	case m == nil:
 		l.metrics.refuse(fault.Cause, dropped)
 	default:

@@ -104,7 +104,7 @@ func TestReaderOutlivesAPanic(t *testing.T) {
 	l := must(Listen(Config{Listen: []Listener{listenerAt("udp://127.0.0.1:0")}}))
 	defer l.Close()
 	handled := make(chan string, 2)
-	l.Serve(func(m *message.Message, _ Flow) {
+	l.Serve(func(m *message.Message, _ Flow, _ time.Duration) {
 		handled <- m.CallID()
 		panic("fault")
 	})

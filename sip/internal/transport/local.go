@@ -35,6 +35,9 @@ func (l *Layer) Listeners() []Listener {
 	return listeners
 }
 
+// Carries reports whether f is that of a listener.
+func (l *Layer) Carries(f Flow) bool { return l.socketOf(f) != nil }
+
 func (l *Layer) socketOf(f Flow) *socket {
 	for _, s := range l.sockets {
 		if s.Protocol == f.Protocol && s.covers(f.Local) {

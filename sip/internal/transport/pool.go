@@ -123,7 +123,7 @@ func (l *Layer) greet(f Flow, raw net.Conn) (net.Conn, error) {
 	if f.Protocol == TCP {
 		return raw, nil
 	}
-	return l.handshake(f, tls.Server(raw, l.config.ServerTLS))
+	return l.handshake(f, tls.Server(raw, l.serverTLS.Load()))
 }
 
 func (l *Layer) handshake(f Flow, secure *tls.Conn) (net.Conn, error) {

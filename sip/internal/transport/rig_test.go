@@ -44,7 +44,7 @@ func serve(t *testing.T, config Config, listen ...string) *node {
 		config.Listen = append(config.Listen, listener)
 	}
 	n := &node{Layer: must(Listen(config)), t: t, inbox: make(chan arrival, 1000)}
-	n.Serve(func(m *message.Message, from Flow) { n.inbox <- arrival{m, from} })
+	n.Serve(func(m *message.Message, from Flow, _ time.Duration) { n.inbox <- arrival{m, from} })
 	t.Cleanup(func() {
 		if err := n.Close(); err != nil {
 			t.Error(err)

@@ -2,9 +2,11 @@ package transport
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"net"
 	"net/netip"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -12,6 +14,9 @@ import (
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 )
+
+// controlSize is room for a datagram's destination and its time of arrival.
+const controlSize = 128
 
 var errNoListener = errors.New("no listener has that local address")
 
@@ -32,6 +37,10 @@ func (s *socket) bindUDP() (err error) {
 	if err == nil {
 		s.raw, err = s.udp.SyscallConn()
 	}
+	if err == nil {
+		// Without arrival times no datagram seems late, which is no reason to stop either.
+		err = s.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1) })
+	}
 	if err != nil {
 		return errors.Join(err, s.udp.Close())
 	}
@@ -40,7 +49,7 @@ func (s *socket) bindUDP() (err error) {
 
 func (l *Layer) readDatagrams(s *socket) {
 	buffer := make([]byte, message.MaxSize)
-	control := ipv6.NewControlMessage(ipv6.FlagDst | ipv6.FlagHopLimit) // the larger of the two versions'
+	control := make([]byte, controlSize)
 	for {
 		n, controlLen, _, source, err := s.udp.ReadMsgUDPAddrPort(buffer, control)
 		if err != nil {
@@ -57,9 +66,27 @@ func (l *Layer) readDatagrams(s *socket) {
 		case bytes.Equal(data, ping):
 			l.Send(from, pong, nil)
 		case len(bytes.TrimLeft(data, "\r\n\x00 ")) > 0: // the rest only keep a NAT open
-			l.receive(data, from)
+			l.receive(data, from, age(control[:controlLen]))
 		}
 	}
+}
+
+// age returns the time since the system received a datagram, or 0 if it does not say.
+func age(control []byte) time.Duration {
+	for len(control) > 0 {
+		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
+		if err != nil {
+			break
+		}
+		if header.Level == unix.SOL_SOCKET && header.Type == unix.SCM_TIMESTAMP {
+			var arrived unix.Timeval
+			if _, err := binary.Decode(data, binary.NativeEndian, &arrived); err == nil {
+				return time.Since(time.Unix(arrived.Unix()))
+			}
+		}
+		control = rest
+	}
+	return 0
 }
 
 // destination returns the address that a datagram was sent to.

@@ -1,0 +1,77 @@
+package sip
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	// farewellT1s is how long a stop waits for peers, in units of T1: time to send a BYE four times.
+	farewellT1s = 8
+	// stopPoll is how often a stop looks whether it can go on.
+	stopPoll = 10 * time.Millisecond
+)
+
+// Drain answers new calls and OPTIONS with 503 from now on. It returns when no
+// call is left, or with the error of ctx. Shutdown should follow.
+func (s *Server) Drain(ctx context.Context) error {
+	s.draining.Store(true)
+	return await(ctx, nil, func() bool { return s.Count() == 0 })
+}
+
+// Shutdown refuses new calls, ends those in progress with BYE or CANCEL, and
+// closes the listeners. It waits for peers to answer for 8×T1, or until ctx is
+// done, which it reports as an error. Either way every record has been given to
+// OnRecord when it returns.
+func (s *Server) Shutdown(ctx context.Context) error {
+	return s.stop(func() error {
+		s.eachCall(func(c *call) { c.abort(shuttingDown) })
+		return await(ctx, time.After(farewellT1s*s.timers.T1), s.calls.empty)
+	})
+}
+
+// stop refuses new calls, lets farewell deal with the rest, and closes. It does so only once.
+func (s *Server) stop(farewell func() error) error {
+	s.control.Lock()
+	defer s.control.Unlock()
+	if s.stopped {
+		return nil
+	}
+	s.stopped = true
+	s.draining.Store(true)
+	err := farewell()
+	s.routing().close()
+	err = errors.Join(err, s.transport.Close())
+	s.starting.Wait()
+	s.transactions.Close()
+	return err
+}
+
+// eachCall does work on the queue of every call in the table, and waits for all.
+func (s *Server) eachCall(work func(*call)) {
+	var working sync.WaitGroup
+	for _, c := range s.calls.all() {
+		working.Add(1)
+		c.queue.Do(func() {
+			defer working.Done()
+			work(c)
+		})
+	}
+	working.Wait()
+}
+
+// await returns when done reports true, patience runs out or ctx ends. Only the last is an error.
+func await(ctx context.Context, patience <-chan time.Time, done func() bool) error {
+	for !done() {
+		select {
+		case <-time.After(stopPoll):
+		case <-patience:
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}

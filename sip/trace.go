@@ -1,0 +1,47 @@
+package sip
+
+import (
+	"net/netip"
+	"runtime/debug"
+	"time"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+)
+
+// Trace is a SIP message or an RTCP datagram that the Server received or sent.
+type Trace struct {
+	Time      time.Time
+	RTCP      bool
+	Transport Transport
+	From, To  netip.AddrPort
+	// Data is valid only until Config.Trace returns. SIP is as on the wire, with any
+	// keys in its SDP; RTCP is decrypted.
+	Data []byte
+	// CallID is that of the leg on which Data travelled.
+	CallID string
+	// OtherCallID is that of the call's other leg. It is empty outside a call, and
+	// for the INVITE that starts one.
+	OtherCallID string
+}
+
+func (s *Server) traceSIP(m *message.Message, data []byte, f transport.Flow, sent bool) {
+	t := Trace{Time: time.Now(), Transport: Transport(f.Protocol), From: f.Remote, To: f.Local, Data: data, CallID: m.CallID()}
+	if sent {
+		t.From, t.To = t.To, t.From
+	}
+	if c, leg := s.calls.holding(m); c != nil {
+		t.OtherCallID = c.keys[leg.Other()].callID
+	}
+	s.emit(t)
+}
+
+// emit hands a trace over. A fault in tracing must not harm a call.
+func (s *Server) emit(t Trace) {
+	defer func() {
+		if value := recover(); value != nil {
+			s.logPanic(value, debug.Stack(), "call_id", t.CallID)
+		}
+	}()
+	s.trace(t)
+}
