@@ -1,0 +1,52 @@
+// Package logging makes the server's logger. It limits the rate of each message,
+// keeps control characters escaped, and never makes its caller wait for output.
+package logging
+
+import (
+	"errors"
+	"io"
+	"log/slog"
+	"strings"
+)
+
+// Format is the layout of a log line.
+type Format uint8
+
+// The formats. Text is key=value pairs.
+const (
+	Text Format = iota
+	JSON
+)
+
+// UnmarshalText reads "text" or "json", in any letter case.
+func (f *Format) UnmarshalText(text []byte) error {
+	switch strings.ToLower(string(text)) {
+	case "text":
+		*f = Text
+	case "json":
+		*f = JSON
+	default:
+		return errors.New("use text or json")
+	}
+	return nil
+}
+
+func (f Format) handler(w io.Writer, level slog.Leveler) slog.Handler {
+	options := &slog.HandlerOptions{Level: level}
+	if f == JSON {
+		return slog.NewJSONHandler(jsonEscaper{w}, options)
+	}
+	return slog.NewTextHandler(w, options)
+}
+
+// New returns a logger that writes to w, and a function to call before the
+// program exits, which writes what is still waiting. Later lines are discarded.
+func New(w io.Writer, format Format, level slog.Leveler) (log *slog.Logger, flush func()) {
+	out := newOutput(w, slog.New(format.handler(w, nil)))
+	handler := format.handler(out, level)
+	limits := &limiter{log: slog.New(handler), windows: map[kind]*window{}}
+	return slog.New(limitedHandler{handler, limits}), func() {
+		limits.closeWindows()
+		out.close()
+	}
+}
