@@ -70,7 +70,7 @@ func (s *Session) Offer(from Side, sdp []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return body.Rewrite(s.relay.advertised(s.trunks[from.Other()]), edits), nil
+	return s.rewrite(from.Other(), body, edits), nil
 }
 
 func (s *Session) applyOffer(from packet.Side, media []sdpxr.Media) ([]sdpxr.Edit, error) {
@@ -135,6 +135,10 @@ func (s *Session) negotiate(from packet.Side, media []sdpxr.Media) (*offer, erro
 	return o, nil
 }
 
+func (s *Session) rewrite(to Side, body *sdpxr.Body, edits []sdpxr.Edit) []byte {
+	return s.origins[to].stamp(body.Rewrite(s.relay.advertised(s.trunks[to]), edits))
+}
+
 func relayable(m *sdpxr.Media) bool { return m.Port != 0 && m.UDP }
 
 // Answer takes the answer to the last offer and returns the body to send to the
@@ -158,7 +162,7 @@ func (s *Session) Answer(from Side, sdp []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return body.Rewrite(s.relay.advertised(s.trunks[from.Other()]), edits), nil
+	return s.rewrite(from.Other(), body, edits), nil
 }
 
 func (s *Session) applyAnswer(o *offer, media []sdpxr.Media) ([]sdpxr.Edit, error) {

@@ -38,8 +38,9 @@ type Session struct {
 	// alone.
 	control sync.Mutex
 	// offer is the latest offer, which Answer and Rollback act on.
-	offer  *offer
-	record *record.Call
+	offer   *offer
+	origins [2]origin
+	record  *record.Call
 
 	// mu guards all that packets and the timer reach.
 	mu         sync.Mutex

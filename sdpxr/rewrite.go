@@ -24,9 +24,10 @@ type Edit struct {
 // any line left without one. Attributes that would lead media round the relay
 // are removed; every other byte is kept.
 func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
-	w := writer{connection: "IN IP6 " + addr.WithZone("").String(), ending: b.lineEnding()}
-	if addr = addr.Unmap(); addr.Is4() {
-		w.connection = "IN IP4 " + addr.String()
+	addr = addr.WithZone("").Unmap()
+	w := writer{host: addr.String(), connection: "IN IP6 " + addr.String(), ending: b.lineEnding()}
+	if addr.Is4() {
+		w.connection = "IN IP4 " + w.host
 	}
 	// Keys at session level go once every line that stays has its own.
 	var session Edit
@@ -72,7 +73,8 @@ func (b *Body) lineEnding() string {
 }
 
 type writer struct {
-	connection string // the relay's address, as in a c= line
+	host       string // the relay's address
+	connection string // the same, as in a c= line
 	ending     string // for lines that are added
 	out        []byte
 }
@@ -117,6 +119,7 @@ func isXR(l line) bool {
 
 var (
 	originAddress = regexp.MustCompile(`(?i)\bIN\s+IP[46]\s+\S+$`)
+	cnameHost     = regexp.MustCompile(`(?i)(\scname:(?:\S*@)?)(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f:.]*:[\da-f.]*)$`)
 	mediaPort     = regexp.MustCompile(`^(..\s*\S+\s+)\S+`)
 )
 
@@ -136,6 +139,8 @@ func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
 		switch name, value := l.pair(); name {
 		case "rtcp-xr":
 			return e.XR.String(), e.XR.Present
+		case "ssrc":
+			return cnameHost.ReplaceAllString(l.text, "${1}"+w.host), true
 		case "rtcp":
 			return w.rtcp(value, m, e), m.carriesRTP() && e.Port != 0
 		default:
@@ -165,6 +170,7 @@ func bypassesRelay(name, value string) bool {
 	switch name {
 	case "candidate", "remote-candidates", "end-of-candidates", // RFC 8839, RFC 8840
 		"altc",          // RFC 6947
+		"path",          // RFC 4975
 		"source-filter", // RFC 4570
 		"bundle-only":   // RFC 9143
 		return true

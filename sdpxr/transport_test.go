@@ -1,6 +1,7 @@
 package sdpxr_test
 
 import (
+	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
@@ -54,5 +55,17 @@ a=rtcp:5001
 				t.Error(diff)
 			}
 		})
+	}
+}
+
+func TestRewriteHidesAddressesInOtherAttributes(t *testing.T) {
+	const lines = "c=IN IP4 %[1]s\nm=audio 4000 RTP/AVP 0\na=ssrc:1 cname:u@%[1]s\na=ssrc:2 cname:%[2]s\na=ssrc:3 cname:Xy12\nm=message 0 TCP/MSRP *\n"
+	body, err := sdpxr.Parse(fmt.Appendf(nil, lines+"a=path:msrp://127.0.0.2:2855/x;tcp\n", "127.0.0.2", "fd00::2"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := string(body.Rewrite(netip.MustParseAddr("127.0.0.1"), []sdpxr.Edit{{Port: 4000}}))
+	if diff := cmp.Diff(fmt.Sprintf(lines, "127.0.0.1", "127.0.0.1"), got); diff != "" {
+		t.Error(diff)
 	}
 }

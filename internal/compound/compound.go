@@ -60,8 +60,10 @@ func Parse(datagram []byte) Compound {
 	var c Compound
 	for rest := datagram; len(rest) > 0; {
 		var h rtcp.Header
-		if h.Unmarshal(rest) != nil || packetSize(h) > len(rest) {
-			if hasSRTCPTrailer(datagram) {
+		// RFC 5761 §4 gives RTCP the packet types from 192 to 223.
+		if h.Unmarshal(rest) != nil || h.Type < 192 || h.Type > 223 || packetSize(h) > len(rest) {
+			// Encryption leaves only the first packet's header readable.
+			if len(c.Packets) < 2 && hasSRTCPTrailer(rest) {
 				return Compound{Encrypted: true}
 			}
 			c.Malformed++
@@ -121,21 +123,22 @@ func minimumBody(h rtcp.Header) int {
 	}
 }
 
-// hasSRTCPTrailer looks for the E flag and a small index before a tag of a
+// hasSRTCPTrailer looks for the E flag and a small index beside a tag of a
 // usual size (RFC 3711 §3.4, RFC 7714 §9). ZRTP can start encryption that no
 // SDP announced, and cutting such a datagram short would destroy it.
-func hasSRTCPTrailer(datagram []byte) bool {
+func hasSRTCPTrailer(rest []byte) bool {
 	const (
 		indexSize     = 4
 		encryptedFlag = 1 << 31
 		indexLimit    = 1 << 20 // two months of reports
 	)
-	for _, tagSize := range []int{10, 4, 0} {
-		at := len(datagram) - tagSize - indexSize
-		if at < headerSize+ssrcSize || at%4 != 0 {
+	// An HMAC tag follows the index; a GCM tag comes before it.
+	for _, tag := range []struct{ before, after int }{{0, 10}, {0, 4}, {16, 0}} {
+		at := len(rest) - tag.after - indexSize
+		if at < tag.before || at%4 != 0 {
 			continue
 		}
-		if word := binary.BigEndian.Uint32(datagram[at:]); word^encryptedFlag < indexLimit {
+		if word := binary.BigEndian.Uint32(rest[at:]); word^encryptedFlag < indexLimit {
 			return true
 		}
 	}

@@ -58,6 +58,8 @@ var parseCases = []struct {
 		types: []rtcp.PacketType{207}, blocks: maxBlocks, malformed: 2,
 	},
 	{name: "SRTCP, 80-bit tag", datagram: emptyRR + "17e4a9c2 5b6d0e31 80000007 0123456789abcdef0123", encrypted: true},
+	{name: "SRTCP of one packet", datagram: emptyRR + "80000001 0123456789abcdef0123", encrypted: true},
+	{name: "junk like an SRTCP index", datagram: emptyRR + sdes + "80000001", types: []rtcp.PacketType{201, 202}, malformed: 1},
 	{name: "SRTCP, GCM", datagram: emptyRR + "17e4a9c2 0123456789abcdef0123456789abcdef 80000007", encrypted: true},
 }
 

@@ -67,6 +67,8 @@ type direction struct {
 	last time.Time
 	// unheard means that the receiver had stopped getting that packet's stream.
 	unheard bool
+	// steady means that the stream had never paused, so that its end is no pause either.
+	steady bool
 }
 
 func (d *direction) add(a assessment) {
@@ -75,6 +77,8 @@ func (d *direction) add(a assessment) {
 	}
 	if a.last.After(d.last) {
 		d.last, d.unheard = a.last, a.claims.unheard
+		audio := time.Duration(a.stats.Expected+a.stats.Unobserved) * a.stats.PacketTime
+		d.steady = a.payloadType == a.stats.PayloadType && audio >= a.last.Sub(a.first)*19/20
 	}
 	if a.inbound.rated() {
 		d.inbound = d.inbound.pool(a.inbound)

@@ -15,6 +15,9 @@ import (
 const (
 	unheardTime    = 2 * time.Second
 	unheardPackets = 50
+	// neverHeardTime is for a receiver that has never reported on the stream. It
+	// is longer because the evidence is weaker.
+	neverHeardTime = 10 * time.Second
 )
 
 // maxKeptBlock bounds the memory for one block. Longer ones fit no Ethernet frame.
@@ -40,14 +43,25 @@ type claims struct {
 	unheard         bool
 }
 
+// expectReception notes a report from the stream's receiver. One that heard
+// nothing leaves the stream out (RFC 3550 §6.4), or repeats its last figures;
+// takeReception then finds no progress to clear this.
+func (s *stream) expectReception(at time.Time) {
+	c := &s.claims
+	if c.reception == nil {
+		c.unheard = len(c.blocks) == 0 && at.Sub(s.first) >= neverHeardTime && s.packets >= unheardPackets
+		return
+	}
+	c.unheard = at.Sub(c.advanced) >= unheardTime && s.packets-c.advancedPackets >= unheardPackets
+}
+
 // takeReception infers what happened after the SBC, from a receiver's report on
 // the whole path and our own figures for the first part of it.
 func (s *stream) takeReception(at time.Time, r compound.Reception) {
 	c := &s.claims
 	if c.reception == nil || c.reception.LastSequenceNumber != r.LastSequenceNumber {
-		c.advanced, c.advancedPackets = at, s.packets
+		c.advanced, c.advancedPackets, c.unheard = at, s.packets, false
 	}
-	c.unheard = at.Sub(c.advanced) >= unheardTime && s.packets-c.advancedPackets >= unheardPackets
 	c.reception = &r
 
 	if expected, lost, ok := s.meter.LostThrough(uint16(r.LastSequenceNumber)); ok {

@@ -83,8 +83,11 @@ func (l *Line) Describe(now time.Time, media [2]*sdpxr.Media) {
 			l.Offer(side, own)
 		}
 		f := &l.flows[side]
-		f.due, f.dueSince = f.dueBy(now), time.Time{}
-		if own != nil && far != nil && own.Kind == "audio" && own.RTP && own.Direction.Sends() && far.Direction.Receives() {
+		sends := own != nil && far != nil && own.Kind == "audio" && own.RTP && own.Direction.Sends() && far.Direction.Receives()
+		switch {
+		case !sends:
+			f.due, f.dueSince = f.dueBy(now), time.Time{}
+		case f.dueSince.IsZero():
 			f.dueSince = now
 		}
 	}

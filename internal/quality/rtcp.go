@@ -54,6 +54,9 @@ func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
 			s.sender.firstArrival = at
 		}
 	}
+	if far.current != nil {
+		far.current.expectReception(at)
+	}
 	for r := range p.Receptions() {
 		l.sampleRoundTrip(from, at, r.SSRC, r.LastSenderReport, r.Delay)
 		if s := far.find(r.SSRC); s != nil {

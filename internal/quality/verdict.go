@@ -2,6 +2,7 @@ package quality
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -20,6 +21,8 @@ const (
 	burstyRatio = 1.5
 	// silentCall is the shortest call in which a lack of media is a fault.
 	silentCall = 2 * time.Second
+	// silentEnd is how long before the other direction steady audio must stop.
+	silentEnd = 5 * time.Second
 )
 
 // finding is one thing that may have hurt a call.
@@ -136,11 +139,22 @@ func (c *Call) missingMedia(rec *record.Call, directions [2]direction) *record.V
 		return verdict(first, record.Inbound, "Media stopped without a BYE, first from the %s.")
 	}
 	for _, from := range packet.Sides {
-		if directions[from].unheard {
-			return verdict(from.Other(), record.Outbound, "The %s's reports show that the SBC's audio stopped reaching it.")
+		switch d := directions[from]; {
+		case d.unheard:
+			return verdict(from.Other(), record.Outbound, "The %s's reports show that the SBC's audio was not reaching it.")
+		case d.steady && c.dueThroughout(from, d.last) && directions[from.Other()].last.Sub(d.last) >= silentEnd:
+			return verdict(from, record.Inbound, "Audio from the %s stopped while the call went on.")
 		}
 	}
 	return nil
+}
+
+// dueThroughout reports whether the SDP has had a side sending audio ever since a time.
+func (c *Call) dueThroughout(from packet.Side, since time.Time) bool {
+	return slices.ContainsFunc(c.lines, func(l *Line) bool {
+		due := l.flows[from].dueSince
+		return !due.IsZero() && !due.After(since)
+	})
 }
 
 // audioDue returns for how long the SDP had a side sending audio.

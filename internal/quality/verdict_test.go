@@ -9,6 +9,7 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
 // verdictOf returns "leg direction cause", or "" for a good call.
@@ -47,6 +48,20 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 			r.lost[side] = always
 			r.talk(500)
 		},
+		"inbound no_media, later": func(r *rig, side packet.Side) {
+			r.lost[side] = func(seq int) bool { return seq > 50 }
+			r.talk(500)
+		},
+		"outbound no_media, from the start": func(r *rig, side packet.Side) {
+			r.talk(550)
+			r.senderReport(side)
+		},
+		"outbound no_media, left out of reports": func(r *rig, side packet.Side) {
+			r.talk(100)
+			r.receiverReport(side, rtcp.ReceptionReport{})
+			r.talk(150)
+			r.senderReport(side)
+		},
 		"outbound loss": func(r *rig, side packet.Side) {
 			r.lost[side.Other()] = every(100)
 			r.talk(500)
@@ -74,8 +89,9 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 	}
 	for fault, apply := range faults {
 		for _, side := range packet.Sides {
-			want := fmt.Sprint(side, " ", fault)
-			t.Run(want, func(t *testing.T) {
+			name := fmt.Sprint(side, " ", fault)
+			want, _, _ := strings.Cut(name, ",")
+			t.Run(name, func(t *testing.T) {
 				r := newRig(t, Config{})
 				apply(r, side)
 				if got := verdictOf(t, r); got != want {
@@ -105,11 +121,19 @@ func TestGoodCallsHaveNoVerdict(t *testing.T) {
 		},
 		"reports that stand still during a pause": func(r *rig) {
 			r.talk(100)
-			r.lost[caller] = always
+			r.lost = [2]func(int) bool{always, always}
 			for range 3 {
 				r.receiverReport(callee, rtcp.ReceptionReport{LastSequenceNumber: 99})
 				r.talk(250)
 			}
+		},
+		"a sender with silence suppression that ends on a pause": func(r *rig) {
+			for seq := range uint16(100) {
+				r.line.RTP(caller, &meter.Observation{At: r.now(), SSRC: 0xB, Sequence: seq, Timestamp: uint32(r.sent * 160), Size: 160})
+				r.lost[caller] = always
+				r.talk(1 + int(seq%50/49)*100)
+			}
+			r.talk(500)
 		},
 		"loss in a brief second stream": func(r *rig) {
 			r.talk(1000)

@@ -28,11 +28,9 @@ func (l *Line) SendDue(now time.Time, sender Sender) {
 			continue
 		}
 		s.next = time.Time{}
-		if !l.mayInject(to) {
-			continue
-		}
 		// Blocks under the far end's SSRC wait for its packets, while it sends any.
-		if !l.asPeer(to) || !s.recent(now, s.farEndReported) {
+		waits := l.asPeer(to) && s.recent(now, s.farEndReported)
+		if l.mayInject(to) && !waits {
 			l.send(to, now, sender)
 		}
 		if len(s.Terms.Injectable) > 0 || !s.query.arrived.IsZero() {

@@ -103,8 +103,8 @@ func TestReportsStayWithinTheBandwidth(t *testing.T) {
 		bits += 8 * (len(s.datagram) + 28)
 	}
 	// A third of 200 bit/s is ours; the two peers have the rest.
-	if rate := float64(bits) / 1200; rate < 50 || rate > 100 {
-		t.Errorf("sent %.0f bit/s, want about 67", rate)
+	if rate := float64(bits) / 1200; rate < 45 || rate > 72 {
+		t.Errorf("sent %.0f bit/s, want a little under 67", rate)
 	}
 }
 

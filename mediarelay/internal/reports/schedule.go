@@ -60,7 +60,9 @@ func (s *schedule) plan(now time.Time, share float64) {
 		bytes = firstReportBytes
 	}
 	seconds := min(float64(bytes+headerBytes)*8/share, maxInterval.Seconds())
-	affordable := time.Duration(seconds * float64(time.Second))
+	// The compensation makes up for timer reconsideration, which a fixed group
+	// does not need, so it must not take us over the bandwidth.
+	affordable := time.Duration(seconds * compensation * float64(time.Second))
 	s.interval = max(affordable, minInterval)
 	wait := s.interval
 	if !s.planned {
