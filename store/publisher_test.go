@@ -31,7 +31,7 @@ func TestRedisDownAtStartThenRestarted(t *testing.T) {
 	want = append(want, save(s, 5, 10)...)
 	server.Start()
 	awaitCount(t, s.metrics.published, 10)
-	wantStream(t, connectTo(t, server), streamKey, want)
+	wantStream(t, connectTo(t, server), want)
 	if backlog := s.db.backlog.Load(); backlog != 0 {
 		t.Errorf("backlog = %d, want 0", backlog)
 	}
@@ -52,7 +52,7 @@ func TestBacklogOutlivesTheProcess(t *testing.T) {
 	server.Start()
 	s, _ = open(t, cfg)
 	awaitCount(t, s.metrics.published, len(want))
-	wantStream(t, connectTo(t, server), streamKey, want)
+	wantStream(t, connectTo(t, server), want)
 }
 
 func TestHungRedisDelaysNoCommit(t *testing.T) {
@@ -72,7 +72,7 @@ func TestHungRedisDelaysNoCommit(t *testing.T) {
 		t.Fatal(err)
 	}
 	awaitCount(t, s.metrics.published, 3)
-	wantStream(t, client, streamKey, want)
+	wantStream(t, client, want)
 }
 
 // replyLoser is a TCP proxy that lets a publish through and hangs up on its reply.
@@ -139,7 +139,7 @@ func TestLostReplyMakesNoDuplicate(t *testing.T) {
 	if failures := count(s.metrics.errors.WithLabelValues(failedPublish)); failures != 2 {
 		t.Errorf("%d attempts failed, want the 2 whose replies were lost", failures)
 	}
-	wantStream(t, connectTo(t, server), streamKey, want)
+	wantStream(t, connectTo(t, server), want)
 }
 
 // Redis does not undo a script that fails, so no step may leave a record
@@ -165,7 +165,7 @@ func TestRefusalsNeitherLoseNorRepeat(t *testing.T) {
 				t.Fatal(err)
 			}
 			awaitCount(t, s.metrics.published, 2)
-			wantStream(t, client, streamKey, want)
+			wantStream(t, client, want)
 		})
 	}
 }
@@ -180,5 +180,5 @@ func TestRefusedRecordHoldsUpNoOther(t *testing.T) {
 	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
 	ids := save(s, 0, 3)
 	awaitCount(t, s.metrics.published, 2)
-	wantStream(t, client, streamKey, ids[1:])
+	wantStream(t, client, ids[1:])
 }

@@ -20,10 +20,10 @@ func connectTo(t *testing.T, server *testenv.Redis) *redis.Client {
 	return client
 }
 
-// wantStream fails unless a stream holds exactly these records, in this order.
-func wantStream(t *testing.T, client *redis.Client, key string, want []string) {
+// wantStream fails unless the stream holds exactly these records, in this order.
+func wantStream(t *testing.T, client *redis.Client, want []string) {
 	t.Helper()
-	entries, err := client.XRange(t.Context(), key, "-", "+").Result()
+	entries, err := client.XRange(t.Context(), streamKey, "-", "+").Result()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,7 +32,7 @@ func wantStream(t *testing.T, client *redis.Client, key string, want []string) {
 		got = append(got, entry.Values["id"].(string))
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
-		t.Errorf("%s: %s", key, diff)
+		t.Error(diff)
 	}
 }
 
@@ -49,7 +49,7 @@ func TestRedisKeys(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	entries := client.XRange(ctx, "xrsbc:{0}:calls", "-", "+").Val()
+	entries := client.XRange(ctx, streamKey, "-", "+").Val()
 	if len(entries) != 1 || !cmp.Equal(entries[0].Values, map[string]any{"id": c.ID, "record": string(text)}) {
 		t.Errorf("stream = %v", entries)
 	}
@@ -101,7 +101,7 @@ func TestStreamIsCapped(t *testing.T) {
 	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL(), StreamLength: 20}})
 	save(s, 0, 60)
 	mustClose(t, s)
-	if n := connectTo(t, server).XLen(t.Context(), "xrsbc:{0}:calls").Val(); n < 20 || n >= 25 {
+	if n := connectTo(t, server).XLen(t.Context(), streamKey).Val(); n < 20 || n >= 25 {
 		t.Errorf("the stream has %d entries, want 20 and less than one node more", n)
 	}
 }
@@ -115,7 +115,7 @@ func TestRecordsSavedWithoutRedisStayLocal(t *testing.T) {
 	s, _ = open(t, Config{Dir: dir, Redis: RedisConfig{URL: server.URL()}})
 	want := save(s, 2, 3)
 	mustClose(t, s)
-	wantStream(t, connectTo(t, server), "xrsbc:{0}:calls", want)
+	wantStream(t, connectTo(t, server), want)
 }
 
 func TestPassword(t *testing.T) {

@@ -74,7 +74,7 @@ func elements(n *yaml.Node) []*yaml.Node {
 
 func newElement(t reflect.Type) reflect.Value {
 	v := reflect.New(t)
-	if d, ok := v.Interface().(defaulter); ok {
+	if d, ok := reflect.TypeAssert[defaulter](v); ok {
 		d.setDefaults()
 	}
 	return v.Elem()

@@ -78,12 +78,12 @@ func (l *loader) set(key, flag, text string, value encoding.TextUnmarshaler) {
 }
 
 func (l *loader) applyNextHop(f *file, text string) {
-	name, ok := coreTrunk, true
+	name := coreTrunk
 	if len(f.Trunks) == 0 {
 		local := []source{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, {Prefix: netip.MustParsePrefix("::1/128")}}
 		f.Trunks = map[string]trunk{accessTrunk: {Sources: local, Policy: defaultPolicy}, coreTrunk: {Policy: defaultPolicy}}
 		f.Routes = append(f.Routes, route{From: accessTrunk, To: coreTrunk})
-	} else if name, ok = l.soleTrunk(f, "--next-hop", "targets", func(t trunk) int { return len(t.Targets) }); !ok {
+	} else if name = l.soleTrunk(f, "--next-hop", "targets", func(t trunk) int { return len(t.Targets) }); name == "" {
 		return
 	}
 	t, key := f.Trunks[name], child("trunks", name)+".targets"
@@ -104,8 +104,8 @@ func (l *loader) applyNextHop(f *file, text string) {
 }
 
 func (l *loader) applyAllow(f *file, texts []string) {
-	name, ok := l.soleTrunk(f, "--allow", "sources", func(t trunk) int { return len(t.Sources) })
-	if !ok {
+	name := l.soleTrunk(f, "--allow", "sources", func(t trunk) int { return len(t.Sources) })
+	if name == "" {
 		return
 	}
 	t, key := f.Trunks[name], child("trunks", name)+".sources"
@@ -118,11 +118,12 @@ func (l *loader) applyAllow(f *file, texts []string) {
 }
 
 // soleTrunk names the only trunk that has the list which a flag replaces.
-func (l *loader) soleTrunk(f *file, flag, list string, length func(trunk) int) (string, bool) {
+// If there is not exactly one, it reports that and returns "".
+func (l *loader) soleTrunk(f *file, flag, list string, length func(trunk) int) string {
 	names := slices.DeleteFunc(slices.Collect(maps.Keys(f.Trunks)), func(name string) bool { return length(f.Trunks[name]) == 0 })
 	if len(names) != 1 {
 		l.add(Problem{Source: flag, Message: "needs exactly one trunk with " + list + " to replace; set them in the file instead"})
-		return "", false
+		return ""
 	}
-	return names[0], true
+	return names[0]
 }

@@ -37,7 +37,7 @@ func (p Problem) String() string {
 }
 
 // Problems is the error for a configuration that cannot be used.
-type Problems []Problem
+type Problems []Problem //nolint:errname // It holds warnings too.
 
 func (ps Problems) Error() string {
 	if len(ps) == 1 {

@@ -74,7 +74,14 @@ var quotedOrComment = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|(?:^|\s)#.*`
 // strayCharacter names the first character on a line that a word processor, a
 // web page or a code page left there. YAML would misread it, or blame something else.
 func strayCharacter(line string) string {
+	const notUTF8 = "this line is not UTF-8; save the file as UTF-8"
+	if strings.HasPrefix(line, "```") {
+		return "a Markdown code fence is not YAML; remove this line"
+	}
 	if i := strings.IndexFunc(line, isReserved); i >= 0 {
+		if strings.ContainsRune(line, unicode.ReplacementChar) {
+			return notUTF8
+		}
 		return fmt.Sprintf("the unprintable character %U is here; remove it, and save the file as UTF-8 text", []rune(line[i:])[0])
 	}
 	bare := quotedOrComment.ReplaceAllStringFunc(line, func(s string) string {
@@ -90,7 +97,7 @@ func strayCharacter(line string) string {
 		switch {
 		case r <= unicode.MaxASCII:
 		case r == unicode.ReplacementChar:
-			return "this line is not UTF-8; save the file as UTF-8"
+			return notUTF8
 		case strings.ContainsRune("“”„‘’‚«»", r):
 			return fmt.Sprintf(`a curly quote (%c) is not a quote to YAML; use " or '`, r)
 		case unicode.IsSpace(r):

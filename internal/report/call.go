@@ -60,12 +60,13 @@ func summaryRows(c *record.Call) grid {
 
 func outcome(c *record.Call) string {
 	s := "not answered"
-	if c.AnsweredAt != nil {
+	switch {
+	case c.AnsweredAt != nil:
 		s = fmt.Sprintf("answered after %s, lasted %s",
 			span(c.AnsweredAt.Sub(c.StartedAt)), span(c.EndedAt.Sub(*c.AnsweredAt)))
-	} else if c.End.SIPStatus != nil {
+	case c.End.SIPStatus != nil:
 		s += fmt.Sprintf(" (SIP %d)", *c.End.SIPStatus)
-	} else if c.End.Reason == record.CaptureEnd {
+	case c.End.Reason == record.CaptureEnd:
 		s = "no answer seen"
 	}
 	if c.End.By == nil {
