@@ -157,8 +157,8 @@ func recorded(s record.Stream) string {
 	if s.Onward != nil && s.Onward.PacketsLost > 0 {
 		line += fmt.Sprintf("; %d lost after the SBC", s.Onward.PacketsLost)
 	}
-	if loss, ok := s.Reported["voip-metrics"]["loss_rate_percent"].(float64); ok {
-		line += fmt.Sprintf("; receiver's XR: %.0f%% lost", loss)
+	if loss := s.Reported["voip-metrics"]["loss_rate_percent"]; loss != nil {
+		line += fmt.Sprintf("; receiver's XR: %v%% lost", loss)
 	}
 	return line
 }

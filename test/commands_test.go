@@ -1,0 +1,76 @@
+//go:build linux
+
+package test
+
+import (
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+func TestWrongConfiguration(t *testing.T) {
+	t.Parallel()
+	path := writeFile(t, t.TempDir(), "xrsbc.yaml", "node: sbc-1\nmedia:\n  adress: 127.0.0.1\n")
+	for _, command := range []string{"check", "serve"} {
+		stdout, stderr, status := run(t, command, "--config", path)
+		if status != 2 || stdout != "" {
+			t.Errorf("%s exited %d and printed %q, want 2 and nothing", command, status, stdout)
+		}
+		for what, text := range map[string]string{"line": path + ":3", "key": "media.adress", "remedy": "address"} {
+			if !strings.Contains(stderr, text) {
+				t.Errorf("%s does not give the %s, %q: %s", command, what, text, stderr)
+			}
+		}
+	}
+}
+
+// startDemo gives the demo a folder of its own for temporary files, which it must leave empty.
+func startDemo(t *testing.T, args ...string) *process {
+	t.Helper()
+	temp := t.TempDir()
+	t.Cleanup(func() {
+		if left, err := os.ReadDir(temp); err != nil || len(left) > 0 {
+			t.Errorf("the demo left %v behind (%v)", left, err)
+		}
+	})
+	cmd := xrsbc(loopback, append([]string{"demo"}, args...)...)
+	cmd.Env = append(cmd.Env, "TMPDIR="+temp)
+	return start(t, "the demo", cmd)
+}
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	demo := startDemo(t)
+	demo.succeed()
+	// A loaded machine adds jitter of its own, so only loss is held to a figure.
+	calls := regexp.MustCompile(`(?m)^\d\. `).Split(demo.said(), -1)[1:]
+	want := []string{
+		`caller's audio: 0 of 350 lost`,
+		`caller's audio: [1-9]\d of 3\d\d lost`,
+		`callee's audio: 0 of 350 lost, [1-9]\d* late`,
+		`caller gets rcvr-rtt stat-summary voip-metrics.*\n *callee gets no XR(?s:.*)receiver's XR: 0% lost`,
+		`[1-9]\d lost after the SBC`,
+	}
+	if len(calls) != len(want) {
+		t.Fatalf("the demo showed %d calls, want %d", len(calls), len(want))
+	}
+	for i, call := range calls {
+		for _, pattern := range []string{`Negotiated +caller asks for .*voip-metrics`, `Verdict +MOS \d\.\d\d`, want[i]} {
+			if !regexp.MustCompile(pattern).MatchString(call) {
+				t.Errorf("call %d does not match %q", i+1, pattern)
+			}
+		}
+	}
+}
+
+func TestDemoKeepsCalling(t *testing.T) {
+	t.Parallel()
+	demo := startDemo(t, "--keep")
+	hint := demo.expect(`(calls show (\S+) --data-dir \S+)\n`)
+	if page := output(t, strings.Fields(hint[1])...); !strings.Contains(page, hint[2]) {
+		t.Errorf("the suggested command does not show the call:\n%s", page)
+	}
+	demo.expect(`(?s)VERDICT.*VERDICT`) // the heading of a second round's records
+	demo.stop()
+}

@@ -1,0 +1,72 @@
+//go:build linux
+
+package test
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/xrsbc/xrsbc/internal/phone"
+)
+
+func TestVerdictNamesTheFaultyPath(t *testing.T) {
+	t.Parallel()
+	fault := phone.Impairment{}
+	for sequence := uint16(5); sequence < 195; sequence += 10 {
+		fault.Lose = append(fault.Lose, sequence)
+	}
+	paths := []struct {
+		name           string
+		caller, callee phone.MediaConfig
+		want           string
+	}{
+		{name: "none", want: "good"},
+		{name: "caller to SBC", caller: phone.MediaConfig{Sending: fault}, want: "caller inbound loss"},
+		{name: "SBC to callee", callee: phone.MediaConfig{Receiving: fault}, want: "callee outbound loss"},
+		{name: "callee to SBC", callee: phone.MediaConfig{Sending: fault}, want: "callee inbound loss"},
+		{name: "SBC to caller", caller: phone.MediaConfig{Receiving: fault}, want: "caller outbound loss"},
+	}
+
+	ctx := deadline(t)
+	s, l := loopbackLine(t, deepBuffer)
+	var calls errgroup.Group
+	pathOf := map[string]int{}
+	for i, path := range paths {
+		path.caller.ReportInterval, path.callee.ReportInterval = time.Second, time.Second
+		caller, callee := loopback.media(t, path.caller), loopback.media(t, path.callee)
+		call, err := l.connect(ctx, caller, callee)
+		must(t, err)
+		pathOf[call.ID] = i
+		calls.Go(func() error {
+			if err := both(caller, callee, func(m *phone.Media) error { return talk(ctx, m, 200) }); err != nil {
+				return err
+			}
+			return call.HangUp(ctx)
+		})
+	}
+	must(t, calls.Wait())
+
+	for _, call := range s.records(len(paths)) {
+		got := "good"
+		if v := call.Verdict; v != nil && v.Direction != nil {
+			got = string(v.Leg) + " " + string(*v.Direction) + " " + string(v.Cause)
+		} else if v != nil {
+			got = v.Summary
+		}
+		if path := paths[pathOf[call.CallID]]; got != path.want {
+			t.Errorf("with a fault on path %q the verdict is %q, want %q: %s", path.name, got, path.want, asJSON(call))
+		}
+	}
+}
+
+// talk sends packets from sequence number 0, and hears the other side's last one.
+func talk(ctx context.Context, m *phone.Media, packets int) error {
+	if err := m.Send(ctx, packets); err != nil {
+		return err
+	}
+	_, err := m.WaitSequence(ctx, uint16(packets-1))
+	return err
+}
