@@ -56,6 +56,9 @@ func outline(cfg *config.Config) (rows [][2]string) {
 	for _, l := range cfg.SIP.Listen {
 		add("listen", "%s://%s (%s)", l.Transport, l.Addr, cfg.SIP.Mode)
 	}
+	if cfg.NG.Listen.IsValid() {
+		add("listen", "udp://%s (ng)", cfg.NG.Listen)
+	}
 	for _, t := range cfg.SIP.Trunks {
 		add("trunk", "%s: from %s; to %s; media on %s", t.Name, joined(t.Sources, sourceText), joined(t.Targets, targetText), t.Media.Address)
 	}

@@ -69,7 +69,7 @@ func TestCheck(t *testing.T) {
   trunk    core: from nowhere; to udp://127.0.0.1:5080; media on 127.0.0.1
   route    access to core, for any number
 `, "")
-	invoke(t.Context(), "check", "-c", configFile(t, "ng: {listen: 127.0.0.1:2223}")).expect(t, exitDone, "is valid", "ng.listen: ignored")
+	invoke(t.Context(), "check", "-c", configFile(t, "ng: {listen: 127.0.0.1:2223}")).expect(t, exitDone, "is valid", "set media.address")
 	invoke(t.Context(), "check", "-c", configFile(t, "\nnod: a")).expect(t, exitUsage, "", `sbc.yaml:2: nod: unknown key; did you mean "node"?`)
 }
 

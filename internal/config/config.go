@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
@@ -26,7 +27,9 @@ const maxFileBytes = 8 << 20
 // the parts are left for whoever starts them.
 type Config struct {
 	// SIP is off if it has no listeners.
-	SIP   sip.Config
+	SIP sip.Config
+	// NG is off if its address is invalid.
+	NG    ng.Config
 	Media mediarelay.Config
 	Store store.Config
 	HTTP  HTTP
@@ -70,9 +73,10 @@ func load(path string, data []byte, flags Flags) (*Config, error) {
 		LogLevel: slog.Level(f.Log.Level),
 	}
 	cfg.SIP = l.buildSIP(f)
+	cfg.NG = l.buildNG(f, cfg.SIP)
 	cfg.Media.Addresses = mediaAddresses(f, cfg.SIP.Trunks)
-	if netip.AddrPort(f.NG.Listen).IsValid() {
-		l.warn("ng.listen", "ignored, because this version has no ng control interface")
+	if d := cfg.NG.Defaults; len(d) > 0 && !slices.Contains(cfg.Media.Addresses, d[0].Address) {
+		cfg.Media.Addresses = append(cfg.Media.Addresses, d[0].Address)
 	}
 	if len(l.problems) > 0 {
 		return nil, l.problems.sorted()

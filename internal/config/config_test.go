@@ -30,7 +30,6 @@ data_dir: /var/lib/xrsbc
 retention: {max_age: 7d, max_size: 1.5 GiB}
 log: {level: debug}
 http: {listen: "[::1]:9090"}
-ng: {listen: 127.0.0.1:2223}
 sip:
   mode: proxy
   listen: [{address: 198.51.100.1, advertise: 203.0.113.1}, tcp://198.51.100.1:5070]
@@ -66,7 +65,6 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 	equal(t, got, &Config{
 		LogLevel: slog.LevelDebug,
 		HTTP:     HTTP{Addr: addrPort("[::1]:9090"), Chosen: true},
-		Warnings: Problems{{"sbc.yaml", 7, "ng.listen", "ignored, because this version has no ng control interface"}},
 		Store: store.Config{
 			Dir: "/var/lib/xrsbc", MaxAge: 168 * time.Hour, MaxBytes: 3 << 29,
 			Redis: store.RedisConfig{

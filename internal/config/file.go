@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/sip"
@@ -33,7 +34,7 @@ type file struct {
 	Policies map[string]policy `key:"policies"`
 	Redis    redisSection      `key:"redis"`
 	HTTP     service           `key:"http"`
-	NG       service           `key:"ng"`
+	NG       ngSection         `key:"ng"`
 	Log      struct {
 		Level level `key:"level"`
 	} `key:"log"`
@@ -193,6 +194,7 @@ func defaults() *file {
 	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, duration(40*time.Millisecond), duration(200*time.Millisecond)
 
 	f.Redis = redisSection{Prefix: store.DefaultPrefix, Shards: 1, StreamLength: store.DefaultStreamLength, TTL: duration(store.DefaultTTL)}
+	f.NG = ngSection{MaxCalls: ng.DefaultMaxCalls, RingTimeout: duration(ng.DefaultRingTimeout), DeleteDelay: duration(ng.DefaultDeleteDelay)}
 	f.HTTP.Listen = serviceAddress(netip.AddrPortFrom(loopback, 8080))
 	return f
 }

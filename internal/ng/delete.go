@@ -14,7 +14,7 @@ import (
 const reofferLife = 32 * time.Second
 
 // errNoMatch has rtpengine's words.
-var errNoMatch = errors.New("Call-ID not found or tags didn't match") //nolint:staticcheck // see above
+var errNoMatch = errors.New("Call-ID not found or tags didn't match")
 
 func (o *owner) delete(cmd *command) (bencode.Dict, error) {
 	var doomed []*branch

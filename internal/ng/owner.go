@@ -78,7 +78,7 @@ func (o *owner) work(task func()) {
 		}
 		// Each try takes a branch or a call away, even if it panics too.
 		for len(o.calls) > 0 {
-			o.survives(o.shutDown)
+			o.survives(func() { o.end(record.Fault) })
 		}
 	}
 }
@@ -120,11 +120,12 @@ func (o *owner) handle(cmd *command) (bencode.Dict, error) {
 	return o.query(cmd)
 }
 
-func (o *owner) shutDown() {
+// end closes every call.
+func (o *owner) end(reason record.Reason) {
 	for _, c := range slices.Clone(o.calls) {
 		for _, b := range slices.Clone(c.branches) {
 			if b.Deleted.IsZero() {
-				b.End = endedBySBC(record.Shutdown)
+				b.End = endedBySBC(reason)
 			}
 			c.close(b)
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 const (
@@ -74,7 +75,7 @@ func (s *Server) Close() error {
 	s.reader.Wait()
 	s.mu.Lock()
 	for _, o := range s.owners {
-		s.enqueue(o, o.shutDown)
+		s.enqueue(o, func() { o.end(record.Shutdown) })
 	}
 	s.closed = true
 	s.mu.Unlock()

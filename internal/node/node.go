@@ -1,4 +1,4 @@
-// Package node joins the store, the media relay, SIP and HTTP into a running SBC.
+// Package node joins the store, the media relay, SIP, ng and HTTP into a running SBC.
 package node
 
 import (
@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/xrsbc/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
@@ -39,6 +40,7 @@ type Node struct {
 	store *store.Store
 	relay *mediarelay.Relay
 	sip   *sip.Server // nil if SIP is off
+	ng    *ng.Server  // nil if the control port is off
 	web   *webServer  // nil if HTTP is off
 }
 
@@ -50,6 +52,9 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	}
 	for _, listener := range n.SIPAddrs() {
 		n.log.Info("listening", "service", "sip", "address", fmt.Sprintf("%s://%s", listener.Transport, listener.Addr))
+	}
+	if n.ng != nil {
+		n.log.Info("listening", "service", "ng", "address", "udp://"+n.ng.Addr().String())
 	}
 	if n.web != nil {
 		n.web.ready.Store(true)
@@ -84,17 +89,25 @@ func (n *Node) start(cfg *config.Config, onRecord func(*record.Call)) (err error
 		return fmt.Errorf("%w; check the media settings", err)
 	}
 
-	if len(cfg.SIP.Listen) == 0 {
-		return nil
-	}
-	sipCfg := cfg.SIP
-	sipCfg.Relay, sipCfg.Logger, sipCfg.Metrics = n.relay, n.log, metrics
-	sipCfg.OnRecord = func(c *record.Call) {
+	save := func(c *record.Call) {
 		n.store.Save(c)
 		if onRecord != nil {
 			onRecord(c)
 		}
 	}
+	if ngCfg := cfg.NG; ngCfg.Listen.IsValid() {
+		ngCfg.Relay, ngCfg.OnRecord, ngCfg.Logger, ngCfg.Metrics = n.relay, save, n.log, metrics
+		if n.ng, err = ng.Listen(ngCfg); err != nil {
+			return fmt.Errorf("%w; check ng.listen", err)
+		}
+	}
+
+	if len(cfg.SIP.Listen) == 0 {
+		return nil
+	}
+	sipCfg := cfg.SIP
+	sipCfg.Relay, sipCfg.Logger, sipCfg.Metrics = n.relay, n.log, metrics
+	sipCfg.OnRecord = save
 	if n.sip, err = sip.Listen(sipCfg); err != nil {
 		return fmt.Errorf("%w; check sip.listen or --listen", err)
 	}
@@ -123,6 +136,9 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	var errs []error
 	if n.web != nil {
 		n.web.ready.Store(false)
+	}
+	if n.ng != nil {
+		errs = append(errs, n.ng.Close())
 	}
 	if n.sip != nil {
 		errs = append(errs, n.sip.Shutdown(ctx))

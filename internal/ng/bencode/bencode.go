@@ -16,11 +16,11 @@ import (
 // MaxDepth bounds nesting. The deepest ng message, a call's statistics, has 8 levels.
 const MaxDepth = 16
 
-// The two kinds of container.
-type (
-	List = []any
-	Dict = map[string]any
-)
+// List is a bencode list.
+type List = []any
+
+// Dict is a bencode dictionary.
+type Dict = map[string]any
 
 var (
 	errShort  = errors.New("bencode: cut short")
