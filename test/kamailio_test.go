@@ -1,0 +1,171 @@
+//go:build linux
+
+package test
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// A mediaNode is xrsbc with the shipped configuration for use behind a proxy.
+type mediaNode struct {
+	*process
+	control string
+}
+
+func startMediaNode(t *testing.T, name string, redis *testenv.Redis) mediaNode {
+	t.Helper()
+	shipped, err := os.ReadFile("../configs/kamailio-media.yaml")
+	must(t, err)
+	config := strings.Replace(string(shipped), ":2223", ":0", 1) + deepBuffer + "node: " + name
+	config = strings.Replace(config, "\nmedia:\n", "\nmedia:\n  forwarder: userspace\n", 1)
+	p := start(t, name, xrsbc(loopback, "serve", "--config", writeFile(t, t.TempDir(), "xrsbc.yaml", config),
+		"--data-dir", t.TempDir(), "--redis", redis.URL(), "--http", ""))
+	t.Cleanup(p.stop)
+	p.expect(`msg=ready`)
+	return mediaNode{p, "udp:" + p.expect(`service=ng address=udp://(\S+)`)[1]}
+}
+
+type kamailio struct {
+	*process
+	sip netip.AddrPort
+}
+
+// startKamailio runs the shipped configuration. It rings one callee, or two at once.
+func startKamailio(t *testing.T, nodes string, callees ...netip.AddrPort) kamailio {
+	t.Helper()
+	addr := loopback.freeAddr(t, "udp")
+	args := []string{
+		"-DD", "-E", "-f", "../configs/kamailio.cfg", "-Y", t.TempDir(),
+		"-A", "SIP_LISTEN=udp:" + addr.String(), "-A", fmt.Sprintf("MEDIA_NODES=%q", nodes),
+	}
+	for i, callee := range callees {
+		args = append(args, "-A", fmt.Sprintf(`%s="sip:%s"`, []string{"NEXT_HOP", "SECOND_HOP"}[i], callee))
+	}
+	cmd := loopback.command(testenv.Program(t, "kamailio"), args...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	p := start(t, "Kamailio", cmd)
+	// Its workers outlive a killed parent.
+	t.Cleanup(func() { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) })
+	p.awaitBound("udp", addr)
+	return kamailio{p, addr}
+}
+
+func (k kamailio) call(calls int, steps ...string) {
+	k.t.Helper()
+	args := append(sippScenario(k.t, steps...), "-m", strconv.Itoa(calls), k.sip.String())
+	startSIPp(k.t, "the SIPp caller", "udp", loopback.freeAddr(k.t, "udp"), args...).succeed()
+}
+
+func echoingCallee(t *testing.T, calls int, steps ...string) (*process, netip.AddrPort) {
+	t.Helper()
+	return sippCallee(t, "udp", append(sippScenario(t, steps...), "-rtp_echo", "-m", strconv.Itoa(calls))...)
+}
+
+var plainCall = callerInvites(1, "voip-metrics") + sippPlay + sippTalk + callerHangsUp(2)
+
+func TestKamailioCalls(t *testing.T) {
+	t.Parallel()
+	answers := calleeAnswers("winner")
+	for name, tt := range map[string]struct {
+		caller   string
+		callees  []string
+		injected []string
+	}{
+		"plain": {plainCall, []string{answers + calleeHearsBye}, []string{"voip-metrics"}},
+		"re-INVITE": {
+			callerInvites(1, "voip-metrics") + sippPlay + callerInvites(2, "voip-metrics stat-summary") + sippTalk + callerHangsUp(3),
+			[]string{answers + calleeAnswers("") + calleeHearsBye}, []string{"stat-summary", "voip-metrics"},
+		},
+		"late offer": {
+			callerRequest("INVITE", 1, false, "") + sippAnswered + callerRequest("ACK", 1, true, sippSDP("[rtpstream_audio_port]", 1, "a=rtcp-xr:voip-metrics")) +
+				sippPlay + sippTalk + callerHangsUp(2),
+			[]string{answers + calleeHearsBye}, []string{"voip-metrics"},
+		},
+		"forked":    {plainCall, []string{calleeOnlyRings, answers + calleeHearsBye}, []string{"voip-metrics"}},
+		"cancelled": {callerCancels, []string{calleeOnlyRings}, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			var callees []*process
+			var addrs []netip.AddrPort
+			for _, steps := range tt.callees {
+				callee, addr := echoingCallee(t, 1, steps)
+				callees, addrs = append(callees, callee), append(addrs, addr)
+			}
+			redis := testenv.StartRedis(t)
+			node := startMediaNode(t, "node", redis)
+			k := startKamailio(t, node.control, addrs...)
+			k.call(1, tt.caller)
+			for _, callee := range callees {
+				callee.succeed()
+			}
+			awaitRecords(t, 1, "--redis", redis.URL())
+			node.stop() // which would give a record for any branch that was left
+			call := awaitRecords(t, 1, "--redis", redis.URL())[0]
+			if call.From != "sip:alice@example.com" || call.To != "sip:1000@example.com" || call.Legs[0].Tag != "a1" {
+				t.Errorf("wrong parties: %s", asJSON(call))
+			}
+			if tt.injected != nil {
+				k.checkAnswered(call, tt.injected)
+			} else if want := `{"reason":"cancel","by":"caller","sip_status":487}`; asJSON(call.End) != want {
+				t.Errorf("the end is %s, want %s", asJSON(call.End), want)
+			}
+		})
+	}
+}
+
+func (k kamailio) checkAnswered(call *record.Call, injected []string) {
+	t := k.t
+	t.Helper()
+	checkHungUp(t, call, record.Caller)
+	if !slices.Equal(call.Legs[0].XR.Injected, injected) || call.Legs[1].Tag != "winner" {
+		t.Errorf("want a call to the winner in which the caller was sent %q: %s", injected, asJSON(call.Legs))
+	}
+	for _, from := range []record.Role{record.Caller, record.Callee} {
+		if m := streamFrom(t, call, from).Measured; m.PacketsReceived < 10 || m.PacketsLost > 0 {
+			t.Errorf("want clean audio from the %s: %s", from, asJSON(m))
+		}
+	}
+	// G.711 without loss has MOS 4.41 (G.107 annex B).
+	k.expect(`call ` + regexp.QuoteMeta(call.CallID) + ` ended: MOS 4\.4, lowest 4\.4; RTP: \S+ bytes, [1-9]\d+ packets`)
+}
+
+func TestKamailioSharesCallsBetweenNodes(t *testing.T) {
+	t.Parallel()
+	const before, after = 20, 10
+	callee, addr := echoingCallee(t, before+after, calleeAnswers("winner"), calleeHearsBye)
+	redis := testenv.StartRedis(t)
+	one, two := startMediaNode(t, "one", redis), startMediaNode(t, "two", redis)
+	k := startKamailio(t, one.control+" "+two.control, addr)
+	share := func(total int) map[string]int {
+		calls := map[string]int{}
+		for _, call := range awaitRecords(t, total, "--redis", redis.URL()) {
+			k.checkAnswered(call, []string{"voip-metrics"})
+			calls[call.Node]++
+		}
+		return calls
+	}
+
+	k.call(before, plainCall)
+	first := share(before)
+	if first["one"] == 0 || first["two"] == 0 {
+		t.Errorf("the calls were shared %v", first)
+	}
+	one.stop()
+	k.call(after, plainCall)
+	if all := share(before + after); all["two"] != first["two"]+after {
+		t.Errorf("with one node stopped, the share went from %v to %v", first, all)
+	}
+	callee.succeed()
+}

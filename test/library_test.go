@@ -1,0 +1,93 @@
+//go:build linux
+
+package test
+
+import (
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+func TestASeparateModuleRunsTheExample(t *testing.T) {
+	t.Parallel()
+	ctx, callee := deadline(t), loopback.agent(t)
+	proxy := start(t, "the example", exec.Command(buildExample(t), "-listen", "127.0.0.1:0", "-next", callee.Addr().String()))
+	addr := netip.MustParseAddrPort(proxy.expect(`listening on (\S+)\n`)[1])
+
+	a, b := loopback.media(t, asksForMetrics), loopback.media(t, phone.MediaConfig{})
+	call, err := line{loopback.agent(t), callee, addr}.connect(ctx, a, b)
+	must(t, err)
+	converse(t, a, b)
+	must(t, call.HangUp(ctx))
+	awaitMetrics(t, a)
+
+	printed := decodeRecord(t, proxy.expect(`(?m)^\{.*\n`)[0])
+	if printed.CallID != call.ID || !slices.Contains(printed.Legs[0].XR.Injected, "voip-metrics") ||
+		streamFrom(t, printed, record.Callee).Measured.PacketsReceived != spoken {
+		t.Errorf("record: %s", asJSON(printed))
+	}
+}
+
+// buildExample builds a copy of the example in a module of its own. That has
+// this module's requirements, so it needs no network.
+func buildExample(t *testing.T) string {
+	t.Helper()
+	const module = "github.com/xrsbc/xrsbc"
+	executable() // a change to the source makes the result stale
+	root, err := filepath.Abs("..")
+	must(t, err)
+	dir := t.TempDir()
+	must(t, os.CopyFS(dir, os.DirFS("../examples/sipgoproxy")))
+	for _, name := range []string{"go.mod", "go.sum"} {
+		text, err := os.ReadFile(filepath.Join(root, name))
+		must(t, err)
+		writeFile(t, dir, name, strings.Replace(string(text), "module "+module, "module example.com/proxy", 1))
+	}
+	for _, args := range [][]string{
+		{"mod", "edit", "-require", module + "@v0.0.0", "-replace", module + "=" + root},
+		{"build", "-buildvcs=false", "-o", "proxy"},
+	} {
+		cmd := exec.Command("go", args...)
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOPROXY=off", "GOWORK=off", "CGO_ENABLED=0")
+		if out, err := cmd.CombinedOutput(); err != nil {
+			t.Fatalf("go %s: %v\n%s", args[0], err, out)
+		}
+	}
+	return filepath.Join(dir, "proxy")
+}
+
+var asksForMetrics = phone.MediaConfig{XR: "a=rtcp-xr:voip-metrics"}
+
+// spoken is how many packets converse sends each way.
+const spoken = 50
+
+func converse(t *testing.T, a, b *phone.Media) {
+	t.Helper()
+	ctx := deadline(t)
+	must(t, both(a, b, func(m *phone.Media) error {
+		if err := m.Send(ctx, spoken); err != nil {
+			return err
+		}
+		_, err := m.WaitRTP(ctx, spoken)
+		return err
+	}))
+}
+
+// awaitMetrics waits for a phone to be sent a VoIP metrics block about its own stream.
+func awaitMetrics(t *testing.T, m *phone.Media) {
+	t.Helper()
+	_, err := m.Wait(deadline(t), func(r phone.Received) bool {
+		return slices.ContainsFunc(phone.Blocks[*rtcp.VoIPMetricsReportBlock](r),
+			func(b *rtcp.VoIPMetricsReportBlock) bool { return b.SSRC == m.SSRC() })
+	})
+	must(t, err)
+}
