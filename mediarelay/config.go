@@ -25,6 +25,12 @@ type Config struct {
 	MinPort, MaxPort uint16
 	Forwarder        Forwarder
 
+	// PinName, if not empty, lets the kernel forwarder outlive the process. It is
+	// any text that this node has at every start, and no other node on the host.
+	PinName string
+	// BPFFS is where a BPF file system is mounted; /sys/fs/bpf by default.
+	BPFFS string
+
 	// Timeout is how long an answered call may go without a packet from either
 	// peer; one minute by default.
 	Timeout time.Duration

@@ -11,6 +11,7 @@ import (
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
 	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // line is one media line of a session. The session's mu guards it.
@@ -25,6 +26,8 @@ type line struct {
 	keyrings [2]sdes.Keyring
 	// paths outlive the link, for the record. They are nil until it has opened.
 	paths *[2]path
+	// rtcp counts what each side has sent.
+	rtcp [2]record.Traffic
 }
 
 // lineState is what negotiation has settled for a line. It is never changed, so
@@ -38,7 +41,12 @@ type lineState struct {
 
 func newLine(s *Session) *line {
 	measured := s.quality.AddLine()
-	return &line{session: s, quality: measured, reports: s.reports.AddLine(measured)}
+	l := &line{session: s, quality: measured, reports: s.reports.AddLine(measured)}
+	measured.Shift = l.shift
+	for side := range l.keyrings {
+		l.keyrings[side].OnChange = s.noteChange
+	}
+	return l
 }
 
 func (st *lineState) agreed() bool {
@@ -52,14 +60,17 @@ func (st *lineState) twoWay() bool {
 		st.peers[packet.Callee].Media.Direction == sdpxr.SendRecv
 }
 
-// open takes ports, unless the line has them.
-func (l *line) open() (err error) {
+// open takes each side's port, or any for 0, unless the line has ports.
+func (l *line) open(ports [2]uint16) (err error) {
 	if l.link != nil {
 		return nil
 	}
 	s := l.session
-	local := [2]netip.Addr{s.relay.local(s.trunks[Caller]), s.relay.local(s.trunks[Callee])}
-	l.link, err = s.relay.forwarder.Open(local, l)
+	spec := forward.Spec{Call: s.id, OnLatch: s.noteChange}
+	for side, port := range ports {
+		spec.Local[side] = netip.AddrPortFrom(s.relay.local(s.trunks[side]), port)
+	}
+	l.link, err = s.relay.forwarder.Open(spec, l)
 	return err
 }
 

@@ -85,7 +85,10 @@ func (s *Session) applyOffer(from packet.Side, media []sdpxr.Media) ([]sdpxr.Edi
 		if offered == nil {
 			continue
 		}
-		if err := s.lines[i].open(); err != nil {
+		if err := s.lines[i].open([2]uint16{}); err != nil {
+			if errors.Is(err, ErrNoPorts) {
+				s.relay.noteShortage(err)
+			}
 			return nil, err
 		}
 		edits[i] = sdpxr.Edit{Port: s.lines[i].link.Port(from.Other()), XR: offered.xr.Forward, Transport: offered.wire.sent}

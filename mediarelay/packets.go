@@ -1,11 +1,26 @@
 package mediarelay
 
 import (
+	"net/netip"
 	"time"
 
+	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
+
+// RTCP is a datagram between the relay and a peer, without any encryption.
+type RTCP struct {
+	At time.Time
+	// Side is the peer that sent it or, if Injected, that the relay made it for.
+	Side                Side
+	Injected            bool
+	Source, Destination netip.AddrPort
+	// Data is valid only during the call that it is passed to.
+	Data []byte
+}
 
 // RTP measures a packet that has been forwarded.
 func (l *line) RTP(from packet.Side, o *meter.Observation) {
@@ -22,6 +37,7 @@ func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 	if l.state == nil {
 		return nil
 	}
+	size := len(datagram)
 	if cipher := l.wire(from).cipher; cipher != nil {
 		var err error
 		if datagram, err = cipher.OpenRTCP(nil, datagram); err != nil {
@@ -29,18 +45,63 @@ func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 			return nil
 		}
 	}
+	l.rtcp[from].Packets++
+	l.rtcp[from].Bytes += int64(size)
 	now, due := time.Now(), l.reports.Next()
-	out := l.reports.Relay(from, at, now, datagram)
+	var out []byte
+	if !s.contain(func() { out = l.reports.Relay(from, at, now, datagram) }) {
+		out = withoutXR(datagram)
+	}
+	l.show(RTCP{At: at, Side: Side(from), Data: datagram})
 	if !l.reports.Next().Equal(due) {
 		s.schedule(now)
 	}
 	return l.sealRTCP(from.Other(), out)
 }
 
+// withoutXR returns the part of a datagram that no policy can forbid.
+func withoutXR(datagram []byte) (rest []byte) {
+	c := compound.Parse(datagram)
+	if c.Encrypted {
+		return datagram
+	}
+	for _, p := range c.Packets {
+		if p.Type != rtcp.TypeExtendedReport {
+			rest = append(rest, p.Raw...)
+		}
+	}
+	return rest
+}
+
+// show gives a datagram its addresses, and passes it to OnRTCP.
+func (l *line) show(d RTCP) {
+	s := l.session
+	if s.onRTCP == nil || l.quality.Encrypted() {
+		return
+	}
+	local, source, destination := l.link.RTCPPath(packet.Side(d.Side))
+	if d.Source, d.Destination = source, local; d.Injected {
+		d.Source, d.Destination = local, destination
+	}
+	s.contain(func() { s.onRTCP(d) })
+}
+
+// shift returns what encryption adds to a stream's sequence numbers.
+func (l *line) shift(to packet.Side, ssrc uint32) uint16 {
+	if cipher := l.wire(to).cipher; cipher != nil {
+		return cipher.Shift(ssrc)
+	}
+	return 0
+}
+
 // SendRTCP sends a report of the relay's own making.
 func (l *line) SendRTCP(to packet.Side, datagram []byte) bool {
-	datagram = l.sealRTCP(to, datagram)
-	return datagram != nil && l.link.SendRTCP(to, datagram)
+	sealed := l.sealRTCP(to, datagram)
+	if sealed == nil || !l.link.SendRTCP(to, sealed) {
+		return false
+	}
+	l.show(RTCP{At: time.Now(), Side: Side(to), Injected: true, Data: datagram})
+	return true
 }
 
 // sealRTCP returns a datagram as a side is to be sent it; nil if it cannot be.

@@ -58,6 +58,7 @@ func (l *line) path(side packet.Side) (record.Media, bool) {
 		Signalled:  known(p.signalled),
 		Remote:     known(p.remote),
 		Encryption: &p.encryption,
+		RTCP:       new(l.rtcp[side]),
 	}, true
 }
 

@@ -9,10 +9,13 @@ package mediarelay
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -32,6 +35,10 @@ const (
 	defaultMaxPort     = 29999
 	defaultTimeout     = time.Minute
 	defaultHoldTimeout = time.Hour
+	defaultBPFFS       = "/sys/fs/bpf"
+
+	// shortageQuiet is how long ports must suffice before a lack is logged again.
+	shortageQuiet = time.Minute
 )
 
 // Relay carries the media of many sessions. It is safe for concurrent use.
@@ -43,7 +50,12 @@ type Relay struct {
 	forwarder            forward.Forwarder
 	counters             *reports.Counters
 	srtcpDropped         prometheus.Counter
+	faults               prometheus.Counter
 	log                  *slog.Logger
+
+	suspended atomic.Bool
+	// lastShortage is when ports last ran out.
+	lastShortage atomic.Pointer[time.Time]
 }
 
 // New starts a relay, and logs which forwarder it chose and why.
@@ -56,6 +68,7 @@ func New(cfg Config) (*Relay, error) {
 		Addresses: cfg.Addresses,
 		MinPort:   cmp.Or(cfg.MinPort, defaultMinPort),
 		MaxPort:   cmp.Or(cfg.MaxPort, defaultMaxPort),
+		PinFolder: pinFolder(cfg),
 		Logger:    log,
 		Metrics:   cfg.Metrics,
 	})
@@ -74,8 +87,21 @@ func New(cfg Config) (*Relay, error) {
 			Name: "xrsbc_srtcp_dropped_total",
 			Help: "RTCP datagrams that could not be authenticated or encrypted, or were replayed.",
 		}),
+		faults: promauto.With(cfg.Metrics).NewCounter(prometheus.CounterOpts{
+			Name: "xrsbc_measuring_faults_total",
+			Help: "Faults in reading RTCP, reporting or writing a record that were recovered from.",
+		}),
 		log: log,
 	}, nil
+}
+
+// pinFolder hashes the name, as a BPF file system refuses many characters.
+func pinFolder(cfg Config) string {
+	if cfg.PinName == "" {
+		return ""
+	}
+	sum := sha256.Sum256([]byte(cfg.PinName))
+	return filepath.Join(cmp.Or(cfg.BPFFS, defaultBPFFS), fmt.Sprintf("xrsbc-%x", sum[:8]))
 }
 
 func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, error) {
@@ -102,8 +128,29 @@ func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, erro
 	return userspace, nil
 }
 
-// Close stops forwarding. Close the sessions first, to get their records.
+// Restored says that every saved session has been given to [Relay.Restore]. The
+// kernel then stops forwarding for the other calls of the process before.
+func (r *Relay) Restored() { r.forwarder.Restored() }
+
+// Suspend is like Close, but RTP that the kernel forwards under a
+// [Config.PinName] goes on until another relay takes over, or for five minutes.
+// Save the sessions first. They send no last report, and need not be closed.
+func (r *Relay) Suspend() error {
+	r.suspended.Store(true)
+	return r.forwarder.Suspend()
+}
+
+// Close stops forwarding, and leaves nothing in the kernel. Close the sessions
+// first, to get their records.
 func (r *Relay) Close() error { return r.forwarder.Close() }
+
+// noteShortage logs the first of a run of failures to get ports.
+func (r *Relay) noteShortage(err error) {
+	now := time.Now()
+	if last := r.lastShortage.Swap(&now); last == nil || now.Sub(*last) > shortageQuiet {
+		r.log.Error("out of media ports or descriptors: calls are refused until some are free", "error", err)
+	}
+}
 
 // local returns the address that a trunk's media ports are bound to.
 func (r *Relay) local(t *Trunk) netip.Addr { return cmp.Or(t.Address, r.address) }

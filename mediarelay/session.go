@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -22,6 +23,14 @@ type SessionConfig struct {
 	// OnTimeout, if not nil, is called at most once, when an answered call's
 	// media has stopped for too long. It should end the call.
 	OnTimeout func()
+	// OnChange, if not nil, is called when the media has made the last
+	// [Session.Save] out of date, as a new SRTP stream or a peer behind a NAT
+	// does. It should save the session at once. It has a goroutine of its own,
+	// and is not called again before that Save.
+	OnChange func()
+	// OnRTCP, if not nil, sees each readable RTCP datagram that is received or
+	// made. It must not block or use the session.
+	OnRTCP func(RTCP)
 }
 
 // Session is the media of one call. It is safe for concurrent use, and must be
@@ -30,8 +39,12 @@ type Session struct {
 	relay     *Relay
 	trunks    [2]*Trunk
 	onTimeout func()
+	onChange  func()
+	onRTCP    func(RTCP)
 	id        string
 	started   time.Time
+	// changed is true from a call of onChange until the next Save.
+	changed atomic.Bool
 
 	// control serialises the exported methods. Closing or flushing a link waits
 	// for that link's handler, which takes mu, so both are done under control
@@ -54,6 +67,7 @@ type Session struct {
 	negotiated time.Time
 	timedOut   bool
 	closed     bool
+	faulted    bool
 	timer      *time.Timer
 }
 
@@ -63,6 +77,8 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		relay:     r,
 		trunks:    [2]*Trunk{cfg.Caller, cfg.Callee},
 		onTimeout: cfg.OnTimeout,
+		onChange:  cfg.OnChange,
+		onRTCP:    cfg.OnRTCP,
 		started:   time.Now(),
 		quality:   quality.NewCall(&r.quality),
 	}
@@ -75,6 +91,15 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 	}
 	s.reports = reports.NewCall(policies, r.counters)
 	return s
+}
+
+// ID returns the id of the call's record.
+func (s *Session) ID() string { return s.id }
+
+func (s *Session) noteChange() {
+	if s.onChange != nil && s.changed.CompareAndSwap(false, true) {
+		go s.onChange()
+	}
 }
 
 // SetSignalling gives the address that a side's signalling comes from, and so
@@ -200,12 +225,20 @@ func (s *Session) leg(side packet.Side) record.Leg {
 	return leg
 }
 
-// contain runs measuring or reporting, a fault in which must not harm a call.
-func (s *Session) contain(work func()) {
+// contain runs measuring or reporting, a fault in which must not harm a call. It
+// logs the session's first. The caller holds mu.
+func (s *Session) contain(work func()) (completed bool) {
 	defer func() {
-		if fault := recover(); fault != nil {
-			s.relay.log.Error("measuring failed", "panic", fault, "stack", string(debug.Stack()))
+		fault := recover()
+		if fault == nil {
+			return
+		}
+		s.relay.faults.Inc()
+		if !s.faulted {
+			s.faulted = true
+			s.relay.log.Error("measuring failed; the call goes on", "panic", fault, "stack", string(debug.Stack()))
 		}
 	}()
 	work()
+	return true
 }

@@ -28,7 +28,7 @@ func (s *Session) schedule(now time.Time) {
 }
 
 func (s *Session) wake() {
-	if s.tick(time.Now()) && s.onTimeout != nil {
+	if !s.relay.suspended.Load() && s.tick(time.Now()) && s.onTimeout != nil {
 		s.onTimeout()
 	}
 }

@@ -202,7 +202,6 @@ func TestSRTPIsMeasuredFilteredAndReportedOn(t *testing.T) {
 			b.aim(must(s.Offer(caller, body("RTP/SAVP key mux", callerKey, a.port()))), calleeKey)
 			a.aim(must(s.Answer(callee, body(profile+" mux", calleeKey, b.port()))), callerKey)
 
-			isRTP := func(datagram []byte) bool { return !isRTCP(datagram) }
 			for _, sequence := range []uint16{1, 2, 4} {
 				// Each of the caller's packets is replayed, and followed by one in the clear.
 				must(a.conn.WriteToUDPAddrPort(a.send(speech(0xA, sequence)), a.relay))

@@ -42,7 +42,8 @@ func (c *Call) assess(s *stream) assessment {
 	}
 	a.onward.jitter, _ = s.claims.onwardJitter.mean()
 	a.onward.rtt, a.onward.hasRTT = c.legs[s.from.Other()].rtt.all.mean()
-	if claimed, ok := s.claims.voipMetrics(); ok {
+	if block := s.claims.voipMetrics(); block != nil {
+		claimed, _ := block.VoIPMetrics()
 		a.onward.discarded = max(claimed.DiscardRate-a.inbound.discarded, 0)
 		if claimed.BurstDensity > burstyDensity && a.onward.lost > a.inbound.lost {
 			a.onward.burstRatio = burstyRatio

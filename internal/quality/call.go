@@ -39,6 +39,8 @@ type Call struct {
 	// omitted counts the streams that gave way to others.
 	omitted  int
 	timedOut bool
+	// gaps are the times when nothing was measured, oldest first.
+	gaps []record.Gap
 }
 
 // leg is what a call's lines share about one peer.
@@ -84,6 +86,9 @@ func (c *Call) Fill(rec *record.Call) {
 		}
 	}
 	rec.StreamsOmitted = c.omitted
+	for _, gap := range c.gaps {
+		rec.MeasurementGaps = append(rec.MeasurementGaps, record.Gap{From: recorded(gap.From), To: recorded(gap.To)})
+	}
 	for _, d := range directions {
 		scores := d.endToEnd.scores()
 		rec.MOSLQ, rec.MOSCQ = lower(rec.MOSLQ, scores.MOSLQ), lower(rec.MOSCQ, scores.MOSCQ)

@@ -36,8 +36,15 @@ type claims struct {
 	// onwardJitter has a sample for each report.
 	onwardJitter bucket
 
-	// advanced is when its highest sequence number last moved, and
-	// advancedPackets how many packets the stream then had.
+	// spansGap is true if its totals cover a time when nothing was measured.
+	// Then only what they gain on base is set beside ours, and of its VoIP
+	// Metrics only beforeGap counts.
+	spansGap  bool
+	base      *baseline
+	beforeGap xr.Block
+
+	// advanced is when its highest sequence number last moved, or the watch for
+	// that began, and advancedPackets how many packets the stream then had.
 	advanced        time.Time
 	advancedPackets int64
 	unheard         bool
@@ -49,31 +56,55 @@ type claims struct {
 func (s *stream) expectReception(at time.Time) {
 	c := &s.claims
 	if c.reception == nil {
-		c.unheard = len(c.blocks) == 0 && at.Sub(s.first) >= neverHeardTime && s.packets >= unheardPackets
+		c.unheard = len(c.blocks) == 0 && at.Sub(c.advanced) >= neverHeardTime && s.packets-c.advancedPackets >= unheardPackets
 		return
 	}
 	c.unheard = at.Sub(c.advanced) >= unheardTime && s.packets-c.advancedPackets >= unheardPackets
 }
 
+// baseline is where things stood at the first report after a gap.
+type baseline struct {
+	// sent and lost are by that report; onwardSent and onwardLost from before the gap.
+	sent, lost             int64
+	onwardSent, onwardLost int64
+	restarts               int64
+}
+
 // takeReception infers what happened after the SBC, from a receiver's report on
-// the whole path and our own figures for the first part of it.
-func (s *stream) takeReception(at time.Time, r compound.Reception) {
+// the whole path and our own figures for the first part of it. highest is the
+// report's sequence number as the stream's sender numbered it.
+func (s *stream) takeReception(at time.Time, r compound.Reception, highest uint16) {
 	c := &s.claims
 	if c.reception == nil || c.reception.LastSequenceNumber != r.LastSequenceNumber {
 		c.advanced, c.advancedPackets, c.unheard = at, s.packets, false
 	}
 	c.reception = &r
 
-	if expected, lost, ok := s.meter.LostThrough(uint16(r.LastSequenceNumber)); ok {
-		c.onwardSent = expected - lost
-		c.onwardLost = min(max(r.CumulativeLost()-lost, 0), c.onwardSent)
+	stats := s.meter.Stats()
+	if expected, lost, ok := s.meter.LostThrough(highest); ok {
+		c.countOnward(expected-lost, r.CumulativeLost()-lost, stats.Restarts)
 	}
-	if stats := s.meter.Stats(); stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 {
+	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 {
 		// The delays of two paths vary independently, so their squares add.
 		whole, first := float64(r.Jitter)/float64(stats.Format.ClockRate), stats.Jitter.Current.Seconds()
 		onward := math.Sqrt(max(whole*whole-first*first, 0))
 		c.onwardJitter.merge(bucket{sum: time.Duration(onward * float64(time.Second)), count: 1})
 	}
+}
+
+// countOnward takes how many packets we had sent on, and how many more than us
+// the receiver had lost, after so many restarts of the sequence.
+func (c *claims) countOnward(sent, lost, restarts int64) {
+	var base baseline
+	if c.spansGap {
+		if c.base == nil || c.base.restarts != restarts {
+			c.base = &baseline{sent, lost, c.onwardSent, c.onwardLost, restarts}
+		}
+		base = *c.base
+	}
+	sent = max(sent-base.sent, 0)
+	c.onwardSent = base.onwardSent + sent
+	c.onwardLost = base.onwardLost + min(max(lost-base.lost, 0), sent)
 }
 
 func (c *claims) keep(b xr.Block) {
@@ -90,13 +121,17 @@ func (c *claims) keep(b xr.Block) {
 	c.blocks[i] = append(c.blocks[i][:0], b...)
 }
 
-func (c *claims) voipMetrics() (xr.VoIPMetrics, bool) {
+// voipMetrics returns the latest such block that covers no gap, or nil.
+func (c *claims) voipMetrics() xr.Block {
+	if c.spansGap {
+		return c.beforeGap
+	}
 	for _, b := range c.blocks {
-		if m, ok := b.VoIPMetrics(); ok {
-			return m, true
+		if _, ok := b.VoIPMetrics(); ok {
+			return b
 		}
 	}
-	return xr.VoIPMetrics{}, false
+	return nil
 }
 
 // values decodes the claims for the record; nil if there are none.

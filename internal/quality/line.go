@@ -16,6 +16,10 @@ var staticFormats = sdpxr.StaticFormats()
 
 // Line follows one media line.
 type Line struct {
+	// Shift, if not nil, returns what a relay adds to the sequence numbers of a
+	// stream on its way to a side.
+	Shift func(to packet.Side, ssrc uint32) uint16
+
 	call *Call
 	// kind is "audio", "video" and so on; "" without SDP.
 	kind string
@@ -115,6 +119,7 @@ func (l *Line) RTP(from packet.Side, o *meter.Observation) {
 		s.payloadType, s.format, s.hasFormat = o.PayloadType, l.format(from, o.PayloadType), true
 	}
 	s.packets++
+	s.bytes += int64(o.Size)
 	s.last = o.At
 	s.meter.Observe(o, s.format)
 }
@@ -134,6 +139,8 @@ func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
 	}
 	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, meter: meter.New(l.call.cfg.Meter)}
 	f.current.meter.SetTrace(f.traced)
+	// It may have begun while nothing was measured.
+	f.current.claims = claims{spansGap: len(l.call.gaps) > 0, advanced: o.At}
 	if f.reporter.SSRC == o.SSRC {
 		f.current.cname = f.reporter.CNAME
 	}

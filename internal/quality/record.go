@@ -16,8 +16,8 @@ func (c *Call) streamRecord(a assessment) record.Stream {
 		SSRC:      a.ssrc,
 		Codec:     when(format.Name != "", format.Name),
 		ClockRate: when(format.ClockRate != 0, format.ClockRate),
-		StartedAt: a.first.UTC().Truncate(time.Millisecond),
-		EndedAt:   a.last.UTC().Truncate(time.Millisecond),
+		StartedAt: recorded(a.first),
+		EndedAt:   recorded(a.last),
 		Measured:  a.measured(),
 		Reported:  a.claims.values(format.ClockRate),
 		Onward:    a.onwardRecord(),
@@ -36,6 +36,7 @@ func (a assessment) measured() record.Measured {
 		PacketsDiscarded:  when(s.Timed, s.Discarded()),
 		PacketsUnobserved: s.Unobserved,
 		PacketsStray:      s.Stray,
+		PayloadBytes:      a.bytes,
 
 		JitterMS: when(s.Differences.Samples > 0,
 			record.MeanMax{Mean: milliseconds(s.Jitter.Mean), Max: milliseconds(s.Jitter.Max)}),
@@ -127,6 +128,8 @@ func when[T any](known bool, value T) *T {
 	}
 	return &value
 }
+
+func recorded(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
 
 func milliseconds(d time.Duration) float64 { return round(d.Seconds()*1000, 3) }
 

@@ -60,7 +60,11 @@ func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
 	for r := range p.Receptions() {
 		l.sampleRoundTrip(from, at, r.SSRC, r.LastSenderReport, r.Delay)
 		if s := far.find(r.SSRC); s != nil {
-			s.takeReception(at, r)
+			highest := uint16(r.LastSequenceNumber)
+			if l.Shift != nil {
+				highest -= l.Shift(from, r.SSRC)
+			}
+			s.takeReception(at, r, highest)
 		}
 	}
 }

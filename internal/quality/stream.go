@@ -14,6 +14,7 @@ type stream struct {
 	ssrc        uint32
 	meter       *meter.Stream
 	packets     int64
+	bytes       int64 // of payload
 	first, last time.Time
 
 	// format is that of payloadType, the latest packet's.

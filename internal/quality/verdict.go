@@ -127,6 +127,8 @@ func (c *Call) missingMedia(rec *record.Call, directions [2]direction) *record.V
 		}
 	}
 	switch {
+	case c.timedOut && c.silentSinceGap(directions):
+		return verdict(packet.Caller, record.Inbound, "After a restart, no audio reached the SBC from the %s, or from the callee.")
 	case len(silent) == len(packet.Sides):
 		return verdict(packet.Caller, record.Inbound, "No audio reached the SBC from the %s, or from the callee.")
 	case len(silent) == 1:
@@ -155,6 +157,16 @@ func (c *Call) dueThroughout(from packet.Side, since time.Time) bool {
 		due := l.flows[from].dueSince
 		return !due.IsZero() && !due.After(since)
 	})
+}
+
+// silentSinceGap reports whether no audio has come since the latest gap, in
+// which either side may have been the first to stop.
+func (c *Call) silentSinceGap(directions [2]direction) bool {
+	if len(c.gaps) == 0 {
+		return false
+	}
+	end := c.gaps[len(c.gaps)-1].To
+	return directions[packet.Caller].last.Before(end) && directions[packet.Callee].last.Before(end)
 }
 
 // audioDue returns for how long the SDP had a side sending audio.

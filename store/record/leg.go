@@ -49,6 +49,14 @@ type Media struct {
 	Remote *string `json:"remote"`
 	// Encryption is "none", "end-to-end", or the SRTP suite that the SBC used.
 	Encryption *string `json:"encryption"`
+	// RTCP counts what the peer sent. It is nil in the record of a capture.
+	RTCP *Traffic `json:"rtcp"`
+}
+
+// Traffic counts datagrams and their UDP payload.
+type Traffic struct {
+	Packets int64 `json:"packets"`
+	Bytes   int64 `json:"bytes"`
 }
 
 // Spread summarises the samples of one quantity.

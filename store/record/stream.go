@@ -36,6 +36,8 @@ type Measured struct {
 	PacketsUnobserved int64 `json:"packets_unobserved"`
 	// PacketsStray came far too late, or fitted no sequence. They too are in no other count.
 	PacketsStray int64 `json:"packets_stray"`
+	// PayloadBytes is the RTP payload of every packet that was measured.
+	PayloadBytes int64 `json:"payload_bytes"`
 
 	JitterMS     *MeanMax      `json:"jitter_ms"`
 	TTL          *Spread       `json:"ttl"`

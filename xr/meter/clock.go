@@ -32,6 +32,8 @@ type clock struct {
 	packetTime, lastSpacing time.Duration
 	// paused is true if untimed packets have come since the last timed one.
 	paused bool
+	// adrift is true from Restore until the next timed packet.
+	adrift bool
 	// held are a packet whose transit time is out of line, and its successors.
 	holding int
 	held    [stepPackets]packet
@@ -39,7 +41,7 @@ type clock struct {
 
 // reads reports whether p's timestamp can be compared with earlier ones.
 func (c *clock) reads(p *packet) bool {
-	return p.clockRate != 0 && p.clockRate == c.rate
+	return p.clockRate != 0 && p.clockRate == c.rate && !c.adrift
 }
 
 func (c *clock) mediaTime(p *packet) time.Duration {
@@ -154,11 +156,11 @@ func (c *clock) isSpike(held []packet) bool {
 // which does them no harm.
 func (s *Stream) anchor(p *packet) {
 	c := &s.clock
-	if c.rate != 0 {
+	if c.rate != 0 && !c.adrift {
 		s.counts.jumps++
 		c.anchored = p.seq
 	}
-	c.rate = p.clockRate
+	c.rate, c.adrift = p.clockRate, false
 	s.jitter.lastTransit = s.buffer.floor
 	s.follow(p, p.arrival-s.buffer.floor)
 	s.play(p, c.media)
@@ -173,7 +175,7 @@ func (s *Stream) measureDelay(p *packet) {
 	}
 	newest := p.seq > c.seq
 	if !c.reads(p) || p.seq < c.anchored || s.isJump(p, media) {
-		if newest || c.rate == 0 {
+		if newest || c.rate == 0 || c.adrift {
 			s.anchor(p)
 		}
 		return

@@ -117,12 +117,15 @@ func (s *Stream) Observe(o *Observation, f Format) {
 	s.ipv6 = o.IPv6
 	s.counts.unobserved += int64(o.Missed)
 
-	if s.started {
+	switch {
+	case s.sequence.suspended:
+		s.resume(&p)
+	case s.started:
 		s.place(&p, int64(o.Missed))
-	} else {
+	default:
 		s.started, s.firstSeq = true, o.Sequence
 		s.trace.origin = o.Timestamp
-		s.begin(&p)
+		s.begin(&p, int64(o.Sequence))
 	}
 	s.now = p.arrival
 }

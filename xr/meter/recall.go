@@ -7,8 +7,8 @@ const recallPackets = 2048
 // LostThrough returns how many packets were sent and lost up to and including
 // seq, to set beside a receiver report whose highest sequence number that is.
 // Like a receiver's, the counts include unobserved packets as received, and
-// start again when the sequence restarts (RFC 3550 §A.1). ok is false unless
-// seq is one of the latest 2048.
+// start again when the sequence restarts (RFC 3550 §A.1), as they also do after
+// [Restore]. ok is false unless seq is one of the latest 2048.
 func (s *Stream) LostThrough(seq uint16) (expected, lost int64, ok bool) {
 	q := &s.sequence
 	through := q.extend(seq)

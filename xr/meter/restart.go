@@ -32,7 +32,8 @@ func (s *Stream) fits(p *packet) bool {
 	case p.seq <= q.highest-ReorderWindow:
 		return false
 	case p.seq < q.oldest:
-		return !s.clock.reads(p) || s.isOld(p, maxSpike)
+		// After Restore, those between it and the first may have passed unseen.
+		return !q.resumed && (!s.clock.reads(p) || s.isOld(p, maxSpike))
 	}
 	slot := s.window.at(p.seq)
 	return slot.flags&received == 0 || slot.digest == digest(p.timestamp)
@@ -99,7 +100,7 @@ func (s *Stream) restart(first packet, run uint16, p *packet) {
 	s.counts.restarts++
 	missed := s.sequence.missed
 	s.settleBelow(s.sequence.highest + 1)
-	s.begin(&first)
+	s.begin(&first, int64(first.wireSeq))
 	for n := range int64(run) - 1 { // of these only the count was kept
 		s.accept(&packet{seq: first.seq + 1 + n, arrival: first.arrival})
 	}

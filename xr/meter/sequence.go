@@ -23,6 +23,9 @@ type sequence struct {
 	suspect     packet
 	suspects    uint16
 	interrupted bool
+	// suspended is true from Restore until the next packet, and resumed in the
+	// sequence which that begins.
+	suspended, resumed bool
 }
 
 // extend returns the extended number nearest to the highest. A tie does not
@@ -35,9 +38,9 @@ func (q *sequence) extend(seq uint16) int64 {
 	return q.highest + ahead
 }
 
-// begin starts a sequence with p.
-func (s *Stream) begin(p *packet) {
-	p.seq = int64(p.wireSeq)
+// begin starts a sequence with p, whose extended number is seq.
+func (s *Stream) begin(p *packet, seq int64) {
+	p.seq = seq
 	s.sequence = sequence{
 		lowest: p.seq, oldest: p.seq, highest: p.seq - 1,
 		lostBefore: s.counts.lost, recall: s.sequence.recall,

@@ -143,7 +143,15 @@ func (b *bed) must(err error) {
 }
 
 func (b *bed) open(h Handler) (l *Link, err error) {
-	inside(b.relay, func() { l, err = b.forwarder.Open(b.local(), h) })
+	return b.openAs(Spec{Local: anyPorts(b.local()), Call: fmt.Sprintf("%p", h)}, h)
+}
+
+func anyPorts(local [2]netip.Addr) [2]netip.AddrPort {
+	return [2]netip.AddrPort{netip.AddrPortFrom(local[caller], 0), netip.AddrPortFrom(local[callee], 0)}
+}
+
+func (b *bed) openAs(spec Spec, h Handler) (l *Link, err error) {
+	inside(b.relay, func() { l, err = b.forwarder.Open(spec, h) })
 	return l, err
 }
 

@@ -27,7 +27,14 @@ type Config struct {
 	Addresses []netip.Addr
 	// MinPort and MaxPort bound, inclusively, the ports used on each address.
 	MinPort, MaxPort uint16
-	Logger           *slog.Logger
+	// PinFolder is a folder in a BPF file system, made if need be, where this
+	// node alone keeps what is to outlive the process. If empty, nothing does.
+	PinFolder string
+	// Lease is how long the kernel then goes on forwarding; 0 means defaultLease.
+	Lease time.Duration
+	// Unlimited turns the rate limits off, to measure what the forwarder can do.
+	Unlimited bool
+	Logger    *slog.Logger
 	// Metrics is left untouched by a constructor that fails.
 	Metrics prometheus.Registerer
 }
@@ -36,9 +43,24 @@ type Config struct {
 type Forwarder interface {
 	// Open binds a pair of ports for each side, on that side's local address.
 	// Nothing passes until the sides are configured. It never waits for a Handler.
-	Open(local [2]netip.Addr, h Handler) (*Link, error)
+	Open(spec Spec, h Handler) (*Link, error)
+	// Restored stops the forwarding that an earlier process left in the kernel.
+	Restored()
+	// Suspend is like Close, but leaves pinned flows to run until their lease ends.
+	Suspend() error
 	// Close closes every link that is still open and releases everything.
 	Close() error
+}
+
+// Spec describes a link to be opened.
+type Spec struct {
+	// Local holds each side's address, and its RTP port; 0 for any.
+	Local [2]netip.AddrPort
+	// Call is the same for the links of one call, which never send to each other.
+	Call string
+	// OnLatch, if not nil, is called when RTP is first found to come from a source
+	// that the SDP does not give. It must not block or use the link.
+	OnLatch func()
 }
 
 // A Handler is told what a Link accepted. A link makes one call at a time, on

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"net/netip"
 	"runtime"
 	"slices"
 	"sync"
@@ -81,18 +80,18 @@ func (f *forwarder) start(c Config) {
 	}
 }
 
-func (f *forwarder) Open(local [2]netip.Addr, h Handler) (*Link, error) {
+func (f *forwarder) Open(spec Spec, h Handler) (*Link, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.links == nil {
 		return nil, errors.New("the forwarder is closed")
 	}
-	l := &Link{forwarder: f, loop: f.loops[f.opened%len(f.loops)], handler: h}
+	l := &Link{forwarder: f, loop: f.loops[f.opened%len(f.loops)], handler: h, call: spec.Call, onLatch: spec.OnLatch}
 	f.opened++
-	for side := range l.legs {
-		if err := l.legs[side].open(l, packet.Side(side), local[side].Unmap()); err != nil {
+	for side, local := range spec.Local {
+		if err := l.legs[side].open(l, packet.Side(side), unmap(local)); err != nil {
 			l.release()
-			return nil, fmt.Errorf("media on %v: %w", local[side], err)
+			return nil, fmt.Errorf("media on %v: %w", local.Addr(), err)
 		}
 	}
 	if err := l.loop.add(l); err != nil {
@@ -114,6 +113,10 @@ func (f *forwarder) forget(l *Link) {
 	defer f.mu.Unlock()
 	delete(f.links, l)
 }
+
+func (f *forwarder) Restored() {}
+
+func (f *forwarder) Suspend() error { return f.Close() }
 
 func (f *forwarder) Close() error {
 	f.closing.Do(func() {

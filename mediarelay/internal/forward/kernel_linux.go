@@ -134,6 +134,8 @@ func (k *kernelForwarder) warn(err error) {
 	}
 }
 
+func (k *kernelForwarder) Suspend() error { return k.closed() }
+
 func (k *kernelForwarder) Close() error { return k.closed() }
 
 func (k *kernelForwarder) release() error {

@@ -28,10 +28,10 @@ type leg struct {
 	latches [2]latch
 }
 
-func (g *leg) open(l *Link, side packet.Side, addr netip.Addr) (err error) {
+func (g *leg) open(l *Link, side packet.Side, local netip.AddrPort) (err error) {
 	g.link, g.side = l, side
 	f := l.forwarder
-	if g.local, g.sockets, err = f.ports.take(addr); err != nil {
+	if g.local, g.sockets, err = f.ports.take(local); err != nil {
 		return err
 	}
 	f.metrics.ports.Add(2)

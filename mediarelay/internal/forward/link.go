@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"cmp"
 	"net/netip"
 	"sync"
 	"time"
@@ -17,6 +18,8 @@ type Link struct {
 	forwarder *forwarder
 	loop      *loop
 	handler   Handler
+	call      string
+	onLatch   func()
 	legs      [2]leg
 
 	// mu guards what follows, and the legs' peers and latches. It is taken
@@ -67,6 +70,20 @@ func (l *Link) SendRTCP(to packet.Side, datagram []byte) bool {
 	}
 	out := &l.legs[to]
 	return out.send(out.rtcpRoute(), datagram)
+}
+
+// RTCPPath returns our end of a side's RTCP, where that comes from as far as is
+// known, and where ours goes.
+func (l *Link) RTCPPath(side packet.Side) (local, source, destination netip.AddrPort) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	g := &l.legs[side]
+	c := rtcpChannel
+	if g.peer.Mux {
+		c = rtpChannel
+	}
+	k := &g.latches[c]
+	return netip.AddrPortFrom(g.local.Addr(), g.local.Port()+uint16(c)), cmp.Or(k.source, k.signalled), g.route(c).to
 }
 
 // Flush returns once all that had arrived has been given to the Handler.

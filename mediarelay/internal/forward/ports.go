@@ -75,14 +75,19 @@ func (p *portPool) pairs() (n int) {
 	return n
 }
 
-// take binds a random pair, passing over those of which another program holds a port.
-func (p *portPool) take(addr netip.Addr) (local netip.AddrPort, pair [2]socket, err error) {
+// take binds the pair that is wanted or, if its port is 0, a random one, passing
+// over those of which another program holds a port.
+func (p *portPool) take(wanted netip.AddrPort) (local netip.AddrPort, pair [2]socket, err error) {
+	addr := wanted.Addr()
 	r := p.ranges[addr]
 	if r == nil {
 		return local, pair, errors.New("not one of the media addresses")
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if wanted.Port() != 0 {
+		return r.takeAgain(wanted)
+	}
 	var failed []uint16
 	defer func() { r.free = append(r.free, failed...) }()
 	for len(r.free) > 0 {
@@ -99,6 +104,21 @@ func (p *portPool) take(addr netip.Addr) (local netip.AddrPort, pair [2]socket, 
 		}
 	}
 	return local, pair, ErrNoPorts
+}
+
+// takeAgain binds the pair that a call had before a restart. The caller holds r.mu.
+func (r *portRange) takeAgain(wanted netip.AddrPort) (local netip.AddrPort, pair [2]socket, err error) {
+	i := slices.Index(r.free, wanted.Port())
+	if i < 0 {
+		return local, pair, fmt.Errorf("%w: port %d is taken, or outside the range", ErrNoPorts, wanted.Port())
+	}
+	if pair, err = listenPair(wanted); err != nil {
+		return local, pair, fmt.Errorf("%w: port %d: %w", ErrNoPorts, wanted.Port(), err)
+	}
+	r.free[i] = r.free[0]
+	r.free = r.free[1:]
+	r.flag(wanted.Port()).Store(true)
+	return wanted, pair, nil
 }
 
 // draw removes a port from the older half of the free ones, so that late

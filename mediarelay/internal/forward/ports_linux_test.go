@@ -77,7 +77,7 @@ func TestBadConfig(t *testing.T) {
 	}
 
 	b := setup{network: loopback()}.start(t)
-	_, err := b.forwarder.Open([2]netip.Addr{b.host(caller, relayHost), b.host(callee, mediaHost)}, &tally{})
+	_, err := b.forwarder.Open(Spec{Local: anyPorts([2]netip.Addr{b.host(caller, relayHost), b.host(callee, mediaHost)})}, &tally{})
 	wantError(t, err, "not one of the media addresses")
 	equal(t, "ports in use", b.metric("ports_in_use", ""), 0)
 }

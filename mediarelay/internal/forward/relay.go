@@ -93,6 +93,9 @@ func (g *leg) screen(c channel, d *datagram) action {
 	g.link.hear(d.at)
 	if k.source != source || k.evidence != evidence {
 		g.link.updateShortcuts()
+		if c == rtpChannel && k.source != k.signalled && g.link.onLatch != nil {
+			g.link.onLatch()
+		}
 	}
 	return act
 }

@@ -99,9 +99,13 @@ func parseMKI(number, size string) (string, bool) {
 // Suite returns the name of the attribute's cipher suite.
 func (c Crypto) Suite() string { return suites[c.suite].name }
 
-// value returns the attribute's value. The relay's own keys have no MKI.
+// value returns the attribute's value.
 func (c Crypto) value() string {
-	return c.tag + " " + c.Suite() + " inline:" + base64.StdEncoding.EncodeToString([]byte(c.master))
+	value := c.tag + " " + c.Suite() + " inline:" + base64.StdEncoding.EncodeToString([]byte(c.master))
+	if c.mki != "" {
+		value += "|" + new(big.Int).SetBytes([]byte(c.mki)).String() + ":" + strconv.Itoa(len(c.mki))
+	}
+	return value
 }
 
 func (c Crypto) context(options ...srtp.ContextOption) (*srtp.Context, error) {

@@ -3,19 +3,27 @@ package sdes
 import (
 	"crypto/rand"
 	"strconv"
+	"time"
 )
 
 // Keyring holds the relay's keys for one leg of one media line: one for each
 // suite, for as long as the line lasts. Each key has a single sender, which is
 // what keeps its keystream from being used twice. The zero value is ready.
 type Keyring struct {
+	// OnChange, if not nil, is called when saved states have gone out of date.
+	// It must not block or use the keyring.
+	OnChange func()
+
 	own     []Crypto
 	senders []*sender
+	born    time.Time
+	// rtcpFloor is the highest SRTCP index that an earlier process can have used.
+	rtcpFloor uint32
 }
 
 func (k *Keyring) key(suite int) Crypto {
 	if k.own == nil {
-		k.senders = make([]*sender, len(suites))
+		k.senders, k.born = make([]*sender, len(suites)), time.Now()
 		for i, s := range suites {
 			master := make([]byte, s.keySize+s.saltSize)
 			rand.Read(master)
@@ -48,21 +56,31 @@ func (k *Keyring) Cipher(peer Crypto, current *Cipher) (*Cipher, error) {
 	if current != nil && current.peer == peer {
 		return current, nil
 	}
-	own := k.key(peer.suite)
 	in, err := newReceiver(peer)
 	if err != nil {
 		return nil, err
 	}
-	if k.senders[peer.suite] == nil {
-		if k.senders[peer.suite], err = newSender(own); err != nil {
-			return nil, err
-		}
+	out, err := k.sender(peer.suite)
+	if err != nil {
+		return nil, err
 	}
-	c := &Cipher{peer: peer, in: in, out: k.senders[peer.suite]}
+	c := &Cipher{peer: peer, in: in, out: out}
 	if current != nil {
 		c.before = current.in
 	}
 	return c, nil
+}
+
+func (k *Keyring) sender(suite int) (*sender, error) {
+	own := k.key(suite)
+	if k.senders[suite] == nil {
+		context, err := own.context()
+		if err != nil {
+			return nil, err
+		}
+		k.senders[suite] = &sender{keyring: k, context: context, sources: make(map[uint32]*stream)}
+	}
+	return k.senders[suite], nil
 }
 
 // Cipher protects the packets of one leg. It is safe for concurrent use. Its
@@ -98,6 +116,9 @@ func (c *Cipher) open(with func(r *receiver, dst, wire []byte) ([]byte, error), 
 
 // Seal encrypts an RTP packet. One whose index has been used is an error.
 func (c *Cipher) Seal(dst, plain []byte) ([]byte, error) { return c.out.rtp(dst, plain) }
+
+// Shift returns what Seal adds to a source's sequence numbers.
+func (c *Cipher) Shift(ssrc uint32) uint16 { return c.out.shift(ssrc) }
 
 // SealRTCP encrypts an RTCP datagram.
 func (c *Cipher) SealRTCP(dst, plain []byte) ([]byte, error) { return c.out.rtcp(dst, plain) }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
@@ -16,57 +17,128 @@ const (
 	// its packets could then be replayed or its keystream used again.
 	maxSources = 256
 
+	// maxRollovers is how many a restored receiver tries: six hours of 20 ms
+	// packets. After a search fails, searchPause keeps forgeries from costing more.
+	maxRollovers = 16
+	searchPause  = 10 * time.Millisecond
+
 	rtpHeaderSize, rtpSourceAt   = 12, 8
 	rtcpHeaderSize, rtcpSourceAt = 8, 4
 )
 
 var (
-	errShort   = errors.New("shorter than its header")
-	errSources = errors.New("too many SSRCs under one key")
+	errShort    = errors.New("shorter than its header")
+	errSources  = errors.New("too many SSRCs under one key")
+	errReplayed = errors.New("the packet is from before a restart")
 )
 
 // receiver opens what a peer sends under one key.
 type receiver struct {
+	peer Crypto
+
 	mu      sync.Mutex
 	context *srtp.Context
 	header  rtp.Header
-	sources map[uint32]struct{}
+	// sources has only those that a packet has proved genuine.
+	sources map[uint32]*source
+	// restored is true if sources may have rolled over unseen.
+	restored     bool
+	failedSearch time.Time
+}
+
+// position is an SRTP and an SRTCP index.
+type position struct{ rtp, rtcp int64 }
+
+type source struct {
+	// next follows the highest indexes accepted. floor is what it was when
+	// saved, below which the context no longer knows of replays.
+	next, floor position
+	// followed is true once the context knows its rollover counter.
+	followed bool
 }
 
 func newReceiver(peer Crypto) (*receiver, error) {
 	context, err := peer.context(srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
-	return &receiver{context: context, sources: make(map[uint32]struct{})}, err
+	return &receiver{peer: peer, context: context, sources: make(map[uint32]*source)}, err
 }
 
 func (r *receiver) rtp(dst, wire []byte) ([]byte, error) {
 	if len(wire) < rtpHeaderSize {
 		return nil, errShort
 	}
-	return r.open(binary.BigEndian.Uint32(wire[rtpSourceAt:]), func() ([]byte, error) {
-		return r.context.DecryptRTP(dst, wire, &r.header)
+	ssrc, sequence := binary.BigEndian.Uint32(wire[rtpSourceAt:]), binary.BigEndian.Uint16(wire[2:])
+	return r.open(ssrc, func(s *source) ([]byte, error) {
+		index := int64(sequence)
+		if s.followed {
+			index = s.next.rtp + int64(int16(sequence-uint16(s.next.rtp)))
+		} else if r.restored {
+			index = r.search(ssrc, s.floor.rtp+int64(sequence-uint16(s.floor.rtp)), dst, wire)
+		}
+		if r.restored && index < s.floor.rtp {
+			return nil, errReplayed
+		}
+		plain, err := r.context.DecryptRTP(dst, wire, &r.header)
+		if err == nil {
+			s.next.rtp, s.followed = max(s.next.rtp, index+1), true
+		}
+		return plain, err
 	})
 }
 
+// search finds the index, from least on, under which a packet is authentic, and
+// tells the context. It returns -1 if there is none.
+func (r *receiver) search(ssrc uint32, least int64, dst, wire []byte) int64 {
+	if time.Since(r.failedSearch) < searchPause {
+		return -1
+	}
+	// A context never forgets an SSRC, and this one is not yet proved.
+	trial, err := r.peer.context()
+	for index := least; err == nil && index < least+maxRollovers<<16; index += 1 << 16 {
+		trial.SetROC(ssrc, uint32(index>>16))
+		if _, err := trial.DecryptRTP(dst, wire, &r.header); err == nil {
+			r.context.SetROC(ssrc, uint32(index>>16))
+			return index
+		}
+	}
+	r.failedSearch = time.Now()
+	return -1
+}
+
 func (r *receiver) rtcp(dst, wire []byte) ([]byte, error) {
-	if len(wire) < rtcpHeaderSize {
+	// RFC 3711 §3.4: the index comes before any MKI and tag.
+	const indexSize = 4
+	tagSize, err := suites[r.peer.suite].profile.AuthTagRTCPLen()
+	at := len(wire) - tagSize - len(r.peer.mki) - indexSize
+	if err != nil || at < rtcpHeaderSize {
 		return nil, errShort
 	}
-	return r.open(binary.BigEndian.Uint32(wire[rtcpSourceAt:]), func() ([]byte, error) {
-		return r.context.DecryptRTCP(dst, wire, nil)
+	index := int64(binary.BigEndian.Uint32(wire[at:]) & maxRTCPIndex)
+	return r.open(binary.BigEndian.Uint32(wire[rtcpSourceAt:]), func(s *source) ([]byte, error) {
+		if index < s.floor.rtcp {
+			return nil, errReplayed
+		}
+		plain, err := r.context.DecryptRTCP(dst, wire, nil)
+		if err == nil {
+			s.next.rtcp = max(s.next.rtcp, index+1)
+		}
+		return plain, err
 	})
 }
 
 // open counts a source against the bound only once a packet proves it genuine.
-func (r *receiver) open(ssrc uint32, decrypt func() ([]byte, error)) ([]byte, error) {
+func (r *receiver) open(ssrc uint32, decrypt func(*source) ([]byte, error)) ([]byte, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	_, known := r.sources[ssrc]
-	if !known && len(r.sources) == maxSources {
-		return nil, errSources
+	s, known := r.sources[ssrc]
+	if !known {
+		if len(r.sources) >= maxSources {
+			return nil, errSources
+		}
+		s = new(source)
 	}
-	plain, err := decrypt()
+	plain, err := decrypt(s)
 	if err == nil && !known {
-		r.sources[ssrc] = struct{}{}
+		r.sources[ssrc] = s
 	}
 	return plain, err
 }

@@ -4,24 +4,34 @@ import (
 	"encoding/binary"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
 )
 
-var errIndexUsed = errors.New("the packet's index has been used")
+var (
+	errIndexUsed = errors.New("the packet's index has been used")
+	errCeiling   = errors.New("the packet's index could be used again after a crash")
+)
 
 // sender seals all that a peer is sent under one key, relayed or injected.
 type sender struct {
+	keyring *Keyring
+
 	mu      sync.Mutex
 	context *srtp.Context
 	header  rtp.Header
-	sources map[uint32]*indexes
+	sources map[uint32]*stream
 }
 
-func newSender(own Crypto) (*sender, error) {
-	context, err := own.context()
-	return &sender{context: context, sources: make(map[uint32]*indexes)}, err
+// stream is what is sent under one SSRC.
+type stream struct {
+	indexes
+	allowance
+	// restored is true until the first packet after a restart. confined is true
+	// until the first save, and keeps it to what the state that it came from allows.
+	restored, confined bool
 }
 
 func (s *sender) rtp(dst, plain []byte) ([]byte, error) {
@@ -30,7 +40,7 @@ func (s *sender) rtp(dst, plain []byte) ([]byte, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	used, err := s.source(plain[rtpSourceAt:])
+	x, err := s.source(binary.BigEndian.Uint32(plain[rtpSourceAt:]))
 	if err != nil {
 		return nil, err
 	}
@@ -39,37 +49,89 @@ func (s *sender) rtp(dst, plain []byte) ([]byte, error) {
 	if _, err := s.header.Unmarshal(plain); err != nil {
 		return nil, err
 	}
-	sequence, fresh := used.claim(s.header.SequenceNumber)
-	if !fresh {
-		return nil, errIndexUsed
+	sequence, err := s.number(x, s.header.SequenceNumber, time.Now())
+	if err != nil {
+		return nil, err
 	}
 	dst = append(dst[:0], plain...)
 	binary.BigEndian.PutUint16(dst[2:], sequence)
 	return s.context.EncryptRTP(dst, dst, &s.header)
 }
 
-// rtcp needs no guard of ours: the context numbers SRTCP packets itself.
+// number claims an index for a packet, and returns the sequence number to send.
+func (s *sender) number(x *stream, sequence uint16, now time.Time) (uint16, error) {
+	next := *x
+	if x.restored {
+		next.resume(sequence, now)
+	}
+	sequence, fresh := next.claim(sequence)
+	var err error
+	switch {
+	case !fresh:
+		*x, err = next, errIndexUsed
+	case next.confined && next.highest > next.at(now):
+		err = errCeiling
+	case x.restored:
+		s.context.SetROC(s.header.SSRC, uint32(next.highest>>16))
+	}
+	if outdated := err == nil && !next.confined && next.follow(next.highest, now); outdated || x.restored || next.shift != x.shift {
+		if changed := s.keyring.OnChange; changed != nil {
+			changed()
+		}
+	}
+	if err == nil {
+		*x = next
+	}
+	return sequence, err
+}
+
+// resume numbers a restored stream on from the ceiling, unless the source is
+// past that already, having outrun a state that was never replaced.
+func (x *stream) resume(sequence uint16, now time.Time) {
+	x.restored = false
+	if ahead := int64(int16(sequence + x.shift - uint16(x.highest))); ahead > 0 {
+		x.ceiling, x.since = x.highest+ahead, now
+		x.highest += ahead - 1
+	} else {
+		x.shift = uint16(x.highest) + 1 - sequence
+	}
+}
+
+// rtcp leaves it to the context to number SRTCP packets.
 func (s *sender) rtcp(dst, plain []byte) ([]byte, error) {
 	if len(plain) < rtcpHeaderSize {
 		return nil, errShort
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, err := s.source(plain[rtcpSourceAt:]); err != nil {
+	ssrc := binary.BigEndian.Uint32(plain[rtcpSourceAt:])
+	if _, err := s.source(ssrc); err != nil {
 		return nil, err
+	}
+	if last, _ := s.context.Index(ssrc); last >= rtcpCeiling(time.Since(s.keyring.born)) {
+		return nil, errCeiling
 	}
 	return s.context.EncryptRTCP(dst, plain, nil)
 }
 
-func (s *sender) source(field []byte) (*indexes, error) {
-	ssrc := binary.BigEndian.Uint32(field)
+func (s *sender) source(ssrc uint32) (*stream, error) {
 	if s.sources[ssrc] == nil {
-		if len(s.sources) == maxSources {
+		if len(s.sources) >= maxSources {
 			return nil, errSources
 		}
-		s.sources[ssrc] = new(indexes)
+		s.sources[ssrc] = new(stream)
+		s.context.SetIndex(ssrc, s.keyring.rtcpFloor)
 	}
 	return s.sources[ssrc], nil
+}
+
+func (s *sender) shift(ssrc uint32) uint16 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if x := s.sources[ssrc]; x != nil {
+		return x.shift
+	}
+	return 0
 }
 
 // indexes remembers which SRTP indexes one SSRC has used. The keystream depends

@@ -1,0 +1,163 @@
+package quality
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/compound"
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+const (
+	// maxGaps bounds a record's list. Past it, the last entry grows to cover later ones.
+	maxGaps = 16
+	// maxFormats is the number of RTP payload types.
+	maxFormats = 128
+	// maxBlocks is more than there are known block types and variants.
+	maxBlocks = 256
+)
+
+var errImpossible = errors.New("saved measurement: impossible values")
+
+// Save returns what the call's lines share, as JSON.
+func (c *Call) Save() json.RawMessage { return c.fields().Marshal() }
+
+// Restore loads a new call with what Save returned at the start of a gap in
+// measurement. Its lines are added and restored after it.
+func (c *Call) Restore(state json.RawMessage, gap record.Gap) error {
+	if err := c.fields().Unmarshal(state); err != nil {
+		return err
+	}
+	for _, leg := range c.legs {
+		if leg.rtt.all.count != 0 && (leg.rtt.width < firstBucketWidth || leg.rtt.width > firstBucketWidth<<24) {
+			return errImpossible
+		}
+	}
+	if len(c.gaps) == maxGaps {
+		c.gaps[maxGaps-1].To = gap.To
+	} else {
+		c.gaps = append(c.gaps, gap)
+	}
+	return nil
+}
+
+func (c *Call) fields() saved.Fields {
+	return saved.Fields{
+		"streams_omitted": &c.omitted,
+		"gaps": saved.List(&c.gaps, maxGaps, func(g *record.Gap) saved.Fields {
+			return saved.Fields{"from": &g.From, "to": &g.To}
+		}),
+		"legs": saved.Array(c.legs[:], func(l *leg) saved.Fields {
+			r := &l.rtt
+			return saved.Fields{"xr_received": &l.received, "rtt": saved.Fields{
+				"latest": &r.latest, "least": &r.least, "most": &r.most, "all": r.all.fields(),
+				"start": &r.start, "width": &r.width, "buckets": saved.List(&r.buckets, maxBuckets, (*bucket).fields),
+			}}
+		}),
+	}
+}
+
+func (b *bucket) fields() saved.Fields { return saved.Fields{"sum": &b.sum, "count": &b.count} }
+
+// savedFlow is a flow with its streams laid out for saving.
+type savedFlow struct {
+	flow
+	saved []savedStream
+}
+
+type savedStream struct {
+	stream
+	state   json.RawMessage
+	current bool
+}
+
+// Save returns what has been measured on the line by now, as JSON.
+func (l *Line) Save(now time.Time) json.RawMessage {
+	var flows [2]savedFlow
+	for from, f := range l.flows {
+		flows[from].flow = f
+		flows[from].due = f.dueBy(now)
+		for _, s := range f.streams {
+			entry := savedStream{stream: *s, state: s.meter.Save(), current: s == f.current}
+			entry.claims.beforeGap = s.claims.voipMetrics()
+			flows[from].saved = append(flows[from].saved, entry)
+		}
+	}
+	return l.fields(&flows).Marshal()
+}
+
+// Restore loads a new line with what Save returned. No audio is due until Describe.
+func (l *Line) Restore(state json.RawMessage, now time.Time) (err error) {
+	var flows [2]savedFlow
+	if err := l.fields(&flows).Unmarshal(state); err != nil {
+		return err
+	}
+	for _, from := range packet.Sides {
+		f := &l.flows[from]
+		*f = flows[from].flow
+		for _, entry := range flows[from].saved {
+			s := new(entry.stream)
+			if s.meter, err = meter.Restore(entry.state); err != nil {
+				return err
+			}
+			c := &s.claims
+			if slices.ContainsFunc(c.blocks, malformed) || c.beforeGap != nil && malformed(c.beforeGap) {
+				return errImpossible
+			}
+			s.from, s.reportedPackets = from, s.packets
+			c.spansGap, c.advanced, c.advancedPackets = true, now, s.packets
+			if f.streams = append(f.streams, s); entry.current {
+				f.current = s
+			}
+		}
+	}
+	return nil
+}
+
+func malformed(b xr.Block) bool {
+	const wordSize = 4
+	return len(b) < wordSize || len(b) != wordSize*(1+int(b[2])<<8+int(b[3]))
+}
+
+func (l *Line) fields(flows *[2]savedFlow) saved.Fields {
+	return saved.Fields{
+		"kind": &l.kind, "encrypted": &l.encrypted, "saw_srtcp": &l.sawSRTCP,
+		"flows": saved.Array(flows[:], (*savedFlow).fields),
+	}
+}
+
+func (f *savedFlow) fields() saved.Fields {
+	return saved.Fields{
+		"due":      &f.due,
+		"reporter": saved.Fields{"known": &f.reporter.known, "ssrc": &f.reporter.SSRC, "cname": &f.reporter.CNAME},
+		"formats": saved.List(&f.formats, maxFormats, func(p *payloadFormat) saved.Fields {
+			return saved.Fields{"payload_type": &p.payloadType, "name": &p.Name, "clock_rate": &p.ClockRate}
+		}),
+		"streams": saved.List(&f.saved, maxStreams, (*savedStream).fields),
+	}
+}
+
+func (s *savedStream) fields() saved.Fields {
+	c := &s.claims
+	return saved.Fields{
+		"kind": &s.kind, "ssrc": &s.ssrc, "cname": &s.cname, "current": &s.current,
+		"packets": &s.packets, "bytes": &s.bytes, "first": &s.first, "last": &s.last, "meter": &s.state,
+		"sender": saved.Fields{"first_arrival": &s.sender.firstArrival, "ntp": &s.sender.ntp, "rtp": &s.sender.rtp},
+		"claims": saved.Fields{
+			"reception": saved.Optional(&c.reception, func(r *compound.Reception) saved.Fields {
+				return saved.Fields{
+					"fraction_lost": &r.FractionLost, "total_lost": &r.TotalLost, "highest_sequence": &r.LastSequenceNumber, "jitter": &r.Jitter,
+				}
+			}),
+			"blocks":       saved.List(&c.blocks, maxBlocks, func(b *xr.Block) *xr.Block { return b }),
+			"voip_metrics": &c.beforeGap, "unheard": &c.unheard,
+			"onward_sent": &c.onwardSent, "onward_lost": &c.onwardLost, "onward_jitter": c.onwardJitter.fields(),
+		},
+	}
+}

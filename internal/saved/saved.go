@@ -1,0 +1,115 @@
+// Package saved writes running state as JSON and reads it back, from a single
+// list of each type's fields. The names in those lists are a stored format: a
+// Go field may be renamed, but its name there may not.
+//
+// Zero values are left out, so state must be read into zero values.
+package saved
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"reflect"
+	"strconv"
+	"time"
+)
+
+// Fields maps plain ASCII names to where their values are. Each is Fields, the
+// result of [List], [Array], [Optional] or [Named], or a pointer to
+// anything that encoding/json handles.
+type Fields map[string]any
+
+// A composite is a value that is made of others.
+type composite interface {
+	// write appends nothing if there is nothing to keep.
+	write(b []byte) []byte
+	read(data []byte) error
+}
+
+// Marshal returns the fields as a JSON object.
+func (f Fields) Marshal() []byte {
+	const usualSize = 2048
+	return writeOr(make([]byte, 0, usualSize), f, "{}")
+}
+
+// Unmarshal sets the fields that data names, and passes over other names.
+func (f Fields) Unmarshal(data []byte) error { return f.read(data) }
+
+func (f Fields) write(b []byte) []byte {
+	start := len(b)
+	for name, value := range f {
+		named := append(append(append(b, `,"`...), name...), `":`...)
+		if all := write(named, value); len(all) > len(named) {
+			b = all
+		}
+	}
+	if len(b) == start {
+		return b
+	}
+	b[start] = '{'
+	return append(b, '}')
+}
+
+func (f Fields) read(data []byte) error {
+	var members map[string]json.RawMessage
+	if err := json.Unmarshal(data, &members); err != nil {
+		return err
+	}
+	for name, member := range members {
+		if value, known := f[name]; known {
+			if err := read(member, value); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+		}
+	}
+	return nil
+}
+
+// write appends nothing for a zero value, or one that JSON cannot hold. It
+// spares the common kinds the cost of encoding/json.
+func write(b []byte, value any) []byte {
+	if c, ok := value.(composite); ok {
+		return c.write(b)
+	}
+	v := reflect.ValueOf(value).Elem()
+	switch {
+	case v.IsZero():
+		return b
+	case v.CanInt():
+		return strconv.AppendInt(b, v.Int(), 10)
+	case v.CanUint():
+		return strconv.AppendUint(b, v.Uint(), 10)
+	case v.CanFloat() && math.Abs(v.Float()) <= math.MaxFloat64:
+		return strconv.AppendFloat(b, v.Float(), 'g', -1, v.Type().Bits())
+	}
+	switch p := value.(type) {
+	case *bool:
+		return append(b, "true"...)
+	case *time.Time:
+		return append(p.UTC().AppendFormat(append(b, '"'), time.RFC3339Nano), '"')
+	case *json.RawMessage:
+		return append(b, *p...)
+	}
+	text, _ := json.Marshal(value)
+	return append(b, text...)
+}
+
+func writeOr(b []byte, value any, empty string) []byte {
+	if all := write(b, value); len(all) > len(b) {
+		return all
+	}
+	return append(b, empty...)
+}
+
+func read(data []byte, value any) error {
+	if c, ok := value.(composite); ok {
+		return c.read(data)
+	}
+	err := json.Unmarshal(data, value)
+	if t, ok := value.(*time.Time); ok && !t.IsZero() {
+		// Back on the monotonic clock, so that a later step of the wall clock does not move it.
+		now := time.Now()
+		*t = now.Add(t.Sub(now))
+	}
+	return err
+}

@@ -1,0 +1,56 @@
+package forward
+
+import (
+	"net/netip"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/saved"
+)
+
+// Learned is what a link has learned of one side, for its RTP and RTCP ports.
+type Learned [2]learned
+
+type learned struct {
+	signalled, source netip.AddrPort
+	proved            bool
+}
+
+// Fields lists what is saved.
+func (l *Learned) Fields() saved.Fields {
+	return saved.Fields{"rtp": l[rtpChannel].fields(), "rtcp": l[rtcpChannel].fields()}
+}
+
+func (l *learned) fields() saved.Fields {
+	return saved.Fields{"signalled": &l.signalled, "source": &l.source, "proved": &l.proved}
+}
+
+// Learned returns what another link would need to go on from this one.
+func (l *Link) Learned(side packet.Side) (all Learned) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for c, k := range l.legs[side].latches {
+		all[c] = learned{k.signalled, k.source, k.evidence == proof}
+	}
+	return all
+}
+
+// Recall latches a side, which has been configured, as an earlier link had.
+func (l *Link) Recall(side packet.Side, all Learned) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return
+	}
+	g := &l.legs[side]
+	for c, was := range all {
+		k := &g.latches[c]
+		k.signalled = was.signalled
+		if t := g.trust(channel(c), was.source); was.source.IsValid() && t != untrusted {
+			k.source, k.trust, k.evidence = was.source, t, hint
+			if was.proved {
+				k.evidence = proof
+			}
+		}
+	}
+	l.updateShortcuts()
+}
