@@ -6,10 +6,19 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
+)
+
+// Within a call, requests beyond maxCallRequests a second and a burst of maxCallBurst
+// are dropped. DTMF in INFO makes the most, at about ten a second.
+const (
+	maxCallRequests = 50
+	maxCallBurst    = 250
 )
 
 // call is one call attempt, from its INVITE to its record.
@@ -24,9 +33,13 @@ type call struct {
 	// mark is in the To tags of a B2BUA and the Record-Route of a proxy. It tells
 	// apart the calls of a spiral.
 	mark string
+	// restored is set for a call whose dialog began in an earlier process.
+	restored bool
 
-	id    atomic.Pointer[string] // the record's
-	ended atomic.Bool
+	id atomic.Pointer[string] // the record's
+	// requests keeps one call from filling the transaction table, which all share.
+	requests *rate.Limiter
+	ended    atomic.Bool
 	// published is a copy of the answered dialog's legs, for other goroutines.
 	published atomic.Pointer[[2]leg]
 
@@ -39,7 +52,9 @@ type call struct {
 	quotas  []*quota
 	details details
 	// deadline is the ring timeout, and then the maximum duration.
-	deadline, sessionExpiry transaction.Timer
+	deadline, sessionExpiry    transaction.Timer
+	answeredAt, sessionExpires time.Time
+	saving                     saving
 	// holds counts the reasons to stay in the table.
 	holds int
 	// unrecorded is set for an attempt that was shed with no room for its record.
@@ -100,7 +115,7 @@ func (s *Server) startCall(in *incoming, from *trunk) {
 }
 
 func (s *Server) newCall(r *routing, trunks [2]*trunk) *call {
-	c := &call{srv: s, routing: r, trunks: trunks, holds: 1}
+	c := &call{srv: s, routing: r, trunks: trunks, requests: rate.NewLimiter(maxCallRequests, maxCallBurst), holds: 1}
 	c.queue = transaction.NewQueue(c.panicked)
 	return c
 }
@@ -113,12 +128,21 @@ func (c *call) sessionConfig() mediarelay.SessionConfig {
 	if to := c.trunks[callee]; to != nil {
 		config.Callee = &to.Media
 	}
+	if c.srv.onState != nil {
+		config.OnChange = func() { c.queue.Do(c.saveSoon) }
+	}
+	if c.srv.trace != nil {
+		config.OnRTCP = c.traceRTCP
+	}
 	return config
 }
 
-func (c *call) setMedia(session *mediarelay.Session) {
-	c.media = session
-	c.id.Store(new(session.Snapshot().ID))
+// recordID returns the ID of the call's record, or "" if the call has yet to begin.
+func (c *call) recordID() string {
+	if id := c.id.Load(); id != nil {
+		return *id
+	}
+	return ""
 }
 
 // run does work on the call's queue, and waits for it.
@@ -132,11 +156,14 @@ func (c *call) run(work func()) {
 }
 
 // trusts reports whether requests for one side of the call may come in on flow.
+// Any port of that side's hosts will do, since the sender must know the tags too.
 func (c *call) trusts(sender side, flow transport.Flow) bool {
-	if legs := c.published.Load(); legs != nil && legs[sender].Flow.Remote == flow.Remote {
+	host := flow.Remote.Addr()
+	if legs := c.published.Load(); legs != nil && legs[sender].Flow.Remote.Addr() == host {
 		return true
 	}
-	return c.trunks[sender] != nil && c.routing.owns(c.trunks[sender], flow)
+	t := c.trunks[sender]
+	return t != nil && (c.routing.owns(t, flow) || t.targets.ContainsHost(host))
 }
 
 // post hands a request within a dialog from the reader to the call's queue.
@@ -144,6 +171,10 @@ func (c *call) post(in *incoming, sender side) {
 	in.sentBy(c.trunks[sender])
 	if in.request.Method == message.Ack {
 		c.queue.Post(func() { c.receiveAck(in.request, sender) })
+		return
+	}
+	if !c.requests.Allow() {
+		c.srv.metrics.refusals.WithLabelValues("call_flood").Inc()
 		return
 	}
 	if in.keep(c.queue) && !c.queue.Post(func() { c.receiveRequest(in, sender) }) {

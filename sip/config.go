@@ -45,6 +45,15 @@ type Config struct {
 	// from many goroutines and must not block.
 	Trace func(Trace)
 
+	// OnState is given what is needed to restore a call, under its record's ID: when
+	// it starts, is answered or changes, and at least every 30 s, but never after its
+	// record. The state is self-contained, and holds any SRTP keys. OnState is called
+	// from many goroutines and must not block.
+	OnState func(id string, state []byte)
+	// Restore holds the last state of each call that an earlier Server left without a
+	// record, by ID. Listen resumes them before it reads any message, and gives those
+	// that cannot go on a record with the reason [record.Recovered].
+	Restore map[string][]byte
 	// Secret signs a proxy's Path and Record-Route tokens, which outlive a restart
 	// only if it does (a random one).
 	Secret []byte

@@ -92,6 +92,28 @@ func TestMultipartKeepsAllButTheSDP(t *testing.T) {
 	})
 }
 
+func TestFurtherDescriptionsAreWithheld(t *testing.T) {
+	const part = "\r\n--b1\r\nContent-Type: application/sdp\r\n\r\n"
+	bothModes(t, func(t *testing.T, r *rig) {
+		a, b := r.start()
+		_, invite := ring(a, b, "Content-Type: multipart/mixed;boundary=b1", "\n"+part+a.sdp()+part+a.sdp()+"\r\n--b1--")
+		lacks(t, invite.body, a.connection())
+		contains(t, invite.body, "m=audio 0 ")
+		pickUp(a, b, invite, b.sdp())
+		r.finish(a, b)
+	})
+}
+
+func TestByeFromAnotherPortOfTheTarget(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		a, b := r.start()
+		connect(a, b)
+		b.peer = newPeer(t, UDP, b.addr.Addr().String(), nil)
+		b.hangUp(a)
+		r.ended("bye by callee, 200")
+	})
+}
+
 // The expected Request-URIs and routes are those of RFC 3261 §12.2.1.1.
 func TestRouteSets(t *testing.T) {
 	t.Parallel()

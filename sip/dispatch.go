@@ -33,7 +33,11 @@ type role interface {
 
 // receive sorts one message. It runs on a socket's reader, so it never waits.
 func (s *Server) receive(m *message.Message, from transport.Flow, waited time.Duration) {
-	if s.transactions.Deliver(m, from) || !m.IsRequest() {
+	if s.transactions.Deliver(m, from) {
+		return
+	}
+	if !m.IsRequest() {
+		s.receiveStray(m, from)
 		return
 	}
 	in := &incoming{srv: s, routing: s.routing(), request: m, source: from, reply: from.Reply(m), waited: waited}

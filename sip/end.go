@@ -12,14 +12,20 @@ import (
 // to the caller, and comes after so that they get the last XR in time. status
 // is the response that the caller's INVITE will get, if it has had none.
 func (c *call) end(reason record.Reason, by record.Role, status int) {
+	c.halt()
+	c.queue.Do(c.release) // after the goodbyes, which hold the call for longer
+	c.report(record.End{Reason: reason, By: &by, SIPStatus: new(cmp.Or(c.details.status, status))})
+}
+
+// halt stops all that the call would do of its own accord, and frees its quotas.
+func (c *call) halt() {
 	c.ended.Store(true)
 	stopTimer(&c.deadline)
 	stopTimer(&c.sessionExpiry)
+	stopTimer(&c.saving.timer)
 	for _, q := range c.quotas {
 		q.release()
 	}
-	c.queue.Do(c.release) // after the goodbyes, which hold the call for longer
-	c.report(record.End{Reason: reason, By: &by, SIPStatus: new(cmp.Or(c.details.status, status))})
 }
 
 // abort ends the call for a reason of the SBC's own, and tells both peers.

@@ -128,6 +128,9 @@ func TestPanicEndsOnlyItsCall(t *testing.T) {
 		r.faults.Add(-1)
 		bothGetBye(c, d, "panic")
 		r.ended("fault by sbc, 200")
+		for line := range r.errorLog.Range {
+			contains(r.t, line.(string), "call_id="+c.callID)
+		}
 		r.finish(a, b)
 	})
 }

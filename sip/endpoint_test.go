@@ -110,10 +110,14 @@ func (e *endpoint) write(packet string) string {
 // speak sends one RTP packet that is like no other, and returns it.
 func (e *endpoint) speak() string {
 	e.test.Helper()
+	return e.write(e.nextPacket())
+}
+
+func (e *endpoint) nextPacket() string {
 	e.sent++
 	header := binary.BigEndian.AppendUint16([]byte{0x80, e.format}, e.sent)
 	header = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(header, uint32(e.sent)*160), e.ssrc)
-	return e.write(string(header) + fmt.Sprintf("%-160s", rand.Text()))
+	return string(header) + fmt.Sprintf("%-160s", rand.Text())
 }
 
 func (e *endpoint) hears(packet string) {

@@ -128,6 +128,7 @@ func (x *exchange) relay() {
 	number := func(wanted uint32) uint32 {
 		sent := l.nextCSeq(wanted)
 		l.noteRequest(method, received, sent)
+		x.call.noteCSeq(to, sent)
 		return sent
 	}
 	x.delivery = &delivery{
@@ -203,9 +204,13 @@ func (x *exchange) conclude(status int, by record.Role) {
 	if _, challenged := challengeHeaders[status]; challenged && x.request.Method == message.Bye {
 		c.awaitSecondBye()
 	}
+	if x.request.Method == message.Refer {
+		c.saveSoon()
+	}
 	if c.setup != nil || !refreshesTarget(x.request.Method) {
 		return
 	}
+	c.saveSoon()
 	// The far side has gone (RFC 3261 §12.2.1.2, RFC 4028 §10).
 	switch status {
 	case noResponse.status:

@@ -21,7 +21,7 @@ const (
 
 // leg is the dialog that one peer believes it has (RFC 3261 §12), seen from the
 // SBC. A proxy keeps the same state, with the far peer in the place of "local",
-// so that it too can end a call. A leg is plain data, and can be saved.
+// so that it too can end a call.
 type leg struct {
 	CallID              string
 	Local, Remote       string // From and To of a request to the peer

@@ -20,9 +20,9 @@ func (s *Server) Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[
 	return func(yield func(*record.Call) bool) {
 		calls := slices.DeleteFunc(s.calls.all(), func(c *call) bool {
 			from, to := c.trunks[caller], c.trunks[callee]
-			return c.id.Load() == nil || to == nil || keep != nil && !keep(from.Name, to.Name)
+			return c.recordID() == "" || to == nil || keep != nil && !keep(from.Name, to.Name)
 		})
-		slices.SortFunc(calls, func(a, b *call) int { return strings.Compare(*b.id.Load(), *a.id.Load()) })
+		slices.SortFunc(calls, func(a, b *call) int { return strings.Compare(b.recordID(), a.recordID()) })
 		for _, c := range calls {
 			var rec *record.Call
 			c.run(func() { rec = c.snapshot() })
@@ -48,7 +48,7 @@ func (c *call) snapshot() *record.Call {
 // and reports whether it was in progress. OnRecord has the record when it returns.
 func (s *Server) End(id string) (ended bool) {
 	for _, c := range s.calls.all() {
-		if own := c.id.Load(); own != nil && *own == id {
+		if id != "" && c.recordID() == id {
 			c.run(func() {
 				ended = !c.ended.Load()
 				c.abort(endedByOperator)

@@ -97,6 +97,7 @@ func (c *call) negotiateAck(d *dialog, from side, ack *message.Message) *refusal
 	owed := c.live(d) && d.sdp.pending() && d.sdp.carrier == d.invite
 	switch hasSDP := ack.SDP() != nil; {
 	case owed && hasSDP:
+		c.saveSoon()
 		return c.answer(d, from, ack)
 	case owed:
 		return badSDP

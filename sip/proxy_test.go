@@ -134,6 +134,23 @@ func TestRegisterWithPath(t *testing.T) {
 	}
 }
 
+func TestPathOutlivesARestart(t *testing.T) {
+	r := newRig(t, Proxy)
+	r.core.Sources, r.config.Secret = []Source{hostOf(r.east)}, []byte("kept in the data folder")
+	d := r.withDisk()
+	phone, registrar := r.start()
+	phone.request("REGISTER", "Supported: path")
+	path := "Route: " + registrar.expect("REGISTER").get("Path")
+
+	d.restart(d.kill())
+	sender := r.caller(r.east, "1")
+	sender.request("MESSAGE", path)
+	phone.expect("MESSAGE")
+	d.restart(d.kill(), func() { r.config.Secret = []byte("another") })
+	sender.request("MESSAGE", path)
+	sender.expect("404 MESSAGE")
+}
+
 func TestSubscription(t *testing.T) {
 	r := newRig(t, Proxy)
 	a, b := r.start()

@@ -57,7 +57,7 @@ func (c *call) contain() {
 
 // describe adds what signalling knows to a record of the media.
 func (c *call) describe(rec *record.Call) {
-	rec.CallID, rec.From, rec.To = c.keys[caller].callID, c.details.from, c.details.to
+	rec.ID, rec.CallID, rec.From, rec.To = c.recordID(), c.keys[caller].callID, c.details.from, c.details.to
 	for i := range rec.Legs {
 		l := &rec.Legs[i]
 		l.CallID = c.keys[i].callID

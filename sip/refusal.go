@@ -58,6 +58,7 @@ var (
 	sessionExpired  = &refusal{status: 408, label: "session_expired", reason: record.Timeout}
 	mediaTimeout    = &refusal{status: 408, label: "media_timeout", reason: record.MediaTimeout}
 	shuttingDown    = &refusal{status: 503, label: "shutdown", reason: record.Shutdown, sheds: true}
+	notResumed      = &refusal{status: 500, label: "restart", reason: record.Recovered}
 	endedByOperator = &refusal{status: 480, label: "operator", reason: record.Operator}
 )
 

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -44,6 +45,7 @@ type rig struct {
 	server   *Server
 	registry *prometheus.Registry
 	records  chan *record.Call
+	errorLog sync.Map // lines
 	// faults counts the errors logged, less those that the test means to cause.
 	faults atomic.Int32
 }
@@ -79,6 +81,7 @@ func newRig(t *testing.T, mode Mode) *rig {
 // Write takes the server's error log.
 func (r *rig) Write(line []byte) (int, error) {
 	r.faults.Add(1)
+	r.errorLog.Store(string(line), true)
 	return r.t.Output().Write(line)
 }
 
@@ -107,16 +110,10 @@ func hostOf(p *peer) Source {
 func (r *rig) start() (a, b *party) {
 	t := r.t
 	t.Helper()
-	relay, err := mediarelay.New(r.media)
-	must(t, err)
-	t.Cleanup(func() { must(t, relay.Close()) })
-	r.config.Relay = relay
-	r.server, err = Listen(r.config)
-	must(t, err)
+	r.listen()
+	t.Cleanup(func() { must(t, r.config.Relay.Close()) })
 	t.Cleanup(func() {
-		expired, cancel := context.WithCancel(context.Background())
-		cancel()
-		defer func() { _ = r.server.Shutdown(expired) }()
+		defer r.shutDownAtOnce()
 		if !t.Failed() {
 			eventually(t, "the call table to empty", func() bool { return r.server.draining.Load() || r.server.calls.empty() })
 			equal(t, "calls in progress", r.metric("xrsbc_calls_in_progress", ""), 0)
@@ -125,6 +122,21 @@ func (r *rig) start() (a, b *party) {
 		}
 	})
 	return r.caller(r.west, "1234"), r.party(r.east)
+}
+
+func (r *rig) shutDownAtOnce() {
+	expired, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = r.server.Shutdown(expired)
+}
+
+func (r *rig) listen() {
+	r.t.Helper()
+	var err error
+	r.config.Relay, err = mediarelay.New(r.media)
+	must(r.t, err)
+	r.server, err = Listen(r.config)
+	must(r.t, err)
 }
 
 // party returns a party with no dialog yet, and with media of its own.
@@ -210,7 +222,11 @@ func (r *rig) ended(want string) *record.Call {
 	case <-time.After(patience):
 		r.t.Fatalf("no record of a call that ended %s", want)
 	}
-	equal(r.t, "the end", fmt.Sprintf("%s by %s, %d", rec.End.Reason, *rec.End.By, *rec.End.SIPStatus), want)
+	end := fmt.Sprintf("%s by %s", rec.End.Reason, *rec.End.By)
+	if rec.End.SIPStatus != nil {
+		end += fmt.Sprint(", ", *rec.End.SIPStatus)
+	}
+	equal(r.t, "the end", end, want)
 	equal(r.t, "having answered_at", rec.AnsweredAt != nil, strings.HasSuffix(want, " 200"))
 	for _, leg := range rec.Legs {
 		for _, media := range leg.Media {

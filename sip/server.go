@@ -32,6 +32,7 @@ type Server struct {
 	timers   Timers
 	relay    *mediarelay.Relay
 	onRecord func(*record.Call)
+	onState  func(id string, state []byte)
 	onReport func(trunk string, body []byte) bool
 	trace    func(Trace)
 	log      *slog.Logger
@@ -67,6 +68,7 @@ func Listen(config Config) (*Server, error) {
 		timers:   config.Timers.withDefaults(),
 		relay:    config.Relay,
 		onRecord: config.OnRecord,
+		onState:  config.OnState,
 		onReport: config.OnReport,
 		trace:    config.Trace,
 		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
@@ -89,6 +91,7 @@ func Listen(config Config) (*Server, error) {
 	})
 	s.install(first)
 	s.metrics = newMetrics(config.Metrics, s)
+	s.restore(config.Restore)
 	s.transport.Serve(s.receive)
 	return s, nil
 }

@@ -49,7 +49,7 @@ func supportsTimer(req *message.Message) bool {
 // refreshSession restarts the session timer at the 2xx to an INVITE or UPDATE,
 // or stops it. If only the requester has timers, res tells it to refresh (RFC 4028 §8.2).
 func (c *call) refreshSession(req, res *message.Message) {
-	stopTimer(&c.sessionExpiry)
+	c.expireSessionAt(time.Time{})
 	interval, _ := seconds(res, "Session-Expires")
 	if interval == 0 {
 		if interval, _ = seconds(req, "Session-Expires"); interval == 0 || !supportsTimer(req) {
@@ -58,5 +58,13 @@ func (c *call) refreshSession(req, res *message.Message) {
 		res.Set("Session-Expires", strconv.Itoa(interval)+";refresher=uac")
 		res.Add("Require", "timer")
 	}
-	c.sessionExpiry = c.queue.AfterFunc(time.Duration(interval)*time.Second, func() { c.abort(sessionExpired) })
+	c.expireSessionAt(time.Now().Add(time.Duration(interval) * time.Second))
+}
+
+// expireSessionAt sets the session timer. The zero time stops it.
+func (c *call) expireSessionAt(when time.Time) {
+	stopTimer(&c.sessionExpiry)
+	if c.sessionExpires = when; !when.IsZero() {
+		c.sessionExpiry = c.queue.AfterFunc(time.Until(when), func() { c.abort(sessionExpired) })
+	}
 }

@@ -2,6 +2,7 @@ package sip
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -28,7 +29,8 @@ func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
 	s := &setup{exchange: c.newExchange(in, caller), to: to}
 	c.setup, c.focused = s, &s.start
 	c.details.noteInvite(in)
-	c.setMedia(c.srv.relay.NewSession(c.sessionConfig()))
+	c.media = c.srv.relay.NewSession(c.sessionConfig())
+	c.id.Store(new(c.media.ID()))
 	if r := s.admit(unrouted); r != nil {
 		c.unrecorded = r.sheds && !c.srv.load.records.Allow()
 		c.abort(r)
@@ -84,6 +86,7 @@ func (s *setup) build(h hop) *message.Message {
 	c.media.SetSignalling(callee, h.flow.Remote.Addr())
 	invite := c.srv.role.invite(s, h)
 	countHop(invite, s.request)
+	c.saveSoon()
 	return invite
 }
 
@@ -203,10 +206,16 @@ func (s *setup) connect(d *dialog, a *attempt, res *message.Message) {
 	c.details.status = res.Status
 	c.publish(d)
 	c.media.Connect()
-	stopTimer(&c.deadline)
-	c.deadline = c.queue.AfterFunc(c.srv.timers.MaxDuration, func() { c.abort(maxDuration) })
+	c.limitDuration(time.Now())
 	c.refreshSession(s.request, res)
 	s.awaitAck(a, res)
+	c.saveSoon()
+}
+
+func (c *call) limitDuration(answered time.Time) {
+	stopTimer(&c.deadline)
+	c.answeredAt = answered
+	c.deadline = c.queue.AfterFunc(time.Until(answered.Add(c.srv.timers.MaxDuration)), func() { c.abort(maxDuration) })
 }
 
 // dismiss ends the dialog of a 2xx that the caller will never see.

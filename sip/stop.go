@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
-	// farewellT1s is how long a stop waits for peers, in units of T1: time to send a BYE four times.
+	// farewellT1s is how long Shutdown waits for peers, in units of T1: time to send a BYE four times.
 	farewellT1s = 8
+	// settleT1s is the same for Suspend. It is short, since a busy server is never at rest.
+	settleT1s = 2
 	// stopPoll is how often a stop looks whether it can go on.
 	stopPoll = 10 * time.Millisecond
 )
@@ -30,6 +33,45 @@ func (s *Server) Shutdown(ctx context.Context) error {
 		s.eachCall(func(c *call) { c.abort(shuttingDown) })
 		return await(ctx, time.After(farewellT1s*s.timers.T1), s.calls.empty)
 	})
+}
+
+// Suspend closes the Server for an upgrade. Answered calls are given to OnState
+// and left running, for the next Server's Config.Restore; suspend the Relay
+// afterwards. The others end as in Shutdown, and so do all if OnState is nil.
+//
+// Requests under way get 2×T1 to finish, or until ctx is done, which is reported
+// as an error. The calls are saved either way.
+func (s *Server) Suspend(ctx context.Context) error {
+	if s.onState == nil {
+		return s.Shutdown(ctx)
+	}
+	err := s.stop(func() error {
+		s.eachCall(func(c *call) {
+			if c.setup != nil {
+				c.abort(shuttingDown)
+			}
+		})
+		return await(ctx, time.After(settleT1s*s.timers.T1), s.atRest)
+	})
+	// Only now, because a halted call would answer its peers with 481.
+	s.eachCall(func(c *call) {
+		if !c.ended.Load() {
+			c.save()
+			c.halt()
+		}
+	})
+	return err
+}
+
+// atRest reports whether no call has a request under way.
+func (s *Server) atRest() bool {
+	var busy atomic.Bool
+	s.eachCall(func(c *call) {
+		if c.ended.Load() || c.setup != nil || c.holds > 1 || c.dialogs[0].invite != nil {
+			busy.Store(true)
+		}
+	})
+	return !busy.Load()
 }
 
 // stop refuses new calls, lets farewell deal with the rest, and closes. It does so only once.

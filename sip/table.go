@@ -45,6 +45,18 @@ func (t *callTable) add(c *call) bool {
 			return false
 		}
 	}
+	t.insert(c)
+	return true
+}
+
+// readmit enters a call that was in the table before a restart.
+func (t *callTable) readmit(c *call) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.insert(c)
+}
+
+func (t *callTable) insert(c *call) {
 	if t.calls == nil {
 		t.calls = map[legKey][]*call{}
 	}
@@ -52,7 +64,6 @@ func (t *callTable) add(c *call) bool {
 		t.calls[key] = append(t.calls[key], c)
 	}
 	c.routing.calls.Add(1)
-	return true
 }
 
 func (t *callTable) remove(c *call) {

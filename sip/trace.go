@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -34,6 +35,13 @@ func (s *Server) traceSIP(m *message.Message, data []byte, f transport.Flow, sen
 		t.OtherCallID = c.keys[leg.Other()].callID
 	}
 	s.emit(t)
+}
+
+func (c *call) traceRTCP(d mediarelay.RTCP) {
+	c.srv.emit(Trace{
+		Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data,
+		CallID: c.keys[d.Side].callID, OtherCallID: c.keys[d.Side.Other()].callID,
+	})
 }
 
 // emit hands a trace over. A fault in tracing must not harm a call.

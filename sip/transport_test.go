@@ -91,7 +91,24 @@ func TestStrangersConnectionIsClosed(t *testing.T) {
 	r := newRig(t, B2BUA)
 	r.useTransports(TCP, UDP)
 	a, _ := r.start()
-	conn, err := newPeer(t, TCP, newHost().String(), nil).dial(a.server)
+	expectTurnedOut(newPeer(t, TCP, newHost().String(), nil), a.server)
+}
+
+func TestConnectionLimit(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.useTransports(TCP, UDP)
+	r.config.Limits.Connections = 1
+	a, b := r.start()
+	connect(a, b)
+	expectTurnedOut(a.peer, a.server)
+	r.finish(a, b)
+}
+
+// expectTurnedOut checks that a new connection from p is closed.
+func expectTurnedOut(p *peer, server netip.AddrPort) {
+	t := p.t
+	t.Helper()
+	conn, err := p.dial(server)
 	must(t, err)
 	defer conn.Close()
 	must(t, conn.SetReadDeadline(time.Now().Add(patience)))
@@ -99,16 +116,20 @@ func TestStrangersConnectionIsClosed(t *testing.T) {
 	equal(t, "the first read's error", err, io.EOF)
 }
 
+func (r *rig) dropConnections(a, b *party) {
+	a.disconnect()
+	b.disconnect()
+	eventually(r.t, "the server to notice", func() bool { return r.metric("xrsbc_sip_connections", "") == 0 })
+}
+
 func TestCallOutlivesItsConnections(t *testing.T) {
-	bothModes(t, func(t *testing.T, r *rig) {
+	bothModes(t, func(_ *testing.T, r *rig) {
 		r.useTransports(TCP, TLS)
 		a, b := r.start()
 		connect(a, b)
 		for _, pair := range [][2]*party{{a, b}, {b, a}} {
 			p, other := pair[0], pair[1]
-			p.disconnect()
-			other.disconnect()
-			eventually(t, "the server to notice", func() bool { return r.metric("xrsbc_sip_connections", "") == 0 })
+			r.dropConnections(p, other)
 			p.reoffer(other, "INVITE", p.sdp(), other.sdp())
 		}
 		r.finish(a, b)
@@ -181,4 +202,22 @@ func TestAdvertisedSignallingAddress(t *testing.T) {
 		contains(t, invite.get("Contact")+invite.get("Record-Route"), advertised)
 		r.finish(a, b)
 	})
+}
+
+func TestSourcePortsOnConnections(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.useTransports(TCP, UDP)
+	neighbour := newPeer(t, TCP, r.west.addr.Addr().String(), nil)
+	alone := newPeer(t, TCP, newHost().String(), nil)
+	r.access.Sources[0].Port = r.west.addr.Port()
+	for name, source := range map[string]Source{"neighbour": {hostOf(neighbour).Prefix, neighbour.addr.Port()}, "alone": {hostOf(alone).Prefix, 5060}} {
+		r.config.Trunks = append(r.config.Trunks, Trunk{Name: name, Sources: []Source{source}})
+		r.config.Routes = append(r.config.Routes, Route{From: name, To: "core"})
+	}
+	r.start()
+	for name, p := range map[string]*peer{"access": r.west, "neighbour": neighbour, "alone": alone} {
+		a, b := r.caller(p, "1"), r.party(r.east)
+		connect(a, b)
+		equal(t, "the trunk", r.finish(a, b).Legs[0].Trunk, name)
+	}
 }

@@ -182,11 +182,15 @@ func FuzzParse(f *testing.F) {
 		input := bytes.Clone(data)
 		m, err := Parse(data)
 		BodySize(data)
+		continues := Continues(data)
 		if !bytes.Equal(input, data) {
 			t.Fatal("the input was changed")
 		}
 		if m == nil {
 			return
+		}
+		if err == nil && (!m.IsRequest() || m.ToTag() != "") && !continues {
+			t.Fatal("a message of a dialog would be screened")
 		}
 		if m.IsRequest() {
 			marked := m.Clone()

@@ -33,6 +33,15 @@ func ParseProtocol(text string) (Protocol, error) {
 
 func (p Protocol) String() string { return protocolNames[p] }
 
+// MarshalText returns the protocol's name.
+func (p Protocol) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
+
+// UnmarshalText is ParseProtocol.
+func (p *Protocol) UnmarshalText(text []byte) (err error) {
+	*p, err = ParseProtocol(string(text))
+	return err
+}
+
 // Reliable reports whether p makes retransmission needless.
 func (p Protocol) Reliable() bool { return p != UDP }
 

@@ -1,0 +1,189 @@
+package sip
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// simulate offers calls from two trunks for ten seconds to a server that can take
+// 1,000 a second, after a pause. It returns how many of each were shed, and the
+// longest wait in the second half.
+func simulate(busyRate, quietRate int, pause time.Duration) (shed map[string]int, longest time.Duration) {
+	l, start := newLoad(), time.Now()
+	shed = map[string]int{}
+	free, total := start.Add(pause), busyRate+quietRate
+	for n := range 10 * total {
+		trunk := "busy"
+		if n*quietRate%total < quietRate {
+			trunk = "quiet"
+		}
+		arrived := start.Add(time.Duration(n) * time.Second / time.Duration(total))
+		if free.Before(arrived) {
+			free = arrived
+		}
+		waited := free.Sub(arrived)
+		if n > 5*total {
+			longest = max(longest, waited)
+		}
+		if l.admits(trunk, waited, free) {
+			free = free.Add(time.Millisecond)
+		} else {
+			shed[trunk]++
+		}
+	}
+	return shed, longest
+}
+
+func TestOnlyTheExcessIsShed(t *testing.T) {
+	shed, longest := simulate(2900, 100, 0)
+	if excess := 10 * (3000 - 1000); shed["busy"] < excess*99/100 || shed["busy"] > excess || shed["quiet"] > 0 || longest > 2*maxWait {
+		t.Errorf("at three times the capacity, shed %v with waits of up to %v", shed, longest)
+	}
+	if shed, _ := simulate(400, 100, 300*time.Millisecond); len(shed) > 0 {
+		t.Errorf("after a pause at half the capacity, shed %v", shed)
+	}
+}
+
+// flooder is a trunk that sends many calls to a peer that answers none.
+type flooder struct {
+	*rig
+	party         *party
+	sent, records atomic.Int64
+}
+
+func (r *rig) withFlooder() (f *flooder, a, b *party) {
+	f = &flooder{rig: r}
+	source, sink := r.newPeer(), listenUDP(r.t, newHost(), 0).LocalAddr().(*net.UDPAddr).AddrPort()
+	r.config.Trunks = append(r.config.Trunks, Trunk{
+		Name: "flood", Sources: []Source{hostOf(source)}, Targets: []Target{{Host: sink.Addr().String(), Port: sink.Port()}},
+	})
+	r.config.Routes = append(r.config.Routes, Route{From: "flood", To: "flood"})
+	r.config.OnRecord = func(rec *record.Call) {
+		if rec.Legs[0].Trunk == "flood" {
+			f.records.Add(1)
+		} else {
+			r.records <- rec
+		}
+	}
+	a, b = r.start()
+	f.party = r.caller(source, "9")
+	return f, a, b
+}
+
+// run sends so many INVITEs every 10 ms, until stop is called.
+func (f *flooder) run(batch int) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		for tick := time.Tick(10 * time.Millisecond); ctx.Err() == nil; <-tick {
+			for range batch {
+				f.party.request("INVITE", f.party.sdp(), fmt.Sprint("Call-ID: flood-", f.sent.Add(1)))
+			}
+			for len(f.party.inbox) > 0 {
+				if res := <-f.party.inbox; res.kind() == "503 INVITE" {
+					equal(f.t, "Retry-After", res.get("Retry-After"), "1")
+				}
+			}
+		}
+	})
+	stop = func() { cancel(); running.Wait() }
+	f.t.Cleanup(f.shutDownAtOnce)
+	f.t.Cleanup(stop)
+	return stop
+}
+
+func (r *rig) awaitMetric(name, labels string) {
+	r.t.Helper()
+	eventually(r.t, name+" "+labels, func() bool { return r.metric(name, labels) > 0 })
+}
+
+func TestShortOfProcessorTime(t *testing.T) {
+	r := newRig(t, B2BUA)
+	// One processor, which reading needs too, spends 10 ms on each call that is let in.
+	var processor sync.Mutex
+	r.config.Trace = func(t Trace) {
+		processor.Lock()
+		defer processor.Unlock()
+		if strings.HasPrefix(string(t.Data), "SIP/2.0 100") {
+			time.Sleep(10 * time.Millisecond)
+		}
+	}
+	f, a, b := r.withFlooder()
+	connect(a, b)
+	f.run(3)
+	r.awaitMetric("xrsbc_sip_refusals_total", "overload")
+	b.reoffer(a, "INVITE", b.sdp(), a.sdp())
+	r.finish(a, b)
+
+	c, d := r.caller(r.west, "2"), r.party(r.east)
+	connect(c, d) // a quiet trunk keeps its share
+	r.finish(c, d)
+}
+
+func TestRecordsOfShedCallsAreBounded(t *testing.T) {
+	t.Parallel()
+	for refusal, configure := range map[string]func(*rig){
+		"call_limit":  func(r *rig) { r.config.Limits.Calls = 1 },
+		"media_ports": func(r *rig) { r.media.MinPort, r.media.MaxPort = 20000, 20003 },
+	} {
+		t.Run(refusal, func(t *testing.T) {
+			r := newRig(t, B2BUA)
+			configure(r)
+			began := time.Now()
+			f, a, b := r.withFlooder()
+			connect(a, b)
+			stop := f.run(10)
+			eventually(t, "many to be shed", func() bool { return r.metric("xrsbc_calls_unrecorded_total", "") > 2*maxShedRecords })
+			b.reoffer(a, "INVITE", b.sdp(), a.sdp())
+			stop()
+			eventually(t, "each refusal to be recorded or counted", func() bool {
+				return r.metric("xrsbc_calls_unrecorded_total", "")+float64(f.records.Load()) ==
+					r.metric("xrsbc_sip_refusals_total", refusal)+r.metric("xrsbc_sip_refusals_total", "overload")
+			})
+			if got, most := float64(f.records.Load()), maxShedRecords*(1+time.Since(began).Seconds()); got < maxShedRecords || got > most {
+				t.Errorf("%v records, want %d to %.0f", got, maxShedRecords, most)
+			}
+			r.finish(a, b)
+		})
+	}
+}
+
+func TestFloodIsDroppedUnread(t *testing.T) {
+	r := newRig(t, Proxy)
+	r.config.Limits.RequestsPerSecond = 2
+	f, a, b := r.withFlooder()
+	// Spend the address's allowance for the next hour, which a real flood would keep spent.
+	for r.server.routing().screen.Allow(f.party.addr.Addr(), time.Now().Add(time.Hour)) {
+	}
+	f.run(5)
+	r.awaitMetric("xrsbc_sip_input_refused_total", "dropped flood")
+	connect(a, b)
+	r.finish(a, b)
+}
+
+func TestFloodWithinACall(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.useTransports(TCP, UDP)
+	a, b := r.start()
+	connect(a, b)
+	eventually(t, "requests to be dropped", func() bool {
+		for range maxCallRequests {
+			a.request("INFO", "To: <sip:1234@test.invalid>;tag=wrong")
+		}
+		return r.metric("xrsbc_sip_refusals_total", "call_flood") > 0
+	})
+	c, d := r.caller(newPeer(t, UDP, a.addr.Addr().String(), nil), "2"), r.party(r.east)
+	connect(c, d)
+	r.finish(c, d)
+	talk(a.endpoint, b.endpoint)
+	r.shutDownAtOnce()
+	r.ended("shutdown by sbc, 200")
+}

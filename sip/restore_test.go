@@ -1,0 +1,288 @@
+package sip
+
+import (
+	"bytes"
+	"context"
+	"maps"
+	"net/netip"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// disk keeps the states of a rig's calls as the store does.
+type disk struct {
+	*rig
+	mu     sync.Mutex
+	states map[string][]byte
+}
+
+// withDisk must come after any change to the rig's listeners.
+func (r *rig) withDisk() *disk {
+	d := &disk{rig: r, states: map[string][]byte{}}
+	host := newHost() // where nothing else can take a port during a restart
+	for i, l := range r.config.Listen {
+		if l.Transport != TLS { // whose certificate names its host
+			r.config.Listen[i].Addr = netip.AddrPortFrom(host, 0)
+		}
+	}
+	r.config.OnState = func(id string, state []byte) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.states[id] = state
+	}
+	r.config.OnRecord = func(rec *record.Call) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		delete(d.states, rec.ID)
+		r.records <- rec
+	}
+	return d
+}
+
+// read returns what has been saved once every call has done its work.
+func (d *disk) read() map[string][]byte {
+	for range 2 { // the work in hand queues the saving
+		d.server.eachCall(func(*call) {})
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return maps.Clone(d.states)
+}
+
+// kill stops the server with no word to peers, disk or OnRecord, and returns what is on the disk.
+func (d *disk) kill() map[string][]byte {
+	states := d.read()
+	must(d.t, d.server.stop(func() error { return nil }))
+	d.server.eachCall((*call).halt)
+	return states
+}
+
+// restart starts a new relay and server at the addresses of those that have stopped.
+func (d *disk) restart(states map[string][]byte, changes ...func()) {
+	d.t.Helper()
+	must(d.t, d.config.Relay.Suspend())
+	d.registry = prometheus.NewRegistry()
+	d.config.Listen, d.config.Restore, d.config.Metrics = d.server.Addrs(), states, d.registry
+	for _, change := range changes {
+		change()
+	}
+	d.listen()
+}
+
+func only(t *testing.T, states map[string][]byte) (id string, state []byte) {
+	t.Helper()
+	for id, state := range states {
+		equal(t, "saved calls", len(states), 1)
+		return id, state
+	}
+	t.Fatal("no call was saved")
+	return "", nil
+}
+
+func TestCallOutlivesAKill(t *testing.T) {
+	t.Parallel()
+	for _, transport := range []Transport{UDP, TCP, TLS} {
+		t.Run(transport.String(), func(t *testing.T) {
+			bothModes(t, func(t *testing.T, r *rig) {
+				r.useTransports(transport, transport)
+				d := r.withDisk()
+				a, b := r.start()
+				connect(a, b)
+				id, _ := only(t, d.read())
+				d.restart(d.kill(), a.disconnect, b.disconnect)
+
+				talk(a.endpoint, b.endpoint)
+				equal(t, "calls", r.server.Count(), 1)
+				b.reoffer(a, "INVITE", b.sdp(), a.sdp()) // on new connections, one of them ours
+				a.reoffer(b, "UPDATE", a.sdp(), b.sdp())
+				a.reoffer(b, "INVITE", a.sdp(), b.sdp())
+				b.reoffer(a, "UPDATE", b.sdp(), a.sdp())
+				rec := r.finish(a, b)
+				equal(t, "the record's ID", rec.ID, id)
+				equal(t, "its Call-ID", rec.CallID, a.callID)
+				equal(t, "the callee's agent", *rec.Legs[1].UserAgent, "callee/1")
+				equal(t, "the callee's transport", rec.Legs[1].Signalling.Transport, transport.String())
+				equal(t, "gaps", len(rec.MeasurementGaps), 1)
+				equal(t, "states left", len(d.read()), 0)
+			})
+		})
+	}
+}
+
+func TestCSeqNeverGoesBack(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		connect(a, b)
+		var last int
+		info := func() {
+			a.request("INFO")
+			cseq := b.accept("INFO").cseq()
+			a.receive("200 INFO")
+			equal(t, "the CSeq's having risen", cseq > last, true)
+			last = cseq
+		}
+		a.sequence += 10_000 // a peer may skip numbers
+		for range 3 {
+			info()
+			info()
+			d.restart(d.kill())
+		}
+		id, _ := only(t, d.read())
+		r.server.End(id)
+		a.accept("BYE")
+		equal(t, "the BYE's CSeq's having risen", b.accept("BYE").cseq() > last, true)
+		r.ended("operator by sbc, 200")
+	})
+}
+
+func TestKillBeforeTheAck(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		_, invite := ring(a, b, a.sdp())
+		b.respond(invite, 200, b.sdp())
+		ok := a.follow(200)
+		d.restart(d.kill())
+		a.ack(ok)
+		b.respond(invite, 200, b.sdp())
+		equal(t, "the ACK's CSeq", b.receive("ACK").cseq(), invite.cseq())
+		talk(a.endpoint, b.endpoint)
+		b.hangUp(a)
+		r.ended("bye by callee, 200")
+	})
+}
+
+func TestTimersOutliveAKill(t *testing.T) {
+	t.Parallel()
+	const hour = "3600"
+	for why, field := range map[string]func(*savedCall) *time.Time{
+		"max_duration":    func(s *savedCall) *time.Time { return &s.AnsweredAt },
+		"session_expired": func(s *savedCall) *time.Time { return &s.SessionExpires },
+	} {
+		t.Run(why, func(t *testing.T) {
+			r := newRig(t, B2BUA)
+			r.config.Timers.MaxDuration = time.Hour
+			d := r.withDisk()
+			a, b := r.start()
+			_, invite := ring(a, b, a.sdp(), "Supported: timer", "Session-Expires: "+hour)
+			pickUp(a, b, invite, b.sdp())
+			d.restart(d.kill()) // and a restored call saves them again
+			id, state := only(t, d.kill())
+			saved, err := decodeState(state)
+			must(t, err)
+			*field(saved) = field(saved).Add(-time.Hour)
+			state, err = saved.encode()
+			must(t, err)
+			d.restart(map[string][]byte{id: state})
+			bothGetBye(a, b, why)
+			r.ended("timeout by sbc, 200")
+		})
+	}
+}
+
+func TestRestoredCallTakesItsQuota(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.core.MaxCalls = 1
+	d := r.withDisk()
+	a, b := r.start()
+	connect(a, b)
+	d.restart(d.kill())
+	r.turnedAway("rejected")
+	r.finish(a, b)
+}
+
+func TestCallsThatCannotGoOn(t *testing.T) {
+	t.Parallel()
+	for name, change := range map[string]func(r *rig, a *party){
+		"trunk gone":    func(r *rig, _ *party) { r.config.Trunks, r.config.Routes = r.config.Trunks[:1], nil },
+		"listener gone": func(r *rig, _ *party) { r.config.Listen[0].Addr = netip.AddrPortFrom(newHost(), 0) },
+		"mode changed":  func(r *rig, _ *party) { r.config.Mode = Proxy - r.config.Mode },
+		"port taken": func(r *rig, a *party) {
+			conn := listenUDP(r.t, a.far.Addr(), a.far.Port())
+			r.config.OnRecord = func(rec *record.Call) { conn.Close(); r.records <- rec }
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			bothModes(t, func(t *testing.T, r *rig) {
+				d := r.withDisk()
+				a, b := r.start()
+				connect(a, b)
+				id, _ := only(t, d.read())
+				d.restart(d.kill(), func() { change(r, a) })
+				bothGetBye(a, b, "restart")
+				rec := r.ended("recovered by sbc, 200")
+				equal(t, "the record", rec.ID+" "+rec.CallID+" "+rec.Legs[1].Trunk, id+" "+a.callID+" core")
+			})
+		})
+	}
+}
+
+func TestKillWhileRinging(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		ring(a, b, a.sdp())
+		id, _ := only(t, d.read())
+		d.restart(d.kill())
+		rec := r.ended("recovered by sbc")
+		equal(t, "the record", rec.ID+" "+rec.CallID, id+" "+a.callID)
+	})
+}
+
+func TestKillBeforeALateAnswer(t *testing.T) {
+	r := newRig(t, B2BUA)
+	d := r.withDisk()
+	a, b := r.start()
+	_, invite := ring(a, b)
+	b.respond(invite, 200, b.sdp())
+	a.follow(200)
+	d.restart(d.kill())
+	bothGetBye(a, b, "restart")
+	r.ended("recovered by sbc, 200")
+}
+
+func TestUnreadableStateHarmsNoOtherCall(t *testing.T) {
+	r := newRig(t, B2BUA)
+	d := r.withDisk()
+	a, b := r.start()
+	connect(a, b)
+	states := d.kill()
+	_, good := only(t, states)
+	bad := [][]byte{nil, good[:100], []byte("{}"), bytes.Replace(good, []byte(`"version":1`), []byte(`"version":2`), 1)}
+	for _, state := range bad {
+		states[record.NewID(time.Now())] = state
+	}
+	d.restart(states)
+	for range bad {
+		delete(states, r.ended("recovered by sbc").ID)
+	}
+	equal(t, "states without a record", len(states), 1)
+	r.finish(a, b)
+}
+
+func TestSuspend(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		connect(a, b)
+		ringing, ringer := r.caller(r.west, "2"), r.party(r.east)
+		sent, invite := ring(ringing, ringer, ringing.sdp())
+		ringer.respond(invite, 180)
+		ringing.expect("180 INVITE")
+
+		done := make(chan error)
+		go func() { done <- r.server.Suspend(context.Background()) }()
+		ringing.refused(sent, 503)
+		endByCancel(ringer, invite)
+		r.ended("shutdown by sbc, 503")
+		must(t, <-done)
+		d.restart(d.read())
+		equal(t, "packets measured across the restart", stream(r.finish(a, b), a.endpoint).Measured.PacketsReceived, 2)
+	})
+}
