@@ -2,7 +2,6 @@ package config
 
 import (
 	"maps"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -37,34 +36,12 @@ func (l *loader) buildStore(f *file) store.Config {
 	if f.DataDir == "" {
 		l.fail("data_dir", "empty; name a folder, or remove the key for the default")
 	}
-	r := f.Redis
-	redis := store.RedisConfig{
-		URL: r.URL, Username: r.Username, Password: string(r.Password),
-		Prefix: r.Prefix, Shards: r.Shards, StreamLength: r.StreamLength, TTL: time.Duration(r.TTL),
-	}
-	if r.URL != "" {
-		if err := (store.RedisConfig{URL: r.URL}).Validate(); err != nil {
-			l.fail("redis.url", "%v", err)
-		}
-	}
-	if l.given("redis.prefix") && (r.Prefix == "" || strings.ContainsAny(r.Prefix, "{}")) {
-		l.fail("redis.prefix", "write some text with no braces, which mark the shard")
-	}
 	return store.Config{
 		Dir:      l.path("data_dir", f.DataDir),
 		MaxAge:   time.Duration(f.Retention.MaxAge),
 		MaxBytes: int64(f.Retention.MaxSize),
-		Redis:    redis,
+		Redis:    l.buildRedis(f.Redis),
 	}
-}
-
-func (l *loader) buildHTTP(f *file) HTTP {
-	addr := netip.AddrPort(f.HTTP.Listen)
-	if addr.IsValid() && !addr.Addr().IsLoopback() {
-		l.fail("http.listen", "HTTP has no authentication, so it is served on loopback only; "+
-			"use 127.0.0.1:%d, behind a proxy if other hosts need it", addr.Port())
-	}
-	return HTTP{Addr: addr, Chosen: l.given("http.listen")}
 }
 
 // buildMedia leaves out the addresses, which depend on the trunks.
@@ -81,6 +58,7 @@ func (l *loader) buildMedia(f *file) mediarelay.Config {
 		MinPort:     f.Media.Ports.min,
 		MaxPort:     f.Media.Ports.max,
 		Forwarder:   f.Media.Forwarder,
+		BPFFS:       l.path("media.bpffs", f.Media.BPFFS),
 		Timeout:     time.Duration(f.Media.Timeout),
 		HoldTimeout: time.Duration(f.Media.HoldTimeout),
 		Measure: meter.Config{

@@ -8,12 +8,13 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
-	"net/netip"
 	"os"
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/xrsbc/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
@@ -34,17 +35,14 @@ type Config struct {
 	Store store.Config
 	HTTP  HTTP
 
-	LogLevel slog.Level
+	Integrations Integrations
+
+	// Drain is how long running calls may go on once a stop is asked for.
+	Drain     time.Duration
+	LogLevel  slog.Level
+	LogFormat logging.Format
 	// Warnings are settings that can be used, but are unlikely to do what was meant.
 	Warnings Problems
-}
-
-// HTTP says where health checks and metrics are served.
-type HTTP struct {
-	// Addr is invalid if they are not.
-	Addr netip.AddrPort
-	// Chosen is false if Addr is only the default.
-	Chosen bool
 }
 
 // Load reads the file at path, or none if path is empty, and applies flags over
@@ -67,13 +65,16 @@ func load(path string, data []byte, flags Flags) (*Config, error) {
 		return nil, l.problems
 	}
 	cfg := &Config{
-		Media:    l.buildMedia(f),
-		Store:    l.buildStore(f),
-		HTTP:     l.buildHTTP(f),
-		LogLevel: slog.Level(f.Log.Level),
+		Media:     l.buildMedia(f),
+		Store:     l.buildStore(f),
+		HTTP:      l.buildHTTP(f),
+		Drain:     time.Duration(f.Shutdown.Drain),
+		LogFormat: f.Log.Format,
+		LogLevel:  slog.Level(f.Log.Level),
 	}
 	cfg.SIP = l.buildSIP(f)
 	cfg.NG = l.buildNG(f, cfg.SIP)
+	cfg.Integrations = l.buildIntegrations(f, cfg.SIP)
 	cfg.Media.Addresses = mediaAddresses(f, cfg.SIP.Trunks)
 	if d := cfg.NG.Defaults; len(d) > 0 && !slices.Contains(cfg.Media.Addresses, d[0].Address) {
 		cfg.Media.Addresses = append(cfg.Media.Addresses, d[0].Address)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -17,8 +18,8 @@ import (
 )
 
 // file is the configuration as it is written. To add a key, add a field here
-// and a row to docs/configuration.md. Tags give its name, its range, and whether
-// its value alone may stand for its section.
+// and a row to the manual. Tags give its name, its range, whether its value
+// alone may stand for its section, and whether a reload can change it.
 type file struct {
 	Node      string `key:"node"`
 	DataDir   string `key:"data_dir"`
@@ -29,15 +30,21 @@ type file struct {
 	SIP      sipSection        `key:"sip"`
 	Media    mediaSection      `key:"media"`
 	Measure  measureSection    `key:"measure"`
-	Trunks   map[string]trunk  `key:"trunks"`
-	Routes   []route           `key:"routes"`
-	Policies map[string]policy `key:"policies"`
+	Trunks   map[string]trunk  `key:"trunks" reload:"true"`
+	Routes   []route           `key:"routes" reload:"true"`
+	Policies map[string]policy `key:"policies" reload:"true"`
 	Redis    redisSection      `key:"redis"`
-	HTTP     service           `key:"http"`
+	HTTP     httpSection       `key:"http"`
 	NG       ngSection         `key:"ng"`
+	HEP      hepSection        `key:"hep"`
+	VQ       vqSection         `key:"vq"`
 	Log      struct {
-		Level level `key:"level"`
+		Level  level          `key:"level" reload:"true"`
+		Format logging.Format `key:"format"`
 	} `key:"log"`
+	Shutdown struct {
+		Drain duration `key:"drain" reload:"true"`
+	} `key:"shutdown"`
 }
 
 type sipSection struct {
@@ -48,11 +55,11 @@ type sipSection struct {
 		Certificate string `key:"certificate"`
 		Key         string `key:"key"`
 		ClientCA    string `key:"client_ca"`
-	} `key:"tls"`
+	} `key:"tls" reload:"true"`
 	Limits struct {
-		Calls             int     `key:"calls" min:"1"`
+		Calls             int     `key:"calls" min:"1" reload:"true"`
 		Connections       int     `key:"connections" min:"1"`
-		RequestsPerSecond float64 `key:"requests_per_second" min:"1"`
+		RequestsPerSecond float64 `key:"requests_per_second" min:"1" reload:"true"`
 	} `key:"limits"`
 	Timers struct {
 		T1                duration `key:"t1" min:"1ms" max:"10s"`
@@ -73,6 +80,7 @@ type mediaSection struct {
 	Advertise   hostAddress          `key:"advertise"`
 	Ports       portRange            `key:"ports"`
 	Forwarder   mediarelay.Forwarder `key:"forwarder"`
+	BPFFS       string               `key:"bpffs"`
 	Timeout     duration             `key:"timeout" min:"1s"`
 	HoldTimeout duration             `key:"hold_timeout" min:"1s"`
 }
@@ -102,6 +110,7 @@ type trunk struct {
 	Probe      duration     `key:"probe"`
 	Headers    []headerName `key:"headers"`
 	ForceRport bool         `key:"force_rport"`
+	Thresholds thresholds   `key:"thresholds"`
 	Media      struct {
 		Address   hostAddress           `key:"address"`
 		Advertise hostAddress           `key:"advertise"`
@@ -161,20 +170,6 @@ type policy struct {
 
 func (p *policy) setDefaults() { *p = policy(sdpxr.DefaultPolicy()) }
 
-type redisSection struct {
-	URL          string   `key:"url"`
-	Username     string   `key:"username"`
-	Password     secret   `key:"password"`
-	Prefix       string   `key:"prefix"`
-	Shards       int      `key:"shards" min:"1" max:"1024"`
-	StreamLength int      `key:"stream_length" min:"1"`
-	TTL          duration `key:"ttl" min:"1m"`
-}
-
-type service struct {
-	Listen serviceAddress `key:"listen"`
-}
-
 func defaults() *file {
 	f := &file{Node: "xrsbc", DataDir: defaultDataDir()}
 	if host, err := os.Hostname(); err == nil {
@@ -189,13 +184,16 @@ func defaults() *file {
 	timers.MaxDuration, timers.MinSessionExpires = duration(12*time.Hour), duration(90*time.Second)
 
 	f.Media = mediaSection{Ports: portRange{10000, 29999}, Timeout: duration(time.Minute), HoldTimeout: duration(time.Hour)}
+	f.Media.BPFFS = "/sys/fs/bpf"
+	f.Shutdown.Drain = duration(30 * time.Second)
 	f.Measure.Gmin = 16
 	buffer := &f.Measure.JitterBuffer
 	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, duration(40*time.Millisecond), duration(200*time.Millisecond)
 
-	f.Redis = redisSection{Prefix: store.DefaultPrefix, Shards: 1, StreamLength: store.DefaultStreamLength, TTL: duration(store.DefaultTTL)}
 	f.NG = ngSection{MaxCalls: ng.DefaultMaxCalls, RingTimeout: duration(ng.DefaultRingTimeout), DeleteDelay: duration(ng.DefaultDeleteDelay)}
-	f.HTTP.Listen = serviceAddress(netip.AddrPortFrom(loopback, 8080))
+	f.Redis.setDefaults()
+	f.HTTP.setDefaults()
+	f.setIntegrationDefaults()
 	return f
 }
 

@@ -2,6 +2,7 @@ package config
 
 import (
 	"os"
+	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
@@ -9,18 +10,25 @@ import (
 	"testing"
 )
 
+var keyTable = regexp.MustCompile(`(?m)^\| Key \| Default \|.*\n(\|.*\n)+`)
+
 var manualRow = regexp.MustCompile("(?m)^\\| `([a-z][^`]*)` \\| ([^|]+) \\| [^|]+ \\|$")
 
 // documented returns the manual's default for each key.
 func documented(t *testing.T) map[string]string {
 	t.Helper()
-	page, err := os.ReadFile("../../docs/configuration.md")
-	if err != nil {
-		t.Fatal(err)
-	}
+	paths, _ := filepath.Glob("../../docs/*.md")
 	rows := map[string]string{}
-	for _, row := range manualRow.FindAllStringSubmatch(string(page), -1) {
-		rows[row[1]] = row[2]
+	for _, path := range paths {
+		page, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, table := range keyTable.FindAllString(string(page), -1) {
+			for _, row := range manualRow.FindAllStringSubmatch(table, -1) {
+				rows[row[1]] = row[2]
+			}
+		}
 	}
 	return rows
 }

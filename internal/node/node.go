@@ -7,7 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -36,17 +36,20 @@ type Options struct {
 
 // Node is a running SBC.
 type Node struct {
-	log   *slog.Logger
-	store *store.Store
-	relay *mediarelay.Relay
-	sip   *sip.Server // nil if SIP is off
-	ng    *ng.Server  // nil if the control port is off
-	web   *webServer  // nil if HTTP is off
+	log            *slog.Logger
+	store          *store.Store
+	relay          *mediarelay.Relay
+	sip            *sip.Server // nil if SIP is off
+	ng             *ng.Server  // nil if the control port is off
+	web            *webServer  // nil if HTTP is off
+	integrations   *integrations
+	metrics        *prometheus.Registry
+	started, ready atomic.Bool
 }
 
 // Start returns once calls can be taken. If it fails, it leaves nothing running.
 func Start(cfg *config.Config, opts Options) (*Node, error) {
-	n := &Node{log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
+	n := &Node{log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), metrics: prometheus.NewRegistry()}
 	if err := n.start(cfg, opts.OnRecord); err != nil {
 		return nil, errors.Join(err, n.Shutdown(context.Background()))
 	}
@@ -56,16 +59,14 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	if n.ng != nil {
 		n.log.Info("listening", "service", "ng", "address", "udp://"+n.ng.Addr().String())
 	}
-	if n.web != nil {
-		n.web.ready.Store(true)
-		n.log.Info("listening", "service", "http", "address", "http://"+n.web.addr.String())
-	}
+	n.started.Store(true)
+	n.ready.Store(true)
 	n.log.Info("ready", "node", cfg.Media.Node, "mode", cfg.SIP.Mode.String(), "data_dir", cfg.Store.Dir)
 	return n, nil
 }
 
 func (n *Node) start(cfg *config.Config, onRecord func(*record.Call)) (err error) {
-	metrics := prometheus.NewRegistry()
+	metrics := n.metrics
 	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
 	storeCfg := cfg.Store
@@ -74,14 +75,19 @@ func (n *Node) start(cfg *config.Config, onRecord func(*record.Call)) (err error
 		return err
 	}
 
-	if cfg.HTTP.Addr.IsValid() {
-		n.web, err = listenHTTP(cfg.HTTP.Addr, metrics, n.log)
-		if err != nil && cfg.HTTP.Chosen {
-			return fmt.Errorf("HTTP: %w; choose another address with http.listen or --http", err)
-		} else if err != nil {
-			n.log.Warn("health checks and metrics are off; choose an address with http.listen or --http", "error", err)
+	if err := n.startHTTP(cfg); err != nil {
+		return err
+	}
+	save := func(c *record.Call) {
+		n.store.Save(c)
+		if onRecord != nil {
+			onRecord(c)
 		}
 	}
+	if n.integrations, err = n.startIntegrations(cfg, save); err != nil {
+		return err
+	}
+	hooks := n.integrations.hooks()
 
 	mediaCfg := cfg.Media
 	mediaCfg.Logger, mediaCfg.Metrics = n.log, metrics
@@ -89,14 +95,8 @@ func (n *Node) start(cfg *config.Config, onRecord func(*record.Call)) (err error
 		return fmt.Errorf("%w; check the media settings", err)
 	}
 
-	save := func(c *record.Call) {
-		n.store.Save(c)
-		if onRecord != nil {
-			onRecord(c)
-		}
-	}
 	if ngCfg := cfg.NG; ngCfg.Listen.IsValid() {
-		ngCfg.Relay, ngCfg.OnRecord, ngCfg.Logger, ngCfg.Metrics = n.relay, save, n.log, metrics
+		ngCfg.Relay, ngCfg.OnRecord, ngCfg.Logger, ngCfg.Metrics = n.relay, hooks.onRecord, n.log, metrics
 		if n.ng, err = ng.Listen(ngCfg); err != nil {
 			return fmt.Errorf("%w; check ng.listen", err)
 		}
@@ -107,7 +107,7 @@ func (n *Node) start(cfg *config.Config, onRecord func(*record.Call)) (err error
 	}
 	sipCfg := cfg.SIP
 	sipCfg.Relay, sipCfg.Logger, sipCfg.Metrics = n.relay, n.log, metrics
-	sipCfg.OnRecord = save
+	sipCfg.OnRecord, sipCfg.OnReport, sipCfg.Trace = hooks.onRecord, hooks.onReport, hooks.trace
 	if n.sip, err = sip.Listen(sipCfg); err != nil {
 		return fmt.Errorf("%w; check sip.listen or --listen", err)
 	}
@@ -122,21 +122,11 @@ func (n *Node) SIPAddrs() []sip.Listener {
 	return n.sip.Addrs()
 }
 
-// HTTPAddr returns the bound address, which is invalid if HTTP is off.
-func (n *Node) HTTPAddr() netip.AddrPort {
-	if n.web == nil {
-		return netip.AddrPort{}
-	}
-	return n.web.addr
-}
-
 // Shutdown ends running calls, stores their records and frees everything. Peers
 // have a few seconds to acknowledge, which ctx can cut short.
 func (n *Node) Shutdown(ctx context.Context) error {
 	var errs []error
-	if n.web != nil {
-		n.web.ready.Store(false)
-	}
+	n.ready.Store(false)
 	if n.ng != nil {
 		errs = append(errs, n.ng.Close())
 	}
@@ -146,13 +136,13 @@ func (n *Node) Shutdown(ctx context.Context) error {
 	if n.relay != nil {
 		errs = append(errs, n.relay.Close())
 	}
+	if n.integrations != nil {
+		n.integrations.close()
+	}
 	if n.store != nil {
 		flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 		defer cancel()
 		errs = append(errs, n.store.Close(flush))
 	}
-	if n.web != nil {
-		errs = append(errs, n.web.close())
-	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, n.stopHTTP())...)
 }
