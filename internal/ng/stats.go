@@ -53,14 +53,34 @@ func (c *call) statistics(branches []*branch, recordOf func(*branch) *record.Cal
 		}
 		tags[p.Tag] = values
 	}
-	var packets int64
 	for _, stream := range rec.Streams {
-		packets += relayed(stream)
 		sources[strconv.FormatUint(uint64(stream.SSRC), 10)] = sourceScores(rec, stream)
 	}
 	return bencode.Dict{
 		"created": c.Started.Unix(), "last signal": winner.Signalled.Unix(), "tags": tags, "SSRC": sources,
-		"totals": bencode.Dict{"RTP": bencode.Dict{"packets": packets}, "RTCP": bencode.Dict{}},
+		"totals": totals(rec),
+	}
+}
+
+// totals counts what both peers sent.
+func totals(rec *record.Call) bencode.Dict {
+	const rtpHeader = 12
+	var rtp, rtcp record.Traffic
+	for _, s := range rec.Streams {
+		rtp.Packets += relayed(s)
+		rtp.Bytes += s.Measured.PayloadBytes + rtpHeader*relayed(s)
+	}
+	for _, leg := range rec.Legs {
+		for _, media := range leg.Media {
+			if media.RTCP != nil {
+				rtcp.Packets += media.RTCP.Packets
+				rtcp.Bytes += media.RTCP.Bytes
+			}
+		}
+	}
+	return bencode.Dict{
+		"RTP":  bencode.Dict{"packets": rtp.Packets, "bytes": rtp.Bytes},
+		"RTCP": bencode.Dict{"packets": rtcp.Packets, "bytes": rtcp.Bytes},
 	}
 }
 

@@ -60,7 +60,8 @@ func converse(t *testing.T, c *client, a, b *phone.Media) (heard []any) {
 	heard = append(heard, c.do("list"), c.do("delete", dict{"from-tag": "stranger"}))
 	for _, verb := range []string{"query", "delete"} {
 		stats := c.ok(verb)
-		heard = append(heard, at(stats, "totals", "RTP", "packets"), at(stats, "totals", "RTCP") != nil, at(stats, "SSRC") != nil)
+		heard = append(heard, at(stats, "totals", "RTP", "packets"), at(stats, "totals", "RTP", "bytes"),
+			at(stats, "totals", "RTCP", "packets"), at(stats, "SSRC") != nil)
 		for _, tag := range []string{"a", "b"} {
 			media := at(stats, "tags", tag, "medias", 0)
 			heard = append(heard, at(stats, "tags", tag, "label"), at(media, "index"), at(media, "type"))
