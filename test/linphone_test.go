@@ -21,7 +21,8 @@ func TestLinphoneCallsAPhoneWithoutXR(t *testing.T) {
 	ctx, h := deadline(t), isolated(t)
 	linphone, _ := startLinphone(t, h)
 	callee, media := h.agent(t), h.media(t, phone.MediaConfig{ReportInterval: time.Second})
-	s := serveRoute(t, h, route{"udp", callee.Addr(), deepBuffer})
+	const askForAll = `policies: {default: {request: [rcvr-rtt=all, "stat-summary=loss,dup,jitt,TTL", voip-metrics]}}`
+	s := serveRoute(t, h, route{"udp", callee.Addr(), deepBuffer + askForAll})
 	wire := h.sniff(t)
 
 	linphone.enter("call sip:1000@" + s.sip.String())
@@ -68,7 +69,7 @@ func hasReports(which string, r phone.Received, ssrc uint32) error {
 			func(b *rtcp.StatisticsSummaryReportBlock) bool { return b.SSRC == ssrc }) ||
 		!slices.ContainsFunc(phone.Blocks[*rtcp.VoIPMetricsReportBlock](r),
 			func(b *rtcp.VoIPMetricsReportBlock) bool { return b.SSRC == ssrc }) {
-		return fmt.Errorf("XR %s lacks block 4, or 6 or 7 about %#x: %v", which, ssrc, r.XR())
+		return fmt.Errorf("XR %s lacks block 4, or 6 or 7 about %#x: %s", which, ssrc, asJSON(r.XR()))
 	}
 	return nil
 }

@@ -5,6 +5,8 @@ package test
 
 import (
 	"context"
+	"errors"
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -30,7 +32,8 @@ func TestMain(m *testing.M) {
 		builtBinary = filepath.Join(dir, "xrsbc")
 		err = build(builtBinary)
 	}
-	if err != nil {
+	// These tests mostly wait, so more run at once than there may be cores. A flag still wins.
+	if err := errors.Join(err, flag.Set("test.parallel", "4")); err != nil {
 		panic(err)
 	}
 	m.Run()
