@@ -94,11 +94,11 @@ func (s *Sender) Send(m Message) {
 }
 
 // Close sends what is queued and frees the socket.
-func (s *Sender) Close() error {
+func (s *Sender) Close() {
 	_ = s.conn.SetWriteDeadline(time.Now().Add(flushTimeout)) // fails only if it is closed
 	close(s.stop)
 	<-s.done
-	return s.conn.Close()
+	s.conn.Close()
 }
 
 func (s *Sender) run() {

@@ -1,0 +1,88 @@
+# Alert rules for xrsbc. List this file under rule_files in prometheus.yml, and
+# name the scrape job xrsbc. docs/monitoring.md describes the metrics.
+groups:
+  - name: xrsbc-node
+    rules:
+      - alert: XrsbcDown
+        expr: up{job="xrsbc"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+
+      - alert: XrsbcTrunkDown
+        expr: xrsbc_sip_trunk_targets{state="up"} == 0 and ignoring (state) xrsbc_sip_trunk_targets{state="down"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No target of {{ $labels.trunk }} answers {{ $labels.instance }}."
+
+      - alert: XrsbcRefusingCalls
+        expr: rate(xrsbc_sip_refusals_total{reason=~"overload|call_limit|call_rate|media_ports"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is refusing calls: {{ $labels.reason }}."
+
+      - alert: XrsbcRecordsLost
+        expr: |
+          increase(xrsbc_records_dropped_total[10m]) > 0
+          or increase(xrsbc_records_removed_total{state="unpublished"}[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost call records."
+
+      - alert: XrsbcRedisBacklog
+        expr: min_over_time(xrsbc_redis_backlog[10m]) > 100
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Records on {{ $labels.instance }} are waiting for Redis."
+
+      - alert: XrsbcCollectorFailing
+        expr: |
+          sum without (result) (rate(xrsbc_vq_published_total{result!="accepted"}[5m])) > 0
+          or sum without (result) (rate(xrsbc_hep_packets_total{result!="sent"}[5m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is dropping RFC 6035 reports or HEP packets."
+
+  # Each rule needs 20 calls in its window, so that one bad call on a quiet trunk wakes nobody.
+  - name: xrsbc-quality
+    rules:
+      - alert: XrsbcPoorMOS
+        expr: |
+          sum by (trunk, direction) (increase(xrsbc_trunk_mos_bucket{le="3.6"}[15m]))
+          / (sum by (trunk, direction) (increase(xrsbc_trunk_mos_count[15m])) >= 20) > 0.1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 10 % of calls on {{ $labels.trunk }} have an {{ $labels.direction }} MOS of 3.6 or less."
+
+      - alert: XrsbcPacketLoss
+        expr: |
+          sum by (trunk, direction) (increase(xrsbc_trunk_loss_ratio_sum[15m]))
+          / (sum by (trunk, direction) (increase(xrsbc_trunk_loss_ratio_count[15m])) >= 20) > 0.02
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Mean {{ $labels.direction }} loss on {{ $labels.trunk }} is over 2 %."
+
+      - alert: XrsbcLongRoundTrip
+        expr: |
+          sum by (trunk) (increase(xrsbc_trunk_rtt_seconds_sum[15m]))
+          / (sum by (trunk) (increase(xrsbc_trunk_rtt_seconds_count[15m])) >= 20) > 0.3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The mean round trip on {{ $labels.trunk }} is over 300 ms."
+
+      - alert: XrsbcMissingAudio
+        expr: |
+          sum by (trunk) (increase(xrsbc_trunk_verdicts_total{cause="no_media"}[15m]))
+          / (sum by (trunk) (increase(xrsbc_trunk_calls_total{outcome="answered"}[15m])) >= 20) > 0.05
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Over 5 % of answered calls on {{ $labels.trunk }} lack audio."

@@ -1,0 +1,144 @@
+package threshold
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr/emodel"
+)
+
+// minPackets is the least that is judged, so that one lost packet is at most 1 %.
+// Fewer are carried over to the next check.
+const minPackets = 100
+
+// counts are a path's audio packets since the call began. Their growth gives the
+// latest interval, which the timeline cannot: its slices widen as a call goes on.
+type counts struct{ expected, lost, discarded int64 }
+
+func (w *watch) read(now time.Time, call *record.Call, leg record.Leg, limits Limits) []reading {
+	readings := slices.Concat(
+		w.readPackets(call, path{leg.Role, record.Inbound}, limits),
+		w.readPackets(call, path{leg.Role, record.Outbound}, limits),
+		readRoundTrip(call, leg, limits.RTT),
+		w.readSilence(now, call, leg, limits.Silence))
+	return slices.DeleteFunc(readings, func(r reading) bool { return r.threshold == 0 })
+}
+
+func (w *watch) readPackets(call *record.Call, p path, limits Limits) []reading {
+	total, model := countPackets(call, p)
+	before := w.judged[p]
+	expected := total.expected - before.expected
+	if expected >= 0 && expected < minPackets {
+		return nil
+	}
+	w.judged[p] = total
+	if expected < 0 { // A stream has left the record.
+		return nil
+	}
+	share := func(packets int64) float64 { return 100 * float64(min(max(packets, 0), expected)) / float64(expected) }
+	lost := total.lost - before.lost
+	loss := round(share(lost))
+	readings := []reading{{p, Loss, "percent", &loss, limits.LossPercent, loss > limits.LossPercent}}
+	if model != nil {
+		codec := emodel.Codec{Ie: model.Ie, Bpl: model.Bpl, Wideband: model.Name == emodel.Codec{Wideband: true}.Model()}
+		burstRatio := 1.0 // A receiver's reports give no more than a count.
+		if p.way == record.Inbound {
+			burstRatio = model.BurstRatio
+		}
+		mos := round(codec.Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS)
+		readings = append(readings, reading{p, MOS, "mos", &mos, limits.MOS, mos < limits.MOS})
+	}
+	return readings
+}
+
+// countPackets also returns the model that scores the path's latest stream, if any does.
+func countPackets(call *record.Call, p path) (total counts, model *record.Model) {
+	var latest time.Time
+	for _, s := range call.Streams {
+		inbound := s.From == p.leg
+		switch m := s.Measured; {
+		case s.Media != "audio" || inbound != (p.way == record.Inbound):
+			continue
+		case inbound:
+			total.expected += m.PacketsExpected
+			total.lost += m.PacketsLost
+			if m.PacketsDiscarded != nil {
+				total.discarded += *m.PacketsDiscarded
+			}
+		case s.Onward != nil:
+			total.expected += s.Onward.PacketsExpected
+			total.lost += s.Onward.PacketsLost
+		}
+		if !s.EndedAt.Before(latest) {
+			latest, model = s.EndedAt, s.Measured.Model
+		}
+	}
+	return total, model
+}
+
+// latestAudio returns the stream that a peer was last heard on, or nil.
+func latestAudio(call *record.Call, from record.Role) (latest *record.Stream) {
+	for i, s := range call.Streams {
+		if s.Media == "audio" && s.From == from && (latest == nil || s.EndedAt.After(latest.EndedAt)) {
+			latest = &call.Streams[i]
+		}
+	}
+	return latest
+}
+
+// readRoundTrip takes the latest slice that has a sample, or else the leg's mean.
+func readRoundTrip(call *record.Call, leg record.Leg, limit time.Duration) []reading {
+	if leg.RTTMS == nil {
+		return nil
+	}
+	rtt := leg.RTTMS.Mean
+	if s := latestAudio(call, leg.Role); s != nil {
+		for _, slice := range s.Timeline {
+			if slice.RTTMS != nil {
+				rtt = *slice.RTTMS
+			}
+		}
+	}
+	return []reading{{path{leg: leg.Role}, RTT, "ms", &rtt, milliseconds(limit), rtt > milliseconds(limit)}}
+}
+
+// readSilence times the audio that is missing from a peer. That audio is not
+// reaching the peer shows only in its reports, which the verdict has read.
+func (w *watch) readSilence(now time.Time, call *record.Call, leg record.Leg, limit time.Duration) []reading {
+	if call.AnsweredAt == nil {
+		return nil
+	}
+	if !owesAudio(call, leg.Role) {
+		w.excused[leg.Role] = now
+	}
+	since := []time.Time{*call.AnsweredAt, w.excused[leg.Role]}
+	if s := latestAudio(call, leg.Role); s != nil {
+		since = append(since, s.EndedAt)
+	}
+	for _, gap := range call.MeasurementGaps {
+		since = append(since, gap.To)
+	}
+	silence := max(0, now.Sub(slices.MaxFunc(since, time.Time.Compare)))
+	v := call.Verdict
+	unheard := v != nil && v.Cause == record.NoMedia && v.Leg == leg.Role && v.Direction != nil && *v.Direction == record.Outbound
+	return []reading{
+		{path{leg.Role, record.Inbound}, OneWayAudio, "ms", new(milliseconds(silence)), milliseconds(limit), silence > limit},
+		{path{leg.Role, record.Outbound}, OneWayAudio, "ms", nil, milliseconds(limit), unheard},
+	}
+}
+
+// owesAudio reports whether a peer has never sent the audio that its SDP promised.
+// Audio that stops is no fault, because a record does not show hold.
+func owesAudio(call *record.Call, from record.Role) bool {
+	v := call.Verdict
+	if v == nil || v.Cause != record.NoMedia || latestAudio(call, from) != nil {
+		return false
+	}
+	return v.Leg == from && v.Direction != nil && *v.Direction == record.Inbound
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d.Milliseconds()) }
+
+func round(value float64) float64 { return math.Round(100*value) / 100 }
