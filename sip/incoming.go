@@ -20,7 +20,7 @@ type incoming struct {
 	request *message.Message
 	source  transport.Flow // where it came from
 	reply   transport.Flow // where its responses go
-	waited  time.Duration  // in the socket, before it was read
+	waited  time.Duration  // to be read
 	// tag is for responses that the SBC makes itself.
 	tag string
 	// transaction is nil while the request is handled statelessly.

@@ -19,7 +19,7 @@ const (
 	// show who was turned away, and too few to add to the load.
 	maxShedRecords = 100
 
-	// An INVITE is late if it lay in its socket for longer than maxWait, a tenth of
+	// An INVITE is late if it waited to be read for longer than maxWait, a tenth of
 	// the usual T1, or if more than maxWaiting calls, about as much work, have yet to begin.
 	maxWait    = 50 * time.Millisecond
 	maxWaiting = 64
@@ -27,6 +27,8 @@ const (
 	// overload once all have been late for onset, and at least onsetCalls in a row.
 	onset      = 500 * time.Millisecond
 	onsetCalls = 64
+	// surge is so many calls yet to begin that running ones cannot wait for onset.
+	surge = 8 * maxWaiting
 	// relief is how long none must be late for overload to be over.
 	relief = time.Second
 	// halfLife is how soon a trunk's past attempts cease to count against it.
@@ -81,7 +83,7 @@ func (l *load) sheds(late bool, now time.Time) bool {
 	if l.lateCalls++; l.lateCalls == 1 {
 		l.lateSince = now
 	}
-	overloaded := now.Before(l.shedUntil) || l.lateCalls >= onsetCalls && now.Sub(l.lateSince) >= onset
+	overloaded := now.Before(l.shedUntil) || l.waiting.Load() >= surge || l.lateCalls >= onsetCalls && now.Sub(l.lateSince) >= onset
 	if overloaded {
 		l.shedUntil = now.Add(relief)
 	}

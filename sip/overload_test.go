@@ -52,6 +52,13 @@ func TestOnlyTheExcessIsShed(t *testing.T) {
 	}
 }
 
+func TestSurgeIsShedAtOnce(t *testing.T) {
+	l, now := newLoad(), time.Now()
+	for l.admits("busy", 0, now) && l.waiting.Add(1) <= surge {
+	}
+	equal(t, "calls let in", l.waiting.Load(), surge)
+}
+
 // flooder is a trunk that sends many calls to a peer that answers none.
 type flooder struct {
 	*rig
@@ -59,9 +66,9 @@ type flooder struct {
 	sent, records atomic.Int64
 }
 
-func (r *rig) withFlooder() (f *flooder, a, b *party) {
+func (r *rig) withFlooder(source *peer) (f *flooder, a, b *party) {
 	f = &flooder{rig: r}
-	source, sink := r.newPeer(), listenUDP(r.t, newHost(), 0).LocalAddr().(*net.UDPAddr).AddrPort()
+	sink := listenUDP(r.t, newHost(), 0).LocalAddr().(*net.UDPAddr).AddrPort()
 	r.config.Trunks = append(r.config.Trunks, Trunk{
 		Name: "flood", Sources: []Source{hostOf(source)}, Targets: []Target{{Host: sink.Addr().String(), Port: sink.Port()}},
 	})
@@ -106,7 +113,13 @@ func (r *rig) awaitMetric(name, labels string) {
 }
 
 func TestShortOfProcessorTime(t *testing.T) {
-	r := newRig(t, B2BUA)
+	t.Parallel()
+	for _, transport := range []Transport{UDP, TCP, TLS} {
+		t.Run(transport.String(), func(t *testing.T) { shortOfProcessorTime(newRig(t, B2BUA), transport) })
+	}
+}
+
+func shortOfProcessorTime(r *rig, transport Transport) {
 	// One processor, which reading needs too, spends 10 ms on each call that is let in.
 	var processor sync.Mutex
 	r.config.Trace = func(t Trace) {
@@ -116,7 +129,10 @@ func TestShortOfProcessorTime(t *testing.T) {
 			time.Sleep(10 * time.Millisecond)
 		}
 	}
-	f, a, b := r.withFlooder()
+	r.useTransports(transport, UDP)
+	source := r.west
+	r.use(r.newPeer(), r.east)
+	f, a, b := r.withFlooder(source)
 	connect(a, b)
 	f.run(3)
 	r.awaitMetric("xrsbc_sip_refusals_total", "overload")
@@ -138,7 +154,7 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 			r := newRig(t, B2BUA)
 			configure(r)
 			began := time.Now()
-			f, a, b := r.withFlooder()
+			f, a, b := r.withFlooder(r.newPeer())
 			connect(a, b)
 			stop := f.run(10)
 			eventually(t, "many to be shed", func() bool { return r.metric("xrsbc_calls_unrecorded_total", "") > 2*maxShedRecords })
@@ -159,7 +175,7 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 func TestFloodIsDroppedUnread(t *testing.T) {
 	r := newRig(t, Proxy)
 	r.config.Limits.RequestsPerSecond = 2
-	f, a, b := r.withFlooder()
+	f, a, b := r.withFlooder(r.newPeer())
 	// Spend the address's allowance for the next hour, which a real flood would keep spent.
 	for r.server.routing().screen.Allow(f.party.addr.Addr(), time.Now().Add(time.Hour)) {
 	}

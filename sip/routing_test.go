@@ -110,7 +110,9 @@ func TestSpiral(t *testing.T) {
 
 		_, invite := ring(a, b, a.sdp())
 		pickUp(a, b, invite, b.sdp())
+		talk(a.endpoint, b.endpoint)
 		b.reoffer(a, "INVITE", b.sdp(), a.sdp())
+		talk(a.endpoint, b.endpoint)
 		a.hangUp(b)
 		first, second := r.ended("bye by caller, 200"), r.ended("bye by caller, 200")
 		contains(t, first.Legs[1].Trunk+" "+second.Legs[1].Trunk, "core", "beyond")

@@ -87,7 +87,7 @@ func (c *conn) run(open func() (net.Conn, error)) {
 
 	var reader sync.WaitGroup
 	reader.Go(func() {
-		c.read(stream)
+		c.read(stream, raw.(*backlogConn))
 		l.retire(c)
 	})
 	if unsent, err := c.write(stream); err != nil {
@@ -128,16 +128,31 @@ func (c *conn) write(stream net.Conn) (unsent []outgoing, err error) {
 		if err := stream.SetWriteDeadline(time.Now().Add(c.layer.config.limits.write)); err != nil {
 			return batch, err
 		}
-		for i, out := range batch {
-			if _, err := stream.Write(out.data); err != nil {
-				return batch[i:], err
-			}
+		if unsent, err := writeBatch(stream, batch); err != nil {
+			return unsent, err
 		}
 	}
 	return nil, nil
 }
 
-func (c *conn) read(stream net.Conn) {
+// writeBatch makes one write of many messages, or a busy connection's writer
+// would fall behind the calls that feed it.
+func writeBatch(stream net.Conn, batch []outgoing) (unsent []outgoing, err error) {
+	var data []byte
+	for _, out := range batch {
+		data = append(data, out.data...)
+	}
+	if len(data) == 0 {
+		return nil, nil
+	}
+	n, err := stream.Write(data)
+	for len(batch) > 0 && n >= len(batch[0].data) {
+		n, batch = n-len(batch[0].data), batch[1:]
+	}
+	return batch, err
+}
+
+func (c *conn) read(stream net.Conn, backlog *backlogConn) {
 	l := c.layer
 	select {
 	case <-l.serving:
@@ -159,7 +174,7 @@ func (c *conn) read(stream net.Conn) {
 		}
 		data, err := frames.next()
 		if data != nil {
-			l.receive(data, c.flow, 0)
+			l.receive(data, c.flow, backlog.behind())
 		}
 		if err == nil {
 			err = frames.skipExcess()

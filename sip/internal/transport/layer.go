@@ -145,7 +145,7 @@ func (l *Layer) bind(s *socket) (err error) {
 func (l *Layer) SetServerTLS(config *tls.Config) { l.serverTLS.Store(config) }
 
 // Handler takes a message. A request's top Via already has received and rport.
-// waited is how long a datagram lay in its socket, and 0 on a connection.
+// waited is how long a datagram lay in its socket, or a connection has had a backlog.
 type Handler func(m *message.Message, from Flow, waited time.Duration)
 
 // Serve starts reading and returns. Each socket's and each connection's messages

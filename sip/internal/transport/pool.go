@@ -38,7 +38,7 @@ func (l *Layer) adopt(f Flow, raw net.Conn) bool {
 	}
 	l.accepted++
 	l.bySource[source]++
-	l.start(f, func() (net.Conn, error) { return l.greet(f, raw) }, func() {
+	l.start(f, func() (net.Conn, error) { return l.greet(f, &backlogConn{Conn: raw}) }, func() {
 		l.accepted--
 		if l.bySource[source]--; l.bySource[source] == 0 {
 			delete(l.bySource, source)
@@ -108,8 +108,12 @@ func (l *Layer) dial(f Flow) (net.Conn, error) {
 	local := net.TCPAddrFromAddrPort(netip.AddrPortFrom(f.Local.Addr(), 0))
 	dialer := net.Dialer{LocalAddr: local, Timeout: l.config.limits.connect}
 	raw, err := dialer.DialContext(l.ctx, "tcp", f.Remote.String())
-	if err != nil || f.Protocol == TCP {
-		return raw, err
+	if err != nil {
+		return nil, err
+	}
+	raw = &backlogConn{Conn: raw}
+	if f.Protocol == TCP {
+		return raw, nil
 	}
 	config := &tls.Config{}
 	if l.config.ClientTLS != nil {
