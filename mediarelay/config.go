@@ -30,6 +30,9 @@ type Config struct {
 	PinName string
 	// BPFFS is where a BPF file system is mounted; /sys/fs/bpf by default.
 	BPFFS string
+	// Lease is how long the kernel forwards without a process; five minutes by
+	// default, and at least a second.
+	Lease time.Duration
 
 	// Timeout is how long an answered call may go without a packet from either
 	// peer; one minute by default.

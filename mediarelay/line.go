@@ -26,6 +26,8 @@ type line struct {
 	keyrings [2]sdes.Keyring
 	// paths outlive the link, for the record. They are nil until it has opened.
 	paths *[2]path
+	// moving holds the RTP address of an offer that awaits its answer.
+	moving [2]netip.AddrPort
 	// rtcp counts what each side has sent.
 	rtcp [2]record.Traffic
 }
@@ -79,6 +81,9 @@ func (l *line) open(ports [2]uint16) (err error) {
 func (l *line) offered(now time.Time, from packet.Side, o *lineOffer) {
 	if l.state.agreed() || o.wire.awaitsKeys() {
 		l.quality.Offer(from, o.media)
+		l.moving = [2]netip.AddrPort{}
+		l.moving[from] = o.media.Addr
+		l.configure()
 		return
 	}
 	var state lineState
@@ -90,7 +95,7 @@ func (l *line) offered(now time.Time, from packet.Side, o *lineOffer) {
 // enter makes forwarding, measuring and reporting follow a state.
 func (l *line) enter(now time.Time, state *lineState) {
 	l.notePaths()
-	l.state = state
+	l.state, l.moving = state, [2]netip.AddrPort{}
 	var peers [2]reports.Peer
 	if state != nil {
 		peers = state.peers
@@ -116,6 +121,7 @@ func (l *line) peer(side packet.Side) forward.Peer {
 	}
 	s, w := l.session, l.state.wires[side]
 	peer := forward.Peer{
+		Offered:    l.moving[side],
 		Signalling: s.signalling[side],
 		Advertised: s.relay.advertised(s.trunks[side]),
 		Latch:      latchModes[s.transports[side].Latch],

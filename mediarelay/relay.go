@@ -35,7 +35,10 @@ const (
 	defaultMaxPort     = 29999
 	defaultTimeout     = time.Minute
 	defaultHoldTimeout = time.Hour
-	defaultBPFFS       = "/sys/fs/bpf"
+	// defaultLease is long enough to mend a bad upgrade, and short enough that a
+	// dead node does not carry calls which nobody can end.
+	defaultLease = 5 * time.Minute
+	defaultBPFFS = "/sys/fs/bpf"
 
 	// shortageQuiet is how long ports must suffice before a lack is logged again.
 	shortageQuiet = time.Minute
@@ -69,6 +72,7 @@ func New(cfg Config) (*Relay, error) {
 		MinPort:   cmp.Or(cfg.MinPort, defaultMinPort),
 		MaxPort:   cmp.Or(cfg.MaxPort, defaultMaxPort),
 		PinFolder: pinFolder(cfg),
+		Lease:     max(cmp.Or(cfg.Lease, defaultLease), time.Second),
 		Logger:    log,
 		Metrics:   cfg.Metrics,
 	})
@@ -133,7 +137,7 @@ func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, erro
 func (r *Relay) Restored() { r.forwarder.Restored() }
 
 // Suspend is like Close, but RTP that the kernel forwards under a
-// [Config.PinName] goes on until another relay takes over, or for five minutes.
+// [Config.PinName] goes on until another relay takes over, or its lease ends.
 // Save the sessions first. They send no last report, and need not be closed.
 func (r *Relay) Suspend() error {
 	r.suspended.Store(true)

@@ -254,3 +254,16 @@ func TestNATSendsToTheSignallingAddress(t *testing.T) {
 	b.send(speech(0xB, 1))
 	a.next(func(d []byte) bool { return bytes.Equal(d, speech(0xB, 1)) })
 }
+
+func TestACallMaySpiralThroughTheRelay(t *testing.T) {
+	relay, a, b := newRelay(t, mediarelay.Config{}), newEndpoint(t), newEndpoint(t)
+	var follow mediarelay.Transport
+	first, second := between(t, relay, follow, follow), between(t, relay, follow, follow)
+	b.aim(must(second.Offer(caller, must(first.Offer(caller, body("RTP/AVP", "", a.port()))))), "")
+	a.aim(must(first.Answer(callee, must(second.Answer(callee, body("RTP/AVP", "", b.port()))))), "")
+	a.send(speech(0xA, 1))
+	b.send(speech(0xB, 1))
+	if !bytes.Equal(b.next(isRTP), speech(0xA, 1)) || !bytes.Equal(a.next(isRTP), speech(0xB, 1)) {
+		t.Error("the packets did not cross intact")
+	}
+}

@@ -2,7 +2,6 @@ package quality
 
 import (
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -29,19 +28,12 @@ type claims struct {
 	reception *compound.Reception
 	// blocks holds its latest XR block of each type and variant.
 	blocks []xr.Block
-
-	// onwardSent and onwardLost are as of the latest report that could be
-	// set beside our own counts.
-	onwardSent, onwardLost int64
-	// onwardJitter has a sample for each report.
-	onwardJitter bucket
-
-	// spansGap is true if its totals cover a time when nothing was measured.
-	// Then only what they gain on base is set beside ours, and of its VoIP
-	// Metrics only beforeGap counts.
+	// spansGap is true if its totals cover a time when nothing was measured. Of
+	// its VoIP Metrics, only beforeGap then counts.
 	spansGap  bool
-	base      *baseline
 	beforeGap xr.Block
+
+	onward
 
 	// advanced is when its highest sequence number last moved, or the watch for
 	// that began, and advancedPackets how many packets the stream then had.
@@ -62,17 +54,8 @@ func (s *stream) expectReception(at time.Time) {
 	c.unheard = at.Sub(c.advanced) >= unheardTime && s.packets-c.advancedPackets >= unheardPackets
 }
 
-// baseline is where things stood at the first report after a gap.
-type baseline struct {
-	// sent and lost are by that report; onwardSent and onwardLost from before the gap.
-	sent, lost             int64
-	onwardSent, onwardLost int64
-	restarts               int64
-}
-
-// takeReception infers what happened after the SBC, from a receiver's report on
-// the whole path and our own figures for the first part of it. highest is the
-// report's sequence number as the stream's sender numbered it.
+// takeReception takes a report block on the stream. highest is its sequence
+// number as the sender numbered it.
 func (s *stream) takeReception(at time.Time, r compound.Reception, highest uint16) {
 	c := &s.claims
 	if c.reception == nil || c.reception.LastSequenceNumber != r.LastSequenceNumber {
@@ -80,31 +63,7 @@ func (s *stream) takeReception(at time.Time, r compound.Reception, highest uint1
 	}
 	c.reception = &r
 
-	stats := s.meter.Stats()
-	if expected, lost, ok := s.meter.LostThrough(highest); ok {
-		c.countOnward(expected-lost, r.CumulativeLost()-lost, stats.Restarts)
-	}
-	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 {
-		// The delays of two paths vary independently, so their squares add.
-		whole, first := float64(r.Jitter)/float64(stats.Format.ClockRate), stats.Jitter.Current.Seconds()
-		onward := math.Sqrt(max(whole*whole-first*first, 0))
-		c.onwardJitter.merge(bucket{sum: time.Duration(onward * float64(time.Second)), count: 1})
-	}
-}
-
-// countOnward takes how many packets we had sent on, and how many more than us
-// the receiver had lost, after so many restarts of the sequence.
-func (c *claims) countOnward(sent, lost, restarts int64) {
-	var base baseline
-	if c.spansGap {
-		if c.base == nil || c.base.restarts != restarts {
-			c.base = &baseline{sent, lost, c.onwardSent, c.onwardLost, restarts}
-		}
-		base = *c.base
-	}
-	sent = max(sent-base.sent, 0)
-	c.onwardSent = base.onwardSent + sent
-	c.onwardLost = base.onwardLost + min(max(lost-base.lost, 0), sent)
+	s.inferOnward(r, highest)
 }
 
 func (c *claims) keep(b xr.Block) {

@@ -122,6 +122,9 @@ func (l *Line) RTP(from packet.Side, o *meter.Observation) {
 	s.bytes += int64(o.Size)
 	s.last = o.At
 	s.meter.Observe(o, s.format)
+	if o.Dropped > 0 {
+		s.claims.skipTo(o.Sequence)
+	}
 }
 
 // switchStream makes an observation's SSRC the current one.
@@ -139,8 +142,10 @@ func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
 	}
 	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, meter: meter.New(l.call.cfg.Meter)}
 	f.current.meter.SetTrace(f.traced)
-	// It may have begun while nothing was measured.
-	f.current.claims = claims{spansGap: len(l.call.gaps) > 0, advanced: o.At}
+	f.current.claims = claims{advanced: o.At}
+	if len(l.call.gaps) > 0 { // it may have begun in one
+		f.current.skipGap()
+	}
 	if f.reporter.SSRC == o.SSRC {
 		f.current.cname = f.reporter.CNAME
 	}

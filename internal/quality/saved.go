@@ -111,7 +111,8 @@ func (l *Line) Restore(state json.RawMessage, now time.Time) (err error) {
 				return errImpossible
 			}
 			s.from, s.reportedPackets = from, s.packets
-			c.spansGap, c.advanced, c.advancedPackets = true, now, s.packets
+			c.advanced, c.advancedPackets = now, s.packets
+			s.skipGap()
 			if f.streams = append(f.streams, s); entry.current {
 				f.current = s
 			}

@@ -32,7 +32,8 @@ type Measured struct {
 	PacketsReordered int64 `json:"packets_reordered"`
 	// PacketsDiscarded came too late or too early for the emulated buffer.
 	PacketsDiscarded *int64 `json:"packets_discarded"`
-	// PacketsUnobserved were relayed but not measured. They are in no other count.
+	// PacketsUnobserved were relayed but not measured, or were dropped by the SBC
+	// itself. They are in no other count.
 	PacketsUnobserved int64 `json:"packets_unobserved"`
 	// PacketsStray came far too late, or fitted no sequence. They too are in no other count.
 	PacketsStray int64 `json:"packets_stray"`

@@ -115,13 +115,18 @@ func (s *Stream) Observe(o *Observation, f Format) {
 		s.trace.allocate(f.Video)
 	}
 	s.ipv6 = o.IPv6
-	s.counts.unobserved += int64(o.Missed)
+	missed := int64(o.Missed)
+	if q := &s.sequence; o.Dropped > 0 && s.started && !q.suspended {
+		skipped := q.extend(o.Sequence) - q.highest - 1
+		missed = max(missed, min(missed+int64(o.Dropped), skipped))
+	}
+	s.counts.unobserved += missed
 
 	switch {
 	case s.sequence.suspended:
 		s.resume(&p)
 	case s.started:
-		s.place(&p, int64(o.Missed))
+		s.place(&p, missed)
 	default:
 		s.started, s.firstSeq = true, o.Sequence
 		s.trace.origin = o.Timestamp

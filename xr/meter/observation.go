@@ -23,7 +23,10 @@ type Observation struct {
 	Timestamp uint32
 	// Missed counts the packets of this flow that were relayed, but not
 	// observed, since the previous observation. They are not loss.
-	Missed   uint32
+	Missed uint32
+	// Dropped counts the datagrams that the relay itself dropped on this port
+	// in that time. Those that the stream lacks are taken as Missed.
+	Dropped  uint32
 	Sequence uint16
 	// Size is the payload's length without header, extension or padding.
 	Size        uint16

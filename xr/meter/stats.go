@@ -10,7 +10,7 @@ type Stats struct {
 	Received, Lost, Duplicates int64
 	// Reordered packets came after one with a higher sequence number.
 	Reordered int64
-	// Unobserved is the sum of Observation.Missed. Stray packets were behind
+	// Unobserved packets were Missed or Dropped. Stray packets were behind
 	// the reorder window, or fitted no sequence. Neither is in any other count.
 	Unobserved, Stray int64
 	// Restarts and Jumps count the times that the sender broke the run of its

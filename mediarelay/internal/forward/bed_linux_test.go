@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -106,6 +107,8 @@ func inside(ns *testenv.Namespace, f func()) {
 type setup struct {
 	network
 	kernel bool
+	// config has any settings beyond the addresses, ports and metrics.
+	config Config
 }
 
 // A bed is a running forwarder under test.
@@ -125,11 +128,11 @@ func (s setup) startWithPorts(tb testing.TB, minPort, maxPort uint16) *bed {
 	if s.kernel {
 		construct = NewKernel
 	}
-	local := s.local()
+	local, c := s.local(), s.config
+	c.Addresses, c.MinPort, c.MaxPort, c.Metrics = local[:], minPort, maxPort, b.registry
+	c.Lease = cmp.Or(c.Lease, time.Minute)
 	var err error
-	inside(s.relay, func() {
-		b.forwarder, err = construct(Config{Addresses: local[:], MinPort: minPort, MaxPort: maxPort, Metrics: b.registry})
-	})
+	inside(s.relay, func() { b.forwarder, err = construct(c) })
 	b.must(err)
 	tb.Cleanup(func() { b.must(b.forwarder.Close()) })
 	return b

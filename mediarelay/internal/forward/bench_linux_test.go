@@ -15,7 +15,7 @@ func BenchmarkRelay(b *testing.B) {
 	n := namespaces(b)
 	for _, path := range []string{"direct", "kernel", "userspace"} {
 		b.Run(path, func(b *testing.B) {
-			c, h := setup{n, path == "kernel"}.start(b).tallied()
+			c, h := setup{n, path == "kernel", Config{Unlimited: true}}.start(b).tallied()
 			sender := *c.rtp[caller]
 			if path == "direct" {
 				sender.relay = c.listen(n.relay, netip.AddrPortFrom(sender.relay.Addr(), 0)).LocalAddr().(*net.UDPAddr).AddrPort()

@@ -24,10 +24,16 @@ func (g *leg) decrypt(d *datagram) (ok bool) {
 		return true
 	}
 	trial := g.latches[rtpChannel] // a copy, so that nothing is learned yet
-	plausible := trial.admit(d.from, g.trust(rtpChannel, d.from), proof, d.at)
+	plausible := g.admit(&trial, rtpChannel, d.from, proof, d.at)
 	l.mu.Unlock()
 	if !plausible {
 		l.forwarder.metrics.stranger.Inc()
+		return false
+	}
+	// Forgeries cost as much to check as media does.
+	if !g.cipherLimiter.allows(l.forwarder.mediaLimit, 1, d.at) {
+		l.forwarder.metrics.rateLimit.Inc()
+		g.dropped++
 		return false
 	}
 	d.bytes, ok = l.crypt(cipher.Open, l.loop.opened[:0], d.bytes)

@@ -30,7 +30,7 @@ type Config struct {
 	// PinFolder is a folder in a BPF file system, made if need be, where this
 	// node alone keeps what is to outlive the process. If empty, nothing does.
 	PinFolder string
-	// Lease is how long the kernel then goes on forwarding; 0 means defaultLease.
+	// Lease is how long the kernel then goes on forwarding. NewKernel needs one.
 	Lease time.Duration
 	// Unlimited turns the rate limits off, to measure what the forwarder can do.
 	Unlimited bool
@@ -81,6 +81,9 @@ type Peer struct {
 	// RTP and RTCP come from the SDP. They are invalid if unknown or a host
 	// name, and have the unspecified address for old-style hold.
 	RTP, RTCP netip.AddrPort
+	// Offered is the RTP address in an offer that awaits its answer. Media is
+	// accepted from there too (RFC 3264 §8.3.1), but not yet sent there.
+	Offered netip.AddrPort
 	// Signalling is the address that the peer's SIP comes from.
 	Signalling netip.Addr
 	// Advertised is our address as this peer knows it.

@@ -8,8 +8,10 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward/fastpath"
 )
 
 // maxLoops bounds the threads that read sockets and, in the kernel forwarder,
@@ -18,10 +20,12 @@ const maxLoops = 8
 
 // forwarder is the userspace forwarder, and the base of the kernel one.
 type forwarder struct {
-	log     *slog.Logger
-	metrics *metrics
-	ports   *portPool
-	loops   []*loop
+	log                   *slog.Logger
+	metrics               *metrics
+	ports                 *portPool
+	pinFolder             string
+	mediaLimit, rtcpLimit limit
+	loops                 []*loop
 	// stamping keeps the kernel stamping arrivals. It starts to only some time
 	// after the first socket asks, and stops when the last one closes.
 	stamping socket
@@ -30,6 +34,8 @@ type forwarder struct {
 
 	running sync.WaitGroup
 	closing sync.Once
+	// suspended is set before the links close, if the kernel is to keep their flows.
+	suspended atomic.Bool
 
 	mu     sync.Mutex
 	links  map[*Link]struct{} // nil once closed
@@ -51,7 +57,10 @@ func newForwarder(c Config) (*forwarder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &forwarder{log: c.Logger, ports: ports, links: map[*Link]struct{}{}}
+	f := &forwarder{log: c.Logger, ports: ports, pinFolder: c.PinFolder, links: map[*Link]struct{}{}}
+	if !c.Unlimited {
+		f.mediaLimit, f.rtcpLimit = mediaLimit, rtcpLimit
+	}
 	if f.log == nil {
 		f.log = slog.New(slog.DiscardHandler)
 	}
@@ -61,7 +70,7 @@ func newForwarder(c Config) (*forwarder, error) {
 	for range min(runtime.GOMAXPROCS(0), maxLoops) {
 		lp, err := newLoop()
 		if err != nil {
-			return nil, errors.Join(err, f.Close())
+			return nil, errors.Join(err, f.Suspend())
 		}
 		f.loops = append(f.loops, lp)
 	}
@@ -88,8 +97,11 @@ func (f *forwarder) Open(spec Spec, h Handler) (*Link, error) {
 	}
 	l := &Link{forwarder: f, loop: f.loops[f.opened%len(f.loops)], handler: h, call: spec.Call, onLatch: spec.OnLatch}
 	f.opened++
+	for _, side := range packet.Sides {
+		l.legs[side].link, l.legs[side].side = l, side
+	}
 	for side, local := range spec.Local {
-		if err := l.legs[side].open(l, packet.Side(side), unmap(local)); err != nil {
+		if err := l.legs[side].open(unmap(local)); err != nil {
 			l.release()
 			return nil, fmt.Errorf("media on %v: %w", local.Addr(), err)
 		}
@@ -114,12 +126,22 @@ func (f *forwarder) forget(l *Link) {
 	delete(f.links, l)
 }
 
-func (f *forwarder) Restored() {}
+// Restored has work to do even here: the process before may have used the kernel.
+func (f *forwarder) Restored() {
+	if err := fastpath.DetachAll(f.pinFolder); err != nil {
+		f.log.Error("the eBPF program of the process before cannot be detached", "error", err)
+	}
+}
 
-func (f *forwarder) Suspend() error { return f.Close() }
+func (f *forwarder) Suspend() error { return f.stop(true) }
 
-func (f *forwarder) Close() error {
+func (f *forwarder) Close() error { return f.stop(false) }
+
+func (f *forwarder) stop(suspend bool) (err error) {
 	f.closing.Do(func() {
+		if f.suspended.Store(suspend); !suspend {
+			err = fastpath.DetachAll(f.pinFolder)
+		}
 		f.mu.Lock()
 		links := f.links
 		f.links = nil
@@ -136,5 +158,5 @@ func (f *forwarder) Close() error {
 		}
 		f.stamping.close()
 	})
-	return nil
+	return err
 }

@@ -14,9 +14,13 @@ import (
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward/fib"
 )
 
-// rerouteInterval is the least time between two passes over every link, on a
-// host whose routes keep changing.
-const rerouteInterval = 250 * time.Millisecond
+const (
+	// rerouteInterval is the least time between two passes over every link, on a
+	// host whose routes keep changing.
+	rerouteInterval = 250 * time.Millisecond
+	// renewals is how often a lease is renewed within its length.
+	renewals = 30
+)
 
 // kernelForwarder gives the legs of a forwarder shortcuts through eBPF.
 type kernelForwarder struct {
@@ -28,10 +32,10 @@ type kernelForwarder struct {
 	collectors map[*loop]*collector
 	lastFlow   atomic.Uint32
 
-	stop     chan struct{}
-	watching sync.WaitGroup
-	closed   func() error
-	warning  sync.Once
+	done      chan struct{}
+	watching  sync.WaitGroup
+	releasing sync.Once
+	warning   sync.Once
 }
 
 // NewKernel returns a Forwarder that relays latched RTP in the kernel, and the
@@ -42,11 +46,11 @@ func NewKernel(c Config) (Forwarder, error) {
 	if err != nil {
 		return nil, err
 	}
-	k := &kernelForwarder{forwarder: f, stop: make(chan struct{})}
-	k.closed = sync.OnceValue(k.release)
-	if err := k.attach(); err != nil {
-		return nil, errors.Join(err, k.Close())
+	k := &kernelForwarder{forwarder: f, done: make(chan struct{})}
+	if err := k.attach(c.Lease); err != nil {
+		return nil, errors.Join(err, k.Suspend())
 	}
+	k.pin()
 	k.collectors = map[*loop]*collector{}
 	for i, lp := range f.loops {
 		k.collectors[lp] = &collector{kernel: k, loop: lp, ring: k.program.Rings()[i], flows: map[uint32]*kernelShortcut{}}
@@ -55,10 +59,11 @@ func NewKernel(c Config) (Forwarder, error) {
 	f.newShortcut = k.newShortcut
 	f.start(c)
 	k.watching.Go(k.followRoutes)
+	k.watching.Go(func() { k.keepLease(c.Lease) })
 	return k, nil
 }
 
-func (k *kernelForwarder) attach() (err error) {
+func (k *kernelForwarder) attach(lease time.Duration) (err error) {
 	if k.routes, err = fib.Open(); err != nil {
 		return err
 	}
@@ -72,8 +77,11 @@ func (k *kernelForwarder) attach() (err error) {
 	if k.program, err = fastpath.Load(k.ports.pairs(), len(k.loops)); err != nil {
 		return err
 	}
+	if err := k.program.Renew(lease); err != nil {
+		return err
+	}
 	for _, ifindex := range interfaces {
-		if err := k.program.Attach(ifindex); err != nil {
+		if err := k.program.Attach(ifindex, k.pinFolder); err != nil {
 			return err
 		}
 	}
@@ -83,6 +91,28 @@ func (k *kernelForwarder) attach() (err error) {
 		}
 	}
 	return nil
+}
+
+func (k *kernelForwarder) pin() {
+	if k.pinFolder == "" {
+		return
+	}
+	if err := k.program.Pin(k.pinFolder); err != nil {
+		k.log.Warn("the eBPF program cannot be pinned, so RTP will stop while the process is down", "error", err)
+	}
+}
+
+func (k *kernelForwarder) keepLease(lease time.Duration) {
+	ticker := time.NewTicker(lease / renewals)
+	defer ticker.Stop()
+	for done := false; !done; {
+		select {
+		case <-k.done:
+			done = true
+		case <-ticker.C:
+		}
+		k.warn(k.program.Renew(lease))
+	}
 }
 
 // findInterfaces returns the Ethernet interfaces that have a media address,
@@ -121,7 +151,7 @@ func (k *kernelForwarder) followRoutes() {
 			l.mu.Unlock()
 		}
 		select {
-		case <-k.stop:
+		case <-k.done:
 		case <-time.After(rerouteInterval):
 		}
 	}
@@ -134,19 +164,22 @@ func (k *kernelForwarder) warn(err error) {
 	}
 }
 
-func (k *kernelForwarder) Suspend() error { return k.closed() }
+func (k *kernelForwarder) Restored() { k.warn(k.program.DetachOthers(k.pinFolder)) }
 
-func (k *kernelForwarder) Close() error { return k.closed() }
+func (k *kernelForwarder) Suspend() error { return errors.Join(k.forwarder.Suspend(), k.release()) }
 
-func (k *kernelForwarder) release() error {
-	err := k.forwarder.Close()
-	close(k.stop)
-	if k.routes != nil {
-		err = errors.Join(err, k.routes.Close())
-	}
-	k.watching.Wait()
-	if k.program != nil {
-		err = errors.Join(err, k.program.Close())
-	}
+func (k *kernelForwarder) Close() error { return errors.Join(k.forwarder.Close(), k.release()) }
+
+func (k *kernelForwarder) release() (err error) {
+	k.releasing.Do(func() {
+		close(k.done)
+		if k.routes != nil {
+			err = k.routes.Close()
+		}
+		k.watching.Wait()
+		if k.program != nil {
+			err = errors.Join(err, k.program.Close())
+		}
+	})
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -19,7 +20,7 @@ import (
 )
 
 func TestKernel(t *testing.T) {
-	setup{namespaces(t), true}.run(t, "4-4", []func(*bed){
+	setup{namespaces(t), true, Config{Unlimited: true}}.run(t, "4-4", []func(*bed){
 		reportsFullRing,
 		readsRTPAsGoDoes,
 		leavesOtherTrafficAlone,
@@ -67,7 +68,7 @@ func TestKernelNeedsTwoCapabilities(t *testing.T) {
 				fewer[c/32].Effective |= 1 << (c % 32)
 			}
 			b.must(unix.Capset(&header, &fewer[0]))
-			f, err = NewKernel(Config{Addresses: local[:], MinPort: minTestPort, MaxPort: maxTestPort})
+			f, err = NewKernel(Config{Addresses: local[:], MinPort: minTestPort, MaxPort: maxTestPort, Lease: time.Minute})
 			b.must(unix.Capset(&header, &held[0]))
 		})
 		return f, err
@@ -161,28 +162,30 @@ func leavesOtherTrafficAlone(b *bed) {
 	equal(b, "observations", len(c.take()), 1)
 }
 
-func attachesOnlyWhereNeeded(b *bed) {
-	attached := func() (names string) {
-		b.relay.Do(func() {
-			interfaces, err := net.Interfaces()
+// attached names each interface once for each program on it.
+func (b *bed) attached() (names string) {
+	b.relay.Do(func() {
+		interfaces, err := net.Interfaces()
+		b.must(err)
+		for _, i := range interfaces {
+			result, err := link.QueryPrograms(link.QueryOptions{Target: i.Index, Attach: ebpf.AttachTCXIngress})
 			b.must(err)
-			for _, i := range interfaces {
-				result, err := link.QueryPrograms(link.QueryOptions{Target: i.Index, Attach: ebpf.AttachTCXIngress})
-				b.must(err)
-				names += strings.Repeat(i.Name+" ", len(result.Programs))
-			}
-		})
-		return names
-	}
-	equal(b, "interfaces", attached(), "eth0 eth1 ")
+			names += strings.Repeat(i.Name+" ", len(result.Programs))
+		}
+	})
+	return names
+}
+
+func attachesOnlyWhereNeeded(b *bed) {
+	equal(b, "interfaces", b.attached(), "eth0 eth1 ")
 	b.must(b.forwarder.Close())
-	equal(b, "interfaces after Close", attached(), "")
+	equal(b, "interfaces after Close", b.attached(), "")
 
 	// With one side on loopback, the call goes by the sockets.
 	mixed := b.setup
 	mixed.subnets[callee], mixed.far[callee] = loopback().subnets[callee], b.relay
 	c := mixed.start(b).latched()
-	equal(b, "interfaces", attached(), "eth0 ")
+	equal(b, "interfaces", b.attached(), "eth0 ")
 	equal(b, "packets by the kernel", c.inKernel(func() { c.converse(c.rtp[caller], c.rtp[callee]) }), 0)
 }
 

@@ -2,12 +2,19 @@ package forward
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 )
 
 // inFlight is how long after an address change a packet from the old source is
 // taken to have been sent before the change.
 const inFlight = time.Second
+
+// maxRetired is how many addresses of earlier SDP a latch remembers: the forks of a call.
+const maxRetired = 8
+
+// silences says, by channel, when a source has stopped.
+var silences = [2]time.Duration{rtpChannel: time.Second, rtcpChannel: 15 * time.Second}
 
 // trust ranks a source by how well it matches what signalling has said.
 type trust uint8
@@ -35,7 +42,8 @@ const (
 )
 
 // A latch learns the one source from which a peer uses one of our ports. It
-// keeps that source until the SDP changes or a better one appears.
+// keeps that source until the SDP changes, a better one appears, or it falls
+// silent while another sends.
 type latch struct {
 	// current is what the SDP says now; signalled, the last real address that
 	// it gave, which outlasts hold.
@@ -44,7 +52,11 @@ type latch struct {
 	source   netip.AddrPort
 	trust    trust
 	evidence evidence
+	// The source was learned at since, and last sent at heard.
+	since, heard time.Time
 
+	// retired holds what signalled has been, latest last.
+	retired []netip.AddrPort
 	// former was the source until signalled changed, at movedAt.
 	former  netip.AddrPort
 	movedAt time.Time
@@ -59,6 +71,7 @@ func (k *latch) signal(addr netip.AddrPort, now time.Time) {
 	held := addr.Addr().IsUnspecified()
 	if !held && addr != k.signalled {
 		if k.signalled.IsValid() {
+			k.retired = append(k.retired[max(len(k.retired)+1-maxRetired, 0):], k.signalled)
 			k.former, k.movedAt = k.signalled, now
 			if k.source.IsValid() {
 				k.former = k.source
@@ -73,14 +86,14 @@ func (k *latch) signal(addr netip.AddrPort, now time.Time) {
 	k.source, k.trust, k.evidence = netip.AddrPort{}, untrusted, noEvidence
 }
 
-// admit reports whether a datagram is the peer's, and learns from it if it may.
-func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at time.Time) bool {
+// admit reports whether a datagram from other than the source is the peer's, and
+// learns from it if it may.
+func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at time.Time, silence time.Duration) bool {
 	switch {
-	case from == k.source:
-		k.evidence = max(k.evidence, e)
-		return true
 	case t == untrusted:
 		return false
+	case t != exactMatch && slices.Contains(k.retired, from):
+		e = noEvidence // the peer has said that it left there
 	case from == k.former && t != exactMatch:
 		// A NAT may keep the source across the change, so it can be learned
 		// again, but only if it persists, and it yields to any other.
@@ -89,8 +102,8 @@ func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at time.Time) bo
 			e = noEvidence
 		}
 	}
-	if e != noEvidence && k.yieldsTo(t, e) {
-		k.source, k.trust, k.evidence = from, t, e
+	if e != noEvidence && k.yieldsTo(t, e) || e == proof && k.gaveWayTo(t, at, silence) {
+		k.source, k.trust, k.evidence, k.since, k.heard = from, t, e, at, at
 		return true
 	}
 	return t == exactMatch || !k.source.IsValid()
@@ -101,6 +114,14 @@ func (k *latch) yieldsTo(t trust, e evidence) bool {
 		return t > k.trust
 	}
 	return e > k.evidence
+}
+
+// gaveWayTo reports whether the source, not being the SDP's own, has been silent
+// for long enough to be replaced. One that had lasted, and so may just be pausing,
+// is not replaced by a host that signalling has never named.
+func (k *latch) gaveWayTo(t trust, at time.Time, silence time.Duration) bool {
+	lasted := k.heard.Sub(k.since) >= silence
+	return k.trust != exactMatch && at.Sub(k.heard) >= silence && (t > anyHost || t == anyHost && !lasted)
 }
 
 // knows reports whether from is the learned or the signalled source.

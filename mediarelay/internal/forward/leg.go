@@ -2,6 +2,7 @@ package forward
 
 import (
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -26,12 +27,21 @@ type leg struct {
 
 	peer    Peer
 	latches [2]latch
+	// signalled is the RTP latch's, for other links to read.
+	signalled atomic.Pointer[netip.AddrPort]
+
+	// What follows is guarded by loop.mu.
+
+	mediaLimiter, rtcpLimiter, cipherLimiter limiter
+	// overflows is each socket's total, as far as it has been counted.
+	overflows [2]uint32
+	// dropped counts what we lost on the RTP port since the last observation.
+	dropped uint32
 }
 
-func (g *leg) open(l *Link, side packet.Side, local netip.AddrPort) (err error) {
-	g.link, g.side = l, side
-	f := l.forwarder
-	if g.local, g.sockets, err = f.ports.take(local); err != nil {
+func (g *leg) open(local netip.AddrPort) (err error) {
+	f := g.link.forwarder
+	if g.local, g.sockets, err = f.ports.take(local, g); err != nil {
 		return err
 	}
 	f.metrics.ports.Add(2)
@@ -55,7 +65,7 @@ func (g *leg) close() {
 func (g *leg) other() *leg { return &g.link.legs[g.side.Other()] }
 
 func (g *leg) configure(p Peer) {
-	p.RTP, p.RTCP = unmap(p.RTP), unmap(p.RTCP)
+	p.RTP, p.RTCP, p.Offered = unmap(p.RTP), unmap(p.RTCP), unmap(p.Offered)
 	p.Signalling, p.Advertised = p.Signalling.Unmap(), p.Advertised.Unmap()
 	if p == (Peer{}) || p.Latch != g.peer.Latch {
 		g.latches = [2]latch{}
@@ -64,18 +74,23 @@ func (g *leg) configure(p Peer) {
 	now := time.Now()
 	g.latches[rtpChannel].signal(p.RTP, now)
 	g.latches[rtcpChannel].signal(p.RTCP, now)
+	g.signalled.Store(new(g.latches[rtpChannel].signalled))
 	if p.Advertised.IsValid() {
 		g.link.forwarder.ports.alias(p.Advertised, g.local.Addr())
 	}
 }
 
-// admit reports whether a datagram is the peer's, and learns from it if it may.
-func (g *leg) admit(c channel, from netip.AddrPort, e evidence, at time.Time) bool {
-	k := &g.latches[c]
-	if from == k.source && e <= k.evidence {
+// admit reports whether a datagram is the peer's, and lets k, the channel's latch
+// or a copy, learn from it if it may.
+func (g *leg) admit(k *latch, c channel, from netip.AddrPort, e evidence, at time.Time) bool {
+	switch {
+	case from == k.source:
+		k.evidence, k.heard = max(k.evidence, e), at
+		return true
+	case c == rtpChannel && from == g.peer.Offered && from != k.signalled:
 		return true
 	}
-	return k.admit(from, g.trust(c, from), e, at)
+	return k.admit(from, g.trust(c, from), e, at, silences[c])
 }
 
 // trust says how well a source matches what signalling has said.

@@ -11,6 +11,8 @@ type metrics struct {
 	stranger, keepAlive, invalid, srtp         prometheus.Counter
 	noDestination, forbidden, loop, sendFailed prometheus.Counter
 
+	rateLimit, overflow prometheus.Counter
+
 	missed, panics prometheus.Counter
 	ports          prometheus.Gauge
 }
@@ -36,6 +38,8 @@ func newMetrics(r prometheus.Registerer) *metrics {
 		forbidden:     dropped.WithLabelValues("forbidden_destination"),
 		loop:          dropped.WithLabelValues("loop"),
 		sendFailed:    dropped.WithLabelValues("send_failed"),
+		rateLimit:     dropped.WithLabelValues("rate_limit"),
+		overflow:      dropped.WithLabelValues("overflow"),
 		missed: with.NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_media_observations_missed_total",
 			Help: "RTP packets that the kernel forwarded but could not report, because its ring was full.",
@@ -49,4 +53,12 @@ func newMetrics(r prometheus.Registerer) *metrics {
 			Help: "Media ports bound: four for each media line of a call.",
 		}),
 	}
+}
+
+// gain brings a wrapping total up to date, and returns by how much it grew. An
+// older reading changes nothing.
+func gain(known *uint32, total uint32) uint32 {
+	n := uint32(max(int32(total-*known), 0))
+	*known += n
+	return n
 }

@@ -1,6 +1,10 @@
 package forward
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
 
 // behindNAT makes the caller's SDP name ports where nobody listens.
 func (c *call) behindNAT(latch Latch) {
@@ -197,4 +201,52 @@ func refusesForbiddenDestinations(b *bed) {
 			c.refuse(c.rtp[caller], c.next(), "send_failed")
 		}
 	}
+}
+
+// join makes the SDP on two legs name each other.
+func join(a *call, aSide packet.Side, b *call, bSide packet.Side) {
+	a.Configure(aSide, Peer{RTP: b.relayPort(bSide, rtpChannel), RTCP: b.relayPort(bSide, rtcpChannel)})
+	b.Configure(bSide, Peer{RTP: a.relayPort(aSide, rtpChannel), RTCP: a.relayPort(aSide, rtcpChannel)})
+}
+
+func carriesASpiral(b *bed) {
+	first, second := b.connect(), b.connect()
+	join(first, callee, second, callee)
+	first.converse(first.rtp[caller], second.rtp[caller])
+	first.carry(first.rtcp[caller], second.rtcp[caller], receiverReport)
+
+	// Closed into a ring, it sends nothing.
+	join(first, caller, second, caller)
+	equal(b, "SendRTCP", first.SendRTCP(callee, receiverReport) || second.SendRTCP(caller, receiverReport), false)
+	b.awaitDrops("loop", 2)
+
+	// Nor does one line of a call send to another.
+	sibling := &call{bed: b}
+	var err error
+	sibling.Link, err = b.openAs(Spec{Local: anyPorts(b.local()), Call: first.Link.call}, sibling)
+	b.must(err)
+	first.Configure(caller, first.peer(caller))
+	join(first, callee, sibling, callee)
+	first.refuse(first.rtp[caller], first.next(), "loop")
+}
+
+func sendsRTCPThroughTheNAT(b *bed) {
+	c := b.connect()
+	c.behindNAT(LatchSignalled)
+	at := func(ch channel) *endpoint {
+		addr := netip.AddrPortFrom(b.host(caller, sipHost), 7000+uint16(ch))
+		return &endpoint{b, b.listen(b.far[caller], addr), addr, c.relayPort(caller, ch)}
+	}
+	c.converse(at(rtpChannel), c.rtp[callee])
+	c.carry(c.rtcp[callee], at(rtcpChannel), receiverReport)
+}
+
+func acceptsAnOfferedAddress(b *bed) {
+	c := b.latched()
+	moving := c.endpoint(caller, strangeHost, rtpChannel)
+	c.change(caller, func(p *Peer) { p.Offered = moving.addr })
+	c.carry(moving, c.rtp[callee], c.next())
+	c.converse(c.rtp[callee], c.rtp[caller])
+	c.Configure(caller, c.peer(caller))
+	c.refuse(moving, c.next(), "stranger")
 }

@@ -22,8 +22,8 @@ type portPool struct {
 
 // A portRange is the pairs of one address, each known by its even port.
 type portRange struct {
-	first uint16
-	bound []atomic.Bool // by pair, from first
+	first  uint16
+	owners []atomic.Pointer[leg] // by pair, from first
 
 	mu   sync.Mutex
 	free []uint16 // those freed last are at the end
@@ -44,7 +44,7 @@ func newPortPool(addrs []netip.Addr, minPort, maxPort uint16) (*portPool, error)
 		if err := checkLocal(addr); err != nil {
 			return nil, err
 		}
-		r := &portRange{first: uint16(first), bound: make([]atomic.Bool, pairs)}
+		r := &portRange{first: uint16(first), owners: make([]atomic.Pointer[leg], pairs)}
 		for _, pair := range rand.Perm(pairs) {
 			r.free = append(r.free, uint16(first+2*pair))
 		}
@@ -70,14 +70,14 @@ func checkLocal(addr netip.Addr) error {
 // pairs returns how many pairs there are on all addresses together.
 func (p *portPool) pairs() (n int) {
 	for _, r := range p.ranges {
-		n += len(r.bound)
+		n += len(r.owners)
 	}
 	return n
 }
 
 // take binds the pair that is wanted or, if its port is 0, a random one, passing
 // over those of which another program holds a port.
-func (p *portPool) take(wanted netip.AddrPort) (local netip.AddrPort, pair [2]socket, err error) {
+func (p *portPool) take(wanted netip.AddrPort, owner *leg) (local netip.AddrPort, pair [2]socket, err error) {
 	addr := wanted.Addr()
 	r := p.ranges[addr]
 	if r == nil {
@@ -86,14 +86,14 @@ func (p *portPool) take(wanted netip.AddrPort) (local netip.AddrPort, pair [2]so
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if wanted.Port() != 0 {
-		return r.takeAgain(wanted)
+		return r.takeAgain(wanted, owner)
 	}
 	var failed []uint16
 	defer func() { r.free = append(r.free, failed...) }()
 	for len(r.free) > 0 {
 		candidate := netip.AddrPortFrom(addr, r.draw())
 		if pair, err = listenPair(candidate); err == nil {
-			r.flag(candidate.Port()).Store(true)
+			r.owner(candidate.Port()).Store(owner)
 			return candidate, pair, nil
 		}
 		failed = append(failed, candidate.Port())
@@ -107,7 +107,7 @@ func (p *portPool) take(wanted netip.AddrPort) (local netip.AddrPort, pair [2]so
 }
 
 // takeAgain binds the pair that a call had before a restart. The caller holds r.mu.
-func (r *portRange) takeAgain(wanted netip.AddrPort) (local netip.AddrPort, pair [2]socket, err error) {
+func (r *portRange) takeAgain(wanted netip.AddrPort, owner *leg) (local netip.AddrPort, pair [2]socket, err error) {
 	i := slices.Index(r.free, wanted.Port())
 	if i < 0 {
 		return local, pair, fmt.Errorf("%w: port %d is taken, or outside the range", ErrNoPorts, wanted.Port())
@@ -117,7 +117,7 @@ func (r *portRange) takeAgain(wanted netip.AddrPort) (local netip.AddrPort, pair
 	}
 	r.free[i] = r.free[0]
 	r.free = r.free[1:]
-	r.flag(wanted.Port()).Store(true)
+	r.owner(wanted.Port()).Store(owner)
 	return wanted, pair, nil
 }
 
@@ -131,17 +131,17 @@ func (r *portRange) draw() uint16 {
 	return port
 }
 
-// flag returns the bound flag of a port's pair, or nil if it is out of range.
-func (r *portRange) flag(port uint16) *atomic.Bool {
-	if pair := int(port-r.first) / 2; port >= r.first && pair < len(r.bound) {
-		return &r.bound[pair]
+// owner returns where the leg that holds a port is noted; nil if it is out of range.
+func (r *portRange) owner(port uint16) *atomic.Pointer[leg] {
+	if pair := int(port-r.first) / 2; port >= r.first && pair < len(r.owners) {
+		return &r.owners[pair]
 	}
 	return nil
 }
 
 func (p *portPool) release(local netip.AddrPort, pair [2]socket) {
 	r := p.ranges[local.Addr()]
-	r.flag(local.Port()).Store(false)
+	r.owner(local.Port()).Store(nil)
 	pair[rtpChannel].close()
 	pair[rtcpChannel].close()
 	r.mu.Lock()
@@ -158,12 +158,16 @@ func (p *portPool) alias(advertised, local netip.Addr) {
 	}
 }
 
-// inUse reports whether to is a port of one of our links.
-func (p *portPool) inUse(to netip.AddrPort) bool {
-	return slices.ContainsFunc(p.behind(to.Addr()), func(r *portRange) bool {
-		bound := r.flag(to.Port())
-		return bound != nil && bound.Load()
-	})
+// owner returns the leg whose port an address leads to, or nil.
+func (p *portPool) owner(to netip.AddrPort) *leg {
+	for _, r := range p.behind(to.Addr()) {
+		if noted := r.owner(to.Port()); noted != nil {
+			if g := noted.Load(); g != nil {
+				return g
+			}
+		}
+	}
+	return nil
 }
 
 // behind returns the ranges that an address leads to; none if it is not ours.

@@ -18,6 +18,8 @@ type datagram struct {
 	// at is stamp on the monotonic clock.
 	at  time.Time
 	ttl uint8
+	// overflows is how many the socket had dropped before it, for want of room.
+	overflows uint32
 }
 
 // An action is what becomes of a datagram.
@@ -32,14 +34,23 @@ const (
 
 // relay deals with a datagram from the leg's side. The caller holds loop.mu.
 func (g *leg) relay(c channel, d *datagram) {
+	l := g.link
+	if n := gain(&g.overflows[c], d.overflows); n > 0 {
+		l.forwarder.metrics.overflow.Add(float64(n))
+		if c == rtpChannel {
+			g.dropped += n
+		}
+	}
 	if c == rtpChannel && !g.decrypt(d) {
 		return
 	}
-	l := g.link
 	l.mu.Lock()
 	act := g.screen(c, d)
 	out, cipher := g.other().route(c), g.other().peer.Cipher
 	l.mu.Unlock()
+	if act == discard || !g.withinLimit(act, d) {
+		return
+	}
 
 	switch act {
 	case pass:
@@ -47,7 +58,8 @@ func (g *leg) relay(c channel, d *datagram) {
 	case passAndMeasure:
 		g.forwardRTP(out, cipher, d.bytes)
 		o := &l.loop.observation
-		*o = meter.Observation{At: d.at, TTL: d.ttl, IPv6: g.local.Addr().Is6()}
+		*o = meter.Observation{At: d.at, TTL: d.ttl, IPv6: g.local.Addr().Is6(), Dropped: g.dropped}
+		g.dropped = 0
 		packet.ParseRTP(d.bytes, o)
 		if g.shortcut != nil {
 			g.shortcut.bypassed(o)
@@ -86,7 +98,7 @@ func (g *leg) screen(c channel, d *datagram) action {
 	k := &g.latches[c]
 	source, evidence := k.source, k.evidence
 	// Some peers send RTCP from their RTCP port to our RTP port.
-	if !g.admit(c, d.from, e, d.at) && (act != passThroughHandler || !g.latches[rtcpChannel].knows(d.from)) {
+	if !g.admit(k, c, d.from, e, d.at) && (act != passThroughHandler || !g.latches[rtcpChannel].knows(d.from)) {
 		counters.stranger.Inc()
 		return discard
 	}

@@ -17,8 +17,14 @@ func (g *leg) route(c channel) route {
 	if to.Addr().IsUnspecified() {
 		return route{} // on hold (RFC 3264 §8.4)
 	}
-	if k.source.IsValid() && g.peer.Latch != LatchAsymmetric {
+	rtp := &g.latches[rtpChannel]
+	switch media := rtp.mediaSource(); {
+	case g.peer.Latch == LatchAsymmetric:
+	case k.source.IsValid():
 		to = k.source
+	case media.IsValid() && media.Addr() != rtp.signalled.Addr():
+		// RTP has shown the peer to be behind a NAT, and it has sent no RTCP.
+		to = netip.AddrPortFrom(media.Addr(), media.Port()+1)
 	}
 	return route{c, to, !maySend(g.local.Addr(), to, g.peer.Signalling)}
 }
@@ -39,7 +45,7 @@ func (g *leg) send(r route, datagram []byte) bool {
 		f.metrics.noDestination.Inc()
 	case r.forbidden:
 		f.metrics.forbidden.Inc()
-	case f.ports.inUse(r.to): // asked each time, for a port can become ours later
+	case g.loops(r.to): // asked each time, for a port can become ours later
 		f.metrics.loop.Inc()
 	case g.sockets[r.channel].send(datagram, r.to) != nil:
 		f.metrics.sendFailed.Inc()

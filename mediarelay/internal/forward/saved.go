@@ -2,6 +2,8 @@ package forward
 
 import (
 	"net/netip"
+	"slices"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/saved"
@@ -13,6 +15,7 @@ type Learned [2]learned
 type learned struct {
 	signalled, source netip.AddrPort
 	proved            bool
+	retired           []netip.AddrPort
 }
 
 // Fields lists what is saved.
@@ -21,7 +24,10 @@ func (l *Learned) Fields() saved.Fields {
 }
 
 func (l *learned) fields() saved.Fields {
-	return saved.Fields{"signalled": &l.signalled, "source": &l.source, "proved": &l.proved}
+	return saved.Fields{
+		"signalled": &l.signalled, "source": &l.source, "proved": &l.proved,
+		"retired": saved.List(&l.retired, maxRetired, func(a *netip.AddrPort) *netip.AddrPort { return a }),
+	}
 }
 
 // Learned returns what another link would need to go on from this one.
@@ -29,7 +35,7 @@ func (l *Link) Learned(side packet.Side) (all Learned) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for c, k := range l.legs[side].latches {
-		all[c] = learned{k.signalled, k.source, k.evidence == proof}
+		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired)}
 	}
 	return all
 }
@@ -44,13 +50,14 @@ func (l *Link) Recall(side packet.Side, all Learned) {
 	g := &l.legs[side]
 	for c, was := range all {
 		k := &g.latches[c]
-		k.signalled = was.signalled
+		k.signalled, k.retired = was.signalled, was.retired
 		if t := g.trust(channel(c), was.source); was.source.IsValid() && t != untrusted {
-			k.source, k.trust, k.evidence = was.source, t, hint
+			k.source, k.trust, k.evidence, k.heard = was.source, t, hint, time.Now()
 			if was.proved {
 				k.evidence = proof
 			}
 		}
 	}
+	g.signalled.Store(new(all[rtpChannel].signalled))
 	l.updateShortcuts()
 }

@@ -8,8 +8,8 @@ type shortcut interface {
 	update()
 	// used reports whether it has ever been open.
 	used() bool
-	// bypassed is told of each packet that came by the socket instead, and sets
-	// its Missed. The caller holds loop.mu.
+	// bypassed is told of each packet that came by the socket instead, and adds
+	// to its Missed and Dropped. The caller holds loop.mu.
 	bypassed(o *meter.Observation)
 	close()
 }

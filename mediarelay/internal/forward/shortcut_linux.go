@@ -1,7 +1,6 @@
 package forward
 
 import (
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,13 +19,13 @@ type kernelShortcut struct {
 	leg       *leg
 	collector *collector
 	id        uint32
-	flow      fastpath.Flow // set under link.mu
+	flow      *fastpath.Flow // set under link.mu
 	opened    atomic.Bool
 
 	// What follows is guarded by loop.mu.
 
-	// missed is the flow's count of missed observations, as far as reported.
-	missed uint32
+	// reported is the flow's counts, as far as they have been passed on.
+	reported fastpath.Counts
 	// expected is the sequence number after that of the kernel's last
 	// observation; -1 before the first.
 	expected   int32
@@ -49,7 +48,11 @@ func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 	}
 	c := k.collectors[g.link.loop]
 	s := &kernelShortcut{leg: g, collector: c, id: k.lastFlow.Add(1), expected: -1}
-	s.flow = k.program.NewFlow(s.id, c.ring)
+	var err error
+	if s.flow, err = k.program.NewFlow(g.local, s.id, c.ring); err != nil {
+		k.warn(err)
+		return nil
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.flows[s.id] = s
@@ -84,7 +87,7 @@ func (s *kernelShortcut) rule() fastpath.Rule {
 	}
 	return fastpath.Rule{
 		Source: source, Local: in.local, Outgoing: out.local, Destination: r.to,
-		Interface: hop.Interface, MTU: hop.MTU,
+		Interface: hop.Interface, MTU: hop.MTU, Spacing: k.mediaLimit.spacing, Burst: k.mediaLimit.burst,
 	}
 }
 
@@ -92,40 +95,41 @@ func (s *kernelShortcut) used() bool { return s.opened.Load() }
 
 func (s *kernelShortcut) bypassed(o *meter.Observation) {
 	if !s.catchingUp {
-		o.Missed = s.pollMissed()
+		s.poll(o)
 	}
 }
 
 func (s *kernelShortcut) close() {
-	s.pollMissed()
-	s.collector.kernel.warn(s.flow.Close())
+	s.poll(new(meter.Observation))
+	if k := s.collector.kernel; !k.suspended.Load() {
+		k.warn(s.flow.Close())
+	}
 	s.collector.mu.Lock()
 	defer s.collector.mu.Unlock()
 	delete(s.collector.flows, s.id)
 }
 
-func (s *kernelShortcut) pollMissed() uint32 {
+func (s *kernelShortcut) poll(o *meter.Observation) {
 	if !s.used() {
-		return 0
+		return
 	}
-	total, ok := s.flow.Missed()
-	if !ok {
-		return 0
+	if totals, ok := s.flow.Counts(); ok {
+		s.report(totals, o)
 	}
-	return s.newlyMissed(total)
 }
 
-// newlyMissed counts and returns the part of a total that is not yet reported.
-func (s *kernelShortcut) newlyMissed(total uint32) uint32 {
-	n := total - s.missed
-	if n == 0 || n > math.MaxInt32 { // an older total than one that was polled
-		return 0
+// report counts the part of the totals that is new, and adds it to an observation.
+func (s *kernelShortcut) report(totals fastpath.Counts, o *meter.Observation) {
+	if totals == s.reported {
+		return
 	}
-	s.missed = total
+	missed, limited := gain(&s.reported.Missed, totals.Missed), gain(&s.reported.Limited, totals.Limited)
+	o.Missed += missed
+	o.Dropped += limited
 	counters := s.collector.kernel.metrics
-	counters.missed.Add(float64(n))
-	counters.kernel.Add(float64(n))
-	return n
+	counters.missed.Add(float64(missed))
+	counters.kernel.Add(float64(missed))
+	counters.rateLimit.Add(float64(limited))
 }
 
 // drain empties the ring. The caller holds loop.mu.
@@ -151,12 +155,12 @@ func (s *kernelShortcut) deliver(seen *fastpath.Observation, now time.Time) {
 	o := meter.Observation{
 		At:      lp.clock.arrival(seen.Stamp, now),
 		Payload: seen.Payload,
-		Missed:  s.newlyMissed(seen.Missed),
 		Size:    seen.Size,
 		TTL:     seen.TTL,
 		IPv6:    g.local.Addr().Is6(),
 	}
 	packet.ReadRTPHeader(seen.Header, &o)
+	s.report(seen.Counts, &o)
 	if int32(o.Sequence) != s.expected {
 		// What is missing may be waiting in the socket: it came before the flow
 		// was set, or the kernel could not take it.
@@ -168,6 +172,7 @@ func (s *kernelShortcut) deliver(seen *fastpath.Observation, now time.Time) {
 
 	g.link.mu.Lock()
 	g.link.hear(o.At)
+	g.latches[rtpChannel].heard = o.At
 	g.link.mu.Unlock()
 	lp.observation = o
 	g.observe(&lp.observation)

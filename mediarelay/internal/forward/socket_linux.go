@@ -11,6 +11,7 @@ import (
 var (
 	ipv4Options = []socketOption{
 		{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1},
+		{unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1},
 		{unix.IPPROTO_IP, unix.IP_RECVTTL, 1},
 		{unix.IPPROTO_IP, unix.IP_TOS, expedited},
 		// A relay cannot make packets smaller, so routers must be free to fragment.
@@ -18,6 +19,7 @@ var (
 	}
 	ipv6Options = []socketOption{
 		{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1},
+		{unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1},
 		{unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1},
 		{unix.IPPROTO_IPV6, unix.IPV6_TCLASS, expedited},
 	}
@@ -65,7 +67,7 @@ func (s socket) send(datagram []byte, to netip.AddrPort) error {
 // A receiver reads datagrams, each valid until its next call.
 type receiver struct {
 	vector  unix.Iovec
-	control [64]byte // a timespec and an int, with their headers
+	control [80]byte // a timespec and two ints, with their headers
 	name    rawAddress
 	buffer  [maxDatagram]byte
 }
@@ -93,10 +95,13 @@ func (r *receiver) read(s socket, size int, flags uintptr) (datagram, bool) {
 		if err != nil {
 			break
 		}
-		if h.Level == unix.SOL_SOCKET {
-			d.stamp = (*unix.Timespec)(unsafe.Pointer(&data[0])).Nano()
-		} else {
+		switch {
+		case h.Level != unix.SOL_SOCKET:
 			d.ttl = uint8(binary.NativeEndian.Uint32(data))
+		case h.Type == unix.SO_RXQ_OVFL:
+			d.overflows = binary.NativeEndian.Uint32(data)
+		default:
+			d.stamp = (*unix.Timespec)(unsafe.Pointer(&data[0])).Nano()
 		}
 		control = rest
 	}

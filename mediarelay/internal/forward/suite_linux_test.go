@@ -40,6 +40,11 @@ var (
 		handshakeBeforeMedia,
 		oldStyleHold,
 		refusesLoops,
+		carriesASpiral,
+		sendsRTCPThroughTheNAT,
+		acceptsAnOfferedAddress,
+		limitsAFlood,
+		ownsUpToOverflow,
 		refusesForbiddenDestinations,
 	}
 )
@@ -62,8 +67,8 @@ func TestLoopback(t *testing.T) {
 func TestNamespaces(t *testing.T) {
 	n := namespaces(t)
 	for name, kernel := range map[string]bool{"userspace": false, "kernel": true} {
-		setup{n, kernel}.run(t, name+"/4-4", carrying, deciding)
-		setup{n.on(subnets6, subnets6), kernel}.run(t, name+"/6-6", carrying)
-		setup{n.on(subnets6, subnets4), kernel}.run(t, name+"/6-4", carrying, deciding)
+		setup{network: n, kernel: kernel}.run(t, name+"/4-4", carrying, deciding)
+		setup{network: n.on(subnets6, subnets6), kernel: kernel}.run(t, name+"/6-6", carrying)
+		setup{network: n.on(subnets6, subnets4), kernel: kernel}.run(t, name+"/6-4", carrying, deciding)
 	}
 }

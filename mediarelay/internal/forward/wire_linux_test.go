@@ -83,7 +83,7 @@ func TestHeadersOnTheWire(t *testing.T) {
 		for name, network := range map[string]network{"4-4": n, "6-6": n.on(subnets6, subnets6), "4-6": n.on(subnets4, subnets6)} {
 			for _, kernel := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s/sender offload %s/kernel %t", name, state, kernel), func(t *testing.T) {
-					checkChecksums(setup{network, kernel}.start(t))
+					checkChecksums(setup{network: network, kernel: kernel}.start(t))
 				})
 			}
 		}

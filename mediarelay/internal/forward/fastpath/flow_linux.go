@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"net/netip"
+	"time"
 )
 
 const (
@@ -20,25 +21,36 @@ type Rule struct {
 	Interface int
 	// MTU is the largest IP packet to send. Larger ones are left to the sockets.
 	MTU int
+	// Packets are dropped if they come less than Spacing apart, after a Burst of them.
+	Spacing time.Duration
+	Burst   int
+}
+
+// Counts are a flow's totals, modulo 2³².
+type Counts struct {
+	// Missed packets were forwarded unobserved; Limited ones were dropped.
+	Missed, Limited uint32
 }
 
 // A Flow is one direction of one media line, under whichever Rule it has now.
-// Missed may run alongside Set or Close; no other calls may overlap.
+// Counts may run alongside Set or Close; no other calls may overlap.
 type Flow struct {
 	maps *relayMaps
 	id   uint32
 	ring uint32
+	pair relayPair
 	rule Rule
-	// counting is true once the flow has an entry in the map of missed observations.
-	counting bool
-	// missed receives that entry; a local variable would be allocated.
-	missed uint32
+	// usage receives the pair's entry; a local variable would be allocated.
+	usage relayUsage
 }
 
-// NewFlow returns a flow whose observations go to ring and bear id, which no
-// other flow may have.
-func (p *Program) NewFlow(id uint32, ring *Ring) Flow {
-	return Flow{maps: &p.objects.relayMaps, id: id, ring: ring.index}
+// NewFlow returns the flow that comes in by an even port. Its observations go to
+// ring and bear id, which no other flow may have. Until it is closed, what
+// reaches that port or the next while it has no socket is dropped in silence.
+func (p *Program) NewFlow(local netip.AddrPort, id uint32, ring *Ring) (*Flow, error) {
+	f := &Flow{maps: &p.objects.relayMaps, id: id, ring: ring.index}
+	f.pair = relayPair{Address: tuple(local, local).Source, Port: uint32(local.Port())}
+	return f, f.maps.Pairs.Put(&f.pair, &f.usage)
 }
 
 // Set replaces the flow's rule. After an error it has none.
@@ -55,12 +67,6 @@ func (f *Flow) Set(r Rule) error {
 	if r == (Rule{}) {
 		return nil
 	}
-	if !f.counting {
-		if err := f.maps.Missed.Put(f.id, uint32(0)); err != nil {
-			return err
-		}
-		f.counting = true
-	}
 	ipv6, headerSize := r.Destination.Addr().Is6(), ipv4HeaderSize
 	if ipv6 {
 		headerSize = ipv6HeaderSize
@@ -70,6 +76,8 @@ func (f *Flow) Set(r Rule) error {
 		Id:           f.id,
 		Ring:         f.ring,
 		Ifindex:      uint32(r.Interface),
+		SpacingNs:    uint32(r.Spacing),
+		CreditNs:     uint32(r.Spacing * time.Duration(r.Burst)),
 		MaxUdpLength: uint16(min(r.MTU, math.MaxUint16) - headerSize),
 		Ipv6:         ipv6,
 	})
@@ -79,22 +87,14 @@ func (f *Flow) Set(r Rule) error {
 	return err
 }
 
-// Missed returns how many packets have been forwarded unobserved, modulo 2³².
-// It reports false if the flow has never had a rule, or is closed.
-func (f *Flow) Missed() (n uint32, ok bool) {
-	err := f.maps.Missed.Lookup(&f.id, &f.missed)
-	return f.missed, err == nil
+// Counts reports false if the flow is closed.
+func (f *Flow) Counts() (Counts, bool) {
+	err := f.maps.Pairs.Lookup(&f.pair, &f.usage)
+	return Counts{f.usage.Counts.Missed, f.usage.Counts.Limited}, err == nil
 }
 
 // Close removes the flow from the kernel.
-func (f *Flow) Close() error {
-	err := f.Set(Rule{})
-	if f.counting {
-		f.counting = false
-		err = errors.Join(err, f.maps.Missed.Delete(f.id))
-	}
-	return err
-}
+func (f *Flow) Close() error { return errors.Join(f.Set(Rule{}), f.maps.Pairs.Delete(&f.pair)) }
 
 // tuple lays out addresses and ports in network order.
 func tuple(source, destination netip.AddrPort) *relayTuple {

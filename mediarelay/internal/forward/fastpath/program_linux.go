@@ -6,21 +6,25 @@ import (
 	"io"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
 )
 
 // A Program is the eBPF program, loaded, with its maps.
 type Program struct {
 	objects relayObjects
 	rings   []*Ring
+	links   []link.Link
+	pinned  []link.ID
 	// owned is all that Close releases, oldest first.
 	owned []io.Closer
 }
 
 // Load loads the program, with room for so many flows and with so many rings.
-// It forwards nothing until it is attached.
+// It forwards nothing until it is attached and has a lease.
 func Load(flows, rings int) (*Program, error) {
 	p := &Program{}
 	if err := p.load(flows, rings); err != nil {
@@ -36,7 +40,7 @@ func (p *Program) load(flows, rings int) error {
 	}
 	// A flow that is being replaced is removed first, so there is no need for spare room.
 	spec.Maps[relayMapFlows].MaxEntries = uint32(flows)
-	spec.Maps[relayMapMissed].MaxEntries = uint32(flows)
+	spec.Maps[relayMapPairs].MaxEntries = uint32(flows)
 	spec.Maps[relayMapRings].MaxEntries = uint32(rings)
 	ringSpec := spec.Maps[relayMapRings].InnerMap
 	ringSpec.MaxEntries = RingBytes
@@ -66,21 +70,34 @@ func (p *Program) load(flows, rings int) error {
 func (p *Program) Rings() []*Ring { return p.rings }
 
 // Attach runs the program on what an Ethernet interface receives, after any
-// program that is there already, until Close or the end of the process.
-func (p *Program) Attach(ifindex int) error {
-	attached, err := link.AttachTCX(link.TCXOptions{
-		Interface: ifindex,
-		Program:   p.objects.XrsbcRelay,
-		Attach:    ebpf.AttachTCXIngress,
-	})
+// program that is there already but before those pinned in folder.
+func (p *Program) Attach(ifindex int, folder string) error {
+	options := link.TCXOptions{Interface: ifindex, Program: p.objects.XrsbcRelay, Attach: ebpf.AttachTCXIngress}
+	if old := predecessor(folder, ifindex); old != nil {
+		defer old.Close()
+		options.Anchor = link.BeforeLink(old)
+	}
+	attached, err := link.AttachTCX(options)
+	if options.Anchor != nil && errors.Is(err, os.ErrNotExist) { // that one is in another network namespace
+		return p.Attach(ifindex, "")
+	}
 	if err != nil {
 		return explain("attaching the eBPF program", err)
 	}
-	p.owned = append(p.owned, attached)
+	p.owned, p.links = append(p.owned, attached), append(p.links, attached)
 	return nil
 }
 
-// Close detaches and unloads the program.
+// Renew lets the program act for so much longer.
+func (p *Program) Renew(lease time.Duration) error {
+	var now unix.Timespec
+	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now); err != nil {
+		return err
+	}
+	return p.objects.Lease.Put(uint32(0), uint64(now.Nano()+lease.Nanoseconds()))
+}
+
+// Close lets go of the program, which detaches it unless it is pinned.
 func (p *Program) Close() error {
 	var errs []error
 	for _, c := range slices.Backward(p.owned) {

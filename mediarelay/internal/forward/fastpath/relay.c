@@ -1,7 +1,8 @@
 //go:build ignore
 
 // The tcx ingress program. It forwards the RTP of the flows that it is given,
-// and leaves every other packet as it found it. It calls no GPL-only helper.
+// and keeps their ports from seeming closed while no process has them. It leaves
+// every other packet as it found it. It calls no GPL-only helper.
 
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
@@ -41,14 +42,34 @@ struct flow {
 	__u32 id;
 	__u32 ring;
 	__u32 ifindex;
+	// The rate limit: each packet uses up spacing, and at most credit is owed.
+	__u32 spacing_ns;
+	__u32 credit_ns;
 	__u16 max_udp_length;
 	bool ipv6;
+};
+
+// A pair of local ports, known by the even one.
+struct pair {
+	__be32 address[4];
+	__u32 port;
+};
+
+// Packets that were forwarded unobserved, and that were over the limit.
+struct counts {
+	__u32 missed;
+	__u32 limited;
+};
+
+struct usage {
+	__u64 paid_until_ns;
+	struct counts counts;
 };
 
 struct observation {
 	__u64 stamp;
 	__u32 id;
-	__u32 missed;
+	struct counts counts;
 	__u16 size;
 	__u8 ttl;
 	__u8 unused;
@@ -63,12 +84,20 @@ struct {
 	__type(value, struct flow);
 } flows SEC(".maps");
 
-// By flow id. It is apart from the flow so that it outlasts a change of address.
+// Every pair that a call holds, with or without a flow.
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
+	__type(key, struct pair);
+	__type(value, struct usage);
+} pairs SEC(".maps");
+
+// When the program stops acting, on the monotonic clock, unless Go renews it.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
 	__type(key, __u32);
-	__type(value, __u32);
-} missed SEC(".maps");
+	__type(value, __u64);
+} lease SEC(".maps");
 
 struct ring {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
@@ -249,6 +278,63 @@ static __always_inline bool rewrite(struct __sk_buff *skb, struct datagram *d, s
 				    sizeof(__be32) | BPF_F_MARK_MANGLED_0);
 }
 
+// Processors may race here, and let a few more through.
+static __always_inline bool within_limit(struct usage *u, const struct flow *f, __u64 now)
+{
+	__u64 owed = u->paid_until_ns > now ? u->paid_until_ns - now : 0;
+
+	if (owed > f->credit_ns)
+		return false;
+	u->paid_until_ns = now + owed + f->spacing_ns;
+	return true;
+}
+
+// Returns NEXT for a datagram that is left to the sockets.
+static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, struct usage *u, __u64 now)
+{
+	const struct flow *found = bpf_map_lookup_elem(&flows, &d->in);
+	if (!found)
+		return NEXT;
+	struct flow f = *found; // the entry is reused as soon as Go replaces it
+
+	// IPv6 needs a checksum (RFC 8200 §8.1), and only the sockets can make one.
+	if (d->length > f.max_udp_length || (!d->check && (d->ipv6 || f.ipv6)))
+		return NEXT;
+	void *ring = bpf_map_lookup_elem(&rings, &f.ring);
+	if (!ring)
+		return NEXT;
+
+	struct observation o = { .stamp = skb->tstamp, .id = f.id, .counts = u->counts, .ttl = d->ttl };
+	__u64 record_length = read_rtp(skb, d, &o);
+	if (!record_length)
+		return NEXT;
+	if (!within_limit(u, &f, now)) {
+		__sync_fetch_and_add(&u->counts.limited, 1);
+		return DROP;
+	}
+	if (bpf_ringbuf_output(ring, &o, record_length, BPF_RB_NO_WAKEUP))
+		__sync_fetch_and_add(&u->counts.missed, 1);
+
+	if (!rewrite(skb, d, &f))
+		return DROP;
+	return bpf_redirect_neigh(f.ifindex, NULL, 0, 0);
+}
+
+static __always_inline bool has_socket(struct __sk_buff *skb, struct datagram *d)
+{
+	struct bpf_sock_tuple v4 = { .ipv4 = { d->in.source[3], d->in.destination[3], d->in.ports[0], d->in.ports[1] } };
+	struct bpf_sock *socket;
+
+	if (d->ipv6) // a struct tuple is laid out as the helper wants
+		socket = bpf_sk_lookup_udp(skb, (void *)&d->in, sizeof(v4.ipv6), BPF_F_CURRENT_NETNS, 0);
+	else
+		socket = bpf_sk_lookup_udp(skb, &v4, sizeof(v4.ipv4), BPF_F_CURRENT_NETNS, 0);
+	if (!socket)
+		return false;
+	bpf_sk_release(socket);
+	return true;
+}
+
 SEC("tcx/ingress")
 int xrsbc_relay(struct __sk_buff *skb)
 {
@@ -256,27 +342,19 @@ int xrsbc_relay(struct __sk_buff *skb)
 
 	if (!read_udp(skb, &d))
 		return NEXT;
-	const struct flow *found = bpf_map_lookup_elem(&flows, &d.in);
-	if (!found)
-		return NEXT;
-	struct flow f = *found; // the entry is reused as soon as Go replaces it
-
-	// IPv6 needs a checksum (RFC 8200 §8.1), and only the sockets can make one.
-	if (d.length > f.max_udp_length || (!d.check && (d.ipv6 || f.ipv6)))
-		return NEXT;
-	void *ring = bpf_map_lookup_elem(&rings, &f.ring);
-	__u32 *missed_count = bpf_map_lookup_elem(&missed, &f.id);
-	if (!ring || !missed_count)
+	struct pair local = { .port = bpf_ntohs(d.in.ports[1]) & ~1 };
+	__builtin_memcpy(local.address, d.in.destination, sizeof(local.address));
+	struct usage *u = bpf_map_lookup_elem(&pairs, &local);
+	if (!u)
 		return NEXT;
 
-	struct observation o = { .stamp = skb->tstamp, .id = f.id, .missed = *missed_count, .ttl = d.ttl };
-	__u64 record_length = read_rtp(skb, &d, &o);
-	if (!record_length)
+	__u32 only = 0;
+	const __u64 *lease_end = bpf_map_lookup_elem(&lease, &only);
+	__u64 now = bpf_ktime_get_coarse_ns();
+	if (!lease_end || now > *lease_end)
 		return NEXT;
-	if (bpf_ringbuf_output(ring, &o, record_length, BPF_RB_NO_WAKEUP))
-		__sync_fetch_and_add(missed_count, 1);
 
-	if (!rewrite(skb, &d, &f))
-		return DROP;
-	return bpf_redirect_neigh(f.ifindex, NULL, 0, 0);
+	int verdict = forward(skb, &d, u, now);
+	// The stack would answer with Port Unreachable, on which some peers hang up.
+	return verdict == NEXT && !has_socket(skb, &d) ? DROP : verdict;
 }

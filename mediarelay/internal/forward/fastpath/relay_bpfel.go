@@ -19,21 +19,34 @@ type relayFlow struct {
 	Id           uint32
 	Ring         uint32
 	Ifindex      uint32
+	SpacingNs    uint32
+	CreditNs     uint32
 	MaxUdpLength uint16
 	Ipv6         bool
 	_            [1]byte
 }
 
 type relayObservation struct {
-	_       structs.HostLayout
-	Stamp   uint64
-	Id      uint32
-	Missed  uint32
+	_      structs.HostLayout
+	Stamp  uint64
+	Id     uint32
+	Counts struct {
+		_       structs.HostLayout
+		Missed  uint32
+		Limited uint32
+	}
 	Size    uint16
 	Ttl     uint8
 	Unused  uint8
 	Header  [12]uint8
 	Payload [160]uint8
+	_       [4]byte
+}
+
+type relayPair struct {
+	_       structs.HostLayout
+	Address [4]uint32
+	Port    uint32
 }
 
 type relayTuple struct {
@@ -43,12 +56,23 @@ type relayTuple struct {
 	Ports       [2]uint16
 }
 
+type relayUsage struct {
+	_           structs.HostLayout
+	PaidUntilNs uint64
+	Counts      struct {
+		_       structs.HostLayout
+		Missed  uint32
+		Limited uint32
+	}
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	relayMapFlows           = "flows"
-	relayMapMissed          = "missed"
+	relayMapLease           = "lease"
+	relayMapPairs           = "pairs"
 	relayMapRings           = "rings"
 	relayProgXrsbcRelay     = "xrsbc_relay"
 	relayVarObservationType = "observation_type"
@@ -103,9 +127,10 @@ type relayProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayMapSpecs struct {
-	Flows  *ebpf.MapSpec `ebpf:"flows"`
-	Missed *ebpf.MapSpec `ebpf:"missed"`
-	Rings  *ebpf.MapSpec `ebpf:"rings"`
+	Flows *ebpf.MapSpec `ebpf:"flows"`
+	Lease *ebpf.MapSpec `ebpf:"lease"`
+	Pairs *ebpf.MapSpec `ebpf:"pairs"`
+	Rings *ebpf.MapSpec `ebpf:"rings"`
 }
 
 // relayVariableSpecs contains global variables before they are loaded into the kernel.
@@ -135,15 +160,17 @@ func (o *relayObjects) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayMaps struct {
-	Flows  *ebpf.Map `ebpf:"flows"`
-	Missed *ebpf.Map `ebpf:"missed"`
-	Rings  *ebpf.Map `ebpf:"rings"`
+	Flows *ebpf.Map `ebpf:"flows"`
+	Lease *ebpf.Map `ebpf:"lease"`
+	Pairs *ebpf.Map `ebpf:"pairs"`
+	Rings *ebpf.Map `ebpf:"rings"`
 }
 
 func (m *relayMaps) Close() error {
 	return _RelayClose(
 		m.Flows,
-		m.Missed,
+		m.Lease,
+		m.Pairs,
 		m.Rings,
 	)
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/cilium/ebpf/ringbuf"
 )
 
-// RingBytes is the size of each ring: about 28,000 observations of G.711, or
-// 140 ms of 2,000 calls.
+// RingBytes is the size of each ring: about 25,000 observations of G.711, or
+// 125 ms of 2,000 calls.
 const RingBytes = 2 << 20
 
 // A record in a ring has a header of this size, and is padded to a multiple of it.
@@ -20,8 +20,8 @@ type Observation struct {
 	// Stamp is the time of arrival in nanoseconds of the wall clock; 0 if unknown.
 	Stamp int64
 	Flow  uint32
-	// Missed is what the flow's Missed method would have returned at the time.
-	Missed uint32
+	// Counts is what the flow's Counts method would have returned at the time.
+	Counts Counts
 	// Size is the payload's length; Payload, its start.
 	Size    uint16
 	TTL     uint8
@@ -62,7 +62,7 @@ func (r *Ring) Drain(deliver func(*Observation)) error {
 		r.observation = Observation{
 			Stamp:   int64(r.raw.Stamp),
 			Flow:    r.raw.Id,
-			Missed:  r.raw.Missed,
+			Counts:  Counts{r.raw.Counts.Missed, r.raw.Counts.Limited},
 			Size:    r.raw.Size,
 			TTL:     r.raw.Ttl,
 			Header:  &r.raw.Header,
