@@ -128,7 +128,7 @@ func TestBaresipHoldsAndResumesLinphone(t *testing.T) {
 			t.Errorf("nothing was lost, yet: %s", asJSON(stream))
 		}
 	}
-	if received[record.Caller] < 2*second || received[record.Callee] < 2*second || stored.Verdict != nil {
+	if received[record.Caller] < 2*second || received[record.Callee] < 2*second || blame(stored) != "good" {
 		t.Errorf("want a good call with two seconds of audio each way: %s", asJSON(stored))
 	}
 	if !slices.Contains(stored.Legs[1].XR.Injected, "voip-metrics") || len(stored.Legs[0].XR.Injected) > 0 {

@@ -97,11 +97,22 @@ func TestRoundTrip(t *testing.T) {
 	}
 }
 
+const layeredSDP = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n" +
+	"a=rtcp-xr:voip-metrics\r\na=inactive\r\nm=audio 4000 RTP/AVP 0\r\nc=IN IP4 127.0.0.2\r\na=rtcp:4007\r\na=rtcp-xr\r\n"
+
 func TestParseRemotePrefersMediaLevel(t *testing.T) {
-	remote, err := phone.ParseRemote([]byte("v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n" +
-		"a=rtcp-xr:voip-metrics\r\na=inactive\r\nm=audio 4000 RTP/AVP 0\r\nc=IN IP4 127.0.0.2\r\na=rtcp:4007\r\na=rtcp-xr\r\n"))
+	remote, err := phone.ParseRemote([]byte(layeredSDP))
 	must(t, err)
 	if remote.RTCP.String() != "127.0.0.2:4007" || remote.XR != "a=rtcp-xr" || remote.Direction != "inactive" {
 		t.Errorf("got %+v", remote)
 	}
+}
+
+func FuzzParseRemote(f *testing.F) {
+	f.Add([]byte(layeredSDP))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		if remote, err := phone.ParseRemote(body); err == nil && (!remote.RTP.IsValid() || !remote.RTCP.IsValid()) {
+			t.Errorf("accepted without an address: %+v", remote)
+		}
+	})
 }

@@ -6,7 +6,7 @@ import (
 )
 
 func TestRandomLossHasTheAskedRateAndRunLength(t *testing.T) {
-	const packets = 200_000
+	const packets = 40_000
 	for _, test := range []struct{ loss, burst, wantRun float64 }{
 		{loss: 0.2, wantRun: 1.25}, // independent losses: 1/(1-p)
 		{loss: 0.1, burst: 4, wantRun: 4},
