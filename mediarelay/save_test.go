@@ -6,7 +6,9 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"regexp"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -109,6 +111,18 @@ func TestARestoredCallGoesOnInTheSameRecord(t *testing.T) {
 	}
 	if n.Save() != nil {
 		t.Error("a closed session has a state")
+	}
+}
+
+func TestALongGapIsNoTimeout(t *testing.T) {
+	var timedOut atomic.Bool
+	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{OnTimeout: func() { timedOut.Store(true) }})
+	n.talk(1, 2)
+	n.restart(regexp.MustCompile(`"\d{4}-\d\d-\d\dT`).ReplaceAll(n.Save(), []byte(`"2020-01-01T`)))
+	n.talk(30000, 30001)
+	rec := n.Close()
+	if m := rec.Streams[0].Measured; timedOut.Load() || m.PacketsReceived != 4 || m.PacketsLost != 0 || rec.MeasurementGaps[0].From.Year() != 2020 {
+		t.Errorf("timed out: %v; measured %+v; gaps %v", timedOut.Load(), m, rec.MeasurementGaps)
 	}
 }
 

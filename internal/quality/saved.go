@@ -49,21 +49,21 @@ func (c *Call) Restore(state json.RawMessage, gap record.Gap) error {
 
 func (c *Call) fields() saved.Fields {
 	return saved.Fields{
-		"streams_omitted": &c.omitted,
-		"gaps": saved.List(&c.gaps, maxGaps, func(g *record.Gap) saved.Fields {
-			return saved.Fields{"from": &g.From, "to": &g.To}
-		}),
-		"legs": saved.Array(c.legs[:], func(l *leg) saved.Fields {
+		{"streams_omitted", &c.omitted},
+		{"gaps", saved.List(&c.gaps, maxGaps, func(g *record.Gap) saved.Fields {
+			return saved.Fields{{"from", &g.From}, {"to", &g.To}}
+		})},
+		{"legs", saved.Array(c.legs[:], func(l *leg) saved.Fields {
 			r := &l.rtt
-			return saved.Fields{"xr_received": &l.received, "rtt": saved.Fields{
-				"latest": &r.latest, "least": &r.least, "most": &r.most, "all": r.all.fields(),
-				"start": &r.start, "width": &r.width, "buckets": saved.List(&r.buckets, maxBuckets, (*bucket).fields),
-			}}
-		}),
+			return saved.Fields{{"xr_received", &l.received}, {"rtt", saved.Fields{
+				{"latest", &r.latest}, {"least", &r.least}, {"most", &r.most}, {"all", r.all.fields()},
+				{"start", &r.start}, {"width", &r.width}, {"buckets", saved.List(&r.buckets, maxBuckets, (*bucket).fields)},
+			}}}
+		})},
 	}
 }
 
-func (b *bucket) fields() saved.Fields { return saved.Fields{"sum": &b.sum, "count": &b.count} }
+func (b *bucket) fields() saved.Fields { return saved.Fields{{"sum", &b.sum}, {"count", &b.count}} }
 
 // savedFlow is a flow with its streams laid out for saving.
 type savedFlow struct {
@@ -128,37 +128,37 @@ func malformed(b xr.Block) bool {
 
 func (l *Line) fields(flows *[2]savedFlow) saved.Fields {
 	return saved.Fields{
-		"kind": &l.kind, "encrypted": &l.encrypted, "saw_srtcp": &l.sawSRTCP,
-		"flows": saved.Array(flows[:], (*savedFlow).fields),
+		{"kind", &l.kind}, {"encrypted", &l.encrypted}, {"saw_srtcp", &l.sawSRTCP},
+		{"flows", saved.Array(flows[:], (*savedFlow).fields)},
 	}
 }
 
 func (f *savedFlow) fields() saved.Fields {
 	return saved.Fields{
-		"due":      &f.due,
-		"reporter": saved.Fields{"known": &f.reporter.known, "ssrc": &f.reporter.SSRC, "cname": &f.reporter.CNAME},
-		"formats": saved.List(&f.formats, maxFormats, func(p *payloadFormat) saved.Fields {
-			return saved.Fields{"payload_type": &p.payloadType, "name": &p.Name, "clock_rate": &p.ClockRate}
-		}),
-		"streams": saved.List(&f.saved, maxStreams, (*savedStream).fields),
+		{"due", &f.due},
+		{"reporter", saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}}},
+		{"formats", saved.List(&f.formats, maxFormats, func(p *payloadFormat) saved.Fields {
+			return saved.Fields{{"payload_type", &p.payloadType}, {"name", &p.Name}, {"clock_rate", &p.ClockRate}}
+		})},
+		{"streams", saved.List(&f.saved, maxStreams, (*savedStream).fields)},
 	}
 }
 
 func (s *savedStream) fields() saved.Fields {
 	c := &s.claims
 	return saved.Fields{
-		"kind": &s.kind, "ssrc": &s.ssrc, "cname": &s.cname, "current": &s.current,
-		"packets": &s.packets, "bytes": &s.bytes, "first": &s.first, "last": &s.last, "meter": &s.state,
-		"sender": saved.Fields{"first_arrival": &s.sender.firstArrival, "ntp": &s.sender.ntp, "rtp": &s.sender.rtp},
-		"claims": saved.Fields{
-			"reception": saved.Optional(&c.reception, func(r *compound.Reception) saved.Fields {
+		{"kind", &s.kind}, {"ssrc", &s.ssrc}, {"cname", &s.cname}, {"current", &s.current},
+		{"packets", &s.packets}, {"bytes", &s.bytes}, {"first", &s.first}, {"last", &s.last}, {"meter", &s.state},
+		{"sender", saved.Fields{{"first_arrival", &s.sender.firstArrival}, {"ntp", &s.sender.ntp}, {"rtp", &s.sender.rtp}}},
+		{"claims", saved.Fields{
+			{"reception", saved.Optional(&c.reception, func(r *compound.Reception) saved.Fields {
 				return saved.Fields{
-					"fraction_lost": &r.FractionLost, "total_lost": &r.TotalLost, "highest_sequence": &r.LastSequenceNumber, "jitter": &r.Jitter,
+					{"fraction_lost", &r.FractionLost}, {"total_lost", &r.TotalLost}, {"highest_sequence", &r.LastSequenceNumber}, {"jitter", &r.Jitter},
 				}
-			}),
-			"blocks":       saved.List(&c.blocks, maxBlocks, func(b *xr.Block) *xr.Block { return b }),
-			"voip_metrics": &c.beforeGap, "unheard": &c.unheard,
-			"onward_sent": &c.onwardSent, "onward_lost": &c.onwardLost, "onward_jitter": c.onwardJitter.fields(),
-		},
+			})},
+			{"blocks", saved.List(&c.blocks, maxBlocks, func(b *xr.Block) *xr.Block { return b })},
+			{"voip_metrics", &c.beforeGap}, {"unheard", &c.unheard},
+			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost}, {"onward_jitter", c.onwardJitter.fields()},
+		}},
 	}
 }

@@ -10,14 +10,16 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 	"strconv"
+	"sync"
 	"time"
 )
 
-// Fields maps plain ASCII names to where their values are. Each is Fields, the
+// Fields pairs plain ASCII names with where their values are. Each is Fields, the
 // result of [List], [Array], [Optional] or [Named], or a pointer to
 // anything that encoding/json handles.
-type Fields map[string]any
+type Fields [][2]any
 
 // A composite is a value that is made of others.
 type composite interface {
@@ -28,18 +30,22 @@ type composite interface {
 
 // Marshal returns the fields as a JSON object.
 func (f Fields) Marshal() []byte {
-	const usualSize = 2048
-	return writeOr(make([]byte, 0, usualSize), f, "{}")
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	*buffer = writeOr((*buffer)[:0], f, "{}")
+	return slices.Clone(*buffer)
 }
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Unmarshal sets the fields that data names, and passes over other names.
 func (f Fields) Unmarshal(data []byte) error { return f.read(data) }
 
 func (f Fields) write(b []byte) []byte {
 	start := len(b)
-	for name, value := range f {
-		named := append(append(append(b, `,"`...), name...), `":`...)
-		if all := write(named, value); len(all) > len(named) {
+	for _, field := range f {
+		named := append(append(append(b, `,"`...), field[0].(string)...), `":`...)
+		if all := write(named, field[1]); len(all) > len(named) {
 			b = all
 		}
 	}
@@ -55,9 +61,10 @@ func (f Fields) read(data []byte) error {
 	if err := json.Unmarshal(data, &members); err != nil {
 		return err
 	}
-	for name, member := range members {
-		if value, known := f[name]; known {
-			if err := read(member, value); err != nil {
+	for _, field := range f {
+		name := field[0].(string)
+		if member, present := members[name]; present {
+			if err := read(member, field[1]); err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
 		}

@@ -73,84 +73,84 @@ func (h *history) skipTo(at time.Duration) {
 func (s *Stream) fields() saved.Fields {
 	n, c, j, p := &s.counts, &s.clock, &s.jitter, &s.pdv
 	return saved.Fields{
-		"origin": &s.origin, "now": &s.now, "started": &s.started, "ipv6": &s.ipv6,
-		"first_sequence": &s.firstSeq, "highest_sequence": &s.sequence.highest,
-		"counts": saved.Fields{
-			"received": &n.received, "lost": &n.lost, "duplicates": &n.duplicates, "reordered": &n.reordered,
-			"unobserved": &n.unobserved, "stray": &n.stray, "restarts": &n.restarts, "jumps": &n.jumps,
-		},
-		"early": n.early.fields(), "late": n.late.fields(),
-		"formats": saved.Array(s.formats[:], (*formatCount).fields),
-		"clock": saved.Fields{
-			"media": &c.media, "transit": &c.transit, "timestamp": &c.timestamp, "rate": &c.rate, "packet_time": &c.packetTime,
-		},
-		"buffer": s.buffer.fields(),
-		"jitter": saved.Fields{
-			"mean_transit": &j.meanTransit, "current": &j.current, "sum": &j.sum, "max": &j.max, "differences": j.differences.fields(),
-		},
-		"pdv": saved.Fields{
-			"samples": &p.earlier.Samples, "mean": &p.earlier.Mean, "peak": &p.earlier.Peak, "period_since": &p.since,
-			"period_samples": &p.period.n, "period_sum": &p.period.sum, "period": p.period.extremes.fields(),
-		},
-		"ttl":                     s.ttl.fields(),
-		"history":                 s.history.fields(),
-		"levels":                  saved.Array(s.levels.bands[:], (*power).fields),
-		"comfort_noise":           s.levels.comfort.fields(),
-		"reported_key_frames":     s.interval.key.fields(),
-		"reported_derived_frames": s.interval.derived.fields(),
-		"first_timestamp":         &s.trace.origin,
+		{"origin", &s.origin}, {"now", &s.now}, {"started", &s.started}, {"ipv6", &s.ipv6},
+		{"first_sequence", &s.firstSeq}, {"highest_sequence", &s.sequence.highest},
+		{"counts", saved.Fields{
+			{"received", &n.received}, {"lost", &n.lost}, {"duplicates", &n.duplicates}, {"reordered", &n.reordered},
+			{"unobserved", &n.unobserved}, {"stray", &n.stray}, {"restarts", &n.restarts}, {"jumps", &n.jumps},
+		}},
+		{"early", n.early.fields()}, {"late", n.late.fields()},
+		{"formats", saved.Array(s.formats[:], (*formatCount).fields)},
+		{"clock", saved.Fields{
+			{"media", &c.media}, {"transit", &c.transit}, {"timestamp", &c.timestamp}, {"rate", &c.rate}, {"packet_time", &c.packetTime},
+		}},
+		{"buffer", s.buffer.fields()},
+		{"jitter", saved.Fields{
+			{"mean_transit", &j.meanTransit}, {"current", &j.current}, {"sum", &j.sum}, {"max", &j.max}, {"differences", j.differences.fields()},
+		}},
+		{"pdv", saved.Fields{
+			{"samples", &p.earlier.Samples}, {"mean", &p.earlier.Mean}, {"peak", &p.earlier.Peak}, {"period_since", &p.since},
+			{"period_samples", &p.period.n}, {"period_sum", &p.period.sum}, {"period", p.period.extremes.fields()},
+		}},
+		{"ttl", s.ttl.fields()},
+		{"history", s.history.fields()},
+		{"levels", saved.Array(s.levels.bands[:], (*power).fields)},
+		{"comfort_noise", s.levels.comfort.fields()},
+		{"reported_key_frames", s.interval.key.fields()},
+		{"reported_derived_frames", s.interval.derived.fields()},
+		{"first_timestamp", &s.trace.origin},
 	}
 }
 
 func (b *buffer) fields() saved.Fields {
 	return saved.Fields{
-		"adaptive": &b.config.Adaptive, "least": &b.config.Nominal, "maximum": &b.config.Maximum,
-		"nominal": &b.nominal, "floor": &b.floor, "nominal_sum": &b.nominalSum, "played": &b.played, "extremes": b.extremes.fields(),
+		{"adaptive", &b.config.Adaptive}, {"least", &b.config.Nominal}, {"maximum", &b.config.Maximum},
+		{"nominal", &b.nominal}, {"floor", &b.floor}, {"nominal_sum", &b.nominalSum}, {"played", &b.played}, {"extremes", b.extremes.fields()},
 	}
 }
 
 func (h *history) fields() saved.Fields {
 	f := &h.frames
 	return saved.Fields{
-		"gmin": &h.gmin, "started": &h.started, "start": &h.start, "last": &h.last, "end": &h.end, "runs": &h.runs,
-		"combined": h.combined.fields(), "loss": h.loss.fields(), "discard": h.discard.fields(),
-		"frames_readable": &f.readable, "key_frames": f.key.fields(), "derived_frames": f.derived.fields(),
-		"slice_width": &h.timeline.width, "slices": saved.Array(h.timeline.cells[:], (*cell).fields),
+		{"gmin", &h.gmin}, {"started", &h.started}, {"start", &h.start}, {"last", &h.last}, {"end", &h.end}, {"runs", &h.runs},
+		{"combined", h.combined.fields()}, {"loss", h.loss.fields()}, {"discard", h.discard.fields()},
+		{"frames_readable", &f.readable}, {"key_frames", f.key.fields()}, {"derived_frames", f.derived.fields()},
+		{"slice_width", &h.timeline.width}, {"slices", saved.Array(h.timeline.cells[:], (*cell).fields)},
 	}
 }
 
 func (b *bursts) fields() saved.Fields {
 	return saved.Fields{
-		"good": &b.good, "leads": &b.leads, "count": &b.count, "gaps_before": &b.gapsBefore,
-		"open_packets": &b.open.packets, "open_bad": &b.openBad, "open_start": &b.open.start, "open_end": &b.open.end,
-		"bad": &b.bad, "expected": &b.expected, "duration": &b.duration, "squares_ms": &b.squaresMS,
+		{"good", &b.good}, {"leads", &b.leads}, {"count", &b.count}, {"gaps_before", &b.gapsBefore},
+		{"open_packets", &b.open.packets}, {"open_bad", &b.openBad}, {"open_start", &b.open.start}, {"open_end", &b.open.end},
+		{"bad", &b.bad}, {"expected", &b.expected}, {"duration", &b.duration}, {"squares_ms", &b.squaresMS},
 	}
 }
 
 func (c *cell) fields() saved.Fields {
 	return saved.Fields{
-		"expected": &c.expected, "lost": &c.lost, "discarded": &c.discarded, "silent": &c.silent, "runs": &c.runs,
-		"jitter_samples": &c.jitterSamples, "jitter_sum": &c.jitterSum,
+		{"expected", &c.expected}, {"lost", &c.lost}, {"discarded", &c.discarded}, {"silent", &c.silent}, {"runs", &c.runs},
+		{"jitter_samples", &c.jitterSamples}, {"jitter_sum", &c.jitterSum},
 	}
 }
 
 func (c *formatCount) fields() saved.Fields {
 	return saved.Fields{
-		"payload_type": &c.payloadType, "packets": &c.packets,
-		"name": &c.format.Name, "clock_rate": &c.format.ClockRate, "video": &c.format.Video, "encrypted": &c.format.Encrypted,
+		{"payload_type", &c.payloadType}, {"packets", &c.packets},
+		{"name", &c.format.Name}, {"clock_rate", &c.format.ClockRate}, {"video", &c.format.Video}, {"encrypted", &c.format.Encrypted},
 	}
 }
 
 func (c *FrameCounts) fields() saved.Fields {
-	return saved.Fields{"discarded": &c.Discarded, "duplicated": &c.Duplicated, "wholly_lost": &c.WhollyLost, "partly_lost": &c.PartlyLost}
+	return saved.Fields{{"discarded", &c.Discarded}, {"duplicated", &c.Duplicated}, {"wholly_lost", &c.WhollyLost}, {"partly_lost", &c.PartlyLost}}
 }
 
 func (m *moments) fields() saved.Fields {
-	return saved.Fields{"samples": &m.n, "min": &m.min, "max": &m.max, "sum": &m.sum, "squares": &m.squares}
+	return saved.Fields{{"samples", &m.n}, {"min", &m.min}, {"max", &m.max}, {"sum", &m.sum}, {"squares", &m.squares}}
 }
 
 func (d *Discards) fields() saved.Fields {
-	return saved.Fields{"packets": &d.Packets, "bytes": &d.Bytes}
+	return saved.Fields{{"packets", &d.Packets}, {"bytes", &d.Bytes}}
 }
-func (e *extremes) fields() saved.Fields { return saved.Fields{"low": &e.low, "high": &e.high} }
-func (p *power) fields() saved.Fields    { return saved.Fields{"sum": &p.sum, "samples": &p.n} }
+func (e *extremes) fields() saved.Fields { return saved.Fields{{"low", &e.low}, {"high", &e.high}} }
+func (p *power) fields() saved.Fields    { return saved.Fields{{"sum", &p.sum}, {"samples", &p.n}} }

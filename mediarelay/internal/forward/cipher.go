@@ -31,9 +31,7 @@ func (g *leg) decrypt(d *datagram) (ok bool) {
 		return false
 	}
 	// Forgeries cost as much to check as media does.
-	if !g.cipherLimiter.allows(l.forwarder.mediaLimit, 1, d.at) {
-		l.forwarder.metrics.rateLimit.Inc()
-		g.dropped++
+	if !g.withinMediaLimit(&g.cipherLimiter, d.at) {
 		return false
 	}
 	d.bytes, ok = l.crypt(cipher.Open, l.loop.opened[:0], d.bytes)

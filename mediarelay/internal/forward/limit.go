@@ -40,15 +40,22 @@ func (m *limiter) allows(l limit, packets int, at time.Time) bool {
 // it is over. The caller holds loop.mu.
 func (g *leg) withinLimit(act action, d *datagram) bool {
 	f := g.link.forwarder
-	if act == passThroughHandler {
-		if g.rtcpLimiter.allows(f.rtcpLimit, 1+len(d.bytes)/frameSize, d.at) {
-			return true
-		}
-	} else if g.mediaLimiter.allows(f.mediaLimit, 1, d.at) {
-		return true
-	} else {
+	if act != passThroughHandler {
+		return g.withinMediaLimit(&g.mediaLimiter, d.at)
+	}
+	allowed := g.rtcpLimiter.allows(f.rtcpLimit, 1+len(d.bytes)/frameSize, d.at)
+	if !allowed {
+		f.metrics.rateLimit.Inc()
+	}
+	return allowed
+}
+
+func (g *leg) withinMediaLimit(m *limiter, at time.Time) bool {
+	f := g.link.forwarder
+	allowed := m.allows(f.mediaLimit, 1, at)
+	if !allowed {
+		f.metrics.rateLimit.Inc()
 		g.dropped++
 	}
-	f.metrics.rateLimit.Inc()
-	return false
+	return allowed
 }

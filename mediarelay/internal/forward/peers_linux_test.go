@@ -7,10 +7,9 @@ import (
 )
 
 // behindNAT makes the caller's SDP name ports where nobody listens.
-func (c *call) behindNAT(latch Latch) {
+func (c *call) behindNAT() {
 	c.change(caller, func(p *Peer) {
 		p.RTP, p.RTCP = netip.AddrPortFrom(p.RTP.Addr(), 4000), netip.AddrPortFrom(p.RTP.Addr(), 4001)
-		p.Latch = latch
 	})
 }
 
@@ -55,7 +54,7 @@ func zeroPeerIsShut(b *bed) {
 
 func latchesBehindNAT(b *bed) {
 	c := b.connect()
-	c.behindNAT(LatchSignalled)
+	c.behindNAT()
 	rtp, rtcp := c.endpoint(caller, sipHost, rtpChannel), c.endpoint(caller, sipHost, rtcpChannel)
 	// What is not media does not latch.
 	c.refuse(c.endpoint(caller, sipHost, rtpChannel), stunBinding, "stranger")
@@ -63,7 +62,7 @@ func latchesBehindNAT(b *bed) {
 	c.carry(rtcp, c.rtcp[callee], receiverReport)
 	c.carry(c.rtcp[callee], rtcp, receiverReport)
 
-	c.behindNAT(LatchSignalled) // a re-offer with the same address
+	c.behindNAT() // a re-offer with the same address
 	c.refuse(c.endpoint(caller, sipHost, rtpChannel), c.next(), "stranger")
 	equal(b, "source", c.Source(caller), rtp.addr)
 	equal(b, "packets by the kernel", c.inKernel(func() { c.converse(c.rtp[callee], rtp) }), b.ifKernel(4))
@@ -137,7 +136,7 @@ func mediaBeforeAnswer(b *bed) {
 func handshakeBeforeMedia(b *bed) {
 	for _, hello := range [][]byte{dtlsHello, zrtpHello} {
 		c := b.connect()
-		c.behindNAT(LatchSignalled)
+		c.behindNAT()
 		first := c.endpoint(caller, sipHost, rtpChannel)
 		c.carry(first, c.rtp[callee], hello)
 		c.carry(c.rtp[callee], first, hello)
@@ -223,7 +222,7 @@ func carriesASpiral(b *bed) {
 	// Nor does one line of a call send to another.
 	sibling := &call{bed: b}
 	var err error
-	sibling.Link, err = b.openAs(Spec{Local: anyPorts(b.local()), Call: first.Link.call}, sibling)
+	sibling.Link, err = b.openAs(Spec{Local: anyPorts(b.local()), Call: first.call}, sibling)
 	b.must(err)
 	first.Configure(caller, first.peer(caller))
 	join(first, callee, sibling, callee)
@@ -232,7 +231,7 @@ func carriesASpiral(b *bed) {
 
 func sendsRTCPThroughTheNAT(b *bed) {
 	c := b.connect()
-	c.behindNAT(LatchSignalled)
+	c.behindNAT()
 	at := func(ch channel) *endpoint {
 		addr := netip.AddrPortFrom(b.host(caller, sipHost), 7000+uint16(ch))
 		return &endpoint{b, b.listen(b.far[caller], addr), addr, c.relayPort(caller, ch)}

@@ -20,13 +20,13 @@ type learned struct {
 
 // Fields lists what is saved.
 func (l *Learned) Fields() saved.Fields {
-	return saved.Fields{"rtp": l[rtpChannel].fields(), "rtcp": l[rtcpChannel].fields()}
+	return saved.Fields{{"rtp", l[rtpChannel].fields()}, {"rtcp", l[rtcpChannel].fields()}}
 }
 
 func (l *learned) fields() saved.Fields {
 	return saved.Fields{
-		"signalled": &l.signalled, "source": &l.source, "proved": &l.proved,
-		"retired": saved.List(&l.retired, maxRetired, func(a *netip.AddrPort) *netip.AddrPort { return a }),
+		{"signalled", &l.signalled}, {"source", &l.source}, {"proved", &l.proved},
+		{"retired", saved.List(&l.retired, maxRetired, func(a *netip.AddrPort) *netip.AddrPort { return a })},
 	}
 }
 

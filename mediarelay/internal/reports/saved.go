@@ -9,23 +9,23 @@ import (
 
 // Fields lists what is saved of the call.
 func (c *Call) Fields() saved.Fields {
-	return saved.Fields{"cname": &c.cname, "legs": saved.Array(c.ledgers[:], (*ledger).fields)}
+	return saved.Fields{{"cname", &c.cname}, {"legs", saved.Array(c.ledgers[:], (*ledger).fields)}}
 }
 
 func (l *ledger) fields() saved.Fields {
 	return saved.Fields{
-		"requested": &l.requested, "injected": &l.injected, "stripped": &l.stripped, "not_injected": &l.notInjected,
-		"violations": saved.List(&l.violations, maxViolations, func(v *record.Violation) saved.Fields {
-			return saved.Fields{"token": &v.Token, "rule": &v.Rule, "in": &v.In, "count": &v.Count, "enforced": &v.Enforced}
-		}),
+		{"requested", &l.requested}, {"injected", &l.injected}, {"stripped", &l.stripped}, {"not_injected", &l.notInjected},
+		{"violations", saved.List(&l.violations, maxViolations, func(v *record.Violation) saved.Fields {
+			return saved.Fields{{"token", &v.Token}, {"rule", &v.Rule}, {"in", &v.In}, {"count", &v.Count}, {"enforced", &v.Enforced}}
+		})},
 	}
 }
 
 // Fields lists what is saved of the line. Its terms are given again by Describe.
 func (l *Line) Fields() saved.Fields {
-	return saved.Fields{"ssrc": &l.ssrc, "sides": saved.Array(l.sides[:], func(s *side) saved.Fields {
-		return saved.Fields{"far_end_sent": &s.farEndSent, "far_end_reported": &s.farEndReported, "asked": &s.asked}
-	})}
+	return saved.Fields{{"ssrc", &l.ssrc}, {"sides", saved.Array(l.sides[:], func(s *side) saved.Fields {
+		return saved.Fields{{"far_end_sent", &s.farEndSent}, {"far_end_reported", &s.farEndReported}, {"asked", &s.asked}}
+	})}}
 }
 
 // Skip keeps a time when the line was not watched from counting as the far

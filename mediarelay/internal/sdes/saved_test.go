@@ -26,6 +26,18 @@ func restore(t *testing.T, data []byte, k *Keyring) *Cipher {
 	return must(k.Restore(state, time.Now()))
 }
 
+// deliver seals a packet, and now and then a report, for a peer to open.
+func deliver(c *Cipher, peer *srtp.Context, sequence uint16) error {
+	wire, err := c.Seal(nil, packet(7, sequence, "speech"))
+	if err == nil {
+		_, err = peer.DecryptRTP(nil, wire, nil)
+	}
+	if err == nil && sequence%50 == 0 {
+		_, err = peer.DecryptRTCP(nil, must(c.SealRTCP(nil, []byte{0x80, 201, 0, 1, 0, 0, 0, 9})), nil)
+	}
+	return err
+}
+
 // The peer refuses an index that it has seen, and cannot authenticate one that
 // it cannot follow, so all that it accepts had a keystream of its own.
 func TestNoKeystreamIsUsedTwiceAcrossCrashes(t *testing.T) {
@@ -39,20 +51,12 @@ func TestNoKeystreamIsUsedTwiceAcrossCrashes(t *testing.T) {
 			c := must(ring.Cipher(offered, nil))
 			var state []byte
 			sequence, spacing := uint16(random.Uint32()), []time.Duration{20 * time.Millisecond, 2 * time.Millisecond}[seed%2]
+			fast := spacing < time.Second/rtpRate
 			talk := func(packets int, saving bool) {
 				for i := range packets {
 					time.Sleep(spacing)
 					sequence++
-					wire, err := c.Seal(nil, packet(7, sequence, "speech"))
-					if errors.Is(err, errCeiling) && spacing < time.Second/rtpRate {
-						err = nil
-					} else if err == nil {
-						_, err = peer.DecryptRTP(nil, wire, nil)
-					}
-					if i%50 == 0 && err == nil {
-						_, err = peer.DecryptRTCP(nil, must(c.SealRTCP(nil, []byte{0x80, 201, 0, 1, 0, 0, 0, 9})), nil)
-					}
-					if err != nil {
+					if err := deliver(c, peer, sequence); err != nil && (!fast || !errors.Is(err, errCeiling)) {
 						t.Fatalf("seed %d, packet %d: %v", seed, i, err)
 					}
 					if outdated && saving {

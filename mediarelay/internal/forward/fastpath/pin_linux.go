@@ -45,10 +45,11 @@ func (p *Program) DetachOthers(folder string) error { return detach(folder, p.pi
 
 // DetachAll detaches all that is pinned in a folder, and removes that if it exists.
 func DetachAll(folder string) error {
-	if _, err := os.Stat(folder); err != nil {
-		return nil // no folder, or none that we could have made
+	// One that cannot be seen is not one that we could have made.
+	if _, err := os.Stat(folder); err == nil {
+		return errors.Join(detach(folder, nil), os.Remove(folder))
 	}
-	return errors.Join(detach(folder, nil), os.Remove(folder))
+	return nil
 }
 
 func detach(folder string, keep []link.ID) error {

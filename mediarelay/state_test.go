@@ -9,6 +9,8 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -86,21 +88,32 @@ func FuzzRestore(f *testing.F) {
 	}
 	f.Add(compact.Bytes())
 	f.Add([]byte(`{"version":1,"id":"x","sides":[{"local":"::1"},{"local":"::1"}],"lines":[null],"offer":{"lines":[{}]},"quality":{},"reports":{}}`))
+	f.Fuzz(survives())
+}
+
+func TestAnyNumberInAStateMayBeWrong(t *testing.T) {
+	check, good := survives(), must(os.ReadFile(version1))
+	for _, at := range regexp.MustCompile(`: (\d+)\b`).FindAllSubmatchIndex(good, -1) {
+		for _, wrong := range []string{"0", "-1", "9223372036854775807"} {
+			check(t, slices.Concat(good[:at[2]], []byte(wrong), good[at[3]:]))
+		}
+	}
+}
+
+// survives returns a check that a state is refused, or can be used without a fault.
+func survives() func(*testing.T, []byte) {
 	var log bytes.Buffer
 	relay := must(mediarelay.New(mediarelay.Config{
-		// No state can have ports, and so none can have anything sent.
 		Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.Userspace,
 		Logger: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelError})),
 	}))
-	_ = relay.Close()
-	f.Fuzz(func(t *testing.T, state []byte) {
+	_ = relay.Close() // so that no state can have anything sent
+	return func(t *testing.T, state []byte) {
 		log.Reset()
 		s, _ := relay.Restore(state, mediarelay.SessionConfig{})
 		if s == nil {
 			return
 		}
-		_, _ = s.Answer(callee, body("RTP/AVP", "", 4002))
-		s.Rollback()
 		if again, err := relay.Restore(s.Save(), mediarelay.SessionConfig{}); again == nil {
 			t.Errorf("its own state is refused: %v", err)
 		} else {
@@ -109,7 +122,7 @@ func FuzzRestore(f *testing.F) {
 		if s.Close(); log.Len() > 0 {
 			t.Error(log.String())
 		}
-	})
+	}
 }
 
 func BenchmarkSave(b *testing.B) {

@@ -1,0 +1,164 @@
+package mediarelay
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+var errImpossible = errors.New("impossible values")
+
+// Restore goes on with a call from what [Session.Save] returned, on the same
+// ports. The time between the two is a gap in the record's measurement. Save
+// the session again at once.
+//
+// Of cfg's trunks, which may be nil, only the policies are used. If the ports
+// cannot be had, Restore returns the error and also a session without media,
+// whose Close gives the record. The session is nil if state cannot be read.
+func (r *Relay) Restore(state []byte, cfg SessionConfig) (*Session, error) {
+	var was savedSession
+	if err := was.read(state); err != nil {
+		return nil, fmt.Errorf("mediarelay: saved session: %w", err)
+	}
+	s := r.NewSession(was.config(cfg))
+	now := time.Now()
+	if now.Before(was.at) { // the clock was set back
+		now = was.at
+	}
+	if err := s.load(&was, now); err != nil {
+		return nil, fmt.Errorf("mediarelay: saved session: %w", err)
+	}
+	err := s.reopen(&was)
+	s.releaseIdleLinks()
+	return s, err
+}
+
+func (was *savedSession) read(state []byte) error {
+	// The version comes first, as another may give any name a new meaning.
+	if err := (saved.Fields{{"version", &was.version}}).Unmarshal(state); err != nil {
+		return err
+	}
+	if was.version != savedVersion {
+		return fmt.Errorf("it is of version %d, and this release reads only version %d", was.version, savedVersion)
+	}
+	if err := was.fields().Unmarshal(state); err != nil {
+		return err
+	}
+	unrouted := !was.sides[Callee].local.IsValid()
+	if was.id == "" || !was.sides[Caller].local.IsValid() || unrouted && len(was.lines) > 0 {
+		return errImpossible
+	}
+	return nil
+}
+
+// config returns cfg with trunks that have the addresses which the peers know.
+func (was *savedSession) config(cfg SessionConfig) SessionConfig {
+	for side, trunk := range [...]**Trunk{&cfg.Caller, &cfg.Callee} {
+		policy, old := cmp.Or(*trunk, &Trunk{}).Policy, was.sides[side]
+		if *trunk = nil; old.local.IsValid() {
+			*trunk = &Trunk{Name: old.trunk, Address: old.local, Advertise: old.advertised, Policy: policy, Transport: old.transport}
+		}
+	}
+	return cfg
+}
+
+// load sets all of a new session but its ports.
+func (s *Session) load(was *savedSession, now time.Time) error {
+	s.id, s.started, s.answered = was.id, was.started, was.answered
+	for side := range s.signalling {
+		s.signalling[side], s.origins[side] = was.sides[side].signalling, was.sides[side].origin
+	}
+	err := errors.Join(s.quality.Restore(was.quality, record.Gap{From: was.at, To: now}), s.reports.Fields().Unmarshal(was.reports))
+	for i := range was.lines {
+		l := newLine(s)
+		s.lines = append(s.lines, l)
+		err = errors.Join(err, l.load(&was.lines[i], now))
+		l.reports.Skip(now.Sub(was.at))
+	}
+	if err != nil || was.offer == nil {
+		return err
+	}
+	return s.loadOffer(was)
+}
+
+func (l *line) load(was *savedLine, now time.Time) error {
+	l.paths, l.rtcp = was.paths, was.rtcp
+	if st := was.state; st != nil && (was.legs[Caller].port == 0 || was.legs[Callee].port == 0 ||
+		st.peers[Caller].Media == nil && st.peers[Callee].Media == nil) {
+		return errImpossible
+	}
+	for side := range was.legs {
+		cipher, err := l.keyrings[side].Restore(was.legs[side].keys, now)
+		if err != nil {
+			return err
+		}
+		if was.state != nil {
+			was.state.wires[side].cipher = cipher
+		}
+	}
+	if was.quality == nil { // measuring had failed
+		was.quality = json.RawMessage("{}")
+	}
+	return errors.Join(l.quality.Restore(was.quality, now), l.reports.Fields().Unmarshal(was.reports))
+}
+
+// loadOffer lets the latest offer be answered, or be rolled back to the lines
+// that were agreed.
+func (s *Session) loadOffer(was *savedSession) error {
+	o := was.offer
+	if o.from > packet.Callee || len(o.lines) > len(s.lines) {
+		return errImpossible
+	}
+	for _, offered := range o.lines {
+		if offered != nil {
+			offered.wire.from = o.from
+			if w := &offered.wire; w.keyed {
+				w.crypto, w.keyed = sdes.Choose(w.received.Crypto)
+			}
+			offered.media = asMeasured(offered.wire.received, offered.wire.sent)
+			// It has been accepted, even if the policy has since come to require more.
+			offered.xr, _ = sdpxr.Negotiate(*offered.media, &s.trunks[o.from].Policy, &s.trunks[o.from.Other()].Policy)
+		}
+	}
+	o.undo = &undo{states: make([]*lineState, len(s.lines))}
+	for i, l := range was.lines {
+		if l.state.agreed() {
+			o.undo.states[i] = l.state
+		}
+	}
+	s.offer = o
+	return nil
+}
+
+// reopen takes the saved ports and starts the media. If it fails, every link is idle.
+func (s *Session) reopen(was *savedSession) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	states := make([]*lineState, len(s.lines))
+	for i, l := range s.lines {
+		old := &was.lines[i]
+		if states[i] = old.state; old.legs[Caller].port == 0 {
+			continue
+		}
+		if err := l.open([2]uint16{old.legs[Caller].port, old.legs[Callee].port}); err != nil {
+			s.offer = nil
+			return err
+		}
+	}
+	s.enter(states)
+	for i, l := range s.lines {
+		if l.state != nil {
+			l.link.Recall(packet.Caller, was.lines[i].legs[Caller].learned)
+			l.link.Recall(packet.Callee, was.lines[i].legs[Callee].learned)
+		}
+	}
+	return nil
+}
