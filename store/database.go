@@ -2,6 +2,7 @@ package store
 
 import (
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"net/url"
@@ -15,11 +16,17 @@ import (
 
 const databaseName = "calls.db"
 
+// ownerOnly is the mode of the database's files, because kept state holds SRTP keys.
+const ownerOnly = 0o600
+
 const (
-	// writerOptions make a commit survive a power cut, and give freed space back to the disk.
-	writerOptions = "_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=auto_vacuum(FULL)" +
-		"&_pragma=foreign_keys(1)&_pragma=journal_mode(WAL)&_pragma=journal_size_limit(67108864)&_pragma=synchronous(FULL)"
-	readerOptions = "mode=ro&_pragma=busy_timeout(5000)"
+	busyTimeoutMS = "5000"
+	// writerOptions make a commit survive a power cut, let freed space go back to
+	// the disk, and leave no copy of what is deleted, in a free page or a temporary file.
+	writerOptions = "_txlock=immediate&_pragma=busy_timeout(" + busyTimeoutMS + ")&_pragma=auto_vacuum(INCREMENTAL)" +
+		"&_pragma=foreign_keys(1)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)" +
+		"&_pragma=secure_delete(1)&_pragma=temp_store(MEMORY)"
+	readerOptions = "mode=ro&_pragma=busy_timeout(" + busyTimeoutMS + ")"
 )
 
 // database is the writing side of a data folder.
@@ -27,11 +34,13 @@ type database struct {
 	*sql.DB
 	lock    *flock.Flock
 	backlog atomic.Int64 // records whose delivery is waiting
+
+	// Every commit needs these, and compiling one costs more than running it.
+	addCall, addRecord, keepState, dropState *sql.Stmt
 }
 
 func openDatabase(dir string, steps []string) (*database, error) {
-	// Records hold telephone numbers, so they are not for every user to read.
-	if err := os.MkdirAll(dir, 0o750); err != nil {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
 	// Locking the folder itself leaves no lock file to go stale or be deleted.
@@ -48,8 +57,7 @@ func openDatabase(dir string, steps []string) (*database, error) {
 }
 
 func (db *database) open(path string, steps []string) error {
-	// SQLite gives its other files the permissions of this one.
-	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o640); err == nil {
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, ownerOnly); err == nil {
 		file.Close()
 	} else if !errors.Is(err, fs.ErrExist) {
 		return err
@@ -65,10 +73,20 @@ func (db *database) open(path string, steps []string) error {
 		return err
 	}
 
+	// SQLite gives new side files the database's permissions, but a copy or a
+	// restored backup may have come with others.
+	for _, suffix := range []string{"", "-wal", "-shm"} {
+		if err := os.Chmod(path+suffix, ownerOnly); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
 	if db.DB, err = connect(path, writerOptions); err != nil {
 		return err
 	}
 	if err := migrate(db, format, steps); err != nil {
+		return err
+	}
+	if err := db.prepareWrites(); err != nil {
 		return err
 	}
 	var backlog int64
@@ -134,4 +152,17 @@ func collect[T any](rows *sql.Rows, scan func(*T) error) ([]T, error) {
 		all = append(all, one)
 	}
 	return all, rows.Err()
+}
+
+// jsonList is the form in which json_each takes a list as one parameter.
+func jsonList(seqs []int64) string {
+	list, _ := json.Marshal(seqs) // Integers always have a JSON form.
+	return string(list)
+}
+
+func affected(result sql.Result, err error) (int64, error) {
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
 }

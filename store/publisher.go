@@ -1,15 +1,22 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"log/slog"
+	"sync/atomic"
 	"time"
 )
 
-// lastAttemptTimeout keeps a hung Redis, or a long backlog, from holding up a shutdown.
-const lastAttemptTimeout = 3 * time.Second
+const (
+	// lastAttemptTimeout keeps a hung Redis, or a long backlog, from holding up a shutdown.
+	lastAttemptTimeout = 3 * time.Second
+	// publishInterval lets records share a pipeline, and the commit that marks them.
+	publishInterval = 100 * time.Millisecond
+	// idleInterval is how often an idle publisher looks at Redis.
+	idleInterval = time.Second
+)
 
 // outgoing is a record in the outbox.
 type outgoing struct {
@@ -24,47 +31,57 @@ type publisher struct {
 	redis   *redisStore
 	log     *slog.Logger
 	metrics *metrics
-	work    chan struct{}
+
+	work    signal // the outbox has grown
+	healthy atomic.Bool
+
+	events chan event
+	unsent *event // taken from events, and not yet by Redis
+
+	recheckAfter time.Duration
+	receipts     []receipt // earliest first
 }
 
-func newPublisher(db *database, redis *redisStore, log *slog.Logger, m *metrics) *publisher {
-	return &publisher{db: db, redis: redis, log: log.With("redis", redis.name), metrics: m, work: make(chan struct{}, 1)}
-}
-
-// wake says that the outbox has grown.
-func (p *publisher) wake() {
-	select {
-	case p.work <- struct{}{}:
-	default:
+func newPublisher(db *database, redis *redisStore, recheck time.Duration, log *slog.Logger, m *metrics) *publisher {
+	return &publisher{
+		db: db, redis: redis, log: log.With("redis", redis.name), metrics: m,
+		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, DefaultRecheck),
 	}
 }
 
 func (p *publisher) run(ctx context.Context) {
 	fault := outage{log: p.log, what: "publishing records to Redis"}
-	// A wrong address or password should show at the start, not after the first call.
-	for healthy := false; ; {
-		var err error
-		if !healthy {
-			err = p.redis.ping(ctx)
-		}
-		if err == nil {
-			err = p.drain(ctx)
-		}
+	for idle := true; ; {
+		err := p.attempt(ctx, idle)
 		if ctx.Err() != nil {
 			return
 		}
 		fault.note(err)
-		if healthy = err == nil; !healthy {
+		p.healthy.Store(err == nil)
+		if idle = err != nil; idle {
 			p.metrics.errors.WithLabelValues(failedPublish).Inc()
 			sleep(ctx, retryInterval)
 			continue
 		}
+		sleep(ctx, publishInterval)
 		select {
 		case <-ctx.Done():
 			return
 		case <-p.work:
+		case <-time.After(idleInterval):
+			idle = true
 		}
 	}
+}
+
+func (p *publisher) attempt(ctx context.Context, idle bool) error {
+	// A wrong address or password should show at once, not after the next call.
+	if idle {
+		if err := p.redis.ping(ctx); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(p.recheck(ctx, time.Now().Add(-p.recheckAfter)), p.drain(ctx))
 }
 
 // drain goes once through the outbox, oldest first. It steps over a record that
@@ -76,34 +93,44 @@ func (p *publisher) drain(ctx context.Context) error {
 		if err != nil || len(batch) == 0 {
 			return errors.Join(refusal, err)
 		}
-		taken, err := p.redis.publish(ctx, batch)
+		sent := time.Now()
+		taken, _, err := p.redis.publish(ctx, batch)
 		if len(taken) == 0 {
 			return err
 		}
-		if err != nil {
-			refusal = err
+		refusal = cmp.Or(err, refusal)
+		seqs := make([]int64, len(taken))
+		for i, o := range taken {
+			seqs[i] = o.seq
 		}
-		if err := p.db.markPublished(taken); err != nil {
+		n, err := p.db.mark(seqs, published)
+		if err != nil {
 			return err
 		}
+		p.db.backlog.Add(-n)
 		p.metrics.published.Add(float64(len(taken)))
+		p.remember(taken, sent)
+		if len(batch) < maxBatch {
+			return refusal
+		}
 		after = batch[len(batch)-1].seq
 	}
 }
 
-// close makes a last attempt, once run has returned.
+// close makes a last attempt, once run and sendEvents have returned.
 func (p *publisher) close(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, lastAttemptTimeout)
 	defer cancel()
-	if err := p.drain(ctx); err != nil {
+	if err := cmp.Or(p.drain(ctx), p.recheck(ctx, time.Now()), p.drain(ctx)); p.db.backlog.Load() > 0 {
 		p.log.Warn("records stay on disk, to be published after the next start", "records", p.db.backlog.Load(), "error", err)
 	}
-	p.redis.client.Close()
+	p.flushEvents(ctx)
+	_ = p.redis.close() // Nothing is left to send on its connections.
 }
 
 // outbox returns the next batch of waiting records.
 func (db *database) outbox(after int64) ([]outgoing, error) {
-	rows, err := db.Query(`SELECT seq, id, call_id, json FROM calls JOIN records USING (seq)
+	rows, err := db.Query(`SELECT seq, id, caller_call_id, json FROM calls JOIN records USING (seq)
 		WHERE delivery = ? AND seq > ? ORDER BY seq LIMIT ?`, waiting, after, maxBatch)
 	if err != nil {
 		return nil, err
@@ -111,12 +138,7 @@ func (db *database) outbox(after int64) ([]outgoing, error) {
 	return collect(rows, func(o *outgoing) error { return rows.Scan(&o.seq, &o.id, &o.callID, &o.json) })
 }
 
-func (db *database) markPublished(seqs []int64) error {
-	list, err := json.Marshal(seqs)
-	if err != nil {
-		return err
-	}
-	n, err := affected(db.Exec(`UPDATE calls SET delivery = ? WHERE seq IN (SELECT value FROM json_each(?))`, published, string(list)))
-	db.backlog.Add(-n)
-	return err
+// mark sets the delivery of some records, and counts those that retention has left.
+func (db *database) mark(seqs []int64, state delivery) (int64, error) {
+	return affected(db.Exec(`UPDATE calls SET delivery = ? WHERE seq IN (SELECT value FROM json_each(?))`, state, jsonList(seqs)))
 }

@@ -2,116 +2,143 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/redis/go-redis/v9"
 
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// ReadRedis reads what any node has published. A list comes from the streams,
-// each in its order of publishing; an ID is found for its record's time to live.
-func ReadRedis(ctx context.Context, cfg RedisConfig, q Query) Records {
-	return func(yield func(*record.Call, error) bool) {
-		r, err := openRedis(cfg)
-		if err != nil {
-			yield(nil, err)
-			return
-		}
-		defer r.client.Close()
-		if err := r.merge(ctx, q, yield); err != nil {
-			yield(nil, fmt.Errorf("reading Redis at %s: %w", r.name, err))
-		}
-	}
-}
-
-// shardCursor is how far one shard has been read.
-type shardCursor struct {
-	shard   shard
-	fetched []*record.Call // and not yet yielded
-	entryID string         // of the last stream entry fetched
-	done    bool
-}
-
-// merge yields, each time, the latest of the shards' next records.
-func (r *redisStore) merge(ctx context.Context, q Query, yield func(*record.Call, error) bool) error {
-	cursors := make([]*shardCursor, r.shards)
-	for n := range cursors {
-		cursors[n] = &shardCursor{shard: r.shard(n), entryID: "+"}
-	}
-	for {
-		var latest *shardCursor
-		for _, c := range cursors {
-			if err := r.refill(ctx, c, q); err != nil {
-				return err
-			}
-			if len(c.fetched) > 0 && (latest == nil || c.fetched[0].EndedAt.After(latest.fetched[0].EndedAt)) {
-				latest = c
-			}
-		}
-		if latest == nil || !yield(latest.fetched[0], nil) {
-			return nil
-		}
-		latest.fetched = latest.fetched[1:]
-	}
-}
-
-func (r *redisStore) refill(ctx context.Context, c *shardCursor, q Query) error {
-	switch {
-	case len(c.fetched) > 0 || c.done:
-		return nil
-	case q.ID != "":
-		return r.fetchByID(ctx, c, q.ID)
-	}
-	entries, err := r.client.XRevRangeN(ctx, c.shard.streamKey(), c.entryID, "-", pageLength).Result()
+// OpenRedis returns a Reader of what any node has published. A search sees what
+// the streams hold; Get, and a search for a caller's Call-ID, see the records
+// whose time to live has not passed. Redis need not be reachable yet.
+func OpenRedis(cfg RedisConfig) (*Reader, error) {
+	r, err := openRedis(cfg)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	c.done = len(entries) < pageLength
-	for _, entry := range entries {
-		if entry.ID == c.entryID { // Ranges include their ends.
-			continue
-		}
-		c.entryID = entry.ID
-		if err := c.add(entry.Values["record"]); err != nil {
-			return err
-		}
-	}
-	return nil
+	return &Reader{r}, nil
 }
 
-func (r *redisStore) fetchByID(ctx context.Context, c *shardCursor, id string) error {
-	ids, err := r.client.SMembers(ctx, c.shard.callIDKey(id)).Result()
-	if err != nil {
-		return err
+// explain names the server in *err.
+func (r *redisStore) explain(err *error) {
+	if *err != nil {
+		*err = fmt.Errorf("reading Redis at %s: %w", r.name, *err)
 	}
-	keys := []string{c.shard.recordKey(strings.ToUpper(id))}
+}
+
+func (r *redisStore) search(ctx context.Context, q Query) (page Page, err error) {
+	places, err := r.parseCursor(q.Cursor)
+	if err != nil {
+		return Page{}, err
+	}
+	defer r.explain(&err)
+	if q.CallID != "" && q.Cursor == "" {
+		if calls, err := r.byCallID(ctx, q); err != nil || len(calls) > 0 {
+			return Page{Calls: calls}, err
+		}
+	}
+	more, err := r.scan(ctx, places, q.Since, func(e entry) (bool, error) {
+		err := page.keepIf(&q, e)
+		return len(page.Calls) < q.Limit, err
+	})
+	if more {
+		page.Next = formatCursor(places)
+	}
+	return page, err
+}
+
+// byCallID spares a scan if the Call-ID is a caller's and its records fit one page.
+func (r *redisStore) byCallID(ctx context.Context, q Query) (calls []*record.Call, err error) {
+	s := r.shardOf(q.CallID)
+	ids, err := r.client.SRandMemberN(ctx, s.callIDKey(q.CallID), int64(q.Limit)+1).Result()
+	if err != nil || len(ids) > q.Limit {
+		return nil, err
+	}
 	for _, id := range ids {
-		keys = append(keys, c.shard.recordKey(id))
-	}
-	values, err := r.client.MGet(ctx, keys...).Result()
-	if err != nil {
-		return err
-	}
-	for _, value := range values {
-		if value == nil { // expired, or not a record's ID
-			continue
+		c, err := r.getFrom(ctx, s, id)
+		if err != nil {
+			return nil, err
 		}
-		if err := c.add(value); err != nil {
-			return err
+		if c != nil && q.matches(factsOf(c)) {
+			calls = append(calls, c)
 		}
 	}
-	slices.SortFunc(c.fetched, func(a, b *record.Call) int { return b.EndedAt.Compare(a.EndedAt) })
-	c.done = true
-	return nil
+	slices.SortFunc(calls, func(a, b *record.Call) int { return b.EndedAt.Compare(a.EndedAt) })
+	return calls, nil
 }
 
-func (c *shardCursor) add(value any) error {
-	text, _ := value.(string)
-	call, err := decode(text)
-	if err != nil {
-		return fmt.Errorf("something under %s is not a record: %w", c.shard, err)
+func (r *redisStore) get(ctx context.Context, id string) (*record.Call, error) {
+	for n := range r.shards {
+		if c, err := r.getFrom(ctx, r.shard(n), id); c != nil || err != nil {
+			r.explain(&err)
+			return c, err
+		}
 	}
-	c.fetched = append(c.fetched, call)
-	return nil
+	return nil, ErrNotFound
+}
+
+// getFrom returns nil if the shard does not have the record.
+func (r *redisStore) getFrom(ctx context.Context, s shard, id string) (*record.Call, error) {
+	text, err := r.client.Get(ctx, s.recordKey(id)).Result()
+	if errors.Is(err, redis.Nil) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return decode(text)
+}
+
+func (r *redisStore) sum(ctx context.Context, s *summer) (err error) {
+	defer r.explain(&err)
+	places, _ := r.parseCursor("")
+	s.Partial, err = r.scan(ctx, places, s.Since, func(e entry) (bool, error) {
+		s.addCall(e.facts)
+		return true, nil
+	})
+	return err
+}
+
+func (r *redisStore) end(ctx context.Context) (_ string, err error) {
+	defer r.explain(&err)
+	places := make([]entryID, r.shards)
+	for n := range places {
+		last, err := r.client.XRevRangeN(ctx, r.shard(n).streamKey(), "+", "-", 1).Result()
+		if err != nil {
+			return "", err
+		}
+		if places[n] = (entryID{n: 1}); len(last) > 0 {
+			places[n] = after(last[0])
+		}
+	}
+	return formatCursor(places), nil
+}
+
+func (r *redisStore) newer(ctx context.Context, q Query) (page Page, err error) {
+	places, err := r.parseCursor(q.Cursor)
+	if err != nil {
+		return Page{}, err
+	}
+	defer r.explain(&err)
+	for n := range places {
+		messages, err := r.client.XRangeN(ctx, r.shard(n).streamKey(), places[n].String(), "+", r.batchPerShard()).Result()
+		if err != nil {
+			return Page{}, err
+		}
+		for _, m := range messages {
+			e, err := readEntry(m)
+			if err == nil {
+				err = page.keepIf(&q, e)
+			}
+			if err != nil {
+				return Page{}, err
+			}
+			places[n] = after(m)
+		}
+	}
+	slices.SortStableFunc(page.Calls, func(a, b *record.Call) int { return a.EndedAt.Compare(b.EndedAt) })
+	page.Next = formatCursor(places)
+	return page, nil
 }

@@ -1,12 +1,15 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"time"
 )
 
-// retentionInterval bounds how far a busy node overshoots its size limit.
-const retentionInterval = 10 * time.Second
+// tidyInterval bounds how far a busy node overshoots its size limit, and how
+// long the keys of an ended call stay in the write-ahead log.
+const tidyInterval = 10 * time.Second
 
 // removeBatch is small so that a commit never waits long behind a removal, and
 // so that little more is removed than the size limit demands.
@@ -17,11 +20,17 @@ type retention struct {
 	maxBytes int64
 }
 
-// retain applies the limits now and at intervals, until ctx ends.
-func (s *Store) retain(ctx context.Context, limits retention) {
-	fault := outage{log: s.log, what: "removing old records"}
+// tidy adds up new records, applies the limits and empties the write-ahead log,
+// now and at intervals, until ctx ends.
+func (s *Store) tidy(ctx context.Context, limits retention) {
+	fault := outage{log: s.log, what: "tidying the database"}
 	for {
-		removed, err := s.db.prune(ctx, time.Now().Add(-limits.maxAge), limits.maxBytes)
+		now := time.Now()
+		cutoff := now.Add(-limits.maxAge)
+		// On a full disk one step can fail and a later one make room.
+		sumErr := s.db.rollUp(ctx)
+		removed, pruneErr := s.db.prune(ctx, cutoff, limits.maxBytes)
+		err := cmp.Or(sumErr, pruneErr, s.db.pruneTotals(now, cutoff), s.db.emptyLog())
 		for state, n := range removed {
 			s.metrics.removed.WithLabelValues(deliveryNames[state]).Add(float64(n))
 		}
@@ -32,7 +41,7 @@ func (s *Store) retain(ctx context.Context, limits retention) {
 			s.metrics.errors.WithLabelValues(failedRetention).Inc()
 		}
 		fault.note(err)
-		if !sleep(ctx, retentionInterval) {
+		if !sleep(ctx, tidyInterval) {
 			return
 		}
 	}
@@ -53,28 +62,52 @@ func (db *database) prune(ctx context.Context, cutoff time.Time, maxBytes int64)
 				db.backlog.Add(-1)
 			}
 		}
+		if _, err := db.Exec(`PRAGMA incremental_vacuum`); err != nil {
+			return removed, err
+		}
 	}
 	return removed, nil
 }
 
+// expired selects the calls that ended before a time, asking each block in turn.
+var expired = fmt.Sprintf(`WITH RECURSIVE blocks (n) AS (
+		SELECT min(seq) >> %[1]d FROM calls
+		UNION ALL SELECT n + 1 FROM blocks WHERE n < (SELECT max(seq) >> %[1]d FROM calls))
+	SELECT seq FROM blocks CROSS JOIN calls INDEXED BY calls_by_end WHERE seq >> %[1]d = n AND ended_ms < ?`, blockBits)
+
 func (db *database) removeSome(cutoff time.Time, maxBytes int64) ([]delivery, error) {
-	if states, err := db.remove(`WHERE ended_ms < ?`, cutoff.UnixMilli()); err != nil || len(states) > 0 {
+	if states, err := db.remove(expired, cutoff.UnixMilli()); err != nil || len(states) > 0 {
 		return states, err
 	}
 	var size int64
-	err := db.QueryRow(`SELECT page_count * page_size FROM pragma_page_count, pragma_page_size`).Scan(&size)
+	err := db.QueryRow(`SELECT (page_count - freelist_count) * page_size
+		FROM pragma_page_count, pragma_freelist_count, pragma_page_size`).Scan(&size)
 	if err != nil || size <= maxBytes {
 		return nil, err
 	}
-	return db.remove(`WHERE delivery = (SELECT min(delivery) FROM calls) ORDER BY seq`)
+	return db.remove(`SELECT seq FROM calls WHERE delivery = (SELECT min(delivery) FROM calls) ORDER BY seq`)
 }
 
-// remove deletes one batch of the calls that clauses select, and returns the state of each.
-func (db *database) remove(clauses string, args ...any) ([]delivery, error) {
-	rows, err := db.Query(`DELETE FROM calls WHERE seq IN (SELECT seq FROM calls `+clauses+` LIMIT ?) RETURNING delivery`,
+// remove deletes one batch of the calls that query selects, and returns the state of each.
+func (db *database) remove(query string, args ...any) ([]delivery, error) {
+	rows, err := db.Query(`DELETE FROM calls WHERE seq IN (`+query+` LIMIT ?) RETURNING delivery`,
 		append(args, removeBatch)...)
 	if err != nil {
 		return nil, err
 	}
 	return collect(rows, func(state *delivery) error { return rows.Scan(state) })
+}
+
+// emptyLog cuts the write-ahead log, which holds old versions of pages, to
+// nothing. It does not wait for a reader, because commits would wait behind it.
+func (db *database) emptyLog() error {
+	ctx := context.Background()
+	conn, err := db.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	_, err = conn.ExecContext(ctx, `PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)`)
+	_, restoreErr := conn.ExecContext(ctx, `PRAGMA busy_timeout = `+busyTimeoutMS)
+	return cmp.Or(err, restoreErr)
 }

@@ -13,26 +13,27 @@ const applicationID = 0x58525342
 // kept in SQLite's user_version. Append to this list; never change an entry.
 //
 // The JSON is the record. It has a table of its own so that calls, which repeats
-// the fields worth searching by, stays narrow enough to scan.
+// the fields worth searching by, stays narrow enough to scan. See blockBits for
+// why the indexes start as they do.
 var migrations = []string{`
 CREATE TABLE calls (
-	seq            INTEGER PRIMARY KEY AUTOINCREMENT, -- order of commit; never reused
-	id             TEXT NOT NULL UNIQUE,
-	delivery       INTEGER NOT NULL,                  -- to Redis: 0 published, 1 not wanted, 2 waiting
-	started_ms     INTEGER NOT NULL,                  -- since 1970, UTC
-	ended_ms       INTEGER NOT NULL,
-	duration_ms    INTEGER,
-	call_id        TEXT NOT NULL,
-	callee_call_id TEXT,
-	from_user      TEXT NOT NULL,
-	to_user        TEXT NOT NULL,
-	caller_trunk   TEXT,
-	callee_trunk   TEXT,
-	end_reason     TEXT NOT NULL,
-	sip_status     INTEGER,
-	mos_lq         REAL,
-	mos_cq         REAL,
-	verdict_cause  TEXT
+	seq               INTEGER PRIMARY KEY AUTOINCREMENT, -- order of commit; never reused
+	id                TEXT NOT NULL UNIQUE,
+	delivery          INTEGER NOT NULL,                  -- to Redis: 0 published, 1 not wanted, 2 waiting
+	ended_ms          INTEGER NOT NULL,                  -- since 1970, UTC
+	duration_ms       INTEGER,
+	end_reason        TEXT NOT NULL,
+	mos_lq            REAL,
+	verdict_cause     TEXT NOT NULL,                     -- here and below, empty for none
+	verdict_leg       TEXT NOT NULL,
+	caller_number     TEXT NOT NULL,                     -- without a leading +
+	callee_number     TEXT NOT NULL,
+	caller_trunk      TEXT NOT NULL,
+	callee_trunk      TEXT NOT NULL,
+	caller_violations INTEGER NOT NULL,
+	callee_violations INTEGER NOT NULL,
+	caller_call_id    TEXT NOT NULL,
+	callee_call_id    TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE records (
@@ -41,16 +42,44 @@ CREATE TABLE records (
 ) STRICT;
 
 CREATE INDEX calls_by_delivery       ON calls (delivery);
-CREATE INDEX calls_by_end            ON calls (ended_ms);
-CREATE INDEX calls_by_call_id        ON calls (call_id);
-CREATE INDEX calls_by_callee_call_id ON calls (callee_call_id);
-CREATE INDEX calls_by_from           ON calls (from_user, ended_ms);
-CREATE INDEX calls_by_to             ON calls (to_user, ended_ms);
-CREATE INDEX calls_by_caller_trunk   ON calls (caller_trunk, ended_ms);
-CREATE INDEX calls_by_callee_trunk   ON calls (callee_trunk, ended_ms);
-CREATE INDEX calls_by_mos            ON calls (mos_lq) WHERE mos_lq IS NOT NULL;
-CREATE INDEX calls_by_verdict        ON calls (verdict_cause, ended_ms) WHERE verdict_cause IS NOT NULL;
-`}
+CREATE INDEX calls_by_end            ON calls (seq >> 9, ended_ms);
+CREATE INDEX calls_by_caller_number  ON calls (seq >> 9, caller_number);
+CREATE INDEX calls_by_callee_number  ON calls (seq >> 9, callee_number);
+CREATE INDEX calls_by_caller_call_id ON calls (seq >> 9, caller_call_id);
+CREATE INDEX calls_by_callee_call_id ON calls (seq >> 9, callee_call_id);
+CREATE INDEX calls_by_caller_trunk   ON calls (seq >> 9, caller_trunk);
+CREATE INDEX calls_by_callee_trunk   ON calls (seq >> 9, callee_trunk);
+CREATE INDEX calls_by_reason         ON calls (seq >> 9, end_reason);
+CREATE INDEX calls_by_verdict        ON calls (seq >> 9, verdict_cause, mos_lq);
+CREATE INDEX calls_by_mos            ON calls (seq >> 9, mos_lq) WHERE mos_lq IS NOT NULL;
+CREATE INDEX calls_by_violations     ON calls (seq >> 9) WHERE caller_violations + callee_violations > 0;
+
+-- The saved state of running calls, by the ID that their records will have.
+CREATE TABLE kept (
+	id    TEXT PRIMARY KEY,
+	state BLOB NOT NULL
+) STRICT;
+
+-- Sums over the calls that ended in a period, up to and including summed.seq.
+CREATE TABLE totals (
+	period_ms   INTEGER NOT NULL,
+	start_ms    INTEGER NOT NULL,
+	kind        INTEGER NOT NULL, -- 0 all calls, 1 a trunk's, 2 those in a band of MOS
+	name        TEXT NOT NULL,
+	calls       INTEGER NOT NULL,
+	answered    INTEGER NOT NULL,
+	scored      INTEGER NOT NULL,
+	bad         INTEGER NOT NULL,
+	violating   INTEGER NOT NULL,
+	violations  INTEGER NOT NULL,
+	duration_ms INTEGER NOT NULL,
+	mos_sum     REAL NOT NULL,
+	mos_min     REAL NOT NULL,    -- meaningless if none was scored
+	PRIMARY KEY (period_ms, start_ms, kind, name)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE summed (seq INTEGER NOT NULL) STRICT;
+INSERT INTO summed VALUES (0)`}
 
 // delivery is where a record stands with Redis. Retention removes the lowest first.
 type delivery int

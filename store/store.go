@@ -1,8 +1,9 @@
-// Package store keeps call records.
+// Package store keeps call records, and the saved state of running calls.
 //
 // A record is first committed to an SQLite database in the data folder. That
 // database is also the outbox from which records are published to Redis, so no
 // call waits for a disk or a server, and an outage of Redis loses nothing.
+// A Reader searches either place.
 package store
 
 import (
@@ -12,7 +13,6 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -26,10 +26,6 @@ const (
 	DefaultMaxBytes = 10 << 30
 )
 
-// queueLength bounds the records that wait for the disk. It is well above the
-// number of calls that a node carries, because a shutdown ends them all at once.
-const queueLength = 1 << 16
-
 // Config configures a Store.
 type Config struct {
 	// Dir is the data folder. It is made if it does not exist.
@@ -38,7 +34,7 @@ type Config struct {
 	MaxAge time.Duration
 	// MaxBytes is the size above which the database loses its oldest records.
 	MaxBytes int64
-	// Redis is where records are published, unless its URL is empty.
+	// Redis is where records are published, if it is enabled.
 	Redis RedisConfig
 
 	Logger  *slog.Logger          // nil discards
@@ -51,11 +47,7 @@ type Store struct {
 	publisher *publisher // nil without Redis
 	log       *slog.Logger
 	metrics   *metrics
-
-	mu       sync.RWMutex // orders sends on queue before its closing
-	closed   bool
-	queue    chan *record.Call
-	overflow atomic.Int64 // records dropped and not yet logged
+	queue     *queue
 
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -66,7 +58,7 @@ type Store struct {
 // Redis need not be reachable.
 func Open(cfg Config) (*Store, error) {
 	var remote *redisStore
-	if cfg.Redis.URL != "" {
+	if cfg.Redis.Enabled() {
 		var err error
 		if remote, err = openRedis(cfg.Redis); err != nil {
 			return nil, err
@@ -75,7 +67,7 @@ func Open(cfg Config) (*Store, error) {
 	db, err := openDatabase(cfg.Dir, migrations)
 	if err != nil {
 		if remote != nil {
-			remote.client.Close()
+			_ = remote.close() // It has not connected.
 		}
 		return nil, fmt.Errorf("data folder %s: %w", cfg.Dir, err)
 	}
@@ -84,51 +76,84 @@ func Open(cfg Config) (*Store, error) {
 	s := &Store{
 		db:      db,
 		log:     cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		queue:   make(chan *record.Call, queueLength),
+		queue:   newQueue(),
 		stop:    stop,
 		written: make(chan error, 1),
 	}
 	s.metrics = newMetrics(cfg.Metrics, s)
 	if remote != nil {
-		s.publisher = newPublisher(db, remote, s.log, s.metrics)
+		s.publisher = newPublisher(db, remote, cfg.Redis.Recheck, s.log, s.metrics)
 		s.workers.Go(func() { s.publisher.run(ctx) })
+		s.workers.Go(func() { s.publisher.sendEvents(ctx) })
 	}
 	limits := retention{maxAge: cmp.Or(cfg.MaxAge, DefaultMaxAge), maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes)}
-	s.workers.Go(func() { s.retain(ctx, limits) })
+	s.workers.Go(func() { s.tidy(ctx, limits) })
 	go func() { s.written <- s.write(ctx) }()
 	return s, nil
 }
 
 // Save queues a record and returns at once. The record must not be changed
 // afterwards. If the queue is full, or the Store closed, it is dropped and counted.
+//
+// The commit that adds the record removes the state kept under its ID. A record
+// whose ID is stored already changes nothing.
 func (s *Store) Save(c *record.Call) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	if s.closed {
-		s.metrics.dropped.WithLabelValues(droppedShutdown).Inc()
-		return
-	}
-	select {
-	case s.queue <- c:
-	default:
-		s.metrics.dropped.WithLabelValues(droppedQueueFull).Inc()
-		s.overflow.Add(1) // The writer logs it: even a log can block.
+	if reason := s.queue.addRecord(c); reason != "" {
+		s.metrics.dropped.WithLabelValues(reason).Inc()
 	}
 }
 
-// Close commits every queued record, makes a last attempt to publish, and frees
+// Keep saves the state of a running call under the ID that its record will have,
+// and returns at once. The state must not be changed afterwards. It replaces any
+// earlier one within about 20 ms, and is ignored once the record has been saved.
+// An empty state forgets a call that will have no record.
+func (s *Store) Keep(id string, state []byte) {
+	if !s.queue.addState(id, state) {
+		s.metrics.statesDropped.Inc()
+	}
+}
+
+// Kept returns the committed state of each call that has no record, by ID.
+func (s *Store) Kept() (map[string][]byte, error) {
+	rows, err := s.db.Query(`SELECT id, state FROM kept`)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	states := map[string][]byte{}
+	for rows.Next() {
+		var id string
+		var state []byte
+		if err := rows.Scan(&id, &state); err != nil {
+			return nil, err
+		}
+		states[id] = state
+	}
+	return states, rows.Err()
+}
+
+// Event queues event, as JSON, for the Redis stream of events in callID's shard,
+// and returns at once. Events wait only in memory, and are dropped and counted if
+// too many do. Without Redis it does nothing.
+func (s *Store) Event(callID string, event any) {
+	if s.publisher != nil {
+		s.publisher.addEvent(callID, event)
+	}
+}
+
+// Backlog returns how many records wait for Redis, and whether the latest
+// attempt to reach it went well, which is false if there is no Redis.
+func (s *Store) Backlog() (records int64, reachable bool) {
+	return s.db.backlog.Load(), s.publisher != nil && s.publisher.healthy.Load()
+}
+
+// Close commits all that is queued, makes a last attempt to publish, and frees
 // the data folder. It gives up on a failing disk when ctx ends, and then says how
 // many records were lost. What Redis has not taken waits for the next Open.
 func (s *Store) Close(ctx context.Context) error {
-	s.mu.Lock()
-	if s.closed {
-		s.mu.Unlock()
+	if !s.queue.close() {
 		return errors.New("the store is already closed")
 	}
-	s.closed = true
-	close(s.queue)
-	s.mu.Unlock()
-
 	defer context.AfterFunc(ctx, s.stop)()
 	err := <-s.written
 	s.stop()
@@ -146,5 +171,17 @@ func sleep(ctx context.Context, d time.Duration) bool {
 		return false
 	case <-time.After(d):
 		return true
+	}
+}
+
+// signal wakes the one goroutine that waits on it. Signals that come while it is busy count as one.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
 	}
 }

@@ -7,17 +7,25 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/party"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
 const (
 	// maxBatch bounds one transaction or one Redis pipeline to some tens of milliseconds.
 	maxBatch = 256
+	// commitInterval is the least time from one commit to the next, unless a
+	// whole batch waits. Most of a commit's cost is the same for one record as for many.
+	commitInterval = 20 * time.Millisecond
 	// retryInterval is the pause after the disk or Redis fails. It is short
 	// enough that one bad record does not make the others a second late.
 	retryInterval = 500 * time.Millisecond
 )
+
+// batch is what one transaction writes.
+type batch struct {
+	rows   []row
+	states map[string][]byte // an empty state is removed
+}
 
 // row is a record that is ready to insert.
 type row struct {
@@ -25,81 +33,104 @@ type row struct {
 	json string
 }
 
-// write commits queued records until the queue is closed and empty. Records
-// that arrive during one commit share the next, and so one sync of the disk.
+// write commits what is queued until the queue is closed and empty.
 func (s *Store) write(ctx context.Context) error {
 	disk := outage{log: s.log, what: "writing records to disk"}
-	for first := range s.queue {
-		batch := s.gather(first)
-		for {
-			err := s.commit(batch)
-			disk.note(err)
-			if n := s.overflow.Swap(0); n > 0 {
-				s.log.Error("records were dropped because the queue for the disk was full", "records", n)
-			}
-			if err == nil {
-				break
-			}
-			s.metrics.errors.WithLabelValues(failedWrite).Inc()
-			if !sleep(ctx, retryInterval) {
-				lost := len(batch) + len(s.queue)
-				s.metrics.dropped.WithLabelValues(droppedShutdown).Add(float64(lost))
-				return fmt.Errorf("records lost because the disk would not take them: %d: %w", lost, err)
-			}
+	for open := true; open; {
+		<-s.queue.work
+		started := time.Now()
+		var b batch
+		if b, open = s.gather(); len(b.rows)+len(b.states) == 0 {
+			continue
+		}
+		if err := s.insist(ctx, b, &disk); err != nil {
+			lost := len(b.rows) + s.queue.length()
+			s.metrics.dropped.WithLabelValues(droppedShutdown).Add(float64(lost))
+			return fmt.Errorf("the disk would not take the last call states and %d records: %w", lost, err)
+		}
+		if open && s.queue.length() < maxBatch {
+			time.Sleep(commitInterval - time.Since(started))
 		}
 	}
 	return nil
 }
 
-// gather encodes first and the records that are already queued behind it.
-func (s *Store) gather(first *record.Call) []row {
-	var batch []row
-	for c := first; ; c = <-s.queue {
+// gather takes a batch from the queue and encodes it.
+func (s *Store) gather() (b batch, open bool) {
+	var calls []*record.Call
+	calls, b.states, open = s.queue.take(maxBatch)
+	for _, c := range calls {
+		b.states[c.ID] = nil
 		if data, err := json.Marshal(c); err == nil {
-			batch = append(batch, row{c, string(data)})
+			b.rows = append(b.rows, row{c, string(data)})
 		} else {
 			s.metrics.dropped.WithLabelValues(droppedInvalid).Inc()
 			s.log.Error("a record was dropped because it has no JSON form", "call_id", c.CallID, "error", err)
 		}
-		if len(batch) == maxBatch || len(s.queue) == 0 {
-			return batch
+	}
+	return b, open
+}
+
+// insist tries to commit a batch until that works or ctx ends.
+func (s *Store) insist(ctx context.Context, b batch, disk *outage) error {
+	for {
+		err := s.commit(b)
+		disk.note(err)
+		if n := s.queue.takeOverflow(); n > 0 {
+			s.log.Error("records were dropped because the queue for the disk was full", "records", n)
+		}
+		if err == nil {
+			return nil
+		}
+		s.metrics.errors.WithLabelValues(failedWrite).Inc()
+		if !sleep(ctx, retryInterval) {
+			return err
 		}
 	}
 }
 
-func (s *Store) commit(batch []row) error {
+func (s *Store) commit(b batch) error {
 	state := localOnly
 	if s.publisher != nil {
 		state = waiting
 	}
-	added, err := s.db.insert(batch, state)
+	added, err := s.db.insert(b, state)
 	if err != nil {
 		return err
 	}
 	s.metrics.saved.Add(float64(added))
-	if s.publisher != nil {
-		s.publisher.wake()
+	if s.publisher != nil && added > 0 {
+		s.publisher.work.raise()
 	}
 	return nil
 }
 
-// insert adds the rows whose IDs are new, and counts them.
-func (db *database) insert(batch []row, state delivery) (added int64, err error) {
+// prepareWrites compiles the statements of insert. They close with the database.
+func (db *database) prepareWrites() (err error) {
+	for stmt, text := range map[**sql.Stmt]string{
+		&db.addCall: `INSERT INTO calls (` + factColumns + `, id, delivery)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`,
+		&db.addRecord: `INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`,
+		&db.keepState: `INSERT INTO kept (id, state) SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM calls WHERE id = ?1)
+			ON CONFLICT (id) DO UPDATE SET state = excluded.state`,
+		&db.dropState: `DELETE FROM kept WHERE id = ?`,
+	} {
+		if *stmt, err = db.Prepare(text); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// insert writes a batch, and counts the records whose IDs were new.
+func (db *database) insert(b batch, state delivery) (added int64, err error) {
 	err = db.transact(func(tx *sql.Tx) error {
-		// Statements close with their transaction.
-		addCall, err := tx.Prepare(`INSERT INTO calls (id, delivery, started_ms, ended_ms, duration_ms,
-				call_id, callee_call_id, from_user, to_user, caller_trunk, callee_trunk,
-				end_reason, sip_status, mos_lq, mos_cq, verdict_cause)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`)
-		if err != nil {
+		if err := db.writeStates(tx, b.states); err != nil {
 			return err
 		}
-		addRecord, err := tx.Prepare(`INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`)
-		if err != nil {
-			return err
-		}
-		for _, r := range batch {
-			n, err := affected(addCall.Exec(columns(r.call, state)...))
+		addCall, addRecord := tx.Stmt(db.addCall), tx.Stmt(db.addRecord)
+		for _, r := range b.rows {
+			n, err := affected(addCall.Exec(append(factsOf(r.call).values(), r.call.ID, int64(state))...))
 			if err == nil && n > 0 {
 				_, err = addRecord.Exec(r.json)
 			}
@@ -116,29 +147,17 @@ func (db *database) insert(batch []row, state delivery) (added int64, err error)
 	return added, err
 }
 
-// columns returns a record's row of the calls table, in the order that insert names.
-func columns(c *record.Call, state delivery) []any {
-	var callerTrunk, calleeTrunk, calleeCallID, cause any
-	for _, leg := range c.Legs {
-		if leg.Role == record.Caller {
-			callerTrunk = leg.Trunk
+func (db *database) writeStates(tx *sql.Tx, states map[string][]byte) (err error) {
+	keep, drop := tx.Stmt(db.keepState), tx.Stmt(db.dropState)
+	for id, state := range states {
+		if len(state) > 0 {
+			_, err = keep.Exec(id, state)
 		} else {
-			calleeTrunk, calleeCallID = leg.Trunk, leg.CallID
+			_, err = drop.Exec(id)
+		}
+		if err != nil {
+			return err
 		}
 	}
-	if c.Verdict != nil {
-		cause = c.Verdict.Cause
-	}
-	return []any{
-		c.ID, state, c.StartedAt.UnixMilli(), c.EndedAt.UnixMilli(), c.DurationMS,
-		c.CallID, calleeCallID, party.User(c.From), party.User(c.To), callerTrunk, calleeTrunk,
-		c.End.Reason, c.End.SIPStatus, c.MOSLQ, c.MOSCQ, cause,
-	}
-}
-
-func affected(result sql.Result, err error) (int64, error) {
-	if err != nil {
-		return 0, err
-	}
-	return result.RowsAffected()
+	return nil
 }

@@ -1,0 +1,113 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"time"
+)
+
+// Republished counts what became of the records in a range.
+type Republished struct {
+	// Sent were missing from Redis, which now has them.
+	Sent int
+	// Present were in Redis already.
+	Present int
+	// Waiting are still in the outbox, and so left to the Store.
+	Waiting int
+	// Doubtful were not sent: they are too old for Redis to say whether it once had them.
+	Doubtful int
+}
+
+// Republish sends Redis those records of cfg.Dir, from calls that ended at or
+// after since and before until, that it lacks. It only reads the folder, so it
+// may run beside a Store, and it may be repeated.
+//
+// A record is never added while its key or its stream entry exists. One that has
+// outlived both may have been consumed long ago, and is sent only if force is set.
+// The counts are valid even with an error.
+func Republish(ctx context.Context, cfg Config, since, until time.Time, force bool) (done Republished, err error) {
+	q := Query{Since: since, Until: until}
+	if err := q.prepare(); err != nil {
+		return done, err
+	}
+	r, err := openRedis(cfg.Redis)
+	if err != nil {
+		return done, err
+	}
+	defer r.client.Close()
+	inStream, err := r.streamedIDs(ctx)
+	if err != nil {
+		return done, err
+	}
+	for after := int64(0); ; {
+		found, err := localSource{cfg.Dir}.candidates(ctx, q.conditions(), after)
+		if err != nil || len(found) == 0 {
+			return done, err
+		}
+		// A record is published after its call ends, so the key of a later one is still alive.
+		guarded := time.Now().Add(r.timeout - r.ttl).UnixMilli()
+		var batch []outgoing
+		for _, c := range found {
+			switch after = c.seq; {
+			case inStream[c.id]:
+				done.Present++
+			case c.delivery == waiting:
+				done.Waiting++
+			case c.endedMS <= guarded && !force:
+				done.Doubtful++
+			default:
+				batch = append(batch, c.outgoing)
+			}
+		}
+		taken, added, err := r.publish(ctx, batch)
+		done.Sent, done.Present = done.Sent+added, done.Present+len(taken)-added
+		if err != nil {
+			return done, fmt.Errorf("publishing to Redis at %s: %w", r.name, err)
+		}
+	}
+}
+
+// candidate is a record that may need publishing again.
+type candidate struct {
+	outgoing
+	delivery delivery
+	endedMS  int64
+}
+
+// candidates returns the next batch of matching records, oldest first.
+func (l localSource) candidates(ctx context.Context, c conditions, after int64) (found []candidate, err error) {
+	err = l.view(ctx, func(tx *sql.Tx) error {
+		rows, err := tx.QueryContext(ctx, `SELECT seq, id, caller_call_id, json, delivery, ended_ms
+			FROM calls NOT INDEXED CROSS JOIN records USING (seq) WHERE seq > :after AND `+c.onRow()+` ORDER BY seq LIMIT :limit`,
+			append(c.args, sql.Named("after", after), sql.Named("limit", maxBatch))...)
+		if err != nil {
+			return err
+		}
+		found, err = collect(rows, func(c *candidate) error {
+			return rows.Scan(&c.seq, &c.id, &c.callID, &c.json, &c.delivery, &c.endedMS)
+		})
+		return err
+	})
+	return found, err
+}
+
+// streamedIDs returns the ID of every record in the streams.
+func (r *redisStore) streamedIDs(ctx context.Context) (_ map[string]bool, err error) {
+	defer r.explain(&err)
+	ids := map[string]bool{}
+	for n := range r.shards {
+		for from, more := "-", true; more; {
+			messages, err := r.client.XRangeN(ctx, r.shard(n).streamKey(), from, "+", maxBatch).Result()
+			if err != nil {
+				return nil, err
+			}
+			for _, m := range messages {
+				id, _ := m.Values["id"].(string)
+				ids[id], from = true, "("+m.ID
+			}
+			more = len(messages) == maxBatch
+		}
+	}
+	return ids, nil
+}

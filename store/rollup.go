@@ -1,0 +1,131 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"time"
+)
+
+// rollupBatch bounds how long a commit can wait behind the adding up of records.
+const rollupBatch = 1024
+
+const totalsColumns = `calls, answered, scored, bad, violating, violations, duration_ms, mos_sum, mos_min`
+
+// totalsKey names a row of the totals table.
+type totalsKey struct {
+	periodMS, startMS int64
+	group
+}
+
+// rollUp adds new records to the totals table. Doing so now and then, rather
+// than with each commit, lets thousands of records share a few rows' writes.
+func (db *database) rollUp(ctx context.Context) error {
+	for n := rollupBatch; n == rollupBatch && ctx.Err() == nil; {
+		err := db.transact(func(tx *sql.Tx) error {
+			var last int64
+			sums := map[totalsKey]Totals{}
+			n = 0
+			err := eachUnsummed(context.WithoutCancel(ctx), tx, rollupBatch, func(seq int64, f *facts) {
+				n, last = n+1, seq
+				f.groups(func(g group, t Totals) {
+					for _, period := range periods {
+						ms := period.Milliseconds()
+						key := totalsKey{ms, f.endedMS - f.endedMS%ms, g}
+						sums[key] = sums[key].plus(t)
+					}
+				})
+			})
+			if err != nil || n == 0 {
+				return err
+			}
+			return addTotals(tx, sums, last)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func addTotals(tx *sql.Tx, sums map[totalsKey]Totals, last int64) error {
+	add, err := tx.Prepare(`INSERT INTO totals (period_ms, start_ms, kind, name, ` + totalsColumns + `)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
+		calls = calls + excluded.calls, answered = answered + excluded.answered, scored = scored + excluded.scored,
+		bad = bad + excluded.bad, violating = violating + excluded.violating, violations = violations + excluded.violations,
+		duration_ms = duration_ms + excluded.duration_ms, mos_sum = mos_sum + excluded.mos_sum,
+		mos_min = iif(scored = 0 OR excluded.scored > 0 AND excluded.mos_min < mos_min, excluded.mos_min, mos_min)`)
+	if err != nil {
+		return err
+	}
+	defer add.Close()
+	for k, t := range sums {
+		_, err := add.Exec(k.periodMS, k.startMS, k.kind, k.name,
+			t.Calls, t.Answered, t.Scored, t.Bad, t.Violating, t.Violations, t.DurationMS, t.mosSum, t.mosMin)
+		if err != nil {
+			return err
+		}
+	}
+	_, err = tx.Exec(`UPDATE summed SET seq = ?`, last)
+	return err
+}
+
+// eachUnsummed visits the calls that totals does not hold yet; a negative limit is none.
+func eachUnsummed(ctx context.Context, tx *sql.Tx, limit int, visit func(seq int64, f *facts)) error {
+	rows, err := tx.QueryContext(ctx, `SELECT seq, ended_ms, duration_ms, mos_lq, verdict_cause, verdict_leg,
+			caller_trunk, caller_violations, callee_trunk, callee_violations
+		FROM calls WHERE seq > (SELECT seq FROM summed) ORDER BY seq LIMIT ?`, limit)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var seq int64
+		var f facts
+		err := rows.Scan(&seq, &f.endedMS, &f.durationMS, &f.mos, &f.cause, &f.blamed,
+			&f.caller.trunk, &f.caller.violations, &f.callee.trunk, &f.callee.violations)
+		if err != nil {
+			return err
+		}
+		visit(seq, &f)
+	}
+	return rows.Err()
+}
+
+// pruneTotals removes the periods that ended before cutoff, or that no summary will use.
+func (db *database) pruneTotals(now, cutoff time.Time) error {
+	for _, period := range periods {
+		before := cutoff.Add(-period).UnixMilli()
+		if period < day {
+			before = max(before, now.Add(-keptPeriods*period).UnixMilli())
+		}
+		if _, err := db.Exec(`DELETE FROM totals WHERE period_ms = ? AND start_ms < ?`, period.Milliseconds(), before); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l localSource) sum(ctx context.Context, s *summer) error {
+	return l.view(ctx, func(tx *sql.Tx) error {
+		rows, err := tx.QueryContext(ctx, `SELECT start_ms, kind, name, `+totalsColumns+` FROM totals
+			WHERE period_ms = ? AND start_ms >= ? AND start_ms < ?`, s.Period.Milliseconds(), s.Since.UnixMilli(), s.Until.UnixMilli())
+		if err != nil {
+			return err
+		}
+		defer rows.Close()
+		var k totalsKey
+		var t Totals
+		for rows.Next() {
+			err := rows.Scan(&k.startMS, (*int64)(&k.kind), &k.name,
+				&t.Calls, &t.Answered, &t.Scored, &t.Bad, &t.Violating, &t.Violations, &t.DurationMS, &t.mosSum, &t.mosMin)
+			if err != nil {
+				return err
+			}
+			s.add(k.startMS, k.group, t)
+		}
+		if err := rows.Err(); err != nil {
+			return err
+		}
+		return eachUnsummed(ctx, tx, -1, func(_ int64, f *facts) { s.addCall(f) })
+	})
+}

@@ -1,0 +1,143 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+const (
+	// maxScan bounds the records that one request looks through, because Redis
+	// has no index and the reader may be a node that is carrying calls.
+	maxScan = 10_000
+	// scanBatch is how many entries are fetched at a time, over all shards.
+	scanBatch = 128
+	// clockAllowance is how far Redis's clock may be behind a node's. An entry's
+	// ID is the time of publishing, so a scan can stop that far before its range.
+	clockAllowance = 5 * time.Minute
+)
+
+// entryID is a place in a stream. A cursor lists one for each shard, and lies just before them.
+type entryID struct{ ms, n uint64 }
+
+func (id entryID) String() string { return fmt.Sprintf("%d-%d", id.ms, id.n) }
+
+func parseEntryID(text string) (id entryID, ok bool) {
+	ms, n, _ := strings.Cut(text, "-")
+	var errMS, errN error
+	id.ms, errMS = strconv.ParseUint(ms, 10, 64)
+	id.n, errN = strconv.ParseUint(n, 10, 64)
+	return id, errMS == nil && errN == nil && id != entryID{}
+}
+
+// after returns the place that follows an entry.
+func after(e redis.XMessage) entryID {
+	id, _ := parseEntryID(e.ID)
+	return entryID{id.ms, id.n + 1}
+}
+
+func (r *redisStore) parseCursor(cursor string) ([]entryID, error) {
+	if cursor == "" {
+		return slices.Repeat([]entryID{{ms: math.MaxInt64}}, r.shards), nil
+	}
+	var places []entryID
+	for text := range strings.SplitSeq(cursor, "_") {
+		id, ok := parseEntryID(text)
+		if !ok {
+			return nil, errBadCursor
+		}
+		places = append(places, id)
+	}
+	if len(places) != r.shards {
+		return nil, errBadCursor
+	}
+	return places, nil
+}
+
+func formatCursor(places []entryID) string {
+	texts := make([]string, len(places))
+	for n, id := range places {
+		texts[n] = id.String()
+	}
+	return strings.Join(texts, "_")
+}
+
+// entry is a record in a stream, decoded only as far as filters need.
+type entry struct {
+	id    entryID
+	json  string
+	facts *facts
+}
+
+func readEntry(m redis.XMessage) (entry, error) {
+	var head struct {
+		record.Call
+		Streams json.RawMessage `json:"streams"` // most of a record, and so left undecoded
+	}
+	id, _ := parseEntryID(m.ID)
+	text, _ := m.Values["record"].(string)
+	if err := json.Unmarshal([]byte(text), &head); err != nil {
+		return entry{}, fmt.Errorf("stream entry %s is not a record: %w", m.ID, err)
+	}
+	return entry{id, text, factsOf(&head.Call)}, nil
+}
+
+// keepIf adds the entry's record to the page if it matches.
+func (p *Page) keepIf(q *Query, e entry) error {
+	if !q.matches(e.facts) {
+		return nil
+	}
+	c, err := decode(e.json)
+	p.Calls = append(p.Calls, c)
+	return err
+}
+
+// scan visits the entries before places, each time the one whose call ended
+// last among the shards' next, and moves places past them. It reports whether
+// any are left when visit returns false or maxScan is reached.
+func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time, visit func(entry) (bool, error)) (more bool, err error) {
+	floor := strconv.FormatInt(max(since.Add(-clockAllowance).UnixMilli(), 0), 10)
+	fetched, done := make([][]entry, r.shards), make([]bool, r.shards)
+	for seen, wanted := 0, true; ; seen++ {
+		latest := -1
+		for n := range fetched {
+			if len(fetched[n]) == 0 && !done[n] {
+				if fetched[n], err = r.entriesBefore(ctx, n, places[n], floor); err != nil {
+					return false, err
+				}
+				done[n] = len(fetched[n]) == 0
+			}
+			if !done[n] && (latest < 0 || fetched[n][0].facts.endedMS > fetched[latest][0].facts.endedMS) {
+				latest = n
+			}
+		}
+		if latest < 0 || !wanted || seen == maxScan {
+			return latest >= 0, nil
+		}
+		e := fetched[latest][0]
+		places[latest], fetched[latest] = e.id, fetched[latest][1:]
+		if wanted, err = visit(e); err != nil {
+			return false, err
+		}
+	}
+}
+
+func (r *redisStore) entriesBefore(ctx context.Context, n int, place entryID, floor string) ([]entry, error) {
+	messages, err := r.client.XRevRangeN(ctx, r.shard(n).streamKey(), "("+place.String(), floor, r.batchPerShard()).Result()
+	entries := make([]entry, len(messages))
+	for i := 0; i < len(messages) && err == nil; i++ {
+		entries[i], err = readEntry(messages[i])
+	}
+	return entries, err
+}
+
+func (r *redisStore) batchPerShard() int64 { return int64(scanBatch/r.shards + 1) }
