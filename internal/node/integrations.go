@@ -69,6 +69,7 @@ func (n *Node) startIntegrations(cfg *config.Config, save func(*record.Call)) (_
 
 // announce also logs an alarm, for a node that has no Redis.
 func (n *Node) announce(e threshold.Event) {
+	n.store.Event(e.CallID, e)
 	n.log.Info("threshold alarm", "state", e.State, "call_id", e.CallID, "trunk", e.Trunk, "metric", e.Metric)
 }
 
