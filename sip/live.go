@@ -15,7 +15,7 @@ func (s *Server) Count() int { return int(s.routing().quota.used.Load()) }
 // first, with a zero End. Each is made as it is asked for. keep, unless nil,
 // chooses the calls by the names of their trunks.
 //
-// Live and End wait for a call's other work, so no callback of Config may use them.
+// Live, Find and End wait for a call's other work, so no callback of Config may use them.
 func (s *Server) Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call] {
 	return func(yield func(*record.Call) bool) {
 		calls := slices.DeleteFunc(s.calls.all(), func(c *call) bool {
@@ -44,16 +44,22 @@ func (c *call) snapshot() *record.Call {
 	return rec
 }
 
+// Find returns what Live would for the call whose record has that ID, or nil.
+func (s *Server) Find(id string) (rec *record.Call) {
+	if c := s.calls.withID(id); c != nil {
+		c.run(func() { rec = c.snapshot() })
+	}
+	return rec
+}
+
 // End ends the call whose record has that ID, for the reason [record.Operator],
 // and reports whether it was in progress. OnRecord has the record when it returns.
 func (s *Server) End(id string) (ended bool) {
-	for _, c := range s.calls.all() {
-		if id != "" && c.recordID() == id {
-			c.run(func() {
-				ended = !c.ended.Load()
-				c.abort(endedByOperator)
-			})
-		}
+	if c := s.calls.withID(id); c != nil {
+		c.run(func() {
+			ended = !c.ended.Load()
+			c.abort(endedByOperator)
+		})
 	}
 	return ended
 }

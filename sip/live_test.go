@@ -31,9 +31,11 @@ func TestLiveCallsCanBeSeenAndEnded(t *testing.T) {
 		equal(t, "the answered call's streams", len(live[1].Streams), 2)
 		equal(t, "calls of no trunk", len(slices.Collect(r.server.Live(func(_, _ string) bool { return false }))), 0)
 
+		equal(t, "the call found by its ID", r.server.Find(live[1].ID).CallID, a.callID)
 		equal(t, "ending a call", r.server.End(live[1].ID), true)
 		equal(t, "its record", r.ended("operator by sbc, 200").ID, live[1].ID)
 		equal(t, "ending it again", r.server.End(live[1].ID), false)
+		equal(t, "finding it then", r.server.Find(live[1].ID), nil)
 		bothGetBye(a, b, "operator")
 		equal(t, "calls left", len(slices.Collect(r.server.Live(nil))), 1)
 

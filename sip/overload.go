@@ -31,6 +31,8 @@ const (
 	surge = 8 * maxWaiting
 	// relief is how long none must be late for overload to be over.
 	relief = time.Second
+	// leastAdmitted leaves each trunk a share even while a backlog lets almost nothing in.
+	leastAdmitted = maxWaiting
 	// halfLife is how soon a trunk's past attempts cease to count against it.
 	halfLife = time.Second
 )
@@ -67,7 +69,7 @@ func (l *load) admits(trunk string, waited time.Duration, now time.Time) bool {
 	l.forget(now)
 	l.attempts[trunk]++
 	late := waited > maxWait || l.waiting.Load() > maxWaiting
-	if l.sheds(late, now) && l.attempts[trunk]*len(l.attempts) > l.admitted {
+	if l.sheds(late, now) && l.attempts[trunk]*len(l.attempts) > max(l.admitted, leastAdmitted) {
 		return false
 	}
 	l.admitted++

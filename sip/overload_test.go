@@ -54,9 +54,11 @@ func TestOnlyTheExcessIsShed(t *testing.T) {
 
 func TestSurgeIsShedAtOnce(t *testing.T) {
 	l, now := newLoad(), time.Now()
-	for l.admits("busy", 0, now) && l.waiting.Add(1) <= surge {
+	for l.waiting.Load() <= surge && l.admits("busy", 0, now) {
+		l.waiting.Add(1)
 	}
 	equal(t, "calls let in", l.waiting.Load(), surge)
+	equal(t, "sparing a quiet trunk when nothing has been let in", l.admits("quiet", 0, now.Add(time.Minute)), true)
 }
 
 // flooder is a trunk that sends many calls to a peer that answers none.
@@ -120,13 +122,13 @@ func TestShortOfProcessorTime(t *testing.T) {
 }
 
 func shortOfProcessorTime(r *rig, transport Transport) {
-	// One processor, which reading needs too, spends 10 ms on each call that is let in.
+	// One processor, which reading needs too, spends 5 ms on each call that is let in.
 	var processor sync.Mutex
 	r.config.Trace = func(t Trace) {
 		processor.Lock()
 		defer processor.Unlock()
 		if strings.HasPrefix(string(t.Data), "SIP/2.0 100") {
-			time.Sleep(10 * time.Millisecond)
+			time.Sleep(5 * time.Millisecond)
 		}
 	}
 	r.useTransports(transport, UDP)
@@ -134,7 +136,7 @@ func shortOfProcessorTime(r *rig, transport Transport) {
 	r.use(r.newPeer(), r.east)
 	f, a, b := r.withFlooder(source)
 	connect(a, b)
-	f.run(3)
+	f.run(6)
 	r.awaitMetric("xrsbc_sip_refusals_total", "overload")
 	b.reoffer(a, "INVITE", b.sdp(), a.sdp())
 	r.finish(a, b)

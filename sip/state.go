@@ -104,7 +104,7 @@ func (s *savedCall) answered() bool { return s.Status != 0 }
 func (s *savedCall) whole() bool {
 	for _, side := range s.Sides {
 		d := side.Dialog
-		if (d != nil) != s.answered() || d != nil && !(d.Flow.Local.IsValid() && d.Flow.Remote.IsValid()) {
+		if (d != nil) != s.answered() || d != nil && (!d.Flow.Local.IsValid() || !d.Flow.Remote.IsValid()) {
 			return false
 		}
 	}

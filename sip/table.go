@@ -120,6 +120,16 @@ func (t *callTable) findAnswered(callID string, tags [2]string) (*call, side) {
 	return nil, caller
 }
 
+// withID returns the call whose record has that ID, or nil. Only operators ask, so it needs no index.
+func (t *callTable) withID(id string) *call {
+	for _, c := range t.all() {
+		if id != "" && c.recordID() == id {
+			return c
+		}
+	}
+	return nil
+}
+
 func (t *callTable) empty() bool {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
