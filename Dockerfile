@@ -1,0 +1,16 @@
+# docs/deployment.md says how to run the image.
+
+FROM golang:1.26 AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+RUN CGO_ENABLED=0 go build -trimpath -o /xrsbc ./cmd/xrsbc && mkdir /data
+
+FROM gcr.io/distroless/static-debian12:nonroot
+COPY --from=build /xrsbc /usr/bin/xrsbc
+COPY --from=build --chown=nonroot:nonroot /data /var/lib/xrsbc
+COPY packaging/xrsbc.yaml /etc/xrsbc/
+VOLUME /var/lib/xrsbc
+ENTRYPOINT ["/usr/bin/xrsbc"]
+CMD ["serve", "--config", "/etc/xrsbc/xrsbc.yaml"]
