@@ -101,20 +101,21 @@ func TestSIPpCallsLeaveNothingBehind(t *testing.T) {
 	common := []string{"-m", strconv.Itoa(manyCalls), "-default_behaviors", "all,-abortunexp", "-buff_size", "1000000"}
 	// It drops a tenth of what it sends and receives, and retries for as long as RFC 3261 does.
 	lossy := []string{"-lost", "10", "-max_retrans", "10", "-max_invite_retrans", "10", "-max_non_invite_retrans", "10"}
+	// Few calls are set up at once (-l), or a starved SBC would rightly shed some as overload.
 	for name, test := range map[string]struct {
 		transport      string
 		caller, callee []string
 	}{
-		"UDP":       {"udp", []string{"-sn", "uac"}, nil},
-		"TCP":       {"tcp", []string{"-sn", "uac"}, nil},
-		"lossy UDP": {"udp", append([]string{"-sf", scenario(t, "uac-lossy.xml")}, lossy...), lossy},
+		"UDP":       {"udp", []string{"-sn", "uac", "-l", "4"}, nil},
+		"TCP":       {"tcp", []string{"-sn", "uac", "-l", "4"}, nil},
+		"lossy UDP": {"udp", append([]string{"-sf", scenario(t, "uac-lossy.xml"), "-l", "20"}, lossy...), lossy},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			callee, addr := sippCallee(t, test.transport, slices.Concat(common, test.callee, []string{"-sn", "uas"})...)
 			s := serveRoute(t, loopback, route{transport: test.transport, callee: addr})
 			before := s.usage()
-			sippCaller(t, test.transport, s, slices.Concat(common, test.caller, []string{"-r", "100", "-l", "50"})...).succeed()
+			sippCaller(t, test.transport, s, slices.Concat(common, test.caller, []string{"-r", "100"})...).succeed()
 			callee.succeed()
 			s.checkManyCalls(before)
 		})

@@ -21,7 +21,6 @@ const (
 	talkTime = 7 * time.Second
 	// roundTimeout turns a call that hangs into an error.
 	roundTimeout = talkTime + 30*time.Second
-	stopTimeout  = 2 * time.Second
 )
 
 // settings takes the caller's address, the callee's, and the one for HTTP. The
@@ -119,9 +118,7 @@ func (b *bench) start(serveHTTP bool) (err error) {
 func (b *bench) close() error {
 	var errs []error
 	if b.sbc != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
-		defer cancel()
-		errs = append(errs, b.sbc.Shutdown(ctx))
+		errs = append(errs, b.sbc.Shutdown(context.Background()))
 	}
 	for _, agent := range []*phone.Agent{b.caller, b.callee} {
 		if agent != nil {

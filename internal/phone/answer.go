@@ -3,6 +3,7 @@ package phone
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net/netip"
 
@@ -27,6 +28,9 @@ func (a *Agent) ring(invite *sip.Request, from netip.AddrPort) {
 // Answer aims media at the offer of a call from [Agent.Accept], answers with
 // it, and returns once the caller has acknowledged that.
 func (c *Call) Answer(ctx context.Context, media *Media) error {
+	if c.decided.Swap(true) {
+		return errors.New("the call is no longer ringing")
+	}
 	if err := media.SetRemote(c.RemoteSDP); err != nil {
 		c.refuse(sip.StatusNotAcceptableHere, "Not Acceptable Here")
 		return err
@@ -37,6 +41,19 @@ func (c *Call) Answer(ctx context.Context, media *Media) error {
 		return fmt.Errorf("waiting for ACK: %w", err)
 	}
 	return nil
+}
+
+// answerAgain accepts a re-INVITE with the media that the call has.
+func (c *Call) answerAgain(invite *sip.Request) {
+	c.mu.Lock()
+	media := c.media
+	c.mu.Unlock()
+	response := sip.NewResponseFromRequest(invite, sip.StatusNotAcceptableHere, "Not Acceptable Here", nil)
+	if media != nil && media.SetRemote(invite.Body()) == nil {
+		response = sip.NewResponseFromRequest(invite, sip.StatusOK, "OK", nil)
+		c.describe(response, media)
+	}
+	c.agent.send(response, c.peer)
 }
 
 func (c *Call) refuse(status int, reason string) {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -26,6 +27,8 @@ type Call struct {
 	ended     chan struct{}
 	confirm   func()
 	end       func()
+	// decided is set once the callee has chosen its final response.
+	decided atomic.Bool
 
 	mu       sync.Mutex
 	local    sip.FromHeader
@@ -33,6 +36,7 @@ type Call struct {
 	target   sip.Uri
 	routes   []string
 	sequence uint32
+	media    *Media
 	// repeat is sent again when the peer repeats its INVITE or its response to ours.
 	repeat sip.Message
 	// awaited is the response that the request in progress is waiting for.
@@ -106,8 +110,11 @@ func (c *Call) request(method sip.RequestMethod) *sip.Request {
 	return request
 }
 
-// describe adds what an INVITE and its 200 both carry.
+// describe adds what an INVITE and its 200 both carry, and makes media the call's.
 func (c *Call) describe(message sip.Message, media *Media) {
+	c.mu.Lock()
+	c.media = media
+	c.mu.Unlock()
 	message.AppendHeader(&sip.ContactHeader{Address: c.agent.uri("phone")})
 	message.AppendHeader(sip.NewHeader("User-Agent", "xrsbc-phone"))
 	message.AppendHeader(new(sip.ContentTypeHeader("application/sdp")))
@@ -170,12 +177,19 @@ func (c *Call) onRequest(request *sip.Request) {
 		c.agent.send(sip.NewResponseFromRequest(request, sip.StatusOK, "OK", nil), c.peer)
 		c.confirm() // the ACK may have been lost
 		c.end()
+	case request.IsCancel() && c.invite != nil:
+		c.agent.send(sip.NewResponseFromRequest(request, sip.StatusOK, "OK", nil), c.peer)
+		if !c.decided.Swap(true) {
+			c.refuse(sip.StatusRequestTerminated, "Request Terminated")
+		}
 	case request.IsInvite() && !request.To().Params.Has("tag"):
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.repeat != nil {
 			c.agent.send(c.repeat, c.peer)
 		}
+	case request.IsInvite():
+		c.answerAgain(request)
 	default:
 		c.agent.send(sip.NewResponseFromRequest(request, sip.StatusNotImplemented, "Not Implemented", nil), c.peer)
 	}

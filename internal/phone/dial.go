@@ -19,12 +19,7 @@ func (a *Agent) Dial(ctx context.Context, peer netip.AddrPort, number string, me
 	c.target = uriAt(number, peer)
 	c.remote = sip.ToHeader{Address: c.target}
 
-	invite := c.request(sip.INVITE)
-	c.describe(invite, media)
-	response, err := c.transact(ctx, invite)
-	if response != nil {
-		c.acknowledge(invite, response)
-	}
+	response, err := c.sendInvite(ctx, media)
 	if err != nil {
 		c.end()
 		return nil, err
@@ -36,10 +31,30 @@ func (a *Agent) Dial(ctx context.Context, peer netip.AddrPort, number string, me
 	return c, nil
 }
 
+// Reinvite offers media in place of the call's, and aims it at the answer.
+func (c *Call) Reinvite(ctx context.Context, media *Media) error {
+	response, err := c.sendInvite(ctx, media)
+	if err != nil {
+		return err
+	}
+	return media.SetRemote(response.Body())
+}
+
+func (c *Call) sendInvite(ctx context.Context, media *Media) (*sip.Response, error) {
+	invite := c.request(sip.INVITE)
+	c.describe(invite, media)
+	response, err := c.transact(ctx, invite)
+	if response != nil {
+		c.acknowledge(invite, response)
+	}
+	return response, err
+}
+
 func (c *Call) acknowledge(invite *sip.Request, response *sip.Response) {
 	c.mu.Lock()
+	first := !c.remote.Params.Has("tag")
 	c.remote = *response.To()
-	if contact := response.Contact(); contact != nil && response.IsSuccess() {
+	if contact := response.Contact(); contact != nil && response.IsSuccess() && first {
 		c.target, c.routes = contact.Address, recordRoutes(response)
 		slices.Reverse(c.routes)
 	}

@@ -25,7 +25,7 @@ func TestRandomLossHasTheAskedRateAndRunLength(t *testing.T) {
 			}
 			previous = arrived
 		}
-		if rate, run := lost/packets, lost/runs; math.Abs(rate-test.loss) > 0.01 || math.Abs(run-test.wantRun) > 0.15 {
+		if rate, run := lost/packets, lost/runs; math.Abs(rate-test.loss) > 0.01 || math.Abs(run-test.wantRun) > 0.1*test.wantRun {
 			t.Errorf("%+v: lost %.3f in runs of %.2f", test, rate, run)
 		}
 	}
