@@ -109,8 +109,9 @@ func (r *redisStore) end(ctx context.Context) (_ string, err error) {
 		if err != nil {
 			return "", err
 		}
-		if places[n] = (entryID{n: 1}); len(last) > 0 {
-			places[n] = after(last[0])
+		if places[n] = streamStart; len(last) > 0 {
+			id, _ := parseEntryID(last[0].ID)
+			places[n] = id.next()
 		}
 	}
 	return formatCursor(places), nil
@@ -135,7 +136,7 @@ func (r *redisStore) newer(ctx context.Context, q Query) (page Page, err error) 
 			if err != nil {
 				return Page{}, err
 			}
-			places[n] = after(m)
+			places[n] = e.id.next()
 		}
 	}
 	slices.SortStableFunc(page.Calls, func(a, b *record.Call) int { return a.EndedAt.Compare(b.EndedAt) })

@@ -39,11 +39,10 @@ func parseEntryID(text string) (id entryID, ok bool) {
 	return id, errMS == nil && errN == nil && id != entryID{}
 }
 
-// after returns the place that follows an entry.
-func after(e redis.XMessage) entryID {
-	id, _ := parseEntryID(e.ID)
-	return entryID{id.ms, id.n + 1}
-}
+// streamStart is the lowest ID that an entry can have.
+var streamStart = entryID{n: 1}
+
+func (id entryID) next() entryID { return entryID{id.ms, id.n + 1} }
 
 func (r *redisStore) parseCursor(cursor string) ([]entryID, error) {
 	if cursor == "" {
@@ -114,7 +113,10 @@ func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time
 				if fetched[n], err = r.entriesBefore(ctx, n, places[n], floor); err != nil {
 					return false, err
 				}
-				done[n] = len(fetched[n]) == 0
+				// Even a shard that adds nothing to this page must add no later arrival to the next.
+				if done[n], places[n] = len(fetched[n]) == 0, streamStart; !done[n] {
+					places[n] = fetched[n][0].id.next()
+				}
 			}
 			if !done[n] && (latest < 0 || fetched[n][0].facts.endedMS > fetched[latest][0].facts.endedMS) {
 				latest = n

@@ -96,7 +96,7 @@ func (b *bench) readRecord(ctx context.Context, callID string) (*record.Call, er
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
-		for call, err := range store.ReadLocal(ctx, b.dataDir, store.Query{ID: callID}) {
+		for call, err := range store.OpenLocal(b.dataDir).All(ctx, store.Query{CallID: callID}) {
 			return call, err
 		}
 	}

@@ -2,8 +2,11 @@ package report
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -45,6 +48,10 @@ func summaryRows(c *record.Call) grid {
 	}
 	g.add("Started", started)
 	g.add("Outcome", outcome(c))
+	for _, gap := range c.MeasurementGaps {
+		g.add("Not measured", fmt.Sprintf("%s from %s UTC, around a restart; not counted as loss",
+			span(gap.To.Sub(gap.From)), gap.From.UTC().Format(time.TimeOnly)))
+	}
 	g.add("MOS", fmt.Sprintf("%s listening, %s conversational", score(c.MOSLQ), score(c.MOSCQ)))
 	switch {
 	case c.Verdict != nil:
@@ -58,6 +65,13 @@ func summaryRows(c *record.Call) grid {
 	return g
 }
 
+// endings has the reasons for which naming a party would mislead.
+var endings = map[record.Reason]string{
+	record.Recovered: "could not be resumed after a restart",
+	record.Operator:  "ended by an operator",
+	record.Fault:     "ended by a fault in the SBC",
+}
+
 func outcome(c *record.Call) string {
 	s := "not answered"
 	switch {
@@ -68,6 +82,9 @@ func outcome(c *record.Call) string {
 		s += fmt.Sprintf(" (SIP %d)", *c.End.SIPStatus)
 	case c.End.Reason == record.CaptureEnd:
 		s = "no answer seen"
+	}
+	if words, ok := endings[c.End.Reason]; ok {
+		return fmt.Sprintf("%s; %s (%s)", s, words, c.End.Reason)
 	}
 	if c.End.By == nil {
 		return fmt.Sprintf("%s; its end was not seen (%s)", s, c.End.Reason)
@@ -98,6 +115,9 @@ func legRows(leg record.Leg) grid {
 	}
 	for _, m := range leg.Media {
 		g.add("Media", mediaPath(m))
+		if m.Encryption != nil {
+			g.add("Encryption", *m.Encryption)
+		}
 	}
 	if rtt := leg.RTTMS; rtt != nil {
 		g.add("Round trip", fmt.Sprintf("%.1f ms (%.1f to %.1f)", rtt.Mean, rtt.Min, rtt.Max))
@@ -119,7 +139,24 @@ func legRows(leg record.Leg) grid {
 		g.add("XR violation", fmt.Sprintf("%s in %s broke the %s rule ×%d, %s",
 			v.Token, strings.ToUpper(v.In), v.Rule, v.Count, action))
 	}
+	addClaims(&g, "Says it received", leg.Report["local"])
+	addClaims(&g, "Says it sent", leg.Report["remote"])
 	return g
+}
+
+// addClaims lists half of a peer's RFC 6035 report, a few values to a line.
+func addClaims(g *grid, label string, claims map[string]any) {
+	const perLine = 3
+	var items []string
+	for _, name := range slices.Sorted(maps.Keys(claims)) {
+		if value, err := json.Marshal(claims[name]); err == nil && string(value) != "null" {
+			items = append(items, name+" "+string(value))
+		}
+	}
+	for line := range slices.Chunk(items, perLine) {
+		g.add(label, list(line))
+		label = ""
+	}
 }
 
 // mediaPath gives the SDP's address only where packets did not come from it.

@@ -27,8 +27,10 @@ func (g *grid) add(cells ...string) {
 }
 
 // writeTo pads all but the last cell of each row, so a long last cell widens no column.
-func (g *grid) writeTo(b *strings.Builder, indent string) {
-	widths := map[int]int{}
+func (g *grid) writeTo(b *strings.Builder, indent string) { g.writeWidening(b, indent, map[int]int{}) }
+
+// writeWidening starts from the given widths of columns, and leaves there those that it used.
+func (g *grid) writeWidening(b *strings.Builder, indent string, widths map[int]int) {
 	for _, row := range *g {
 		for i, cell := range row[:len(row)-1] {
 			widths[i] = max(widths[i], columns(cell))

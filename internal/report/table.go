@@ -14,29 +14,62 @@ import (
 // maxPartyRunes fits any E.164 number and keeps one odd name from widening the table.
 const maxPartyRunes = 24
 
+func tableHeading() []string {
+	return []string{"ID", "ENDED (UTC)", "FROM", "TO", "DURATION", "END", "MOS-LQ", "VERDICT"}
+}
+
 // Table writes a heading and one line for each call.
 func Table(w io.Writer, calls []*record.Call) error {
 	var g grid
-	g.add("ID", "ENDED (UTC)", "FROM", "TO", "DURATION", "END", "MOS-LQ", "VERDICT")
+	g.add(tableHeading()...)
 	for _, c := range calls {
-		duration, mos := absent, absent
-		if c.DurationMS != nil {
-			duration = span(time.Duration(*c.DurationMS) * time.Millisecond)
-		}
-		if c.AnsweredAt != nil || c.MOSLQ != nil {
-			mos = score(c.MOSLQ)
-		}
-		end := string(c.End.Reason)
-		if c.AnsweredAt == nil && c.End.SIPStatus != nil {
-			end += fmt.Sprintf(" %d", *c.End.SIPStatus)
-		}
-		g.add(c.ID, c.EndedAt.UTC().Format(time.DateTime), shortParty(c.From), shortParty(c.To),
-			duration, end, mos, shortVerdict(c))
+		g.add(tableRow(c)...)
 	}
 	var b strings.Builder
 	g.writeTo(&b, "")
 	_, err := io.WriteString(w, b.String())
 	return err
+}
+
+// RunningTable is a Table whose calls are not all known at the start.
+type RunningTable struct {
+	w       io.Writer
+	widths  map[int]int
+	started bool
+}
+
+// NewRunningTable returns a table whose columns suit telephone numbers, and widen if they must.
+func NewRunningTable(w io.Writer) *RunningTable {
+	return &RunningTable{w: w, widths: map[int]int{2: len("+441632960001"), 3: len("+441632960001"), 5: len("media_timeout"), 6: len(unknown)}}
+}
+
+// Write adds a line, after the heading if it is the first.
+func (t *RunningTable) Write(c *record.Call) error {
+	var g grid
+	if !t.started {
+		g.add(tableHeading()...)
+	}
+	g.add(tableRow(c)...)
+	t.started = true
+	var b strings.Builder
+	g.writeWidening(&b, "", t.widths)
+	_, err := io.WriteString(t.w, b.String())
+	return err
+}
+
+func tableRow(c *record.Call) []string {
+	duration, mos := absent, absent
+	if c.DurationMS != nil {
+		duration = span(time.Duration(*c.DurationMS) * time.Millisecond)
+	}
+	if c.AnsweredAt != nil || c.MOSLQ != nil {
+		mos = score(c.MOSLQ)
+	}
+	end := string(c.End.Reason)
+	if c.AnsweredAt == nil && c.End.SIPStatus != nil {
+		end += fmt.Sprintf(" %d", *c.End.SIPStatus)
+	}
+	return []string{c.ID, c.EndedAt.UTC().Format(time.DateTime), shortParty(c.From), shortParty(c.To), duration, end, mos, shortVerdict(c)}
 }
 
 func shortParty(address string) string {

@@ -1,4 +1,4 @@
-// Package report renders call records for a terminal.
+// Package report renders call records for a terminal or a spreadsheet.
 //
 // Much of a record is text that a peer chose. Nothing written here lets such
 // text move the cursor, change the terminal's state or reorder a line.

@@ -1,0 +1,114 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/xrsbc/xrsbc/internal/party"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// byteOrderMark makes Excel read the file as UTF-8.
+const byteOrderMark = "\uFEFF"
+
+// cell is one value of a row, under its column's name.
+type cell struct{ column, value string }
+
+// CSVHeading starts a file of rows in RFC 4180's form.
+func CSVHeading(w io.Writer) error {
+	return writeRow(w, byteOrderMark, new(record.Call), func(c cell) string { return c.column })
+}
+
+// CSV writes one call's row. What is unknown is empty, and no cell can be read as a formula.
+func CSV(w io.Writer, c *record.Call) error {
+	return writeRow(w, "", c, func(c cell) string { return c.value })
+}
+
+func writeRow(w io.Writer, prefix string, c *record.Call, part func(cell) string) error {
+	var parts []string
+	for _, cell := range cells(c) {
+		parts = append(parts, part(cell))
+	}
+	_, err := io.WriteString(w, prefix+strings.Join(parts, ",")+"\r\n")
+	return err
+}
+
+func cells(c *record.Call) []cell {
+	var verdict record.Verdict
+	if c.Verdict != nil {
+		verdict = *c.Verdict
+	} else if c.MOSLQ != nil {
+		verdict.Cause = "good"
+	}
+	trunks, violations := map[record.Role]string{}, 0
+	for _, leg := range c.Legs {
+		trunks[leg.Role] = leg.Trunk
+		for _, v := range leg.XR.Violations {
+			violations += v.Count
+		}
+	}
+	return []cell{
+		{"id", quoted(c.ID)},
+		{"node", quoted(c.Node)},
+		{"call_id", quoted(c.CallID)},
+		{"from", quoted(party.User(c.From))},
+		{"to", quoted(party.User(c.To))},
+		{"caller_trunk", quoted(trunks[record.Caller])},
+		{"callee_trunk", quoted(trunks[record.Callee])},
+		{"started_at", instant(&c.StartedAt)},
+		{"answered_at", instant(c.AnsweredAt)},
+		{"ended_at", instant(&c.EndedAt)},
+		{"duration_ms", orEmpty(c.DurationMS)},
+		{"end_reason", quoted(string(c.End.Reason))},
+		{"end_by", quoted(orEmpty(c.End.By))},
+		{"sip_status", orEmpty(c.End.SIPStatus)},
+		{"mos_lq", orEmpty(c.MOSLQ)},
+		{"mos_cq", orEmpty(c.MOSCQ)},
+		{"verdict", quoted(string(verdict.Cause))},
+		{"verdict_leg", quoted(string(verdict.Leg))},
+		{"verdict_direction", quoted(orEmpty(verdict.Direction))},
+		{"violations", fmt.Sprint(violations)},
+	}
+}
+
+// quoted makes a cell of text. Unless it starts with a letter or is plainly no
+// number, it gets an apostrophe, which keeps =cmd from running and keeps +4420
+// and 020 from losing their first character.
+//
+// A spreadsheet that splits at semicolons, as in much of Europe, ignores quotes
+// that start mid-cell, so what follows a semicolon is guarded as well.
+func quoted(text string) string {
+	if text == "" {
+		return ""
+	}
+	pieces := strings.Split(Text(text), ";")
+	for i, piece := range pieces {
+		if !plainText(piece) {
+			pieces[i] = "'" + piece
+		}
+	}
+	return `"` + strings.ReplaceAll(strings.Join(pieces, ";"), `"`, `""`) + `"`
+}
+
+func plainText(s string) bool {
+	first, _ := utf8.DecodeRuneInString(s)
+	return unicode.IsLetter(first) || unicode.IsDigit(first) && strings.Trim(s, "0123456789+-.,:/ eE") != ""
+}
+
+func instant(t *time.Time) string {
+	if t == nil {
+		return ""
+	}
+	return t.UTC().Format("2006-01-02T15:04:05.000Z")
+}
+
+func orEmpty[T any](v *T) string {
+	if v == nil {
+		return ""
+	}
+	return fmt.Sprint(*v)
+}
