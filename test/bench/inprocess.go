@@ -1,0 +1,104 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"path"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
+
+// simulate returns a run that weighs the part of a call that learns as time passes: its
+// measurement. It is of the source tree, whatever binary the other measures are given.
+func simulate(seconds int) func(context.Context, *trial) (sample, error) {
+	return func(ctx context.Context, _ *trial) (sample, error) {
+		const calls = 50 // enough to drown what else the heap does
+		var cfg quality.Config
+		kept := make([]*quality.Call, calls)
+		before := liveHeap()
+		for i := range kept {
+			kept[i] = quality.NewCall(&cfg)
+			if err := simulateLine(ctx, kept[i].AddLine(), seconds); err != nil {
+				return nil, err
+			}
+		}
+		after := liveHeap()
+		runtime.KeepAlive(kept)
+		return sample{meterMemory: (after - before) / 1000 / calls}, nil
+	}
+}
+
+// simulateLine loses and delays a few packets, so that there is something to remember.
+func simulateLine(ctx context.Context, line *quality.Line, seconds int) error {
+	phones := newPhones(1)
+	var media [2]*sdpxr.Media
+	for side, p := range phones {
+		body, err := sdpxr.Parse([]byte(p.describe()))
+		if err != nil {
+			return err
+		}
+		media[side] = &body.Media[0]
+	}
+	now := time.Now()
+	line.Describe(now, media)
+	var o meter.Observation
+	for round := range seconds * packetsASec {
+		now = now.Add(packetTime)
+		for _, side := range packet.Sides {
+			p := phones[side]
+			if round%97 != 96 {
+				o = meter.Observation{
+					At: now.Add(time.Duration(round%7) * time.Millisecond), SSRC: p.ssrc(),
+					Sequence: uint16(p.sequence(round)), Timestamp: p.timestamp(round), Size: payloadSize, TTL: 64,
+				}
+				line.RTP(side, &o)
+				p.peer.heard = round
+			}
+			if p.reports(round) {
+				report, err := p.report(round, now)
+				if err != nil {
+					return err
+				}
+				line.RTCP(side, now, report)
+				line.Measurements(side, now, true)
+				p.peer.hearReport(report, now)
+			}
+		}
+	}
+	return ctx.Err()
+}
+
+func liveHeap() float64 {
+	runtime.GC()
+	runtime.GC() // A sync.Pool lets go only at the second.
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
+
+// testAllocations runs the tests that count allocations along an RTP packet's path.
+// From outside, they cannot be told from those of RTCP.
+func testAllocations(ctx context.Context, _ *trial) (sample, error) {
+	s := sample{failingTests: 0}
+	for pkg, test := range map[string]string{
+		"mediarelay/internal/forward": "TestNamespaces/./4-4/allocatesNothing", // with each forwarder
+		"internal/quality":            "TestRTPAllocatesNothing",
+	} {
+		out, err := goTool(ctx, "test", "-count=1", "-vet=off", "-v", "-run", test, module+"/"+pkg)
+		switch {
+		case strings.Contains(out, "--- FAIL"):
+			s[failingTests]++
+		case err != nil || strings.Contains(out, "--- SKIP") || !strings.Contains(out, path.Base(test)+" ("):
+			return nil, fmt.Errorf("%s in %s did not run:\n%s", test, pkg, out)
+		}
+	}
+	return s, nil
+}

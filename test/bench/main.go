@@ -1,0 +1,129 @@
+//go:build linux
+
+// Command bench runs xrsbc beside rtpengine, Kamailio and tshark on the same
+// load, in alternating runs, and holds the results against the project's targets.
+//
+// It needs root and two idle CPUs. Its traffic stays in network namespaces of its own.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+	"time"
+)
+
+// runSlack is the time that a run may take on top of its load, to start, set up and stop.
+const runSlack = 10 * time.Minute
+
+type options struct {
+	runs, seconds, calls, rate, megabytes int
+	relayCPU, loadCPU, rtpengineThreads   int
+	tick                                  time.Duration
+	binary, profile                       string
+}
+
+func (o options) window() time.Duration { return time.Duration(o.seconds) * time.Second }
+
+func main() {
+	var o options
+	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
+	flag.IntVar(&o.seconds, "seconds", 10, "measured seconds of each run")
+	flag.IntVar(&o.calls, "calls", 0, "calls at once, in place of each measure's own number")
+	flag.IntVar(&o.rate, "rate", 400, "calls a second, for setup")
+	flag.IntVar(&o.megabytes, "megabytes", 1000, "size of the capture, for analyze")
+	flag.IntVar(&o.relayCPU, "relay-cpu", 1, "the CPU of what is measured")
+	flag.IntVar(&o.loadCPU, "load-cpu", 0, "the CPU of the load, SIPp and Redis")
+	flag.IntVar(&o.rtpengineThreads, "rtpengine-threads", 1, "rtpengine's workers; use the number that suits it best")
+	flag.DurationVar(&o.tick, "tick", 250*time.Microsecond, "how often the packets that are due are sent; longer bursts cost a relay less")
+	flag.StringVar(&o.binary, "binary", "", "measure this `FILE` instead of building xrsbc")
+	flag.StringVar(&o.profile, "profile", "", "write perf's profile of each run of xrsbc to `FOLDER`; this adds to its cost")
+	flag.Usage = usage
+	flag.Parse()
+
+	chosen, err := choose(measures(o), flag.Args())
+	if min(o.runs, o.seconds, o.rate, o.megabytes, o.rtpengineThreads) < 1 || o.tick <= 0 || o.calls < 0 || o.calls > maxCalls {
+		err = fmt.Errorf("numbers must be positive, and -calls at most %d", maxCalls)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(2)
+	}
+	if err := run(o, chosen); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func usage() {
+	fmt.Fprintln(os.Stderr, "Usage: go run ./test/bench [flags] [measure...]\n\nMeasures, all by default:")
+	for _, m := range measures(options{rate: 400, megabytes: 1000}) {
+		fmt.Fprintf(os.Stderr, "  %-12s %s\n", m.name, m.title)
+	}
+	fmt.Fprintln(os.Stderr, "\nFlags:")
+	flag.PrintDefaults()
+}
+
+func choose(all []measure, names []string) ([]measure, error) {
+	if len(names) == 0 {
+		return all, nil
+	}
+	var chosen []measure
+	for _, name := range names {
+		i := slices.IndexFunc(all, func(m measure) bool { return m.name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no measure %q; -h lists them, and flags go first", name)
+		}
+		chosen = append(chosen, all[i])
+	}
+	return chosen, nil
+}
+
+// run goes on after a measure that fails. A missed target is a result, and no error.
+func run(o options, chosen []measure) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	defer stop()
+	l := &lab{options: o}
+	defer l.close()
+	if err := l.open(ctx); err != nil {
+		return err
+	}
+	l.describe(ctx, os.Stdout)
+	var errs []error
+	for _, m := range chosen {
+		r, err := l.alternate(ctx, m)
+		if ctx.Err() != nil {
+			return errors.New("interrupted")
+		}
+		if err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", m.name, err))
+			continue
+		}
+		r.print(os.Stdout, m)
+	}
+	return errors.Join(errs...)
+}
+
+// alternate gives each contender one run in turn, so that a slow spell of the machine falls on all.
+func (l *lab) alternate(ctx context.Context, m measure) (results, error) {
+	r := results{}
+	for i := range l.runs {
+		for _, c := range m.contenders {
+			fmt.Fprintf(os.Stderr, "%s: %s, run %d of %d\n", m.name, c.name, i+1, l.runs)
+			ctx, cancel := context.WithTimeout(ctx, l.window()+runSlack)
+			t := &trial{lab: l, name: fmt.Sprintf("%s-%s-%d", m.name, c.name, i+1)}
+			s, err := t.run(ctx, c)
+			cancel()
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", c.name, err)
+			}
+			r[c.name] = append(r[c.name], s)
+		}
+	}
+	return r, nil
+}

@@ -1,0 +1,159 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"regexp"
+	"time"
+
+	"github.com/pion/rtcp"
+)
+
+const (
+	packetTime   = 20 * time.Millisecond
+	packetsASec  = int(time.Second / packetTime)
+	payloadSize  = 160 // and so many ticks of the RTP clock
+	rtpHeader    = 12
+	reportPeriod = 5 * packetsASec // in packets; RFC 3550 §6.2
+	firstPort    = 10000
+	// maxCalls is what a relay's 20,000 ports can hold.
+	maxCalls = 5000
+	// xrAttribute asks for xrsbc's default blocks.
+	xrAttribute = "a=rtcp-xr:voip-metrics rcvr-rtt=all"
+)
+
+// sound is µ-law noise at about the level of speech. Every payload is a piece of it.
+var sound = func() []byte {
+	random := rand.New(rand.NewPCG(1, 2))
+	b := make([]byte, 1<<14)
+	for i := range b {
+		b[i] = byte(random.Uint32()) | 0x20
+	}
+	return b
+}()
+
+// A phone sends one G.711 stream. What it sends follows from its index and the
+// packet's number, the round, so the receiver can check every byte.
+type phone struct {
+	index int
+	peer  *phone
+	addr  netip.AddrPort // of its RTP; RTCP has the next port
+	relay netip.AddrPort // where it sends
+	keys  *keys          // nil for plain RTP
+
+	// What it has heard, for its reports.
+	heard      int // the peer's latest round
+	lastSR     uint32
+	lastSRTime time.Time
+}
+
+// newPhones returns the callers and then their callees.
+func newPhones(calls int) []*phone {
+	phones := make([]*phone, 2*calls)
+	for i := range calls {
+		port := uint16(firstPort + 2*i)
+		caller := &phone{index: i, addr: netip.AddrPortFrom(callerIP, port)}
+		caller.peer = &phone{index: calls + i, addr: netip.AddrPortFrom(calleeIP, port), peer: caller}
+		phones[i], phones[calls+i] = caller, caller.peer
+	}
+	return phones
+}
+
+func (p *phone) describe() string {
+	profile, crypto := "RTP/AVP", ""
+	if p.keys != nil {
+		profile, crypto = "RTP/SAVP", p.keys.attribute()
+	}
+	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio %[2]d %[3]s 0\r\n"+
+		"a=rtpmap:0 PCMU/8000\r\na=ptime:20\r\na=sendrecv\r\n%[4]s\r\n%[5]s", p.addr.Addr(), p.addr.Port(), profile, xrAttribute, crypto)
+}
+
+var audioLine = regexp.MustCompile(`m=audio (\d+) `)
+
+// learn reads the SDP that the relay has for this phone.
+func (p *phone) learn(sdp string) (err error) {
+	match := audioLine.FindStringSubmatch(sdp)
+	if match == nil {
+		return fmt.Errorf("the relay's SDP has no audio:\n%s", sdp)
+	}
+	if p.relay, err = netip.ParseAddrPort(relayIP.String() + ":" + match[1]); err != nil || p.keys == nil {
+		return err
+	}
+	return p.keys.learn(sdp, p.peer.keys)
+}
+
+func (p *phone) ssrc() uint32 { return uint32(p.index+1) * 0x9e3779b1 }
+
+// sequence has its cycles in the upper half. Streams start far apart, so a few wrap.
+func (p *phone) sequence(round int) uint32 { return p.ssrc()>>16 + uint32(round) }
+
+func (p *phone) timestamp(round int) uint32 { return ^p.ssrc() + uint32(round)*payloadSize }
+
+func (p *phone) appendRTP(b []byte, round int) []byte {
+	b = append(b, 0x80, 0)
+	b = binary.BigEndian.AppendUint16(b, uint16(p.sequence(round)))
+	b = binary.BigEndian.AppendUint32(b, p.timestamp(round))
+	b = binary.BigEndian.AppendUint32(b, p.ssrc())
+	return append(b, sound[(p.index*37+round*payloadSize)%(len(sound)-payloadSize):][:payloadSize]...)
+}
+
+// recognise returns the round of a packet, if it is exactly one of this phone's.
+func (p *phone) recognise(packet []byte) (round int, ok bool) {
+	if len(packet) < rtpHeader {
+		return 0, false
+	}
+	round = int((binary.BigEndian.Uint32(packet[4:]) - p.timestamp(0)) / payloadSize)
+	var want [rtpHeader + payloadSize]byte
+	return round, bytes.Equal(packet, p.appendRTP(want[:0], round))
+}
+
+// reports says whether RTCP follows a round's packet. The phones take turns.
+func (p *phone) reports(round int) bool { return (round+p.index)%reportPeriod == reportPeriod-1 }
+
+// report returns a compound packet as from a phone that has agreed to XR.
+func (p *phone) report(round int, now time.Time) ([]byte, error) {
+	const ntpEpoch = 2208988800
+	ntp := uint64(now.Unix()+ntpEpoch)<<32 | uint64(now.Nanosecond())<<32/1e9
+	reception := rtcp.ReceptionReport{SSRC: p.peer.ssrc(), LastSequenceNumber: p.peer.sequence(p.heard), Jitter: 8}
+	if p.lastSR != 0 {
+		reception.LastSenderReport, reception.Delay = p.lastSR, uint32(now.Sub(p.lastSRTime).Seconds()*(1<<16))
+	}
+	return rtcp.Marshal([]rtcp.Packet{
+		&rtcp.SenderReport{
+			SSRC: p.ssrc(), NTPTime: ntp, RTPTime: p.timestamp(round),
+			PacketCount: uint32(round + 1), OctetCount: uint32(round+1) * payloadSize, Reports: []rtcp.ReceptionReport{reception},
+		},
+		rtcp.NewCNAMESourceDescription(p.ssrc(), p.addr.String()),
+		&rtcp.ExtendedReport{SenderSSRC: p.ssrc(), Reports: []rtcp.ReportBlock{
+			&rtcp.ReceiverReferenceTimeReportBlock{NTPTimestamp: ntp},
+			&rtcp.VoIPMetricsReportBlock{
+				SSRC: p.peer.ssrc(), EndSystemDelay: 60, SignalLevel: 127, NoiseLevel: 127, RERL: 127, Gmin: 16,
+				RFactor: 93, ExtRFactor: 127, MOSLQ: 44, MOSCQ: 44, JBNominal: 40, JBMaximum: 80, JBAbsMax: 200,
+			},
+		}},
+	})
+}
+
+// hearReport notes the peer's SR, and counts the XR packets that are not the peer's own.
+func (p *phone) hearReport(compound []byte, at time.Time) (injected int, ok bool) {
+	for len(compound) >= 4 {
+		size := 4 + 4*int(binary.BigEndian.Uint16(compound[2:]))
+		if size > len(compound) {
+			return injected, false
+		}
+		kind, fromPeer := rtcp.PacketType(compound[1]), size >= 8 && binary.BigEndian.Uint32(compound[4:]) == p.peer.ssrc()
+		switch {
+		case kind == rtcp.TypeSenderReport && fromPeer && size >= 16:
+			p.lastSR, p.lastSRTime = binary.BigEndian.Uint32(compound[10:]), at
+		case kind == rtcp.TypeExtendedReport && !fromPeer:
+			injected++
+		}
+		compound = compound[size:]
+	}
+	return injected, len(compound) == 0
+}

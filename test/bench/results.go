@@ -1,0 +1,119 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"text/tabwriter"
+)
+
+const (
+	// Past maxLost per cent, the work of dropping packets would be booked to those delivered.
+	maxLost = 0.1
+	// Below minOffered per cent, the relay was not given the load that the title says.
+	minOffered = 99
+	// Past maxBackground per cent, other work would pass for a contender's.
+	maxBackground = 5
+)
+
+// results holds each contender's samples, in the order of their runs.
+type results map[string][]sample
+
+// series is one figure over the runs.
+type series []float64
+
+func (r results) series(contender string, f figure) (s series) {
+	for _, run := range r[contender] {
+		if value, ok := run[f]; ok {
+			s = append(s, value)
+		}
+	}
+	return s
+}
+
+func (s series) median() float64 {
+	sorted := slices.Sorted(slices.Values(s))
+	return (sorted[len(s)/2] + sorted[(len(s)-1)/2]) / 2
+}
+
+func (s series) String() string {
+	if len(s) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s (%s to %s)", number(s.median()), number(slices.Min(s)), number(slices.Max(s)))
+}
+
+func number(value float64) string {
+	if value >= 100 {
+		return fmt.Sprintf("%.0f", value)
+	}
+	return fmt.Sprintf("%.3g", value)
+}
+
+// judge takes ratios run by run. The median must meet a limit, but every run must meet a limit of zero.
+func (r results) judge(t target) (values series, verdict string) {
+	values = r.series(t.of, t.figure)
+	for i, other := range r.series(t.against, t.figure) {
+		values[i] /= other
+	}
+	for _, run := range slices.Concat(r[t.of], r[t.against]) {
+		if flaw := run.flaw(t.figure); flaw != "" {
+			return values, "not judged, as " + flaw
+		}
+	}
+	deciding := values.median()
+	if t.limit == 0 {
+		deciding = slices.Max(values)
+	}
+	if deciding <= t.limit {
+		return values, "met"
+	}
+	return values, "MISSED"
+}
+
+// flaw says why a run's figure cannot be trusted, if it cannot.
+func (s sample) flaw(f figure) string {
+	sent, loaded := s[offered]
+	switch {
+	case f == callMemory || f == meterMemory || f == peakMemory || f == failingTests:
+		return "" // These do not depend on timing.
+	case s[background] > maxBackground:
+		return "the machine was busy"
+	case loaded && sent < minOffered:
+		return "the load fell behind"
+	case f == packetCost && s[lost] > maxLost:
+		return "a relay lost packets; try fewer -calls"
+	}
+	return ""
+}
+
+func (r results) print(w io.Writer, m measure) {
+	fmt.Fprintf(w, "\n== %s: %s\n", m.name, m.title)
+	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
+	fmt.Fprint(table, "median (least to most)")
+	for _, c := range m.contenders {
+		fmt.Fprint(table, "\t", c.name)
+	}
+	fmt.Fprintln(table)
+	for _, f := range figures {
+		row, found := string(f), false
+		for _, c := range m.contenders {
+			s := r.series(c.name, f)
+			row, found = row+"\t"+s.String(), found || len(s) > 0
+		}
+		if found {
+			fmt.Fprintln(table, row)
+		}
+	}
+	table.Flush()
+	for _, t := range m.targets {
+		values, verdict := r.judge(t)
+		subject := t.of
+		if t.against != "" {
+			subject += " / " + t.against
+		}
+		fmt.Fprintf(w, "Target: %s: %s is %v, limit %s: %s\n", t.figure, subject, values, number(t.limit), verdict)
+	}
+}

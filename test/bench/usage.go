@@ -1,0 +1,90 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// userTick is the unit of /proc/stat.
+const userTick = 10 * time.Millisecond
+
+// cpuTime is how long each CPU was busy during a stretch of time.
+type cpuTime struct{ wall, relay, load time.Duration }
+
+func (c cpuTime) percent(busy time.Duration) float64 { return 100 * busy.Seconds() / c.wall.Seconds() }
+
+// watchCPUs returns a function that tells what the CPUs have done since. Busy is all
+// that is not idle: the kernel times idleness exactly, but only samples the rest.
+func (l *lab) watchCPUs() (func() (cpuTime, error), error) {
+	read := func() (relay, load time.Duration, err error) {
+		stat, err := os.ReadFile("/proc/stat")
+		relay, relayErr := idleTime(string(stat), l.relayCPU)
+		load, loadErr := idleTime(string(stat), l.loadCPU)
+		return relay, load, errors.Join(err, relayErr, loadErr)
+	}
+	relayBefore, loadBefore, err := read()
+	start := time.Now()
+	return func() (cpuTime, error) {
+		relay, load, err := read()
+		wall := time.Since(start)
+		return cpuTime{wall, max(0, wall-(relay-relayBefore)), max(0, wall-(load-loadBefore))}, err
+	}, err
+}
+
+// otherWork returns how busy the busier CPU is in a second of rest, in per cent.
+func (l *lab) otherWork(ctx context.Context) (float64, error) {
+	since, err := l.watchCPUs()
+	if err := errors.Join(err, sleep(ctx, time.Second)); err != nil {
+		return 0, err
+	}
+	cpu, err := since()
+	return cpu.percent(max(cpu.relay, cpu.load)), err
+}
+
+// idleTime counts waiting for a disk as idle; see proc_stat(5).
+func idleTime(stat string, cpu int) (time.Duration, error) {
+	_, row, _ := strings.Cut(stat, fmt.Sprintf("\ncpu%d ", cpu))
+	var other, idle, waiting int64
+	if _, err := fmt.Sscan(row, &other, &other, &other, &idle, &waiting); err != nil {
+		return 0, fmt.Errorf("reading CPU %d in /proc/stat: %w", cpu, err)
+	}
+	return time.Duration(idle+waiting) * userTick, nil
+}
+
+// memory returns the bytes of a line of the process's status: VmRSS now, or VmHWM at its peak.
+func (p *process) memory(field string) (float64, error) {
+	kibibytes, err := procValue(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid), field)
+	return kibibytes * 1024, err
+}
+
+// bpfMemory returns the bytes of the process's eBPF maps, which its status leaves out.
+func (p *process) bpfMemory() (total float64) {
+	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fdinfo/*", p.cmd.Process.Pid)) // The pattern is valid.
+	for _, file := range files {
+		if size, err := procValue(file, "memlock"); err == nil {
+			total += size
+		}
+	}
+	return total
+}
+
+func procValue(file, field string) (float64, error) {
+	text, err := os.ReadFile(file)
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(text), "\n"+field+":")
+	words := strings.Fields(rest)
+	if len(words) == 0 {
+		return 0, fmt.Errorf("%s has no %s", file, field)
+	}
+	return strconv.ParseFloat(words[0], 64)
+}

@@ -1,0 +1,123 @@
+//go:build linux
+
+package main
+
+import (
+	"encoding/binary"
+	"errors"
+	"net"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// batchSize is small because a batch shares one sending time, which adds to the delay measured.
+	batchSize = 32
+	// The ring holds a third of a second of 2,000 calls, in slots that fit any report.
+	slotSize, ringSlots, ringBlock = 1 << 10, 1 << 16, 1 << 20
+	// sendBuffer is never reached, so a slow relay loses packets and does not slow the load.
+	sendBuffer = 1 << 29
+)
+
+// A wire is a packet socket, which stands in for thousands of UDP sockets; see packet(7).
+type wire struct {
+	fd   int
+	ring []byte
+	next int // the slot to read
+
+	queued   int
+	frames   [batchSize][slotSize]byte
+	vectors  [batchSize]unix.Iovec
+	messages [batchSize]struct {
+		header unix.Msghdr
+		sent   uint32
+	}
+}
+
+// openWire must be called inside the load's namespace.
+func openWire() (*wire, error) {
+	device, err := net.InterfaceByName("eth0")
+	if err != nil {
+		return nil, err
+	}
+	w := new(wire)
+	if w.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
+		return nil, err
+	}
+	err = errors.Join(
+		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBuffer),
+		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), // for the whole kernel, so alike for each relay
+		unix.SetsockoptInt(w.fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
+		unix.SetsockoptInt(w.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
+		unix.SetsockoptTpacketReq(w.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq{
+			Block_size: ringBlock, Block_nr: ringSlots * slotSize / ringBlock, Frame_size: slotSize, Frame_nr: ringSlots,
+		}),
+		unix.Bind(w.fd, &unix.SockaddrLinklayer{Ifindex: device.Index, Protocol: binary.NativeEndian.Uint16([]byte{0x08, 0x00})}),
+	)
+	if err == nil {
+		w.ring, err = unix.Mmap(w.fd, 0, ringSlots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	}
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(w.fd))
+	}
+	for i := range batchSize {
+		w.vectors[i].Base = &w.frames[i][0]
+		w.messages[i].header.Iov, w.messages[i].header.Iovlen = &w.vectors[i], 1
+	}
+	return w, nil
+}
+
+func (w *wire) close() error { return errors.Join(unix.Munmap(w.ring), unix.Close(w.fd)) }
+
+func (w *wire) room() int { return batchSize - w.queued }
+
+// queue copies a frame for flush. There must be room.
+func (w *wire) queue(frame []byte) {
+	w.vectors[w.queued].SetLen(copy(w.frames[w.queued][:], frame))
+	w.queued++
+}
+
+func (w *wire) flush() error {
+	for done := 0; done < w.queued; {
+		n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(w.fd), uintptr(unsafe.Pointer(&w.messages[done])), uintptr(w.queued-done), 0, 0, 0)
+		switch errno {
+		case 0:
+			done += int(n)
+		case unix.ENOBUFS:
+			done++ // The relay's queue is full, and the packet is lost.
+		case unix.EINTR:
+		default:
+			return errno
+		}
+	}
+	w.queued = 0
+	return nil
+}
+
+// receive hands over each frame that has come for a phone, with the kernel's time of arrival.
+func (w *wire) receive(handle func(frame []byte, at time.Time, checksummed bool)) {
+	for ; ; w.next = (w.next + 1) % ringSlots {
+		slot := w.ring[w.next*slotSize:][:slotSize]
+		header := (*unix.Tpacket2Hdr)(unsafe.Pointer(&slot[0]))
+		status := atomic.LoadUint32(&header.Status)
+		if status&unix.TP_STATUS_USER == 0 {
+			return
+		}
+		if frame := slot[header.Mac:][:header.Snaplen]; [6]byte(frame) == [6]byte(gatewayMAC) {
+			handle(frame, time.Unix(int64(header.Sec), int64(header.Nsec)), status&unix.TP_STATUS_CSUMNOTREADY == 0)
+		}
+		atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)
+	}
+}
+
+// overflow returns an error if the ring dropped frames, for which no relay may be blamed.
+func (w *wire) overflow() error {
+	stats, err := unix.GetsockoptTpacketStats(w.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	if err == nil && stats.Drops > 0 {
+		return errors.New("the load could not read packets as fast as they came")
+	}
+	return err
+}
