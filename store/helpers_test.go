@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"iter"
 	"log/slog"
 	"strings"
 	"sync"
@@ -95,9 +96,28 @@ func save(s *Store, from, to int) (ids []string) {
 	return ids
 }
 
-func all(tb testing.TB, records Records) (calls []*record.Call) {
+type records = iter.Seq2[*record.Call, error]
+
+func readAll(tb testing.TB, dir string) records { return OpenLocal(dir).All(tb.Context(), Query{}) }
+
+func redisReader(tb testing.TB, cfg RedisConfig) *Reader {
 	tb.Helper()
-	for c, err := range records {
+	r, err := OpenRedis(cfg)
+	must(tb, err)
+	tb.Cleanup(func() { r.Close() })
+	return r
+}
+
+func must(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+func all(tb testing.TB, read records) (calls []*record.Call) {
+	tb.Helper()
+	for c, err := range read {
 		if err != nil {
 			tb.Fatal(err)
 		}
@@ -107,16 +127,16 @@ func all(tb testing.TB, records Records) (calls []*record.Call) {
 }
 
 // oldestFirst returns the IDs of records, in the reverse of the order that they are read in.
-func oldestFirst(tb testing.TB, records Records) (ids []string) {
+func oldestFirst(tb testing.TB, read records) (ids []string) {
 	tb.Helper()
-	for _, c := range all(tb, records) {
+	for _, c := range all(tb, read) {
 		ids = append([]string{c.ID}, ids...)
 	}
 	return ids
 }
 
-func firstError(records Records) error {
-	for _, err := range records {
+func firstError(read records) error {
+	for _, err := range read {
 		if err != nil {
 			return err
 		}

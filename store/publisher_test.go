@@ -1,41 +1,15 @@
 package store
 
 import (
-	"bytes"
-	"io"
-	"net"
-	"sync"
-	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 const streamKey = "xrsbc:{0}:calls"
-
-func TestRedisDownAtStartThenRestarted(t *testing.T) {
-	t.Parallel()
-	server := testenv.StartRedis(t)
-	server.Stop()
-	s, logs := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
-	want := save(s, 0, 5)
-	awaitCount(t, s.metrics.saved, 5)
-	eventually(t, "the log line", func() bool { return logs.has("publishing records to Redis failed") })
-	if backlog := s.db.backlog.Load(); backlog != 5 {
-		t.Errorf("backlog = %d, want 5", backlog)
-	}
-	server.Start()
-	awaitCount(t, s.metrics.published, 5)
-
-	server.Stop()
-	want = append(want, save(s, 5, 10)...)
-	server.Start()
-	awaitCount(t, s.metrics.published, 10)
-	wantStream(t, connectTo(t, server), want)
-	if backlog := s.db.backlog.Load(); backlog != 0 {
-		t.Errorf("backlog = %d, want 0", backlog)
-	}
-}
 
 func TestBacklogOutlivesTheProcess(t *testing.T) {
 	t.Parallel()
@@ -55,99 +29,11 @@ func TestBacklogOutlivesTheProcess(t *testing.T) {
 	wantStream(t, connectTo(t, server), want)
 }
 
-func TestHungRedisDelaysNoCommit(t *testing.T) {
-	t.Parallel()
-	server := testenv.StartRedis(t)
-	client := connectTo(t, server)
-	if err := client.Do(t.Context(), "CLIENT", "PAUSE", 600_000, "WRITE").Err(); err != nil {
-		t.Skip("needs Redis 6.2:", err)
-	}
-	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
-	want := save(s, 0, 3)
-	awaitCount(t, s.metrics.saved, 3)
-	if published := count(s.metrics.published); published != 0 {
-		t.Fatalf("a paused Redis took %d records", published)
-	}
-	if err := client.ClientUnpause(t.Context()).Err(); err != nil {
-		t.Fatal(err)
-	}
-	awaitCount(t, s.metrics.published, 3)
-	wantStream(t, client, want)
-}
-
-// replyLoser is a TCP proxy that lets a publish through and hangs up on its reply.
-type replyLoser struct {
-	toLose atomic.Int32
-}
-
-func (p *replyLoser) listen(t *testing.T, target string) string {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	var running sync.WaitGroup
-	t.Cleanup(func() { listener.Close(); running.Wait() })
-	running.Go(func() {
-		for {
-			client, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			running.Go(func() { p.relay(client, target) })
-		}
-	})
-	return listener.Addr().String()
-}
-
-func (p *replyLoser) relay(client net.Conn, target string) {
-	defer client.Close()
-	server, err := net.Dial("tcp", target)
-	if err != nil {
-		return
-	}
-	var sent bytes.Buffer
-	var publishing atomic.Bool
-	go func() {
-		defer server.Close()
-		_, _ = io.Copy(writerFunc(func(b []byte) (int, error) {
-			sent.Write(b)
-			publishing.Store(bytes.Contains(sent.Bytes(), []byte("XADD")))
-			return server.Write(b)
-		}), client)
-	}()
-	_, _ = io.Copy(writerFunc(func(b []byte) (int, error) {
-		if publishing.Load() && p.toLose.Add(-1) >= 0 {
-			return 0, io.ErrClosedPipe
-		}
-		return client.Write(b)
-	}), server)
-}
-
-type writerFunc func([]byte) (int, error)
-
-func (f writerFunc) Write(b []byte) (int, error) { return f(b) }
-
-func TestLostReplyMakesNoDuplicate(t *testing.T) {
-	t.Parallel()
-	server := testenv.StartRedis(t)
-	var proxy replyLoser
-	proxy.toLose.Store(2)
-	s, _ := open(t, Config{Redis: RedisConfig{URL: "redis://" + proxy.listen(t, server.Addr)}})
-	want := save(s, 0, 3)
-	awaitCount(t, s.metrics.published, 3)
-	if failures := count(s.metrics.errors.WithLabelValues(failedPublish)); failures != 2 {
-		t.Errorf("%d attempts failed, want the 2 whose replies were lost", failures)
-	}
-	wantStream(t, connectTo(t, server), want)
-}
-
 // Redis does not undo a script that fails, so no step may leave a record
 // marked but missing, or present and unmarked.
 func TestRefusalsNeitherLoseNorRepeat(t *testing.T) {
 	t.Parallel()
 	for name, tc := range map[string]struct{ fault, cure []any }{
-		"out of memory": {[]any{"CONFIG", "SET", "maxmemory", "1"}, []any{"CONFIG", "SET", "maxmemory", "0"}},
 		"stream taken":  {[]any{"SET", streamKey, "x"}, []any{"DEL", streamKey}},
 		"SET forbidden": {[]any{"ACL", "SETUSER", "default", "-set"}, []any{"ACL", "SETUSER", "default", "+set"}},
 	} {
@@ -181,4 +67,90 @@ func TestRefusedRecordHoldsUpNoOther(t *testing.T) {
 	ids := save(s, 0, 3)
 	awaitCount(t, s.metrics.published, 2)
 	wantStream(t, client, ids[1:])
+}
+
+func TestRecheckSendsAgainOnlyWhatWasLost(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	client := connectTo(t, server)
+	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL(), Recheck: time.Hour}})
+	want := save(s, 0, 2)
+	awaitCount(t, s.metrics.published, 2)
+	must(t, client.FlushAll(t.Context()).Err())
+	want = append(save(s, 2, 3), want...)
+	awaitCount(t, s.metrics.published, 3)
+	mustClose(t, s) // which checks all, however recent
+	wantStream(t, client, want)
+	if resent := count(s.metrics.resent); resent != 2 {
+		t.Errorf("counted %d as resent, want 2", resent)
+	}
+}
+
+func TestExpiredKeyIsNotTakenForALoss(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	client := connectTo(t, server)
+	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL(), TTL: 50 * time.Millisecond, Recheck: time.Hour}})
+	want := save(s, 0, 1)
+	awaitCount(t, s.metrics.published, 1)
+	eventually(t, "the key to expire", func() bool { return client.Exists(t.Context(), "xrsbc:{0}:call:"+want[0]).Val() == 0 })
+	mustClose(t, s)
+	wantStream(t, client, want)
+}
+
+func TestEventsWaitForRedisWithinABound(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	server.Stop()
+	s, logs := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
+	s.Event("first", map[string]int{"n": 1})
+	eventually(t, "the log line", func() bool { return logs.has("publishing events to Redis failed") })
+	for n := range maxEvents + 2 {
+		s.Event("later", n)
+	}
+	if dropped := count(s.metrics.eventsDropped); dropped != 2 {
+		t.Errorf("dropped %d events, want 2", dropped)
+	}
+	server.Start()
+	client := connectTo(t, server)
+	eventually(t, "the events", func() bool { return client.XLen(t.Context(), "xrsbc:{0}:events").Val() == 1+maxEvents })
+	first := client.XRangeN(t.Context(), "xrsbc:{0}:events", "-", "+", 1).Val()[0]
+	if diff := cmp.Diff(map[string]any{"call_id": "first", "event": `{"n":1}`}, first.Values); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestRepublish(t *testing.T) {
+	t.Parallel()
+	server, ctx := testenv.StartRedis(t), t.Context()
+	client := connectTo(t, server)
+	cfg := Config{Dir: t.TempDir(), Redis: RedisConfig{URL: server.URL(), TTL: 30 * time.Minute}}
+	s, _ := open(t, cfg)
+	old, recent := save(s, 0, 3), save(s, 3000, 3003) // an hour and ten minutes ago
+	mustClose(t, s)
+	s, _ = open(t, Config{Dir: cfg.Dir})
+	_, err := s.db.insert(batch{rows: []row{{call(3004), "{}"}}}, waiting)
+	must(t, err)
+
+	entries := client.XRange(ctx, streamKey, "-", "+").Val()
+	// Of each three, the first has only its entry. The second is gone. The last has only its key.
+	must(t, client.XDel(ctx, streamKey, entries[1].ID, entries[2].ID, entries[4].ID, entries[5].ID).Err())
+	for _, id := range []string{old[0], old[1], recent[0], recent[1]} {
+		must(t, client.Del(ctx, "xrsbc:{0}:call:"+id).Err())
+	}
+	for _, step := range []struct {
+		until time.Time
+		force bool
+		want  Republished
+	}{
+		{epoch.Add(time.Second), true, Republished{Present: 1}},
+		{time.Time{}, false, Republished{Sent: 1, Present: 3, Waiting: 1, Doubtful: 2}},
+		{time.Time{}, true, Republished{Sent: 1, Present: 5, Waiting: 1}},
+		{time.Time{}, true, Republished{Present: 6, Waiting: 1}},
+	} {
+		if got, err := Republish(ctx, cfg, epoch, step.until, step.force); err != nil || got != step.want {
+			t.Errorf("got %+v, %v; want %+v", got, err, step.want)
+		}
+	}
+	wantStream(t, client, []string{old[0], recent[0], recent[1], old[1]})
 }

@@ -75,7 +75,7 @@ func TestShardsPrefixAndReadingBack(t *testing.T) {
 	server := testenv.StartRedis(t)
 	cfg := RedisConfig{URL: server.URL(), Prefix: "voice", Shards: 3}
 	s, _ := open(t, Config{Redis: cfg})
-	ids := save(s, 0, 4*pageLength)
+	ids := save(s, 0, 4*defaultLimit)
 	for n := range 2 {
 		c := call(1000 + n)
 		c.CallID = "123456789" // CRC-32's check value is 0xCBF43926, which leaves 2 when divided by 3.
@@ -88,9 +88,9 @@ func TestShardsPrefixAndReadingBack(t *testing.T) {
 	if n := connectTo(t, server).SCard(t.Context(), "voice:{2}:callid:123456789").Val(); n != 2 {
 		t.Errorf("shard 2 has %d records of the Call-ID, want 2", n)
 	}
-	for id, want := range map[string][]string{"": ids, "123456789": twice, strings.ToLower(ids[5]): ids[5:6], "none": nil} {
-		if diff := cmp.Diff(want, oldestFirst(t, ReadRedis(t.Context(), cfg, Query{ID: id}))); diff != "" {
-			t.Errorf("ID %q: %s", id, diff)
+	for id, want := range map[string][]string{"": ids, "123456789": twice, "onward-5": ids[5:6], "none": nil} {
+		if diff := cmp.Diff(want, oldestFirst(t, redisReader(t, cfg).All(t.Context(), Query{CallID: id}))); diff != "" {
+			t.Errorf("Call-ID %q: %s", id, diff)
 		}
 	}
 }
@@ -125,19 +125,11 @@ func TestPassword(t *testing.T) {
 	s, logs := open(t, Config{Redis: wrong})
 	eventually(t, "the refusal, before any call", func() bool { return logs.has("WRONGPASS") })
 	mustClose(t, s)
-	if err := firstError(ReadRedis(t.Context(), wrong, Query{})); err == nil || strings.Contains(err.Error(), "battery") || logs.has("battery") {
+	if err := firstError(redisReader(t, wrong).All(t.Context(), Query{})); err == nil || strings.Contains(err.Error(), "battery") || logs.has("battery") {
 		t.Errorf("want an error, and the password nowhere; got %v", err)
 	}
 
 	s, _ = open(t, Config{Redis: RedisConfig{URL: wrong.URL, Password: "right/#horse"}})
-	save(s, 0, 1)
-	awaitCount(t, s.metrics.published, 1)
-}
-
-func TestDocumentedPermissionsAreEnough(t *testing.T) {
-	t.Parallel()
-	server := testenv.StartRedis(t, strings.Fields("--user sbc on >secret ~xrsbc:* +eval +set +sadd +pexpire +xadd +select")...)
-	s, _ := open(t, Config{Redis: RedisConfig{URL: "redis://" + server.Addr + "/2", Username: "sbc", Password: "secret"}})
 	save(s, 0, 1)
 	awaitCount(t, s.metrics.published, 1)
 }

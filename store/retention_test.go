@@ -23,13 +23,13 @@ func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []str
 		t.Fatal(err)
 	}
 	for _, state := range states {
-		var batch []row
+		var b batch
 		for range perState {
 			c := call(len(ids))
 			ids = append(ids, c.ID)
-			batch = append(batch, row{c, `{"id":"` + c.ID + `"}` + strings.Repeat(" ", padding)})
+			b.rows = append(b.rows, row{c, `{"id":"` + c.ID + `"}` + strings.Repeat(" ", padding)})
 		}
-		if _, err := db.insert(batch, state); err != nil {
+		if _, err := db.insert(b, state); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -47,7 +47,7 @@ func TestRetentionByAge(t *testing.T) {
 	if diff := cmp.Diff(map[delivery]int{waiting: 70, published: 30}, removed); err != nil || diff != "" {
 		t.Error(err, diff)
 	}
-	if diff := cmp.Diff(ids[100:], oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+	if diff := cmp.Diff(ids[100:], oldestFirst(t, readAll(t, dir))); diff != "" {
 		t.Error(diff)
 	}
 	if backlog := s.db.backlog.Load(); backlog != 0 {
@@ -63,7 +63,7 @@ func TestRetentionBySizeTakesPublishedRecordsFirst(t *testing.T) {
 	awaitCount(t, s.metrics.removed.WithLabelValues("published"), 1)
 	mustClose(t, s)
 
-	left := oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))
+	left := oldestFirst(t, readAll(t, dir))
 	gone := len(ids) - len(left)
 	if !slices.Equal(left, slices.Delete(ids, 128, 128+gone)) || logs.has("had not reached Redis") {
 		t.Error("want only the oldest of the published records removed")
@@ -80,7 +80,7 @@ func TestRetentionCountsUnpublishedRecords(t *testing.T) {
 	eventually(t, "the log line", func() bool { return logs.has("had not reached Redis") })
 	mustClose(t, s)
 
-	left := oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))
+	left := oldestFirst(t, readAll(t, dir))
 	if len(left) == 0 || !slices.Equal(left, ids[100-len(left):100]) {
 		t.Errorf("%d records are left; want the newest unpublished ones", len(left))
 	}

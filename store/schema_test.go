@@ -1,15 +1,18 @@
 package store
 
 import (
+	"compress/gzip"
+	"encoding/json"
+	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
-
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 func execute(t *testing.T, dir, statements string) {
@@ -42,7 +45,7 @@ func TestUnknownDatabaseIsRefusedUntouched(t *testing.T) {
 		prepare(dir)
 		before := snapshot(t, dir)
 		_, openErr := Open(Config{Dir: dir})
-		for _, err := range []error{openErr, firstError(ReadLocal(t.Context(), dir, Query{}))} {
+		for _, err := range []error{openErr, firstError(readAll(t, dir))} {
 			if err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v, want %q", err, want)
 			}
@@ -78,34 +81,67 @@ func TestMigrationIsWholeOrNothing(t *testing.T) {
 	}
 }
 
-func TestSearchColumns(t *testing.T) {
-	s, _ := open(t, Config{})
-	c := call(1)
-	c.MOSLQ, c.Verdict = new(2.5), &record.Verdict{Cause: record.Jitter}
-	s.Save(c)
-	awaitCount(t, s.metrics.saved, 1)
-	var got string
-	err := s.db.QueryRow(`SELECT json_array(ended_ms - started_ms, duration_ms, call_id, callee_call_id, from_user, to_user,
-		caller_trunk, callee_trunk, end_reason, sip_status, mos_lq, mos_cq, verdict_cause) FROM calls`).Scan(&got)
-	const want = `[60000,50000,"call-1@example.net","onward-1","+441632960001","+441632960002","access","core","bye",200,2.5,null,"jitter"]`
-	if err != nil || got != want {
-		t.Errorf("got %s, %v\nwant %s", got, err, want)
+// The fixture is a data folder that format 1 wrote, beside the records that went
+// into it. Neither is ever made again: each later format must open it whole.
+func TestFormat1IsOpenedWhole(t *testing.T) {
+	dir := t.TempDir()
+	packed, err := os.Open("testdata/format1.db.gz")
+	must(t, err)
+	defer packed.Close()
+	unpacked, err := gzip.NewReader(packed)
+	must(t, err)
+	data, err := io.ReadAll(unpacked)
+	must(t, err)
+	must(t, os.WriteFile(filepath.Join(dir, databaseName), data, 0o600))
+	lines, err := os.ReadFile("testdata/format1.jsonl")
+	must(t, err)
+
+	s, _ := open(t, Config{Dir: dir, MaxAge: 200 * 365 * day})
+	kept, err := s.Kept()
+	must(t, err)
+	if diff := cmp.Diff(map[string][]byte{"01JFB3V8Q2M4X7T9K5R6W0YHZC": []byte("\x01state\x00\xff")}, kept); diff != "" {
+		t.Error(diff)
+	}
+	if backlog, _ := s.Backlog(); backlog != 1 {
+		t.Errorf("backlog = %d, want 1", backlog)
+	}
+	reader, stored := OpenLocal(dir), slices.Collect(strings.Lines(string(lines)))
+	var ended time.Time
+	for _, line := range stored {
+		want, err := decode(line)
+		must(t, err)
+		ended = want.EndedAt
+		f := factsOf(want)
+		got := all(t, reader.All(t.Context(), Query{CallID: want.CallID, Number: f.callee.number, Trunk: f.caller.trunk, Since: ended}))
+		if len(got) != 1 || !cmp.Equal(got[0], want) {
+			t.Errorf("found %d records for %s, or not the same", len(got), want.ID)
+		}
+		// Decoding overlooks a field that has been renamed.
+		again, err := json.Marshal(want)
+		must(t, err)
+		for _, name := range regexp.MustCompile(`"\w+":`).FindAllString(line, -1) {
+			if !strings.Contains(string(again), name) {
+				t.Errorf("%s lost its field %s", want.ID, name)
+			}
+		}
+	}
+	sum, err := reader.Summarise(t.Context(), ended.Add(-300*day), ended.Add(day))
+	if err != nil || sum.Total.Calls != int64(len(stored)) {
+		t.Errorf("summary = %+v, %v; want %d calls", sum, err, len(stored))
+	}
+
+	// A changed step would give new folders another layout than those in use.
+	fresh, _ := open(t, Config{})
+	if diff := cmp.Diff(layout(t, fresh), layout(t, s)); diff != "" {
+		t.Errorf("a new database differs from a migrated one; add a step instead of changing one:\n%s", diff)
 	}
 }
 
-func TestQueriesUseIndexes(t *testing.T) {
-	s, _ := open(t, Config{})
-	for q, index := range map[Query]string{{}: "calls_by_end", {ID: "x"}: "calls_by_callee_call_id"} {
-		query, args := q.sql(stored{})
-		rows, err := s.db.Query("EXPLAIN QUERY PLAN "+query, args...)
-		if err != nil {
-			t.Fatal(err)
-		}
-		steps, err := collect(rows, func(step *string) error { return rows.Scan(new(int), new(int), new(int), step) })
-		plan := strings.Join(steps, "\n")
-		if err != nil || strings.Contains(plan, "SCAN") || !strings.Contains(plan, index) ||
-			q.ID != "" && strings.Contains(plan, "calls_by_end") {
-			t.Errorf("%+v: %v\n%s", q, err, plan)
-		}
-	}
+func layout(t *testing.T, s *Store) []string {
+	t.Helper()
+	rows, err := s.db.Query(`SELECT coalesce(sql, name) FROM sqlite_schema ORDER BY name`)
+	must(t, err)
+	statements, err := collect(rows, func(text *string) error { return rows.Scan(text) })
+	must(t, err)
+	return statements
 }

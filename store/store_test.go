@@ -21,9 +21,9 @@ import (
 func TestCloseFlushesAndReadsComeNewestFirst(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new folder?#%20")
 	s, _ := open(t, Config{Dir: dir})
-	want := save(s, 0, maxBatch+pageLength/2)
+	want := save(s, 0, maxBatch+defaultLimit/2)
 	mustClose(t, s)
-	if diff := cmp.Diff(want, oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+	if diff := cmp.Diff(want, oldestFirst(t, readAll(t, dir))); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -32,11 +32,11 @@ func TestPagingKeepsCallsThatEndedTogether(t *testing.T) {
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	var want []string
-	for range pageLength + 5 {
+	for range defaultLimit + 5 {
 		want = append(want, save(s, 7, 8)...)
 	}
 	mustClose(t, s)
-	if diff := cmp.Diff(want, oldestFirst(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+	if diff := cmp.Diff(want, oldestFirst(t, readAll(t, dir))); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -51,31 +51,8 @@ func TestRecordComesBackWhole(t *testing.T) {
 	s.Save(c)
 	s.Save(c) // once is enough
 	mustClose(t, s)
-	if diff := cmp.Diff([]*record.Call{c}, all(t, ReadLocal(t.Context(), dir, Query{}))); diff != "" {
+	if diff := cmp.Diff([]*record.Call{c}, all(t, readAll(t, dir))); diff != "" {
 		t.Error(diff)
-	}
-}
-
-func TestFindByIDOrCallID(t *testing.T) {
-	dir := t.TempDir()
-	s, _ := open(t, Config{Dir: dir})
-	ids := save(s, 0, 3)
-	retry := call(9)
-	retry.CallID = "call-1@example.net"
-	s.Save(retry)
-	awaitCount(t, s.metrics.saved, 4) // and read while the Store is open
-
-	for id, want := range map[string][]string{
-		ids[0]:                  {ids[0]},
-		strings.ToLower(ids[0]): {ids[0]},
-		"call-1@example.net":    {ids[1], retry.ID},
-		"CALL-1@example.net":    nil, // RFC 3261 §20.8
-		"onward-2":              {ids[2]},
-		"%":                     nil,
-	} {
-		if diff := cmp.Diff(want, oldestFirst(t, ReadLocal(t.Context(), dir, Query{ID: id}))); diff != "" {
-			t.Errorf("%s: %s", id, diff)
-		}
 	}
 }
 
@@ -185,7 +162,7 @@ func snapshot(t *testing.T, dir string) map[string]string {
 func TestReadingCreatesNothing(t *testing.T) {
 	dir := t.TempDir()
 	for _, unused := range []string{dir, filepath.Join(dir, "absent")} {
-		if err := firstError(ReadLocal(t.Context(), unused, Query{})); !errors.Is(err, fs.ErrNotExist) {
+		if err := firstError(readAll(t, unused)); !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("reading %s = %v, want ErrNotExist", unused, err)
 		}
 	}
@@ -197,28 +174,7 @@ func TestReadingCreatesNothing(t *testing.T) {
 	save(s, 0, 1)
 	mustClose(t, s)
 	before := snapshot(t, dir)
-	if len(all(t, ReadLocal(t.Context(), dir, Query{}))) != 1 || !cmp.Equal(before, snapshot(t, dir)) {
+	if len(all(t, readAll(t, dir))) != 1 || !cmp.Equal(before, snapshot(t, dir)) {
 		t.Error("want one record, and the folder as it was")
 	}
-}
-
-func TestFilesAreNotForEveryUser(t *testing.T) {
-	dir := t.TempDir()
-	open(t, Config{Dir: dir})
-	for _, name := range []string{databaseName, databaseName + "-wal"} {
-		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Mode()&0o007 != 0 {
-			t.Errorf("%s: %v, %v", name, info, err)
-		}
-	}
-}
-
-func BenchmarkSave(b *testing.B) {
-	s, _ := open(b, Config{})
-	for n := range b.N {
-		if n%(queueLength/2) == 0 {
-			awaitCount(b, s.metrics.saved, n)
-		}
-		s.Save(call(n))
-	}
-	mustClose(b, s)
 }

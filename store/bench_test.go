@@ -1,0 +1,128 @@
+package store
+
+import (
+	"crypto/rand"
+	"fmt"
+	"os"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// fillMillion stores a million calls, evenly over the 29 days to now, between 20
+// trunks. One in 10,000 has each rare value, and only the older half has the trunk "retired".
+const fillMillion = `
+WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1000000)
+INSERT INTO calls (` + factColumns + `, id, delivery)
+SELECT unixepoch() * 1000 - (1000000 - n) * 2505, 60000,
+	iif(n % 10000 = 1, 'media_timeout', 'bye'),
+	iif(n % 10000 = 2, 1.1, 2.5 + n * 7 % 200 / 100.0),
+	iif(n % 10000 = 3, 'no_media', iif(n % 10 = 4, 'loss', '')), iif(n % 10000 = 3 OR n % 10 = 4, 'caller', ''),
+	'4420' || (10000000 + abs(random()) % 90000000), hex(randomblob(16)) || '@203.0.113.5',
+	iif(n % 10000 = 5, 'rare', iif(n < 500000 AND n % 2, 'retired', 'access-' || n % 10)), n % 10000 = 6,
+	iif(n % 10000 = 7, '999', iif(n < 500000, '33', '49')) || (100000000 + abs(random()) % 900000000),
+	iif(n = 8, 'oldest', hex(randomblob(16))), 'core-' || n / 7 % 8, 0, printf('%026d', n), 0
+FROM numbers;
+INSERT INTO records SELECT seq, json_object('id', id, 'call_id', caller_call_id, 'mos_lq', mos_lq) FROM calls`
+
+// BenchmarkMillion times a page of 50, and the overview, each on a new connection.
+func BenchmarkMillion(b *testing.B) {
+	dir := b.TempDir()
+	db, err := openDatabase(dir, migrations)
+	must(b, err)
+	defer func() { must(b, db.close()) }()
+	_, err = db.Exec(fillMillion)
+	must(b, err)
+	must(b, db.rollUp(b.Context()))
+	must(b, db.emptyLog())
+	reader := OpenLocal(dir)
+
+	for _, filters := range []string{
+		"limit=50", "cursor=1000",
+		"number=44", "number=33", "number=999", "number=442055555", "number=8",
+		"call_id=oldest", "call_id=absent",
+		"trunk=core-1", "trunk=retired", "trunk=rare", "trunk=absent",
+		"since=1h", "until=28d", "until=40d",
+		"min_mos=4", "max_mos=1.5", "min_mos=4.9",
+		"verdict=good", "verdict=bad", "verdict=no_media", "verdict=jitter",
+		"reason=bye", "reason=media_timeout", "reason=fault", "violations=true",
+		"trunk=core-1,max_mos=3,since=7d", "number=44,trunk=rare,verdict=good", "trunk=retired,number=49",
+		"trunk=access-1,verdict=loss", // each is in every block, but never both in one call
+	} {
+		var q Query
+		for filter := range strings.SplitSeq(filters, ",") {
+			name, value, _ := strings.Cut(filter, "=")
+			must(b, q.Set(name, value))
+		}
+		b.Run(filters, func(b *testing.B) {
+			var page Page
+			for b.Loop() {
+				page, err = reader.Search(b.Context(), q)
+				must(b, err)
+			}
+			b.ReportMetric(float64(len(page.Calls)), "records")
+		})
+	}
+	for _, length := range []time.Duration{time.Hour, day, 7 * day, 30 * day} {
+		b.Run(fmt.Sprint("summary=", length), func(b *testing.B) {
+			var sum *Summary
+			for b.Loop() {
+				sum, err = reader.Summarise(b.Context(), time.Now().Add(-length), time.Time{})
+				must(b, err)
+			}
+			b.ReportMetric(float64(sum.Total.Calls), "records")
+		})
+	}
+}
+
+// BenchmarkCall gives the process's CPU time for each call, at 400 a second.
+// A call keeps two states of 2 kB, and a second later saves a record with media.
+func BenchmarkCall(b *testing.B) {
+	const rate = 400
+	lines, err := os.ReadFile("testdata/format1.jsonl")
+	must(b, err)
+	first, _, _ := strings.Cut(string(lines), "\n")
+	model, err := decode(first)
+	must(b, err)
+	run := func(b *testing.B, cfg Config) {
+		calls, state := make([]*record.Call, b.N), make([]byte, 2000)
+		for n := range calls {
+			c := *model
+			c.EndedAt = time.Now().Add(time.Duration(n) * time.Second / rate)
+			c.ID, c.CallID, c.From, c.To = record.NewID(c.EndedAt), rand.Text(), rand.Text()[:12], rand.Text()[:12]
+			c.Legs = []record.Leg{model.Legs[0], model.Legs[1]}
+			c.Legs[1].CallID = rand.Text()
+			calls[n] = &c
+		}
+		s, _ := open(b, cfg)
+		started, used := time.Now(), cpuTime(b)
+		for n := range b.N + rate {
+			if n%4 == 0 { // Waking for each call would be counted as the store's work.
+				time.Sleep(time.Until(started.Add(time.Duration(n) * time.Second / rate)))
+			}
+			for _, at := range []int{n, n - rate/2} {
+				if at >= 0 && at < b.N {
+					s.Keep(calls[at].ID, state)
+				}
+			}
+			if n >= rate {
+				s.Save(calls[n-rate])
+			}
+		}
+		mustClose(b, s)
+		b.ReportMetric(float64((cpuTime(b)-used).Microseconds())/float64(b.N), "cpu-µs/call")
+		b.ReportMetric(float64(len(first)), "record-bytes")
+	}
+	b.Run("local", func(b *testing.B) { run(b, Config{}) })
+	b.Run("redis", func(b *testing.B) { run(b, Config{Redis: RedisConfig{URL: testenv.StartRedis(b).URL()}}) })
+}
+
+func cpuTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}

@@ -1,0 +1,92 @@
+package store
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// addUp is the plain meaning of Totals, over the legs on a trunk, or all if it is empty.
+func addUp(calls []*record.Call, trunk string) (t Totals) {
+	var scores []float64
+	for _, c := range calls {
+		crossed, violations := false, int64(0)
+		for _, leg := range c.Legs {
+			if trunk == "" || leg.Trunk == trunk {
+				crossed, violations = true, violations+2*int64(len(leg.XR.Violations))
+				if c.Verdict != nil && c.Verdict.Leg == leg.Role {
+					t.Bad++
+				}
+			}
+		}
+		if !crossed {
+			continue
+		}
+		t.Calls, t.Violations, t.Violating = t.Calls+1, t.Violations+violations, t.Violating+min(violations, 1)
+		if c.AnsweredAt != nil {
+			t.Answered, t.DurationMS, t.mosSum = t.Answered+1, t.DurationMS+*c.DurationMS, t.mosSum+*c.MOSLQ
+			scores = append(scores, *c.MOSLQ)
+			t.Scored, t.mosMin = int64(len(scores)), slices.Min(scores)
+		}
+	}
+	return t
+}
+
+func TestSummary(t *testing.T) {
+	t.Parallel()
+	s, readers := bothReaders(t)
+	// One minute is added to twice, and some calls are not yet added at all.
+	var calls []*record.Call
+	for _, end := range []int{100, 110} {
+		calls = append(calls, saveVaried(t, s, len(calls), end)...)
+		must(t, s.db.rollUp(t.Context()))
+	}
+	calls = append(calls, saveVaried(t, s, 110, 400)...)
+	between := func(from, to time.Time) []*record.Call {
+		return slices.DeleteFunc(slices.Clone(calls), func(c *record.Call) bool { return c.EndedAt.Before(from) || !c.EndedAt.Before(to) })
+	}
+	until := epoch.Add(5 * time.Minute)
+	for length, period := range map[time.Duration]time.Duration{4 * time.Minute: time.Minute, day: 10 * time.Minute, 7 * day: time.Hour, 30 * day: day} {
+		want := &Summary{Since: until.Add(-length).Truncate(period), Until: until.Truncate(period).Add(period), Period: period}
+		within := between(want.Since, want.Until)
+		want.Total, want.Trunks = addUp(within, ""), map[string]Totals{"a": addUp(within, "a"), "b": addUp(within, "b"), "c": addUp(within, "c")}
+		for at := want.Since; at.Before(want.Until); at = at.Add(period) {
+			want.Trend = append(want.Trend, addUp(between(at, at.Add(period)), ""))
+		}
+		for _, c := range within {
+			if c.MOSLQ != nil {
+				want.Spread[(int(*c.MOSLQ*10+0.5)-10)/2]++
+			}
+		}
+		for name, r := range readers {
+			got, err := r.Summarise(t.Context(), until.Add(-length), until)
+			if diff := cmp.Diff(want, got, cmp.AllowUnexported(Totals{}), cmpopts.EquateApprox(1e-9, 0)); err != nil || diff != "" {
+				t.Error(name, length, err, diff)
+			}
+		}
+	}
+}
+
+func TestTotalsExpire(t *testing.T) {
+	dir := t.TempDir()
+	s, _ := open(t, Config{Dir: dir})
+	save(s, 0, 1)
+	awaitCount(t, s.metrics.saved, 1)
+	must(t, s.db.rollUp(t.Context()))
+	for _, step := range []struct {
+		now, cutoff time.Time
+		periods     int
+	}{{epoch, epoch, 4}, {epoch.Add(day), epoch, 3}, {epoch.Add(2000 * day), epoch, 1}, {epoch, epoch.Add(2 * day), 0}} {
+		must(t, s.db.pruneTotals(step.now, step.cutoff))
+		var left int
+		must(t, s.db.QueryRow(`SELECT count(DISTINCT period_ms) FROM totals`).Scan(&left))
+		if left != step.periods {
+			t.Errorf("%+v: totals are left for %d lengths of period", step, left)
+		}
+	}
+}
