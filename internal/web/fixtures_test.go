@@ -1,0 +1,83 @@
+package web
+
+import (
+	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// goodCall returns a call of a minute that ended some minutes ago, with every field known.
+func goodCall(callID, number string, minutesAgo int) *record.Call {
+	ended := time.Now().Add(-time.Duration(minutesAgo) * time.Minute)
+	c := record.New(ended.Add(-time.Minute), ended.Add(-time.Minute), ended)
+	c.Node, c.CallID, c.From, c.To = "sbc-1", callID, "sip:+441632960001@caller.example", "sip:"+number+"@sbc.example"
+	c.End = record.End{Reason: record.Bye, By: new(record.Caller), SIPStatus: new(200)}
+	c.MOSLQ, c.MOSCQ = new(4.4), new(4.3)
+	scores := record.Scores{RFactor: new(93.0), RFactorCQ: new(90.0), MOSLQ: new(4.4), MOSCQ: new(4.3)}
+
+	for i, role := range []record.Role{record.Caller, record.Callee} {
+		leg := record.NewLeg(role)
+		leg.Trunk, leg.CallID, leg.UserAgent = []string{"access", "core"}[i], []string{callID, callID + "-b"}[i], new("phone")
+		leg.Signalling = &record.Signalling{Transport: "udp", Local: "127.0.0.1:5060", Remote: "127.0.0.2:5060"}
+		leg.Media = []record.Media{{Media: "audio", Remote: new("127.0.0.2:4000"), Encryption: new("none"), RTCP: &record.Traffic{}}}
+		leg.RTTMS = &record.Spread{Min: 10, Mean: 20, Max: 30}
+		leg.XR.Requested, leg.XR.Injected = []string{"voip-metrics"}, []string{"voip-metrics"}
+		c.Legs = append(c.Legs, leg)
+
+		stream := record.Stream{
+			From: role, Media: "audio", Codec: new("PCMA"), StartedAt: c.StartedAt, EndedAt: c.EndedAt,
+			Measured: record.Measured{
+				PacketsExpected: 3000, PacketsReceived: 3000, JitterMS: &record.MeanMax{Mean: 2, Max: 4},
+				JitterBuffer: &record.JitterBuffer{}, Scores: scores, Model: &record.Model{Name: "G.107"},
+			},
+			Reported: map[string]map[string]any{"rr": {"packets_lost": 0.0, "jitter_ms": 3.0}},
+			Onward:   &record.Onward{PacketsExpected: 3000, JitterMS: new(1.0), Scores: scores},
+		}
+		for offset := int64(0); offset < 60_000; offset += 5000 {
+			stream.Timeline = append(stream.Timeline, record.Interval{
+				OffsetMS: offset, DurationMS: 5000, PacketsExpected: 250, JitterMS: new(2.0), RTTMS: new(20.0), MOSLQ: new(4.4),
+			})
+		}
+		c.Streams = append(c.Streams, stream)
+	}
+	return c
+}
+
+// lossyCall lost a tenth of the caller's packets, and the caller broke its policy and sent no reports.
+func lossyCall(callID, number string, minutesAgo int) *record.Call {
+	c := goodCall(callID, number, minutesAgo)
+	c.MOSLQ = new(3.1)
+	c.Verdict = &record.Verdict{Leg: record.Caller, Direction: new(record.Inbound), Cause: record.Loss, Summary: "A tenth was lost."}
+	c.MeasurementGaps = []record.Gap{{From: c.StartedAt, To: c.StartedAt.Add(time.Second)}}
+	c.Legs[0].Trunk = "mobile"
+	c.Legs[0].XR.Stripped = []string{"pkt-rcpt-times"}
+	c.Legs[0].XR.Violations = []record.Violation{{Token: "pkt-rcpt-times", Rule: "deny", In: "sdp", Count: 2, Enforced: true}}
+	c.Streams[0].Measured.PacketsLost, c.Streams[0].Measured.MOSLQ = 300, new(3.1)
+	c.Streams[0].Reported["rr"]["packets_lost"] = 301.0
+	c.Streams[1].Reported, c.Streams[1].Onward = nil, nil
+	return c
+}
+
+// refusedCall was never routed, so all that can be unknown is.
+func refusedCall(callID, number string, minutesAgo int) *record.Call {
+	ended := time.Now().Add(-time.Duration(minutesAgo) * time.Minute)
+	c := record.New(ended, time.Time{}, ended)
+	c.Node, c.CallID, c.From, c.To = "sbc-1", callID, "tel:+441632960002", "sip:"+number+"@sbc.example"
+	c.End = record.End{Reason: record.Rejected, By: new(record.SBC), SIPStatus: new(404)}
+	c.Legs = []record.Leg{record.NewLeg(record.Caller)}
+	c.Legs[0].Trunk, c.Legs[0].CallID = "access", callID
+	return c
+}
+
+// someCalls are in the order in which they ended.
+func someCalls() []*record.Call {
+	return []*record.Call{goodCall("old", "1001", 300), goodCall("good", "1002", 30), lossyCall("lossy", "2001", 20), refusedCall("refused", "999", 10)}
+}
+
+func someLiveCalls() []*record.Call {
+	calls := []*record.Call{lossyCall("second", "3002", 0), goodCall("first", "3001", 0)}
+	for _, c := range calls {
+		c.End = record.End{}
+	}
+	return calls
+}

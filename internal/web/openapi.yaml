@@ -1,0 +1,397 @@
+openapi: 3.0.3
+info:
+  title: xrsbc
+  version: "1"
+  description: |
+    Call records, live calls and totals from one xrsbc node. Times are RFC 3339 in UTC, a name carries its unit,
+    and null means unknown. Every property listed here is always present, except a leg's tag. Later versions may
+    add properties and enumerated values.
+security:
+  - token: []
+  - {}
+paths:
+  /api/v1/calls:
+    get:
+      operationId: searchCalls
+      summary: The records that match every filter given, the latest first
+      parameters:
+        - {name: number, in: query, schema: {type: string}, description: The start of the caller's or the callee's number}
+        - {name: call_id, in: query, schema: {type: string}, description: The Call-ID of either leg}
+        - $ref: "#/components/parameters/trunk"
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - {name: min_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: The least mos_lq}
+        - {name: max_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: The greatest mos_lq}
+        - {name: verdict, in: query, schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media]}}
+        - {name: reason, in: query, schema: {$ref: "#/components/schemas/Reason"}}
+        - {name: violations, in: query, schema: {type: boolean}, description: Only calls in which a peer broke its trunk's policy}
+        - {name: cursor, in: query, schema: {type: string}, description: The next_cursor of the page before}
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/source"
+      responses:
+        "200":
+          description: One page
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  calls: {type: array, items: {$ref: "#/components/schemas/Call"}}
+                  next_cursor: {type: string, nullable: true, description: Null on the last page}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/calls/{id}:
+    get:
+      operationId: getCall
+      summary: One record
+      parameters:
+        - $ref: "#/components/parameters/id"
+        - $ref: "#/components/parameters/source"
+      responses:
+        "200": {$ref: "#/components/responses/Call"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/live:
+    get:
+      operationId: listLiveCalls
+      summary: This node's calls in progress, the newest first
+      description: Each is its record so far. Its ended_at is the present, and its end means nothing yet.
+      parameters:
+        - $ref: "#/components/parameters/trunk"
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: The newest calls
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  calls: {type: array, items: {$ref: "#/components/schemas/Call"}}
+                  total: {type: integer, description: "All calls in progress, whatever the trunk and the limit"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/live/{id}:
+    parameters:
+      - $ref: "#/components/parameters/id"
+    get:
+      operationId: getLiveCall
+      summary: The record so far of one call in progress
+      responses:
+        "200": {$ref: "#/components/responses/Call"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: endLiveCall
+      summary: Ends a call, with the reason "operator"
+      responses:
+        "204": {description: The call has been ended}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/totals:
+    get:
+      operationId: getTotals
+      summary: Totals of the calls that ended in a range of time, by default the last day
+      description: The range is widened to whole periods of the trend.
+      parameters:
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - $ref: "#/components/parameters/source"
+      responses:
+        "200":
+          description: The totals
+          content: {application/json: {schema: {$ref: "#/components/schemas/Totals"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/status:
+    get:
+      operationId: getStatus
+      summary: The node's name and present state
+      responses:
+        "200":
+          description: The state
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  node: {type: string}
+                  live_calls: {type: integer}
+                  source: {$ref: "#/components/schemas/Source"}
+                  redis:
+                    type: object
+                    nullable: true
+                    description: Null if Redis is not configured
+                    properties:
+                      backlog: {type: integer, description: Records that wait to be published}
+                      reachable: {type: boolean, description: Whether the latest attempt to reach Redis went well}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/openapi.yaml:
+    get:
+      operationId: getDescription
+      summary: This description
+      security: []
+      responses:
+        "200": {description: The file, content: {application/yaml: {}}}
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Whether the process runs
+      security: []
+      responses:
+        "200": {description: It does, content: {text/plain: {}}}
+  /readyz:
+    get:
+      operationId: getReadiness
+      summary: Whether the node takes new calls
+      security: []
+      responses:
+        "200": {description: It does, content: {text/plain: {}}}
+        "503": {description: It is starting or stopping, content: {text/plain: {}}}
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Metrics for Prometheus
+      responses:
+        "200": {description: The metrics, content: {text/plain: {}}}
+        default: {$ref: "#/components/responses/Error"}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed if http.token is set}
+  parameters:
+    id: {name: id, in: path, required: true, schema: {type: string}, description: A record's id}
+    trunk: {name: trunk, in: query, schema: {type: string}, description: The trunk of either leg}
+    since: {name: since, in: query, schema: {type: string}, description: "Calls that ended at or after this: a time, or an age such as 24h"}
+    until: {name: until, in: query, schema: {type: string}, description: "Calls that ended before this: a time or an age"}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+    source: {name: source, in: query, schema: {$ref: "#/components/schemas/Source"}, description: Replaces http.source}
+  responses:
+    Call:
+      description: The record
+      content: {application/json: {schema: {$ref: "#/components/schemas/Call"}}}
+    Error:
+      description: |
+        400: a wrong parameter. 401: no valid token. 403: a foreign host name or origin. 404: no such call.
+        503: the records cannot be read at present.
+      content:
+        application/json:
+          schema: {type: object, properties: {error: {type: string}}}
+  schemas:
+    Source: {type: string, enum: [local, redis], description: "This node's own records, or every node's in Redis"}
+    Reason:
+      type: string
+      enum: [bye, cancel, rejected, policy, timeout, media_timeout, shutdown, recovered, operator, fault, unanswered]
+    Role: {type: string, enum: [caller, callee]}
+    Time: {type: string, format: date-time}
+    Count: {type: integer, format: int64}
+    Figure: {type: number, nullable: true}
+    Text: {type: string, nullable: true}
+    Tokens: {type: array, items: {type: string}, description: Names of rtcp-xr tokens}
+    Totals:
+      type: object
+      properties:
+        since: {$ref: "#/components/schemas/Time"}
+        until: {$ref: "#/components/schemas/Time"}
+        partial: {type: boolean, description: Redis holds more records than one request reads; only the latest were counted}
+        all: {$ref: "#/components/schemas/Total"}
+        trunks:
+          type: object
+          description: By name. A call counts on both its trunks, but a verdict or violation only on that of its own leg
+          additionalProperties: {$ref: "#/components/schemas/Total"}
+        spread:
+          type: array
+          description: Calls whose mos_lq is at least from, and under to
+          items:
+            type: object
+            properties: {from: {type: number}, to: {type: number}, calls: {$ref: "#/components/schemas/Count"}}
+        period_ms: {$ref: "#/components/schemas/Count"}
+        trend: {type: array, description: One for each period_ms from since, items: {$ref: "#/components/schemas/Total"}}
+    Total:
+      type: object
+      description: Scored calls have a MOS, bad ones a verdict, and violating ones broke a policy. Violations counts each breach
+      properties:
+        calls: {$ref: "#/components/schemas/Count"}
+        answered: {$ref: "#/components/schemas/Count"}
+        scored: {$ref: "#/components/schemas/Count"}
+        bad: {$ref: "#/components/schemas/Count"}
+        violating: {$ref: "#/components/schemas/Count"}
+        violations: {$ref: "#/components/schemas/Count"}
+        duration_ms: {$ref: "#/components/schemas/Count"}
+        mean_mos: {$ref: "#/components/schemas/Figure"}
+        min_mos: {$ref: "#/components/schemas/Figure"}
+    Call:
+      type: object
+      description: The call record, whose fields docs/record.md explains
+      properties:
+        schema: {type: integer}
+        id: {type: string}
+        node: {type: string}
+        call_id: {type: string}
+        from: {type: string}
+        to: {type: string}
+        started_at: {$ref: "#/components/schemas/Time"}
+        answered_at: {type: string, format: date-time, nullable: true}
+        ended_at: {$ref: "#/components/schemas/Time"}
+        duration_ms: {type: integer, format: int64, nullable: true}
+        end:
+          type: object
+          properties:
+            reason: {type: string, description: "A Reason, or empty while the call is in progress"}
+            by: {type: string, nullable: true, enum: [caller, callee, sbc, null]}
+            sip_status: {type: integer, nullable: true}
+        mos_lq: {$ref: "#/components/schemas/Figure"}
+        mos_cq: {$ref: "#/components/schemas/Figure"}
+        legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
+        streams: {type: array, items: {$ref: "#/components/schemas/Stream"}}
+        streams_omitted: {type: integer}
+        measurement_gaps:
+          type: array
+          items:
+            type: object
+            properties:
+              from: {$ref: "#/components/schemas/Time"}
+              to: {$ref: "#/components/schemas/Time"}
+        verdict:
+          type: object
+          nullable: true
+          properties:
+            leg: {$ref: "#/components/schemas/Role"}
+            direction: {type: string, nullable: true, enum: [inbound, outbound, null]}
+            cause: {type: string, enum: [loss, burst_loss, jitter, delay, no_media]}
+            summary: {type: string}
+    Leg:
+      type: object
+      properties:
+        role: {$ref: "#/components/schemas/Role"}
+        trunk: {type: string}
+        call_id: {type: string}
+        user_agent: {$ref: "#/components/schemas/Text"}
+        tag: {type: string}
+        signalling:
+          type: object
+          nullable: true
+          properties: {transport: {type: string}, local: {type: string}, remote: {type: string}}
+        media:
+          type: array
+          items:
+            type: object
+            properties:
+              media: {type: string}
+              local: {$ref: "#/components/schemas/Text"}
+              signalled: {$ref: "#/components/schemas/Text"}
+              remote: {$ref: "#/components/schemas/Text"}
+              encryption: {$ref: "#/components/schemas/Text"}
+              rtcp:
+                type: object
+                nullable: true
+                properties:
+                  packets: {$ref: "#/components/schemas/Count"}
+                  bytes: {$ref: "#/components/schemas/Count"}
+        rtt_ms: {$ref: "#/components/schemas/Spread"}
+        xr:
+          type: object
+          properties:
+            requested: {$ref: "#/components/schemas/Tokens"}
+            received: {$ref: "#/components/schemas/Tokens"}
+            injected: {$ref: "#/components/schemas/Tokens"}
+            stripped: {$ref: "#/components/schemas/Tokens"}
+            not_injected: {$ref: "#/components/schemas/Text"}
+            violations:
+              type: array
+              items:
+                type: object
+                properties:
+                  token: {type: string}
+                  rule: {type: string, enum: [allow, deny, require]}
+                  in: {type: string, enum: [sdp, rtcp]}
+                  count: {type: integer}
+                  enforced: {type: boolean}
+        vq_report: {$ref: "#/components/schemas/Claims"}
+    Spread:
+      type: object
+      nullable: true
+      properties: {min: {type: number}, mean: {type: number}, max: {type: number}}
+    Claims:
+      type: object
+      nullable: true
+      description: An endpoint's own values, by report and name
+      additionalProperties: {type: object, additionalProperties: true}
+    Stream:
+      type: object
+      properties:
+        from: {$ref: "#/components/schemas/Role"}
+        media: {type: string}
+        ssrc: {type: integer, format: int64}
+        codec: {$ref: "#/components/schemas/Text"}
+        clock_rate: {type: integer, nullable: true}
+        started_at: {$ref: "#/components/schemas/Time"}
+        ended_at: {$ref: "#/components/schemas/Time"}
+        measured: {$ref: "#/components/schemas/Measured"}
+        reported: {$ref: "#/components/schemas/Claims"}
+        onward:
+          type: object
+          nullable: true
+          description: Inferred for the path from the SBC to the receiver
+          properties:
+            packets_expected: {$ref: "#/components/schemas/Count"}
+            packets_lost: {$ref: "#/components/schemas/Count"}
+            jitter_ms: {$ref: "#/components/schemas/Figure"}
+            r_factor: {$ref: "#/components/schemas/Figure"}
+            r_factor_cq: {$ref: "#/components/schemas/Figure"}
+            mos_lq: {$ref: "#/components/schemas/Figure"}
+            mos_cq: {$ref: "#/components/schemas/Figure"}
+        timeline:
+          type: array
+          items:
+            type: object
+            properties:
+              offset_ms: {$ref: "#/components/schemas/Count"}
+              duration_ms: {$ref: "#/components/schemas/Count"}
+              packets_expected: {$ref: "#/components/schemas/Count"}
+              packets_lost: {$ref: "#/components/schemas/Count"}
+              packets_discarded: {type: integer, format: int64, nullable: true}
+              jitter_ms: {$ref: "#/components/schemas/Figure"}
+              rtt_ms: {$ref: "#/components/schemas/Figure"}
+              mos_lq: {$ref: "#/components/schemas/Figure"}
+              mos_cq: {$ref: "#/components/schemas/Figure"}
+    Measured:
+      type: object
+      description: What the SBC saw of a stream as it arrived
+      properties:
+        packets_expected: {$ref: "#/components/schemas/Count"}
+        packets_received: {$ref: "#/components/schemas/Count"}
+        packets_lost: {$ref: "#/components/schemas/Count"}
+        packets_duplicate: {$ref: "#/components/schemas/Count"}
+        packets_reordered: {$ref: "#/components/schemas/Count"}
+        packets_discarded: {type: integer, format: int64, nullable: true}
+        packets_unobserved: {$ref: "#/components/schemas/Count"}
+        packets_stray: {$ref: "#/components/schemas/Count"}
+        payload_bytes: {$ref: "#/components/schemas/Count"}
+        jitter_ms:
+          type: object
+          nullable: true
+          properties: {mean: {type: number}, max: {type: number}}
+        ttl: {$ref: "#/components/schemas/Spread"}
+        packet_time_ms: {$ref: "#/components/schemas/Figure"}
+        jitter_buffer:
+          type: object
+          nullable: true
+          properties: {adaptive: {type: boolean}, nominal_ms: {type: number}, maximum_ms: {type: number}}
+        gmin: {type: integer}
+        bursts: {$ref: "#/components/schemas/Count"}
+        burst_density_percent: {type: number}
+        gap_density_percent: {type: number}
+        burst_duration_ms: {$ref: "#/components/schemas/Figure"}
+        gap_duration_ms: {$ref: "#/components/schemas/Figure"}
+        signal_level_dbm0: {$ref: "#/components/schemas/Figure"}
+        noise_level_dbm0: {$ref: "#/components/schemas/Figure"}
+        r_factor: {$ref: "#/components/schemas/Figure"}
+        r_factor_cq: {$ref: "#/components/schemas/Figure"}
+        mos_lq: {$ref: "#/components/schemas/Figure"}
+        mos_cq: {$ref: "#/components/schemas/Figure"}
+        model:
+          type: object
+          nullable: true
+          properties:
+            name: {type: string}
+            constants: {type: string}
+            stand_in: {type: boolean}
+            ie: {type: number}
+            bpl: {type: number}
+            loss_percent: {type: number}
+            burst_ratio: {type: number}
+            delay_ms: {$ref: "#/components/schemas/Figure"}

@@ -1,0 +1,41 @@
+// Requests to the node. openapi.yaml describes the answers.
+
+/** The token lasts as long as the tab. */
+const tokenKey = "xrsbc-token";
+const timeoutMS = 30_000;
+
+export class APIError extends Error {
+  /**
+   * @param {number} status 0 if no answer came
+   * @param {string} message
+   */
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const hasToken = () => sessionStorage.getItem(tokenKey) !== null;
+
+/** @param {string} token */
+export const setToken = (token) => sessionStorage.setItem(tokenKey, token);
+
+/**
+ * Returns the decoded answer. A refused token also raises "unauthorised" on the window.
+ * @param {string} path below /api/v1/
+ * @param {Record<string, string>} [query]
+ * @returns {Promise<any>}
+ */
+export async function request(path, query = {}, method = "GET") {
+  const response = await fetch(`api/v1/${path}?${new URLSearchParams(query)}`, {
+    method,
+    headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(tokenKey)}` } : {},
+    signal: AbortSignal.timeout(timeoutMS),
+  }).catch(() => {
+    throw new APIError(0, "The node did not answer. Check that xrsbc is running and can be reached from here.");
+  });
+  if (response.ok) return response.status === 204 ? null : response.json();
+  if (response.status === 401) dispatchEvent(new Event("unauthorised"));
+  const problem = await response.json().catch(() => null);
+  throw new APIError(response.status, problem?.error ?? `The answer was HTTP ${response.status}.`);
+}

@@ -1,0 +1,78 @@
+// The API's types, as far as the page uses them. openapi.yaml has them whole.
+
+/**
+ * @typedef {"caller" | "callee"} Role
+ * @typedef {number | null} Figure null is unknown
+ * @typedef {Record<string, Record<string, any>>} Claims
+ * @typedef {{r_factor: Figure, mos_lq: Figure, mos_cq: Figure}} Scores
+ */
+
+/**
+ * @typedef {object} Call
+ * @property {string} id
+ * @property {string} node
+ * @property {string} call_id
+ * @property {string} from
+ * @property {string} to
+ * @property {string} started_at
+ * @property {string | null} answered_at
+ * @property {string} ended_at
+ * @property {Figure} duration_ms
+ * @property {{reason: string, by: string | null, sip_status: Figure}} end
+ * @property {Figure} mos_lq
+ * @property {Figure} mos_cq
+ * @property {Leg[]} legs
+ * @property {Stream[]} streams
+ * @property {number} streams_omitted
+ * @property {{from: string, to: string}[] | null} measurement_gaps
+ * @property {{leg: Role, direction: string | null, cause: string, summary: string} | null} verdict
+ */
+
+/**
+ * @typedef {object} Leg
+ * @property {Role} role
+ * @property {string} trunk
+ * @property {string} call_id
+ * @property {string | null} user_agent
+ * @property {{transport: string, remote: string} | null} signalling
+ * @property {{media: string, remote: string | null, signalled: string | null, encryption: string | null}[]} media
+ * @property {{min: number, mean: number, max: number} | null} rtt_ms
+ * @property {{requested: string[], received: string[], injected: string[], stripped: string[],
+ *   violations: Violation[], not_injected: string | null}} xr
+ * @property {Claims | null} vq_report
+ */
+
+/** @typedef {{token: string, rule: string, in: string, count: number, enforced: boolean}} Violation */
+
+/**
+ * @typedef {object} Stream
+ * @property {Role} from
+ * @property {string} media
+ * @property {number} ssrc
+ * @property {string | null} codec
+ * @property {string} started_at
+ * @property {Scores & Record<string, any>} measured
+ * @property {Claims | null} reported
+ * @property {(Scores & {packets_expected: number, packets_lost: number, jitter_ms: Figure}) | null} onward
+ * @property {Interval[]} timeline
+ */
+
+/**
+ * @typedef {{offset_ms: number, duration_ms: number, packets_expected: number, packets_lost: number,
+ *   jitter_ms: Figure, rtt_ms: Figure, mos_lq: Figure}} Interval
+ */
+
+/**
+ * @typedef {{calls: number, answered: number, bad: number, violating: number, violations: number,
+ *   mean_mos: Figure, min_mos: Figure}} Total
+ * @typedef {{since: string, until: string, partial: boolean, all: Total, trunks: Record<string, Total>,
+ *   spread: {from: number, to: number, calls: number}[], period_ms: number, trend: Total[]}} Totals
+ * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean} | null}} Status
+ */
+
+/**
+ * @typedef {{route: import("./route.js").Route, source: string, signal: AbortSignal}} Visit the signal ends it
+ * @typedef {{title: string, content: import("./dom.js").Child[]}} View
+ */
+
+export {};

@@ -1,0 +1,226 @@
+package web
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/store"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// TestPage shares one browser, because starting it is slow.
+func TestPage(t *testing.T) {
+	browser := startBrowser(t)
+	for name, test := range map[string]func(*testing.T, context.Context){
+		"overview": testOverview, "search": testSearch, "call": testCall, "ending": testEnding, "markup": testMarkup,
+		"states": testStates, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, browser) })
+	}
+}
+
+func labelled(label string) string { return fmt.Sprintf("[aria-label=%q]", label) }
+
+func testOverview(t *testing.T, browser context.Context) {
+	b := newTab(browser, newRig(t, setup{stored: someCalls(), live: someLiveCalls()}))
+	b.open("")
+	b.sees(".tiles", "Live calls 2 on this node Calls ended 3 66.7 % answered Mean MOS 3.75")
+	b.sees(labelled("Worst trunks")+" tbody tr:first-child", "mobile 1 100.0 % 100.0 % 3.10")
+	b.sees(labelled("Policy violations")+" tbody", "mobile 2 1 100.0 %")
+	b.sees(labelled("Live calls")+" tbody", "3002 mobile → core 1:00 3.10 Loss, caller → SBC")
+	b.waitUntil(`document.querySelectorAll("canvas").length == 1`)
+
+	b.tabTo(`[href$="since=24h"]`)
+	b.press(kb.Enter)
+	b.sees(".tiles", "Calls ended 4")
+	b.tabTo(labelled("MOS 3.0 to 3.2: 1"))
+	b.press(kb.Enter)
+	b.sees(labelled("Calls"), "1 found")
+	b.sees("tbody", "2001")
+}
+
+func testSearch(t *testing.T, browser context.Context) {
+	b := newTab(browser, newRig(t, setup{stored: someCalls()}))
+	b.open("search")
+	b.sees(labelled("Calls"), "4 found")
+	b.tabTo("[name=number]")
+	b.press("100" + kb.Enter)
+	b.sees(labelled("Calls"), "2 found")
+	equal(t, "the field in focus", b.evaluate("document.activeElement.name"), "number")
+	b.tabTo("[name=since]")
+	b.press("1h" + kb.Enter)
+	b.sees(labelled("Calls"), "1 found")
+	equal(t, "the address", b.evaluate("location.hash"), "#/search?number=100&since=1h")
+
+	b.tabTo("tbody a")
+	b.press(kb.Enter)
+	b.sees("h1", "+441632960001 → 1002")
+	b.evaluate("history.back()")
+	b.sees(labelled("Calls"), "1 found")
+
+	const shared = "search?call_id=lossy&trunk=core&verdict=loss&reason=bye&since=2h&until=1m&min_mos=3&max_mos=3.5&violations=true"
+	b.open(shared)
+	b.sees("tbody", "2001")
+	equal(t, "the form", b.evaluate("new URLSearchParams(new FormData(document.forms[0]))"), strings.Replace(shared, "search?", "number=&", 1))
+
+	b.open("search?limit=3")
+	b.sees(labelled("Calls"), "3 on this page")
+	b.tabTo(`[href*="cursor="]`)
+	b.press(kb.Enter)
+	b.sees(labelled("Calls"), "1 on this page")
+}
+
+func testCall(t *testing.T, browser context.Context) {
+	calls := someCalls()
+	b := newTab(browser, newRig(t, setup{stored: calls}))
+	b.open("calls/" + calls[2].ID)
+	b.sees(".verdict", "3.10 MOS · CQ 4.30 Loss, caller → SBC A tenth was lost.")
+	b.sees(labelled("Caller to SBC")+".poor", "Poor 3.10 loss 10.0 %")
+	b.sees(labelled("SBC to callee")+".good", "Good 4.40 loss 0.0 %")
+	b.sees(labelled("Callee to SBC")+".good", "Good 4.40 loss 0.0 %")
+	b.sees(labelled("SBC to caller")+".unknown", "Unknown no reports from the caller")
+	b.sees(labelled("Audio from the caller"), "Lost 300 (10.0 %) 301 0")
+	b.sees(labelled("Audio from the callee"), "Lost 0 unknown unknown")
+	b.sees(labelled("Caller’s leg"), "XR requested voip-metrics XR received none XR injected voip-metrics XR removed pkt-rcpt-times")
+	b.sees(labelled("Caller’s leg"), "Enforced pkt-rcpt-times broke the deny rule in SDP, 2 times")
+	b.waitUntil(`document.querySelectorAll("canvas").length == 4`)
+	b.tabTo(labelled("Over time") + " summary")
+	b.press(kb.Enter)
+	b.sees(labelled("Over time"), "0:55 to 1:00 Callee 4.40 0.0 % 2.0 ms 20.0 ms")
+
+	b.open("calls/" + calls[3].ID)
+	b.sees(".verdict", "Not scored The call was not answered.")
+	equal(t, "unknown paths", b.evaluate(`document.querySelectorAll(".path.unknown").length`), "4")
+}
+
+func testEnding(t *testing.T, browser context.Context) {
+	live := someLiveCalls()
+	b := newTab(browser, newRig(t, setup{live: live}), "status of 404")
+	b.open("")
+	b.sees(labelled("Live calls"), "3001")
+	b.tabTo(labelled("End call to 3001"))
+	b.press(kb.Enter)
+	b.sees("dialog :focus", "Keep it")
+	b.press(kb.Enter)
+	b.waitUntil(`!document.querySelector("dialog")`)
+	equal(t, "calls after declining", b.board.Count(), 2)
+
+	b.open("live/" + live[0].ID)
+	b.sees("main", "Live End call")
+	b.tabTo(labelled("End call to 3002"))
+	b.press(kb.Enter)
+	b.tabTo("dialog .primary")
+	b.press(kb.Enter)
+	b.sees("main", "Ended by the SBC: operator")
+	equal(t, "the address", b.evaluate("location.hash"), "#/calls/"+live[0].ID)
+	equal(t, "the other call goes on", b.board.Find(live[1].ID) != nil, true)
+}
+
+func testMarkup(t *testing.T, browser context.Context) {
+	const (
+		markup = `"><img src=x onerror=alert(1)><b id=made>`
+		sent   = markup + "\x1b[31m\u202e"
+		shown  = markup + `\u{1b}[31m\u{202e}`
+	)
+	hostile := func() []*record.Call {
+		c := lossyCall(sent, "1", 1)
+		c.From, c.To, c.Node, c.Verdict.Summary = sent, sent, sent, sent
+		leg, stream := &c.Legs[0], &c.Streams[0]
+		leg.Trunk, leg.CallID, leg.UserAgent, leg.XR.Requested = sent, sent, new(sent), []string{sent}
+		leg.Report = map[string]map[string]any{sent: {sent: sent}}
+		stream.Codec = new(sent)
+		return []*record.Call{c}
+	}
+	stored, live := hostile(), hostile()
+	b := newTab(browser, newRig(t, setup{stored: stored, live: live}))
+	for route, selectors := range map[string][]string{
+		"":                      {labelled("Live calls"), labelled("Worst trunks")},
+		"search":                {"tbody"},
+		"calls/" + stored[0].ID: {"h1", ".verdict", labelled("Caller’s leg"), labelled("Record")},
+	} {
+		b.open(route)
+		for _, selector := range selectors {
+			b.sees(selector, shown)
+		}
+		equal(t, "elements made in #/"+route, b.evaluate(`document.querySelectorAll("main img, #made").length`), "0")
+	}
+}
+
+func testStates(t *testing.T, browser context.Context) {
+	b := newTab(browser, newRig(t, setup{}), "status of 400", "status of 404", "net::ERR_")
+	for route, want := range map[string]string{
+		"":                "No scores in this period",
+		"search":          "No calls yet",
+		"search?trunk=x":  "No calls match",
+		"search?since=xx": "since: write an age",
+		"calls/gone":      "There is no record of this call",
+		"live/gone":       "This call is not running",
+	} {
+		b.open(route)
+		b.sees("main", want)
+	}
+	b.open("elsewhere")
+	b.sees("main", "There is no such page")
+	check(t, b.Close())
+	b.evaluate(`location.hash = "#/search"`)
+	b.sees("[role=alert]", "The node did not answer")
+}
+
+func testSignIn(t *testing.T, browser context.Context) {
+	b := newTab(browser, newRig(t, setup{stored: someCalls(), access: Access{Token: token}}), "status of 401")
+	b.open("search?trunk=mobile")
+	b.sees("h1", "Sign in")
+	b.press("wrong" + kb.Enter)
+	b.sees("[role=alert]", "That token was refused.")
+	b.press(token + kb.Enter)
+	b.sees("tbody", "2001")
+	equal(t, "the address", b.evaluate("location.href"), b.URL()+"/#/search?trunk=mobile")
+}
+
+func testAllNodes(t *testing.T, browser context.Context) {
+	redis, theirs := store.RedisConfig{URL: testenv.StartRedis(t).URL()}, goodCall("theirs", "7001", 1)
+	newRig(t, setup{redis: redis, stored: []*record.Call{theirs}})
+	b := newTab(browser, newRig(t, setup{redis: redis}))
+	eventually(t, "publishing", func() bool { return len(get[listing](b.rig, "/api/v1/calls?source=redis").Calls) == 1 })
+	b.open("search")
+	b.sees("main", "No calls yet")
+	b.tabTo(`[href$="source=redis"]`)
+	b.press(kb.Enter)
+	b.sees("tbody", "7001")
+	b.tabTo("tbody a")
+	b.press(kb.Enter)
+	b.sees("h1", "7001")
+}
+
+// contrast gives the least ratio (WCAG 2 §1.4.3) of any colour of text to any of the backgrounds.
+const contrast = `(() => {
+	const luminance = (name) => getComputedStyle(document.body).getPropertyValue("--" + name).match(/\w\w/g)
+		.map((hex) => parseInt(hex, 16) / 255).map((c) => c <= 0.04045 ? c / 12.92 : ((c + 0.055) / 1.055) ** 2.4)
+		.reduce((sum, c, i) => sum + c * [0.2126, 0.7152, 0.0722][i], 0.05);
+	return Math.min(...["text", "muted", "accent", "good", "fair", "poor", "first", "second"].map(luminance)
+		.flatMap((a) => ["page", "card", "sunk"].map(luminance).map((b) => Math.max(a / b, b / a))));
+})()`
+
+func testLayout(t *testing.T, browser context.Context) {
+	calls := someCalls()
+	b := newTab(browser, newRig(t, setup{stored: calls, live: someLiveCalls()}))
+	b.do(chromedp.EmulateViewport(360, 700))
+	for _, route := range []string{"", "search", "calls/" + calls[2].ID} {
+		b.open(route)
+		b.waitUntil(`!!document.querySelector("table") && !document.querySelector(".spinner")`)
+		equal(t, "the overflow of #/"+route, b.evaluate("document.documentElement.scrollWidth - document.documentElement.clientWidth"), "0")
+	}
+	backgrounds := map[string]bool{}
+	for _, scheme := range []string{"light", "dark"} {
+		b.prefer(scheme)
+		backgrounds[b.evaluate("getComputedStyle(document.body).backgroundColor")] = true
+		equal(t, "enough contrast when "+scheme, b.evaluate("%s >= 4.5", contrast), "true")
+	}
+	equal(t, "different backgrounds", len(backgrounds), 2)
+}

@@ -1,0 +1,57 @@
+package web
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// routes is everything that openapi.yaml describes.
+func (s *Server) routes() map[string]http.Handler {
+	return map[string]http.Handler{
+		"GET /healthz":             handler(health),
+		"GET /readyz":              handler(s.readiness),
+		"GET /api/v1/openapi.yaml": handler(serveOpenAPI),
+
+		"GET /metrics":             s.private(promhttp.HandlerFor(s.cfg.Metrics, promhttp.HandlerOpts{})),
+		"GET /api/v1/status":       s.private(handler(s.status)),
+		"GET /api/v1/calls":        s.private(handler(s.search)),
+		"GET /api/v1/calls/{id}":   s.private(handler(s.record)),
+		"GET /api/v1/totals":       s.private(handler(s.totals)),
+		"GET /api/v1/live":         s.private(handler(s.liveCalls)),
+		"GET /api/v1/live/{id}":    s.private(handler(s.liveCall)),
+		"DELETE /api/v1/live/{id}": s.private(handler(s.endCall)),
+	}
+}
+
+func health(w http.ResponseWriter, _ *http.Request) error {
+	write(w, http.StatusOK, plainText, []byte("ok\n"))
+	return nil
+}
+
+func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
+	if s.cfg.Calls.Ready() {
+		write(w, http.StatusOK, plainText, []byte("ready\n"))
+	} else {
+		write(w, http.StatusServiceUnavailable, plainText, []byte("not taking calls\n"))
+	}
+	return nil
+}
+
+func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
+	type publishing struct {
+		Backlog   int64 `json:"backlog"`
+		Reachable bool  `json:"reachable"`
+	}
+	var redis *publishing
+	if s.cfg.Redis != nil {
+		redis = new(publishing)
+		redis.Backlog, redis.Reachable = s.cfg.Backlog()
+	}
+	return writeJSON(w, http.StatusOK, struct {
+		Node      string      `json:"node"`
+		LiveCalls int         `json:"live_calls"`
+		Source    string      `json:"source"`
+		Redis     *publishing `json:"redis"`
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis})
+}
