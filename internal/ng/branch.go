@@ -60,14 +60,29 @@ func (c *call) addBranch(via string, trunks [2]mediarelay.Trunk) *branch {
 		b.Peers[side] = peer{Trunk: trunk, Transport: trunk.Transport}
 	}
 	b.Peers[mediarelay.Caller].Tag = c.CallerTag
-	cfg := &c.owner.server.cfg
-	b.session = cfg.Relay.NewSession(mediarelay.SessionConfig{
-		Caller: &trunks[mediarelay.Caller], Callee: &trunks[mediarelay.Callee],
-		OnTimeout: func() { c.owner.post(func() { b.timeOut(record.MediaTimeout) }) },
-	})
-	b.timer = time.AfterFunc(cfg.RingTimeout, func() { c.owner.post(b.expire) })
-	c.branches = append(c.branches, b)
+	b.session = c.owner.server.config().Relay.NewSession(b.sessionConfig())
+	b.attach()
 	return b
+}
+
+func (b *branch) sessionConfig() mediarelay.SessionConfig {
+	o := b.call.owner
+	cfg := mediarelay.SessionConfig{
+		Caller: new(b.Peers[mediarelay.Caller].Trunk), Callee: new(b.Peers[mediarelay.Callee].Trunk),
+		OnTimeout: func() { o.change(func() { b.timeOut(record.MediaTimeout) }) },
+		OnChange:  func() { o.post(o.save) },
+	}
+	if onRTCP := o.server.config().OnRTCP; onRTCP != nil {
+		cfg.OnRTCP = func(d mediarelay.RTCP) { onRTCP(o.callID, d) }
+	}
+	return cfg
+}
+
+// attach adds a branch that has its session to its call.
+func (b *branch) attach() {
+	c := b.call
+	b.timer = time.AfterFunc(c.owner.server.config().RingTimeout, func() { c.owner.change(b.expire) })
+	c.branches = append(c.branches, b)
 }
 
 func (b *branch) calleeTag() string { return b.Peers[mediarelay.Callee].Tag }
@@ -94,7 +109,7 @@ func (b *branch) advance(status int) {
 func (b *branch) keep() {
 	b.Deleted, b.End, b.Deadline = time.Time{}, record.End{}, time.Time{}
 	if !b.Connected {
-		b.wakeAfter(b.call.owner.server.cfg.RingTimeout)
+		b.wakeAfter(b.call.owner.server.config().RingTimeout)
 	}
 }
 
@@ -107,7 +122,7 @@ func (b *branch) expire() {
 	if b.closed || b.Deadline.IsZero() || time.Now().Before(b.Deadline) {
 		return
 	}
-	cfg := &b.call.owner.server.cfg
+	cfg := b.call.owner.server.config()
 	switch {
 	case b.Deleted.IsZero() && b.heardWithin(cfg.RingTimeout/2):
 		b.keep() // a long announcement, or a 2xx that the proxy did not mention

@@ -23,6 +23,7 @@ var (
 	errLoadLimit = errors.New("load limit")
 	// errUnknownCall has rtpengine's words, which scripts and log filters look for.
 	errUnknownCall = errors.New("Unknown call-id") //nolint:staticcheck // see above
+	errDraining    = fmt.Errorf("%w: the node is stopping", errLoadLimit)
 	errBranches    = fmt.Errorf("the call already has %d branches", maxBranches)
 	errCallers     = fmt.Errorf("%d calls already have this Call-ID", maxCallers)
 )
@@ -30,11 +31,13 @@ var (
 // call is one call attempt, with all its forks. It gives one record.
 type call struct {
 	callState
+	// id is that of the record, whichever branch it comes from.
+	id       string
 	owner    *owner
 	branches []*branch
 }
 
-// callState is plain data, as is branchState.
+// callState is plain data, as is branchState. A new field needs a name in state.go.
 type callState struct {
 	CallerTag string
 	From, To  string
@@ -72,17 +75,27 @@ func (o *owner) open(cmd *command) (*call, error) {
 	if len(o.calls) == maxCallers {
 		return nil, errCallers
 	}
-	if s.calls.Add(1) > int64(s.cfg.MaxCalls) {
+	if s.draining.Load() {
+		return nil, errDraining
+	}
+	if most := s.config().MaxCalls; s.calls.Add(1) > int64(most) {
 		s.calls.Add(-1)
-		return nil, fmt.Errorf("%w: %d calls are in progress", errLoadLimit, s.cfg.MaxCalls)
+		return nil, fmt.Errorf("%w: %d calls are in progress", errLoadLimit, most)
 	}
 	// A first offer that has both tags is in a response, so it is the callee's.
-	c := &call{owner: o, callState: callState{
-		CallerTag: cmp.Or(cmd.toTag, cmd.fromTag), From: cmd.fromURI, To: cmd.toURI, Started: time.Now(),
-	}}
+	state := callState{CallerTag: cmp.Or(cmd.toTag, cmd.fromTag), From: cmd.fromURI, To: cmd.toURI, Started: time.Now()}
+	return o.add(record.NewID(state.Started), state), nil
+}
+
+// add enters a call that has been counted.
+func (o *owner) add(id string, state callState) *call {
+	c := &call{callState: state, id: id, owner: o}
 	o.calls = append(o.calls, c)
 	o.listed.Store(true)
-	return c, nil
+	o.server.mu.Lock()
+	defer o.server.mu.Unlock()
+	o.server.byID[id] = c
+	return c
 }
 
 // parties returns the side that a command's from-tag names, and the callee's tag if it gives one.
@@ -145,6 +158,17 @@ func (c *call) closeAll(lost func(*branch) bool) {
 	}
 }
 
+// end closes every branch. A delete's reason comes before the one given.
+func (c *call) end(reason record.Reason) {
+	for _, b := range slices.Clone(c.branches) {
+		if b.Deleted.IsZero() {
+			b.End = endedBySBC(reason)
+		}
+		c.close(b)
+	}
+	c.finishIfEmpty()
+}
+
 // finishIfEmpty hands over the record once the last branch has gone.
 func (c *call) finishIfEmpty() {
 	o := c.owner
@@ -153,16 +177,19 @@ func (c *call) finishIfEmpty() {
 	}
 	o.calls = slices.DeleteFunc(o.calls, func(other *call) bool { return other == c })
 	o.listed.Store(len(o.calls) > 0)
+	o.server.mu.Lock()
+	delete(o.server.byID, c.id)
+	o.server.mu.Unlock()
 	o.server.calls.Add(-1)
 	if c.Best != nil {
 		o.server.metrics.ended.WithLabelValues(string(c.Best.End.Reason)).Inc()
-		o.server.cfg.OnRecord(c.Best)
+		o.server.config().OnRecord(c.Best)
 	}
 }
 
 // describe adds what signalling knows to a branch's record.
 func (c *call) describe(rec *record.Call, b *branch) {
-	rec.CallID, rec.From, rec.To, rec.End = c.owner.callID, c.From, c.To, b.End
+	rec.ID, rec.CallID, rec.From, rec.To, rec.End = c.id, c.owner.callID, c.From, c.To, b.End
 	rec.StartedAt = c.Started.UTC().Truncate(time.Millisecond)
 	if !b.Deleted.IsZero() {
 		rec.EndedAt = b.Deleted.UTC().Truncate(time.Millisecond)

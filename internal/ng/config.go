@@ -3,6 +3,7 @@
 package ng
 
 import (
+	"cmp"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -45,8 +46,26 @@ type Config struct {
 	Relay *mediarelay.Relay
 	// OnRecord is given each call's record, from many goroutines.
 	OnRecord func(*record.Call)
-	Logger   *slog.Logger
-	Metrics  prometheus.Registerer
+	// OnRTCP, unless nil, sees each RTCP datagram that is received or made. It must not block.
+	OnRTCP func(callID string, d mediarelay.RTCP)
+	// OnState, unless nil, is given what is needed to restore a call, under its record's
+	// ID: whenever it changes and at least every 30 s, but never after its record. The
+	// state holds any SRTP keys. OnState must not block.
+	OnState func(id string, state []byte)
+	// Restore holds the last state of each call that an earlier server left without a record.
+	Restore map[string][]byte
+
+	Logger  *slog.Logger
+	Metrics prometheus.Registerer
+}
+
+// reloaded returns c with the settings of other that a reload can change.
+func (c Config) reloaded(other Config) *Config {
+	c.Sources, c.Trunks, c.Defaults = other.Sources, other.Trunks, other.Defaults
+	c.MaxCalls = cmp.Or(other.MaxCalls, DefaultMaxCalls)
+	c.RingTimeout = cmp.Or(other.RingTimeout, DefaultRingTimeout)
+	c.DeleteDelay = cmp.Or(other.DeleteDelay, DefaultDeleteDelay)
+	return &c
 }
 
 func (c *Config) admits(source netip.Addr) bool {

@@ -66,7 +66,7 @@ func (b *branch) delete(cmd *command) *record.Call {
 		b.End = b.reasonFor(cmd)
 	}
 	mayGoOn := !b.Connected || reoffered && time.Since(b.Signalled) < reofferLife
-	delay := *cmp.Or(cmd.deleteDelay, &b.call.owner.server.cfg.DeleteDelay)
+	delay := *cmp.Or(cmd.deleteDelay, &b.call.owner.server.config().DeleteDelay)
 	if !mayGoOn || delay == 0 {
 		return b.call.close(b)
 	}

@@ -35,7 +35,7 @@ func (c *call) offer(cmd *command) (string, error) {
 	if b != nil && (tag != "" || b.confirmed()) {
 		return b.offer(cmd)
 	}
-	trunks, err := c.owner.server.cfg.chooseTrunks(cmd, from)
+	trunks, err := c.owner.server.config().chooseTrunks(cmd, from)
 	if err != nil {
 		return "", err
 	}

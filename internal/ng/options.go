@@ -14,6 +14,7 @@ type options struct {
 	Family family
 }
 
+// switches are saved as a number, so a new one goes last.
 type switches uint16
 
 const (

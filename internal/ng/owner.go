@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -28,6 +29,8 @@ type owner struct {
 	// calls has more than one entry only if callers with different tags share a Call-ID.
 	calls  []*call
 	listed atomic.Bool
+	// saver fires when the calls are next to be saved.
+	saver *time.Timer
 
 	// queue is guarded by the server's mu. Its head is the task that is running.
 	queue []func()
@@ -41,25 +44,60 @@ func (s *Server) submit(x exchange, cmd *command) bool {
 	if s.queued >= maxQueued || o != nil && len(o.queue) >= maxQueuedPerCall {
 		return false
 	}
-	if o == nil {
-		o = &owner{server: s, callID: cmd.callID}
-		s.owners[o.callID] = o
-	}
+	o = s.ownerOf(cmd.callID)
 	s.enqueue(o, func() {
-		values, err := bencode.Dict(nil), errInternal
-		defer func() { s.reply(x, cmd, values, err) }()
-		values, err = o.handle(cmd)
+		o.respond(x, cmd)
+		if cmd.verb != verbQuery || cmd.status != 0 {
+			o.save()
+		}
 	})
 	return true
 }
 
-// post queues what a timer has found. A branch's timers bound how many there are.
-func (o *owner) post(task func()) {
+// ownerOf needs mu. A new owner must be given a task, after which it may go again.
+func (s *Server) ownerOf(callID string) *owner {
+	if s.owners[callID] == nil {
+		s.owners[callID] = &owner{server: s, callID: callID}
+	}
+	return s.owners[callID]
+}
+
+func (o *owner) respond(x exchange, cmd *command) {
+	values, err := bencode.Dict(nil), errInternal
+	defer func() { o.server.reply(x, cmd, values, err) }()
+	values, err = o.handle(cmd)
+}
+
+// post queues a task, unless the owner or the server has gone. Timers and
+// waiting goroutines bound how many there are.
+func (o *owner) post(task func()) (queued bool) {
 	s := o.server
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.closed && s.owners[o.callID] == o {
-		s.enqueue(o, task)
+	if s.closed || s.owners[o.callID] != o {
+		return false
+	}
+	s.enqueue(o, task)
+	return true
+}
+
+// change posts a task, and saves the calls after it.
+func (o *owner) change(task func()) {
+	o.post(func() {
+		task()
+		o.save()
+	})
+}
+
+// run posts a task and waits for it.
+func (o *owner) run(task func()) {
+	done := make(chan struct{})
+	queued := o.post(func() {
+		defer close(done)
+		task()
+	})
+	if queued {
+		<-done
 	}
 }
 
@@ -94,18 +132,22 @@ func (o *owner) next() func() {
 	}
 	if len(o.calls) == 0 {
 		delete(s.owners, o.callID)
+		o.stopSaving()
 	}
 	return nil
 }
 
 func (o *owner) survives(task func()) (ok bool) {
-	defer func() {
-		if fault := recover(); fault != nil {
-			o.server.log.Error("call failed", "call_id", o.callID, "panic", fault, "stack", string(debug.Stack()))
-		}
-	}()
+	defer o.contain("call failed")
 	task()
 	return true
+}
+
+// contain, when deferred, logs a panic and stops it.
+func (o *owner) contain(message string) {
+	if fault := recover(); fault != nil {
+		o.server.log.Error(message, "call_id", o.callID, "panic", fault, "stack", string(debug.Stack()))
+	}
 }
 
 func (o *owner) handle(cmd *command) (bencode.Dict, error) {
@@ -123,12 +165,6 @@ func (o *owner) handle(cmd *command) (bencode.Dict, error) {
 // end closes every call.
 func (o *owner) end(reason record.Reason) {
 	for _, c := range slices.Clone(o.calls) {
-		for _, b := range slices.Clone(c.branches) {
-			if b.Deleted.IsZero() {
-				b.End = endedBySBC(reason)
-			}
-			c.close(b)
-		}
-		c.finishIfEmpty()
+		c.end(reason)
 	}
 }

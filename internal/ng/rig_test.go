@@ -159,6 +159,8 @@ type rig struct {
 	*client
 	server  *Server
 	records chan *record.Call
+	// suspended is set if the server was left with its calls.
+	suspended bool
 }
 
 // start runs a server. A test must take every record that it makes before shutdown.
@@ -179,9 +181,13 @@ func start(t *testing.T, cfg Config, media mediarelay.Config) *rig {
 	}
 	r.server, err = Listen(cfg)
 	must(t, err)
+	r.server.Serve()
 	t.Cleanup(func() {
 		if len(r.records) > 0 {
 			t.Errorf("an extra record: %s", asJSON(<-r.records))
+		}
+		if r.suspended {
+			return
 		}
 		r.server.Close()
 		relay.Close()

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 const (
@@ -27,60 +26,59 @@ const (
 
 // Server answers commands on one UDP port.
 type Server struct {
-	cfg     Config
+	cfg     atomic.Pointer[Config]
 	log     *slog.Logger
 	metrics metrics
 	conn    *net.UDPConn
 	cache   cache
 	calls   atomic.Int64
 
+	draining, stopping atomic.Bool
+
 	reader, workers sync.WaitGroup
 
 	mu     sync.Mutex
 	owners map[string]*owner // by Call-ID
+	byID   map[string]*call  // by the record's ID
 	queued int
 	closed bool
 }
 
-// Listen starts a server.
+// Listen binds the port and restores the calls of cfg.Restore. Commands wait for [Server.Serve].
 func Listen(cfg Config) (*Server, error) {
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(cfg.Listen))
 	if err != nil {
 		return nil, fmt.Errorf("ng: %w", err)
 	}
 	_ = conn.SetReadBuffer(receiveBuffer) // a smaller one only drops sooner
-	cfg.MaxCalls = cmp.Or(cfg.MaxCalls, DefaultMaxCalls)
-	cfg.RingTimeout = cmp.Or(cfg.RingTimeout, DefaultRingTimeout)
-	cfg.DeleteDelay = cmp.Or(cfg.DeleteDelay, DefaultDeleteDelay)
 	s := &Server{
-		cfg:    cfg,
 		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		conn:   conn,
 		cache:  cache{replies: map[exchange][]byte{}},
 		owners: map[string]*owner{},
+		byID:   map[string]*call{},
 	}
 	s.metrics = newMetrics(cfg.Metrics, func() float64 { return float64(s.calls.Load()) })
-	s.reader.Go(s.read)
+	states := cfg.Restore
+	cfg.Restore = nil
+	s.cfg.Store(cfg.reloaded(cfg))
+	s.restore(states)
 	return s, nil
 }
 
+// Serve starts answering commands, and returns. Call it once every call that is
+// to be restored on the relay has its ports again, or a new one could take them.
+func (s *Server) Serve() { s.reader.Go(s.read) }
+
+// Reload puts the sources, trunks, limit and timeouts of cfg in force. Running
+// calls keep their trunks.
+func (s *Server) Reload(cfg Config) { s.cfg.Store(s.config().reloaded(cfg)) }
+
+func (s *Server) config() *Config { return s.cfg.Load() }
+
 // Addr returns the bound address.
 func (s *Server) Addr() netip.AddrPort {
-	return netip.AddrPortFrom(s.cfg.Listen.Addr(), uint16(s.conn.LocalAddr().(*net.UDPAddr).Port))
-}
-
-// Close ends every call, and returns once all have their records.
-func (s *Server) Close() error {
-	err := s.conn.Close()
-	s.reader.Wait()
-	s.mu.Lock()
-	for _, o := range s.owners {
-		s.enqueue(o, func() { o.end(record.Shutdown) })
-	}
-	s.closed = true
-	s.mu.Unlock()
-	s.workers.Wait()
-	return err
+	return netip.AddrPortFrom(s.config().Listen.Addr(), uint16(s.conn.LocalAddr().(*net.UDPAddr).Port))
 }
 
 func (s *Server) read() {
@@ -96,7 +94,7 @@ func (s *Server) read() {
 }
 
 func (s *Server) receive(source netip.AddrPort, datagram []byte) {
-	if !s.cfg.admits(source.Addr()) {
+	if !s.config().admits(source.Addr()) {
 		s.metrics.dropped.WithLabelValues("source").Inc()
 		return
 	}
@@ -118,6 +116,7 @@ func (s *Server) receive(source netip.AddrPort, datagram []byte) {
 	case err != nil:
 		s.reply(x, cmd, nil, err)
 	case cmd.verb == verbPing:
+		// Even while draining: a proxy sends a node that fails it nothing, not even its calls' deletes.
 		s.reply(x, cmd, bencode.Dict{"result": "pong"}, nil)
 	case cmd.verb == verbList:
 		s.reply(x, cmd, bencode.Dict{"calls": s.list(cmd.limit)}, nil)

@@ -1,0 +1,87 @@
+package ng
+
+import (
+	"bytes"
+	"encoding"
+	"errors"
+	"fmt"
+
+	"github.com/xrsbc/xrsbc/internal/saved"
+)
+
+// A call's state is a line that names the format and its version, and then JSON.
+// A field may be added, but any other change needs a new version.
+const (
+	stateFormat = "ng "
+	stateHeader = stateFormat + "1\n"
+)
+
+// IsState reports whether state is that of a call made through the control port.
+func IsState(state []byte) bool { return bytes.HasPrefix(state, []byte(stateFormat)) }
+
+type savedCall struct {
+	callState
+	callID   string
+	branches []savedBranch
+}
+
+// savedBranch has only the name and the address of each peer's trunk.
+type savedBranch struct {
+	branchState
+	session []byte
+}
+
+func (s *savedCall) encode() []byte { return append([]byte(stateHeader), s.fields().Marshal()...) }
+
+func decodeState(state []byte) (*savedCall, error) {
+	body, known := bytes.CutPrefix(state, []byte(stateHeader))
+	if !known {
+		return nil, errors.New("its state is of another format or version")
+	}
+	s := new(savedCall)
+	if err := s.fields().Unmarshal(body); err != nil {
+		return nil, fmt.Errorf("its state is unreadable: %w", err)
+	}
+	if len(s.branches) == 0 {
+		return nil, errors.New("its state has no branch")
+	}
+	return s, nil
+}
+
+func (s *savedCall) fields() saved.Fields {
+	return saved.Fields{
+		{"call_id", &s.callID}, {"caller_tag", &s.CallerTag}, {"from", &s.From}, {"to", &s.To}, {"started", &s.Started},
+		{"closed", &s.Closed}, {"best", &s.Best}, {"branches", saved.List(&s.branches, maxBranches, (*savedBranch).fields)},
+	}
+}
+
+func (b *savedBranch) fields() saved.Fields {
+	o := &b.Offer
+	return saved.Fields{
+		{"via", &b.Via}, {"status", &b.Status}, {"negotiated", &b.Negotiated}, {"connected", &b.Connected},
+		{"signalled", &b.Signalled}, {"deleted", &b.Deleted}, {"end", &b.End}, {"deadline", &b.Deadline},
+		{"peers", saved.Array(b.Peers[:], (*peer).fields)}, {"session", &b.session},
+		{"offer", saved.Fields{
+			{"from", &o.From}, {"via", &o.Via}, {"digest", &o.Digest}, {"switches", &o.Options.Switches},
+			{"family", &o.Options.Family}, {"rewritten", &o.Rewritten}, {"answered", &o.Answered},
+		}},
+	}
+}
+
+func (p *peer) fields() saved.Fields {
+	t := &p.Transport
+	return saved.Fields{
+		{"tag", &p.Tag}, {"label", &p.Label}, {"trunk", &p.Trunk.Name}, {"address", &p.Trunk.Address},
+		{"latch", &byName{&t.Latch}}, {"nat", &t.NAT}, {"srtp", &byName{&t.SRTP}}, {"mux", &byName{&t.Mux}}, {"feedback", &byName{&t.Feedback}},
+	}
+}
+
+// byName saves a setting as the word that the configuration has for it.
+type byName struct{ setting }
+
+type setting interface {
+	fmt.Stringer
+	encoding.TextUnmarshaler
+}
+
+func (n *byName) MarshalText() ([]byte, error) { return []byte(n.String()), nil }

@@ -1,0 +1,61 @@
+package ng
+
+import (
+	"context"
+	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// drainPoll is how often Drain looks whether the calls have gone.
+const drainPoll = 10 * time.Millisecond
+
+// Drain answers the offers of new calls with "load limit" from now on. It returns
+// when no call is left, or with the error of ctx. Close should follow.
+func (s *Server) Drain(ctx context.Context) error {
+	s.draining.Store(true)
+	for s.Count() > 0 {
+		select {
+		case <-time.After(drainPoll):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// Close ends every call, and returns once all have their records.
+func (s *Server) Close() error {
+	return s.stop(func(o *owner) { o.end(record.Shutdown) })
+}
+
+// Suspend closes the server for an upgrade. Every call is given to OnState and
+// left running, for the next server to restore. Suspend the relay afterwards.
+func (s *Server) Suspend() error {
+	return s.stop(func(o *owner) {
+		o.save()
+		o.stopSaving()
+		for _, c := range o.calls {
+			for _, b := range c.branches {
+				b.timer.Stop()
+			}
+		}
+	})
+}
+
+// stop gives every owner its last task, and waits for them. It does so only once.
+func (s *Server) stop(last func(*owner)) error {
+	if s.stopping.Swap(true) {
+		return nil
+	}
+	err := s.conn.Close()
+	s.reader.Wait()
+	s.mu.Lock()
+	for _, o := range s.owners {
+		s.enqueue(o, func() { last(o) })
+	}
+	s.closed = true
+	s.mu.Unlock()
+	s.workers.Wait()
+	return err
+}
