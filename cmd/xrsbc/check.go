@@ -70,7 +70,7 @@ func outline(cfg *config.Config) (rows [][2]string) {
 		add("route", "%s to %s, for %s", r.From, r.To, numbers)
 	}
 	add("records", "in %s", cfg.Store.Dir)
-	if cfg.Store.Redis.URL != "" {
+	if cfg.Store.Redis.Enabled() {
 		add("records", "in Redis, under %s:", cfg.Store.Redis.Prefix)
 	}
 	return rows

@@ -30,14 +30,13 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 
 func main() {
 	logging.Disable() // The Redis client would print a line for each retry; the store logs an outage once.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// The first signal asks for a clean stop; a second one ends the process.
-	context.AfterFunc(ctx, stop)
-	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	os.Exit(run(context.Background(), os.Args[1:], os.Stdout, os.Stderr))
 }
 
 // run carries out one command line and returns its exit status.
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	root := newRootCommand()
 	root.SetArgs(args)
 	root.SetOut(stdout)
@@ -48,6 +47,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
 		understood = err == nil
+		if _, own := cmd.Annotations[handlesSignals]; !own {
+			cmd.SetContext(interruptible(ctx))
+		}
 		return err
 	}
 
@@ -66,6 +68,16 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	return exitFailed
 }
 
+// handlesSignals is the annotation of a command that gives signals meanings of its own.
+const handlesSignals = "handles-signals"
+
+// interruptible returns a context that the first SIGINT or SIGTERM ends. A second ends the process.
+func interruptible(ctx context.Context) context.Context {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx
+}
+
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "xrsbc",
@@ -80,6 +92,6 @@ quality record for every call.`,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newDemoCommand(), newServeCommand(), newCheckCommand(), newCallsCommand())
-	root.AddCommand(newAnalyzeCommand(), newVersionCommand())
+	root.AddCommand(newRepublishCommand(), newAnalyzeCommand(), newVersionCommand())
 	return root
 }

@@ -1,16 +1,9 @@
 package main
 
 import (
-	"context"
-	"io"
-	"log/slog"
-	"os/signal"
-	"syscall"
-
 	"github.com/spf13/cobra"
 
 	"github.com/xrsbc/xrsbc/internal/config"
-	"github.com/xrsbc/xrsbc/internal/node"
 )
 
 func newServeCommand() *cobra.Command {
@@ -21,12 +14,18 @@ func newServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the SBC",
-		Long: `Serve relays calls until it gets SIGINT or SIGTERM. It then ends the running
-calls, stores their records and exits.
+		Long: `Serve relays calls until it is told to stop.
 
 With no configuration file, --next-hop is enough: the SBC listens on
 127.0.0.1:5060, takes calls from loopback only, and sends them all to that hop.
-Flags override the file.`,
+Flags override the file.
+
+Signals:
+  SIGTERM  refuse new calls, give running ones until shutdown.drain, then end them
+  SIGINT   end the running calls now, as a second SIGTERM does
+  SIGUSR2  exit for an upgrade; the next start on this data folder resumes the calls
+  SIGHUP   reload trunks, routes, policies and certificates`,
+		Annotations: map[string]string{handlesSignals: ""},
 		Example: `  xrsbc serve --next-hop 127.0.0.1:5080
   xrsbc serve --listen 198.51.100.10:5060 --allow 203.0.113.0/24 --next-hop 198.51.100.20:5060
   xrsbc serve --config /etc/xrsbc/xrsbc.yaml`,
@@ -54,27 +53,6 @@ Flags override the file.`,
 	f.StringVar(&flags.MediaAddress, "media-address", "", "relay media on `IP` (default that of the SIP listener)")
 	f.StringVar(&flags.DataDir, "data-dir", "", "keep records in `FOLDER` (default ~/.local/state/xrsbc)")
 	f.StringVar(&flags.Redis, "redis", "", "also publish records to the Redis at `URL`, as in redis://127.0.0.1:6379/0")
-	f.StringVar(&httpAddr, "http", "", "serve health checks and metrics on `IP:PORT`; \"\" for none (default 127.0.0.1:8080)")
+	f.StringVar(&httpAddr, "http", "", "serve the web page, API and metrics on `IP:PORT`; \"\" for none (default 127.0.0.1:8080)")
 	return cmd
-}
-
-// serve runs a node until ctx ends.
-func serve(ctx context.Context, cfg *config.Config, logs io.Writer) error {
-	signal.Ignore(syscall.SIGPIPE) // Losing the reader of the log must not end the calls.
-	log := slog.New(slog.NewTextHandler(logs, &slog.HandlerOptions{Level: cfg.LogLevel}))
-	for _, warning := range cfg.Warnings {
-		log.Warn(warning.String())
-	}
-	n, err := node.Start(cfg, node.Options{Logger: log})
-	if err != nil {
-		return err
-	}
-	<-ctx.Done()
-
-	log.Info("stopping")
-	if err := n.Shutdown(context.WithoutCancel(ctx)); err != nil {
-		return err
-	}
-	log.Info("stopped")
-	return nil
 }

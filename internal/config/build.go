@@ -59,6 +59,7 @@ func (l *loader) buildMedia(f *file) mediarelay.Config {
 		MaxPort:     f.Media.Ports.max,
 		Forwarder:   f.Media.Forwarder,
 		BPFFS:       l.path("media.bpffs", f.Media.BPFFS),
+		Lease:       time.Duration(f.Media.Lease),
 		Timeout:     time.Duration(f.Media.Timeout),
 		HoldTimeout: time.Duration(f.Media.HoldTimeout),
 		Measure: meter.Config{

@@ -43,6 +43,11 @@ type Config struct {
 	LogFormat logging.Format
 	// Warnings are settings that can be used, but are unlikely to do what was meant.
 	Warnings Problems
+
+	// What it was made from, for Reload.
+	path    string
+	flags   Flags
+	written *file
 }
 
 // Load reads the file at path, or none if path is empty, and applies flags over
@@ -64,14 +69,20 @@ func load(path string, data []byte, flags Flags) (*Config, error) {
 	if !readable {
 		return nil, l.problems
 	}
+	return l.build(f, flags)
+}
+
+func (l *loader) build(f *file, flags Flags) (*Config, error) {
 	cfg := &Config{
+		path: l.name, flags: flags, written: f,
+
 		Media:     l.buildMedia(f),
 		Store:     l.buildStore(f),
-		HTTP:      l.buildHTTP(f),
 		Drain:     time.Duration(f.Shutdown.Drain),
 		LogFormat: f.Log.Format,
 		LogLevel:  slog.Level(f.Log.Level),
 	}
+	cfg.HTTP = l.buildHTTP(f, cfg.Store.Redis.Enabled())
 	cfg.SIP = l.buildSIP(f)
 	cfg.NG = l.buildNG(f, cfg.SIP)
 	cfg.Integrations = l.buildIntegrations(f, cfg.SIP)
@@ -86,17 +97,25 @@ func load(path string, data []byte, flags Flags) (*Config, error) {
 	return cfg, nil
 }
 
-// LoadStore is Load for reading records. It overlooks the rest of the file, so
-// that a reader needs neither the server's keys nor its environment. The result
-// names Redis only if flags do.
-func LoadStore(path string, flags Flags) (store.Config, error) {
+// StorePart is a place where records are kept, named by its key.
+type StorePart string
+
+// The places where records are kept.
+const (
+	DataFolder StorePart = "data_dir"
+	Redis      StorePart = "redis"
+)
+
+// LoadStore is Load for reading records. It overlooks all of the file but the
+// given parts, so that a reader needs neither the server's keys nor its environment.
+func LoadStore(path string, flags Flags, parts ...StorePart) (store.Config, error) {
 	data, err := readFile(path)
 	if err != nil {
 		return store.Config{}, err
 	}
 	l := newLoader(path)
 	f, _ := l.read(data, flags)
-	if flags.Redis == "" {
+	if !slices.Contains(parts, Redis) {
 		f.Redis = redisSection{}
 	}
 	cfg := l.buildStore(f)
@@ -105,8 +124,7 @@ func LoadStore(path string, flags Flags) (store.Config, error) {
 	problems := slices.DeleteFunc(l.problems, func(p Problem) bool {
 		section := p.Key[:strings.IndexAny(p.Key+".", ".[")]
 		_, known := sections[section]
-		needed := section == "data_dir" && flags.Redis == "" || section == "redis" && flags.Redis != ""
-		return known && !needed
+		return known && !slices.Contains(parts, StorePart(section))
 	})
 	if len(problems) > 0 {
 		return store.Config{}, problems.sorted()

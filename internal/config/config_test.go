@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/sip"
@@ -28,7 +29,8 @@ func TestEveryKeyReachesItsSetting(t *testing.T) {
 node: sbc-1
 data_dir: /var/lib/xrsbc
 retention: {max_age: 7d, max_size: 1.5 GiB}
-log: {level: debug}
+log: {level: debug, format: JSON}
+shutdown: {drain: 15s}
 http: {listen: "[::1]:9090"}
 sip:
   mode: proxy
@@ -36,7 +38,7 @@ sip:
   resolver: 127.0.0.53
   limits: {calls: 1, connections: 2, requests_per_second: 3.5}
   timers: {t1: 4ms, failover: 5s, ring: 6m, max_duration: 7h, min_session_expires: 8m}
-media: {address: 198.51.100.2, advertise: 203.0.113.2, ports: 2000-2999, forwarder: userspace, timeout: 9s, hold_timeout: 10m}
+media: {address: 198.51.100.2, advertise: 203.0.113.2, ports: 2000-2999, forwarder: userspace, timeout: 9s, hold_timeout: 10m, bpffs: /run/bpf, lease: 16s}
 measure:
   gmin: 8
   jitter_buffer: {adaptive: no, nominal: 60ms, maximum: 120ms}
@@ -62,18 +64,22 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 `)
 	lenient := sdpxr.DefaultPolicy()
 	lenient.Require, lenient.Unsolicited = []sdpxr.Token{{Name: "voip-metrics"}}, []sdpxr.Token{{Name: "stat-summary"}}
+	got.Integrations = Integrations{} // they have a test of their own
 	equal(t, got, &Config{
+		Drain: 15 * time.Second, LogFormat: logging.JSON,
 		LogLevel: slog.LevelDebug,
 		HTTP:     HTTP{Addr: addrPort("[::1]:9090"), Chosen: true},
 		Store: store.Config{
 			Dir: "/var/lib/xrsbc", MaxAge: 168 * time.Hour, MaxBytes: 3 << 29,
 			Redis: store.RedisConfig{
 				URL: "redis://127.0.0.1/1", Username: "u", Password: "p", Prefix: "voice", Shards: 4, StreamLength: 13, TTL: 14 * time.Minute,
+				Timeout: store.DefaultTimeout, Recheck: store.DefaultRecheck,
 			},
 		},
 		Media: mediarelay.Config{
 			Node: "sbc-1", Addresses: []netip.Addr{addr("198.51.100.3"), addr("198.51.100.2")}, MinPort: 2000, MaxPort: 2999,
 			Forwarder: mediarelay.Userspace, Timeout: 9 * time.Second, HoldTimeout: 10 * time.Minute,
+			BPFFS: "/run/bpf", Lease: 16 * time.Second,
 			Measure: meter.Config{Gmin: 8, JitterBuffer: meter.JitterBuffer{Nominal: 60 * time.Millisecond, Maximum: 120 * time.Millisecond}},
 			Codecs:  map[string]emodel.Codec{"OPUS": {Name: "configured for OPUS", Ie: 1, Bpl: 20, Delay: 3 * time.Millisecond}},
 		},
@@ -203,13 +209,13 @@ sip: {tls: {certificate: absent, key: absent}}
 trunks: {a: {auth: {username: a, password: "${XRSBC_UNSET}"}}}
 redis: {url: "${XRSBC_UNSET}", prefix: voice}
 `))
-	local, err := LoadStore(path, Flags{})
+	local, err := LoadStore(path, Flags{}, DataFolder)
 	equal(t, []any{local.Dir, local.Redis.URL, err}, []any{"/calls", "", nil})
-	remote, err := LoadStore(path, Flags{Redis: "redis://127.0.0.1"})
+	remote, err := LoadStore(path, Flags{Redis: "redis://127.0.0.1"}, Redis)
 	equal(t, []any{remote.Redis.Prefix, remote.Redis.URL, err}, []any{"voice", "redis://127.0.0.1", nil})
 
 	for _, text := range []string{"datadir: /calls", "data_dir: ${XRSBC_UNSET}", "\tdata_dir: /calls"} {
-		if _, err := LoadStore(writeFile(t, path, []byte(text)), Flags{}); err == nil {
+		if _, err := LoadStore(writeFile(t, path, []byte(text)), Flags{}, DataFolder); err == nil {
 			t.Errorf("%q fell back to the default folder", text)
 		}
 	}

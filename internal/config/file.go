@@ -81,6 +81,7 @@ type mediaSection struct {
 	Ports       portRange            `key:"ports"`
 	Forwarder   mediarelay.Forwarder `key:"forwarder"`
 	BPFFS       string               `key:"bpffs"`
+	Lease       duration             `key:"lease" min:"1s" max:"24h"`
 	Timeout     duration             `key:"timeout" min:"1s"`
 	HoldTimeout duration             `key:"hold_timeout" min:"1s"`
 }
@@ -184,7 +185,7 @@ func defaults() *file {
 	timers.MaxDuration, timers.MinSessionExpires = duration(12*time.Hour), duration(90*time.Second)
 
 	f.Media = mediaSection{Ports: portRange{10000, 29999}, Timeout: duration(time.Minute), HoldTimeout: duration(time.Hour)}
-	f.Media.BPFFS = "/sys/fs/bpf"
+	f.Media.BPFFS, f.Media.Lease = "/sys/fs/bpf", duration(5*time.Minute)
 	f.Shutdown.Drain = duration(30 * time.Second)
 	f.Measure.Gmin = 16
 	buffer := &f.Measure.JitterBuffer

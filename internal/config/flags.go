@@ -38,7 +38,7 @@ func (l *loader) applyFlags(f *file, flags Flags) {
 	}
 	if flags.Redis != "" {
 		l.replace("redis.url", "--redis", "")
-		f.Redis.URL = flags.Redis
+		f.Redis.useURL(flags.Redis)
 	}
 	if flags.MediaAddress != "" {
 		l.set("media.address", "--media-address", flags.MediaAddress, &f.Media.Address)

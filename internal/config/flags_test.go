@@ -56,7 +56,7 @@ func TestProblemsNameTheFlag(t *testing.T) {
 		{pair, Flags{Allow: []string{"anyone"}}, "--allow: not a source"},
 		{pair, Flags{Listen: []string{":5060"}}, "--listen: not an address to listen on"},
 		{pair, Flags{Redis: "127.0.0.1"}, "--redis: not a Redis URL"},
-		{pair, Flags{HTTP: new("0.0.0.0:80")}, "--http: HTTP has no authentication"},
+		{pair, Flags{HTTP: new("0.0.0.0:80")}, "--http: an address that other hosts can reach needs a token"},
 		{twoOfEach, Flags{Allow: []string{"127.0.0.4"}}, "--allow: needs exactly one trunk with sources"},
 		{twoOfEach, Flags{NextHop: "127.0.0.4"}, "--next-hop: needs exactly one trunk with targets"},
 	} {

@@ -14,10 +14,10 @@ import (
 
 type ngSection struct {
 	Listen      serviceAddress `key:"listen"`
-	Sources     []source       `key:"sources"`
-	MaxCalls    int            `key:"max_calls" min:"1"`
-	RingTimeout duration       `key:"ring_timeout" min:"1s"`
-	DeleteDelay duration       `key:"delete_delay" min:"1ms" max:"5m"`
+	Sources     []source       `key:"sources" reload:"true"`
+	MaxCalls    int            `key:"max_calls" min:"1" reload:"true"`
+	RingTimeout duration       `key:"ring_timeout" min:"1s" reload:"true"`
+	DeleteDelay duration       `key:"delete_delay" min:"1ms" max:"5m" reload:"true"`
 }
 
 // buildNG returns the zero value if the control port is off.

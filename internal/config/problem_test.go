@@ -12,7 +12,7 @@ var mistakes = map[string]string{
 	// Structure
 	"sip:\n  lisen: []":      `2: sip.lisen: unknown key; did you mean "listen"?`,
 	"data-dir: x":            `1: data-dir: unknown key; did you mean "data_dir"?`,
-	"log: {colour: red}":     `1: log.colour: unknown key; use one of level`,
+	"log: {colour: red}":     `1: log.colour: unknown key; use one of format, level`,
 	"sip:\nmode: proxy":      `2: mode: unknown key; check its indentation, as it is known only as sip.mode`,
 	"node: a\nlog:\nNODE: b": `3: NODE: duplicate key, first given on line 1`,
 	"sip:\n  mode:proxy":     `2: sip: expected keys here`,
@@ -55,7 +55,7 @@ var mistakes = map[string]string{
 	"media: {ports: 60000-70000}":                 `1: media.ports: not a usable port range`,
 	"media: {address: 0.0.0.0}":                   `1: media.address: not one host's IP address`,
 	"http: {listen: 8080}":                        `1: http.listen: not an IP address and port`,
-	"http: {listen: 0.0.0.0:8080}":                `1: http.listen: HTTP has no authentication`,
+	"http: {listen: 0.0.0.0:8080}":                `1: http.listen: an address that other hosts can reach needs a token`,
 	"redis: {url: 127.0.0.1:6379}":                `1: redis.url: not a Redis URL`,
 	"redis: {prefix: '{a}'}":                      `1: redis.prefix: write some text with no braces`,
 	"data_dir: ''":                                `1: data_dir: empty`,

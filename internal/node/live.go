@@ -1,29 +1,90 @@
 package node
 
 import (
+	"context"
 	"iter"
+	"slices"
 
 	"github.com/xrsbc/xrsbc/store/record"
 )
+
+// service is a way in which calls arrive: SIP or ng.
+type service interface {
+	Count() int
+	Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call]
+	Find(id string) *record.Call
+	End(id string) bool
+	Drain(context.Context) error
+}
+
+// services returns those that are on. There are none while the node starts.
+func (n *Node) services() (on []service) {
+	if !n.started.Load() {
+		return nil
+	}
+	if n.sip != nil {
+		on = append(on, n.sip)
+	}
+	if n.ng != nil {
+		on = append(on, n.ng)
+	}
+	return on
+}
 
 // Ready reports whether the node takes new calls.
 func (n *Node) Ready() bool { return n.ready.Load() }
 
 // Count returns the number of calls that are ringing or answered.
-func (n *Node) Count() int {
-	if !n.started.Load() || n.sip == nil {
-		return 0
+func (n *Node) Count() (calls int) {
+	for _, s := range n.services() {
+		calls += s.Count()
 	}
-	return n.sip.Count()
+	return calls
 }
 
-// Live yields the record so far of each such call.
+// Live yields the record so far of each such call, newest first, with a zero End.
+// keep, unless nil, chooses the calls by the names of their trunks.
 func (n *Node) Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call] {
-	if !n.started.Load() || n.sip == nil {
-		return func(func(*record.Call) bool) {}
+	all := slices.Values([]*record.Call(nil))
+	for _, s := range n.services() {
+		all = newestFirst(all, s.Live(keep))
 	}
-	return n.sip.Live(keep)
+	return all
+}
+
+// newestFirst merges two sequences that are each in that order.
+func newestFirst(a, b iter.Seq[*record.Call]) iter.Seq[*record.Call] {
+	return func(yield func(*record.Call) bool) {
+		next, stop := iter.Pull(a)
+		defer stop()
+		head, more := next()
+		for c := range b {
+			for ; more && head.ID > c.ID; head, more = next() {
+				if !yield(head) {
+					return
+				}
+			}
+			if !yield(c) {
+				return
+			}
+		}
+		for more && yield(head) {
+			head, more = next()
+		}
+	}
+}
+
+// Find returns the record so far of the call with that ID, or nil if it is not in progress.
+func (n *Node) Find(id string) *record.Call {
+	for _, s := range n.services() {
+		if rec := s.Find(id); rec != nil {
+			return rec
+		}
+	}
+	return nil
 }
 
 // End ends the call whose record has that ID, and reports whether it was in progress.
-func (n *Node) End(id string) bool { return n.started.Load() && n.sip != nil && n.sip.End(id) }
+func (n *Node) End(id string) bool {
+	return slices.ContainsFunc(n.services(), func(s service) bool { return s.End(id) })
+}

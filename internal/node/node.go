@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"log/slog"
 	"sync/atomic"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -21,10 +20,6 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// flushTimeout is the store's own time at shutdown. It is apart from the
-// caller's deadline so that a silent peer cannot use it up and cost records.
-const flushTimeout = 10 * time.Second
-
 // Options are what a program adds to a configuration.
 type Options struct {
 	// Logger may be nil, which discards.
@@ -34,25 +29,42 @@ type Options struct {
 	OnRecord func(*record.Call)
 }
 
-// Node is a running SBC.
+// Node is a running SBC. Reload, Shutdown and Suspend must not run at the same time.
 type Node struct {
-	log            *slog.Logger
-	store          *store.Store
-	relay          *mediarelay.Relay
-	sip            *sip.Server // nil if SIP is off
-	ng             *ng.Server  // nil if the control port is off
-	web            *webServer  // nil if HTTP is off
-	integrations   *integrations
-	metrics        *prometheus.Registry
+	cfg     *config.Config // the one in force
+	log     *slog.Logger
+	metrics *prometheus.Registry
+	reloads reloadMetrics
+
+	store        *store.Store
+	integrations *integrations
+	relay        *mediarelay.Relay
+	sip          *sip.Server // nil if SIP is off
+	ng           *ng.Server  // nil if the control port is off
+	web          *webServer  // nil if HTTP is off
+
+	// started is set once the fields above are.
 	started, ready atomic.Bool
 }
 
-// Start returns once calls can be taken. If it fails, it leaves nothing running.
+// Start resumes the calls that an earlier process left in the data folder, and
+// returns once new ones can be taken. If it fails, it leaves nothing running,
+// and those calls wait for the next start.
 func Start(cfg *config.Config, opts Options) (*Node, error) {
-	n := &Node{log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), metrics: prometheus.NewRegistry()}
-	if err := n.start(cfg, opts.OnRecord); err != nil {
+	n := &Node{cfg: cfg, log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), metrics: prometheus.NewRegistry()}
+	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	n.reloads = newReloadMetrics(n.metrics)
+	if err := n.openStore(); err != nil {
+		return nil, err
+	}
+	kept := n.keptCalls()
+	if err := n.start(kept, opts.OnRecord); err != nil {
+		if len(kept.sip)+len(kept.ng) > 0 {
+			return nil, errors.Join(err, n.Suspend(context.Background()))
+		}
 		return nil, errors.Join(err, n.Shutdown(context.Background()))
 	}
+	n.warnOfFewDescriptors()
 	for _, listener := range n.SIPAddrs() {
 		n.log.Info("listening", "service", "sip", "address", fmt.Sprintf("%s://%s", listener.Transport, listener.Addr))
 	}
@@ -65,50 +77,79 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) start(cfg *config.Config, onRecord func(*record.Call)) (err error) {
-	metrics := n.metrics
-	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-
-	storeCfg := cfg.Store
-	storeCfg.Logger, storeCfg.Metrics = n.log, metrics
-	if n.store, err = store.Open(storeCfg); err != nil {
+func (n *Node) start(kept keptCalls, onRecord func(*record.Call)) (err error) {
+	if err := n.startHTTP(n.cfg); err != nil {
 		return err
 	}
-
-	if err := n.startHTTP(cfg); err != nil {
-		return err
-	}
-	save := func(c *record.Call) {
+	n.integrations, err = n.startIntegrations(n.cfg, func(c *record.Call) {
 		n.store.Save(c)
 		if onRecord != nil {
 			onRecord(c)
 		}
-	}
-	if n.integrations, err = n.startIntegrations(cfg, save); err != nil {
+	})
+	if err != nil {
 		return err
 	}
-	hooks := n.integrations.hooks()
+	secret, hooks := n.secret(), n.integrations.hooks()
+	if err := n.startRelay(secret); err != nil {
+		return err
+	}
+	if err := n.listenNG(hooks, kept.ng); err != nil {
+		return err
+	}
+	if err := n.listenSIP(hooks, kept.sip, secret); err != nil {
+		return err
+	}
+	n.relay.Restored()
+	if n.ng != nil {
+		n.ng.Serve()
+	}
+	return nil
+}
 
-	mediaCfg := cfg.Media
-	mediaCfg.Logger, mediaCfg.Metrics = n.log, metrics
-	if n.relay, err = mediarelay.New(mediaCfg); err != nil {
+func (n *Node) openStore() (err error) {
+	cfg := n.cfg.Store
+	cfg.Logger, cfg.Metrics = n.log, n.metrics
+	n.store, err = store.Open(cfg)
+	return err
+}
+
+func (n *Node) startRelay(secret []byte) (err error) {
+	cfg := n.cfg.Media
+	cfg.PinName, cfg.Logger, cfg.Metrics = pinName(n.cfg.Store.Dir, secret), n.log, n.metrics
+	if n.relay, err = mediarelay.New(cfg); err != nil {
 		return fmt.Errorf("%w; check the media settings", err)
 	}
+	return nil
+}
 
-	if ngCfg := cfg.NG; ngCfg.Listen.IsValid() {
-		ngCfg.Relay, ngCfg.OnRecord, ngCfg.Logger, ngCfg.Metrics = n.relay, hooks.onRecord, n.log, metrics
-		if n.ng, err = ng.Listen(ngCfg); err != nil {
-			return fmt.Errorf("%w; check ng.listen", err)
-		}
-	}
-
-	if len(cfg.SIP.Listen) == 0 {
+func (n *Node) listenNG(hooks hooks, kept map[string][]byte) (err error) {
+	cfg := n.cfg.NG
+	if !cfg.Listen.IsValid() {
 		return nil
 	}
-	sipCfg := cfg.SIP
-	sipCfg.Relay, sipCfg.Logger, sipCfg.Metrics = n.relay, n.log, metrics
-	sipCfg.OnRecord, sipCfg.OnReport, sipCfg.Trace = hooks.onRecord, hooks.onReport, hooks.trace
-	if n.sip, err = sip.Listen(sipCfg); err != nil {
+	cfg.Relay, cfg.Logger, cfg.Metrics = n.relay, n.log, n.metrics
+	cfg.OnRecord, cfg.OnState, cfg.Restore = hooks.onRecord, n.store.Keep, kept
+	if hooks.trace != nil {
+		cfg.OnRTCP = func(callID string, d mediarelay.RTCP) {
+			hooks.trace(sip.Trace{Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data, CallID: callID})
+		}
+	}
+	if n.ng, err = ng.Listen(cfg); err != nil {
+		return fmt.Errorf("%w; check ng.listen", err)
+	}
+	return nil
+}
+
+func (n *Node) listenSIP(hooks hooks, kept map[string][]byte, secret []byte) (err error) {
+	cfg := n.cfg.SIP
+	if len(cfg.Listen) == 0 {
+		return nil
+	}
+	cfg.Relay, cfg.Logger, cfg.Metrics = n.relay, n.log, n.metrics
+	cfg.OnRecord, cfg.OnReport, cfg.Trace = hooks.onRecord, hooks.onReport, hooks.trace
+	cfg.OnState, cfg.Restore, cfg.Secret = n.store.Keep, kept, secret
+	if n.sip, err = sip.Listen(cfg); err != nil {
 		return fmt.Errorf("%w; check sip.listen or --listen", err)
 	}
 	return nil
@@ -120,29 +161,4 @@ func (n *Node) SIPAddrs() []sip.Listener {
 		return nil
 	}
 	return n.sip.Addrs()
-}
-
-// Shutdown ends running calls, stores their records and frees everything. Peers
-// have a few seconds to acknowledge, which ctx can cut short.
-func (n *Node) Shutdown(ctx context.Context) error {
-	var errs []error
-	n.ready.Store(false)
-	if n.ng != nil {
-		errs = append(errs, n.ng.Close())
-	}
-	if n.sip != nil {
-		errs = append(errs, n.sip.Shutdown(ctx))
-	}
-	if n.relay != nil {
-		errs = append(errs, n.relay.Close())
-	}
-	if n.integrations != nil {
-		n.integrations.close()
-	}
-	if n.store != nil {
-		flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
-		defer cancel()
-		errs = append(errs, n.store.Close(flush))
-	}
-	return errors.Join(append(errs, n.stopHTTP())...)
 }

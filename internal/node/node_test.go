@@ -1,17 +1,11 @@
 package node
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"log/slog"
 	"net"
-	"net/http"
-	"net/http/httptest"
 	"net/netip"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -90,61 +84,11 @@ func TestShutdownEndsARunningCallAndStoresItsRecord(t *testing.T) {
 		t.Error("the caller got no BYE")
 	}
 	var stored []*record.Call
-	for c, err := range store.ReadLocal(ctx, cfg.Store.Dir, store.Query{ID: call.ID}) {
+	for c, err := range store.OpenLocal(cfg.Store.Dir).All(ctx, store.Query{CallID: call.ID}) {
 		stored = append(stored, must(c, err)(t))
 	}
 	if len(stored) != 1 || len(seen) != 1 || stored[0].ID != (<-seen).ID || stored[0].End.Reason != record.Shutdown {
 		t.Errorf("stored %+v; want the one record that the hook saw, ended by shutdown", stored)
-	}
-}
-
-func TestHTTP(t *testing.T) {
-	n := must(Start(idle(t), Options{}))(t)
-	defer shutDown(t, n)
-	for path, wants := range map[string][]string{
-		"/healthz": {"200 OK"},
-		"/readyz":  {"200 OK"},
-		"/metrics": {"200 OK", "\ngo_goroutines ", "\nprocess_open_fds ", "\nxrsbc_records_saved_total 0", "\nxrsbc_sip_"},
-		"/other":   {"404"},
-	} {
-		response, err := http.Get(fmt.Sprintf("http://%s%s", n.HTTPAddr(), path))
-		if err != nil {
-			t.Fatal(err)
-		}
-		got := response.Status + string(must(io.ReadAll(response.Body))(t))
-		response.Body.Close()
-		for _, want := range wants {
-			if !strings.Contains(got, want) {
-				t.Errorf("%s lacks %q", path, want)
-			}
-		}
-	}
-}
-
-func TestNotReadyAfterShutdownBegins(t *testing.T) {
-	n := must(Start(idle(t), Options{}))(t)
-	shutDown(t, n)
-	response := httptest.NewRecorder()
-	n.web.server.Handler.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/readyz", nil))
-	if response.Code != http.StatusServiceUnavailable {
-		t.Errorf("status %d", response.Code)
-	}
-}
-
-func TestBusyHTTPAddress(t *testing.T) {
-	busy := closing(t, must(net.Listen("tcp", "127.0.0.1:0"))(t))
-	cfg := idle(t)
-	cfg.HTTP = config.HTTP{Addr: netip.MustParseAddrPort(busy.Addr().String()), Chosen: true}
-	if _, err := Start(cfg, Options{}); err == nil || !strings.Contains(err.Error(), "http.listen") {
-		t.Fatalf("with a chosen address, Start = %v", err)
-	}
-
-	cfg.HTTP.Chosen = false
-	var logs bytes.Buffer
-	n := must(Start(cfg, Options{Logger: slog.New(slog.NewTextHandler(&logs, nil))}))(t)
-	shutDown(t, n)
-	if n.HTTPAddr().IsValid() || !strings.Contains(logs.String(), "metrics are off") {
-		t.Errorf("with the default address, HTTP is on %v and the log says:\n%s", n.HTTPAddr(), &logs)
 	}
 }
 

@@ -1,0 +1,74 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// flushTimeout is the store's own time at a stop. It is apart from the caller's
+// deadline so that a silent peer cannot use it up and cost records.
+const flushTimeout = 10 * time.Second
+
+// Drain refuses new calls from now on. It returns when no call is left, or with
+// the error of ctx. Shutdown or Suspend should follow.
+func (n *Node) Drain(ctx context.Context) error {
+	// Every service begins to refuse before any is waited for.
+	atOnce, cancel := context.WithCancel(ctx)
+	cancel()
+	for _, s := range n.services() {
+		_ = s.Drain(atOnce) // an error only says that it has calls
+	}
+	n.ready.Store(false)
+	for _, s := range n.services() {
+		if err := s.Drain(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Shutdown ends running calls, stores their records and frees everything. Peers
+// have a few seconds to acknowledge, which ctx can cut short.
+func (n *Node) Shutdown(ctx context.Context) error {
+	n.ready.Store(false)
+	var errs []error
+	if n.ng != nil {
+		errs = append(errs, n.ng.Close())
+	}
+	if n.sip != nil {
+		errs = append(errs, n.sip.Shutdown(ctx))
+	}
+	if n.relay != nil {
+		errs = append(errs, n.relay.Close())
+	}
+	return errors.Join(append(errs, n.close(ctx))...)
+}
+
+// Suspend stops for an upgrade. It leaves the calls in the data folder for the
+// next Start, and the kernel goes on forwarding their RTP.
+func (n *Node) Suspend(ctx context.Context) error {
+	n.ready.Store(false)
+	var errs []error
+	// SIP may wait a moment for its peers, and ng can serve meanwhile.
+	if n.sip != nil {
+		errs = append(errs, n.sip.Suspend(ctx))
+	}
+	if n.ng != nil {
+		errs = append(errs, n.ng.Suspend())
+	}
+	if n.relay != nil {
+		errs = append(errs, n.relay.Suspend())
+	}
+	return errors.Join(append(errs, n.close(ctx))...)
+}
+
+// close stops what outlasts the calls.
+func (n *Node) close(ctx context.Context) error {
+	if n.integrations != nil {
+		n.integrations.close()
+	}
+	flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
+	defer cancel()
+	return errors.Join(n.store.Close(flush), n.stopHTTP())
+}
