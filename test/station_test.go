@@ -1,0 +1,306 @@
+//go:build linux
+
+package test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// A station is an SBC between two phones that can be started again on the same
+// addresses and data folder.
+type station struct {
+	*sbc
+	line
+	callerHost, calleeHost host
+	control                netip.AddrPort // the ng port
+	config, configPath     string
+	// launcher, if set, is a shell command to run before the SBC, in its process.
+	launcher string
+	markers  int
+}
+
+// spareHost returns a loopback address on which no other test takes ports while an SBC is down.
+func spareHost() host {
+	octet := func() byte { return byte(1 + rand.N(254)) }
+	return host{addr: netip.AddrFrom4([4]byte{127, octet(), octet(), octet()})}
+}
+
+// newStation prepares a station on loopback, for edit and then start.
+func newStation(t *testing.T) *station {
+	t.Helper()
+	middle := spareHost()
+	return stationOn(t, spareHost(), spareHost(), middle, middle)
+}
+
+// stationOn puts the SBC on one host, with one address towards each phone.
+func stationOn(t *testing.T, callerHost, calleeHost, near, far host) *station {
+	t.Helper()
+	s := &station{
+		sbc:        &sbc{process: &process{t: t}, host: near, dataDir: filepath.Join(t.TempDir(), "data")},
+		callerHost: callerHost, calleeHost: calleeHost, control: host{near.namespace, spareHost().addr}.freeAddr(t, "udp"),
+		configPath: filepath.Join(t.TempDir(), "xrsbc.yaml"),
+	}
+	s.sip = near.freeAddr(t, "udp")
+	s.line = line{callerHost.agent(t), calleeHost.agent(t), s.sip}
+	listen := s.sip.String()
+	if far != near {
+		listen += ", " + far.freeAddr(t, "udp").String()
+	}
+	s.config = deepBuffer + fmt.Sprintf(`http: {listen: 127.0.0.1:0}
+ng: {listen: %s}
+sip: {listen: [%s]}
+media: {address: %s, forwarder: userspace}
+trunks:
+  access: {sources: %s}
+  core: {targets: %s, media: {address: %s}}
+routes: [{from: access, to: core}]
+`, s.control, listen, near.addr, callerHost.addr, s.callee.Addr(), far.addr)
+	return s
+}
+
+// edit changes the configuration, for the next start or reload.
+func (s *station) edit(old, replacement string) *station {
+	s.t.Helper()
+	if !strings.Contains(s.config, old) {
+		s.t.Fatalf("there is no %q in:\n%s", old, s.config)
+	}
+	s.config = strings.Replace(s.config, old, replacement, 1)
+	return s
+}
+
+// set adds keys to a top-level section that is on one line, or else adds the section.
+func (s *station) set(section, keys string) *station {
+	if opening := "\n" + section + ": {"; strings.Contains(s.config, opening) {
+		return s.edit(opening, opening+keys+", ")
+	}
+	s.config += section + ": {" + keys + "}\n"
+	return s
+}
+
+func (s *station) writeConfig() {
+	writeFile(s.t, filepath.Dir(s.configPath), filepath.Base(s.configPath), s.config)
+}
+
+func (s *station) command() *exec.Cmd {
+	s.writeConfig()
+	cmd := xrsbc(s.host, "serve", "--config", s.configPath, "--data-dir", s.dataDir)
+	if s.launcher != "" {
+		cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", s.launcher + ` && exec "$@"`, "sh"}, cmd.Args...)
+	}
+	return cmd
+}
+
+// start runs the SBC. If that process is still running as the test ends, it must stop cleanly.
+func (s *station) start() *station {
+	s.t.Helper()
+	p := start(s.t, "xrsbc", s.command())
+	s.process = p
+	s.t.Cleanup(func() {
+		if p.cmd.Process.Signal(syscall.SIGINT) == nil {
+			p.succeed()
+		}
+	})
+	s.expect(`msg=ready`)
+	return s
+}
+
+func (s *station) signal(signal syscall.Signal) {
+	s.t.Helper()
+	must(s.t, s.cmd.Process.Signal(signal))
+}
+
+// exit stops the SBC with a signal to which it must answer with status 0.
+func (s *station) exit(signal syscall.Signal) {
+	s.t.Helper()
+	s.signal(signal)
+	s.succeed()
+}
+
+// crash kills the SBC once it has saved what has happened so far.
+func (s *station) crash() {
+	s.t.Helper()
+	s.awaitSaved()
+	s.signal(syscall.SIGKILL)
+	<-s.exited
+	if strings.Contains(s.said(), "DATA RACE") {
+		s.t.Error("the race detector spoke before the kill")
+	}
+}
+
+func (s *station) upgrade() { s.exit(syscall.SIGUSR2) }
+
+// marker starts the Call-ID of an attempt that is made only for its record.
+const marker = "marker-"
+
+// awaitSaved waits for a new record to reach the disk, as all that was queued before it then has.
+func (s *station) awaitSaved() {
+	s.t.Helper()
+	s.markers++
+	attempt := s.proxyCall(fmt.Sprint(marker, s.markers))
+	if _, err := attempt.command(deadline(s.t), "offer", bencode.Dict{"sdp": "unusable"}); err == nil {
+		s.t.Fatal("an unusable offer was taken")
+	}
+	s.await(func() error {
+		if _, complaint, status := run(s.t, "calls", "show", attempt.id, "--data-dir", s.dataDir); status != 0 {
+			return errors.New(complaint)
+		}
+		return nil
+	})
+}
+
+// records waits until exactly n records are stored, markers apart.
+func (s *station) records(n int) []*record.Call {
+	s.t.Helper()
+	return slices.DeleteFunc(s.sbc.records(n+s.markers), isMarker)
+}
+
+func isMarker(call *record.Call) bool { return strings.HasPrefix(call.CallID, marker) }
+
+// everyRecord returns the records that are stored now.
+func (s *station) everyRecord() (calls []*record.Call) {
+	s.t.Helper()
+	for line := range strings.Lines(output(s.t, "calls", "--json", "--limit", "0", "--data-dir", s.dataDir)) {
+		calls = append(calls, decodeRecord(s.t, line))
+	}
+	return calls
+}
+
+// checkClean waits for a call's record, and checks that its caller hung up and it lost nothing.
+func (s *station) checkClean(c *conversation) {
+	s.t.Helper()
+	s.await(func() error {
+		for _, call := range s.everyRecord() {
+			if call.CallID == c.caller.ID {
+				checkHungUp(s.t, call, record.Caller)
+				checkNoLoss(s.t, call)
+				return nil
+			}
+		}
+		return fmt.Errorf("no record of %s", c.caller.ID)
+	})
+}
+
+func checkNoLoss(t *testing.T, call *record.Call) {
+	t.Helper()
+	senders := map[record.Role]bool{}
+	for _, stream := range call.Streams {
+		senders[stream.From] = true
+		if m := stream.Measured; m.PacketsLost != 0 || m.PacketsReceived == 0 {
+			t.Errorf("want packets and no loss from the %s: %s", stream.From, asJSON(m))
+		}
+	}
+	if len(senders) != 2 {
+		t.Errorf("want streams from both parties: %s", asJSON(call))
+	}
+}
+
+// A conversation is both ends of an answered call.
+type conversation struct {
+	caller, callee           *phone.Call
+	callerMedia, calleeMedia *phone.Media
+}
+
+func (s *station) newConversation() *conversation {
+	return &conversation{callerMedia: s.callerHost.media(s.t, phone.MediaConfig{}), calleeMedia: s.calleeHost.media(s.t, phone.MediaConfig{})}
+}
+
+// call sets up a call.
+func (s *station) call() *conversation {
+	s.t.Helper()
+	c := s.newConversation()
+	must(s.t, c.connect(deadline(s.t), s.line))
+	return c
+}
+
+func (c *conversation) connect(ctx context.Context, l line) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() (err error) {
+		c.caller, err = l.caller.Dial(ctx, l.sbc, "1000", c.callerMedia)
+		return err
+	})
+	group.Go(func() (err error) {
+		if c.callee, err = l.callee.Accept(ctx); err != nil {
+			return err
+		}
+		return c.callee.Answer(ctx, c.calleeMedia)
+	})
+	return group.Wait()
+}
+
+// checkRefused checks that a new call gets that status.
+func (s *station) checkRefused(status int) {
+	s.t.Helper()
+	if err := s.newConversation().connect(deadline(s.t), s.line); !isRefusal(err, status) {
+		s.t.Fatalf("a new call gave %v, want %d", err, status)
+	}
+}
+
+func isRefusal(err error, status int) bool {
+	refusal, ok := errors.AsType[*phone.StatusError](err)
+	return ok && refusal.Status == status
+}
+
+// send has both ends send packets, whether or not they arrive.
+func (c *conversation) send(ctx context.Context, packets int) error {
+	return both(c.callerMedia, c.calleeMedia, func(m *phone.Media) error { return m.Send(ctx, packets) })
+}
+
+// talk has both ends send packets, and waits for every one to arrive.
+func (c *conversation) talk(ctx context.Context, packets int) error {
+	before := map[*phone.Media]int{}
+	for _, m := range []*phone.Media{c.callerMedia, c.calleeMedia} {
+		before[m] = len(m.Received().RTP)
+	}
+	return errors.Join(c.send(ctx, packets), both(c.callerMedia, c.calleeMedia, func(m *phone.Media) error {
+		if got, err := m.WaitRTP(ctx, before[m]+packets); err != nil {
+			return fmt.Errorf("%d of %d packets reached %s: %w", len(got.RTP)-before[m], packets, m.Addr(), err)
+		}
+		return nil
+	}))
+}
+
+// keepTalking talks until stop is called, which fails if any packet has not arrived.
+func (c *conversation) keepTalking(t *testing.T) (stop func()) {
+	ctx := deadline(t)
+	going, cancel := context.WithCancel(ctx)
+	var talking errgroup.Group
+	talking.Go(func() (err error) {
+		for more := true; more; more = err == nil && going.Err() == nil {
+			err = c.talk(ctx, 10)
+		}
+		return err
+	})
+	return func() {
+		t.Helper()
+		cancel()
+		must(t, talking.Wait())
+	}
+}
+
+// awaitEnd waits for a call's BYE.
+func awaitEnd(t *testing.T, calls ...*phone.Call) {
+	t.Helper()
+	for _, call := range calls {
+		select {
+		case <-call.Ended():
+		case <-deadline(t).Done():
+			t.Fatalf("call %s got no BYE", call.ID)
+		}
+	}
+}
