@@ -152,13 +152,16 @@ func TestDeadCollectorTimesOut(t *testing.T) {
 func TestSilentCollectorCostsOnlyReports(t *testing.T) {
 	t.Parallel()
 	c := newCollector(t, time.Hour)
-	const reports = maxInFlight + maxQueued + 10
-	for range reports {
+	const more = maxInFlight + 10
+	for range maxQueued {
+		c.enqueue(publication{})
+	}
+	for range more {
 		c.Publish(oneLeg())
 	}
 	c.Close()
 	c.Publish(oneLeg())
-	if full, rest := c.count(queueFull), c.count(stopped); full < 11 || full+rest != reports+1 {
-		t.Errorf("of %d reports, %d found the queue full and %d were stopped", reports+1, full, rest)
+	if full, rest := c.count(queueFull), c.count(stopped); full < 11 || full+rest != maxQueued+more+1 {
+		t.Errorf("of %d reports, %d found the queue full and %d were stopped", maxQueued+more+1, full, rest)
 	}
 }

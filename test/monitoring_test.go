@@ -1,0 +1,193 @@
+//go:build linux
+
+package test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/testenv"
+)
+
+const (
+	alertRules     = "../configs/prometheus-alerts.yml"
+	dashboard      = "../configs/grafana-dashboard.json"
+	monitoringPage = "../docs/monitoring.md"
+)
+
+func readText(t *testing.T, paths ...string) string {
+	t.Helper()
+	var all strings.Builder
+	for _, path := range paths {
+		text, err := os.ReadFile(path)
+		must(t, err)
+		all.Write(text)
+	}
+	return all.String()
+}
+
+func promtool(t *testing.T, stdin string, args ...string) {
+	t.Helper()
+	cmd := loopback.command(testenv.Program(t, "promtool"), args...)
+	cmd.Stdin = strings.NewReader(stdin)
+	if out, err := cmd.CombinedOutput(); err != nil {
+		t.Errorf("promtool %s: %v\n%s", args, err, out)
+	}
+}
+
+func TestPromtoolAcceptsTheRulesAndTheDashboard(t *testing.T) {
+	t.Parallel()
+	var board struct {
+		Panels []struct{ Targets []struct{ Expr string } }
+	}
+	must(t, json.Unmarshal([]byte(readText(t, dashboard)), &board))
+	queries := "groups:\n- name: dashboard\n  rules:\n"
+	for i, panel := range board.Panels {
+		for j, target := range panel.Targets {
+			queries += fmt.Sprintf("  - {record: panel_%d_%d, expr: %q}\n", i, j, strings.ReplaceAll(target.Expr, "$__rate_interval", "5m"))
+		}
+	}
+	promtool(t, "", "check", "rules", alertRules, writeFile(t, t.TempDir(), "dashboard.yml", queries))
+	promtool(t, "", "test", "rules", "testdata/alerts-test.yml")
+}
+
+var (
+	// mention is a metric's name, with the labels or the selector that follow it.
+	mention = regexp.MustCompile(`(xrsbc_\w+)(?:\{([^}]*)\})?`)
+	// selector is a label, with the values that a query asks of it.
+	selector = regexp.MustCompile(`(\w+)(?:[=!~]+\\?"([^"\\]*)\\?")?`)
+)
+
+func TestEveryMetricThatIsNamedExists(t *testing.T) {
+	t.Parallel()
+	sink, err := loopback.listenUDP(loopback.freeAddr(t, "udp"))
+	must(t, err)
+	defer sink.Close()
+	callee := loopback.agent(t)
+	s := serveConfig(t, loopback, fmt.Sprintf(`
+sip: {listen: ["udp://127.0.0.1:0", "tcp://127.0.0.1:0"]}
+ng: {listen: 127.0.0.1:0}
+media: {forwarder: userspace}
+trunks:
+  access: {sources: [127.0.0.1], thresholds: {mos: 3}}
+  core: {targets: [%s]}
+  dead: {targets: ["tcp://%[3]s"], limits: {calls_per_second: 0.001}}
+routes: [{from: access, to: core}, {from: access, to: dead, prefix: "9"}]
+hep: {collector: %[2]s}
+vq: {collector: %[2]s, receive: true}`, callee.Addr(), sink.LocalAddr(), loopback.freeAddr(t, "tcp")))
+	caller := loopback.agent(t)
+	lossyCall(t, line{caller, callee, s.sip}, "a=rtcp-xr:voip-metrics")
+	for range 2 { // A failure to send, and then a refusal: neither has a series before it happens.
+		if _, err := caller.Dial(deadline(t), s.sip, "9", loopback.media(t, phone.MediaConfig{})); err == nil {
+			t.Fatal("a call to the dead trunk was answered")
+		}
+	}
+	s.awaitMetric(`xrsbc_trunk_loss_ratio_sum{direction="inbound",trunk="access"}`, 0.05)
+	s.awaitMetric(`xrsbc_trunk_verdicts_total{cause="loss",trunk="access"}`, 1)
+
+	response, err := http.Get(s.expect(`service=http address=(\S+)`)[1] + "/metrics")
+	must(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	must(t, err)
+	page := string(body)
+	promtool(t, page, "check", "metrics")
+
+	for _, m := range mention.FindAllStringSubmatch(readText(t, alertRules, dashboard, monitoringPage), -1) {
+		checkMention(t, page, m[1], m[2])
+	}
+	pages, err := filepath.Glob("../docs/*.md")
+	must(t, err)
+	manual := readText(t, pages...)
+	for _, m := range regexp.MustCompile(`# TYPE (xrsbc_\w+)`).FindAllStringSubmatch(page, -1) {
+		if !regexp.MustCompile(m[1] + `\b`).MatchString(manual) {
+			t.Errorf("no page of the manual has %s", m[1])
+		}
+	}
+}
+
+func checkMention(t *testing.T, page, name, labels string) {
+	t.Helper()
+	series := strings.Join(regexp.MustCompile(`(?m)^`+name+`(_count)?[{ ].*`).FindAllString(page, -1), "\n")
+	if series == "" {
+		t.Errorf("/metrics has no %s", name)
+		return
+	}
+	for _, label := range selector.FindAllStringSubmatch(labels, -1) {
+		values := label[2]
+		if values == "" || values[0] == '$' {
+			values = `[^"]+`
+		}
+		want := regexp.MustCompile(`[{,]` + label[1] + `="(` + values + `)"`)
+		if label[1] != "instance" && !want.MatchString(series) { // Prometheus adds the instance.
+			t.Errorf("%s has no series with %s", name, label[0])
+		}
+	}
+}
+
+func TestThresholdsRaiseEventsInRedisDuringACall(t *testing.T) {
+	t.Parallel()
+	ctx, server, callee := deadline(t), testenv.StartRedis(t), loopback.agent(t)
+	s := serveConfig(t, loopback, fmt.Sprintf(`
+sip: {listen: ["udp://127.0.0.1:0"]}
+media: {forwarder: userspace}
+trunks:
+  access: {sources: [127.0.0.1], thresholds: {loss_percent: 2}}
+  core: {targets: [%s], thresholds: {one_way_audio: 1s}}
+routes: [{from: access, to: core}]
+redis: {url: %q}`, callee.Addr(), server.URL()))
+	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	defer client.Close()
+
+	var events []map[string]any
+	awaitEvents := func(want ...string) {
+		t.Helper()
+		s.await(func() error {
+			var got []string
+			events = nil
+			for _, entry := range client.XRange(ctx, "xrsbc:{0}:events", "-", "+").Val() {
+				var e map[string]any
+				must(t, json.Unmarshal([]byte(entry.Values["event"].(string)), &e))
+				events, got = append(events, e), append(got, fmt.Sprintf("%v %v %v %v", e["trunk"], e["direction"], e["metric"], e["state"]))
+			}
+			if slices.Sort(got); !slices.Equal(got, want) {
+				return fmt.Errorf("the events are %q, want %q", got, want)
+			}
+			return nil
+		})
+	}
+
+	// The caller loses 20 packets at the start, and the callee sends nothing.
+	var fault phone.Impairment
+	for sequence := range uint16(20) {
+		fault.Lose = append(fault.Lose, 5+sequence)
+	}
+	caller := loopback.media(t, phone.MediaConfig{Sending: fault})
+	call, err := line{loopback.agent(t), callee, s.sip}.connect(ctx, caller, loopback.media(t, phone.MediaConfig{}))
+	must(t, err)
+	go func() { _ = caller.Send(ctx, int(patience/phone.PacketTime)) }() // until the test ends
+	const loss, silence = "access inbound loss_percent ", "core inbound one_way_audio "
+	awaitEvents(loss+"cleared", loss+"raised", silence+"raised")
+	must(t, call.HangUp(ctx))
+	awaitEvents(loss+"cleared", loss+"raised", silence+"ended", silence+"raised")
+
+	if e, stored := events[0], s.records(1)[0]; e["id"] != stored.ID || e["call_id"] != call.ID {
+		t.Errorf("the event %v is not about the record %s", e, stored.ID)
+	}
+	for field := range events[0] {
+		if !strings.Contains(readText(t, monitoringPage), "`"+field+"`") {
+			t.Errorf("the manual lacks the event's %s", field)
+		}
+	}
+}
