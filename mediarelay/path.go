@@ -10,8 +10,8 @@ import (
 
 // path is where and how one side's media flowed.
 type path struct {
-	kind, encryption         string
-	local, signalled, remote netip.AddrPort
+	kind, direction, encryption string
+	local, signalled, remote    netip.AddrPort
 }
 
 // notePaths remembers what is in use, before a change or the call's end takes it away.
@@ -29,7 +29,7 @@ func (l *line) notePaths() {
 		p.local = netip.AddrPortFrom(l.session.relay.local(l.session.trunks[side]), l.link.Port(side))
 		p.remote = cmp.Or(l.link.Source(side), p.remote)
 		if own != nil {
-			p.signalled = own.Addr
+			p.signalled, p.direction = own.Addr, own.Direction.String()
 		}
 	}
 }
@@ -52,14 +52,18 @@ func (l *line) path(side packet.Side) (record.Media, bool) {
 		return record.Media{}, false
 	}
 	p := l.paths[side]
-	return record.Media{
+	media := record.Media{
 		Media:      p.kind,
 		Local:      known(p.local),
 		Signalled:  known(p.signalled),
 		Remote:     known(p.remote),
 		Encryption: &p.encryption,
 		RTCP:       new(l.rtcp[side]),
-	}, true
+	}
+	if p.direction != "" {
+		media.Direction = &p.direction
+	}
+	return media, true
 }
 
 func known(addr netip.AddrPort) *string {

@@ -162,6 +162,9 @@ func checkRecord(t *testing.T, rec *record.Call, a *phone.Media) {
 	if rec.Node != "n1" || rec.AnsweredAt == nil || rec.Legs[1].Trunk != "core" || *rec.Legs[0].Media[0].Remote != a.Addr().String() {
 		t.Errorf("record = %+v", rec)
 	}
+	if direction := rec.Legs[1].Media[0].Direction; direction == nil || *direction != "sendrecv" {
+		t.Errorf("the callee's direction = %v", direction)
+	}
 	s := rec.Streams[0]
 	if s.From != record.Caller || s.SSRC != a.SSRC() || s.Measured.PacketsExpected != 50 || s.Measured.PacketsLost != 3 {
 		t.Errorf("the caller's stream = %+v", s)

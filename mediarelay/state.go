@@ -91,7 +91,10 @@ func (l *savedLine) fields() saved.Fields {
 }
 
 func (p *path) fields() saved.Fields {
-	return saved.Fields{{"kind", &p.kind}, {"encryption", &p.encryption}, {"local", &p.local}, {"signalled", &p.signalled}, {"remote", &p.remote}}
+	return saved.Fields{
+		{"kind", &p.kind}, {"direction", &p.direction}, {"encryption", &p.encryption},
+		{"local", &p.local}, {"signalled", &p.signalled}, {"remote", &p.remote},
+	}
 }
 
 func (st *lineState) fields() saved.Fields {

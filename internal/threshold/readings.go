@@ -114,26 +114,32 @@ func (w *watch) readSilence(now time.Time, call *record.Call, leg record.Leg, li
 		w.excused[leg.Role] = now
 	}
 	since := []time.Time{*call.AnsweredAt, w.excused[leg.Role]}
+	if s := latestAudio(call, leg.Role); s != nil {
+		since = append(since, s.EndedAt)
+	}
 	for _, gap := range call.MeasurementGaps {
 		since = append(since, gap.To)
 	}
 	silence := max(0, now.Sub(slices.MaxFunc(since, time.Time.Compare)))
-	unheard := lacksAudio(call, record.Outbound) && call.Verdict.Leg == leg.Role
+	v := call.Verdict
+	unheard := v != nil && v.Cause == record.NoMedia && v.Leg == leg.Role && v.Direction != nil && *v.Direction == record.Outbound
 	return []reading{
 		{path{leg.Role, record.Inbound}, OneWayAudio, "ms", new(milliseconds(silence)), milliseconds(limit), silence > limit},
 		{path{leg.Role, record.Outbound}, OneWayAudio, "ms", nil, milliseconds(limit), unheard},
 	}
 }
 
-// owesAudio reports whether a peer has sent none in a call that lacks some. Audio
-// that stops is not judged, because a record cannot tell that from hold.
+// owesAudio reports whether the SDP has a peer sending audio and the other receiving it.
 func owesAudio(call *record.Call, from record.Role) bool {
-	return lacksAudio(call, record.Inbound) && latestAudio(call, from) == nil
-}
-
-func lacksAudio(call *record.Call, way record.Direction) bool {
-	v := call.Verdict
-	return v != nil && v.Cause == record.NoMedia && v.Direction != nil && *v.Direction == way
+	return !slices.ContainsFunc(call.Legs, func(leg record.Leg) bool {
+		oneWay := "recvonly"
+		if leg.Role == from {
+			oneWay = "sendonly"
+		}
+		return !slices.ContainsFunc(leg.Media, func(m record.Media) bool {
+			return m.Media == "audio" && m.Direction != nil && (*m.Direction == "sendrecv" || *m.Direction == oneWay)
+		})
+	})
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Milliseconds()) }

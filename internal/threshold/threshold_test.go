@@ -27,7 +27,9 @@ func newRig(t *testing.T, limits map[string]Limits) *rig {
 	r := &rig{t: t, now: time.Date(2026, 3, 1, 10, 0, 0, 0, time.UTC)}
 	r.call = &record.Call{ID: "1", CallID: "a@b", Node: "sbc-1", AnsweredAt: new(r.now)}
 	for i, role := range []record.Role{record.Caller, record.Callee} {
-		r.call.Legs = append(r.call.Legs, record.Leg{Role: role, Trunk: []string{"access", "core"}[i]})
+		r.call.Legs = append(r.call.Legs, record.Leg{
+			Role: role, Trunk: []string{"access", "core"}[i], Media: []record.Media{{Media: "audio", Direction: new("sendrecv")}},
+		})
 		r.call.Streams = append(r.call.Streams, record.Stream{
 			From: role, Media: "audio", Measured: record.Measured{Model: &record.Model{Name: "G.107", Bpl: 25.1, BurstRatio: 1}},
 		})
@@ -124,20 +126,28 @@ func TestRoundTripIsTheLatest(t *testing.T) {
 	r.step(250, 0, "raised access rtt [null,450]")
 }
 
-func TestOneWayAudio(t *testing.T) {
-	r := newRig(t, map[string]Limits{"access": {Silence: 8 * time.Second}, "core": {Silence: 8 * time.Second}})
-	both, answered := r.call.Streams, r.call.AnsweredAt
-	r.call.Streams, r.call.AnsweredAt = both[:1], nil
-	r.step(250, 0) // ringing
-	r.call.AnsweredAt = answered
-	r.step(250, 0) // held from the start, so there is no verdict
-	r.call.Verdict = &record.Verdict{Leg: record.Callee, Direction: new(record.Inbound), Cause: record.NoMedia}
+func TestOneWayAudioIsNotHold(t *testing.T) {
+	r := newRig(t, map[string]Limits{"access": {Silence: 8 * time.Second}})
 	r.step(250, 0)
-	r.step(250, 0, "raised core one_way_audio [inbound,10000]")
-	r.call.Streams, r.call.Verdict = both, nil
+	for _, hold := range [][2]string{{"recvonly", "sendrecv"}, {"sendrecv", "sendonly"}, {"inactive", "inactive"}} {
+		r.call.Legs[0].Media[0].Direction, r.call.Legs[1].Media[0].Direction = &hold[0], &hold[1]
+		r.step(0, 0)
+		r.step(0, 0)
+	}
+	r.call.Legs[0].Media[0].Direction, r.call.Legs[1].Media[0].Direction = new("sendonly"), new("recvonly")
+	r.step(0, 0)
+	r.step(0, 0, "raised access one_way_audio [inbound,10000]")
 	r.step(250, 0)
-	r.step(250, 0, "cleared core one_way_audio [inbound,0]")
+	r.step(250, 0, "cleared access one_way_audio [inbound,0]")
 
 	r.call.Verdict = &record.Verdict{Leg: record.Caller, Direction: new(record.Outbound), Cause: record.NoMedia}
 	r.step(250, 0, "raised access one_way_audio [outbound,null]")
+}
+
+func TestRingingIsNotOneWayAudio(t *testing.T) {
+	r := newRig(t, map[string]Limits{"access": {Silence: time.Second}})
+	r.call.AnsweredAt = nil
+	r.step(0, 0)
+	r.call.AnsweredAt = new(r.now)
+	r.step(0, 0, "raised access one_way_audio [inbound,5000]")
 }

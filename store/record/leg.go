@@ -47,6 +47,8 @@ type Media struct {
 	Signalled *string `json:"signalled"`
 	// Remote is the address that the peer's packets came from.
 	Remote *string `json:"remote"`
+	// Direction is that of the peer's latest SDP: "sendrecv", "sendonly", "recvonly" or "inactive".
+	Direction *string `json:"direction"`
 	// Encryption is "none", "end-to-end", or the SRTP suite that the SBC used.
 	Encryption *string `json:"encryption"`
 	// RTCP counts what the peer sent. It is nil in the record of a capture.
