@@ -7,8 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"runtime"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,7 +16,7 @@ import (
 // lateLimit is how long after the last packet left that any may still arrive.
 const lateLimit = time.Second
 
-// A generator is all the phones of a run, on one thread.
+// A generator is all the phones of a run, in one goroutine.
 type generator struct {
 	schedule
 	*ledger
@@ -30,8 +30,6 @@ type generator struct {
 
 // run sends every packet of the ledger, and waits for the last.
 func (g *generator) run(ctx context.Context, tick time.Duration) error {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
 	total := len(g.sentAt)
 	for next, lastSent := 0, g.start; int(g.delivered.Load()) < total; {
 		if err := ctx.Err(); err != nil {
@@ -48,14 +46,19 @@ func (g *generator) run(ctx context.Context, tick time.Duration) error {
 			g.wire.receive(g.handle)
 		}
 		g.wire.receive(g.handle)
-		// Go's own timers are good only to a millisecond. An early waking does no harm.
-		pause := unix.NsecToTimespec(int64(tick - time.Since(g.start)%tick))
-		_ = unix.Nanosleep(&pause, nil)
+		nap(tick - time.Since(g.start)%tick)
 	}
 	if g.damaged > 0 {
 		return fmt.Errorf("%d packets arrived changed, twice or at the wrong phone", g.damaged)
 	}
 	return g.wire.overflow()
+}
+
+// nap stands in for Go's timers, which are good only to a millisecond. An early waking does no harm.
+// The generator's system calls are raw, or the runtime would wake every 20 µs to look at them.
+func nap(d time.Duration) {
+	pause := unix.NsecToTimespec(int64(d))
+	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&pause)), 0, 0)
 }
 
 // sendBatch sends packets from first on, and returns the number of the next.

@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"text/tabwriter"
 )
@@ -12,8 +13,8 @@ import (
 const (
 	// Past maxLost per cent, the work of dropping packets would be booked to those delivered.
 	maxLost = 0.1
-	// Below minOffered per cent, the relay was not given the load that the title says.
-	minOffered = 99
+	// Past maxDrift per cent, the load was falling behind or catching up.
+	maxDrift = 1
 	// Past maxBackground per cent, other work would pass for a contender's.
 	maxBackground = 5
 )
@@ -81,7 +82,7 @@ func (s sample) flaw(f figure) string {
 		return "" // These do not depend on timing.
 	case s[background] > maxBackground:
 		return "the machine was busy"
-	case loaded && sent < minOffered:
+	case loaded && math.Abs(sent-100) > maxDrift:
 		return "the load fell behind"
 	case f == packetCost && s[lost] > maxLost:
 		return "a relay lost packets; try fewer -calls"

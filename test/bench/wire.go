@@ -82,7 +82,7 @@ func (w *wire) queue(frame []byte) {
 
 func (w *wire) flush() error {
 	for done := 0; done < w.queued; {
-		n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(w.fd), uintptr(unsafe.Pointer(&w.messages[done])), uintptr(w.queued-done), 0, 0, 0)
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(w.fd), uintptr(unsafe.Pointer(&w.messages[done])), uintptr(w.queued-done), 0, 0, 0)
 		switch errno {
 		case 0:
 			done += int(n)
