@@ -80,7 +80,7 @@ func testCall(t *testing.T, browser context.Context) {
 	calls := someCalls()
 	b := newTab(browser, newRig(t, setup{stored: calls}))
 	b.open("calls/" + calls[2].ID)
-	b.sees(".verdict", "3.10 MOS · CQ 4.30 Loss, caller → SBC A tenth was lost.")
+	b.sees(".verdict", "Loss, caller → SBC A tenth was lost. 3.10 Listening MOS 4.30 Conversational MOS")
 	b.sees(labelled("Caller to SBC")+".poor", "Poor 3.10 loss 10.0 %")
 	b.sees(labelled("SBC to callee")+".good", "Good 4.40 loss 0.0 %")
 	b.sees(labelled("Callee to SBC")+".good", "Good 4.40 loss 0.0 %")

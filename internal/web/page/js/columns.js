@@ -1,8 +1,8 @@
 // The columns that lists of calls are made of.
 
-import { el } from "./dom.js";
+import { el, visible } from "./dom.js";
 import { clock, dateTime, outcome, user } from "./format.js";
-import { blame, score } from "./grade.js";
+import { blame, callGrade, mark, score } from "./grade.js";
 import { link } from "./route.js";
 import { clipped } from "./widgets.js";
 
@@ -25,7 +25,7 @@ export const quality = [
   { title: "Trunks", cell: (c) => clipped(c.legs.map((leg) => leg.trunk).join(" → ")) },
   { title: "Length", number: true, cell: (c) => c.duration_ms !== null && clock(c.duration_ms / 1000) },
   { title: "MOS", cell: (c) => score(c.mos_lq) },
-  { title: "Verdict", cell: (c) => c.verdict && el("span", { title: c.verdict.summary }, blame(c.verdict)) },
+  { title: "Verdict", cell: (c) => c.verdict && el("span", { title: visible(c.verdict.summary) }, mark(callGrade(c)), el("span", {}, blame(c.verdict))) },
 ];
 
 /** @type {Column} */

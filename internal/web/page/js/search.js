@@ -78,7 +78,7 @@ function results({ calls, next_cursor }, query) {
   const nodes = new Set(calls.map((c) => c.node));
   const shown = [...columns.identity("calls"), ...columns.quality, columns.ending, ...(nodes.size > 1 ? [columns.node] : [])];
   const summary = el("span", { role: "status" }, `${calls.length} ${next_cursor || query.cursor ? "on this page" : "found"}, latest first`);
-  return card("Calls", summary, el("div.stack", {}, table("Calls", shown, calls), pager));
+  return card("Calls", summary, el("div.stack.calls", {}, table("Calls", shown, calls), pager));
 }
 
 /**

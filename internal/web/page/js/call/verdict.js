@@ -1,10 +1,10 @@
-// A call's score, and its verdict in a sentence.
+// A call's scores, and its verdict in a sentence.
 
 import { el } from "../dom.js";
 import { fixed } from "../format.js";
 import { blame, callGrade, grade, mark } from "../grade.js";
 
-/** @import { Call } from "../types.js" */
+/** @import { Call, Figure } from "../types.js" */
 
 /**
  * @param {Call} call
@@ -12,13 +12,18 @@ import { blame, callGrade, grade, mark } from "../grade.js";
  */
 export function verdict(call, live) {
   const [title, sentence] = wording(call, live);
-  const g = grade(call.mos_lq);
   return el(`div.verdict.${callGrade(call)}`, {},
-    el("div", {},
-      el(`p.figure.${g}`, {}, mark(g), call.mos_lq === null ? "–" : fixed(call.mos_lq, 2)),
-      el("p.muted.small", {}, call.mos_lq === null ? "No MOS" : `MOS · CQ ${fixed(call.mos_cq, 2)}`)),
-    el("div", {}, el("h2", {}, title), el("p.sentence", {}, sentence)));
+    el("div.sentence", {}, el("h2", {}, title), el("p", {}, sentence)),
+    score(call.mos_lq, "Listening MOS"),
+    score(call.mos_cq, "Conversational MOS"));
 }
+
+/**
+ * @param {Figure} mos
+ * @param {string} name
+ */
+const score = (mos, name) =>
+  el("div", {}, el(`p.figure.${grade(mos)}`, {}, mark(grade(mos)), mos === null ? "–" : fixed(mos, 2)), el("p.muted.small", {}, name));
 
 /**
  * @param {Call} call

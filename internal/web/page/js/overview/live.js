@@ -2,6 +2,7 @@
 
 import { request } from "../api.js";
 import { identity, quality } from "../columns.js";
+import { el } from "../dom.js";
 import { endButton } from "../end.js";
 import { count } from "../format.js";
 import { panel } from "../panel.js";
@@ -26,5 +27,5 @@ export const live = (signal, everyMS) =>
 function list({ calls, total }, reload) {
   if (calls.length === 0) return card(title, null, empty("No calls are running", "A call appears here within seconds of reaching this node."));
   return card(title, total > limit ? `the newest ${limit} of ${count(total)}` : "scored so far",
-    table(title, [...identity("live"), ...quality, { title: "Action", number: true, cell: (c) => endButton(c, reload) }], calls));
+    el("div.calls", {}, table(title, [...identity("live"), ...quality, { title: "Action", number: true, cell: (c) => endButton(c, reload) }], calls)));
 }
