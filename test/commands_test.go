@@ -11,13 +11,13 @@ import (
 
 func TestWrongConfiguration(t *testing.T) {
 	t.Parallel()
-	path := writeFile(t, t.TempDir(), "xrsbc.yaml", "node: sbc-1\nmedia:\n  adress: 127.0.0.1\n")
+	path := writeFile(t, t.TempDir(), "xrsbc.yaml", "node: sbc-1\nmedia:\n  forwardr: auto\n")
 	for _, command := range []string{"check", "serve"} {
 		stdout, stderr, status := run(t, command, "--config", path)
 		if status != 2 || stdout != "" {
 			t.Errorf("%s exited %d and printed %q, want 2 and nothing", command, status, stdout)
 		}
-		for what, text := range map[string]string{"line": path + ":3", "key": "media.adress", "remedy": "address"} {
+		for what, text := range map[string]string{"line": path + ":3", "key": "media.forwardr", "remedy": "forwarder"} {
 			if !strings.Contains(stderr, text) {
 				t.Errorf("%s does not give the %s, %q: %s", command, what, text, stderr)
 			}
