@@ -20,8 +20,10 @@ import (
 	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
+type browser struct{ ctx context.Context }
+
 // startBrowser runs a headless Chromium that can resolve no name, and so reach only loopback.
-func startBrowser(t *testing.T) context.Context {
+func startBrowser(t *testing.T) browser {
 	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
 		chromedp.ExecPath(testenv.Program(t, "chromium")),
 		chromedp.StartTimeout(patience),
@@ -37,7 +39,7 @@ func startBrowser(t *testing.T) context.Context {
 	ctx, stop = chromedp.NewContext(ctx)
 	t.Cleanup(stop)
 	check(t, chromedp.Do(ctx))
-	return ctx
+	return browser{ctx}
 }
 
 // A tab shows one server's page. Its test fails on any request to another server, and on any
@@ -50,8 +52,8 @@ type tab struct {
 	complaints []string
 }
 
-func newTab(browser context.Context, r *rig, expected ...string) *tab {
-	ctx, closeTab := chromedp.NewContext(browser)
+func (chromium browser) newTab(r *rig, expected ...string) *tab {
+	ctx, closeTab := chromedp.NewContext(chromium.ctx)
 	b := &tab{rig: r, ctx: ctx}
 	r.t.Cleanup(func() {
 		closeTab()

@@ -274,6 +274,7 @@ components:
               local: {$ref: "#/components/schemas/Text"}
               signalled: {$ref: "#/components/schemas/Text"}
               remote: {$ref: "#/components/schemas/Text"}
+              direction: {$ref: "#/components/schemas/Text"}
               encryption: {$ref: "#/components/schemas/Text"}
               rtcp:
                 type: object

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -16,19 +15,19 @@ import (
 
 // TestPage shares one browser, because starting it is slow.
 func TestPage(t *testing.T) {
-	browser := startBrowser(t)
-	for name, test := range map[string]func(*testing.T, context.Context){
+	chromium := startBrowser(t)
+	for name, test := range map[string]func(*testing.T, browser){
 		"overview": testOverview, "search": testSearch, "call": testCall, "ending": testEnding, "markup": testMarkup,
 		"states": testStates, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes,
 	} {
-		t.Run(name, func(t *testing.T) { test(t, browser) })
+		t.Run(name, func(t *testing.T) { test(t, chromium) })
 	}
 }
 
 func labelled(label string) string { return fmt.Sprintf("[aria-label=%q]", label) }
 
-func testOverview(t *testing.T, browser context.Context) {
-	b := newTab(browser, newRig(t, setup{stored: someCalls(), live: someLiveCalls()}))
+func testOverview(t *testing.T, chromium browser) {
+	b := chromium.newTab(newRig(t, setup{stored: someCalls(), live: someLiveCalls()}))
 	b.open("")
 	b.sees(".tiles", "Live calls 2 on this node Calls ended 3 66.7 % answered Mean MOS 3.75")
 	b.sees(labelled("Worst trunks")+" tbody tr:first-child", "mobile 1 100.0 % 100.0 % 3.10")
@@ -45,8 +44,8 @@ func testOverview(t *testing.T, browser context.Context) {
 	b.sees("tbody", "2001")
 }
 
-func testSearch(t *testing.T, browser context.Context) {
-	b := newTab(browser, newRig(t, setup{stored: someCalls()}))
+func testSearch(t *testing.T, chromium browser) {
+	b := chromium.newTab(newRig(t, setup{stored: someCalls()}))
 	b.open("search")
 	b.sees(labelled("Calls"), "4 found")
 	b.tabTo("[name=number]")
@@ -76,9 +75,9 @@ func testSearch(t *testing.T, browser context.Context) {
 	b.sees(labelled("Calls"), "1 on this page")
 }
 
-func testCall(t *testing.T, browser context.Context) {
+func testCall(t *testing.T, chromium browser) {
 	calls := someCalls()
-	b := newTab(browser, newRig(t, setup{stored: calls}))
+	b := chromium.newTab(newRig(t, setup{stored: calls}))
 	b.open("calls/" + calls[2].ID)
 	b.sees(".verdict", "Loss, caller → SBC A tenth was lost. 3.10 Listening MOS 4.30 Conversational MOS")
 	b.sees(labelled("Caller to SBC")+".poor", "Poor 3.10 loss 10.0 %")
@@ -99,9 +98,9 @@ func testCall(t *testing.T, browser context.Context) {
 	equal(t, "unknown paths", b.evaluate(`document.querySelectorAll(".path.unknown").length`), "4")
 }
 
-func testEnding(t *testing.T, browser context.Context) {
+func testEnding(t *testing.T, chromium browser) {
 	live := someLiveCalls()
-	b := newTab(browser, newRig(t, setup{live: live}), "status of 404")
+	b := chromium.newTab(newRig(t, setup{live: live}), "status of 404")
 	b.open("")
 	b.sees(labelled("Live calls"), "3001")
 	b.tabTo(labelled("End call to 3001"))
@@ -122,7 +121,7 @@ func testEnding(t *testing.T, browser context.Context) {
 	equal(t, "the other call goes on", b.board.Find(live[1].ID) != nil, true)
 }
 
-func testMarkup(t *testing.T, browser context.Context) {
+func testMarkup(t *testing.T, chromium browser) {
 	const (
 		markup = `"><img src=x onerror=alert(1)><b id=made>`
 		sent   = markup + "\x1b[31m\u202e"
@@ -138,7 +137,7 @@ func testMarkup(t *testing.T, browser context.Context) {
 		return []*record.Call{c}
 	}
 	stored, live := hostile(), hostile()
-	b := newTab(browser, newRig(t, setup{stored: stored, live: live}))
+	b := chromium.newTab(newRig(t, setup{stored: stored, live: live}))
 	for route, selectors := range map[string][]string{
 		"":                      {labelled("Live calls"), labelled("Worst trunks")},
 		"search":                {"tbody"},
@@ -152,8 +151,8 @@ func testMarkup(t *testing.T, browser context.Context) {
 	}
 }
 
-func testStates(t *testing.T, browser context.Context) {
-	b := newTab(browser, newRig(t, setup{}), "status of 400", "status of 404", "net::ERR_")
+func testStates(t *testing.T, chromium browser) {
+	b := chromium.newTab(newRig(t, setup{}), "status of 400", "status of 404", "net::ERR_")
 	for route, want := range map[string]string{
 		"":                "No scores in this period",
 		"search":          "No calls yet",
@@ -172,8 +171,8 @@ func testStates(t *testing.T, browser context.Context) {
 	b.sees("[role=alert]", "The node did not answer")
 }
 
-func testSignIn(t *testing.T, browser context.Context) {
-	b := newTab(browser, newRig(t, setup{stored: someCalls(), access: Access{Token: token}}), "status of 401")
+func testSignIn(t *testing.T, chromium browser) {
+	b := chromium.newTab(newRig(t, setup{stored: someCalls(), access: Access{Token: token}}), "status of 401")
 	b.open("search?trunk=mobile")
 	b.sees("h1", "Sign in")
 	b.press("wrong" + kb.Enter)
@@ -183,10 +182,10 @@ func testSignIn(t *testing.T, browser context.Context) {
 	equal(t, "the address", b.evaluate("location.href"), b.URL()+"/#/search?trunk=mobile")
 }
 
-func testAllNodes(t *testing.T, browser context.Context) {
+func testAllNodes(t *testing.T, chromium browser) {
 	redis, theirs := store.RedisConfig{URL: testenv.StartRedis(t).URL()}, goodCall("theirs", "7001", 1)
 	newRig(t, setup{redis: redis, stored: []*record.Call{theirs}})
-	b := newTab(browser, newRig(t, setup{redis: redis}))
+	b := chromium.newTab(newRig(t, setup{redis: redis}))
 	eventually(t, "publishing", func() bool { return len(get[listing](b.rig, "/api/v1/calls?source=redis").Calls) == 1 })
 	b.open("search")
 	b.sees("main", "No calls yet")
@@ -207,9 +206,9 @@ const contrast = `(() => {
 		.flatMap((a) => ["page", "card", "sunk"].map(luminance).map((b) => Math.max(a / b, b / a))));
 })()`
 
-func testLayout(t *testing.T, browser context.Context) {
+func testLayout(t *testing.T, chromium browser) {
 	calls := someCalls()
-	b := newTab(browser, newRig(t, setup{stored: calls, live: someLiveCalls()}))
+	b := chromium.newTab(newRig(t, setup{stored: calls, live: someLiveCalls()}))
 	b.do(chromedp.EmulateViewport(360, 700))
 	for _, route := range []string{"", "search", "calls/" + calls[2].ID} {
 		b.open(route)
