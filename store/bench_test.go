@@ -13,7 +13,7 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// fillMillion stores a million calls, evenly over the 29 days to now, between 20
+// fillMillion stores a million calls, evenly over the 29 days to now, between 22
 // trunks. One in 10,000 has each rare value, and only the older half has the trunk "retired".
 const fillMillion = `
 WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1000000)
@@ -23,9 +23,9 @@ SELECT unixepoch() * 1000 - (1000000 - n) * 2505, 60000,
 	iif(n % 10000 = 2, 1.1, 2.5 + n * 7 % 200 / 100.0),
 	iif(n % 10000 = 3, 'no_media', iif(n % 10 = 4, 'loss', '')), iif(n % 10000 = 3 OR n % 10 = 4, 'caller', ''),
 	'4420' || (10000000 + abs(random()) % 90000000), hex(randomblob(16)) || '@203.0.113.5',
-	iif(n % 10000 = 5, 'rare', iif(n < 500000 AND n % 2, 'retired', 'access-' || n % 10)), n % 10000 = 6,
+	iif(n % 10000 = 5, 'rare', iif(n < 500000 AND n % 2, 'retired', 'access-' || (n % 10))), n % 10000 = 6,
 	iif(n % 10000 = 7, '999', iif(n < 500000, '33', '49')) || (100000000 + abs(random()) % 900000000),
-	iif(n = 8, 'oldest', hex(randomblob(16))), 'core-' || n / 7 % 8, 0, printf('%026d', n), 0
+	iif(n = 8, 'oldest', hex(randomblob(16))), 'core-' || (n / 7 % 10), 0, printf('%026d', n), 0
 FROM numbers;
 INSERT INTO records SELECT seq, json_object('id', id, 'call_id', caller_call_id, 'mos_lq', mos_lq) FROM calls`
 
@@ -58,25 +58,33 @@ func BenchmarkMillion(b *testing.B) {
 			name, value, _ := strings.Cut(filter, "=")
 			must(b, q.Set(name, value))
 		}
-		b.Run(filters, func(b *testing.B) {
-			var page Page
-			for b.Loop() {
-				page, err = reader.Search(b.Context(), q)
-				must(b, err)
-			}
-			b.ReportMetric(float64(len(page.Calls)), "records")
+		timeReading(b, filters, func() (int, error) {
+			page, err := reader.Search(b.Context(), q)
+			return len(page.Calls), err
 		})
 	}
 	for _, length := range []time.Duration{time.Hour, day, 7 * day, 30 * day} {
-		b.Run(fmt.Sprint("summary=", length), func(b *testing.B) {
-			var sum *Summary
-			for b.Loop() {
-				sum, err = reader.Summarise(b.Context(), time.Now().Add(-length), time.Time{})
-				must(b, err)
+		timeReading(b, fmt.Sprint("summary=", length), func() (int, error) {
+			sum, err := reader.Summarise(b.Context(), time.Now().Add(-length), time.Time{})
+			if err != nil {
+				return 0, err
 			}
-			b.ReportMetric(float64(sum.Total.Calls), "records")
+			return int(sum.Total.Calls), nil
 		})
 	}
+}
+
+// timeReading also reports CPU time, which other work on the machine hardly changes.
+func timeReading(b *testing.B, name string, read func() (records int, err error)) {
+	b.Run(name, func(b *testing.B) {
+		used := cpuTime(b)
+		for b.Loop() {
+			records, err := read()
+			must(b, err)
+			b.ReportMetric(float64(records), "records")
+		}
+		b.ReportMetric((cpuTime(b)-used).Seconds()*1000/float64(b.N), "cpu-ms/op")
+	})
 }
 
 // BenchmarkCall gives the process's CPU time for each call, at 400 a second.

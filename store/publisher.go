@@ -13,7 +13,7 @@ const (
 	// lastAttemptTimeout keeps a hung Redis, or a long backlog, from holding up a shutdown.
 	lastAttemptTimeout = 3 * time.Second
 	// publishInterval lets records share a pipeline, and the commit that marks them.
-	publishInterval = 100 * time.Millisecond
+	publishInterval = 250 * time.Millisecond
 	// idleInterval is how often an idle publisher looks at Redis.
 	idleInterval = time.Second
 )

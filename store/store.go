@@ -105,8 +105,8 @@ func (s *Store) Save(c *record.Call) {
 
 // Keep saves the state of a running call under the ID that its record will have,
 // and returns at once. The state must not be changed afterwards. It replaces any
-// earlier one within about 20 ms, and is ignored once the record has been saved.
-// An empty state forgets a call that will have no record.
+// earlier one within about 20 ms (60 ms on a busy node), and is ignored once the
+// record has been saved. An empty state forgets a call that will have none.
 func (s *Store) Keep(id string, state []byte) {
 	if !s.queue.addState(id, state) {
 		s.metrics.statesDropped.Inc()

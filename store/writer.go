@@ -14,8 +14,11 @@ const (
 	// maxBatch bounds one transaction or one Redis pipeline to some tens of milliseconds.
 	maxBatch = 256
 	// commitInterval is the least time from one commit to the next, unless a
-	// whole batch waits. Most of a commit's cost is the same for one record as for many.
+	// whole batch waits. Most of a commit's cost is the same for one call as for
+	// many, so after one of busyCalls or more, the next waits for busyInterval.
 	commitInterval = 20 * time.Millisecond
+	busyInterval   = 60 * time.Millisecond
+	busyCalls      = 16
 	// retryInterval is the pause after the disk or Redis fails. It is short
 	// enough that one bad record does not make the others a second late.
 	retryInterval = 500 * time.Millisecond
@@ -24,7 +27,7 @@ const (
 // batch is what one transaction writes.
 type batch struct {
 	rows   []row
-	states map[string][]byte // an empty state is removed
+	states map[string][]byte // one for each call that changed; an empty one is removed
 }
 
 // row is a record that is ready to insert.
@@ -48,8 +51,12 @@ func (s *Store) write(ctx context.Context) error {
 			s.metrics.dropped.WithLabelValues(droppedShutdown).Add(float64(lost))
 			return fmt.Errorf("the disk would not take the last call states and %d records: %w", lost, err)
 		}
+		interval := commitInterval
+		if len(b.states) >= busyCalls {
+			interval = busyInterval
+		}
 		if open && s.queue.length() < maxBatch {
-			time.Sleep(commitInterval - time.Since(started))
+			time.Sleep(interval - time.Since(started))
 		}
 	}
 	return nil

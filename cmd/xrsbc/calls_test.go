@@ -40,6 +40,9 @@ func checkCalls(t *testing.T, last *record.Call, source ...string) {
 		{"calls --limit 0", last.ID, "", 2 + tableLimit},
 		{"calls --json", `"call_id":"call-0"`, "", 1 + tableLimit},
 		{"calls --json -n 1", last.ID, "latest 1", 1},
+		{"calls --csv", "id,node,call_id", "", 2 + tableLimit},
+		{"calls --call-id call-50 --since 2h --until 2999-01-01", last.ID, "", 2},
+		{"calls --violations", "", "No record passes", 0},
 		{"calls show --json " + last.ID, `"call_id":"call-50"`, "", 1},
 		{"calls show call-50", "Call " + last.ID, "", 8},
 	} {
@@ -63,7 +66,24 @@ func TestCallsFromRedis(t *testing.T) {
 	server := testenv.StartRedis(t)
 	last := saveCalls(t, store.Config{Dir: t.TempDir(), Redis: store.RedisConfig{URL: server.URL(), Prefix: "voice", Shards: 2}})
 	checkCalls(t, last, "--redis", server.URL(), "--config", configFile(t, "redis: {prefix: voice, shards: 2}"))
+	checkCalls(t, last, "--all-nodes", "--config", configFile(t, "redis: {prefix: voice, shards: 2, url: '"+server.URL()+"'}"))
 
 	server.Stop()
 	invoke(t.Context(), "calls", "--redis", server.URL()).expect(t, exitFailed, "", "reading Redis at "+server.Addr)
+}
+
+func TestCallsAndRepublishRefuseWrongUsage(t *testing.T) {
+	dir := t.TempDir()
+	for args, want := range map[string]string{
+		"calls --since yesterday":       "write an age",
+		"calls --verdict poor":          "write one of",
+		"calls --trunk=":                "empty",
+		"calls --since 1h --until 2h":   "earlier than until",
+		"calls --min-mos 4 --max-mos 3": "above the highest",
+		"calls --csv --json":            "none of the others",
+		"republish":                     `"since" not set`,
+		"republish --since 1h":          "no Redis is named",
+	} {
+		invoke(t.Context(), append(strings.Fields(args), "--data-dir", dir)...).expect(t, exitUsage, "", want)
+	}
 }

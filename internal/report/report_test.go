@@ -170,3 +170,37 @@ func FuzzPeerTextStaysText(f *testing.F) {
 		}
 	})
 }
+
+func TestRestartsEncryptionAndPeersOwnReports(t *testing.T) {
+	c := lossyCall()
+	c.End = record.End{Reason: record.Recovered, By: new(record.SBC)}
+	c.MeasurementGaps = []record.Gap{{From: start.Add(time.Minute), To: start.Add(62500 * time.Millisecond)}}
+	c.Legs[0].Media[0].Encryption = new("AES_CM_128_HMAC_SHA1_80")
+	c.Legs[0].Report = map[string]map[string]any{"local": {"mos_lq": 4.1, "mos_cq": nil}, "remote": {"codec": "\u202ePCMU"}}
+	var out strings.Builder
+	if err := Call(&out, c); err != nil {
+		t.Fatal(err)
+	}
+	got := strings.Join(strings.Fields(out.String()), " ")
+	for _, want := range []string{
+		"could not be resumed after a restart (recovered)", "Not measured 2.5s from 09:31:00 UTC",
+		"Encryption AES_CM_128_HMAC_SHA1_80", `Says it received mos_lq 4.1 Says it sent codec "\u202ePCMU"`,
+	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in:\n%s", want, &out)
+		}
+	}
+}
+
+func TestRunningTableKeepsItsColumns(t *testing.T) {
+	var out strings.Builder
+	table, short := NewRunningTable(&out), lossyCall()
+	short.From = "<sip:1@example.net>"
+	if table.Write(short) != nil || table.Write(lossyCall()) != nil {
+		t.Fatal("writing failed")
+	}
+	lines := strings.Split(out.String(), "\n")
+	if at := strings.Index(lines[0], "TO "); len(lines) != 4 || strings.Index(lines[1], "太郎") != at || strings.Index(lines[2], "太郎") != at {
+		t.Errorf("want one heading and two rows in line:\n%s", &out)
+	}
+}
