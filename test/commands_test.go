@@ -63,14 +63,3 @@ func TestDemo(t *testing.T) {
 		}
 	}
 }
-
-func TestDemoKeepsCalling(t *testing.T) {
-	t.Parallel()
-	demo := startDemo(t, "--keep")
-	hint := demo.expect(`(calls show (\S+) --data-dir \S+)\n`)
-	if page := output(t, strings.Fields(hint[1])...); !strings.Contains(page, hint[2]) {
-		t.Errorf("the suggested command does not show the call:\n%s", page)
-	}
-	demo.expect(`(?s)VERDICT.*VERDICT`) // the heading of a second round's records
-	demo.stop()
-}

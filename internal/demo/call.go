@@ -41,30 +41,21 @@ func newEnd(role record.Role, config phone.MediaConfig) (*end, error) {
 	return &end{role: role, asked: config.XR, media: media}, err
 }
 
-// place makes one call, and closes connected once it has been answered.
-func (b *bench) place(ctx context.Context, s scenario, number string, connected chan<- struct{}) (o *outcome, err error) {
-	o = &outcome{title: s.title}
-	if o.caller, err = newEnd(record.Caller, s.caller); err != nil {
-		return nil, err
-	}
-	defer o.caller.media.Close()
-	if o.callee, err = newEnd(record.Callee, s.callee); err != nil {
-		return nil, err
-	}
-	defer o.callee.media.Close()
+// A route is the pair of trunks that a call crosses.
+type route struct{ from, to trunk }
 
-	if err := b.connect(ctx, number, o.caller, o.callee); err != nil {
-		return nil, err
-	}
-	close(connected)
-	var talk errgroup.Group
-	for _, e := range []*end{o.caller, o.callee} {
-		talk.Go(func() error { return e.media.Send(ctx, int(talkTime/phone.PacketTime)) })
-	}
-	if err := talk.Wait(); err != nil {
-		return nil, err
-	}
-	if err := o.caller.call.HangUp(ctx); err != nil {
+// A plan is a call to be made.
+type plan struct {
+	route
+	number         string
+	length         time.Duration
+	caller, callee phone.MediaConfig
+}
+
+// observe makes a scenario's call, and gathers what came of it.
+func (b *bench) observe(ctx context.Context, s scenario, number string) (o *outcome, err error) {
+	o = &outcome{title: s.title}
+	if o.caller, o.callee, err = b.place(ctx, plan{route{access, core}, number, talkTime, s.caller, s.callee}); err != nil {
 		return nil, err
 	}
 	if o.record, err = b.readRecord(ctx, o.caller.call.ID); err != nil {
@@ -73,19 +64,62 @@ func (b *bench) place(ctx context.Context, s scenario, number string, connected 
 	return o, errors.Join(o.caller.check(), o.callee.check())
 }
 
-func (b *bench) connect(ctx context.Context, number string, caller, callee *end) error {
+// place makes one call, and returns when it is over.
+func (b *bench) place(ctx context.Context, p plan) (caller, callee *end, err error) {
+	if caller, err = newEnd(record.Caller, p.caller); err != nil {
+		return nil, nil, err
+	}
+	defer caller.media.Close()
+	if callee, err = newEnd(record.Callee, p.callee); err != nil {
+		return nil, nil, err
+	}
+	defer callee.media.Close()
+
+	if err := b.connect(ctx, p, caller, callee); err != nil {
+		return nil, nil, err
+	}
+	return caller, callee, talk(ctx, p.length, caller, callee)
+}
+
+func (b *bench) connect(ctx context.Context, p plan, caller, callee *end) error {
+	b.dialling.Lock()
+	defer b.dialling.Unlock()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		caller.call, err = b.caller.Dial(ctx, b.sbc.SIPAddrs()[0].Addr, number, caller.media)
+		caller.call, err = b.phones[p.from].Dial(ctx, b.sbc.SIPAddrs()[0].Addr, p.number, caller.media)
 		return err
 	})
 	group.Go(func() (err error) {
-		if callee.call, err = b.callee.Accept(ctx); err != nil {
+		if callee.call, err = b.phones[p.to].Accept(ctx); err != nil {
 			return err
 		}
 		return callee.call.Answer(ctx, callee.media)
 	})
 	return group.Wait()
+}
+
+// talk sends audio both ways and hangs up, unless the call is ended from the web page first.
+func talk(ctx context.Context, length time.Duration, caller, callee *end) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var speakers errgroup.Group
+	for _, e := range []*end{caller, callee} {
+		speakers.Go(func() error { return e.media.Send(ctx, int(length/phone.PacketTime)) })
+	}
+	said := make(chan error, 1)
+	go func() { said <- speakers.Wait() }()
+
+	select {
+	case <-caller.call.Ended():
+		cancel()
+		<-said
+		return nil
+	case err := <-said:
+		if err != nil {
+			return err
+		}
+		return caller.call.HangUp(ctx)
+	}
 }
 
 // readRecord waits for a call's record to be committed.

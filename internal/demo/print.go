@@ -21,23 +21,24 @@ func (b *bench) printIntroduction(w io.Writer) {
    caller %s  <-->  SBC %s  <-->  callee %s
 
 Placing %d SIP calls at once, each with %.0f seconds of G.711 both ways...
-`, b.caller.Addr(), b.sbc.SIPAddrs()[0].Addr, b.callee.Addr(), len(scenarios), talkTime.Seconds())
+`, b.phones[access].Addr(), b.sbc.SIPAddrs()[0].Addr, b.phones[core].Addr(), len(scenarios), talkTime.Seconds())
 }
 
 func printNextSteps(w io.Writer) {
 	fmt.Fprintf(w, `
 Next:
-   %[1]s demo --keep                  go on calling, and look at whole records
+   %[1]s demo --keep                  go on calling, and watch on the web page
    %[1]s serve --next-hop HOST:PORT   carry your own calls
 `, command())
 }
 
 func (b *bench) printHowToLook(w io.Writer, id string) {
 	fmt.Fprintf(w, `
-Calls go on until you press Ctrl-C, which also deletes the records. In another terminal:
+Longer calls go on until you press Ctrl-C, which also deletes the records. In another terminal:
    %[1]s calls --data-dir %[2]s
    %[1]s calls show %[3]s --data-dir %[2]s
-   curl http://%[4]s/metrics
+
+Watch them at http://%[4]s/#/?since=15m
 `, command(), b.dataDir, id, b.sbc.HTTPAddr())
 }
 

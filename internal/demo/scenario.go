@@ -47,12 +47,3 @@ var scenarios = []scenario{
 		callee: phone.MediaConfig{Receiving: phone.Impairment{Seed: 1, Loss: 0.08}},
 	},
 }
-
-// reseeded returns the same scenario with other packets hit.
-func (s scenario) reseeded(by uint64) scenario {
-	for _, config := range []*phone.MediaConfig{&s.caller, &s.callee} {
-		config.Sending.Seed += by
-		config.Receiving.Seed += by
-	}
-	return s
-}

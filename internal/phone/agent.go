@@ -23,6 +23,8 @@ const (
 type AgentConfig struct {
 	Address netip.Addr
 	Listen  ListenFunc
+	// User is the name or number in the From header of its calls; "phone" if empty.
+	User string
 }
 
 // Agent is a SIP user agent over UDP that can hold many calls at once.
@@ -30,6 +32,7 @@ type AgentConfig struct {
 // It takes messages and their parser from sipgo, and owns its socket, because
 // sipgo's transaction layer lets a BYE overtake the ACK before it.
 type Agent struct {
+	user    string
 	conn    *net.UDPConn
 	ringing chan *Call
 	stopped chan struct{}
@@ -48,6 +51,7 @@ func NewAgent(config AgentConfig) (*Agent, error) {
 		return nil, err
 	}
 	a := &Agent{
+		user:    cmp.Or(config.User, "phone"),
 		conn:    conn,
 		ringing: make(chan *Call, maxRinging),
 		stopped: make(chan struct{}),

@@ -14,7 +14,7 @@ import (
 // is answered and media is aimed at the answer. A refusal is a [*StatusError].
 func (a *Agent) Dial(ctx context.Context, peer netip.AddrPort, number string, media *Media) (*Call, error) {
 	c := a.newCall(rand.Text(), number, peer)
-	c.local = sip.FromHeader{Address: a.uri("phone")}
+	c.local = sip.FromHeader{Address: a.uri(a.user)}
 	c.local.Params.Add("tag", rand.Text())
 	c.target = uriAt(number, peer)
 	c.remote = sip.ToHeader{Address: c.target}
