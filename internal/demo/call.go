@@ -112,7 +112,7 @@ func talk(ctx context.Context, length time.Duration, caller, callee *end) error 
 	select {
 	case <-caller.call.Ended():
 		cancel()
-		<-said
+		_ = speakers.Wait() // they were only cut short
 		return nil
 	case err := <-said:
 		if err != nil {
