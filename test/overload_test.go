@@ -27,9 +27,7 @@ func (s *station) whileTalking(calls []*conversation, trouble func()) {
 		stops[i]()
 		must(s.t, c.caller.HangUp(deadline(s.t)))
 	}
-	for _, c := range calls {
-		s.checkClean(c)
-	}
+	s.checkClean(calls...)
 }
 
 // fill places calls until one gets 503.

@@ -3,7 +3,6 @@
 package test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -15,10 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
-	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -181,18 +177,20 @@ func (s *station) everyRecord() (calls []*record.Call) {
 	return calls
 }
 
-// checkClean waits for a call's record, and checks that its caller hung up and it lost nothing.
-func (s *station) checkClean(c *conversation) {
+// checkClean waits for the records of calls, and checks that each caller hung up and nothing was lost.
+func (s *station) checkClean(calls ...*conversation) {
 	s.t.Helper()
 	s.await(func() error {
-		for _, call := range s.everyRecord() {
-			if call.CallID == c.caller.ID {
-				checkHungUp(s.t, call, record.Caller)
-				checkNoLoss(s.t, call)
-				return nil
+		stored := s.everyRecord()
+		for _, c := range calls {
+			i := slices.IndexFunc(stored, func(call *record.Call) bool { return call.CallID == c.caller.ID })
+			if i < 0 {
+				return fmt.Errorf("no record of %s", c.caller.ID)
 			}
+			checkHungUp(s.t, stored[i], record.Caller)
+			checkNoLoss(s.t, stored[i])
 		}
-		return fmt.Errorf("no record of %s", c.caller.ID)
+		return nil
 	})
 }
 
@@ -207,100 +205,5 @@ func checkNoLoss(t *testing.T, call *record.Call) {
 	}
 	if len(senders) != 2 {
 		t.Errorf("want streams from both parties: %s", asJSON(call))
-	}
-}
-
-// A conversation is both ends of an answered call.
-type conversation struct {
-	caller, callee           *phone.Call
-	callerMedia, calleeMedia *phone.Media
-}
-
-func (s *station) newConversation() *conversation {
-	return &conversation{callerMedia: s.callerHost.media(s.t, phone.MediaConfig{}), calleeMedia: s.calleeHost.media(s.t, phone.MediaConfig{})}
-}
-
-// call sets up a call.
-func (s *station) call() *conversation {
-	s.t.Helper()
-	c := s.newConversation()
-	must(s.t, c.connect(deadline(s.t), s.line))
-	return c
-}
-
-func (c *conversation) connect(ctx context.Context, l line) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() (err error) {
-		c.caller, err = l.caller.Dial(ctx, l.sbc, "1000", c.callerMedia)
-		return err
-	})
-	group.Go(func() (err error) {
-		if c.callee, err = l.callee.Accept(ctx); err != nil {
-			return err
-		}
-		return c.callee.Answer(ctx, c.calleeMedia)
-	})
-	return group.Wait()
-}
-
-// checkRefused checks that a new call gets that status.
-func (s *station) checkRefused(status int) {
-	s.t.Helper()
-	if err := s.newConversation().connect(deadline(s.t), s.line); !isRefusal(err, status) {
-		s.t.Fatalf("a new call gave %v, want %d", err, status)
-	}
-}
-
-func isRefusal(err error, status int) bool {
-	refusal, ok := errors.AsType[*phone.StatusError](err)
-	return ok && refusal.Status == status
-}
-
-// send has both ends send packets, whether or not they arrive.
-func (c *conversation) send(ctx context.Context, packets int) error {
-	return both(c.callerMedia, c.calleeMedia, func(m *phone.Media) error { return m.Send(ctx, packets) })
-}
-
-// talk has both ends send packets, and waits for every one to arrive.
-func (c *conversation) talk(ctx context.Context, packets int) error {
-	before := map[*phone.Media]int{}
-	for _, m := range []*phone.Media{c.callerMedia, c.calleeMedia} {
-		before[m] = len(m.Received().RTP)
-	}
-	return errors.Join(c.send(ctx, packets), both(c.callerMedia, c.calleeMedia, func(m *phone.Media) error {
-		if got, err := m.WaitRTP(ctx, before[m]+packets); err != nil {
-			return fmt.Errorf("%d of %d packets reached %s: %w", len(got.RTP)-before[m], packets, m.Addr(), err)
-		}
-		return nil
-	}))
-}
-
-// keepTalking talks until stop is called, which fails if any packet has not arrived.
-func (c *conversation) keepTalking(t *testing.T) (stop func()) {
-	ctx := deadline(t)
-	going, cancel := context.WithCancel(ctx)
-	var talking errgroup.Group
-	talking.Go(func() (err error) {
-		for more := true; more; more = err == nil && going.Err() == nil {
-			err = c.talk(ctx, 10)
-		}
-		return err
-	})
-	return func() {
-		t.Helper()
-		cancel()
-		must(t, talking.Wait())
-	}
-}
-
-// awaitEnd waits for a call's BYE.
-func awaitEnd(t *testing.T, calls ...*phone.Call) {
-	t.Helper()
-	for _, call := range calls {
-		select {
-		case <-call.Ended():
-		case <-deadline(t).Done():
-			t.Fatalf("call %s got no BYE", call.ID)
-		}
 	}
 }
