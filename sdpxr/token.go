@@ -143,6 +143,9 @@ func readToken(text string) (Token, error) {
 	if text == "" || len(text) > maxTokenBytes || !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
 		return Token{}, fmt.Errorf("an rtcp-xr token must be 1 to %d bytes of printable text", maxTokenBytes)
 	}
+	if text[0] == ':' { // first in a list, it would read as part of the attribute's own colon
+		return Token{}, errors.New("an rtcp-xr token cannot start with a colon")
+	}
 	end := strings.IndexAny(text+"=", "=, ")
 	name, rest := strings.ToLower(text[:end]), text[end:]
 	if name == "recv-rtt" { // as RFC 3611 §6.3 misspells it

@@ -80,7 +80,9 @@ func TestKamailioCollectsHEPAndQualityReports(t *testing.T) {
 	s.awaitMetric(`xrsbc_vq_published_total{result="accepted"}`, 2)
 
 	const asSIP, asRTCP = "type=1 agent=77 key=sesame id=", "type=5 agent=77 key=sesame id="
-	hop := func(from, to netip.AddrPort) string { return fmt.Sprintf(" from=%d to=%d data=", from.Port(), to.Port()) }
+	hop := func(from, to netip.AddrPort) string {
+		return fmt.Sprintf(" from=%d to=%d data=", from.Port(), to.Port())
+	}
 	k.awaitCollected(asSIP+a+hop(l.caller.Addr(), s.sip)+"INVITE ", "Call-ID: "+a)
 	k.awaitCollected(asSIP+a+hop(s.sip, l.callee.Addr())+"INVITE ", "Call-ID: "+b)
 	k.awaitCollected(asSIP+b+hop(s.sip, l.caller.Addr())+"SIP/2.0 200", "Call-ID: "+a)
@@ -165,7 +167,7 @@ func TestLinphonesOwnReportJoinsTheRecord(t *testing.T) {
 	must(t, err)
 	must(t, call.Answer(ctx, media))
 	go func() { _ = media.Send(ctx, int(patience/phone.PacketTime)) }() // until the test ends
-	_, err = media.WaitRTCP(ctx, 2) // By now Linphone has something to report.
+	_, err = media.WaitRTCP(ctx, 2)                                     // By now Linphone has something to report.
 	must(t, err)
 	must(t, call.HangUp(ctx))
 	s.awaitMetric("xrsbc_vq_attached_total", 1)
