@@ -1,15 +1,13 @@
 package mediarelay
 
 import (
-	"fmt"
 	"log/slog"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -86,23 +84,7 @@ const (
 
 var forwarderNames = []string{Auto: "auto", Kernel: "kernel", Userspace: "userspace"}
 
-func (f Forwarder) String() string { return nameOf(f, forwarderNames) }
+func (f Forwarder) String() string { return enum.Name(f, forwarderNames) }
 
 // UnmarshalText reads "auto", "kernel" or "userspace", in any letter case.
-func (f *Forwarder) UnmarshalText(text []byte) error { return parseName(f, forwarderNames, text) }
-
-func nameOf[T ~uint8](value T, names []string) string {
-	if int(value) >= len(names) {
-		return fmt.Sprintf("%T(%d)", value, uint8(value))
-	}
-	return names[value]
-}
-
-func parseName[T ~uint8](value *T, names []string, text []byte) error {
-	i := slices.Index(names, strings.ToLower(string(text)))
-	if i < 0 {
-		return fmt.Errorf("%q is not one of %s", text, strings.Join(names, ", "))
-	}
-	*value = T(i)
-	return nil
-}
+func (f *Forwarder) UnmarshalText(text []byte) error { return enum.Parse(f, forwarderNames, text) }

@@ -1,6 +1,9 @@
 package mediarelay
 
-import "github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+import (
+	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+)
 
 // Transport says how RTP travels between the relay and a trunk's peers. With the
 // zero value, each leg is offered what the other one offered.
@@ -33,10 +36,10 @@ const (
 
 var srtpNames = []string{SRTPFollow: "follow", SRTPOffer: "offer", SRTPRequire: "require", SRTPRefuse: "refuse"}
 
-func (s SRTP) String() string { return nameOf(s, srtpNames) }
+func (s SRTP) String() string { return enum.Name(s, srtpNames) }
 
 // UnmarshalText reads "follow", "offer", "require" or "refuse", in any letter case.
-func (s *SRTP) UnmarshalText(text []byte) error { return parseName(s, srtpNames, text) }
+func (s *SRTP) UnmarshalText(text []byte) error { return enum.Parse(s, srtpNames, text) }
 
 // Preference says whether a leg uses an optional feature.
 type Preference uint8
@@ -50,10 +53,10 @@ const (
 
 var preferenceNames = []string{Follow: "follow", Offer: "offer", Refuse: "refuse"}
 
-func (p Preference) String() string { return nameOf(p, preferenceNames) }
+func (p Preference) String() string { return enum.Name(p, preferenceNames) }
 
 // UnmarshalText reads "follow", "offer" or "refuse", in any letter case.
-func (p *Preference) UnmarshalText(text []byte) error { return parseName(p, preferenceNames, text) }
+func (p *Preference) UnmarshalText(text []byte) error { return enum.Parse(p, preferenceNames, text) }
 
 func (p Preference) given(otherSide bool) bool { return p == Offer || p == Follow && otherSide }
 
@@ -85,7 +88,7 @@ var (
 	}
 )
 
-func (l Latch) String() string { return nameOf(l, latchNames) }
+func (l Latch) String() string { return enum.Name(l, latchNames) }
 
 // UnmarshalText reads "signalled", "asymmetric", "any" or "off", in any letter case.
-func (l *Latch) UnmarshalText(text []byte) error { return parseName(l, latchNames, text) }
+func (l *Latch) UnmarshalText(text []byte) error { return enum.Parse(l, latchNames, text) }

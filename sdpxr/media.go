@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/enum"
 )
 
 // Media is one media line, with what it inherits from the session level.
@@ -85,7 +87,7 @@ const (
 
 var directionNames = []string{"sendrecv", "sendonly", "recvonly", "inactive"}
 
-func (d Direction) String() string { return nameOf(d, directionNames) }
+func (d Direction) String() string { return enum.Name(d, directionNames) }
 
 // Sends reports whether the SDP's writer may send media.
 func (d Direction) Sends() bool { return d == SendRecv || d == SendOnly }

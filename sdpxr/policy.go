@@ -1,9 +1,10 @@
 package sdpxr
 
 import (
-	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/enum"
 )
 
 // The rules of a policy that a peer can break.
@@ -106,10 +107,10 @@ const (
 
 var injectNames = []string{"missing", "always", "off"}
 
-func (i Inject) String() string { return nameOf(i, injectNames) }
+func (i Inject) String() string { return enum.Name(i, injectNames) }
 
 // UnmarshalText reads "missing", "always" or "off", in any letter case.
-func (i *Inject) UnmarshalText(text []byte) error { return choose(i, text, injectNames) }
+func (i *Inject) UnmarshalText(text []byte) error { return enum.Parse(i, injectNames, text) }
 
 // Identity says under whose SSRC injected blocks travel.
 type Identity uint8
@@ -122,23 +123,7 @@ const (
 
 var identityNames = []string{"own", "peer"}
 
-func (i Identity) String() string { return nameOf(i, identityNames) }
+func (i Identity) String() string { return enum.Name(i, identityNames) }
 
 // UnmarshalText reads "own" or "peer", in any letter case.
-func (i *Identity) UnmarshalText(text []byte) error { return choose(i, text, identityNames) }
-
-func nameOf[T ~uint8](value T, names []string) string {
-	if int(value) >= len(names) {
-		return fmt.Sprint(uint8(value))
-	}
-	return names[value]
-}
-
-func choose[T ~uint8](value *T, text []byte, names []string) error {
-	i := slices.Index(names, strings.ToLower(strings.TrimSpace(string(text))))
-	if i < 0 {
-		return fmt.Errorf("unknown setting %q: use one of %s", text, strings.Join(names, ", "))
-	}
-	*value = T(i)
-	return nil
-}
+func (i *Identity) UnmarshalText(text []byte) error { return enum.Parse(i, identityNames, text) }

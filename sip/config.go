@@ -2,14 +2,13 @@ package sip
 
 import (
 	"crypto/tls"
-	"fmt"
 	"log/slog"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -168,10 +167,10 @@ const (
 var modeNames = []string{B2BUA: "b2bua", Proxy: "proxy"}
 
 // String returns "b2bua" or "proxy".
-func (m Mode) String() string { return enumName(modeNames, m) }
+func (m Mode) String() string { return enum.Name(m, modeNames) }
 
 // UnmarshalText reads a mode's name in any letter case.
-func (m *Mode) UnmarshalText(text []byte) error { return parseEnum(modeNames, text, m) }
+func (m *Mode) UnmarshalText(text []byte) error { return enum.Parse(m, modeNames, text) }
 
 // Transport is a protocol that carries SIP.
 type Transport uint8
@@ -186,24 +185,7 @@ const (
 var transportNames = []string{UDP: "udp", TCP: "tcp", TLS: "tls"}
 
 // String returns "udp", "tcp" or "tls".
-func (t Transport) String() string { return enumName(transportNames, t) }
+func (t Transport) String() string { return enum.Name(t, transportNames) }
 
 // UnmarshalText reads a transport's name in any letter case.
-func (t *Transport) UnmarshalText(text []byte) error { return parseEnum(transportNames, text, t) }
-
-func enumName[E ~uint8](names []string, value E) string {
-	if int(value) >= len(names) {
-		return fmt.Sprintf("unknown(%d)", uint8(value))
-	}
-	return names[value]
-}
-
-func parseEnum[E ~uint8](names []string, text []byte, value *E) error {
-	for i, name := range names {
-		if strings.EqualFold(name, string(text)) {
-			*value = E(i)
-			return nil
-		}
-	}
-	return fmt.Errorf("%q is not one of %s", text, strings.Join(names, ", "))
-}
+func (t *Transport) UnmarshalText(text []byte) error { return enum.Parse(t, transportNames, text) }
