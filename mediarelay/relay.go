@@ -21,6 +21,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
@@ -30,19 +31,8 @@ import (
 // descriptors are left. A later call may succeed.
 var ErrNoPorts = forward.ErrNoPorts
 
-const (
-	defaultMinPort     = 10000
-	defaultMaxPort     = 29999
-	defaultTimeout     = time.Minute
-	defaultHoldTimeout = time.Hour
-	// defaultLease is long enough to mend a bad upgrade, and short enough that a
-	// dead node does not carry calls which nobody can end.
-	defaultLease = 5 * time.Minute
-	defaultBPFFS = "/sys/fs/bpf"
-
-	// shortageQuiet is how long ports must suffice before a lack is logged again.
-	shortageQuiet = time.Minute
-)
+// shortageQuiet is how long ports must suffice before a lack is logged again.
+const shortageQuiet = time.Minute
 
 // Relay carries the media of many sessions. It is safe for concurrent use.
 type Relay struct {
@@ -69,10 +59,10 @@ func New(cfg Config) (*Relay, error) {
 	log := cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	forwarder, err := newForwarder(cfg.Forwarder, forward.Config{
 		Addresses: cfg.Addresses,
-		MinPort:   cmp.Or(cfg.MinPort, defaultMinPort),
-		MaxPort:   cmp.Or(cfg.MaxPort, defaultMaxPort),
+		MinPort:   cmp.Or(cfg.MinPort, defaults.MinPort),
+		MaxPort:   cmp.Or(cfg.MaxPort, defaults.MaxPort),
 		PinFolder: pinFolder(cfg),
-		Lease:     max(cmp.Or(cfg.Lease, defaultLease), time.Second),
+		Lease:     max(cmp.Or(cfg.Lease, defaults.Lease), time.Second),
 		Logger:    log,
 		Metrics:   cfg.Metrics,
 	})
@@ -82,8 +72,8 @@ func New(cfg Config) (*Relay, error) {
 	return &Relay{
 		node:        cfg.Node,
 		address:     cfg.Addresses[0],
-		timeout:     cmp.Or(cfg.Timeout, defaultTimeout),
-		holdTimeout: cmp.Or(cfg.HoldTimeout, defaultHoldTimeout),
+		timeout:     cmp.Or(cfg.Timeout, defaults.MediaTimeout),
+		holdTimeout: cmp.Or(cfg.HoldTimeout, defaults.HoldTimeout),
 		quality:     quality.Config{Meter: cfg.Measure, Codecs: cfg.Codecs},
 		forwarder:   forwarder,
 		counters:    reports.NewCounters(cfg.Metrics),
@@ -105,7 +95,7 @@ func pinFolder(cfg Config) string {
 		return ""
 	}
 	sum := sha256.Sum256([]byte(cfg.PinName))
-	return filepath.Join(cmp.Or(cfg.BPFFS, defaultBPFFS), fmt.Sprintf("xrsbc-%x", sum[:8]))
+	return filepath.Join(cmp.Or(cfg.BPFFS, defaults.BPFFS), fmt.Sprintf("xrsbc-%x", sum[:8]))
 }
 
 func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, error) {

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
@@ -97,18 +98,18 @@ func Listen(config Config) (*Server, error) {
 }
 
 func (t Timers) withDefaults() Timers {
-	t.T1 = cmp.Or(t.T1, 500*time.Millisecond)
+	t.T1 = cmp.Or(t.T1, defaults.T1)
 	t.Failover = cmp.Or(t.Failover, 8*t.T1)
-	t.Ring = cmp.Or(t.Ring, 3*time.Minute)
-	t.MaxDuration = cmp.Or(t.MaxDuration, 12*time.Hour)
-	t.MinSessionExpires = cmp.Or(t.MinSessionExpires, 90*time.Second)
+	t.Ring = cmp.Or(t.Ring, defaults.Ring)
+	t.MaxDuration = cmp.Or(t.MaxDuration, defaults.MaxDuration)
+	t.MinSessionExpires = cmp.Or(t.MinSessionExpires, defaults.MinSessionExpires)
 	return t
 }
 
 func (l Limits) withDefaults() Limits {
-	l.Calls = cmp.Or(l.Calls, 20_000)
-	l.Connections = cmp.Or(l.Connections, 4096)
-	l.RequestsPerSecond = cmp.Or(l.RequestsPerSecond, 5000)
+	l.Calls = cmp.Or(l.Calls, defaults.Calls)
+	l.Connections = cmp.Or(l.Connections, defaults.Connections)
+	l.RequestsPerSecond = cmp.Or(l.RequestsPerSecond, defaults.RequestsPerSecond)
 	return l
 }
 

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"sync/atomic"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/defaults"
 )
 
 const (
@@ -45,7 +47,7 @@ type publisher struct {
 func newPublisher(db *database, redis *redisStore, recheck time.Duration, log *slog.Logger, m *metrics) *publisher {
 	return &publisher{
 		db: db, redis: redis, log: log.With("redis", redis.name), metrics: m,
-		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, DefaultRecheck),
+		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, defaults.RedisRecheck),
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/xrsbc/xrsbc/internal/defaults"
 )
 
 // redisStore is a connection and the layout of the keys behind it.
@@ -29,10 +31,10 @@ func openRedis(cfg RedisConfig) (*redisStore, error) {
 	return &redisStore{
 		client:       newClient(opts, cfg),
 		name:         name,
-		prefix:       cmp.Or(cfg.Prefix, DefaultPrefix),
+		prefix:       cmp.Or(cfg.Prefix, defaults.RedisPrefix),
 		shards:       cmp.Or(cfg.Shards, 1),
-		streamLength: cmp.Or(cfg.StreamLength, DefaultStreamLength),
-		ttl:          max(cmp.Or(cfg.TTL, DefaultTTL), time.Millisecond),
+		streamLength: cmp.Or(cfg.StreamLength, defaults.RedisStreamLength),
+		ttl:          max(cmp.Or(cfg.TTL, defaults.RedisTTL), time.Millisecond),
 		timeout:      opts.ReadTimeout,
 	}, nil
 }

@@ -10,19 +10,12 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/maintnotifications"
-)
 
-// The settings that apply where a RedisConfig gives none.
-const (
-	DefaultPrefix       = "xrsbc"
-	DefaultStreamLength = 100_000
-	DefaultTTL          = 24 * time.Hour
-	DefaultTimeout      = 5 * time.Second
-	DefaultRecheck      = 30 * time.Second
+	"github.com/xrsbc/xrsbc/internal/defaults"
 )
 
 // RedisConfig says where in Redis records are kept. At most one of URL, Sentinel
-// and Cluster may be set.
+// and Cluster may be set. A zero field selects the default that its comment gives.
 type RedisConfig struct {
 	// URL names a single server: redis://HOST:PORT/DB, rediss:// for TLS, or unix:///PATH.
 	URL string
@@ -35,20 +28,20 @@ type RedisConfig struct {
 	Username, Password string
 	// TLS, unless nil, secures every connection, including those to Sentinels.
 	TLS *tls.Config
-	// Timeout bounds one exchange, connecting included.
+	// Timeout bounds one exchange, connecting included (5 s).
 	Timeout time.Duration
 
-	// Prefix starts every key.
+	// Prefix starts every key ("xrsbc").
 	Prefix string
 	// Shards is the number of streams that records are spread over (1).
 	Shards int
-	// StreamLength is about how many entries each stream keeps.
+	// StreamLength is about how many entries each stream keeps (100,000).
 	StreamLength int
 	// TTL is how long a record can be fetched by ID, and so how long Redis
-	// recognises one that is sent again.
+	// recognises one that is sent again (24 hours).
 	TTL time.Duration
 	// Recheck is how long after publishing a record the Store looks for it, and
-	// sends it again if a failover has lost it. It should be well under TTL.
+	// sends it again if a failover has lost it (30 s). It should be well under TTL.
 	Recheck time.Duration
 }
 
@@ -99,7 +92,7 @@ func (c RedisConfig) options() (opts *redis.Options, name string, err error) {
 	}
 	opts.Username, opts.Password = cmp.Or(c.Username, opts.Username), cmp.Or(c.Password, opts.Password)
 	opts.TLSConfig = cmp.Or(c.TLS, opts.TLSConfig)
-	opts.ReadTimeout = cmp.Or(c.Timeout, DefaultTimeout)
+	opts.ReadTimeout = cmp.Or(c.Timeout, defaults.RedisTimeout)
 	return opts, name, nil
 }
 

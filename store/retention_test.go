@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/xrsbc/xrsbc/internal/defaults"
 )
 
 // padding makes a record fill about one page of the database.
@@ -43,7 +45,7 @@ func TestRetentionByAge(t *testing.T) {
 	t.Parallel()
 	dir, ids := fill(t, 70, waiting, published)
 	s, _ := open(t, Config{Dir: dir})
-	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), DefaultMaxBytes)
+	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), defaults.MaxBytes)
 	if diff := cmp.Diff(map[delivery]int{waiting: 70, published: 30}, removed); err != nil || diff != "" {
 		t.Error(err, diff)
 	}

@@ -17,22 +17,17 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// The retention that applies where a Config gives none.
-const (
-	DefaultMaxAge   = 30 * 24 * time.Hour
-	DefaultMaxBytes = 10 << 30
-)
-
-// Config configures a Store.
+// Config configures a Store. A zero field selects the default that its comment gives.
 type Config struct {
 	// Dir is the data folder. It is made if it does not exist.
 	Dir string
-	// MaxAge is how long a record is kept after its call ends.
+	// MaxAge is how long a record is kept after its call ends (30 days).
 	MaxAge time.Duration
-	// MaxBytes is the size above which the database loses its oldest records.
+	// MaxBytes is the size above which the database loses its oldest records (10 GiB).
 	MaxBytes int64
 	// Redis is where records are published, if it is enabled.
 	Redis RedisConfig
@@ -86,7 +81,7 @@ func Open(cfg Config) (*Store, error) {
 		s.workers.Go(func() { s.publisher.run(ctx) })
 		s.workers.Go(func() { s.publisher.sendEvents(ctx) })
 	}
-	limits := retention{maxAge: cmp.Or(cfg.MaxAge, DefaultMaxAge), maxBytes: cmp.Or(cfg.MaxBytes, DefaultMaxBytes)}
+	limits := retention{maxAge: cmp.Or(cfg.MaxAge, defaults.MaxAge), maxBytes: cmp.Or(cfg.MaxBytes, defaults.MaxBytes)}
 	s.workers.Go(func() { s.tidy(ctx, limits) })
 	go func() { s.written <- s.write(ctx) }()
 	return s, nil

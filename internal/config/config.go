@@ -135,7 +135,7 @@ func LoadStore(path string, flags Flags, parts ...StorePart) (store.Config, erro
 // read lays the file over the defaults, and the flags over both. It reports
 // false if the file could not be parsed at all.
 func (l *loader) read(data []byte, flags Flags) (f *file, readable bool) {
-	f = defaults()
+	f = defaultFile()
 	root := l.parse(data)
 	if len(l.problems) > 0 {
 		return f, false

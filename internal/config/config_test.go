@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -73,7 +74,7 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 			Dir: "/var/lib/xrsbc", MaxAge: 168 * time.Hour, MaxBytes: 3 << 29,
 			Redis: store.RedisConfig{
 				URL: "redis://127.0.0.1/1", Username: "u", Password: "p", Prefix: "voice", Shards: 4, StreamLength: 13, TTL: 14 * time.Minute,
-				Timeout: store.DefaultTimeout, Recheck: store.DefaultRecheck,
+				Timeout: defaults.RedisTimeout, Recheck: defaults.RedisRecheck,
 			},
 		},
 		Media: mediarelay.Config{

@@ -9,12 +9,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/sip"
-	"github.com/xrsbc/xrsbc/store"
 )
 
 // file is the configuration as it is written. To add a key, add a field here
@@ -171,25 +171,27 @@ type policy struct {
 
 func (p *policy) setDefaults() { *p = policy(sdpxr.DefaultPolicy()) }
 
-func defaults() *file {
+func defaultFile() *file {
 	f := &file{Node: "xrsbc", DataDir: defaultDataDir()}
 	if host, err := os.Hostname(); err == nil {
 		f.Node = host
 	}
-	f.Retention.MaxAge, f.Retention.MaxSize = duration(store.DefaultMaxAge), store.DefaultMaxBytes
+	f.Retention.MaxAge, f.Retention.MaxSize = duration(defaults.MaxAge), defaults.MaxBytes
 
 	f.SIP.Listen = []listener{{Address: listenAddress{sip.UDP, netip.AddrPortFrom(loopback, usualPort(sip.UDP))}}}
 	limits, timers := &f.SIP.Limits, &f.SIP.Timers
-	limits.Calls, limits.Connections, limits.RequestsPerSecond = 20_000, 4096, 5000
-	timers.T1, timers.Ring = duration(500*time.Millisecond), duration(3*time.Minute)
-	timers.MaxDuration, timers.MinSessionExpires = duration(12*time.Hour), duration(90*time.Second)
+	limits.Calls, limits.Connections, limits.RequestsPerSecond = defaults.Calls, defaults.Connections, defaults.RequestsPerSecond
+	timers.T1, timers.Ring = duration(defaults.T1), duration(defaults.Ring)
+	timers.MaxDuration, timers.MinSessionExpires = duration(defaults.MaxDuration), duration(defaults.MinSessionExpires)
 
-	f.Media = mediaSection{Ports: portRange{10000, 29999}, Timeout: duration(time.Minute), HoldTimeout: duration(time.Hour)}
-	f.Media.BPFFS, f.Media.Lease = "/sys/fs/bpf", duration(5*time.Minute)
+	f.Media = mediaSection{
+		Ports: portRange{defaults.MinPort, defaults.MaxPort}, BPFFS: defaults.BPFFS, Lease: duration(defaults.Lease),
+		Timeout: duration(defaults.MediaTimeout), HoldTimeout: duration(defaults.HoldTimeout),
+	}
 	f.Shutdown.Drain = duration(30 * time.Second)
-	f.Measure.Gmin = 16
+	f.Measure.Gmin = defaults.Gmin
 	buffer := &f.Measure.JitterBuffer
-	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, duration(40*time.Millisecond), duration(200*time.Millisecond)
+	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, duration(defaults.BufferNominal), duration(defaults.BufferMaximum)
 
 	f.NG = ngSection{MaxCalls: ng.DefaultMaxCalls, RingTimeout: duration(ng.DefaultRingTimeout), DeleteDelay: duration(ng.DefaultDeleteDelay)}
 	f.Redis.setDefaults()

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/store"
 )
 
@@ -65,8 +66,8 @@ func redisAddresses(list []redisAddress) (addrs []string) {
 
 func (r *redisSection) setDefaults() {
 	*r = redisSection{
-		Timeout: duration(store.DefaultTimeout), Prefix: store.DefaultPrefix, Shards: 1,
-		StreamLength: store.DefaultStreamLength, TTL: duration(store.DefaultTTL), Recheck: duration(store.DefaultRecheck),
+		Timeout: duration(defaults.RedisTimeout), Prefix: defaults.RedisPrefix, Shards: 1,
+		StreamLength: defaults.RedisStreamLength, TTL: duration(defaults.RedisTTL), Recheck: duration(defaults.RedisRecheck),
 	}
 }
 

@@ -9,6 +9,8 @@ package meter
 import (
 	"cmp"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/defaults"
 )
 
 // Config says how to measure. The zero value gives the defaults.
@@ -31,11 +33,11 @@ type JitterBuffer struct {
 }
 
 func (c Config) withDefaults() Config {
-	c.Gmin = min(cmp.Or(max(c.Gmin, 0), 16), 255)
+	c.Gmin = min(cmp.Or(max(c.Gmin, 0), defaults.Gmin), 255)
 	b := &c.JitterBuffer
 	b.Adaptive = b.Adaptive || *b == JitterBuffer{}
-	b.Nominal = cmp.Or(max(b.Nominal, 0), 40*time.Millisecond)
-	b.Maximum = max(cmp.Or(b.Maximum, 200*time.Millisecond), b.Nominal)
+	b.Nominal = cmp.Or(max(b.Nominal, 0), defaults.BufferNominal)
+	b.Maximum = max(cmp.Or(b.Maximum, defaults.BufferMaximum), b.Nominal)
 	return c
 }
 
