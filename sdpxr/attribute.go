@@ -16,18 +16,10 @@ type Attribute struct {
 	Tokens []Token
 }
 
-// Find returns the token with the given name, in any letter case.
-func (a Attribute) Find(name string) (Token, bool) {
-	if i := index(a.Tokens, name); i >= 0 {
-		return a.Tokens[i], true
-	}
-	return Token{}, false
-}
-
 // HasUnknown reports whether the list holds an unregistered token, which may
 // be asking for a block type that is unknown too.
 func (a Attribute) HasUnknown() bool {
-	return slices.ContainsFunc(a.Tokens, func(t Token) bool { return !t.Known() })
+	return slices.ContainsFunc(a.Tokens, func(t Token) bool { return !t.known() })
 }
 
 // String returns the SDP line without its ending, or "" if the attribute is absent.
@@ -38,7 +30,7 @@ func (a Attribute) String() string {
 	// Linphone ignores everything after a token with a size.
 	var plain, sized []string
 	for _, t := range a.Tokens {
-		if _, ok := t.Size(); ok {
+		if _, ok := t.size(); ok {
 			sized = append(sized, t.String())
 		} else {
 			plain = append(plain, t.String())

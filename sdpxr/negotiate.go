@@ -20,12 +20,13 @@ type Terms struct {
 }
 
 // RoundTrip returns the peer's rcvr-rtt token if it has undertaken to answer
-// block 4, and its trunk admits that. See [Token.SenderOnly] and [Token.Size].
+// block 4, and its trunk admits that. See [Token.SenderOnly].
 func (t Terms) RoundTrip() (Token, bool) {
-	if !has(t.Owed, rcvrRTT) {
+	i := index(t.Listed.Tokens, rcvrRTT)
+	if i < 0 || !has(t.Owed, rcvrRTT) {
 		return Token{}, false
 	}
-	return t.Listed.Find(rcvrRTT)
+	return t.Listed.Tokens[i], true
 }
 
 // Offer is one media line between its offer and its answer.

@@ -35,23 +35,18 @@ type Token struct {
 	Args string
 }
 
-// ParseToken reads a token from configuration, in any letter case. To catch
+// UnmarshalText reads a token from configuration, in any letter case. To catch
 // typing mistakes it refuses an unregistered name unless that starts with "x-".
-func ParseToken(text string) (Token, error) {
-	t, err := readToken(strings.Join(strings.Fields(text), " "))
+func (t *Token) UnmarshalText(text []byte) error {
+	read, err := readToken(strings.Join(strings.Fields(string(text)), " "))
 	if err != nil {
-		return Token{}, err
+		return err
 	}
-	if !t.Known() && !strings.HasPrefix(strings.ToLower(t.Name), "x-") {
-		return Token{}, fmt.Errorf("unknown rtcp-xr token %q: %s", t.Name, suggest(t.Name))
+	if !read.known() && !hasPrefixFold(read.Name, "x-") {
+		return fmt.Errorf("unknown rtcp-xr token %q: %s", read.Name, suggest(read.Name))
 	}
-	return t, nil
-}
-
-// UnmarshalText reads a token as [ParseToken] does.
-func (t *Token) UnmarshalText(text []byte) (err error) {
-	*t, err = ParseToken(string(text))
-	return err
+	*t = read
+	return nil
 }
 
 // String returns the token as it is written in SDP.
@@ -62,12 +57,12 @@ func (t Token) String() string {
 	return t.Name + separator(t.Name) + t.Args
 }
 
-// Known reports whether the token's name is registered with IANA.
-func (t Token) Known() bool { return xr.Types(t.Name) != nil }
+// known reports whether the token's name is registered with IANA.
+func (t Token) known() bool { return xr.Types(t.Name) != nil }
 
-// Size returns the largest block, in bytes, that the token asks for. For
+// size returns the largest block, in bytes, that the token asks for. For
 // rcvr-rtt it is a hard limit on DLRR blocks; otherwise it is met by thinning.
-func (t Token) Size() (bytes int, ok bool) {
+func (t Token) size() (bytes int, ok bool) {
 	digits := ""
 	if t.Name == rcvrRTT {
 		_, digits, _ = strings.Cut(t.Args, ":")

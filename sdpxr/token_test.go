@@ -77,7 +77,7 @@ func TestTokenArguments(t *testing.T) {
 	}
 	for _, tt := range tests {
 		token := tokens(t, tt.text)[0]
-		size, ok := token.Size()
+		size, ok := sdpxr.TokenSize(token)
 		if !ok {
 			size = -1
 		}
@@ -95,7 +95,7 @@ func TestHasUnknown(t *testing.T) {
 	}
 }
 
-func TestParseTokenSaysWhatIsWrong(t *testing.T) {
+func TestBadTokenSaysWhatIsWrong(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                    "printable text",
 		"voip_metric":         `did you mean "voip-metrics"?`,
@@ -105,7 +105,7 @@ func TestParseTokenSaysWhatIsWrong(t *testing.T) {
 		"rcvr-rtt=both":       "=all or =sender",
 		"stat-summary=ttl,hl": "TTL or HL, not both",
 	} {
-		if _, err := sdpxr.ParseToken(text); err == nil || !strings.Contains(err.Error(), want) {
+		if err := new(sdpxr.Token).UnmarshalText([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want an error with %q", text, err, want)
 		}
 	}

@@ -64,7 +64,7 @@ type VoIPMetrics struct {
 
 // VoIPMetrics reads a block 7. ok is false for any other block.
 func (b Block) VoIPMetrics() (m VoIPMetrics, ok bool) {
-	if !b.is(TypeVoIPMetrics) {
+	if !b.is(typeVoIPMetrics) {
 		return m, false
 	}
 	return VoIPMetrics{

@@ -1,8 +1,5 @@
 // Package xr reads and makes RTCP extended report blocks (RFC 3611 and its
 // successors). A block stays the bytes that it is on the wire.
-//
-// Each block type has a file with its layout, its decoder and its maker, and a
-// line in the table below.
 package xr
 
 import "slices"
@@ -14,18 +11,19 @@ type Type uint8
 const (
 	TypeReferenceTime   Type = 4
 	TypeDLRR            Type = 5
-	TypeVoIPMetrics     Type = 7
 	TypeMeasurementInfo Type = 14
 )
 
-// Types that other types depend on.
+// The others that this package refers to.
 const (
+	typeVoIPMetrics     Type = 7
 	typeBurstGapDiscard Type = 21
 	typeDiscardCount    Type = 24
 )
 
-// kinds lists every type with a published layout. Those written out here are
-// recognised, so that policy can name them, but neither read nor made.
+// kinds lists every type with a published layout. Most have a file with their
+// layout, decoder and maker. Those written out here are recognised, so that
+// policy can name them, but neither read nor made.
 var kinds = [256]kind{
 	1:  lossRLE,
 	2:  duplicateRLE,

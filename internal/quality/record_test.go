@@ -190,7 +190,7 @@ func TestALongCallsRecordIsBoundedAndShowsWhenItSuffered(t *testing.T) {
 	rec := r.record()
 	timeline := rec.Streams[0].Timeline
 	first, last := timeline[0], timeline[len(timeline)-1]
-	if len(timeline) > meter.MaxSlices || first.PacketsLost != 30 || *first.MOSLQ >= *last.MOSLQ {
+	if len(timeline) > 20 || first.PacketsLost != 30 || *first.MOSLQ >= *last.MOSLQ {
 		t.Errorf("%d slices, from %+v to %+v", len(timeline), first, last)
 	}
 	wantNear(t, "the last round trip", last.RTTMS, 40, 0)

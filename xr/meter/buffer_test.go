@@ -31,7 +31,7 @@ func TestClockDriftForAnHour(t *testing.T) {
 			checkTally(t, got, tally{Received: n})
 			equal(t, "highest nominal delay", got.Buffer.Highest, 40*ms)
 			between(t, "peak PDV", got.PDV.Peak, 0, 2*ms)
-			between(t, "slices", len(s.Timeline()), MaxSlices/2, MaxSlices)
+			between(t, "slices", len(s.Timeline()), maxSlices/2, maxSlices)
 		}
 	}
 }
@@ -63,12 +63,12 @@ func TestAdaptiveBufferTradesDiscardsForDelay(t *testing.T) {
 		return c
 	}
 	// Delays are even from 0 to 100 ms, and a fixed buffer allows about 40.
-	between(t, "fixed buffer's discards", jittery().stats(fixed).LossPercent(), 45, 62)
+	between(t, "fixed buffer's discards", lossPercent(jittery().stats(fixed)), 45, 62)
 
 	c := jittery()
 	s := c.deliver(New(Config{}))
 	got := s.Stats()
-	between(t, "adaptive buffer's discards", got.LossPercent(), 0, 0.5)
+	between(t, "adaptive buffer's discards", lossPercent(got), 0, 0.5)
 	between(t, "mean nominal delay", got.Buffer.Mean, 90*ms, 110*ms)
 	equal(t, "jumps", got.Jumps, 0)
 

@@ -47,7 +47,7 @@ func TestNoPackets(t *testing.T) {
 	buffer := Buffer{fixed.JitterBuffer, 40 * ms, 40 * ms, 40 * ms}
 	got := s.Stats()
 	equal(t, "stats", got, Stats{Gmin: 16, BurstRatio: 1, Buffer: buffer})
-	equal(t, "loss", got.LossPercent(), 0)
+	equal(t, "loss", lossPercent(got), 0)
 	equal(t, "gap density", got.Bursts.GapDensityPercent(), 0)
 	equal(t, "gap duration", got.Bursts.MeanGapDuration(), 0)
 	equal(t, "slices", len(s.Timeline()), 0)
@@ -80,13 +80,13 @@ func TestEarlyLossInALongCall(t *testing.T) {
 	c.lose(30)
 	c.talk(29920)
 	s := c.deliver(New(Config{}))
-	near(t, "loss", s.Stats().LossPercent(), 0.1)
+	near(t, "loss", lossPercent(s.Stats()), 0.1)
 	for i, slice := range s.Timeline() {
 		want := Slice{Offset: time.Duration(i) * 40 * time.Second, Duration: 40 * time.Second, Expected: 2000, HasJitter: true, BurstRatio: 1}
 		if i == 0 {
 			want.Lost, want.BurstRatio = 30, slice.BurstRatio
 			near(t, "burst ratio", slice.BurstRatio, 1/(1.0/1970+1.0/30))
-			near(t, "loss", slice.LossPercent(), 1.5)
+			near(t, "loss", percent(slice.Lost+slice.Discarded, slice.Expected), 1.5)
 		}
 		equal(t, "slice", slice, want)
 	}

@@ -54,7 +54,7 @@ func (c *clock) transitOf(p *packet) time.Duration {
 
 // renumber prepares for a sequence that starts at seq.
 func (c *clock) renumber(seq int64) {
-	c.seq, c.anchored, c.paused = seq-1, seq-ReorderWindow, true
+	c.seq, c.anchored, c.paused = seq-1, seq-reorderWindow, true
 }
 
 func (c *clock) holdsBelow(seq int64) bool {

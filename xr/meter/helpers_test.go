@@ -155,3 +155,6 @@ func near(t *testing.T, what string, got, want float64) {
 	tolerance := 1e-6 * math.Abs(want)
 	between(t, what, got, want-tolerance, want+tolerance)
 }
+
+// lossPercent is the share of packets lost or discarded: the E-model's Ppl.
+func lossPercent(s Stats) float64 { return percent(s.Lost+s.Discarded(), s.Expected) }

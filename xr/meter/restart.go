@@ -29,7 +29,7 @@ func (s *Stream) fits(p *packet) bool {
 	switch {
 	case p.seq > q.highest:
 		return p.seq-q.highest-1-q.missed <= smallGap || s.endsOutage(p)
-	case p.seq <= q.highest-ReorderWindow:
+	case p.seq <= q.highest-reorderWindow:
 		return false
 	case p.seq < q.oldest:
 		// After Restore, those between it and the first may have passed unseen.

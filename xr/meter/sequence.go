@@ -111,7 +111,7 @@ func (s *Stream) accept(p *packet) {
 // unless they went unobserved.
 func (s *Stream) advance(seq int64) {
 	q := &s.sequence
-	oldest := seq - ReorderWindow + 1
+	oldest := seq - reorderWindow + 1
 	s.settleBelow(oldest)
 	if seq-s.interval.first >= maxIntervalRange {
 		s.startInterval(q.highest+1, s.now)

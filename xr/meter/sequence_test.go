@@ -119,11 +119,11 @@ func TestOneWildSequenceNumber(t *testing.T) {
 
 func TestReorderWindow(t *testing.T) {
 	c := newCall()
-	delay((ReorderWindow-1)*20*ms+ms, c.talk(300)[10])
+	delay((reorderWindow-1)*20*ms+ms, c.talk(300)[10])
 	checkTally(t, c.stats(fixed), tally{Received: 300, Reordered: 1, Late: 1})
 
 	c = newCall()
-	delay(ReorderWindow*20*ms+ms, c.talk(300)[10])
+	delay(reorderWindow*20*ms+ms, c.talk(300)[10])
 	checkClean(t, c.stats(fixed), tally{Received: 299, Lost: 1, Stray: 1})
 }
 

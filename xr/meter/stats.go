@@ -69,9 +69,6 @@ type Sync struct {
 // Discarded returns how many packets came too early or too late to be played.
 func (s Stats) Discarded() int64 { return s.DiscardedEarly.Packets + s.DiscardedLate.Packets }
 
-// LossPercent returns the share of packets lost or discarded: the E-model's Ppl.
-func (s Stats) LossPercent() float64 { return percent(s.Lost+s.Discarded(), s.Expected) }
-
 // Stats returns the figures as they would be if the stream ended now. Packets
 // that arrive later may revise them.
 func (s *Stream) Stats() Stats {

@@ -3,9 +3,9 @@ package meter
 import "time"
 
 const (
-	// MaxSlices bounds a timeline, and with it a call's record. When they are
+	// maxSlices bounds a timeline, and with it a call's record. When they are
 	// used up, neighbours merge.
-	MaxSlices       = 20
+	maxSlices       = 20
 	firstSliceWidth = 5 * time.Second
 	// A slice is silent if speech fills less than one part in minSpeechShare.
 	// Opus in discontinuous transmission fills one in 20.
@@ -27,10 +27,7 @@ type Slice struct {
 	Silent bool
 }
 
-// LossPercent returns the share of packets lost or discarded.
-func (s Slice) LossPercent() float64 { return percent(s.Lost+s.Discarded, s.Expected) }
-
-// Timeline returns the stream slice by slice, leaving out slices in which no
+// Timeline returns the stream in at most 20 slices, leaving out those in which no
 // packet was sent. Lost packets are booked to the time when they were due.
 func (s *Stream) Timeline() []Slice {
 	end := s.finished()
@@ -57,7 +54,7 @@ func (s *Stream) Timeline() []Slice {
 
 type timeline struct {
 	width time.Duration
-	cells [MaxSlices]cell
+	cells [maxSlices]cell
 }
 
 type cell struct {
@@ -71,8 +68,8 @@ type cell struct {
 // at returns the cell for a media time, merging neighbours until there is one.
 func (t *timeline) at(media time.Duration) *cell {
 	i := max(0, media) / t.width
-	for ; i >= MaxSlices; i /= 2 {
-		var merged [MaxSlices]cell
+	for ; i >= maxSlices; i /= 2 {
+		var merged [maxSlices]cell
 		for j, c := range t.cells {
 			m := &merged[j/2]
 			m.expected += c.expected

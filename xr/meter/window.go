@@ -2,10 +2,10 @@ package meter
 
 import "time"
 
-// ReorderWindow is how many of the latest sequence numbers stay open. A packet
+// reorderWindow is how many of the latest sequence numbers stay open. A packet
 // that arrives inside it is accounted for exactly; one that is later still
 // remains lost. It is a little over RFC 3550's MAX_MISORDER.
-const ReorderWindow = 128
+const reorderWindow = 128
 
 // flags are what is known of one sequence number. None means lost.
 type flags uint8
@@ -53,10 +53,10 @@ func digest(timestamp uint32) uint8 {
 }
 
 // window is a ring of the open sequence numbers. Other slots are zero.
-type window [ReorderWindow]slot
+type window [reorderWindow]slot
 
 func (w *window) at(seq int64) *slot {
-	return &w[seq&(ReorderWindow-1)]
+	return &w[seq&(reorderWindow-1)]
 }
 
 // settleBelow closes the sequence numbers below limit and hands them, in

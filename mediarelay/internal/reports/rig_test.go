@@ -60,8 +60,8 @@ type setup struct {
 func tokens(list string) []sdpxr.Token {
 	all := []sdpxr.Token{}
 	for text := range strings.FieldsSeq(list) {
-		token, err := sdpxr.ParseToken(text)
-		if err != nil {
+		var token sdpxr.Token
+		if err := token.UnmarshalText([]byte(text)); err != nil {
 			panic(err)
 		}
 		all = append(all, token)

@@ -1,0 +1,3 @@
+package sdpxr
+
+var TokenSize = Token.size
