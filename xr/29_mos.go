@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/decimal"
 )
 
 // Block 29, mean opinion score (RFC 7266 §3).
@@ -40,7 +42,9 @@ const (
 )
 
 // mosValue returns a score, if it is on the scale. No sentinel is.
-func mosValue(score float64) any { return when(score >= minMOS && score <= maxMOS, round(score, 2)) }
+func mosValue(score float64) any {
+	return when(score >= minMOS && score <= maxMOS, decimal.Round(score, 2))
+}
 
 func decodeMOS(b Block, _ uint32) values {
 	segments := make([]values, min((len(b)-mosSize)/mosSegmentSize, maxMOSSegments))

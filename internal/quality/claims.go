@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/compound"
+	"github.com/xrsbc/xrsbc/internal/decimal"
 	"github.com/xrsbc/xrsbc/xr"
 )
 
@@ -118,12 +119,12 @@ func (c *claims) values(clockRate uint32) map[string]map[string]any {
 func receptionValues(r compound.Reception, clockRate uint32) map[string]any {
 	values := map[string]any{
 		"packets_lost":          r.CumulativeLost(),
-		"fraction_lost_percent": round(float64(r.FractionLost)*100/256, 2),
+		"fraction_lost_percent": decimal.Round(float64(r.FractionLost)*100/256, 2),
 		"highest_sequence":      r.LastSequenceNumber,
 		"jitter_ms":             nil,
 	}
 	if clockRate != 0 {
-		values["jitter_ms"] = round(float64(r.Jitter)*1000/float64(clockRate), 3)
+		values["jitter_ms"] = decimal.Round(float64(r.Jitter)*1000/float64(clockRate), 3)
 	}
 	return values
 }

@@ -1,9 +1,9 @@
 package quality
 
 import (
-	"math"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/decimal"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
@@ -40,7 +40,7 @@ func (a assessment) measured() record.Measured {
 
 		JitterMS: when(s.Differences.Samples > 0,
 			record.MeanMax{Mean: milliseconds(s.Jitter.Mean), Max: milliseconds(s.Jitter.Max)}),
-		TTL:          when(s.TTL.Samples > 0, record.Spread{Min: s.TTL.Min, Mean: round(s.TTL.Mean, 1), Max: s.TTL.Max}),
+		TTL:          when(s.TTL.Samples > 0, record.Spread{Min: s.TTL.Min, Mean: decimal.Round(s.TTL.Mean, 1), Max: s.TTL.Max}),
 		PacketTimeMS: when(s.PacketTime > 0, milliseconds(s.PacketTime)),
 		JitterBuffer: when(s.Timed, record.JitterBuffer{
 			Adaptive:  s.Buffer.Adaptive,
@@ -50,13 +50,13 @@ func (a assessment) measured() record.Measured {
 
 		Gmin:                s.Gmin,
 		Bursts:              s.Bursts.Count,
-		BurstDensityPercent: round(s.Bursts.DensityPercent(), 2),
-		GapDensityPercent:   round(s.Bursts.GapDensityPercent(), 2),
+		BurstDensityPercent: decimal.Round(s.Bursts.DensityPercent(), 2),
+		GapDensityPercent:   decimal.Round(s.Bursts.GapDensityPercent(), 2),
 		BurstDurationMS:     when(s.Timed, milliseconds(s.Bursts.MeanDuration())),
 		GapDurationMS:       when(s.Timed, milliseconds(s.Bursts.MeanGapDuration())),
 
-		SignalLevelDBm0: when(s.Signal.Known, round(s.Signal.DBm0, 1)),
-		NoiseLevelDBm0:  when(s.Noise.Known, round(s.Noise.DBm0, 1)),
+		SignalLevelDBm0: when(s.Signal.Known, decimal.Round(s.Signal.DBm0, 1)),
+		NoiseLevelDBm0:  when(s.Noise.Known, decimal.Round(s.Noise.DBm0, 1)),
 
 		Scores: a.inbound.scores(),
 		Model:  a.inbound.model(),
@@ -73,8 +73,8 @@ func (p path) model() *record.Model {
 		StandIn:     p.codec.StandIn,
 		Ie:          p.codec.Ie,
 		Bpl:         p.codec.Bpl,
-		LossPercent: round(p.lossPercent(), 3),
-		BurstRatio:  round(p.burstRatio, 3),
+		LossPercent: decimal.Round(p.lossPercent(), 3),
+		BurstRatio:  decimal.Round(p.burstRatio, 3),
 		DelayMS:     when(p.hasRTT, milliseconds(p.mouthToEar())),
 	}
 }
@@ -131,9 +131,4 @@ func when[T any](known bool, value T) *T {
 
 func recorded(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
 
-func milliseconds(d time.Duration) float64 { return round(d.Seconds()*1000, 3) }
-
-func round(value float64, decimals int) float64 {
-	scale := math.Pow10(decimals)
-	return math.Round(value*scale) / scale
-}
+func milliseconds(d time.Duration) float64 { return decimal.Round(d.Seconds()*1000, 3) }

@@ -1,10 +1,10 @@
 package threshold
 
 import (
-	"math"
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/decimal"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 )
@@ -39,7 +39,7 @@ func (w *watch) readPackets(call *record.Call, p path, limits Limits) []reading 
 	}
 	share := func(packets int64) float64 { return 100 * float64(min(max(packets, 0), expected)) / float64(expected) }
 	lost := total.lost - before.lost
-	loss := round(share(lost))
+	loss := decimal.Round(share(lost), 2)
 	readings := []reading{{p, Loss, "percent", &loss, limits.LossPercent, loss > limits.LossPercent}}
 	if model != nil {
 		codec := emodel.Codec{Ie: model.Ie, Bpl: model.Bpl, Wideband: model.Name == emodel.Codec{Wideband: true}.Model()}
@@ -47,7 +47,7 @@ func (w *watch) readPackets(call *record.Call, p path, limits Limits) []reading 
 		if p.way == record.Inbound {
 			burstRatio = model.BurstRatio
 		}
-		mos := round(codec.Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS)
+		mos := decimal.Round(codec.Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS, 2)
 		readings = append(readings, reading{p, MOS, "mos", &mos, limits.MOS, mos < limits.MOS})
 	}
 	return readings
@@ -143,5 +143,3 @@ func owesAudio(call *record.Call, from record.Role) bool {
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Milliseconds()) }
-
-func round(value float64) float64 { return math.Round(100*value) / 100 }
