@@ -90,9 +90,9 @@ func measure(seed uint64) *Measurement {
 	m.RoundTrip = &RoundTrip{upTo(time.Second), upTo(time.Second), upTo(time.Second), upTo(time.Second)}
 	m.EndSystemDelay, m.SyncDelay, m.SyncOffset = upTo(200*ms), new(upTo(time.Minute)), new(upTo(4*time.Second)-2*time.Second)
 	codec := emodel.Lookup(pcmu.Name)
-	loss := 100 * float64(m.Stats.Lost+m.Stats.Discarded()) / float64(max(1, m.Stats.Expected))
-	m.Listening = new(codec.Listening(loss, m.Stats.BurstRatio))
-	m.Conversational = new(codec.Conversational(loss, m.Stats.BurstRatio, upTo(400*ms)))
+	lossPercent := 100 * float64(m.Stats.Lost+m.Stats.Discarded()) / float64(max(1, m.Stats.Expected))
+	m.Listening = new(codec.Listening(lossPercent, m.Stats.BurstRatio))
+	m.Conversational = new(codec.Conversational(lossPercent, m.Stats.BurstRatio, upTo(400*ms)))
 	m.External = new(codec.Listening(10*r.Float64(), 1))
 	m.Stats.Signal = meter.Level{DBm0: -40 * r.Float64(), Known: true}
 	m.Stats.Noise = meter.Level{DBm0: -40 - 40*r.Float64(), Known: true}
