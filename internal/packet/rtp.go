@@ -19,8 +19,8 @@ const (
 )
 
 // ParseRTP reports whether datagram is RTP and, if so, sets the fields of o
-// that come from it. Payload points into datagram. At, Missed, TTL and IPv6
-// are left for the caller.
+// that come from it. Payload points into datagram. The rest are left for the
+// caller.
 func ParseRTP(datagram []byte, o *meter.Observation) bool {
 	offset := payloadOffset(datagram)
 	if offset == 0 {

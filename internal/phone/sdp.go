@@ -39,14 +39,6 @@ func (m *Media) SDP() []byte {
 	return []byte(strings.Join(lines, "\r\n") + "\r\n")
 }
 
-// SetDirection changes the direction in later descriptions, as for hold.
-func (m *Media) SetDirection(direction string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.config.Direction = direction
-	m.sdpVersion++
-}
-
 // SetRemote aims the endpoint at the first audio line of the other side's SDP.
 func (m *Media) SetRemote(body []byte) error {
 	remote, err := ParseRemote(body)

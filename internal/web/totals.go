@@ -2,10 +2,10 @@ package web
 
 import (
 	"context"
-	"math"
 	"net/http"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/decimal"
 	"github.com/xrsbc/xrsbc/store"
 )
 
@@ -61,7 +61,7 @@ func newSummary(sum *store.Summary) summary {
 		out.Trend = append(out.Trend, newTotal(t))
 	}
 	// The bands divide the scale from 1 to 5 evenly.
-	edge := func(i int) float64 { return hundredths(1 + 4*float64(i)/float64(len(sum.Spread))) }
+	edge := func(i int) float64 { return decimal.Round(1+4*float64(i)/float64(len(sum.Spread)), 2) }
 	for i, calls := range sum.Spread {
 		out.Spread = append(out.Spread, band{edge(i), edge(i + 1), calls})
 	}
@@ -71,12 +71,10 @@ func newSummary(sum *store.Summary) summary {
 func newTotal(t store.Totals) total {
 	mean := t.MeanMOS()
 	if mean != nil {
-		mean = new(hundredths(*mean))
+		mean = new(decimal.Round(*mean, 2))
 	}
 	return total{
 		Calls: t.Calls, Answered: t.Answered, Scored: t.Scored, Bad: t.Bad, Violating: t.Violating, Violations: t.Violations,
 		DurationMS: t.DurationMS, MeanMOS: mean, MinMOS: t.MinMOS(),
 	}
 }
-
-func hundredths(x float64) float64 { return math.Round(100*x) / 100 }
