@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 func TestCallAndItsRecord(t *testing.T) {
@@ -34,7 +36,7 @@ func TestCallAndItsRecord(t *testing.T) {
 		}
 		equal(t, "packets", stream(rec, a.endpoint).Measured.PacketsReceived, 5)
 		equal(t, "calls ended", r.metric("xrsbc_calls_ended_total", "bye"), 1)
-		eventually(t, "two 2xx to be counted", func() bool { return r.metric("xrsbc_sip_responses_total", "2xx") == 2 })
+		testenv.Eventually(t, "two 2xx to be counted", func() bool { return r.metric("xrsbc_sip_responses_total", "2xx") == 2 })
 		equal(t, "1xx sent", r.metric("xrsbc_sip_responses_total", "1xx"), 2)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -154,6 +155,6 @@ func TestNothingIsLeftBehind(t *testing.T) {
 		a.request("BYE")
 		b.receive("BYE") // and never answers it
 		r.ended("bye by caller, 200")
-		eventually(t, "every transaction to end", func() bool { return r.server.transactions.Len() == 0 })
+		testenv.Eventually(t, "every transaction to end", func() bool { return r.server.transactions.Len() == 0 })
 	})
 }

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 var (
@@ -122,7 +124,7 @@ func (e *endpoint) nextPacket() string {
 
 func (e *endpoint) hears(packet string) {
 	e.test.Helper()
-	eventually(e.test, fmt.Sprint("media at ", e.rtp), func() bool { _, ok := e.heard.Load(packet); return ok })
+	testenv.Eventually(e.test, fmt.Sprint("media at ", e.rtp), func() bool { _, ok := e.heard.Load(packet); return ok })
 }
 
 // missed checks that a packet has not come. It proves something only after a

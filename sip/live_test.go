@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 func TestLiveCallsCanBeSeenAndEnded(t *testing.T) {
@@ -84,7 +86,7 @@ func TestTrace(t *testing.T) {
 		saw := func(rtcp bool, from, to fmt.Stringer, texts ...string) {
 			t.Helper()
 			want := fmt.Sprint(rtcp, UDP, from, to, texts)
-			eventually(t, "a trace of "+want, func() bool { _, ok := seen.Load(want); return ok })
+			testenv.Eventually(t, "a trace of "+want, func() bool { _, ok := seen.Load(want); return ok })
 		}
 		a, b := r.start()
 		sent, invite := ring(a, b, a.sdp("a=rtcp-mux"))

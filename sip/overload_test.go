@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -111,7 +112,7 @@ func (f *flooder) run(batch int) (stop func()) {
 
 func (r *rig) awaitMetric(name, labels string) {
 	r.t.Helper()
-	eventually(r.t, name+" "+labels, func() bool { return r.metric(name, labels) > 0 })
+	testenv.Eventually(r.t, name+" "+labels, func() bool { return r.metric(name, labels) > 0 })
 }
 
 func TestShortOfProcessorTime(t *testing.T) {
@@ -159,10 +160,10 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 			f, a, b := r.withFlooder(r.newPeer())
 			connect(a, b)
 			stop := f.run(10)
-			eventually(t, "many to be shed", func() bool { return r.metric("xrsbc_calls_unrecorded_total", "") > 2*maxShedRecords })
+			testenv.Eventually(t, "many to be shed", func() bool { return r.metric("xrsbc_calls_unrecorded_total", "") > 2*maxShedRecords })
 			b.reoffer(a, "INVITE", b.sdp(), a.sdp())
 			stop()
-			eventually(t, "each refusal to be recorded or counted", func() bool {
+			testenv.Eventually(t, "each refusal to be recorded or counted", func() bool {
 				return r.metric("xrsbc_calls_unrecorded_total", "")+float64(f.records.Load()) ==
 					r.metric("xrsbc_sip_refusals_total", refusal)+r.metric("xrsbc_sip_refusals_total", "overload")
 			})
@@ -192,7 +193,7 @@ func TestFloodWithinACall(t *testing.T) {
 	r.useTransports(TCP, UDP)
 	a, b := r.start()
 	connect(a, b)
-	eventually(t, "requests to be dropped", func() bool {
+	testenv.Eventually(t, "requests to be dropped", func() bool {
 		for range maxCallRequests {
 			a.request("INFO", "To: <sip:1234@test.invalid>;tag=wrong")
 		}

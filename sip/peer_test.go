@@ -13,6 +13,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // patience is how long a test waits for something that should happen at once.
@@ -279,7 +281,7 @@ func (p *peer) expect(kind string) *text {
 // expectAgain waits until m has come a second time.
 func (p *peer) expectAgain(m *text) {
 	p.t.Helper()
-	eventually(p.t, "a repeat of "+m.kind(), func() bool {
+	testenv.Eventually(p.t, "a repeat of "+m.kind(), func() bool {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		return p.copies[m.raw] > 1
@@ -288,15 +290,6 @@ func (p *peer) expectAgain(m *text) {
 
 func (p *peer) asTarget() Target {
 	return Target{Transport: p.transport, Host: p.addr.Addr().String(), Port: p.addr.Port()}
-}
-
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
 }
 
 func must(t *testing.T, err error) {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
@@ -37,7 +38,7 @@ func TestCallOutlivesItsTrunks(t *testing.T) {
 				late.refused(late.request("INVITE", late.sdp()), 403)
 				equal(t, "the old call's trunk", r.finish(a, b).Legs[1].Trunk, "core")
 
-				eventually(t, "the calls to leave the table", r.server.calls.empty)
+				testenv.Eventually(t, "the calls to leave the table", r.server.calls.empty)
 				must(t, r.server.Reload(r.config))
 				equal(t, "routings kept", len(*r.server.routings.Load()), 2)
 			})

@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/goleak"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -115,7 +116,7 @@ func (r *rig) start() (a, b *party) {
 	t.Cleanup(func() {
 		defer r.shutDownAtOnce()
 		if !t.Failed() {
-			eventually(t, "the call table to empty", func() bool { return r.server.draining.Load() || r.server.calls.empty() })
+			testenv.Eventually(t, "the call table to empty", func() bool { return r.server.draining.Load() || r.server.calls.empty() })
 			equal(t, "calls in progress", r.metric("xrsbc_calls_in_progress", ""), 0)
 			equal(t, "unexpected records", len(r.records), 0)
 			equal(t, "errors logged", r.faults.Load(), 0)

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/pion/srtp/v3"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 var inlineKey = regexp.MustCompile(`a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:([\w+/]{40})`)
@@ -47,7 +49,7 @@ func (c *cipher) tell(other *cipher) {
 	sealed, err := c.out.EncryptRTP(nil, []byte(plain), nil)
 	must(c.test, err)
 	c.write(string(sealed))
-	eventually(c.test, "SRTP that the other end can read", func() bool {
+	testenv.Eventually(c.test, "SRTP that the other end can read", func() bool {
 		for packet := range other.heard.Range {
 			if opened, err := other.in.DecryptRTP(nil, []byte(packet.(string)), nil); err == nil && string(opened[12:]) == plain[12:] {
 				return binary.BigEndian.Uint32(opened[8:]) == c.ssrc
@@ -94,7 +96,7 @@ func TestSRTPOutlivesAKill(t *testing.T) {
 	bob.in, alice.in = bob.keyedBy(invite.body), alice.keyedBy(pickUp(a, b, invite, bob.sdp).body)
 	_, answered := only(t, d.read())
 	alice.tell(bob)
-	eventually(t, "the new stream to be saved", func() bool {
+	testenv.Eventually(t, "the new stream to be saved", func() bool {
 		_, state := only(t, d.read())
 		return len(state) > len(answered)
 	})

@@ -119,7 +119,7 @@ func expectTurnedOut(p *peer, server netip.AddrPort) {
 func (r *rig) dropConnections(a, b *party) {
 	a.disconnect()
 	b.disconnect()
-	eventually(r.t, "the server to notice", func() bool { return r.metric("xrsbc_sip_connections", "") == 0 })
+	testenv.Eventually(r.t, "the server to notice", func() bool { return r.metric("xrsbc_sip_connections", "") == 0 })
 }
 
 func TestCallOutlivesItsConnections(t *testing.T) {

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // addBackup gives the core trunk a second target, of lower priority.
@@ -115,7 +117,7 @@ func TestTargetsBySRV(t *testing.T) {
 			fmt.Sprint("two.core.test. 60 A ", backup.addr.Addr()))
 		r.core.Targets = []Target{{Host: "core.test"}}
 		a, b := r.start()
-		eventually(t, "the look-up", func() bool { return r.metric("xrsbc_sip_trunk_targets", "up core") == 2 })
+		testenv.Eventually(t, "the look-up", func() bool { return r.metric("xrsbc_sip_trunk_targets", "up core") == 2 })
 		_, invite := ring(a, b, a.sdp())
 		equal(t, "the Request-URI", invite.uri(), "sip:1234@core.test")
 		b.respond(invite, 503)

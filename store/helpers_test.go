@@ -16,6 +16,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 	"go.uber.org/goleak"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -144,18 +145,9 @@ func firstError(read records) error {
 	return nil
 }
 
-func eventually(tb testing.TB, what string, holds func() bool) {
-	tb.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			tb.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
 func count(c prometheus.Collector) int { return int(testutil.ToFloat64(c)) }
 
 func awaitCount(tb testing.TB, c prometheus.Counter, want int) {
 	tb.Helper()
-	eventually(tb, fmt.Sprintf("%s to reach %d", c.Desc(), want), func() bool { return count(c) >= want })
+	testenv.Eventually(tb, fmt.Sprintf("%s to reach %d", c.Desc(), want), func() bool { return count(c) >= want })
 }

@@ -7,11 +7,13 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 func awaitKept(t *testing.T, s *Store, id, want string) {
 	t.Helper()
-	eventually(t, "the state to be committed", func() bool {
+	testenv.Eventually(t, "the state to be committed", func() bool {
 		kept, err := s.Kept()
 		must(t, err)
 		return string(kept[id]) == want

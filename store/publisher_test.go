@@ -93,7 +93,7 @@ func TestExpiredKeyIsNotTakenForALoss(t *testing.T) {
 	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL(), TTL: 50 * time.Millisecond, Recheck: time.Hour}})
 	want := save(s, 0, 1)
 	awaitCount(t, s.metrics.published, 1)
-	eventually(t, "the key to expire", func() bool { return client.Exists(t.Context(), "xrsbc:{0}:call:"+want[0]).Val() == 0 })
+	testenv.Eventually(t, "the key to expire", func() bool { return client.Exists(t.Context(), "xrsbc:{0}:call:"+want[0]).Val() == 0 })
 	mustClose(t, s)
 	wantStream(t, client, want)
 }
@@ -104,7 +104,7 @@ func TestEventsWaitForRedisWithinABound(t *testing.T) {
 	server.Stop()
 	s, logs := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
 	s.Event("first", map[string]int{"n": 1})
-	eventually(t, "the log line", func() bool { return logs.has("publishing events to Redis failed") })
+	testenv.Eventually(t, "the log line", func() bool { return logs.has("publishing events to Redis failed") })
 	for n := range maxEvents + 2 {
 		s.Event("later", n)
 	}
@@ -113,7 +113,7 @@ func TestEventsWaitForRedisWithinABound(t *testing.T) {
 	}
 	server.Start()
 	client := connectTo(t, server)
-	eventually(t, "the events", func() bool { return client.XLen(t.Context(), "xrsbc:{0}:events").Val() == 1+maxEvents })
+	testenv.Eventually(t, "the events", func() bool { return client.XLen(t.Context(), "xrsbc:{0}:events").Val() == 1+maxEvents })
 	first := client.XRangeN(t.Context(), "xrsbc:{0}:events", "-", "+", 1).Val()[0]
 	if diff := cmp.Diff(map[string]any{"call_id": "first", "event": `{"n":1}`}, first.Values); diff != "" {
 		t.Error(diff)

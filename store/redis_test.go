@@ -123,7 +123,7 @@ func TestPassword(t *testing.T) {
 	server := testenv.StartRedis(t, "--requirepass", "right/#horse")
 	wrong := RedisConfig{URL: "redis://:battery@" + server.Addr}
 	s, logs := open(t, Config{Redis: wrong})
-	eventually(t, "the refusal, before any call", func() bool { return logs.has("WRONGPASS") })
+	testenv.Eventually(t, "the refusal, before any call", func() bool { return logs.has("WRONGPASS") })
 	mustClose(t, s)
 	if err := firstError(redisReader(t, wrong).All(t.Context(), Query{})); err == nil || strings.Contains(err.Error(), "battery") || logs.has("battery") {
 		t.Errorf("want an error, and the password nowhere; got %v", err)

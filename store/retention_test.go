@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // padding makes a record fill about one page of the database.
@@ -79,7 +80,7 @@ func TestRetentionCountsUnpublishedRecords(t *testing.T) {
 	t.Parallel()
 	dir, ids := fill(t, 100, waiting, localOnly, published)
 	s, logs := open(t, Config{Dir: dir, MaxBytes: 400_000})
-	eventually(t, "the log line", func() bool { return logs.has("had not reached Redis") })
+	testenv.Eventually(t, "the log line", func() bool { return logs.has("had not reached Redis") })
 	mustClose(t, s)
 
 	left := oldestFirst(t, readAll(t, dir))

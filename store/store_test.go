@@ -15,6 +15,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -122,7 +123,7 @@ func TestFullQueueDropsAndSaysSo(t *testing.T) {
 	if got := count(s.metrics.dropped.WithLabelValues(droppedQueueFull)); got != 3 {
 		t.Errorf("dropped %d records, want 3", got)
 	}
-	eventually(t, "the log line", func() bool { return logs.has("queue for the disk was full") })
+	testenv.Eventually(t, "the log line", func() bool { return logs.has("queue for the disk was full") })
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

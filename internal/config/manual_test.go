@@ -20,9 +20,6 @@ func documented(t *testing.T) map[string]string {
 	paths, _ := filepath.Glob("../../docs/*.md")
 	rows := map[string]string{}
 	for _, path := range paths {
-		if filepath.Base(path) == "policy.md" { // its keys are those within one policy
-			continue
-		}
 		page, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -83,15 +84,6 @@ func (z *zone) asked() int {
 	return z.queries
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for began := time.Now(); !holds(); time.Sleep(time.Millisecond) {
-		if time.Since(began) > 30*time.Second {
-			t.Fatal("never saw", what)
-		}
-	}
-}
-
 var carrier = []string{
 	"_sip._udp.b.test. SRV 20 0 5072 six.test.",
 	"_sip._udp.b.test. SRV 10 0 5071 four.test.",
@@ -141,11 +133,11 @@ func TestAnswersFollowDNSAndOutliveItsFaults(t *testing.T) {
 	g := start(t, config)
 	inOrder(t, "at first", g.Order(), first)
 	z.set("b.test. A 127.0.0.2")
-	eventually(t, "the new address", func() bool { return fmt.Sprint(g.Order()) == "["+second+"]" })
+	testenv.Eventually(t, "the new address", func() bool { return fmt.Sprint(g.Order()) == "["+second+"]" })
 
 	z.set("SERVFAIL")
 	before := z.asked()
-	eventually(t, "several failed look-ups", func() bool {
+	testenv.Eventually(t, "several failed look-ups", func() bool {
 		inOrder(t, "while DNS fails", g.Order(), second)
 		return z.asked() > before+100
 	})
@@ -158,5 +150,5 @@ func TestAnswersFollowDNSAndOutliveItsFaults(t *testing.T) {
 	z.mu.Unlock()
 
 	z.set()
-	eventually(t, "the name go", func() bool { return g.Order() == nil })
+	testenv.Eventually(t, "the name go", func() bool { return g.Order() == nil })
 }
