@@ -64,7 +64,6 @@ type Media struct {
 
 	mu                    sync.Mutex
 	remoteRTP, remoteRTCP netip.AddrPort
-	sdpVersion            uint64
 	sent                  sender
 	sources               map[uint32]*source
 	references            map[uint32]stamp // the latest block 4 from each SSRC
@@ -93,7 +92,6 @@ func NewMedia(config MediaConfig) (*Media, error) {
 		outgoing:   newPath(config.Sending),
 		incoming:   newPath(config.Receiving),
 		stop:       stop,
-		sdpVersion: 1,
 		sent:       sender{sequence: config.FirstSequence, timestamp: rand.Uint32()},
 		sources:    map[uint32]*source{},
 		references: map[uint32]stamp{},

@@ -22,7 +22,7 @@ func (m *Media) SDP() []byte {
 	}
 	lines := []string{
 		"v=0",
-		fmt.Sprintf("o=phone %d %d IN %s %s", m.config.SSRC, m.sdpVersion, family, addr),
+		fmt.Sprintf("o=phone %d 1 IN %s %s", m.config.SSRC, family, addr),
 		"s=-",
 		fmt.Sprintf("c=IN %s %s", family, addr),
 		"t=0 0",
