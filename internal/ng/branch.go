@@ -38,7 +38,7 @@ type branchState struct {
 
 type peer struct {
 	Tag, Label string
-	Trunk      mediarelay.Trunk
+	Trunk      *mediarelay.Trunk // shared, and never changed
 	// Transport is the trunk's, as the flags so far have changed it.
 	Transport mediarelay.Transport
 }
@@ -54,7 +54,7 @@ type offer struct {
 	Answered  bool
 }
 
-func (c *call) addBranch(via string, trunks [2]mediarelay.Trunk) *branch {
+func (c *call) addBranch(via string, trunks [2]*mediarelay.Trunk) *branch {
 	b := &branch{call: c, branchState: branchState{Via: via}}
 	for side, trunk := range trunks {
 		b.Peers[side] = peer{Trunk: trunk, Transport: trunk.Transport}
@@ -68,7 +68,7 @@ func (c *call) addBranch(via string, trunks [2]mediarelay.Trunk) *branch {
 func (b *branch) sessionConfig() mediarelay.SessionConfig {
 	o := b.call.owner
 	cfg := mediarelay.SessionConfig{
-		Caller: new(b.Peers[mediarelay.Caller].Trunk), Callee: new(b.Peers[mediarelay.Callee].Trunk),
+		Caller: b.Peers[mediarelay.Caller].Trunk, Callee: b.Peers[mediarelay.Callee].Trunk,
 		OnTimeout: func() { o.change(func() { b.timeOut(record.MediaTimeout) }) },
 		OnChange:  func() { o.post(o.save) },
 	}

@@ -58,7 +58,7 @@ func (o *owner) find(cmd *command) *call {
 			}
 		}
 	}
-	if cmd.toTag != "" || cmd.verb == verbOffer {
+	if cmd.toTag != "" {
 		return nil
 	}
 	for _, c := range o.calls {

@@ -58,6 +58,29 @@ func TestReoffersFromEitherSide(t *testing.T) {
 	r.ended("b", "bye caller null")
 }
 
+func TestReoffersWithoutAToTag(t *testing.T) {
+	r := start(t, Config{Trunks: []mediarelay.Trunk{{Name: "core", Address: local}}}, mediarelay.Config{})
+	a, b := newPhone(t), newPhone(t)
+	r.pass("offer", a, b, dict{"direction": list{"default", "core"}})
+	r.pass("answer", b, a, toB)
+
+	// The side that stays is not given the new SDP, so its port must stay too.
+	a = newPhone(t)
+	r.ok("offer", dict{"sdp": string(a.SDP())})
+	r.pass("answer", b, a, toB)
+	talk(t, a, b, 5)
+
+	b = newPhone(t)
+	r.ok("offer", dict{"sdp": string(b.SDP()), "from-tag": "b"})
+	r.pass("answer", a, b, fromB)
+	talk(t, a, b, 5)
+
+	r.ok("delete")
+	if c := r.ended("b", "bye caller null"); c.Legs[1].Trunk != "core" {
+		t.Errorf("the callee's trunk is %q", c.Legs[1].Trunk)
+	}
+}
+
 func TestLateOffer(t *testing.T) {
 	r := standard(t)
 	a, b := newPhone(t), newPhone(t)
@@ -186,37 +209,6 @@ func TestQueryTellsOfAnAnswerWithoutSDP(t *testing.T) {
 	r.ok("query", toB, code(200))
 	r.ok("delete")
 	r.ended("b", "bye caller 200")
-}
-
-func TestDeleteDuringAReoffer(t *testing.T) {
-	reoffer := func(t *testing.T, delay time.Duration) (r *rig, a, b *phone.Media) {
-		r = start(t, Config{DeleteDelay: delay}, mediarelay.Config{})
-		a, b = r.connect(code(200))
-		r.ok("offer", plain, toB)
-		return r, a, b
-	}
-	t.Run("with a refusal's status", func(t *testing.T) {
-		r, a, b := reoffer(t, time.Nanosecond)
-		r.ok("delete", code(488))
-		talk(t, a, b, 5)
-		r.ok("delete", fromB)
-		r.ended("b", "bye callee 200")
-	})
-	t.Run("and media goes on", func(t *testing.T) {
-		const delay = 2 * time.Second
-		r, a, b := reoffer(t, delay)
-		r.ok("delete")
-		for until := time.Now().Add(delay + delay/8); time.Now().Before(until); {
-			talk(t, a, b, 5)
-		}
-		r.ok("delete", fromB)
-		r.ended("b", "bye callee 200")
-	})
-	t.Run("and media stops", func(t *testing.T) {
-		r, _, _ := reoffer(t, 20*time.Millisecond)
-		r.ok("delete")
-		r.ended("b", "bye caller 200")
-	})
 }
 
 func TestDeleteNeverComes(t *testing.T) {

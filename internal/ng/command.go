@@ -63,6 +63,7 @@ type command struct {
 	deleteDelay    *time.Duration
 	limit          int
 	fatal          bool
+	loopProtect    bool
 	takesLoadLimit bool
 	ignored        []string
 }

@@ -62,15 +62,24 @@ func (b *branch) delete(cmd *command) *record.Call {
 		return b.session.Snapshot()
 	}
 	pending := !b.Deleted.IsZero()
-	if !pending || cmd.status >= 300 {
+	// Any delete of an answered call may be its BYE, so the latest counts, and
+	// the media gets the whole delay in which to stop.
+	afresh := !pending || b.Connected
+	if afresh || cmd.status >= 300 {
 		b.End = b.reasonFor(cmd)
 	}
-	mayGoOn := !b.Connected || reoffered && time.Since(b.Signalled) < reofferLife
+	// A BYE has a via-branch of its own. With the INVITE's, the answer was early
+	// media, and a failover may follow.
+	if !reoffered && !pending && !b.confirmed() && b.Via != "" && cmd.via == b.Via {
+		b.Connected = false
+	}
+	// One refusal can bring several deletes, and glare brings two refusals.
+	mayGoOn := !b.Connected || pending || reoffered && time.Since(b.Signalled) < reofferLife
 	delay := *cmp.Or(cmd.deleteDelay, &b.call.owner.server.config().DeleteDelay)
 	if !mayGoOn || delay == 0 {
 		return b.call.close(b)
 	}
-	if !pending {
+	if afresh {
 		b.Deleted = time.Now()
 		b.wakeAfter(delay)
 	}

@@ -33,7 +33,7 @@ var unsupported = []struct {
 	{"playing media", []string{"play", "stop-media", "audio-player", "inject-dtmf", "media-echo"}},
 	{"blocking media", []string{"block", "unblock", "silence", "unsilence", "drop-traffic", "dtmf-security"}},
 	{"opportunistic SRTP", []string{"osrtp"}},
-	{"choosing SDES suites or parameters", []string{"sdes-off", "sdes-no", "sdes-disable", "sdes-only", "sdes-unencrypted", "sdes-unauthenticated"}},
+	{"choosing SDES suites or parameters", []string{"sdes-no", "sdes-only", "sdes-unencrypted", "sdes-unauthenticated"}},
 	{"overriding the media address", []string{"media-address", "media-handover"}},
 	{"editing SDP attributes", []string{"sdp-attr", "sdp-media-remove"}},
 	{"leaving flags for the relay to parse", []string{"rtpp-flags", "template"}},
@@ -45,10 +45,14 @@ func (c *command) setFlags(key string, values []string) error {
 		flag := normal(value)
 		if key != "flags" {
 			flag = key[:min(len(key), maxText)] + "-" + flag
+		} else if strings.HasPrefix(flag, "rtp/") || strings.HasPrefix(flag, "udp/tls/rtp/") {
+			flag = "transport-protocol-" + flag
 		}
 		switch {
 		case flag == "fatal":
 			c.fatal = true
+		case flag == "loop-protect":
+			c.loopProtect = true
 		case flag == "supports-load-limit":
 			c.takesLoadLimit = true
 		// Scripts pass one string of flags to every command, and a delete must not fail by it.

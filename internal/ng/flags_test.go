@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
@@ -20,14 +21,17 @@ func TestFlagsShapeTheSDP(t *testing.T) {
 		// Each is words that the SDP has, or with "!" lacks.
 		offered, answered string
 	}{
-		"encrypt":       {dict{"transport protocol": "RTP/SAVP"}, plain, body("RTP/SAVP", keyLine), "RTP/SAVP a=crypto", "RTP/AVP !a=crypto"},
-		"decrypt":       {dict{"transport-protocol": "RTP/AVP"}, body("RTP/SAVPF", keyLine), plain, "RTP/AVP !AVPF !a=crypto", "RTP/SAVPF a=crypto"},
-		"feedback":      {flags("transport-protocol=RTP/AVPF"), plain, body("RTP/AVPF"), "RTP/AVPF", "!AVPF"},
-		"mux offer":     {dict{"rtcp-mux": list{"offer"}}, plain, muxed, "rtcp-mux", "!rtcp-mux"},
-		"mux demux":     {flags("rtcp-mux-demux"), muxed, plain, "!rtcp-mux", "rtcp-mux"},
-		"mux accept":    {flags("RTCP mux accept"), muxed, plain, "rtcp-mux", "rtcp-mux"},
-		"mux reject":    {dict{"rtcp-mux": list{"reject", "offer"}}, muxed, muxed, "rtcp-mux", "!rtcp-mux"},
-		"ordinary ones": {dict{"ICE": "remove", "replace": list{"origin", "session-connection"}, "codec": dict{}}, body("RTP/AVP", "a=ice-ufrag:x"), plain, "!ice-", "RTP/AVP"},
+		"encrypt":              {dict{"transport protocol": "RTP/SAVP"}, plain, body("RTP/SAVP", keyLine), "RTP/SAVP a=crypto", "RTP/AVP !a=crypto"},
+		"decrypt":              {dict{"transport-protocol": "RTP/AVP"}, body("RTP/SAVPF", keyLine), plain, "RTP/AVP !AVPF !a=crypto", "RTP/SAVPF a=crypto"},
+		"bare profile":         {flags("RTP/SAVP"), plain, body("RTP/SAVP", keyLine), "RTP/SAVP a=crypto", "RTP/AVP !a=crypto"},
+		"SDES off, decrypting": {flags("RTP/AVP", "ICE=remove", "DTLS=off", "SDES-off"), body("RTP/SAVP", keyLine), plain, "RTP/AVP !a=crypto", "RTP/SAVP a=crypto"},
+		"SDES off, all plain":  {dict{"SDES": list{"off"}}, plain, plain, "RTP/AVP !a=crypto", "RTP/AVP"},
+		"feedback":             {flags("transport-protocol=RTP/AVPF"), plain, body("RTP/AVPF"), "RTP/AVPF", "!AVPF"},
+		"mux offer":            {dict{"rtcp-mux": list{"offer"}}, plain, muxed, "rtcp-mux", "!rtcp-mux"},
+		"mux demux":            {flags("rtcp-mux-demux"), muxed, plain, "!rtcp-mux", "rtcp-mux"},
+		"mux accept":           {flags("RTCP mux accept"), muxed, plain, "rtcp-mux", "rtcp-mux"},
+		"mux reject":           {dict{"rtcp-mux": list{"reject", "offer"}}, muxed, muxed, "rtcp-mux", "!rtcp-mux"},
+		"ordinary ones":        {dict{"ICE": "remove", "replace": list{"origin", "session-connection"}, "codec": dict{}}, body("RTP/AVP", "a=ice-ufrag:x"), plain, "!ice-", "RTP/AVP"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := standard(t)
@@ -106,6 +110,8 @@ var refusals = []struct {
 	{"recording", "start recording", nil},
 	{"DTLS termination", "offer", dict{"transport-protocol": "UDP/TLS/RTP/SAVPF"}},
 	{"DTLS termination", "offer", dict{"DTLS": "passive"}},
+	{"DTLS termination", "offer", flags("UDP/TLS/RTP/SAVPF")},
+	{"SDES suites", "offer", flags("SDES-no-AES_CM_128_HMAC_SHA1_32")},
 	{"ICE", "offer", dict{"ICE": "force"}},
 	{"playing media", "play media", nil},
 	{"the command", "statistics", nil},
@@ -122,11 +128,38 @@ func TestRefusalsSayWhy(t *testing.T) {
 	r.fails("not DTLS-SRTP", "offer", body("UDP/TLS/RTP/SAVP", "a=fingerprint:sha-256 00"), dict{"transport-protocol": "RTP/AVP"})
 	r.ended("", "rejected sbc null")
 
-	if reply := r.do("offer", plain, flags("loop-protect")); reply["sdp"] == nil || reply["warning"] != `ignored: ["loop-protect"]` {
+	if reply := r.do("offer", plain, flags("generate-mid")); reply["sdp"] == nil || reply["warning"] != `ignored: ["generate-mid"]` {
 		t.Errorf("an unknown flag gave %v", reply)
 	}
 	r.ok("delete", noDelay, dict{"ICE": "force"})
 	r.ended("", "unanswered null null")
+}
+
+func TestSDESOffOnAnEncryptedLeg(t *testing.T) {
+	r := standard(t)
+	a, b := r.connect()
+	r.fails("SDES-off on an encrypted leg", "offer", plain, toB, flags("RTP/SAVP", "SDES-off"))
+	talk(t, a, b, 5)
+
+	r.ok("offer", body("RTP/SAVP", keyLine), toB, flags("RTP/AVP"))
+	reply := r.do("answer", plain, toB, flags("SDES-off"))
+	checkWords(t, reply, "RTP/SAVP a=crypto")
+	if reply["warning"] != `ignored: ["sdes-off"]` {
+		t.Errorf("the answer gave %v", reply)
+	}
+}
+
+func TestLoopProtectRelaysASpiralOnce(t *testing.T) {
+	r, a, b := standard(t), newPhone(t), newPhone(t)
+	twice := func(verb string, from, to *phone.Media, keys dict) {
+		sdp := r.pass(verb, from, to, keys, flags("loop-protect"))
+		if again := r.ok(verb, dict{"sdp": sdp}, keys, flags("loop-protect"))["sdp"]; again != sdp {
+			t.Fatalf("%q became %q", sdp, again)
+		}
+	}
+	twice("offer", a, b, nil)
+	twice("answer", b, a, toB)
+	talk(t, a, b, 5)
 }
 
 func FuzzParseCommand(f *testing.F) {

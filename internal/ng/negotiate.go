@@ -1,6 +1,7 @@
 package ng
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"errors"
@@ -14,7 +15,10 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-var errNoBranch = errors.New("no branch of the call awaits this answer; another may have taken the call")
+var (
+	errNoBranch = errors.New("no branch of the call awaits this answer; another may have taken the call")
+	errSDESOff  = errors.New("xrsbc does not support SDES-off on an encrypted leg; add RTP/AVP to make it plain")
+)
 
 func (o *owner) offer(cmd *command) (bencode.Dict, error) {
 	c := o.find(cmd)
@@ -32,14 +36,14 @@ func (o *owner) offer(cmd *command) (bencode.Dict, error) {
 func (c *call) offer(cmd *command) (string, error) {
 	from, tag := c.parties(cmd)
 	b := c.offered(cmd)
-	if b != nil && (tag != "" || b.confirmed()) {
+	if b != nil && (tag != "" || b.confirmed() || b.Connected && !b.redirectedBy(cmd)) {
 		return b.offer(cmd)
 	}
 	trunks, err := c.owner.server.config().chooseTrunks(cmd, from)
 	if err != nil {
 		return "", err
 	}
-	if b != nil && b.uses(trunks) && (b.Deleted.IsZero() || !b.Negotiated) {
+	if b != nil && b.uses(trunks) && (b.Deleted.IsZero() || !b.Negotiated || b.Connected) {
 		return b.offer(cmd)
 	}
 	if b != nil { // a failover that the via-branch does not show
@@ -67,7 +71,7 @@ func (c *call) offered(cmd *command) *branch {
 }
 
 // fork makes a branch for an offer.
-func (c *call) fork(cmd *command, trunks [2]mediarelay.Trunk) (string, error) {
+func (c *call) fork(cmd *command, trunks [2]*mediarelay.Trunk) (string, error) {
 	if len(c.branches) == maxBranches {
 		return "", errBranches
 	}
@@ -87,7 +91,12 @@ func (c *call) fork(cmd *command, trunks [2]mediarelay.Trunk) (string, error) {
 	return sdp, err
 }
 
-func (b *branch) uses(trunks [2]mediarelay.Trunk) bool {
+// redirectedBy reports whether the caller's offer has a say in the choice of trunks.
+func (b *branch) redirectedBy(cmd *command) bool {
+	return cmd.direction != [2]string{} || !cmd.options.Family.includes(b.Peers[mediarelay.Callee].Trunk.Address)
+}
+
+func (b *branch) uses(trunks [2]*mediarelay.Trunk) bool {
 	for side, p := range b.Peers {
 		if p.Trunk.Name != trunks[side].Name || p.Trunk.Address != trunks[side].Address {
 			return false
@@ -149,7 +158,7 @@ func (o *owner) answer(cmd *command) (bencode.Dict, error) {
 // negotiate passes SDP through the session, under the command's flags. An error changes nothing.
 func (b *branch) negotiate(cmd *command, sender mediarelay.Side, step func(mediarelay.Side, []byte) ([]byte, error)) (string, error) {
 	receiver := sender.Other()
-	if trunk := &b.Peers[receiver].Trunk; !cmd.options.Family.includes(trunk.Address) {
+	if trunk := b.Peers[receiver].Trunk; !cmd.options.Family.includes(trunk.Address) {
 		return "", fmt.Errorf("trunk %s has no media address of the family asked for", trunk.Name)
 	}
 	peers := b.Peers
@@ -162,12 +171,26 @@ func (b *branch) negotiate(cmd *command, sender mediarelay.Side, step func(media
 		b.session.SetSignalling(sender, cmd.receivedFrom)
 	}
 	sdp, err := step(sender, []byte(cmd.sdp))
+	if err == nil && cmd.options.has(noSDES) && bytes.Contains(sdp, []byte("\na=crypto:")) {
+		err = b.refuseSDESOff(cmd)
+	}
 	if err != nil {
 		b.setTransports(b.Peers)
 		return "", err
 	}
 	b.Peers = peers
 	return string(sdp), nil
+}
+
+// refuseSDESOff acts on that flag where the leg needs keys. An answer has to
+// follow its offer, so there the flag is only reported.
+func (b *branch) refuseSDESOff(cmd *command) error {
+	if cmd.verb == verbAnswer {
+		cmd.ignored = append(cmd.ignored, "sdes-off")
+		return nil
+	}
+	b.session.Rollback()
+	return errSDESOff
 }
 
 func (b *branch) setTransports(peers [2]peer) {
@@ -187,7 +210,7 @@ func (b *branch) note(cmd *command, sender mediarelay.Side) {
 }
 
 // chooseTrunks returns the caller's and the callee's trunk for a new branch.
-func (c *Config) chooseTrunks(cmd *command, offerer mediarelay.Side) (trunks [2]mediarelay.Trunk, err error) {
+func (c *Config) chooseTrunks(cmd *command, offerer mediarelay.Side) (trunks [2]*mediarelay.Trunk, err error) {
 	own := familyOfSDP(cmd.sdp)
 	if trunks[offerer], err = c.trunk(cmd.direction[0], own); err != nil {
 		return trunks, err
@@ -196,19 +219,19 @@ func (c *Config) chooseTrunks(cmd *command, offerer mediarelay.Side) (trunks [2]
 	return trunks, err
 }
 
-func (c *Config) trunk(name string, wanted family) (mediarelay.Trunk, error) {
-	for _, t := range c.Trunks {
+func (c *Config) trunk(name string, wanted family) (*mediarelay.Trunk, error) {
+	for i, t := range c.Trunks {
 		if strings.EqualFold(t.Name, name) {
-			return t, nil
+			return &c.Trunks[i], nil
 		}
 	}
 	if name != "" && !strings.EqualFold(name, c.Defaults[0].Name) {
-		return mediarelay.Trunk{}, fmt.Errorf("the direction %.64q is not the name of a trunk", name)
+		return nil, fmt.Errorf("the direction %.64q is not the name of a trunk", name)
 	}
-	for _, t := range c.Defaults {
+	for i, t := range c.Defaults {
 		if wanted.includes(t.Address) {
-			return t, nil
+			return &c.Defaults[i], nil
 		}
 	}
-	return c.Defaults[0], nil
+	return &c.Defaults[0], nil
 }

@@ -30,6 +30,7 @@ const (
 	profile // a transport protocol is given, with these two properties
 	secure
 	feedback
+	noSDES
 )
 
 var optionFlags = map[string]options{
@@ -47,6 +48,9 @@ var optionFlags = map[string]options{
 	"transport-protocol-rtp/avpf":  {Switches: profile | feedback},
 	"transport-protocol-rtp/savp":  {Switches: profile | secure},
 	"transport-protocol-rtp/savpf": {Switches: profile | secure | feedback},
+	"sdes-off":                     {Switches: noSDES},
+	"sdes-no":                      {Switches: noSDES},
+	"sdes-disable":                 {Switches: noSDES},
 	"address-family-ip4":           {Family: ip4},
 	"address-family-ip6":           {Family: ip6},
 }

@@ -153,9 +153,9 @@ func (o *owner) contain(message string) {
 func (o *owner) handle(cmd *command) (bencode.Dict, error) {
 	switch cmd.verb {
 	case verbOffer:
-		return o.offer(cmd)
+		return o.unlessLooped(cmd, o.offer)
 	case verbAnswer:
-		return o.answer(cmd)
+		return o.unlessLooped(cmd, o.answer)
 	case verbDelete:
 		return o.delete(cmd)
 	}

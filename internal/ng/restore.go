@@ -86,7 +86,9 @@ func (c *call) restoreBranch(was savedBranch) (err error) {
 	cfg := c.owner.server.config()
 	b := &branch{call: c, branchState: was.branchState}
 	for side := range b.Peers {
-		err = cmp.Or(err, cfg.restoreTrunk(&b.Peers[side].Trunk))
+		p := &b.Peers[side]
+		p.Trunk = cmp.Or(p.Trunk, new(mediarelay.Trunk))
+		err = cmp.Or(err, cfg.restoreTrunk(p.Trunk))
 	}
 	session, mediaErr := cfg.Relay.Restore(was.session, b.sessionConfig())
 	if b.session = session; session == nil {

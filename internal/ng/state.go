@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/mediarelay"
 )
 
 // A call's state is a line that names the format and its version, and then JSON.
@@ -31,7 +32,7 @@ type savedBranch struct {
 	session []byte
 }
 
-func (s *savedCall) encode() []byte { return append([]byte(stateHeader), s.fields().Marshal()...) }
+func (s *savedCall) encode() []byte { return s.fields().MarshalAfter(stateHeader) }
 
 func decodeState(state []byte) (*savedCall, error) {
 	body, known := bytes.CutPrefix(state, []byte(stateHeader))
@@ -69,6 +70,9 @@ func (b *savedBranch) fields() saved.Fields {
 }
 
 func (p *peer) fields() saved.Fields {
+	if p.Trunk == nil {
+		p.Trunk = new(mediarelay.Trunk) // to read into
+	}
 	t := &p.Transport
 	return saved.Fields{
 		{"tag", &p.Tag}, {"label", &p.Label}, {"trunk", &p.Trunk.Name}, {"address", &p.Trunk.Address},

@@ -66,7 +66,7 @@ func (k *Keyring) Cipher(peer Crypto, current *Cipher) (*Cipher, error) {
 	}
 	c := &Cipher{peer: peer, in: in, out: out}
 	if current != nil {
-		c.before = current.in
+		c.before, in.inherited = current.in, current.in.reached()
 	}
 	return c, nil
 }

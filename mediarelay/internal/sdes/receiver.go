@@ -41,6 +41,8 @@ type receiver struct {
 	header  rtp.Header
 	// sources has only those that a packet has proved genuine.
 	sources map[uint32]*source
+	// inherited holds each source's next SRTP index under earlier keys. It never changes.
+	inherited map[uint32]int64
 	// restored is true if sources may have rolled over unseen.
 	restored     bool
 	failedSearch time.Time
@@ -70,19 +72,50 @@ func (r *receiver) rtp(dst, wire []byte) ([]byte, error) {
 	return r.open(ssrc, func(s *source) ([]byte, error) {
 		index := int64(sequence)
 		if s.followed {
-			index = s.next.rtp + int64(int16(sequence-uint16(s.next.rtp)))
+			index = nearest(s.next.rtp, sequence)
 		} else if r.restored {
 			index = r.search(ssrc, s.floor.rtp+int64(sequence-uint16(s.floor.rtp)), dst, wire)
+		} else if kept := nearest(r.inherited[ssrc], sequence); kept > index {
+			// RFC 3711 §3.3.1 keeps the rollover counter under a new key, but many peers reset it.
+			r.context.SetROC(ssrc, uint32(kept>>16))
+			if plain, err := r.decrypt(s, kept, dst, wire); err == nil {
+				return plain, nil
+			}
+			r.context.SetROC(ssrc, 0)
 		}
 		if r.restored && index < s.floor.rtp {
 			return nil, errReplayed
 		}
-		plain, err := r.context.DecryptRTP(dst, wire, &r.header)
-		if err == nil {
-			s.next.rtp, s.followed = max(s.next.rtp, index+1), true
-		}
-		return plain, err
+		return r.decrypt(s, index, dst, wire)
 	})
+}
+
+// decrypt opens an SRTP packet, and notes its index if it is genuine.
+func (r *receiver) decrypt(s *source, index int64, dst, wire []byte) ([]byte, error) {
+	plain, err := r.context.DecryptRTP(dst, wire, &r.header)
+	if err == nil {
+		s.next.rtp, s.followed = max(s.next.rtp, index+1), true
+	}
+	return plain, err
+}
+
+// nearest returns the index with that sequence number that is closest to another.
+func nearest(to int64, sequence uint16) int64 { return to + int64(int16(sequence-uint16(to))) }
+
+// reached returns each source's next SRTP index, for the receiver of the next key.
+func (r *receiver) reached() map[uint32]int64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	indexes := make(map[uint32]int64)
+	for ssrc, s := range r.sources {
+		if s.next.rtp > 0 {
+			indexes[ssrc] = s.next.rtp
+		}
+	}
+	if len(indexes) == 0 {
+		return r.inherited // this key was never used, as on hold
+	}
+	return indexes
 }
 
 // search finds the index, from least on, under which a packet is authentic, and

@@ -129,6 +129,45 @@ func TestPacketsUnderThePreviousKeyStillOpen(t *testing.T) {
 	}
 }
 
+func TestNewKeyAfterAWrap(t *testing.T) {
+	const profile = srtp.ProtectionProfileAes128CmHmacSha1_80
+	for name, tt := range map[string]struct {
+		before   []uint16
+		keys     int
+		rollover uint32
+	}{
+		"counter kept":              {[]uint16{65535, 0}, 1, 1},
+		"counter reset":             {[]uint16{65535, 0}, 1, 0},
+		"wrap between the keys":     {[]uint16{65535}, 1, 1},
+		"a key that was never used": {[]uint16{65535, 0}, 2, 1},
+	} {
+		var ring Keyring
+		c, peer := must(ring.Cipher(choose(t, "1 "+cm80), nil)), endpoint(cm80, profile)
+		for _, sequence := range tt.before {
+			must(c.Open(nil, must(peer.EncryptRTP(nil, packet(1, sequence, "old"), nil))))
+		}
+		late := must(peer.EncryptRTP(nil, packet(1, 1, "late"), nil))
+		for range tt.keys {
+			key := new(Keyring).Offer()[0]
+			c, peer = must(ring.Cipher(choose(t, key), c)), endpoint(key, profile)
+		}
+		if _, err := c.Open(nil, late); err != nil && tt.keys == 1 {
+			t.Errorf("%s: under the previous key: %v", name, err)
+		}
+		peer.SetROC(1, tt.rollover)
+		for sequence := uint16(2); sequence < 5; sequence++ {
+			plain := packet(1, sequence, "new")
+			wire := must(peer.EncryptRTP(nil, plain, nil))
+			if got, err := c.Open(nil, wire); err != nil || !bytes.Equal(got, plain) {
+				t.Errorf("%s: number %d gave %x, %v", name, sequence, got, err)
+			}
+			if _, err := c.Open(nil, wire); err == nil {
+				t.Errorf("%s: number %d was replayed", name, sequence)
+			}
+		}
+	}
+}
+
 // With a payload of zeros, the ciphertext is the keystream itself.
 func TestNoKeystreamIsUsedTwice(t *testing.T) {
 	zeros := string(make([]byte, 16))
