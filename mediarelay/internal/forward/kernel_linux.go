@@ -74,7 +74,12 @@ func (k *kernelForwarder) attach(lease time.Duration) (err error) {
 	if len(interfaces) == 0 {
 		return errors.New("no media address is on an Ethernet interface, and the kernel forwarder attaches to no other kind, loopback included: use the address of one")
 	}
-	if k.program, err = fastpath.Load(k.ports.pairs(), len(k.loops)); err != nil {
+	var ranges []fastpath.Range
+	for addr := range k.served {
+		r := k.ports.ranges[addr]
+		ranges = append(ranges, fastpath.Range{First: netip.AddrPortFrom(addr, r.first), Pairs: len(r.owners)})
+	}
+	if k.program, err = fastpath.Load(ranges, len(k.loops)); err != nil {
 		return err
 	}
 	if err := k.program.Renew(lease); err != nil {

@@ -67,14 +67,6 @@ func checkLocal(addr netip.Addr) error {
 	return nil
 }
 
-// pairs returns how many pairs there are on all addresses together.
-func (p *portPool) pairs() (n int) {
-	for _, r := range p.ranges {
-		n += len(r.owners)
-	}
-	return n
-}
-
 // take binds the pair that is wanted or, if its port is 0, a random one, passing
 // over those of which another program holds a port.
 func (p *portPool) take(wanted netip.AddrPort, owner *leg) (local netip.AddrPort, pair [2]socket, err error) {

@@ -5,5 +5,5 @@
 // generate, which needs clang, llvm-strip and libbpf's headers.
 package fastpath
 
-//go:generate go run github.com/cilium/ebpf/cmd/bpf2go -target bpfel -tags linux -type observation relay relay.c -- -Wall -Werror -fno-strict-aliasing -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate go run github.com/cilium/ebpf/cmd/bpf2go -target bpfel -tags linux -type observation -type tuple relay relay.c -- -Wall -Werror -fno-strict-aliasing -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
 //go:generate sh -c "sha256sum relay.c relay_bpfel.go relay_bpfel.o > relay.sha256"

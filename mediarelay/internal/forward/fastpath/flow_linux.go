@@ -6,6 +6,8 @@ import (
 	"math"
 	"net/netip"
 	"time"
+
+	"github.com/cilium/ebpf"
 )
 
 const (
@@ -33,72 +35,63 @@ type Counts struct {
 }
 
 // A Flow is one direction of one media line, under whichever Rule it has now.
-// Counts may run alongside Set or Close; no other calls may overlap.
+// Counts may run alongside Set; no other calls may overlap.
 type Flow struct {
 	maps *relayMaps
 	id   uint32
 	ring uint32
-	pair relayPair
+	slot uint32
 	rule Rule
 	// usage receives the pair's entry; a local variable would be allocated.
 	usage relayUsage
 }
 
-// NewFlow returns the flow that comes in by an even port. Its observations go to
-// ring and bear id, which no other flow may have. Until it is closed, what
-// reaches that port or the next while it has no socket is dropped in silence.
+// NewFlow returns the flow that comes in by an even port of one of the ranges. Its
+// observations go to ring and bear id, which no other flow may have. Until it is closed,
+// what reaches that port or the next while it has no socket is dropped in silence.
 func (p *Program) NewFlow(local netip.AddrPort, id uint32, ring *Ring) (*Flow, error) {
-	f := &Flow{maps: &p.objects.relayMaps, id: id, ring: ring.index}
-	f.pair = relayPair{Address: tuple(local, local).Source, Port: uint32(local.Port())}
-	return f, f.maps.Pairs.Put(&f.pair, &f.usage)
+	r := p.ranges[local.Addr()]
+	f := &Flow{maps: &p.objects.relayMaps, id: id, ring: ring.index, slot: r.FirstSlot + (uint32(local.Port())-r.FirstPort)/2}
+	f.usage.Held = true
+	return f, f.maps.Pairs.Put(&f.slot, &f.usage)
 }
 
-// Set replaces the flow's rule. After an error it has none.
+// Set replaces the flow's rule. After an error it has the one before.
 func (f *Flow) Set(r Rule) error {
 	if r == f.rule {
 		return nil
 	}
-	if old := f.rule; old != (Rule{}) {
-		f.rule = Rule{}
-		if err := f.maps.Flows.Delete(tuple(old.Source, old.Local)); err != nil {
-			return err
+	var entry relayLockedFlow
+	if flow := &entry.Flow; r != (Rule{}) {
+		ipv6, headerSize := r.Destination.Addr().Is6(), ipv4HeaderSize
+		if ipv6 {
+			headerSize = ipv6HeaderSize
 		}
+		flow.In, flow.Out = tuple(r.Source, r.Local), tuple(r.Outgoing, r.Destination)
+		flow.Id, flow.Ring, flow.Ifindex = f.id, f.ring, uint32(r.Interface)
+		flow.SpacingNs, flow.CreditNs = uint32(r.Spacing), uint32(r.Spacing*time.Duration(r.Burst))
+		flow.MaxUdpLength, flow.Ipv6 = uint16(min(r.MTU, math.MaxUint16)-headerSize), ipv6
 	}
-	if r == (Rule{}) {
-		return nil
-	}
-	ipv6, headerSize := r.Destination.Addr().Is6(), ipv4HeaderSize
-	if ipv6 {
-		headerSize = ipv6HeaderSize
-	}
-	err := f.maps.Flows.Put(tuple(r.Source, r.Local), &relayFlow{
-		Out:          *tuple(r.Outgoing, r.Destination),
-		Id:           f.id,
-		Ring:         f.ring,
-		Ifindex:      uint32(r.Interface),
-		SpacingNs:    uint32(r.Spacing),
-		CreditNs:     uint32(r.Spacing * time.Duration(r.Burst)),
-		MaxUdpLength: uint16(min(r.MTU, math.MaxUint16) - headerSize),
-		Ipv6:         ipv6,
-	})
+	err := f.maps.Flows.Update(&f.slot, &entry, ebpf.UpdateLock)
 	if err == nil {
 		f.rule = r
 	}
 	return err
 }
 
-// Counts reports false if the flow is closed.
+// Counts reports false if they cannot be read.
 func (f *Flow) Counts() (Counts, bool) {
-	err := f.maps.Pairs.Lookup(&f.pair, &f.usage)
+	err := f.maps.Pairs.Lookup(&f.slot, &f.usage)
 	return Counts{f.usage.Counts.Missed, f.usage.Counts.Limited}, err == nil
 }
 
 // Close removes the flow from the kernel.
-func (f *Flow) Close() error { return errors.Join(f.Set(Rule{}), f.maps.Pairs.Delete(&f.pair)) }
+func (f *Flow) Close() error {
+	return errors.Join(f.Set(Rule{}), f.maps.Pairs.Put(&f.slot, new(relayUsage)))
+}
 
 // tuple lays out addresses and ports in network order.
-func tuple(source, destination netip.AddrPort) *relayTuple {
-	var t relayTuple
+func tuple(source, destination netip.AddrPort) (t relayTuple) {
 	from, to := source.Addr().As16(), destination.Addr().As16()
 	for i := range t.Source {
 		t.Source[i] = binary.NativeEndian.Uint32(from[4*i:])
@@ -107,5 +100,5 @@ func tuple(source, destination netip.AddrPort) *relayTuple {
 	for i, port := range [...]uint16{source.Port(), destination.Port()} {
 		t.Ports[i] = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, port))
 	}
-	return &t
+	return t
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"slices"
 	"time"
@@ -16,6 +17,7 @@ import (
 // A Program is the eBPF program, loaded, with its maps.
 type Program struct {
 	objects relayObjects
+	ranges  map[netip.Addr]relayRange
 	rings   []*Ring
 	links   []link.Link
 	pinned  []link.ID
@@ -23,24 +25,35 @@ type Program struct {
 	owned []io.Closer
 }
 
-// Load loads the program, with room for so many flows and with so many rings.
+// A Range is so many pairs of ports on a local address, from an even port on.
+type Range struct {
+	First netip.AddrPort
+	Pairs int
+}
+
+// Load loads the program, with room for a flow on each pair and with so many rings.
 // It forwards nothing until it is attached and has a lease.
-func Load(flows, rings int) (*Program, error) {
-	p := &Program{}
-	if err := p.load(flows, rings); err != nil {
+func Load(ranges []Range, rings int) (*Program, error) {
+	p := &Program{ranges: map[netip.Addr]relayRange{}}
+	if err := p.load(ranges, rings); err != nil {
 		return nil, errors.Join(explain("loading the eBPF program", err), p.Close())
 	}
 	return p, nil
 }
 
-func (p *Program) load(flows, rings int) error {
+func (p *Program) load(ranges []Range, rings int) error {
 	spec, err := loadRelay()
 	if err != nil {
 		return err
 	}
-	// A flow that is being replaced is removed first, so there is no need for spare room.
-	spec.Maps[relayMapFlows].MaxEntries = uint32(flows)
-	spec.Maps[relayMapPairs].MaxEntries = uint32(flows)
+	var slots uint32
+	for _, r := range ranges {
+		p.ranges[r.First.Addr()] = relayRange{FirstPort: uint32(r.First.Port()), FirstSlot: slots, Pairs: uint32(r.Pairs)}
+		slots += uint32(r.Pairs)
+	}
+	spec.Maps[relayMapRanges].MaxEntries = uint32(len(ranges))
+	spec.Maps[relayMapFlows].MaxEntries = slots
+	spec.Maps[relayMapPairs].MaxEntries = slots
 	spec.Maps[relayMapRings].MaxEntries = uint32(rings)
 	ringSpec := spec.Maps[relayMapRings].InnerMap
 	ringSpec.MaxEntries = RingBytes
@@ -48,6 +61,11 @@ func (p *Program) load(flows, rings int) error {
 		return err
 	}
 	p.owned = append(p.owned, &p.objects)
+	for addr, r := range p.ranges {
+		if err := p.objects.Ranges.Put(addr.As16(), r); err != nil {
+			return err
+		}
+	}
 	for index := range uint32(rings) {
 		buffer, err := ebpf.NewMap(ringSpec)
 		if err != nil {

@@ -38,7 +38,7 @@ struct tuple {
 };
 
 struct flow {
-	struct tuple out;
+	struct tuple in, out;
 	__u32 id;
 	__u32 ring;
 	__u32 ifindex;
@@ -49,10 +49,17 @@ struct flow {
 	bool ipv6;
 };
 
-// A pair of local ports, known by the even one.
-struct pair {
-	__be32 address[4];
-	__u32 port;
+// The lock keeps a packet from meeting half of one flow and half of the next.
+struct locked_flow {
+	struct bpf_spin_lock lock;
+	struct flow flow;
+};
+
+// The pairs of ports on one local address, each of which has a slot in the arrays.
+struct range {
+	__u32 first_port;
+	__u32 first_slot;
+	__u32 pairs;
 };
 
 // Packets that were forwarded unobserved, and that were over the limit.
@@ -64,6 +71,8 @@ struct counts {
 struct usage {
 	__u64 paid_until_ns;
 	struct counts counts;
+	// A call holds the pair, with or without a flow.
+	bool held;
 };
 
 struct observation {
@@ -80,14 +89,20 @@ struct observation {
 // Go sets the number of entries of each map, and the size of the rings.
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
-	__type(key, struct tuple);
-	__type(value, struct flow);
+	__type(key, __be32[4]);
+	__type(value, struct range);
+} ranges SEC(".maps");
+
+// These two are arrays because a hash table's chains miss the cache with each packet.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__type(key, __u32);
+	__type(value, struct locked_flow);
 } flows SEC(".maps");
 
-// Every pair that a call holds, with or without a flow.
 struct {
-	__uint(type, BPF_MAP_TYPE_HASH);
-	__type(key, struct pair);
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__type(key, __u32);
 	__type(value, struct usage);
 } pairs SEC(".maps");
 
@@ -289,14 +304,26 @@ static __always_inline bool within_limit(struct usage *u, const struct flow *f, 
 	return true;
 }
 
-// Returns NEXT for a datagram that is left to the sockets.
-static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, struct usage *u, __u64 now)
+static __always_inline bool same_tuple(const struct tuple *a, const struct tuple *b)
 {
-	const struct flow *found = bpf_map_lookup_elem(&flows, &d->in);
-	if (!found)
-		return NEXT;
-	struct flow f = *found; // the entry is reused as soon as Go replaces it
+	const __u32 *x = (const __u32 *)a, *y = (const __u32 *)b;
+	__u32 difference = 0;
 
+	for (unsigned i = 0; i < sizeof(*a) / sizeof(*x); i++)
+		difference |= x[i] ^ y[i];
+	return !difference;
+}
+
+// Returns NEXT for a datagram that is left to the sockets.
+static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, struct locked_flow *entry,
+				   struct usage *u, __u64 now)
+{
+	bpf_spin_lock(&entry->lock);
+	struct flow f = entry->flow;
+	bpf_spin_unlock(&entry->lock);
+
+	if (!same_tuple(&f.in, &d->in))
+		return NEXT;
 	// IPv6 needs a checksum (RFC 8200 §8.1), and only the sockets can make one.
 	if (d->length > f.max_udp_length || (!d->check && (d->ipv6 || f.ipv6)))
 		return NEXT;
@@ -342,10 +369,14 @@ int xrsbc_relay(struct __sk_buff *skb)
 
 	if (!read_udp(skb, &d))
 		return NEXT;
-	struct pair local = { .port = bpf_ntohs(d.in.ports[1]) & ~1 };
-	__builtin_memcpy(local.address, d.in.destination, sizeof(local.address));
-	struct usage *u = bpf_map_lookup_elem(&pairs, &local);
-	if (!u)
+	const struct range *r = bpf_map_lookup_elem(&ranges, d.in.destination);
+	if (!r)
+		return NEXT;
+	__u32 pair = (bpf_ntohs(d.in.ports[1]) - r->first_port) / 2; // huge for a port below the range
+	__u32 slot = r->first_slot + pair;
+	struct usage *u = bpf_map_lookup_elem(&pairs, &slot);
+	struct locked_flow *entry = bpf_map_lookup_elem(&flows, &slot);
+	if (pair >= r->pairs || !u || !entry || !u->held)
 		return NEXT;
 
 	__u32 only = 0;
@@ -354,7 +385,7 @@ int xrsbc_relay(struct __sk_buff *skb)
 	if (!lease_end || now > *lease_end)
 		return NEXT;
 
-	int verdict = forward(skb, &d, u, now);
+	int verdict = forward(skb, &d, entry, u, now);
 	// The stack would answer with Port Unreachable, on which some peers hang up.
 	return verdict == NEXT && !has_socket(skb, &d) ? DROP : verdict;
 }

@@ -13,17 +13,25 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-type relayFlow struct {
-	_            structs.HostLayout
-	Out          relayTuple
-	Id           uint32
-	Ring         uint32
-	Ifindex      uint32
-	SpacingNs    uint32
-	CreditNs     uint32
-	MaxUdpLength uint16
-	Ipv6         bool
-	_            [1]byte
+type relayLockedFlow struct {
+	_    structs.HostLayout
+	Lock struct {
+		_   structs.HostLayout
+		Val uint32
+	}
+	Flow struct {
+		_            structs.HostLayout
+		In           relayTuple
+		Out          relayTuple
+		Id           uint32
+		Ring         uint32
+		Ifindex      uint32
+		SpacingNs    uint32
+		CreditNs     uint32
+		MaxUdpLength uint16
+		Ipv6         bool
+		_            [1]byte
+	}
 }
 
 type relayObservation struct {
@@ -43,10 +51,11 @@ type relayObservation struct {
 	_       [4]byte
 }
 
-type relayPair struct {
-	_       structs.HostLayout
-	Address [4]uint32
-	Port    uint32
+type relayRange struct {
+	_         structs.HostLayout
+	FirstPort uint32
+	FirstSlot uint32
+	Pairs     uint32
 }
 
 type relayTuple struct {
@@ -64,6 +73,8 @@ type relayUsage struct {
 		Missed  uint32
 		Limited uint32
 	}
+	Held bool
+	_    [7]byte
 }
 
 // Names of all BPF objects in the ELF.
@@ -73,6 +84,7 @@ const (
 	relayMapFlows           = "flows"
 	relayMapLease           = "lease"
 	relayMapPairs           = "pairs"
+	relayMapRanges          = "ranges"
 	relayMapRings           = "rings"
 	relayProgXrsbcRelay     = "xrsbc_relay"
 	relayVarObservationType = "observation_type"
@@ -127,10 +139,11 @@ type relayProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayMapSpecs struct {
-	Flows *ebpf.MapSpec `ebpf:"flows"`
-	Lease *ebpf.MapSpec `ebpf:"lease"`
-	Pairs *ebpf.MapSpec `ebpf:"pairs"`
-	Rings *ebpf.MapSpec `ebpf:"rings"`
+	Flows  *ebpf.MapSpec `ebpf:"flows"`
+	Lease  *ebpf.MapSpec `ebpf:"lease"`
+	Pairs  *ebpf.MapSpec `ebpf:"pairs"`
+	Ranges *ebpf.MapSpec `ebpf:"ranges"`
+	Rings  *ebpf.MapSpec `ebpf:"rings"`
 }
 
 // relayVariableSpecs contains global variables before they are loaded into the kernel.
@@ -160,10 +173,11 @@ func (o *relayObjects) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayMaps struct {
-	Flows *ebpf.Map `ebpf:"flows"`
-	Lease *ebpf.Map `ebpf:"lease"`
-	Pairs *ebpf.Map `ebpf:"pairs"`
-	Rings *ebpf.Map `ebpf:"rings"`
+	Flows  *ebpf.Map `ebpf:"flows"`
+	Lease  *ebpf.Map `ebpf:"lease"`
+	Pairs  *ebpf.Map `ebpf:"pairs"`
+	Ranges *ebpf.Map `ebpf:"ranges"`
+	Rings  *ebpf.Map `ebpf:"rings"`
 }
 
 func (m *relayMaps) Close() error {
@@ -171,6 +185,7 @@ func (m *relayMaps) Close() error {
 		m.Flows,
 		m.Lease,
 		m.Pairs,
+		m.Ranges,
 		m.Rings,
 	)
 }
