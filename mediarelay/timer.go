@@ -5,6 +5,10 @@ import "time"
 // A session has one timer, for whichever comes first of its lines' next reports
 // and its media timeout.
 
+// timerStep is what timers are rounded up to, so that the process wakes once for
+// many calls. Waking costs more than a report does.
+const timerStep = 50 * time.Millisecond
+
 // restartTimers gives the peers a whole timeout in which to act on new SDP.
 func (s *Session) restartTimers(now time.Time) {
 	s.negotiated = now
@@ -18,12 +22,14 @@ func (s *Session) schedule(now time.Time) {
 			next = due
 		}
 	}
-	switch {
-	case s.closed || next.IsZero():
-	case s.timer == nil:
-		s.timer = time.AfterFunc(next.Sub(now), s.wake)
-	default:
-		s.timer.Reset(next.Sub(now))
+	if s.closed || next.IsZero() {
+		return
+	}
+	wait := next.Sub(now) + timerStep - time.Duration(next.UnixNano())%timerStep
+	if s.timer == nil {
+		s.timer = time.AfterFunc(wait, s.wake)
+	} else {
+		s.timer.Reset(wait)
 	}
 }
 

@@ -150,12 +150,9 @@ func (f *forwarder) stop(suspend bool) (err error) {
 			l.Close()
 		}
 		for _, lp := range f.loops {
-			lp.poller.stop()
-		}
-		f.running.Wait()
-		for _, lp := range f.loops {
 			lp.poller.close()
 		}
+		f.running.Wait()
 		f.stamping.close()
 	})
 	return err

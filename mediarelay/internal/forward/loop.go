@@ -12,7 +12,7 @@ import (
 
 const (
 	// drainInterval is how often the kernel's observations are collected.
-	drainInterval = 10 * time.Millisecond
+	drainInterval = 20 * time.Millisecond
 	// maxBacklog bounds the datagrams read from one socket in one go, so that a
 	// flood cannot hold the loop. A default receive buffer holds under 300.
 	maxBacklog = 1024
@@ -91,13 +91,15 @@ func (lp *loop) remove(l *Link) {
 }
 
 func (lp *loop) run() error {
-	timeout := -time.Millisecond
-	if lp.drain != nil {
-		timeout = drainInterval
-	}
-	var drained time.Time
+	var nextDrain time.Time
 	for {
-		ready, err := lp.poller.wait(timeout)
+		if lp.drain != nil && !time.Now().Before(nextDrain) {
+			lp.mu.Lock()
+			lp.drain()
+			lp.mu.Unlock()
+			nextDrain = time.Now().Add(drainInterval)
+		}
+		ready, err := lp.poller.wait(nextDrain)
 		if errors.Is(err, errStopped) {
 			return nil
 		} else if err != nil {
@@ -105,12 +107,6 @@ func (lp *loop) run() error {
 		}
 		for _, s := range ready {
 			lp.serveReady(s)
-		}
-		if lp.drain != nil && time.Since(drained) >= drainInterval {
-			lp.mu.Lock()
-			lp.drain()
-			lp.mu.Unlock()
-			drained = time.Now()
 		}
 	}
 }

@@ -3,19 +3,36 @@ package forward
 import (
 	"errors"
 	"os"
+	"syscall"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// maxEvents is the most sockets served in one turn. epoll takes the rest in rotation.
-const maxEvents = 256
+const (
+	// maxEvents is the most sockets served in one turn. epoll takes the rest in rotation.
+	maxEvents = 256
+	// maxQuietTurns is how many turns in a row may pass unknown to Go's runtime.
+	maxQuietTurns = 64
+)
 
-// A poller waits for sockets to be readable.
+// A poller waits for sockets to be readable. It sleeps in the runtime's own
+// poller: a thread that blocked in epoll_wait would have its processor taken and
+// handed back at each waking, which costs several times what a packet does.
 type poller struct {
-	epoll, stopEvent int
-	events           [maxEvents]unix.EpollEvent
-	ready            [maxEvents]socket
+	epoll int
+	file  *os.File
+	conn  syscall.RawConn
+	// collectFunc is collect, bound once so that a wait allocates nothing.
+	collectFunc func(uintptr) bool
+	deadline    time.Time
+
+	// turns counts the times in a row that some socket was ready.
+	turns  int
+	errno  syscall.Errno
+	events [maxEvents]unix.EpollEvent
+	ready  []socket
 }
 
 func newPoller() (*poller, error) {
@@ -23,15 +40,16 @@ func newPoller() (*poller, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &poller{epoll: epoll}
-	if p.stopEvent, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
-		_ = unix.Close(epoll)
-		return nil, err
-	}
-	if err := p.add(socket(p.stopEvent)); err != nil {
+	err = unix.SetNonblock(epoll, true) // which has NewFile give it to the runtime's poller
+	p := &poller{epoll: epoll, file: os.NewFile(uintptr(epoll), "epoll"), ready: make([]socket, 0, maxEvents)}
+	var connErr error
+	p.conn, connErr = p.file.SyscallConn()
+	// Only a file that the runtime has taken can have a deadline.
+	if err := errors.Join(err, connErr, p.file.SetReadDeadline(p.deadline)); err != nil {
 		p.close()
 		return nil, err
 	}
+	p.collectFunc = p.collect
 	return p, nil
 }
 
@@ -42,26 +60,43 @@ func (p *poller) add(s socket) error {
 
 func (p *poller) remove(s socket) { _ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, int(s), nil) }
 
-// wait returns the readable sockets, or errStopped. A negative timeout is none.
-func (p *poller) wait(timeout time.Duration) ([]socket, error) {
-	n, err := unix.EpollWait(p.epoll, p.events[:], int(timeout.Milliseconds()))
-	if errors.Is(err, unix.EINTR) {
+// wait returns the readable sockets, none once the deadline has passed, or
+// errStopped. The zero deadline is none.
+func (p *poller) wait(deadline time.Time) ([]socket, error) {
+	if !deadline.Equal(p.deadline) {
+		p.deadline = deadline
+		_ = p.file.SetReadDeadline(deadline) // It fails once closed, and so does Read.
+	}
+	switch err := p.conn.Read(p.collectFunc); {
+	case errors.Is(err, os.ErrDeadlineExceeded):
 		return nil, nil
-	} else if err != nil {
-		return nil, os.NewSyscallError("epoll_wait", err)
+	case err != nil:
+		return nil, errStopped
+	case p.errno != 0 && p.errno != unix.EINTR:
+		return nil, os.NewSyscallError("epoll_wait", p.errno)
 	}
-	for i, event := range p.events[:n] {
-		if int(event.Fd) == p.stopEvent {
-			return nil, errStopped
-		}
-		p.ready[i] = socket(event.Fd)
-	}
-	return p.ready[:n], nil
+	return p.ready, nil
 }
 
-func (p *poller) stop() { _, _ = unix.Write(p.stopEvent, []byte{1, 0, 0, 0, 0, 0, 0, 0}) }
-
-func (p *poller) close() {
-	_ = unix.Close(p.stopEvent)
-	_ = unix.Close(p.epoll)
+// collect takes the sockets that are ready now, and reports whether the wait is over.
+func (p *poller) collect(epoll uintptr) bool {
+	var n uintptr
+	if p.turns++; p.turns%maxQuietTurns == 0 {
+		// This rouses the runtime's monitor, which shares out a processor that never rests.
+		n, _, p.errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), maxEvents, 0, 0, 0)
+	} else {
+		n, _, p.errno = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), maxEvents, 0, 0, 0)
+	}
+	p.ready = p.ready[:0]
+	if n == 0 {
+		p.turns = 0
+		return false
+	}
+	for _, event := range p.events[:max(int(n), 0)] {
+		p.ready = append(p.ready, socket(event.Fd))
+	}
+	return true
 }
+
+// close ends any wait.
+func (p *poller) close() { _ = p.file.Close() }

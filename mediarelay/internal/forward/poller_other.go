@@ -39,7 +39,7 @@ func (p *poller) remove(s socket) {
 }
 
 // wait returns the readable sockets, or errStopped. It may return early with none.
-func (p *poller) wait(time.Duration) ([]socket, error) {
+func (p *poller) wait(time.Time) ([]socket, error) {
 	p.mu.Lock()
 	watched, stopped := slices.Clone(p.watched), p.stopped
 	p.mu.Unlock()
@@ -58,10 +58,9 @@ func (p *poller) wait(time.Duration) ([]socket, error) {
 	return ready, nil
 }
 
-func (p *poller) stop() {
+// close ends any wait.
+func (p *poller) close() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.stopped = true
 }
-
-func (p *poller) close() {}
