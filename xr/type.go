@@ -105,15 +105,17 @@ func (t Type) Companions() []Type { return slices.Clone(kinds[t].companions) }
 
 // Types returns the types that a lower-case token asks for, companions apart,
 // or nil if the token is not registered.
-func Types(token string) []Type {
-	var types []Type
+func Types(token string) []Type { return slices.Clone(typesByToken[token]) }
+
+var typesByToken = func() map[string][]Type {
+	types := map[string][]Type{}
 	for t := range kinds {
-		if token != "" && kinds[t].token == token {
-			types = append(types, Type(t))
+		if token := kinds[t].token; token != "" {
+			types[token] = append(types[token], Type(t))
 		}
 	}
 	return types
-}
+}()
 
 // Makes reports whether this package can make the blocks that a token asks for.
 func Makes(token string) bool {

@@ -55,6 +55,9 @@ func lead(s, reference *stream) *time.Duration {
 		return nil
 	}
 	own, ownKnown := s.reportArrival()
+	if s == reference {
+		return when(ownKnown, time.Duration(0))
+	}
 	other, otherKnown := reference.reportArrival()
 	// NTP times are 32:32 seconds, and their difference survives a wrap.
 	sentApart := time.Duration(float64(int64(reference.sender.ntp-s.sender.ntp)) / (1 << 32) * float64(time.Second))
