@@ -90,6 +90,7 @@ func testAllocations(ctx context.Context, _ *trial) (sample, error) {
 	s := sample{failingTests: 0}
 	for pkg, test := range map[string]string{
 		"mediarelay/internal/forward": "TestNamespaces/./4-4/allocatesNothing", // with each forwarder
+		"mediarelay/internal/sdes":    "TestSRTPAllocatesNothing",
 		"internal/quality":            "TestRTPAllocatesNothing",
 	} {
 		out, err := goTool(ctx, "test", "-count=1", "-vet=off", "-v", "-run", test, module+"/"+pkg)
