@@ -10,7 +10,6 @@ package sdpxr
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -32,6 +31,7 @@ var ErrUnusable = errors.New("unusable SDP")
 type Body struct {
 	Media []Media
 
+	size     int
 	session  []line
 	sections [][]line // one for each of Media, starting with its m= line
 }
@@ -44,7 +44,7 @@ func Parse(sdp []byte) (*Body, error) {
 	if len(sdp) > maxBodyBytes {
 		return nil, fmt.Errorf("%w: longer than %d bytes", ErrUnusable, maxBodyBytes)
 	}
-	b := &Body{session: splitLines(string(sdp))}
+	b := &Body{size: len(sdp), session: splitLines(string(sdp))}
 	for i, l := range slices.Backward(b.session) {
 		if l.kind() == 'm' {
 			b.session, b.sections = b.session[:i], append(b.sections, b.session[i:])
@@ -74,7 +74,7 @@ type level struct {
 	host       string
 	direction  Direction
 	offersKeys bool
-	bandwidths map[string]int // bits a second, by lower-case type
+	bandwidths bandwidths
 	xr         Attribute
 
 	// These are not inherited.
@@ -85,8 +85,7 @@ type level struct {
 }
 
 func readLevel(lines []line, above level) level {
-	lv := level{direction: above.direction, offersKeys: above.offersKeys, bandwidths: map[string]int{}}
-	maps.Copy(lv.bandwidths, above.bandwidths)
+	lv := level{direction: above.direction, offersKeys: above.offersKeys, bandwidths: above.bandwidths}
 	for _, l := range lines {
 		switch l.kind() {
 		case 'c':
@@ -115,9 +114,11 @@ func (lv *level) readBandwidth(name, value string) {
 	}
 	switch name {
 	case "as":
-		lv.bandwidths[name] = int(min(n*1000, math.MaxInt32))
-	case "rs", "rr":
-		lv.bandwidths[name] = int(n)
+		lv.bandwidths.session = int(min(n*1000, math.MaxInt32))
+	case "rs":
+		lv.bandwidths.senders = new(int(n))
+	case "rr":
+		lv.bandwidths.receivers = new(int(n))
 	}
 }
 
@@ -153,7 +154,7 @@ func (lv *level) complete(m Media) Media {
 	if !m.carriesRTP() {
 		return m
 	}
-	m.Mux, m.Crypto, m.XR, m.RTCPBandwidth = lv.mux, lv.crypto, lv.xr, rtcpBandwidth(lv.bandwidths)
+	m.Mux, m.Crypto, m.XR, m.RTCPBandwidth = lv.mux, lv.crypto, lv.xr, lv.bandwidths.rtcp()
 
 	port, host := readRTCP(lv.rtcp)
 	if port == 0 {
@@ -163,10 +164,9 @@ func (lv *level) complete(m Media) Media {
 	}
 	m.RTCP = addrPort(addr, port)
 
-	m.Formats = StaticFormats()
 	for _, value := range lv.rtpmaps {
-		if payloadType, f, ok := readRTPMap(value); ok {
-			m.Formats[payloadType] = f
+		if f, ok := readRTPMap(value); ok {
+			m.Formats = withFormat(m.Formats, f)
 		}
 	}
 	return m

@@ -55,11 +55,8 @@ func TestAddresses(t *testing.T) {
 func TestFormats(t *testing.T) {
 	m := audio(t, "a=rtpmap:96 AMR-WB/16000/1", "a=rtpmap:9 G722/16000", "a=rtpmap:97 opus/16000",
 		"a=rtpmap:98 x/0", "a=rtpmap:200 x/8000", "a=rtpmap:99", "a=rtpmap:8 PCMA")
-	for payloadType, want := range map[uint8]string{
-		0: "{PCMU 8000}", 8: "{PCMA 8000}", 9: "{G722 8000}", 96: "{AMR-WB 16000}", 97: "{opus 48000}", 98: "{ 0}", 99: "{ 0}", 200: "{ 0}",
-	} {
-		expect(t, fmt.Sprint("type ", payloadType), fmt.Sprint(m.Formats[payloadType]), want)
-	}
+	expect(t, "formats", fmt.Sprint(m.Formats), "[{0 8000 PCMU} {96 16000 AMR-WB} {9 8000 G722} {97 48000 opus}]")
+	expect(t, "static formats", fmt.Sprint(sdpxr.StaticFormat(8), sdpxr.StaticFormat(19), sdpxr.StaticFormat(96)), "{8 8000 PCMA} {19 0 } {96 0 }")
 }
 
 func TestRTCPBandwidth(t *testing.T) {

@@ -1,6 +1,7 @@
 package sdpxr
 
 import (
+	"cmp"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -36,9 +37,9 @@ type Media struct {
 	Mux bool
 	// Direction counts an unspecified address as not receiving.
 	Direction Direction
-	// Formats holds, by payload type, the line's rtpmap attributes and the
-	// static types of RFC 3551.
-	Formats       map[uint8]Format
+	// Formats holds the line's rtpmap attributes, and the static payload types
+	// that it lists without one. See [StaticFormat] for those it leaves out.
+	Formats       []Format
 	RTCPBandwidth Bandwidth
 	XR            Attribute
 }
@@ -63,6 +64,9 @@ func readMediaLine(value string) Media {
 	m.RTP = m.UDP && strings.Contains(proto, "rtp/")
 	m.DTLS, m.Feedback = strings.Contains(proto, "tls"), strings.HasSuffix(proto, "avpf")
 	m.Encrypted = m.DTLS || strings.Contains(proto, "savp")
+	if m.carriesRTP() {
+		m.Formats = listedFormats(fields[3:])
+	}
 	return m
 }
 
@@ -111,22 +115,22 @@ type Bandwidth struct {
 // assumedBandwidth is that of G.711 with its headers, for SDP that states none.
 const assumedBandwidth = 80_000
 
-// rtcpBandwidth applies the defaults of RFC 3556 §3 to b= values by lower-case type.
-func rtcpBandwidth(stated map[string]int) Bandwidth {
-	session := assumedBandwidth
-	if bits := stated["as"]; bits > 0 {
-		session = bits
-	}
-	total := session / 20
-	senders, hasSenders := stated["rs"]
-	receivers, hasReceivers := stated["rr"]
+// bandwidths are the values of b=AS, b=RS and b=RR, in bits a second.
+type bandwidths struct {
+	session            int
+	senders, receivers *int
+}
+
+// rtcp applies the defaults of RFC 3556 §3.
+func (b bandwidths) rtcp() Bandwidth {
+	total := cmp.Or(b.session, assumedBandwidth) / 20
 	switch {
-	case !hasSenders && !hasReceivers:
-		senders, receivers = total/4, total-total/4
-	case !hasSenders:
-		senders = max(total-receivers, 0)
-	case !hasReceivers:
-		receivers = max(total-senders, 0)
+	case b.senders == nil && b.receivers == nil:
+		return Bandwidth{total / 4, total - total/4}
+	case b.senders == nil:
+		return Bandwidth{max(total-*b.receivers, 0), *b.receivers}
+	case b.receivers == nil:
+		return Bandwidth{*b.senders, max(total-*b.senders, 0)}
 	}
-	return Bandwidth{senders, receivers}
+	return Bandwidth{*b.senders, *b.receivers}
 }

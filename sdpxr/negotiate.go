@@ -1,8 +1,13 @@
 package sdpxr
 
-import "github.com/xrsbc/xrsbc/xr"
+import (
+	"slices"
 
-// Terms is where one peer stands on one media line.
+	"github.com/xrsbc/xrsbc/xr"
+)
+
+// Terms is where one peer stands on one media line. Its lists may share memory,
+// with each other and with the policy, and must not be changed.
 type Terms struct {
 	// Listed is the attribute as the peer wrote it.
 	Listed Attribute
@@ -151,11 +156,14 @@ func in(a Attribute) filter {
 
 func (f filter) orCollaborative(t Token) bool { return t.collaborative() || f(t) }
 
-func keep(list []Token, f filter) (kept []Token) {
-	for _, t := range list {
-		if f(t) {
-			kept = append(kept, t)
-		}
+// keep shares list if all of it passes, as it mostly does.
+func keep(list []Token, f filter) []Token {
+	fails := func(t Token) bool { return !f(t) }
+	if slices.ContainsFunc(list, fails) {
+		list = slices.DeleteFunc(slices.Clone(list), fails)
 	}
-	return kept
+	if len(list) == 0 {
+		return nil
+	}
+	return slices.Clip(list)
 }

@@ -25,9 +25,12 @@ type Edit struct {
 // are removed; every other byte is kept.
 func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	addr = addr.WithZone("").Unmap()
-	w := writer{host: addr.String(), connection: "IN IP6 " + addr.String(), ending: b.lineEnding()}
+	const usualGrowth = 128
+	w := writer{host: addr.String(), ending: b.lineEnding(), out: make([]byte, 0, b.size+usualGrowth)}
 	if addr.Is4() {
 		w.connection = "IN IP4 " + w.host
+	} else {
+		w.connection = "IN IP6 " + w.host
 	}
 	// Keys at session level go once every line that stays has its own.
 	var session Edit
@@ -81,7 +84,8 @@ type writer struct {
 
 // section writes one media section or, given zero values, the session level.
 func (w *writer) section(lines []line, m Media, e Edit) {
-	kept := make([]line, 0, len(lines)+1)
+	const usualLines = 32
+	kept := make([]line, 0, usualLines)
 	for _, l := range lines {
 		text, stays := w.edit(l, m, e)
 		if isXR(l) { // the first is replaced where it stands, and the others go

@@ -176,13 +176,15 @@ func unknownToken(text string) (Token, error) {
 	return Token{Name: text}, nil
 }
 
+var capitalFlags = strings.NewReplacer("ttl", "TTL", "hl", "HL")
+
 // spell gives well-formed arguments the letter case that the RFCs print.
 func spell(name, args string) (Token, error) {
 	switch name {
 	case rcvrRTT, pktDlyVar:
 		args = strings.ToLower(args)
 	case statSummary:
-		args = strings.NewReplacer("ttl", "TTL", "hl", "HL").Replace(strings.ToLower(args))
+		args = capitalFlags.Replace(strings.ToLower(args))
 		if strings.Contains(args, "TTL") && strings.Contains(args, "HL") {
 			return Token{}, errors.New("rtcp-xr token stat-summary takes TTL or HL, not both")
 		}

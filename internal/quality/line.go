@@ -12,8 +12,6 @@ import (
 // maxStreams bounds the SSRCs that are followed for one direction of a line.
 const maxStreams = 16
 
-var staticFormats = sdpxr.StaticFormats()
-
 // Line follows one media line.
 type Line struct {
 	// Shift, if not nil, returns what a relay adds to the sequence numbers of a
@@ -34,7 +32,7 @@ type flow struct {
 	// current is the stream of the latest packet.
 	current *stream
 	// formats are those that the other side has said it receives, oldest first.
-	formats []payloadFormat
+	formats []sdpxr.Format
 	traced  bool
 
 	// due is for how long the SDP has had this side sending, apart from the
@@ -48,11 +46,6 @@ type flow struct {
 	stamps stamps
 }
 
-type payloadFormat struct {
-	payloadType uint8
-	sdpxr.Format
-}
-
 // Identity is an SSRC with its canonical name, which is "" if unknown.
 type Identity struct {
 	SSRC  uint32
@@ -64,13 +57,13 @@ type Identity struct {
 // side may use them before its answer arrives.
 func (l *Line) Offer(from packet.Side, media *sdpxr.Media) {
 	f := &l.flows[from.Other()]
-	for payloadType, format := range media.Formats {
-		i := f.formatIndex(payloadType)
+	for _, format := range media.Formats {
+		i := f.formatIndex(format.PayloadType)
 		switch {
 		case i >= 0:
-			f.formats[i].Format = format
-		case format != staticFormats[payloadType]:
-			f.formats = append(f.formats, payloadFormat{payloadType, format})
+			f.formats[i] = format
+		case format != sdpxr.StaticFormat(format.PayloadType):
+			f.formats = append(f.formats, format)
 		}
 	}
 	l.forgetFormats()
@@ -177,10 +170,10 @@ func (f *flow) evictSmallest() {
 // format looks a payload type up as its receiver numbers them (RFC 3264 §5.1),
 // or failing that as its sender does.
 func (l *Line) format(from packet.Side, payloadType uint8) meter.Format {
-	format := staticFormats[payloadType]
+	format := sdpxr.StaticFormat(payloadType)
 	for _, side := range [...]packet.Side{from, from.Other()} {
 		if i := l.flows[side].formatIndex(payloadType); i >= 0 {
-			format = l.flows[side].formats[i].Format
+			format = l.flows[side].formats[i]
 			break
 		}
 	}
@@ -188,7 +181,7 @@ func (l *Line) format(from packet.Side, payloadType uint8) meter.Format {
 }
 
 func (f *flow) formatIndex(payloadType uint8) int {
-	return slices.IndexFunc(f.formats, func(p payloadFormat) bool { return p.payloadType == payloadType })
+	return slices.IndexFunc(f.formats, func(p sdpxr.Format) bool { return p.PayloadType == payloadType })
 }
 
 // forgetFormats makes each stream look its format up again.

@@ -9,6 +9,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -137,8 +138,8 @@ func (f *savedFlow) fields() saved.Fields {
 	return saved.Fields{
 		{"due", &f.due},
 		{"reporter", saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}}},
-		{"formats", saved.List(&f.formats, maxFormats, func(p *payloadFormat) saved.Fields {
-			return saved.Fields{{"payload_type", &p.payloadType}, {"name", &p.Name}, {"clock_rate", &p.ClockRate}}
+		{"formats", saved.List(&f.formats, maxFormats, func(p *sdpxr.Format) saved.Fields {
+			return saved.Fields{{"payload_type", &p.PayloadType}, {"name", &p.Name}, {"clock_rate", &p.ClockRate}}
 		})},
 		{"streams", saved.List(&f.saved, maxStreams, (*savedStream).fields)},
 	}
