@@ -6,6 +6,8 @@
 package saved
 
 import (
+	"encoding"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -29,10 +31,13 @@ type composite interface {
 }
 
 // Marshal returns the fields as a JSON object.
-func (f Fields) Marshal() []byte {
+func (f Fields) Marshal() []byte { return f.MarshalAfter("") }
+
+// MarshalAfter returns a header and then the fields as a JSON object.
+func (f Fields) MarshalAfter(header string) []byte {
 	buffer := buffers.Get().(*[]byte)
 	defer buffers.Put(buffer)
-	*buffer = writeOr((*buffer)[:0], f, "{}")
+	*buffer = writeOr(append((*buffer)[:0], header...), f, "{}")
 	return slices.Clone(*buffer)
 }
 
@@ -96,9 +101,23 @@ func write(b []byte, value any) []byte {
 		return append(p.UTC().AppendFormat(append(b, '"'), time.RFC3339Nano), '"')
 	case *json.RawMessage:
 		return append(b, *p...)
+	case *[]byte:
+		return append(base64.StdEncoding.AppendEncode(append(b, '"'), *p), '"')
+	case *string:
+		if quoted := append(append(b, '"'), *p...); needsNoEscapes(quoted[len(b)+1:]) {
+			return append(quoted, '"')
+		}
+	case encoding.TextAppender:
+		if quoted, err := p.AppendText(append(b, '"')); err == nil && needsNoEscapes(quoted[len(b)+1:]) {
+			return append(quoted, '"')
+		}
 	}
 	text, _ := json.Marshal(value)
 	return append(b, text...)
+}
+
+func needsNoEscapes(text []byte) bool {
+	return !slices.ContainsFunc(text, func(c byte) bool { return c < ' ' || c > '~' || c == '"' || c == '\\' })
 }
 
 func writeOr(b []byte, value any, empty string) []byte {
