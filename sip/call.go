@@ -210,5 +210,6 @@ func (c *call) deliver(to side, d *delivery) {
 func (c *call) release() {
 	if c.holds--; c.holds == 0 {
 		c.srv.calls.remove(c)
+		c.media = nil // transactions that wait for repeats keep the rest for a while
 	}
 }

@@ -74,13 +74,12 @@ type savedFlow struct {
 }
 
 func (s *savedCall) encode() ([]byte, error) {
-	const usualSize = 2048
-	state := bytes.NewBuffer(make([]byte, 0, usualSize+len(s.media)))
-	encoder := json.NewEncoder(state)
+	var line bytes.Buffer
+	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
 	s.Format, s.Version = stateFormat, stateVersion
 	err := encoder.Encode(s)
-	return append(state.Bytes(), s.media...), err
+	return append(line.Bytes(), s.media...), err
 }
 
 func decodeState(state []byte) (*savedCall, error) {

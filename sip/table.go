@@ -69,6 +69,9 @@ func (t *callTable) insert(c *call) {
 func (t *callTable) remove(c *call) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if !slices.Contains(t.calls[c.keys[caller]], c) {
+		return // it had left, and has since dismissed a late fork
+	}
 	for _, key := range c.keys {
 		if rest := slices.DeleteFunc(t.calls[key], func(other *call) bool { return other == c }); len(rest) > 0 {
 			t.calls[key] = rest

@@ -1,6 +1,6 @@
 // Package message reads, checks, edits and writes SIP messages.
 //
-// It uses sipgo's header type, header-line parser and URI parser. Header values
+// It uses sipgo's header type and header-line parser. Header values
 // stay as the text that arrived and are read on demand, because sipgo's typed
 // headers miss legal spellings and change what they write back.
 package message
@@ -51,7 +51,7 @@ func (m *Message) Headers() iter.Seq2[string, string] {
 
 func named(h sip.Header, name string) bool {
 	own := h.Name()
-	return len(own) == len(name) && strings.EqualFold(own, name)
+	return len(own) == len(name) && (own == name || strings.EqualFold(own, name))
 }
 
 func (m *Message) index(name string) int {

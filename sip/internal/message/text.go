@@ -66,6 +66,9 @@ func quotedLen(s string) int {
 // indexBare returns the index of the first c outside quotes and angle
 // brackets, or -1.
 func indexBare(s string, c byte) int {
+	if strings.IndexByte(s, c) < 0 {
+		return -1
+	}
 	for i := 0; i < len(s); {
 		n := 1
 		switch s[i] {

@@ -3,7 +3,6 @@ package message
 import (
 	"errors"
 	"fmt"
-	"math"
 	"net/netip"
 	"net/url"
 	"strconv"
@@ -54,21 +53,22 @@ func ParseURI(text string) (URI, error) {
 	return u, nil
 }
 
-// parseHostPort reads a hostport. sipgo splits it but checks neither half.
+// parseHostPort reads a hostport. sipgo would split it but check neither half.
 func parseHostPort(text string) (host string, port uint16, ok bool) {
-	var u sip.Uri
-	if sip.ParseUri("sip:"+text, &u) != nil || !strings.HasPrefix(text, u.Host) || u.Port > math.MaxUint16 {
-		return "", 0, false
+	host = text
+	if i := strings.LastIndexByte(text, ':'); i > strings.LastIndexByte(text, ']') {
+		number, err := strconv.ParseUint(text[i+1:], 10, 16)
+		if err != nil {
+			return "", 0, false
+		}
+		host, port = text[:i], uint16(number)
 	}
-	if rest := text[len(u.Host):]; rest != "" && (rest[0] != ':' || !madeOf(rest[1:], "")) {
-		return "", 0, false
-	}
-	if inner, bracketed := strings.CutPrefix(u.Host, "["); bracketed {
-		host = strings.TrimSuffix(inner, "]")
+	if inner, bracketed := strings.CutPrefix(host, "["); bracketed {
+		host, closed := strings.CutSuffix(inner, "]")
 		addr, err := netip.ParseAddr(host)
-		return host, uint16(u.Port), err == nil && addr.Is6() && addr.Zone() == ""
+		return host, port, closed && err == nil && addr.Is6() && addr.Zone() == ""
 	}
-	return u.Host, uint16(u.Port), madeOf(u.Host, "-._")
+	return host, port, madeOf(host, "-._")
 }
 
 // String returns u as text.

@@ -1,6 +1,7 @@
 package transaction
 
 import (
+	"runtime"
 	"runtime/debug"
 	"sync"
 	"time"
@@ -68,9 +69,19 @@ func (q *Queue) add(f func()) {
 }
 
 func (q *Queue) drain() {
+	growStack()
 	for job := q.next(); job != nil; job = q.next() {
 		q.run(job)
 	}
+}
+
+// growStack gives a new goroutine the stack that a call's work needs. Growing in
+// steps, from deep inside that work, takes a twentieth of a call's processor time.
+//
+//go:noinline
+func growStack() {
+	var frame [12 << 10]byte
+	runtime.KeepAlive(&frame)
 }
 
 func (q *Queue) next() func() {
