@@ -57,7 +57,7 @@ func (q *Query) conditions() conditions {
 		addForLegs("number", " BETWEEN :number AND :beyond", sql.Named("number", number), sql.Named("beyond", number+"\xff"))
 	}
 	if q.Trunk != "" {
-		addForLegs("trunk", " = :trunk", sql.Named("trunk", q.Trunk))
+		addForLegs("trunk", " = :trunk COLLATE NOCASE", sql.Named("trunk", q.Trunk))
 	}
 	if q.Reason != "" {
 		add("reason", "end_reason = :reason", sql.Named("reason", string(q.Reason)))

@@ -46,7 +46,7 @@ var (
 type Query struct {
 	// Number is the start of either party's number or user name. A leading + is ignored on both sides.
 	Number string
-	// CallID and Trunk are those of either leg.
+	// CallID and Trunk are those of either leg. In Trunk, the case of A to Z does not matter.
 	CallID, Trunk string
 	// Since and Until select calls that ended at or after the one, and before the other.
 	Since, Until time.Time
@@ -166,7 +166,7 @@ func (q *Query) matches(f *facts) bool {
 	switch {
 	case !either(func(l legFacts) bool { return strings.HasPrefix(l.number, bareNumber(q.Number)) }),
 		q.CallID != "" && !either(func(l legFacts) bool { return l.callID == q.CallID }),
-		q.Trunk != "" && !either(func(l legFacts) bool { return l.trunk == q.Trunk }),
+		q.Trunk != "" && !either(func(l legFacts) bool { return foldASCII(l.trunk) == foldASCII(q.Trunk) }),
 		!q.Since.IsZero() && f.endedMS < q.Since.UnixMilli(),
 		!q.Until.IsZero() && f.endedMS >= q.Until.UnixMilli(),
 		q.MinMOS != 0 && (f.mos == nil || *f.mos < q.MinMOS),
@@ -184,4 +184,14 @@ func (q *Query) matches(f *facts) bool {
 		return f.cause != ""
 	}
 	return string(f.cause) == q.Verdict
+}
+
+// foldASCII does what SQLite's NOCASE does.
+func foldASCII(text string) string {
+	return strings.Map(func(r rune) rune {
+		if 'A' <= r && r <= 'Z' {
+			return r + 'a' - 'A'
+		}
+		return r
+	}, text)
 }

@@ -40,9 +40,9 @@ func (r *redisStore) search(ctx context.Context, q Query) (page Page, err error)
 			return Page{Calls: calls}, err
 		}
 	}
-	more, err := r.scan(ctx, places, q.Since, func(e entry) (bool, error) {
-		err := page.keepIf(&q, e)
-		return len(page.Calls) < q.Limit, err
+	more, err := r.scan(ctx, places, q.Since, func(e entry) bool {
+		page.keepIf(&q, e)
+		return len(page.Calls) < q.Limit
 	})
 	if more {
 		page.Next = formatCursor(places)
@@ -94,9 +94,9 @@ func (r *redisStore) getFrom(ctx context.Context, s shard, id string) (*record.C
 func (r *redisStore) sum(ctx context.Context, s *summer) (err error) {
 	defer r.explain(&err)
 	places, _ := r.parseCursor("")
-	s.Partial, err = r.scan(ctx, places, s.Since, func(e entry) (bool, error) {
+	s.Partial, err = r.scan(ctx, places, s.Since, func(e entry) bool {
 		s.addCall(e.facts)
-		return true, nil
+		return true
 	})
 	return err
 }
@@ -129,13 +129,8 @@ func (r *redisStore) newer(ctx context.Context, q Query) (page Page, err error) 
 			return Page{}, err
 		}
 		for _, m := range messages {
-			e, err := readEntry(m)
-			if err == nil {
-				err = page.keepIf(&q, e)
-			}
-			if err != nil {
-				return Page{}, err
-			}
+			e := readEntry(m)
+			page.keepIf(&q, e)
 			places[n] = e.id.next()
 		}
 	}

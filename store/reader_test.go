@@ -23,7 +23,7 @@ func variedCall(random *rand.Rand, n int) *record.Call {
 	c.From = fmt.Sprintf("<sip:+44%03d@example.net>", random.IntN(1000))
 	c.To = fmt.Sprintf("<tel:%03d>", random.IntN(1000))
 	for i := range c.Legs {
-		c.Legs[i].Trunk = []string{"a", "b", "c"}[random.IntN(3)]
+		c.Legs[i].Trunk = []string{"a", "b", "C"}[random.IntN(3)]
 		if random.IntN(100) == 0 {
 			c.Legs[i].XR.Violations = []record.Violation{{Count: 2}}
 		}
@@ -70,13 +70,13 @@ func TestFilters(t *testing.T) {
 	number := func(c *record.Call) bool { return strings.Contains(c.From, "+441") || strings.Contains(c.To, ":441") }
 	for filters, passes := range map[string]func(*record.Call) bool{
 		"number=+441":                number,
-		"number=441 trunk=c":         func(c *record.Call) bool { return number(c) && trunk(c, "c") },
+		"number=441 trunk=c":         func(c *record.Call) bool { return number(c) && trunk(c, "C") },
 		"number=07":                  func(c *record.Call) bool { return strings.Contains(c.To, ":07") },
 		"number=%":                   nil,
 		"call_id=call-7@example.net": func(c *record.Call) bool { return c == calls[7] },
 		"call_id=CALL-7@example.net": nil, // RFC 3261 §20.8
 		"call_id=onward-600":         func(c *record.Call) bool { return c == calls[600] },
-		"trunk=b":                    func(c *record.Call) bool { return trunk(c, "b") },
+		"trunk=B":                    func(c *record.Call) bool { return trunk(c, "b") },
 		"min_mos=4.3":                func(c *record.Call) bool { return mos(c, 4.3, 5) },
 		"min_mos=3.6 max_mos=4":      func(c *record.Call) bool { return mos(c, 3.6, 4) },
 		"max_mos=1.2":                func(c *record.Call) bool { return mos(c, 1, 1.2) },
@@ -161,6 +161,45 @@ func TestFollow(t *testing.T) {
 			}
 		}
 		stop()
+	}
+}
+
+func TestForeignStreamEntriesAreSkipped(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	cfg := RedisConfig{URL: server.URL()}
+	s, _ := open(t, Config{Redis: cfg})
+	r, client := redisReader(t, cfg), connectTo(t, server)
+	followed, err := r.Follow(t.Context(), Query{})
+	must(t, err)
+	next, stop := iter.Pull2(followed)
+	defer stop()
+	var want []string
+	for n, values := range [][]any{{"a", "b"}, {"record", "{"}, {"record", "[1]"}} {
+		must(t, client.XAdd(t.Context(), &redis.XAddArgs{Stream: streamKey, Values: values}).Err())
+		want = append(want, save(s, n, n+1)...)
+		awaitCount(t, s.metrics.published, n+1)
+	}
+	if got := oldestFirst(t, r.All(t.Context(), Query{Limit: 1})); !slices.Equal(got, want) {
+		t.Errorf("found %v, want %v", got, want)
+	}
+	if sum, err := r.Summarise(t.Context(), time.Time{}, time.Time{}); err != nil || sum.Total.Calls != 3 {
+		t.Errorf("summary = %+v, %v", sum, err)
+	}
+	if c, err, _ := next(); err != nil || c.ID != want[0] {
+		t.Errorf("following gave %v, %v", c, err)
+	}
+}
+
+func TestTrunkSearchUsesTheWholeIndex(t *testing.T) {
+	s, _ := open(t, Config{})
+	c := (&Query{Trunk: "Core"}).conditions()
+	rows, err := s.db.Query("EXPLAIN QUERY PLAN SELECT "+c.onBlock()+" FROM (SELECT 0 AS n)", c.args...)
+	must(t, err)
+	steps, err := collect(rows, func(step *string) error { return rows.Scan(new(int), new(int), new(int), step) })
+	must(t, err)
+	if plan := strings.Join(steps, "\n"); strings.Count(plan, "_trunk=?") != 2 {
+		t.Errorf("a leg's trunk is not looked up:\n%s", plan)
 	}
 }
 

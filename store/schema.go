@@ -79,7 +79,11 @@ CREATE TABLE totals (
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE summed (seq INTEGER NOT NULL) STRICT;
-INSERT INTO summed VALUES (0)`}
+INSERT INTO summed VALUES (0)`, `
+DROP INDEX calls_by_caller_trunk;
+DROP INDEX calls_by_callee_trunk;
+CREATE INDEX calls_by_caller_trunk ON calls (seq >> 9, caller_trunk COLLATE NOCASE);
+CREATE INDEX calls_by_callee_trunk ON calls (seq >> 9, callee_trunk COLLATE NOCASE)`}
 
 // delivery is where a record stands with Redis. Retention removes the lowest first.
 type delivery int

@@ -74,10 +74,18 @@ func formatCursor(places []entryID) string {
 type entry struct {
 	id    entryID
 	json  string
-	facts *facts
+	facts *facts // nil if the entry is not a record: any client can add to a stream
 }
 
-func readEntry(m redis.XMessage) (entry, error) {
+// endedMS orders entries. One that is not a record comes first, so as not to hold up its shard.
+func (e entry) endedMS() int64 {
+	if e.facts == nil {
+		return math.MaxInt64
+	}
+	return e.facts.endedMS
+}
+
+func readEntry(m redis.XMessage) entry {
 	var head struct {
 		record.Call
 		Streams json.RawMessage `json:"streams"` // most of a record, and so left undecoded
@@ -85,25 +93,25 @@ func readEntry(m redis.XMessage) (entry, error) {
 	id, _ := parseEntryID(m.ID)
 	text, _ := m.Values["record"].(string)
 	if err := json.Unmarshal([]byte(text), &head); err != nil {
-		return entry{}, fmt.Errorf("stream entry %s is not a record: %w", m.ID, err)
+		return entry{id: id}
 	}
-	return entry{id, text, factsOf(&head.Call)}, nil
+	return entry{id, text, factsOf(&head.Call)}
 }
 
 // keepIf adds the entry's record to the page if it matches.
-func (p *Page) keepIf(q *Query, e entry) error {
-	if !q.matches(e.facts) {
-		return nil
+func (p *Page) keepIf(q *Query, e entry) {
+	if e.facts == nil || !q.matches(e.facts) {
+		return
 	}
-	c, err := decode(e.json)
-	p.Calls = append(p.Calls, c)
-	return err
+	if c, err := decode(e.json); err == nil {
+		p.Calls = append(p.Calls, c)
+	}
 }
 
-// scan visits the entries before places, each time the one whose call ended
+// scan visits the records before places, each time the one whose call ended
 // last among the shards' next, and moves places past them. It reports whether
 // any are left when visit returns false or maxScan is reached.
-func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time, visit func(entry) (bool, error)) (more bool, err error) {
+func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time, visit func(entry) bool) (more bool, err error) {
 	floor := strconv.FormatInt(max(since.Add(-clockAllowance).UnixMilli(), 0), 10)
 	fetched, done := make([][]entry, r.shards), make([]bool, r.shards)
 	for seen, wanted := 0, true; ; seen++ {
@@ -118,7 +126,7 @@ func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time
 					places[n] = fetched[n][0].id.next()
 				}
 			}
-			if !done[n] && (latest < 0 || fetched[n][0].facts.endedMS > fetched[latest][0].facts.endedMS) {
+			if !done[n] && (latest < 0 || fetched[n][0].endedMS() > fetched[latest][0].endedMS()) {
 				latest = n
 			}
 		}
@@ -127,8 +135,8 @@ func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time
 		}
 		e := fetched[latest][0]
 		places[latest], fetched[latest] = e.id, fetched[latest][1:]
-		if wanted, err = visit(e); err != nil {
-			return false, err
+		if e.facts != nil {
+			wanted = visit(e)
 		}
 	}
 }
@@ -136,8 +144,8 @@ func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time
 func (r *redisStore) entriesBefore(ctx context.Context, n int, place entryID, floor string) ([]entry, error) {
 	messages, err := r.client.XRevRangeN(ctx, r.shard(n).streamKey(), "("+place.String(), floor, r.batchPerShard()).Result()
 	entries := make([]entry, len(messages))
-	for i := 0; i < len(messages) && err == nil; i++ {
-		entries[i], err = readEntry(messages[i])
+	for i, m := range messages {
+		entries[i] = readEntry(m)
 	}
 	return entries, err
 }

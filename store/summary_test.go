@@ -54,7 +54,7 @@ func TestSummary(t *testing.T) {
 	for length, period := range map[time.Duration]time.Duration{4 * time.Minute: time.Minute, day: 10 * time.Minute, 7 * day: time.Hour, 30 * day: day} {
 		want := &Summary{Since: until.Add(-length).Truncate(period), Until: until.Truncate(period).Add(period), Period: period}
 		within := between(want.Since, want.Until)
-		want.Total, want.Trunks = addUp(within, ""), map[string]Totals{"a": addUp(within, "a"), "b": addUp(within, "b"), "c": addUp(within, "c")}
+		want.Total, want.Trunks = addUp(within, ""), map[string]Totals{"a": addUp(within, "a"), "b": addUp(within, "b"), "C": addUp(within, "C")}
 		for at := want.Since; at.Before(want.Until); at = at.Add(period) {
 			want.Trend = append(want.Trend, addUp(between(at, at.Add(period)), ""))
 		}

@@ -22,7 +22,7 @@ func TestSearch(t *testing.T) {
 		"number=%2B441632960002":  "refused",
 		"number=%27+OR+1=1--":     "",
 		"call_id=good-b":          "good",
-		"trunk=mobile":            "lossy",
+		"trunk=Mobile":            "lossy",
 		"since=25m":               "refused lossy",
 		"until=" + hourAgo:        "old",
 		"min_mos=3.1&max_mos=3.6": "lossy",
@@ -74,7 +74,8 @@ func TestWrongRequests(t *testing.T) {
 	}
 	r.expect("GET /api/v2/calls", http.StatusNotFound, `{"error":"there is no such route`)
 	r.expect("GET /js", http.StatusNotFound, "no such route")
-	r.expect("POST /api/v1/calls", http.StatusMethodNotAllowed, "")
+	r.expect("POST /api/v1/calls", http.StatusMethodNotAllowed, `{"error":"this route takes only GET, HEAD"}`)
+	r.expect("PUT /api/v1/live/1", http.StatusMethodNotAllowed, "GET, HEAD, DELETE")
 }
 
 func TestTotals(t *testing.T) {
@@ -108,7 +109,7 @@ func TestTotals(t *testing.T) {
 func TestLiveCalls(t *testing.T) {
 	live := someLiveCalls()
 	r, one := newRig(t, setup{live: live}), "/api/v1/live/"+strings.ToLower(live[1].ID)
-	for query, want := range map[string]string{"": "second first", "limit=1": "second", "trunk=access": "first", "trunk=core": "second first", "trunk=none": ""} {
+	for query, want := range map[string]string{"": "second first", "limit=1": "second", "trunk=Access": "first", "trunk=CORE": "second first", "trunk=none": ""} {
 		got := get[listing](r, "/api/v1/live?"+query)
 		equal(t, query, []any{got.callIDs(), got.Total}, []any{want, 2})
 	}

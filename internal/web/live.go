@@ -18,7 +18,9 @@ func (s *Server) liveCalls(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	onTrunk := func(caller, callee string) bool { return p.Trunk == "" || p.Trunk == caller || p.Trunk == callee }
+	onTrunk := func(caller, callee string) bool {
+		return p.Trunk == "" || strings.EqualFold(p.Trunk, caller) || strings.EqualFold(p.Trunk, callee)
+	}
 	calls := []*record.Call{}
 	for c := range s.cfg.Calls.Live(onTrunk) {
 		if calls = append(calls, c); len(calls) == cmp.Or(p.Limit, defaultLiveLimit) {

@@ -24,6 +24,18 @@ func (s *Server) routes() map[string]http.Handler {
 	}
 }
 
+// refuseMethod answers what only the pattern "/" matches, where mux would answer in plain text.
+func refuseMethod(mux *http.ServeMux) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		allowed := "GET, HEAD"
+		if _, pattern := mux.Handler(&http.Request{Method: http.MethodDelete, URL: r.URL}); pattern != "/" {
+			allowed += ", DELETE"
+		}
+		w.Header().Set("Allow", allowed)
+		return failf(http.StatusMethodNotAllowed, "this route takes only %s", allowed)
+	}
+}
+
 func health(w http.ResponseWriter, _ *http.Request) error {
 	write(w, http.StatusOK, plainText, []byte("ok\n"))
 	return nil

@@ -94,6 +94,7 @@ func Listen(cfg Config) (*Server, error) {
 
 	mux := http.NewServeMux()
 	mux.Handle("GET /", handler(servePage))
+	mux.Handle("/", refuseMethod(mux))
 	for pattern, h := range s.routes() {
 		mux.Handle(pattern, h)
 	}
