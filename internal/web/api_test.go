@@ -136,7 +136,7 @@ func TestOneNodeShowsEveryNodesRecords(t *testing.T) {
 	newRig(t, setup{redis: redis, stored: []*record.Call{theirs}})
 	r := newRig(t, setup{redis: redis, source: Redis, stored: []*record.Call{goodCall("ours", "2", 2)}})
 
-	eventually(t, "both records", func() bool { return len(get[listing](r, "/api/v1/calls").Calls) == 2 })
+	testenv.Eventually(t, "both records", func() bool { return len(get[listing](r, "/api/v1/calls").Calls) == 2 })
 	equal(t, "calls in all", get[summary](r, "/api/v1/totals").All.Calls, 2)
 	r.expect("GET /api/v1/calls/"+theirs.ID, http.StatusOK, `"theirs"`)
 	r.expect("GET /api/v1/calls/"+theirs.ID+"?source=local", http.StatusNotFound, "no local record")
@@ -147,7 +147,7 @@ func TestOneNodeShowsEveryNodesRecords(t *testing.T) {
 	}
 	equal(t, "local calls", get[listing](r, "/api/v1/calls?source=local").callIDs(), "ours")
 	r.board.store.Save(goodCall("waiting", "3", 0))
-	eventually(t, "a backlog", func() bool {
+	testenv.Eventually(t, "a backlog", func() bool {
 		return strings.Contains(r.send("GET /api/v1/status").body, `"source":"redis","redis":{"backlog":1,"reachable":false}`)
 	})
 }

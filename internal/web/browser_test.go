@@ -126,7 +126,7 @@ func (b *tab) sees(selector, want string) {
 			b.t.Logf("%s reads %q", selector, got)
 		}
 	}()
-	eventually(b.t, want, func() bool {
+	testenv.Eventually(b.t, want, func() bool {
 		got = b.text(selector)
 		return strings.Contains(got, want)
 	})
@@ -134,7 +134,7 @@ func (b *tab) sees(selector, want string) {
 
 func (b *tab) waitUntil(condition string) {
 	b.t.Helper()
-	eventually(b.t, condition, func() bool { return b.evaluate("%s", condition) == "true" })
+	testenv.Eventually(b.t, condition, func() bool { return b.evaluate("%s", condition) == "true" })
 }
 
 func (b *tab) press(keys string) {

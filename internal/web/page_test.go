@@ -186,7 +186,7 @@ func testAllNodes(t *testing.T, chromium browser) {
 	redis, theirs := store.RedisConfig{URL: testenv.StartRedis(t).URL()}, goodCall("theirs", "7001", 1)
 	newRig(t, setup{redis: redis, stored: []*record.Call{theirs}})
 	b := chromium.newTab(newRig(t, setup{redis: redis}))
-	eventually(t, "publishing", func() bool { return len(get[listing](b.rig, "/api/v1/calls?source=redis").Calls) == 1 })
+	testenv.Eventually(t, "publishing", func() bool { return len(get[listing](b.rig, "/api/v1/calls?source=redis").Calls) == 1 })
 	b.open("search")
 	b.sees("main", "No calls yet")
 	b.tabTo(`[href$="source=redis"]`)

@@ -17,6 +17,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/goleak"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -39,15 +40,6 @@ func equal[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("%s (-want +got)\n%s", what, diff)
-	}
-}
-
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
 	}
 }
 
@@ -131,7 +123,7 @@ func newRig(t *testing.T, s setup) *rig {
 		records.Save(c)
 	}
 	for _, c := range s.stored {
-		eventually(t, "a record to be stored", func() bool {
+		testenv.Eventually(t, "a record to be stored", func() bool {
 			_, err := cfg.Local.Get(t.Context(), c.ID)
 			return err == nil
 		})
