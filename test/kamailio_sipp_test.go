@@ -85,6 +85,10 @@ var (
 
 	calleeHearsBye = sippExpect("BYE") + calleeResponse("200 OK", "", "")
 
+	// Kamailio can miss cancelling a fork whose 180 it handles together with another's 200.
+	calleeAnswersLate = sippExpect("INVITE") + calleeResponse("100 Trying", "", "") + `<pause milliseconds="2000"/>` +
+		calleeResponse("200 OK", "winner", sippSDP("[media_port]", 1)) + sippExpect("ACK")
+
 	// The 487 has the INVITE's Via headers, of which the CANCEL has only the first.
 	calleeOnlyRings = `<recv request="INVITE"><action><ereg regexp="Via:[[:print:]]*[[:space:]]+Via:[[:print:]]*" search_in="msg" assign_to="vias"/></action></recv>` +
 		calleeResponse("180 Ringing", "loser", "") + sippExpect("CANCEL") + calleeResponse("200 OK", "loser", "") +

@@ -92,7 +92,7 @@ func TestKamailioCalls(t *testing.T) {
 				sippPlay + sippTalk + callerHangsUp(2),
 			[]string{answers + calleeHearsBye}, []string{"voip-metrics"},
 		},
-		"forked":    {plainCall, []string{calleeOnlyRings, answers + calleeHearsBye}, []string{"voip-metrics"}},
+		"forked":    {plainCall, []string{calleeOnlyRings, calleeAnswersLate + calleeHearsBye}, []string{"voip-metrics"}},
 		"cancelled": {callerCancels, []string{calleeOnlyRings}, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
