@@ -46,19 +46,21 @@ type Preference uint8
 
 // The settings of [Preference].
 const (
-	Follow Preference = iota // as the other side does
-	Offer                    // whenever the peer will
-	Refuse
+	PreferenceFollow Preference = iota // as the other side does
+	PreferenceOffer                    // whenever the peer will
+	PreferenceRefuse
 )
 
-var preferenceNames = []string{Follow: "follow", Offer: "offer", Refuse: "refuse"}
+var preferenceNames = []string{PreferenceFollow: "follow", PreferenceOffer: "offer", PreferenceRefuse: "refuse"}
 
 func (p Preference) String() string { return enum.Name(p, preferenceNames) }
 
 // UnmarshalText reads "follow", "offer" or "refuse", in any letter case.
 func (p *Preference) UnmarshalText(text []byte) error { return enum.Parse(p, preferenceNames, text) }
 
-func (p Preference) given(otherSide bool) bool { return p == Offer || p == Follow && otherSide }
+func (p Preference) given(otherSide bool) bool {
+	return p == PreferenceOffer || p == PreferenceFollow && otherSide
+}
 
 // Latch says how a peer's media address is learned from its packets.
 type Latch uint8

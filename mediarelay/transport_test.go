@@ -85,9 +85,9 @@ func TestEachLegGetsItsOwnTransport(t *testing.T) {
 		{"DTLS passes", require, follow, []string{dtls, dtls, dtls, dtls}},
 		{"DTLS cannot be ended", follow, refuse, []string{dtls, "refused"}},
 		{"mux passes", follow, follow, []string{"RTP/AVP mux", "RTP/AVP mux", "RTP/AVP", "RTP/AVP"}},
-		{"mux offered", follow, settings{Mux: mediarelay.Offer}, []string{"RTP/AVP", "RTP/AVP mux", "RTP/AVP mux", "RTP/AVP"}},
-		{"demux", settings{Mux: mediarelay.Offer}, settings{Mux: mediarelay.Refuse}, []string{"RTP/AVP mux", "RTP/AVP", "RTP/AVP", "RTP/AVP mux"}},
-		{"feedback refused", follow, settings{Feedback: mediarelay.Refuse}, []string{"RTP/AVPF", "RTP/AVP", "RTP/AVP", "RTP/AVPF"}},
+		{"mux offered", follow, settings{Mux: mediarelay.PreferenceOffer}, []string{"RTP/AVP", "RTP/AVP mux", "RTP/AVP mux", "RTP/AVP"}},
+		{"demux", settings{Mux: mediarelay.PreferenceOffer}, settings{Mux: mediarelay.PreferenceRefuse}, []string{"RTP/AVP mux", "RTP/AVP", "RTP/AVP", "RTP/AVP mux"}},
+		{"feedback refused", follow, settings{Feedback: mediarelay.PreferenceRefuse}, []string{"RTP/AVPF", "RTP/AVP", "RTP/AVP", "RTP/AVPF"}},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			s := between(t, relay, tc.caller, tc.callee)

@@ -62,7 +62,7 @@ func (l *line) offerWire(from packet.Side, m sdpxr.Media) (wireOffer, error) {
 
 	o.sent = &sdpxr.Transport{
 		Feedback: far.Feedback.given(m.Feedback),
-		Mux:      far.Mux.given(m.Mux && near.Mux != Refuse),
+		Mux:      far.Mux.given(m.Mux && near.Mux != PreferenceRefuse),
 	}
 	var withKeys bool
 	if withKeys, o.sent.Secure = l.protectionToOffer(o); withKeys {

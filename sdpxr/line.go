@@ -57,3 +57,23 @@ func (l line) appendTo(out []byte) []byte {
 	out = append(out, l.trail...)
 	return append(out, l.ending...)
 }
+
+// The fields of an m= line that the relay edits.
+const (
+	portField    = 1
+	profileField = 2
+)
+
+// withField returns a line's text with one field of its value replaced. It
+// divides fields as the readers do, so that the two cannot disagree.
+func withField(text string, index int, replacement string) string {
+	end := len("m=")
+	for field := range strings.FieldsSeq(text[end:]) {
+		start := end + strings.Index(text[end:], field)
+		end = start + len(field)
+		if index--; index < 0 {
+			return text[:start] + replacement + text[end:]
+		}
+	}
+	return text
+}

@@ -124,7 +124,6 @@ func isXR(l line) bool {
 var (
 	originAddress = regexp.MustCompile(`(?i)\bIN\s+IP[46]\s+\S+$`)
 	cnameHost     = regexp.MustCompile(`(?i)(\scname:(?:\S*@)?)(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f:.]*:[\da-f.]*)$`)
-	mediaPort     = regexp.MustCompile(`^(..\s*\S+\s+)\S+`)
 )
 
 // edit returns the new text of a line, and whether the line stays.
@@ -137,7 +136,7 @@ func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
 			return "c=" + w.connection, true
 		}
 	case 'm':
-		text = mediaPort.ReplaceAllString(l.text, "${1}"+strconv.Itoa(int(e.Port)))
+		text = withField(l.text, portField, strconv.Itoa(int(e.Port)))
 		return e.Transport.mediaLine(text, m), true
 	case 'a':
 		switch name, value := l.pair(); name {

@@ -162,6 +162,7 @@ func FuzzRewrite(f *testing.F) {
 	}
 	f.Add(head + audioLine + "a=rtcp-xr:mos-metric=calg:1=G107 mosref=l pkt-dly-var,pdv=1 x=y")
 	f.Add(head + audioLine + "a=rtcp-xr:rcvr-rtt=x :y")
+	f.Add(head + "m=audio 4000\vRTP/AVP 0")
 	f.Fuzz(func(t *testing.T, text string) {
 		before, err := sdpxr.Parse([]byte(text))
 		if err != nil || len(text) > 2000 { // a longer one may grow past the limit

@@ -1,7 +1,5 @@
 package sdpxr
 
-import "regexp"
-
 // Transport is how an RTP line is to be carried on the next leg, where that may
 // differ from the leg that its SDP came from.
 type Transport struct {
@@ -13,8 +11,6 @@ type Transport struct {
 	ReplaceKeys bool
 	Crypto      []string
 }
-
-var mediaProfile = regexp.MustCompile(`^(..\s*\S+\s+\S+\s+)\S+`)
 
 // mediaLine returns an m= line with the transport's profile. One that has it
 // already keeps its spelling.
@@ -29,7 +25,7 @@ func (t *Transport) mediaLine(text string, m Media) string {
 	if t.Feedback {
 		profile += "F"
 	}
-	return mediaProfile.ReplaceAllString(text, "${1}"+profile)
+	return withField(text, profileField, profile)
 }
 
 // removes reports whether an attribute has no place on the transport.

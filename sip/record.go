@@ -41,7 +41,6 @@ func (c *call) report(end record.End) {
 	c.describe(rec)
 	rec.End = end
 	c.srv.metrics.ended.WithLabelValues(string(end.Reason)).Inc()
-	c.srv.log.Debug("call ended", "call_id", rec.CallID, "id", rec.ID, "reason", end.Reason)
 	if c.srv.onRecord != nil {
 		c.srv.onRecord(rec)
 	}

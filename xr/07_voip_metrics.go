@@ -2,7 +2,6 @@ package xr
 
 import (
 	"math"
-	"time"
 
 	"github.com/xrsbc/xrsbc/xr/emodel"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -54,12 +53,10 @@ const (
 	voipBufferAdaptive = 3
 )
 
-// VoIPMetrics is the part of a block 7 from which a path can be rated.
+// VoIPMetrics is what a block 7 tells of a path and a receiver report does not.
 type VoIPMetrics struct {
-	// LossRate, DiscardRate and BurstDensity are fractions from 0 to 1.
-	LossRate, DiscardRate, BurstDensity float64
-	// RoundTrip and EndSystemDelay are 0 if unknown.
-	RoundTrip, EndSystemDelay time.Duration
+	// DiscardRate and BurstDensity are fractions from 0 to 1.
+	DiscardRate, BurstDensity float64
 }
 
 // VoIPMetrics reads a block 7. ok is false for any other block.
@@ -68,11 +65,8 @@ func (b Block) VoIPMetrics() (m VoIPMetrics, ok bool) {
 		return m, false
 	}
 	return VoIPMetrics{
-		LossRate:       float64(voipLossRate.get(b)) / voipWhole,
-		DiscardRate:    float64(voipDiscardRate.get(b)) / voipWhole,
-		BurstDensity:   float64(voipBurstDensity.get(b)) / voipWhole,
-		RoundTrip:      time.Duration(voipRoundTrip.get(b)) * time.Millisecond,
-		EndSystemDelay: time.Duration(voipEndSystemDelay.get(b)) * time.Millisecond,
+		DiscardRate:  float64(voipDiscardRate.get(b)) / voipWhole,
+		BurstDensity: float64(voipBurstDensity.get(b)) / voipWhole,
 	}, true
 }
 

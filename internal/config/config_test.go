@@ -103,7 +103,7 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 				Media: mediarelay.Trunk{
 					Name: "west", Address: addr("198.51.100.3"), Advertise: addr("203.0.113.3"),
 					Transport: mediarelay.Transport{
-						Latch: mediarelay.LatchAny, NAT: true, SRTP: mediarelay.SRTPRequire, Mux: mediarelay.Offer, Feedback: mediarelay.Refuse,
+						Latch: mediarelay.LatchAny, NAT: true, SRTP: mediarelay.SRTPRequire, Mux: mediarelay.PreferenceOffer, Feedback: mediarelay.PreferenceRefuse,
 					},
 					Policy: sdpxr.Policy{
 						Allow: []sdpxr.Token{}, Deny: []sdpxr.Token{{Name: "delay"}}, Request: []sdpxr.Token{},

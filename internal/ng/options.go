@@ -87,25 +87,25 @@ func (o options) shape(sender, receiver *peer) {
 		near.SRTP = mediarelay.SRTPFollow // a flag says what a peer is offered, not what it may offer
 	}
 	if o.has(profile) {
-		far.SRTP, far.Feedback = mediarelay.SRTPRefuse, mediarelay.Refuse
+		far.SRTP, far.Feedback = mediarelay.SRTPRefuse, mediarelay.PreferenceRefuse
 	}
 	if o.has(secure) {
 		far.SRTP = mediarelay.SRTPRequire
 	}
 	if o.has(feedback) {
-		far.Feedback = mediarelay.Offer
+		far.Feedback = mediarelay.PreferenceOffer
 	}
 	if o.has(muxDemux | muxAccept) {
-		near.Mux = mediarelay.Offer
+		near.Mux = mediarelay.PreferenceOffer
 	}
 	if o.has(muxReject) {
-		near.Mux = mediarelay.Refuse
+		near.Mux = mediarelay.PreferenceRefuse
 	}
 	if o.has(muxDemux) {
-		far.Mux = mediarelay.Refuse
+		far.Mux = mediarelay.PreferenceRefuse
 	}
 	if o.has(muxOffer) {
-		far.Mux = mediarelay.Offer
+		far.Mux = mediarelay.PreferenceOffer
 	}
 }
 
