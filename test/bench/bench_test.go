@@ -85,9 +85,10 @@ func TestAnyChangeIsNoticed(t *testing.T) {
 }
 
 func TestIdleTime(t *testing.T) {
-	idle, err := idleTime("cpu  9 9 9 9 9\ncpu10 9 9 9 9 9\ncpu1 1 2 3 400 50 6 7\n", 1)
+	rest, err := (&host{cpu: 1}).rest("cpu  9 9 9 9 9\ncpu10 9 9 9 9 9\ncpu1 1 2 3 400 50 6 7 8 0 0\n")
 	equal(t, "error", err, nil)
-	equal(t, "idle time", idle, 4500*time.Millisecond)
+	equal(t, "idle time", rest.idle, 4500*time.Millisecond)
+	equal(t, "stolen time", rest.stolen, 80*time.Millisecond)
 }
 
 func TestJudge(t *testing.T) {
@@ -97,6 +98,7 @@ func TestJudge(t *testing.T) {
 		"overloaded": {{packetCost: 40}, {packetCost: 40, lost: 30}, {packetCost: 40}},
 		"starved":    {{lost: 0, offered: 80}},
 		"disturbed":  {{lost: 0, background: 50}},
+		"robbed":     {{lost: 0, stolen: 40}},
 	}
 	for target, want := range map[target]string{
 		{packetCost, "ours", "theirs", 1.0 / 8}:     "met",
@@ -104,6 +106,7 @@ func TestJudge(t *testing.T) {
 		{lost, "ours", "", 0}:                       "MISSED",
 		{packetCost, "ours", "overloaded", 1.0 / 8}: "not judged",
 		{lost, "disturbed", "", 0}:                  "not judged",
+		{lost, "robbed", "", 0}:                     "not judged",
 		{lost, "starved", "", 0}:                    "not judged",
 	} {
 		if _, verdict := r.judge(target); !strings.HasPrefix(verdict, want) {

@@ -19,6 +19,7 @@ type host struct {
 	cpu       int
 	namespace string // its path in /proc
 	work      chan func()
+	idler     *idler // nil if the CPU may halt
 }
 
 func newHost(cpu int) (*host, error) {
@@ -40,7 +41,12 @@ func newHost(cpu int) (*host, error) {
 	return h, nil
 }
 
-func (h *host) close() { close(h.work) }
+func (h *host) close() {
+	if h.idler != nil {
+		h.idler.stop()
+	}
+	close(h.work)
+}
 
 // do calls f inside the namespace. The sockets and processes that it makes stay there.
 func (h *host) do(f func() error) error {

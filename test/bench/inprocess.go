@@ -5,6 +5,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"path"
 	"runtime"
 	"strings"
@@ -32,7 +33,8 @@ func simulate(seconds int) func(context.Context, *trial) (sample, error) {
 		}
 		after := liveHeap()
 		runtime.KeepAlive(kept)
-		return sample{meterMemory: (after - before) / 1000 / calls}, nil
+		// To the nearest 100 bytes: the runtime's own objects come and go by a few for each call.
+		return sample{meterMemory: math.Round((after-before)/calls/100) / 10}, nil
 	}
 }
 

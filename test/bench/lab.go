@@ -67,6 +67,11 @@ func (l *lab) open(ctx context.Context) (err error) {
 	if l.load, err = newHost(l.loadCPU); err != nil {
 		return err
 	}
+	if l.awake {
+		if err := errors.Join(l.relay.keepAwake(), l.load.keepAwake()); err != nil {
+			return err
+		}
+	}
 	return l.connect(ctx)
 }
 
@@ -160,6 +165,9 @@ func (l *lab) describe(ctx context.Context, w io.Writer) {
 	}
 	fmt.Fprintf(w, "%d runs of %d s; packets sent every %v; rtpengine without its kernel module, num-threads %d\n",
 		l.runs, l.seconds, l.tick, l.rtpengineThreads)
+	if l.awake {
+		fmt.Fprintln(w, "The CPUs never halt; busy is the time that a spinning process of the lowest priority loses.")
+	}
 	if l.profile != "" {
 		fmt.Fprintln(w, "Profiling adds to xrsbc's cost, so do not quote these figures.")
 	}

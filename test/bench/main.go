@@ -25,12 +25,17 @@ type options struct {
 	runs, seconds, calls, rate, megabytes int
 	relayCPU, loadCPU, rtpengineThreads   int
 	tick                                  time.Duration
+	awake                                 bool
 	binary, profile                       string
 }
 
 func (o options) window() time.Duration { return time.Duration(o.seconds) * time.Second }
 
 func main() {
+	if os.Getenv(idlerVariable) != "" {
+		fmt.Fprintln(os.Stderr, "bench:", spin())
+		os.Exit(1)
+	}
 	var o options
 	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
 	flag.IntVar(&o.seconds, "seconds", 10, "measured seconds of each run")
@@ -41,6 +46,7 @@ func main() {
 	flag.IntVar(&o.loadCPU, "load-cpu", 0, "the CPU of the load, SIPp and Redis")
 	flag.IntVar(&o.rtpengineThreads, "rtpengine-threads", 1, "rtpengine's workers; use the number that suits it best")
 	flag.DurationVar(&o.tick, "tick", 250*time.Microsecond, "how often the packets that are due are sent; longer bursts cost a relay less")
+	flag.BoolVar(&o.awake, "awake", false, "keep both CPUs from halting, for a virtual machine that is slow to wake them")
 	flag.StringVar(&o.binary, "binary", "", "measure this `FILE` instead of building xrsbc")
 	flag.StringVar(&o.profile, "profile", "", "write perf's profile of each run of xrsbc to `FOLDER`; this adds to its cost")
 	flag.Usage = usage

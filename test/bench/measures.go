@@ -16,6 +16,7 @@ const (
 	callCost     figure = "CPU for each call, ms"
 	relayBusy    figure = "relay's CPU busy, %"
 	loadBusy     figure = "load's CPU busy, %"
+	stolen       figure = "relay's CPU withheld by the hypervisor, %"
 	offered      figure = "load sent in time, %"
 	lost         figure = "packets lost, %"
 	delayP99     figure = "delay at p99, µs"
@@ -32,7 +33,7 @@ const (
 
 // figures has them in the order of printing.
 var figures = []figure{
-	packetCost, callCost, relayBusy, loadBusy, offered, lost, delayP99, missed, injected,
+	packetCost, callCost, relayBusy, loadBusy, stolen, offered, lost, delayP99, missed, injected,
 	callMemory, meterMemory, allocations, failingTests, elapsed, peakMemory, background,
 }
 

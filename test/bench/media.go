@@ -37,11 +37,10 @@ func (l load) through(start relayStarter) func(context.Context, *trial) (sample,
 }
 
 func (l load) run(ctx context.Context, t *trial, r *relay, ng *ngClient) (sample, error) {
-	empty, err := r.memory("VmRSS")
+	empty, err := r.heldMemory("VmRSS")
 	if err != nil {
 		return nil, err
 	}
-	empty += r.bpfMemory()
 	phones := newPhones(l.calls)
 	for _, caller := range phones[:l.calls] {
 		if l.srtp {
@@ -56,11 +55,11 @@ func (l load) run(ctx context.Context, t *trial, r *relay, ng *ngClient) (sample
 	if err != nil {
 		return nil, err
 	}
-	peak, err := r.memory("VmHWM")
+	peak, err := r.heldMemory("VmHWM")
 	if err != nil {
 		return nil, err
 	}
-	s[callMemory] = (peak + r.bpfMemory() - empty) / 1000 / float64(l.calls)
+	s[callMemory] = (peak - empty) / 1000 / float64(l.calls)
 
 	for _, caller := range phones[:l.calls] {
 		if err := ng.hangUp(ctx, caller); err != nil {
@@ -125,6 +124,7 @@ func (g *generator) watch(ctx context.Context, t *trial, s sample) error {
 	}
 	s[packetCost] = float64(cpu.relay.Microseconds()) / float64(delivered)
 	s[relayBusy], s[loadBusy] = cpu.percent(cpu.relay), cpu.percent(cpu.load)
+	s[stolen] = cpu.percent(cpu.stolen)
 	s[offered] = 100 * float64(sent) / float64(g.due(cpu.wall))
 	return err
 }

@@ -15,8 +15,12 @@ const (
 	maxLost = 0.1
 	// Past maxDrift per cent, the load was falling behind or catching up.
 	maxDrift = 1
+	// Past maxBusy per cent, calls queue, and the work of repeated messages would be booked to them.
+	maxBusy = 95
 	// Past maxBackground per cent, other work would pass for a contender's.
 	maxBackground = 5
+	// Past maxStolen per cent, so would the work of other virtual machines.
+	maxStolen = 5
 )
 
 // results holds each contender's samples, in the order of their runs.
@@ -82,8 +86,12 @@ func (s sample) flaw(f figure) string {
 		return "" // These do not depend on timing.
 	case s[background] > maxBackground:
 		return "the machine was busy"
+	case s[stolen] > maxStolen:
+		return "the hypervisor withheld the CPU; try -awake"
 	case loaded && math.Abs(sent-100) > maxDrift:
 		return "the load fell behind"
+	case f == callCost && s[relayBusy] > maxBusy:
+		return "a contender was overloaded; try a lower -rate"
 	case f == packetCost && s[lost] > maxLost:
 		return "a relay lost packets; try fewer -calls"
 	}

@@ -99,6 +99,6 @@ func placeCalls(ctx context.Context, t *trial, r *relay) (sample, error) {
 	cpu, err := since()
 	return sample{
 		callCost:  1000 * cpu.relay.Seconds() / float64(calls),
-		relayBusy: cpu.percent(cpu.relay), loadBusy: cpu.percent(cpu.load), elapsed: cpu.wall.Seconds(),
+		relayBusy: cpu.percent(cpu.relay), loadBusy: cpu.percent(cpu.load), stolen: cpu.percent(cpu.stolen), elapsed: cpu.wall.Seconds(),
 	}, err
 }

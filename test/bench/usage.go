@@ -17,17 +17,21 @@ import (
 const userTick = 10 * time.Millisecond
 
 // cpuTime is how long each CPU was busy during a stretch of time.
-type cpuTime struct{ wall, relay, load time.Duration }
+type cpuTime struct {
+	wall, relay, load time.Duration
+	// stolen is how long a hypervisor kept the relay's CPU waiting. Part of that passes for busy.
+	stolen time.Duration
+}
 
 func (c cpuTime) percent(busy time.Duration) float64 { return 100 * busy.Seconds() / c.wall.Seconds() }
 
 // watchCPUs returns a function that tells what the CPUs have done since. Busy is all
 // that is not idle: the kernel times idleness exactly, but only samples the rest.
 func (l *lab) watchCPUs() (func() (cpuTime, error), error) {
-	read := func() (relay, load time.Duration, err error) {
+	read := func() (relay, load restTime, err error) {
 		stat, err := os.ReadFile("/proc/stat")
-		relay, relayErr := idleTime(string(stat), l.relayCPU)
-		load, loadErr := idleTime(string(stat), l.loadCPU)
+		relay, relayErr := l.relay.rest(string(stat))
+		load, loadErr := l.load.rest(string(stat))
 		return relay, load, errors.Join(err, relayErr, loadErr)
 	}
 	relayBefore, loadBefore, err := read()
@@ -35,7 +39,8 @@ func (l *lab) watchCPUs() (func() (cpuTime, error), error) {
 	return func() (cpuTime, error) {
 		relay, load, err := read()
 		wall := time.Since(start)
-		return cpuTime{wall, max(0, wall-(relay-relayBefore)), max(0, wall-(load-loadBefore))}, err
+		busy := func(before, after restTime) time.Duration { return max(0, wall-(after.idle-before.idle)) }
+		return cpuTime{wall, busy(relayBefore, relay), busy(loadBefore, load), relay.stolen - relayBefore.stolen}, err
 	}, err
 }
 
@@ -49,20 +54,34 @@ func (l *lab) otherWork(ctx context.Context) (float64, error) {
 	return cpu.percent(max(cpu.relay, cpu.load)), err
 }
 
-// idleTime counts waiting for a disk as idle; see proc_stat(5).
-func idleTime(stat string, cpu int) (time.Duration, error) {
-	_, row, _ := strings.Cut(stat, fmt.Sprintf("\ncpu%d ", cpu))
-	var other, idle, waiting int64
-	if _, err := fmt.Sscan(row, &other, &other, &other, &idle, &waiting); err != nil {
-		return 0, fmt.Errorf("reading CPU %d in /proc/stat: %w", cpu, err)
+// restTime is how long a CPU has not worked.
+type restTime struct{ idle, stolen time.Duration }
+
+// rest counts waiting for a disk as idle; see proc_stat(5).
+func (h *host) rest(stat string) (restTime, error) {
+	_, row, _ := strings.Cut(stat, fmt.Sprintf("\ncpu%d ", h.cpu))
+	var other, idle, waiting, stolen time.Duration // in ticks
+	if _, err := fmt.Sscan(row, &other, &other, &other, &idle, &waiting, &other, &other, &stolen); err != nil {
+		return restTime{}, fmt.Errorf("reading CPU %d in /proc/stat: %w", h.cpu, err)
 	}
-	return time.Duration(idle+waiting) * userTick, nil
+	if h.idler != nil {
+		return restTime{time.Duration(h.idler.idle.Load()), stolen * userTick}, nil
+	}
+	return restTime{(idle + waiting) * userTick, stolen * userTick}, nil
 }
 
 // memory returns the bytes of a line of the process's status: VmRSS now, or VmHWM at its peak.
 func (p *process) memory(field string) (float64, error) {
 	kibibytes, err := procValue(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid), field)
 	return kibibytes * 1024, err
+}
+
+// heldMemory is memory with the process's eBPF maps, and without the pages of its
+// program and libraries, which come in as they are first used whatever the number of calls.
+func (p *process) heldMemory(field string) (float64, error) {
+	all, err := p.memory(field)
+	code, codeErr := p.memory("RssFile")
+	return all - code + p.bpfMemory(), errors.Join(err, codeErr)
 }
 
 // bpfMemory returns the bytes of the process's eBPF maps, which its status leaves out.

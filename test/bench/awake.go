@@ -1,0 +1,85 @@
+//go:build linux
+
+package main
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// idlerVariable, in its environment, makes this program an idler.
+	idlerVariable = "XRSBC_BENCH_IDLER"
+	// interruption is several times what reading the clock takes, and less than any interrupt.
+	interruption = 300 * time.Nanosecond
+)
+
+// An idler is a process that spins on a CPU whenever nothing else wants it. A virtual CPU
+// that halts may wait milliseconds to run again, and that would drown what is measured.
+type idler struct {
+	cmd *exec.Cmd
+	// idle is for how many nanoseconds it has spun undisturbed, in memory that both processes map.
+	idle *atomic.Int64
+}
+
+// keepAwake gives a host an idler.
+func (h *host) keepAwake() error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	fd, err := unix.MemfdCreate("idle", unix.MFD_CLOEXEC)
+	if err != nil {
+		return err
+	}
+	shared := os.NewFile(uintptr(fd), "idle")
+	defer shared.Close()
+	i := &idler{cmd: exec.Command("chrt", "--idle", "0", "taskset", "--cpu-list", strconv.Itoa(h.cpu), self)}
+	if i.idle, err = mapCounter(shared); err != nil {
+		return err
+	}
+	i.cmd.Env, i.cmd.Stdin = append(os.Environ(), idlerVariable+"=1", "GODEBUG=asyncpreemptoff=1"), shared
+	i.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	if err := h.do(i.cmd.Start); err != nil {
+		return err
+	}
+	h.idler = i
+	return nil
+}
+
+func (i *idler) stop() {
+	_ = i.cmd.Process.Kill() // It fails only if the process has gone.
+	_ = i.cmd.Wait()
+}
+
+// spin is the idler's own work. It times itself, because the kernel would book interrupts to it.
+func spin() error {
+	idle, err := mapCounter(os.Stdin)
+	if err != nil {
+		return err
+	}
+	for start, last := time.Now(), time.Duration(0); ; {
+		now := time.Since(start)
+		if step := now - last; step < interruption {
+			idle.Add(int64(step))
+		}
+		last = now
+	}
+}
+
+func mapCounter(file *os.File) (*atomic.Int64, error) {
+	const size = 8
+	memory, err := unix.Mmap(int(file.Fd()), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err := errors.Join(err, file.Truncate(size)); err != nil {
+		return nil, err
+	}
+	return (*atomic.Int64)(unsafe.Pointer(&memory[0])), nil
+}
