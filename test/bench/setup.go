@@ -69,7 +69,7 @@ func placeCalls(ctx context.Context, t *trial, r *relay) (sample, error) {
 		return nil, err
 	}
 	sipp := func(port int, more ...string) []string {
-		// Kamailio's workers can swap two messages, which a real phone would put up with.
+		// A relay that falls behind repeats messages, which a real phone would put up with.
 		return append(more, "-i", loadIP.String(), "-p", strconv.Itoa(port), "-nostdin", "-default_behaviors", "all,-abortunexp")
 	}
 	if _, err := t.serve(ctx, t.load, "udp", calleePort, "sipp", sipp(calleePort, "-sn", "uas")...); err != nil {
@@ -86,7 +86,7 @@ func placeCalls(ctx context.Context, t *trial, r *relay) (sample, error) {
 	}
 	caller, err := t.start(t.load, "sipp", sipp(callerPort, fmt.Sprintf("%s:%d", relayIP, sipPort), "-sf", "uac.xml",
 		"-r", strconv.Itoa(t.rate), "-m", strconv.Itoa(calls), "-l", strconv.Itoa(calls),
-		"-d", fmt.Sprint(holdTime.Milliseconds()), "-recv_timeout", "32000")...)
+		"-d", fmt.Sprint(holdTime.Milliseconds()), "-recv_timeout", "8000")...)
 	if err != nil {
 		return nil, err
 	}
