@@ -24,14 +24,14 @@ type generator struct {
 	phones []*phone
 	start  time.Time
 
-	injected, damaged     int
-	packet, cipher, frame [slotSize]byte // scratch
+	injected, damaged, skipped int
+	packet, cipher, frame      [slotSize]byte // scratch
 }
 
 // run sends every packet of the ledger, and waits for the last.
 func (g *generator) run(ctx context.Context, tick time.Duration) error {
 	total := len(g.sentAt)
-	for next, lastSent := 0, g.start; int(g.delivered.Load()) < total; {
+	for next, lastSent := 0, g.start; int(g.delivered.Load())+g.skipped < total; {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -65,6 +65,10 @@ func nap(d time.Duration) {
 func (g *generator) sendBatch(first, due int) (next int, err error) {
 	for next = first; next < due && g.wire.room() >= 2; next++ {
 		p, round := g.phones[next%g.streams], next/g.streams
+		if calls := g.streams / 2; time.Duration(round)*packetTime < ramp*time.Duration(p.index%calls)/time.Duration(calls) {
+			g.skipped++
+			continue
+		}
 		err = g.queueRTP(p, round)
 		if p.reports(round) {
 			err = errors.Join(err, g.queueRTCP(p, round))

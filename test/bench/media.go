@@ -11,8 +11,9 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// warmUp lets every stream latch and every phone report once, before anything is measured.
-const warmUp = 5 * time.Second
+// The calls begin to talk one by one during ramp, as real ones do not all start in one
+// packet time. Nothing is measured until warmUp, by when every stream has latched.
+const ramp, warmUp = 3 * time.Second, 5 * time.Second
 
 // A load is a number of G.711 calls that talk both ways.
 type load struct {
