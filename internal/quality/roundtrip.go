@@ -98,6 +98,7 @@ func (b bucket) mean() (time.Duration, bool) {
 func (r *roundTrips) add(at time.Time, rtt time.Duration) {
 	if r.all.count == 0 {
 		r.least, r.start, r.width = rtt, at, firstBucketWidth
+		r.buckets = make([]bucket, 0, maxBuckets) // so that a call does not grow with age
 	}
 	r.latest, r.least, r.most = rtt, min(r.least, rtt), max(r.most, rtt)
 	sample := bucket{sum: rtt, count: 1}
