@@ -57,6 +57,7 @@ func (s *Session) Offer(from Side, sdp []byte) ([]byte, error) {
 	case s.trunks[Callee] == nil:
 		return nil, errNotRouted
 	}
+	s.collect() // so that packets are measured under the SDP that they came under
 	// A new offer shows that the last one was accepted, so what that gave up is free.
 	if s.offer != nil {
 		s.offer.undo = nil
@@ -157,6 +158,7 @@ func (s *Session) Answer(from Side, sdp []byte) ([]byte, error) {
 	case s.offer == nil || s.offer.from == packet.Side(from):
 		return nil, errNoOffer
 	}
+	s.collect()
 	body, err := sdpxr.Parse(sdp)
 	if err != nil {
 		return nil, err

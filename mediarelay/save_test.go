@@ -228,6 +228,7 @@ func TestSRTPCrossesARestartAndARollover(t *testing.T) {
 			n.report(1, 0)
 			n.restart(state)
 			n.Save()
+			time.Sleep(10 * time.Millisecond) // a restored key gains an SRTCP index each millisecond
 
 			// Reports are in the callee's numbering, which has leapt.
 			n.a.send(speech(0xA, 50))

@@ -164,16 +164,27 @@ func (s *Session) Snapshot() *record.Call {
 
 // flush has every packet that has arrived measured, and returns the links.
 func (s *Session) flush() []*forward.Link {
-	var links []*forward.Link
+	links := s.links()
+	for _, link := range links {
+		link.Flush()
+	}
+	return links
+}
+
+// collect has every packet that has been forwarded measured.
+func (s *Session) collect() {
+	for _, link := range s.links() {
+		link.Collect()
+	}
+}
+
+func (s *Session) links() (links []*forward.Link) {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	for _, l := range s.lines {
 		if l.link != nil {
 			links = append(links, l.link)
 		}
-	}
-	s.mu.Unlock()
-	for _, link := range links {
-		link.Flush()
 	}
 	return links
 }

@@ -34,7 +34,11 @@ func (s *Session) schedule(now time.Time) {
 }
 
 func (s *Session) wake() {
-	if !s.relay.suspended.Load() && s.tick(time.Now()) && s.onTimeout != nil {
+	if s.relay.suspended.Load() {
+		return
+	}
+	s.collect()
+	if s.tick(time.Now()) && s.onTimeout != nil {
 		s.onTimeout()
 	}
 }

@@ -23,6 +23,7 @@ func TestKernel(t *testing.T) {
 	setup{namespaces(t), true, Config{Unlimited: true}}.run(t, "4-4", []func(*bed){
 		reportsFullRing,
 		readsRTPAsGoDoes,
+		deliversUnfinishedBatches,
 		leavesOtherTrafficAlone,
 		attachesOnlyWhereNeeded,
 		followsRoutes,
@@ -111,6 +112,19 @@ func reportsFullRing(b *bed) {
 		equal(b, "the ring overflowed", last.Missed > 0, true)
 	}
 	equal(b, "missed observations", b.metric("observations_missed_total", ""), missed)
+}
+
+func deliversUnfinishedBatches(b *bed) {
+	c := b.latched()
+	// Neither packet is sampled for levels, which would end its batch.
+	sent := time.Now()
+	c.carry(c.rtp[caller], c.rtp[callee], sized(meter.SampleEvery+1, 160))
+	b.eventually("a lone packet to be heard unasked", func() bool { return c.LastHeard().After(sent) })
+
+	sent = time.Now()
+	c.carry(c.rtp[caller], c.rtp[callee], sized(meter.SampleEvery+2, 160))
+	c.Collect()
+	equal(b, "heard after Collect", c.LastHeard().After(sent), true)
 }
 
 func readsRTPAsGoDoes(b *bed) {

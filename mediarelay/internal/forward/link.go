@@ -11,24 +11,24 @@ import (
 
 // A Link relays one media line between two sides.
 //
-// Flush and Close wait for Handler calls, so they must not be called from one,
+// Collect, Flush and Close wait for Handler calls, so they must not be called from one,
 // nor while holding a lock that a Handler takes. The other methods never wait
 // for a Handler, and may be called from anywhere.
 type Link struct {
-	forwarder *forwarder
-	loop      *loop
-	handler   Handler
-	call      string
-	onLatch   func()
-	legs      [2]leg
-
-	// mu guards what follows, and the legs' peers and latches. It is taken
+	// mu guards heard and closed, and the legs' peers and latches. It is taken
 	// after loop.mu, and never held during a Handler call.
 	mu     sync.Mutex
 	heard  time.Time
 	closed bool // written under loop.mu too
 	// panicked is guarded by loop.mu alone.
 	panicked bool
+
+	handler   Handler
+	forwarder *forwarder
+	loop      *loop
+	call      string
+	onLatch   func()
+	legs      [2]leg
 }
 
 // Port returns the local RTP port for a side. It is even; RTCP is on the next.
@@ -54,7 +54,7 @@ func (l *Link) Source(side packet.Side) netip.AddrPort {
 }
 
 // LastHeard returns when either side last sent anything, keep-alives included,
-// or the zero time. What the kernel relays shows within drainInterval.
+// or the zero time. What the kernel relays shows within twice batchAge.
 func (l *Link) LastHeard() time.Time {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -84,6 +84,18 @@ func (l *Link) RTCPPath(side packet.Side) (local, source, destination netip.Addr
 	}
 	k := &g.latches[c]
 	return netip.AddrPortFrom(g.local.Addr(), g.local.Port()+uint16(c)), cmp.Or(k.source, k.signalled), g.route(c).to
+}
+
+// Collect returns once all that had been forwarded has been given to the Handler.
+func (l *Link) Collect() {
+	if !l.usedShortcut() {
+		return
+	}
+	l.loop.mu.Lock()
+	defer l.loop.mu.Unlock()
+	if !l.closed {
+		l.loop.collect(l)
+	}
 }
 
 // Flush returns once all that had arrived has been given to the Handler.

@@ -13,6 +13,9 @@ import (
 const (
 	// drainInterval is how often the kernel's observations are collected.
 	drainInterval = 20 * time.Millisecond
+	// batchAge is how long a batch of them may take to fill, and how often that is
+	// checked. Twice this is less than stepMemory.
+	batchAge = 250 * time.Millisecond
 	// maxBacklog bounds the datagrams read from one socket in one go, so that a
 	// flood cannot hold the loop. A default receive buffer holds under 300.
 	maxBacklog = 1024
@@ -24,7 +27,7 @@ var errStopped = errors.New("stopped")
 // datagram from each ready socket in turn, so a flood gets no more than its share.
 type loop struct {
 	poller *poller
-	// drain gives Handlers what the kernel has observed of this loop's links.
+	// drain collects what the kernel has observed of this loop's links.
 	// It is nil in the userspace forwarder.
 	drain func()
 
@@ -130,24 +133,33 @@ func (lp *loop) flush(l *Link) {
 			}
 		}
 	}
-	if lp.drain != nil {
-		lp.drain()
+	lp.collect(l)
+}
+
+// collect gives a link's Handler all that the kernel has observed of it.
+func (lp *loop) collect(l *Link) {
+	if lp.drain == nil {
+		return
+	}
+	lp.drain()
+	for side := range l.legs {
+		if s := l.legs[side].shortcut; s != nil {
+			s.flush()
+		}
 	}
 }
 
 // serve relays an inlet's next datagram, if it has one, after all the RTP that
 // arrived before it by other ways.
 func (lp *loop) serve(in inlet) bool {
-	if s := in.leg.shortcut; in.channel == rtpChannel && (s == nil || !s.used()) {
+	if in.channel == rtpChannel && !in.leg.link.usedShortcut() {
 		return lp.relayNext(in)
 	}
 	stamp, ok := lp.receiver.peek(in.socket())
 	if !ok {
 		return false
 	}
-	if lp.drain != nil {
-		lp.drain()
-	}
+	lp.collect(in.leg.link)
 	if in.channel == rtcpChannel {
 		lp.catchUp(in.leg, stamp)
 		lp.catchUp(in.leg.other(), stamp)

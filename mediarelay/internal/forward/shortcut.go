@@ -11,7 +11,14 @@ type shortcut interface {
 	// bypassed is told of each packet that came by the socket instead, and adds
 	// to its Missed and Dropped. The caller holds loop.mu.
 	bypassed(o *meter.Observation)
+	// flush gives the Handler what has been drained but held back. The caller holds loop.mu.
+	flush()
 	close()
+}
+
+func (l *Link) usedShortcut() bool {
+	a, b := l.legs[0].shortcut, l.legs[1].shortcut
+	return a != nil && a.used() || b != nil && b.used()
 }
 
 // updateShortcuts follows a change of peer or latch. The caller holds l.mu.

@@ -1,7 +1,6 @@
 package forward
 
 import (
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -30,16 +29,7 @@ type kernelShortcut struct {
 	// observation; -1 before the first.
 	expected   int32
 	catchingUp bool
-}
-
-// A collector hands the observations in one ring to the links of one loop.
-type collector struct {
-	kernel *kernelForwarder
-	loop   *loop
-	ring   *fastpath.Ring
-
-	mu    sync.Mutex
-	flows map[uint32]*kernelShortcut
+	batch      batch
 }
 
 func (k *kernelForwarder) newShortcut(g *leg) shortcut {
@@ -130,24 +120,6 @@ func (s *kernelShortcut) report(totals fastpath.Counts, o *meter.Observation) {
 	counters.missed.Add(float64(missed))
 	counters.kernel.Add(float64(missed))
 	counters.rateLimit.Add(float64(limited))
-}
-
-// drain empties the ring. The caller holds loop.mu.
-func (c *collector) drain() {
-	var count int
-	var now time.Time
-	c.kernel.warn(c.ring.Drain(func(seen *fastpath.Observation) {
-		if count++; count == 1 {
-			now = c.loop.clock.now() // later than all that this drain will deliver
-		}
-		c.mu.Lock()
-		s := c.flows[seen.Flow]
-		c.mu.Unlock()
-		if s != nil {
-			s.deliver(seen, now)
-		}
-	}))
-	c.kernel.metrics.kernel.Add(float64(count))
 }
 
 func (s *kernelShortcut) deliver(seen *fastpath.Observation, now time.Time) {
