@@ -29,12 +29,13 @@ const (
 	elapsed      figure = "time, s"
 	peakMemory   figure = "peak memory, MB"
 	background   figure = "other work before the run, % of a CPU"
+	idlerLoss    figure = "idler's time lost before the run, % of a CPU"
 )
 
 // figures has them in the order of printing.
 var figures = []figure{
 	packetCost, callCost, relayBusy, loadBusy, stolen, offered, lost, delayP99, missed, injected,
-	callMemory, meterMemory, allocations, failingTests, elapsed, peakMemory, background,
+	callMemory, meterMemory, allocations, failingTests, elapsed, peakMemory, background, idlerLoss,
 }
 
 // A sample is what one run found.

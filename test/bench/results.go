@@ -19,6 +19,8 @@ const (
 	maxBusy = 95
 	// Past maxBackground per cent, other work would pass for a contender's.
 	maxBackground = 5
+	// An idler loses about 5 per cent more, to the clock ticks that a halted CPU is spared.
+	maxIdlerLoss = maxBackground + 5
 	// Past maxStolen per cent, so would the work of other virtual machines.
 	maxStolen = 5
 )
@@ -84,7 +86,7 @@ func (s sample) flaw(f figure) string {
 	switch {
 	case f == callMemory || f == meterMemory || f == peakMemory || f == failingTests:
 		return "" // These do not depend on timing.
-	case s[background] > maxBackground:
+	case s[background] > maxBackground || s[idlerLoss] > maxIdlerLoss:
 		return "the machine was busy"
 	case s[stolen] > maxStolen:
 		return "the hypervisor withheld the CPU; try -awake"

@@ -49,7 +49,9 @@ func (t *trial) run(ctx context.Context, c contender) (s sample, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if s, err = c.run(ctx, t); err == nil {
+	if s, err = c.run(ctx, t); err == nil && t.awake {
+		s[idlerLoss] = other
+	} else if err == nil {
 		s[background] = other
 	}
 	for _, p := range slices.Backward(t.processes) {
