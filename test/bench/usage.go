@@ -60,14 +60,14 @@ type restTime struct{ idle, stolen time.Duration }
 // rest counts waiting for a disk as idle; see proc_stat(5).
 func (h *host) rest(stat string) (restTime, error) {
 	_, row, _ := strings.Cut(stat, fmt.Sprintf("\ncpu%d ", h.cpu))
-	var other, idle, waiting, stolen time.Duration // in ticks
+	var other, idle, waiting, stolen int64
 	if _, err := fmt.Sscan(row, &other, &other, &other, &idle, &waiting, &other, &other, &stolen); err != nil {
 		return restTime{}, fmt.Errorf("reading CPU %d in /proc/stat: %w", h.cpu, err)
 	}
 	if h.idler != nil {
-		return restTime{time.Duration(h.idler.idle.Load()), stolen * userTick}, nil
+		return restTime{time.Duration(h.idler.idle.Load()), time.Duration(stolen) * userTick}, nil
 	}
-	return restTime{(idle + waiting) * userTick, stolen * userTick}, nil
+	return restTime{time.Duration(idle+waiting) * userTick, time.Duration(stolen) * userTick}, nil
 }
 
 // memory returns the bytes of a line of the process's status: VmRSS now, or VmHWM at its peak.
