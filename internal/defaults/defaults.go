@@ -17,10 +17,11 @@ const (
 
 // For package mediarelay.
 const (
-	MinPort, MaxPort = 10000, 29999
-	MediaTimeout     = time.Minute
-	HoldTimeout      = time.Hour
-	BPFFS            = "/sys/fs/bpf"
+	MinPort      = 10000
+	MaxPort      = 29999
+	MediaTimeout = time.Minute
+	HoldTimeout  = time.Hour
+	BPFFS        = "/sys/fs/bpf"
 	// Lease is long enough to mend a bad upgrade, and short enough that a dead
 	// node does not carry calls which nobody can end.
 	Lease = 5 * time.Minute
