@@ -33,6 +33,17 @@ func (s *sbc) usage() usage {
 	}
 }
 
+// usageAtRest takes the most of several readings, because the goroutines that
+// serve a reading are counted in it, and their number varies.
+func (s *sbc) usageAtRest() usage {
+	s.t.Helper()
+	most := s.usage()
+	for range 10 {
+		most.Goroutines = max(most.Goroutines, int(s.metric("go_goroutines")))
+	}
+	return most
+}
+
 // checkManyCalls checks that every call has its own record of a normal end,
 // and that the SBC goes back to holding no more than it did before them.
 func (s *sbc) checkManyCalls(before usage) {
@@ -58,7 +69,7 @@ func (s *sbc) checkManyCalls(before usage) {
 func TestCallsWithMediaLeaveNothingBehind(t *testing.T) {
 	t.Parallel()
 	s, l := loopbackLine(t, "")
-	before := s.usage()
+	before := s.usageAtRest()
 	for i := range manyCalls {
 		ctx, cancel := context.WithTimeout(t.Context(), patience)
 		err := briefCall(ctx, l)
@@ -114,7 +125,7 @@ func TestSIPpCallsLeaveNothingBehind(t *testing.T) {
 			t.Parallel()
 			callee, addr := sippCallee(t, test.transport, slices.Concat(common, test.callee, []string{"-sn", "uas"})...)
 			s := serveRoute(t, loopback, route{transport: test.transport, callee: addr})
-			before := s.usage()
+			before := s.usageAtRest()
 			sippCaller(t, test.transport, s, slices.Concat(common, test.caller, []string{"-r", "100"})...).succeed()
 			callee.succeed()
 			s.checkManyCalls(before)
