@@ -79,9 +79,14 @@ func (r *Resolver) lookup(ctx context.Context, t Target) answer {
 }
 
 func (r *Resolver) lookupHost(ctx context.Context, t Target, host string, port uint16) answer {
-	ips, err := r.dns.LookupNetIP(ctx, "ip", host)
+	// LookupNetIP shares a query among those who ask at once, and then none can cancel it.
+	found, err := r.dns.LookupHost(ctx, host)
 	a := answer{err: err}
-	for _, ip := range ips[:min(len(ips), maxRecords)] {
+	for _, text := range found[:min(len(found), maxRecords)] {
+		ip, err := netip.ParseAddr(text)
+		if err != nil {
+			return answer{err: err}
+		}
 		// The name that was asked for, not one that DNS gave (RFC 3263 §4, RFC 5922 §7.3).
 		addr := transport.Addr{Protocol: t.Protocol, AddrPort: netip.AddrPortFrom(ip.Unmap(), port), Name: strings.TrimSuffix(t.Host, ".")}
 		a.choices = append(a.choices, choice{addr: addr})

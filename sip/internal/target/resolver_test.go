@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
+	"go.uber.org/goleak"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -151,4 +152,22 @@ func TestAnswersFollowDNSAndOutliveItsFaults(t *testing.T) {
 
 	z.set()
 	testenv.Eventually(t, "the name go", func() bool { return g.Order() == nil })
+}
+
+func TestClosingEndsQueriesThatAreNotAnswered(t *testing.T) {
+	silent, err := net.ListenPacket("udp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer silent.Close()
+	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
+	resolver := NewResolver(netip.MustParseAddrPort(silent.LocalAddr().String()))
+	for range 2 {
+		defer NewGroup(Config{Targets: []Target{{Host: "b.test", Port: 5060}}, Resolver: resolver}, nil).Close()
+	}
+	equal(t, "setting a deadline", silent.SetDeadline(time.Now().Add(time.Minute)), nil)
+	for range 2 { // A and AAAA
+		_, _, err := silent.ReadFrom(make([]byte, 512))
+		equal(t, "reading a query", err, nil)
+	}
 }
