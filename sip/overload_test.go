@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -88,13 +90,28 @@ func (r *rig) withFlooder(source *peer) (f *flooder, a, b *party) {
 	return f, a, b
 }
 
-// run sends so many INVITEs every 10 ms, until stop is called.
-func (f *flooder) run(batch int) (stop func()) {
+// maxUnread keeps a flood to what the server's socket can hold. The parties
+// repeat nothing, so a message of theirs that a full socket dropped would stay lost.
+const maxUnread = 48
+
+// unread returns how many INVITEs the server has yet to read, or a few less.
+func (f *flooder) unread() int64 {
+	taken := f.metric("xrsbc_sip_messages_received_total", f.party.transport.String())
+	return f.sent.Load() - int64(taken+f.metric("xrsbc_sip_input_refused_total", "dropped flood"))
+}
+
+// run sends so many INVITEs a second while there is room for them, until stop is called.
+func (f *flooder) run(perSecond float64) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
+		var room int64
+		due := rate.NewLimiter(rate.Limit(perSecond), maxUnread)
 		for tick := time.Tick(10 * time.Millisecond); ctx.Err() == nil; <-tick {
-			for range batch {
+			if room <= 0 {
+				room = maxUnread - f.unread()
+			}
+			for ; room > 0 && due.Allow(); room-- {
 				f.party.request("INVITE", f.party.sdp(), fmt.Sprint("Call-ID: flood-", f.sent.Add(1)))
 			}
 			for len(f.party.inbox) > 0 {
@@ -137,7 +154,7 @@ func shortOfProcessorTime(r *rig, transport Transport) {
 	r.use(r.newPeer(), r.east)
 	f, a, b := r.withFlooder(source)
 	connect(a, b)
-	f.run(6)
+	f.run(600)
 	r.awaitMetric("xrsbc_sip_refusals_total", "overload")
 	b.reoffer(a, "INVITE", b.sdp(), a.sdp())
 	r.finish(a, b)
@@ -156,10 +173,12 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 		t.Run(refusal, func(t *testing.T) {
 			r := newRig(t, B2BUA)
 			configure(r)
-			began := time.Now()
 			f, a, b := r.withFlooder(r.newPeer())
+			// A busy machine may not refuse calls as fast as the allowance grows, so it is kept from growing.
+			equal(t, "the records allowed in a second", r.server.load.records.Limit(), maxShedRecords)
+			r.server.load.records.SetLimit(rate.Every(time.Hour))
 			connect(a, b)
-			stop := f.run(10)
+			stop := f.run(1000)
 			testenv.Eventually(t, "many to be shed", func() bool { return r.metric("xrsbc_calls_unrecorded_total", "") > 2*maxShedRecords })
 			b.reoffer(a, "INVITE", b.sdp(), a.sdp())
 			stop()
@@ -167,9 +186,7 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 				return r.metric("xrsbc_calls_unrecorded_total", "")+float64(f.records.Load()) ==
 					r.metric("xrsbc_sip_refusals_total", refusal)+r.metric("xrsbc_sip_refusals_total", "overload")
 			})
-			if got, most := float64(f.records.Load()), maxShedRecords*(1+time.Since(began).Seconds()); got < maxShedRecords || got > most {
-				t.Errorf("%v records, want %d to %.0f", got, maxShedRecords, most)
-			}
+			equal(t, "records", f.records.Load(), maxShedRecords)
 			r.finish(a, b)
 		})
 	}
@@ -182,7 +199,7 @@ func TestFloodIsDroppedUnread(t *testing.T) {
 	// Spend the address's allowance for the next hour, which a real flood would keep spent.
 	for r.server.routing().screen.Allow(f.party.addr.Addr(), time.Now().Add(time.Hour)) {
 	}
-	f.run(5)
+	f.run(500)
 	r.awaitMetric("xrsbc_sip_input_refused_total", "dropped flood")
 	connect(a, b)
 	r.finish(a, b)

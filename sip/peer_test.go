@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -17,8 +18,12 @@ import (
 	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
-// patience is how long a test waits for something that should happen at once.
-const patience = 20 * time.Second
+const (
+	// patience is how long a test waits for something that should happen at once.
+	patience = 20 * time.Second
+	// maxLogged is how many of each peer's messages a failed test shows.
+	maxLogged = 12
+)
 
 // text is a SIP message as a peer sees it. It shares no code with the server's parser.
 type text struct {
@@ -131,7 +136,7 @@ func newPeer(t *testing.T, transport Transport, host string, config *tls.Config)
 		socket.Close()
 		p.disconnect()
 		if t.Failed() {
-			t.Logf("%s received:\n%s", p.addr, p.transcript())
+			t.Logf("%s last received:\n%s", p.addr, p.latest(maxLogged))
 		}
 	})
 	return p
@@ -222,10 +227,12 @@ func (p *peer) take(raw string, back func(string)) {
 	}
 }
 
-func (p *peer) transcript() string {
+func (p *peer) transcript() string { return p.latest(math.MaxInt) }
+
+func (p *peer) latest(n int) string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return strings.Join(p.log, "\n")
+	return strings.Join(p.log[max(0, len(p.log)-n):], "\n")
 }
 
 // send uses the peer's latest connection, or opens one.
