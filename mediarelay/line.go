@@ -17,17 +17,18 @@ import (
 // line is one media line of a session. The session's mu guards it.
 type line struct {
 	session *Session
+	quality *quality.Line
+	reports *reports.Line
 	// link is nil while the line holds no ports.
 	link *forward.Link
 	// state is nil while the line is closed.
 	state    *lineState
-	quality  *quality.Line
-	reports  *reports.Line
 	keyrings [2]sdes.Keyring
-	// paths outlive the link, for the record. They are nil until it has opened.
-	paths *[2]path
-	// moving holds the RTP address of an offer that awaits its answer.
-	moving [2]netip.AddrPort
+	// former is what the record needs of earlier states; nil if nothing.
+	former *[2]path
+	// moving is the RTP address in an offer from mover that awaits its answer.
+	moving netip.AddrPort
+	mover  packet.Side
 	// rtcp counts what each side has sent.
 	rtcp [2]record.Traffic
 }
@@ -41,12 +42,17 @@ type lineState struct {
 	wires [2]wire
 }
 
-func newLine(s *Session) *line {
-	measured := s.quality.AddLine()
-	l := &line{session: s, quality: measured, reports: s.reports.AddLine(measured)}
-	measured.Shift = l.shift
+func (s *Session) addLine() *line {
+	l := &s.first
+	if len(s.lines) > 0 {
+		l = new(line)
+	}
+	s.lines = append(s.lines, l)
+	l.session, l.quality = s, s.quality.AddLine()
+	l.reports, l.quality.Shift = s.reports.AddLine(l.quality), l.shift
+	changed := s.noteChange
 	for side := range l.keyrings {
-		l.keyrings[side].OnChange = s.noteChange
+		l.keyrings[side].OnChange = changed
 	}
 	return l
 }
@@ -81,8 +87,7 @@ func (l *line) open(ports [2]uint16) (err error) {
 func (l *line) offered(now time.Time, from packet.Side, o *lineOffer) {
 	if l.state.agreed() || o.wire.awaitsKeys() {
 		l.quality.Offer(from, o.media)
-		l.moving = [2]netip.AddrPort{}
-		l.moving[from] = o.media.Addr
+		l.moving, l.mover = o.media.Addr, from
 		l.configure()
 		return
 	}
@@ -94,13 +99,14 @@ func (l *line) offered(now time.Time, from packet.Side, o *lineOffer) {
 
 // enter makes forwarding, measuring and reporting follow a state.
 func (l *line) enter(now time.Time, state *lineState) {
-	l.notePaths()
-	l.state, l.moving = state, [2]netip.AddrPort{}
-	var peers [2]reports.Peer
+	l.rememberPaths(state)
+	l.state, l.moving = state, netip.AddrPort{}
+	var peers *[2]reports.Peer
+	var media [2]*sdpxr.Media
 	if state != nil {
-		peers = state.peers
+		peers, media = &state.peers, [2]*sdpxr.Media{state.peers[packet.Caller].Media, state.peers[packet.Callee].Media}
 	}
-	l.quality.Describe(now, [2]*sdpxr.Media{peers[packet.Caller].Media, peers[packet.Callee].Media})
+	l.quality.Describe(now, media)
 	l.reports.Describe(now, peers)
 	l.configure()
 }
@@ -121,11 +127,13 @@ func (l *line) peer(side packet.Side) forward.Peer {
 	}
 	s, w := l.session, l.state.wires[side]
 	peer := forward.Peer{
-		Offered:    l.moving[side],
 		Signalling: s.signalling[side],
 		Advertised: s.relay.advertised(s.trunks[side]),
 		Latch:      latchModes[s.transports[side].Latch],
 		Mux:        w.mux,
+	}
+	if side == l.mover {
+		peer.Offered = l.moving
 	}
 	if w.cipher != nil {
 		peer.Cipher = w.cipher

@@ -115,7 +115,7 @@ func (s *Session) negotiate(from packet.Side, media []sdpxr.Media) (*offer, erro
 	var enabled, relayed bool
 	for i, m := range media {
 		if i == len(s.lines) {
-			s.lines = append(s.lines, newLine(s))
+			s.addLine()
 		}
 		enabled = enabled || m.Port != 0
 		if !relayable(&m) {
@@ -191,7 +191,7 @@ func (s *Session) applyAnswer(o *offer, media []sdpxr.Media) ([]sdpxr.Edit, erro
 
 // answer returns the state that an answer would put the line in, and its edit.
 func (l *line) answer(offerer packet.Side, o *lineOffer, m sdpxr.Media) (*lineState, sdpxr.Edit, error) {
-	wires, transport, err := l.answerWire(o.wire, m)
+	wires, transport, err := l.answerWire(o, m)
 	if err != nil {
 		return nil, sdpxr.Edit{}, err
 	}

@@ -54,7 +54,7 @@ func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 	}
 	l.show(RTCP{At: at, Side: Side(from), Data: datagram})
 	if !l.reports.Next().Equal(due) {
-		s.schedule(now)
+		s.schedule()
 	}
 	return l.sealRTCP(from.Other(), out)
 }

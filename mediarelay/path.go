@@ -14,16 +14,24 @@ type path struct {
 	local, signalled, remote    netip.AddrPort
 }
 
-// notePaths remembers what is in use, before a change or the call's end takes it away.
-func (l *line) notePaths() {
-	if l.state == nil {
-		return
+// rememberPaths keeps what is in use, if the next state may take any of it away.
+func (l *line) rememberPaths(next *lineState) {
+	paths, ok := l.paths()
+	if ok && (!next.agreed() || paths[Caller].remote.IsValid() || paths[Callee].remote.IsValid()) {
+		l.former = new(paths)
 	}
-	if l.paths == nil {
-		l.paths = new([2]path)
+}
+
+// paths returns the latest that is known of each side, if the line was ever open.
+func (l *line) paths() (paths [2]path, ok bool) {
+	if l.former != nil {
+		paths = *l.former
+	}
+	if l.state == nil {
+		return paths, l.former != nil
 	}
 	for _, side := range packet.Sides {
-		p, own := &l.paths[side], l.state.peers[side].Media
+		p, own := &paths[side], l.state.peers[side].Media
 		p.kind = cmp.Or(own, l.state.peers[side.Other()].Media).Kind
 		p.encryption = l.encryption(side)
 		p.local = netip.AddrPortFrom(l.session.relay.local(l.session.trunks[side]), l.link.Port(side))
@@ -32,6 +40,7 @@ func (l *line) notePaths() {
 			p.signalled, p.direction = own.Addr, own.Direction.String()
 		}
 	}
+	return paths, true
 }
 
 func (l *line) encryption(side packet.Side) string {
@@ -47,11 +56,11 @@ func (l *line) encryption(side packet.Side) string {
 
 // path returns the record of one side's media, if the line was ever open.
 func (l *line) path(side packet.Side) (record.Media, bool) {
-	l.notePaths()
-	if l.paths == nil {
+	paths, ok := l.paths()
+	if !ok {
 		return record.Media{}, false
 	}
-	p := l.paths[side]
+	p := paths[side]
 	media := record.Media{
 		Media:      p.kind,
 		Local:      known(p.local),

@@ -9,7 +9,6 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/saved"
-	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -78,8 +77,7 @@ func (s *Session) load(was *savedSession, now time.Time) error {
 	}
 	err := errors.Join(s.quality.Restore(was.quality, record.Gap{From: was.at, To: now}), s.reports.Fields().Unmarshal(was.reports))
 	for i := range was.lines {
-		l := newLine(s)
-		s.lines = append(s.lines, l)
+		l := s.addLine()
 		err = errors.Join(err, l.load(&was.lines[i], now))
 		l.reports.Skip(now.Sub(was.at))
 	}
@@ -90,7 +88,7 @@ func (s *Session) load(was *savedSession, now time.Time) error {
 }
 
 func (l *line) load(was *savedLine, now time.Time) error {
-	l.paths, l.rtcp = was.paths, was.rtcp
+	l.former, l.rtcp = was.paths, was.rtcp
 	if st := was.state; st != nil && (was.legs[Caller].port == 0 || was.legs[Callee].port == 0 ||
 		st.peers[Caller].Media == nil && st.peers[Callee].Media == nil) {
 		return errImpossible
@@ -118,15 +116,15 @@ func (s *Session) loadOffer(was *savedSession) error {
 		return errImpossible
 	}
 	for _, offered := range o.lines {
-		if offered != nil {
-			offered.wire.from = o.from
-			if w := &offered.wire; w.keyed {
-				w.crypto, w.keyed = sdes.Choose(w.received.Crypto)
-			}
-			offered.media = asMeasured(offered.wire.received, offered.wire.sent)
-			// It has been accepted, even if the policy has since come to require more.
-			offered.xr, _ = sdpxr.Negotiate(*offered.media, &s.trunks[o.from].Policy, &s.trunks[o.from.Other()].Policy)
+		if offered == nil {
+			continue
 		}
+		if offered.media == nil {
+			return errImpossible
+		}
+		offered.wire.from = o.from
+		// It has been accepted, even if the policy has since come to require more.
+		offered.xr, _ = sdpxr.Negotiate(*offered.media, &s.trunks[o.from].Policy, &s.trunks[o.from.Other()].Policy)
 	}
 	o.undo = &undo{states: make([]*lineState, len(s.lines))}
 	for i, l := range was.lines {

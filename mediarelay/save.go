@@ -36,8 +36,10 @@ func (s *Session) Save() []byte {
 }
 
 func (l *line) save(now time.Time) savedLine {
-	l.notePaths()
-	state := savedLine{state: l.state, paths: l.paths, rtcp: l.rtcp, reports: l.reports.Fields().Marshal()}
+	state := savedLine{state: l.state, rtcp: l.rtcp, reports: l.reports.Fields().Marshal()}
+	if paths, ok := l.paths(); ok {
+		state.paths = &paths
+	}
 	l.session.contain(func() { state.quality = l.quality.Save(now) })
 	for _, side := range packet.Sides {
 		leg := &state.legs[side]

@@ -55,20 +55,25 @@ type Session struct {
 	origins [2]origin
 	record  *record.Call
 
-	// mu guards all that packets and the timer reach.
-	mu         sync.Mutex
+	// mu guards all that packets and the agenda reach.
+	mu sync.Mutex
+	// first is the first of lines. Most calls have no other, and a packet finds
+	// it sooner beside mu.
+	first      line
 	lines      []*line
 	signalling [2]netip.Addr
-	transports [2]Transport
-	quality    *quality.Call
-	reports    *reports.Call
+	quality    quality.Call
+	reports    reports.Call
 	answered   time.Time
 	// negotiated is when the media timeout last started afresh.
 	negotiated time.Time
+	transports [2]Transport
 	timedOut   bool
 	closed     bool
 	faulted    bool
-	timer      *time.Timer
+
+	// place in the agenda, whose lock guards it, counts from 1. It is 0 for none.
+	place int
 }
 
 // NewSession starts a call. It takes no ports until the first offer.
@@ -80,7 +85,7 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		onChange:  cfg.OnChange,
 		onRTCP:    cfg.OnRTCP,
 		started:   time.Now(),
-		quality:   quality.NewCall(&r.quality),
+		quality:   *quality.NewCall(&r.quality),
 	}
 	s.id = record.NewID(s.started)
 	var policies [2]*sdpxr.Policy
@@ -89,7 +94,7 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 			policies[side], s.transports[side] = &trunk.Policy, trunk.Transport
 		}
 	}
-	s.reports = reports.NewCall(policies, r.counters)
+	s.reports = *reports.NewCall(policies, r.counters)
 	return s
 }
 
@@ -146,7 +151,15 @@ func (s *Session) Close() *record.Call {
 	links := s.flush()
 	s.finish(ended)
 	closeLinks(links)
+	s.forget()
 	return s.record
+}
+
+// forget frees what was measured, however long the closed session is kept.
+func (s *Session) forget() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.first, s.quality = line{}, quality.Call{}
 }
 
 // Snapshot returns the record that Close would return now, and changes nothing.
@@ -200,14 +213,12 @@ func (s *Session) finish(ended time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed = true
-	if s.timer != nil {
-		s.timer.Stop()
-	}
 	for _, l := range s.lines {
 		s.contain(func() { l.reports.SendLast(time.Now(), l) })
 	}
 	s.record = s.makeRecord(ended)
 	s.lines, s.offer = nil, nil
+	s.schedule()
 }
 
 func (s *Session) makeRecord(ended time.Time) *record.Call {

@@ -123,7 +123,7 @@ func (o *offer) fields() saved.Fields {
 
 func (o *lineOffer) fields() saved.Fields {
 	return saved.Fields{
-		{"received", mediaFields(&o.wire.received)}, {"keyed", &o.wire.keyed},
+		{"media", saved.Optional(&o.media, mediaFields)}, {"secure_profile", &o.wire.secureProfile}, {"crypto", &o.wire.crypto},
 		{"sent", saved.Optional(&o.wire.sent, func(t *sdpxr.Transport) saved.Fields {
 			return saved.Fields{{"secure", &t.Secure}, {"feedback", &t.Feedback}, {"mux", &t.Mux}, {"replace_keys", &t.ReplaceKeys}, {"crypto", &t.Crypto}}
 		})},
@@ -132,11 +132,11 @@ func (o *lineOffer) fields() saved.Fields {
 
 var directionNames = []string{sdpxr.SendRecv: "sendrecv", sdpxr.SendOnly: "sendonly", sdpxr.RecvOnly: "recvonly", sdpxr.Inactive: "inactive"}
 
-// mediaFields leaves out the formats, which measurement has noted and saves.
+// mediaFields leaves out the keys, and the formats, which measurement has noted and saves.
 func mediaFields(m *sdpxr.Media) saved.Fields {
 	return saved.Fields{
 		{"kind", &m.Kind}, {"port", &m.Port}, {"udp", &m.UDP}, {"rtp", &m.RTP}, {"address", &m.Addr}, {"rtcp", &m.RTCP}, {"mux", &m.Mux},
-		{"encrypted", &m.Encrypted}, {"dtls", &m.DTLS}, {"feedback", &m.Feedback}, {"crypto", &m.Crypto}, {"offers_keys", &m.OffersKeys},
+		{"encrypted", &m.Encrypted}, {"dtls", &m.DTLS}, {"feedback", &m.Feedback}, {"offers_keys", &m.OffersKeys},
 		{"direction", saved.Named(&m.Direction, directionNames)}, {"xr", attributeFields(&m.XR)},
 		{"rtcp_senders_bps", &m.RTCPBandwidth.Senders}, {"rtcp_receivers_bps", &m.RTCPBandwidth.Receivers},
 	}

@@ -2,35 +2,22 @@ package mediarelay
 
 import "time"
 
-// A session has one timer, for whichever comes first of its lines' next reports
-// and its media timeout.
-
-// timerStep is what timers are rounded up to, so that the process wakes once for
-// many calls. Waking costs more than a report does.
-const timerStep = 50 * time.Millisecond
-
 // restartTimers gives the peers a whole timeout in which to act on new SDP.
 func (s *Session) restartTimers(now time.Time) {
 	s.negotiated = now
-	s.schedule(now)
+	s.schedule()
 }
 
-func (s *Session) schedule(now time.Time) {
+// schedule has the session woken for whichever comes first of its lines' next
+// reports and its media timeout.
+func (s *Session) schedule() {
 	next := s.mediaDeadline()
 	for _, l := range s.lines {
 		if due := l.reports.Next(); !due.IsZero() && (next.IsZero() || due.Before(next)) {
 			next = due
 		}
 	}
-	if s.closed || next.IsZero() {
-		return
-	}
-	wait := next.Sub(now) + timerStep - time.Duration(next.UnixNano())%timerStep
-	if s.timer == nil {
-		s.timer = time.AfterFunc(wait, s.wake)
-	} else {
-		s.timer.Reset(wait)
-	}
+	s.relay.agenda.set(s, next)
 }
 
 func (s *Session) wake() {
@@ -39,7 +26,7 @@ func (s *Session) wake() {
 	}
 	s.collect()
 	if s.tick(time.Now()) && s.onTimeout != nil {
-		s.onTimeout()
+		go s.onTimeout()
 	}
 }
 
@@ -54,7 +41,7 @@ func (s *Session) tick(now time.Time) (expired bool) {
 		s.timedOut, expired = true, true
 		s.quality.TimedOut()
 	}
-	s.schedule(now)
+	s.schedule()
 	return expired
 }
 

@@ -2,6 +2,7 @@ package mediarelay
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
@@ -28,11 +29,10 @@ type wire struct {
 // wireOffer is an offered line's transport, between the offer and its answer.
 type wireOffer struct {
 	from packet.Side
-	// received is the line as the offerer wrote it.
-	received sdpxr.Media
-	// crypto is the offerer's attribute that the relay would accept, if keyed.
-	crypto sdes.Crypto
-	keyed  bool
+	// secureProfile is true if the offerer wrote one.
+	secureProfile bool
+	// crypto holds the offerer's attributes, if the relay would accept one.
+	crypto []string
 	// sent is what the answerer was offered. It is nil if the line is not RTP or
 	// is encrypted end to end, and so passes as it is.
 	sent *sdpxr.Transport
@@ -40,16 +40,16 @@ type wireOffer struct {
 
 // offerWire decides how an offered line is to be carried to the other side.
 func (l *line) offerWire(from packet.Side, m sdpxr.Media) (wireOffer, error) {
-	o := wireOffer{from: from, received: m}
+	o := wireOffer{from: from, secureProfile: m.Encrypted}
 	if !m.RTP {
 		return o, nil
 	}
 	near, far := l.session.transports[from], l.session.transports[from.Other()]
-	if !m.DTLS && near.SRTP != SRTPRefuse {
-		o.crypto, o.keyed = sdes.Choose(m.Crypto)
+	if _, usable := sdes.Choose(m.Crypto); usable && !m.DTLS && near.SRTP != SRTPRefuse {
+		o.crypto = m.Crypto
 	}
 	switch {
-	case o.keyed:
+	case o.keyed():
 	case m.Encrypted && near.SRTP == SRTPRefuse:
 		return o, errSRTPRefused
 	case m.Encrypted && far.SRTP == SRTPRefuse:
@@ -84,8 +84,8 @@ func (l *line) protectionToOffer(o wireOffer) (withKeys, mandatory bool) {
 		return true, true
 	case current.cipher != nil:
 		return true, current.secureProfile
-	case o.keyed && l.session.encryptedWire(o.from).cipher == nil:
-		return true, o.received.Encrypted
+	case o.keyed() && l.session.encryptedWire(o.from).cipher == nil:
+		return true, o.secureProfile
 	default:
 		return setting == SRTPOffer, false
 	}
@@ -101,15 +101,18 @@ func (s *Session) encryptedWire(side packet.Side) wire {
 	return wire{}
 }
 
+func (o wireOffer) keyed() bool { return len(o.crypto) > 0 }
+
 // awaitsKeys reports whether no packet may cross before the answer.
-func (o wireOffer) awaitsKeys() bool { return o.keyed || o.sent != nil && len(o.sent.Crypto) > 0 }
+func (o wireOffer) awaitsKeys() bool { return o.keyed() || o.sent != nil && len(o.sent.Crypto) > 0 }
 
 // answerWire settles both legs, and returns the transport for the offerer's answer.
-func (l *line) answerWire(o wireOffer, m sdpxr.Media) (wires [2]wire, answer *sdpxr.Transport, err error) {
+func (l *line) answerWire(offered *lineOffer, m sdpxr.Media) (wires [2]wire, answer *sdpxr.Transport, err error) {
+	o := offered.wire
 	near, far := &wires[o.from], &wires[o.from.Other()]
 	if o.sent == nil {
 		// RFC 5761 §5.1.1: multiplexing needs both the offer and the answer.
-		near.mux = o.received.Mux && m.Mux
+		near.mux = offered.media.Mux && m.Mux
 		far.mux = near.mux
 		return wires, nil, nil
 	}
@@ -127,18 +130,18 @@ func (l *line) answerWire(o wireOffer, m sdpxr.Media) (wires [2]wire, answer *sd
 	far.secureProfile, far.mux = o.sent.Secure, o.sent.Mux && m.Mux
 
 	settings := l.session.transports[o.from]
-	near.secureProfile, near.mux = o.received.Encrypted, o.received.Mux && settings.Mux.given(far.mux)
+	near.secureProfile, near.mux = o.secureProfile, offered.media.Mux && settings.Mux.given(far.mux)
 	answer = &sdpxr.Transport{
 		Secure:      near.secureProfile,
-		Feedback:    o.received.Feedback && (m.Feedback || !o.sent.Feedback),
+		Feedback:    offered.media.Feedback && (m.Feedback || !o.sent.Feedback),
 		Mux:         near.mux,
 		ReplaceKeys: o.sent.ReplaceKeys || len(m.Crypto) > 0,
 	}
 	// Optional SRTP is declined only if the trunk just follows a plain far leg.
 	wanted := near.secureProfile || far.cipher != nil || settings.SRTP != SRTPFollow || l.wire(o.from).cipher != nil
-	if o.keyed && wanted {
-		answer.Crypto = []string{l.keyrings[o.from].Answer(o.crypto)}
-		near.cipher, err = l.cipher(o.from, o.crypto)
+	if crypto, keyed = sdes.Choose(o.crypto); keyed && wanted {
+		answer.Crypto = []string{l.keyrings[o.from].Answer(crypto)}
+		near.cipher, err = l.cipher(o.from, crypto)
 	}
 	return wires, answer, err
 }
@@ -154,11 +157,18 @@ func (l *line) wire(side packet.Side) wire {
 	return l.state.wires[side]
 }
 
-// asMeasured returns a line as the relay sees it once past its own keys.
+// asMeasured returns a line as the relay sees it once past its own keys. It
+// shares no text with the SDP, which it would keep in memory for the whole call.
 func asMeasured(m sdpxr.Media, t *sdpxr.Transport) *sdpxr.Media {
 	if t != nil && t.ReplaceKeys {
 		m.Encrypted, m.OffersKeys = false, false
 	}
-	m.Crypto = nil
+	m.Kind, m.Crypto = strings.Clone(m.Kind), nil
+	for i, format := range m.Formats {
+		m.Formats[i].Name = strings.Clone(format.Name)
+	}
+	for i, token := range m.XR.Tokens {
+		m.XR.Tokens[i] = sdpxr.Token{Name: strings.Clone(token.Name), Args: strings.Clone(token.Args)}
+	}
 	return &m
 }

@@ -13,16 +13,25 @@ type compound struct {
 // Usable returns, in order, the blocks of one compound packet that a receiver
 // may act on. It leaves out those that their RFC says to discard, for their
 // own contents or for want of a companion. hasReport says whether the packet
-// holds a sender or receiver report.
+// holds a sender or receiver report. If none is left out, the result is blocks itself.
 func Usable(blocks []Block, hasReport bool) []Block {
-	valid := slices.DeleteFunc(slices.Clone(blocks), func(b Block) bool { return !b.valid() })
-	var usable []Block
-	for i, b := range valid {
-		if b.accompanied(compound{valid, valid[:i], hasReport}) {
-			usable = append(usable, b)
+	valid := filter(blocks, func(i int) bool { return blocks[i].valid() })
+	return filter(valid, func(i int) bool { return valid[i].accompanied(compound{valid, valid[:i], hasReport}) })
+}
+
+// filter returns the blocks whose indexes pass, and copies them only if some do not.
+func filter(blocks []Block, passes func(i int) bool) []Block {
+	kept := blocks[:0:0]
+	for i, b := range blocks {
+		switch {
+		case !passes(i):
+		case len(kept) == i:
+			kept = blocks[: i+1 : i+1]
+		default:
+			kept = append(kept, b)
 		}
 	}
-	return usable
+	return kept
 }
 
 // Needs reports whether other is a companion of b. A filter that keeps b must

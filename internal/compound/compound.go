@@ -58,13 +58,21 @@ type Packet struct {
 // packets, because real endpoints send a lone SR, SDES or BYE.
 func Parse(datagram []byte) Compound {
 	var c Compound
+	c.Load(datagram)
+	return c
+}
+
+// Load is Parse into the memory of c's earlier contents.
+func (c *Compound) Load(datagram []byte) {
+	*c = Compound{Packets: c.Packets[:0], blocks: c.blocks[:0]}
 	for rest := datagram; len(rest) > 0; {
 		var h rtcp.Header
 		// RFC 5761 §4 gives RTCP the packet types from 192 to 223.
 		if h.Unmarshal(rest) != nil || h.Type < 192 || h.Type > 223 || packetSize(h) > len(rest) {
 			// Encryption leaves only the first packet's header readable.
 			if len(c.Packets) < 2 && hasSRTCPTrailer(rest) {
-				return Compound{Encrypted: true}
+				*c = Compound{Encrypted: true}
+				return
 			}
 			c.Malformed++
 			break
@@ -73,7 +81,6 @@ func Parse(datagram []byte) Compound {
 		rest = rest[packetSize(h):]
 	}
 	c.Usable = xr.Usable(c.blocks, slices.ContainsFunc(c.Packets, Packet.IsReport))
-	return c
 }
 
 func packetSize(h rtcp.Header) int { return headerSize + 4*int(h.Length) }

@@ -116,6 +116,16 @@ func TestAppendUnpadded(t *testing.T) {
 	}
 }
 
+func TestPreambleIsAsPionWritesIt(t *testing.T) {
+	for size := range 260 {
+		name := strings.Repeat("n", size)
+		want, err := rtcp.Marshal([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: 7}, rtcp.NewCNAMESourceDescription(7, name[:min(size, 255)])})
+		if got := AppendPreamble([]byte{1}, 7, name)[1:]; err != nil || !bytes.Equal(got, want) {
+			t.Errorf("with a name of %d bytes: got %x, want %x (%v)", size, got, want, err)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for _, tc := range parseCases {
 		f.Add(fromHex(f, tc.datagram))

@@ -3,6 +3,7 @@ package compound
 import (
 	"encoding/binary"
 	"iter"
+	"math"
 
 	"github.com/pion/rtcp"
 
@@ -78,11 +79,7 @@ func (p Packet) count() int { return int(p.Raw[0] & 0x1F) }
 func (p Packet) AppendUnpadded(dst []byte) []byte {
 	start := len(dst)
 	dst = append(dst, p.Raw[0]&^paddingBit, p.Raw[1], 0, 0)
-	dst = append(dst, p.body...)
-	for (len(dst)-start)%4 != 0 {
-		dst = append(dst, 0)
-	}
-	return withLength(dst, start)
+	return withLength(append(dst, p.body...), start)
 }
 
 // AppendXR appends an XR packet, unless there are no blocks.
@@ -90,27 +87,36 @@ func AppendXR(dst []byte, sender uint32, blocks []xr.Block) []byte {
 	if len(blocks) == 0 {
 		return dst
 	}
-	const version2 = 2 << 6
 	start := len(dst)
-	dst = append(dst, version2, byte(rtcp.TypeExtendedReport), 0, 0)
-	dst = binary.BigEndian.AppendUint32(dst, sender)
+	dst = appendHeader(dst, rtcp.TypeExtendedReport, 0, sender)
 	for _, b := range blocks {
 		dst = append(dst, b...)
 	}
 	return withLength(dst, start)
 }
 
-// withLength sets the length field of the packet at dst[start:].
+// withLength fills the packet at dst[start:] out to a whole word, and sets its length field.
 func withLength(dst []byte, start int) []byte {
+	for (len(dst)-start)%4 != 0 {
+		dst = append(dst, 0)
+	}
 	binary.BigEndian.PutUint16(dst[start+2:], uint16((len(dst)-start)/4-1))
 	return dst
 }
 
-// Preamble returns the empty RR and the CNAME with which a compound that
-// carries only XR must start (RFC 3550 §6.1).
-func Preamble(sender uint32, cname string) ([]byte, error) {
-	return rtcp.Marshal([]rtcp.Packet{
-		&rtcp.ReceiverReport{SSRC: sender},
-		rtcp.NewCNAMESourceDescription(sender, cname),
-	})
+// AppendPreamble appends the empty RR and the CNAME with which a compound that
+// carries only XR must start (RFC 3550 §6.1). It cuts a name to the 255 bytes that fit.
+func AppendPreamble(dst []byte, sender uint32, cname string) []byte {
+	cname = cname[:min(len(cname), math.MaxUint8)]
+	dst = withLength(appendHeader(dst, rtcp.TypeReceiverReport, 0, sender), len(dst))
+	start := len(dst)
+	dst = append(appendHeader(dst, rtcp.TypeSourceDescription, 1, sender), byte(rtcp.SDESCNAME), byte(len(cname)))
+	dst = append(append(dst, cname...), byte(rtcp.SDESEnd))
+	return withLength(dst, start)
+}
+
+// appendHeader starts a packet whose first word is an SSRC.
+func appendHeader(dst []byte, t rtcp.PacketType, count byte, ssrc uint32) []byte {
+	const version2 = 2 << 6
+	return binary.BigEndian.AppendUint32(append(dst, version2|count, byte(t), 0, 0), ssrc)
 }

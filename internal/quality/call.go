@@ -41,6 +41,9 @@ type Call struct {
 	timedOut bool
 	// gaps are the times when nothing was measured, oldest first.
 	gaps []record.Gap
+	// first is the first of lines. Most calls have no other, and a packet finds
+	// it sooner beside the call.
+	first Line
 }
 
 // leg is what a call's lines share about one peer.
@@ -54,7 +57,11 @@ func NewCall(cfg *Config) *Call { return &Call{cfg: cfg} }
 
 // AddLine adds a media line.
 func (c *Call) AddLine() *Line {
-	l := &Line{call: c}
+	l := &c.first
+	if len(c.lines) > 0 {
+		l = new(Line)
+	}
+	l.call = c
 	c.lines = append(c.lines, l)
 	return l
 }

@@ -31,8 +31,10 @@ type claims struct {
 	blocks []xr.Block
 	// spansGap is true if its totals cover a time when nothing was measured. Of
 	// its VoIP Metrics, only beforeGap then counts.
-	spansGap  bool
 	beforeGap xr.Block
+	spansGap  bool
+	// unheard is true if it seems to have stopped getting the stream.
+	unheard bool
 
 	onward
 
@@ -40,7 +42,6 @@ type claims struct {
 	// that began, and advancedPackets how many packets the stream then had.
 	advanced        time.Time
 	advancedPackets int64
-	unheard         bool
 }
 
 // expectReception notes a report from the stream's receiver. One that heard
@@ -62,8 +63,10 @@ func (s *stream) takeReception(at time.Time, r compound.Reception, highest uint1
 	if c.reception == nil || c.reception.LastSequenceNumber != r.LastSequenceNumber {
 		c.advanced, c.advancedPackets, c.unheard = at, s.packets, false
 	}
-	c.reception = &r
-
+	if c.reception == nil {
+		c.reception = new(compound.Reception)
+	}
+	*c.reception = r
 	s.inferOnward(r, highest)
 }
 

@@ -28,9 +28,9 @@ type Line struct {
 
 // flow is what one side sends on a line.
 type flow struct {
-	streams []*stream
 	// current is the stream of the latest packet.
 	current *stream
+	streams []*stream
 	// formats are those that the other side has said it receives, oldest first.
 	formats []sdpxr.Format
 	traced  bool
@@ -48,8 +48,8 @@ type flow struct {
 
 // Identity is an SSRC with its canonical name, which is "" if unknown.
 type Identity struct {
-	SSRC  uint32
 	CNAME string
+	SSRC  uint32
 	known bool
 }
 
@@ -133,7 +133,7 @@ func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
 		f.evictSmallest()
 		l.call.omitted++
 	}
-	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, meter: meter.New(l.call.cfg.Meter)}
+	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, meter: *meter.New(l.call.cfg.Meter)}
 	f.current.meter.SetTrace(f.traced)
 	f.current.claims = claims{advanced: o.At}
 	if len(l.call.gaps) > 0 { // it may have begun in one

@@ -12,38 +12,33 @@ import (
 // maxReported bounds the streams that share the room in one report.
 const maxReported = 4
 
-// Measurements returns what a report to a side should say of that side's own
+// AppendMeasurements appends what a report to a side should say of that side's own
 // streams, and starts their next interval. It covers those heard since the last
 // report, latest first, or else the last one heard.
 //
 // With endToEnd, loss, round trip and scores run on to the far end, as far as
 // its reports allow. Otherwise they stop at the SBC, and the rest is External.
-func (l *Line) Measurements(from packet.Side, now time.Time, endToEnd bool) []*xr.Measurement {
+func (l *Line) AppendMeasurements(all []xr.Measurement, from packet.Side, now time.Time, endToEnd bool) []xr.Measurement {
 	f := &l.flows[from]
-	heard := slices.DeleteFunc(slices.Clone(f.streams), func(s *stream) bool {
+	heard := slices.DeleteFunc(append(make([]*stream, 0, maxStreams), f.streams...), func(s *stream) bool {
 		return s.packets == s.reportedPackets && s != f.current
 	})
 	slices.SortFunc(heard, func(a, b *stream) int { return b.last.Compare(a.last) })
 
-	var all []*xr.Measurement
 	for _, s := range heard[:min(len(heard), maxReported)] {
 		s.reportedPackets = s.packets
-		all = append(all, l.call.measurement(s, now, endToEnd))
+		all = append(all, xr.Measurement{SSRC: s.ssrc, At: now})
+		l.call.measure(&all[len(all)-1], s, endToEnd)
 	}
 	return all
 }
 
-func (c *Call) measurement(s *stream, now time.Time, endToEnd bool) *xr.Measurement {
+// measure completes m, which has its SSRC and time.
+func (c *Call) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 	a := c.assess(s)
-	m := &xr.Measurement{
-		SSRC:           s.ssrc,
-		At:             now,
-		Stats:          a.stats,
-		Interval:       s.meter.NextInterval(now),
-		RoundTrip:      c.legs[s.from].rtt.summary(),
-		EndSystemDelay: a.inbound.endSystem,
-	}
-	m.SyncDelay, m.SyncOffset = c.synchronisation(s)
+	m.Stats, m.Interval = a.stats, s.meter.NextInterval(m.At)
+	m.RoundTrip, m.EndSystemDelay = c.legs[s.from].rtt.summary(), a.inbound.endSystem
+	m.SyncDelay, m.SyncOffset = c.synchronisation(s, a.stats.Sync)
 
 	p := a.inbound
 	if endToEnd {
@@ -59,7 +54,6 @@ func (c *Call) measurement(s *stream, now time.Time, endToEnd bool) *xr.Measurem
 			m.Conversational = new(p.conversational())
 		}
 	}
-	return m
 }
 
 // asSegment rates a path that follows another. RFC 3611 §4.7.5 adds up the

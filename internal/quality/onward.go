@@ -22,11 +22,11 @@ type onward struct {
 	// A receiver's total also holds loss that no path can be blamed for: numbers
 	// that the sender skipped, packets that we dropped, and a gap in measurement.
 	// After any of these the inference is adrift, until a report gives a new base.
-	adrift bool
 	base   baseline
+	adrift bool
 	// That report must reach as far as from, if hasFrom.
-	from    uint16
 	hasFrom bool
+	from    uint16
 
 	// restarts and jumps are the meter's, as of the latest report.
 	restarts, jumps int64

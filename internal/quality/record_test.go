@@ -139,7 +139,7 @@ func TestANewSSRCOnEveryPacketIsCapped(t *testing.T) {
 	if len(rec.Streams) != maxStreams+1 || rec.StreamsOmitted != 1001-maxStreams || rec.Streams[0].SSRC != ssrcs[caller] {
 		t.Errorf("%d streams, the first %#x, and %d omitted", len(rec.Streams), rec.Streams[0].SSRC, rec.StreamsOmitted)
 	}
-	if got := len(r.line.Measurements(caller, r.now(), false)); got != maxReported {
+	if got := len(r.line.AppendMeasurements(nil, caller, r.now(), false)); got != maxReported {
 		t.Errorf("%d streams would be reported, want %d", got, maxReported)
 	}
 }
@@ -219,12 +219,12 @@ func TestSynchronisationAcrossLines(t *testing.T) {
 			rtcp.NewCNAMESourceDescription(ssrc, "one sender")))
 	}
 	report(r.line, ssrcs[caller], 2, 8000)
-	if m := r.line.Measurements(caller, r.now(), false)[0]; m.SyncDelay != nil {
+	if m := r.line.AppendMeasurements(nil, caller, r.now(), false)[0]; m.SyncDelay != nil {
 		t.Errorf("initial delay = %v before the video's RTCP", *m.SyncDelay)
 	}
 	report(video, videoSSRC, 3, 90000)
 	for l, want := range map[*Line]time.Duration{r.line: 0, video: -lag} {
-		m := l.Measurements(caller, r.now(), false)[0]
+		m := l.AppendMeasurements(nil, caller, r.now(), false)[0]
 		if *m.SyncDelay != 3*time.Second || (*m.SyncOffset-want).Abs() > time.Millisecond {
 			t.Errorf("SSRC %#x: delay %v and offset %v, want 3s and %v", m.SSRC, *m.SyncDelay, *m.SyncOffset, want)
 		}

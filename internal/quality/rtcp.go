@@ -12,16 +12,19 @@ import (
 
 // RTCP reads a datagram that was seen passing from one side to the other.
 func (l *Line) RTCP(from packet.Side, at time.Time, datagram []byte) {
-	l.Sent(from.Other(), at, l.Received(from, at, datagram))
+	var c compound.Compound
+	l.Received(from, at, datagram, &c)
+	l.Sent(from.Other(), at, &c)
 }
 
-// Received reads a datagram from one side, and returns it divided. A relay then
+// Received reads a datagram from one side, and leaves it divided in c. A relay then
 // tells Sent what it passed on.
-func (l *Line) Received(from packet.Side, at time.Time, datagram []byte) compound.Compound {
+func (l *Line) Received(from packet.Side, at time.Time, datagram []byte, c *compound.Compound) {
 	if l.encrypted {
-		return compound.Compound{Encrypted: true}
+		*c = compound.Compound{Encrypted: true}
+		return
 	}
-	c := compound.Parse(datagram)
+	c.Load(datagram)
 	if c.Encrypted != l.sawSRTCP && c.Malformed == 0 {
 		l.sawSRTCP = c.Encrypted
 		l.forgetFormats()
@@ -40,7 +43,6 @@ func (l *Line) Received(from packet.Side, at time.Time, datagram []byte) compoun
 	for _, b := range c.Usable {
 		l.readBlock(from, at, b)
 	}
-	return c
 }
 
 func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
@@ -94,7 +96,7 @@ func (l *Line) readBlock(from packet.Side, at time.Time, b xr.Block) {
 
 // Sent notes when each SR and block 4 left for a side, so that its echo gives
 // the round trip of that leg alone.
-func (l *Line) Sent(to packet.Side, at time.Time, c compound.Compound) {
+func (l *Line) Sent(to packet.Side, at time.Time, c *compound.Compound) {
 	stamps := &l.flows[to].stamps
 	for _, p := range c.Packets {
 		if p.Type == rtcp.TypeSenderReport {

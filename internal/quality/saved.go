@@ -73,9 +73,11 @@ type savedFlow struct {
 }
 
 type savedStream struct {
-	stream
-	state   json.RawMessage
-	current bool
+	// stream is nil until it is read.
+	*stream
+	state       json.RawMessage
+	voipMetrics xr.Block
+	current     bool
 }
 
 // Save returns what has been measured on the line by now, as JSON.
@@ -85,16 +87,14 @@ func (l *Line) Save(now time.Time) json.RawMessage {
 		flows[from].flow = f
 		flows[from].due = f.dueBy(now)
 		for _, s := range f.streams {
-			entry := savedStream{stream: *s, state: s.meter.Save(), current: s == f.current}
-			entry.claims.beforeGap = s.claims.voipMetrics()
-			flows[from].saved = append(flows[from].saved, entry)
+			flows[from].saved = append(flows[from].saved, savedStream{s, s.meter.Save(), s.claims.voipMetrics(), s == f.current})
 		}
 	}
 	return l.fields(&flows).Marshal()
 }
 
 // Restore loads a new line with what Save returned. No audio is due until Describe.
-func (l *Line) Restore(state json.RawMessage, now time.Time) (err error) {
+func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 	var flows [2]savedFlow
 	if err := l.fields(&flows).Unmarshal(state); err != nil {
 		return err
@@ -103,11 +103,12 @@ func (l *Line) Restore(state json.RawMessage, now time.Time) (err error) {
 		f := &l.flows[from]
 		*f = flows[from].flow
 		for _, entry := range flows[from].saved {
-			s := new(entry.stream)
-			if s.meter, err = meter.Restore(entry.state); err != nil {
+			restored, err := meter.Restore(entry.state)
+			if err != nil {
 				return err
 			}
-			c := &s.claims
+			s, c := entry.stream, &entry.claims
+			s.meter, c.beforeGap = *restored, entry.voipMetrics
 			if slices.ContainsFunc(c.blocks, malformed) || c.beforeGap != nil && malformed(c.beforeGap) {
 				return errImpossible
 			}
@@ -146,6 +147,9 @@ func (f *savedFlow) fields() saved.Fields {
 }
 
 func (s *savedStream) fields() saved.Fields {
+	if s.stream == nil {
+		s.stream = new(stream)
+	}
 	c := &s.claims
 	return saved.Fields{
 		{"kind", &s.kind}, {"ssrc", &s.ssrc}, {"cname", &s.cname}, {"current", &s.current},
@@ -158,7 +162,7 @@ func (s *savedStream) fields() saved.Fields {
 				}
 			})},
 			{"blocks", saved.List(&c.blocks, maxBlocks, func(b *xr.Block) *xr.Block { return b })},
-			{"voip_metrics", &c.beforeGap}, {"unheard", &c.unheard},
+			{"voip_metrics", &s.voipMetrics}, {"unheard", &c.unheard},
 			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost}, {"onward_jitter", c.onwardJitter.fields()},
 		}},
 	}

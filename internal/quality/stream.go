@@ -9,25 +9,27 @@ import (
 
 // stream is the RTP that one side sends under one SSRC, and what RTCP says of it.
 type stream struct {
-	from        packet.Side
-	kind        string
-	ssrc        uint32
-	meter       *meter.Stream
-	packets     int64
-	bytes       int64 // of payload
-	first, last time.Time
-
-	// format is that of payloadType, the latest packet's.
-	format      meter.Format
-	payloadType uint8
-	hasFormat   bool
-
+	kind  string
+	first time.Time
 	// reportedPackets is packets as it stood at our last report.
 	reportedPackets int64
 
 	cname  string
 	sender senderClock
 	claims claims
+
+	// The rest is what each packet needs, in one stretch of memory.
+
+	from packet.Side
+	// format is that of payloadType, the latest packet's.
+	payloadType uint8
+	hasFormat   bool
+	ssrc        uint32
+	format      meter.Format
+	packets     int64
+	bytes       int64 // of payload
+	last        time.Time
+	meter       meter.Stream
 }
 
 // senderClock is from a stream's sender reports.

@@ -1,11 +1,15 @@
 package quality
 
-import "time"
+import (
+	"time"
+
+	"github.com/xrsbc/xrsbc/xr/meter"
+)
 
 // synchronisation returns RFC 7244's initial delay and offset for a stream, if
 // they are known. They are taken over the latest stream of each line that has
 // the same CNAME, with the first audio stream as the reference.
-func (c *Call) synchronisation(s *stream) (delay, offset *time.Duration) {
+func (c *Call) synchronisation(s *stream, sync meter.Sync) (delay, offset *time.Duration) {
 	if s.cname == "" {
 		return nil, nil
 	}
@@ -27,7 +31,7 @@ func (c *Call) synchronisation(s *stream) (delay, offset *time.Duration) {
 			reference = other
 		}
 	}
-	return initialDelay(group), lead(s, reference)
+	return initialDelay(group), lead(s, sync, reference)
 }
 
 // initialDelay runs from the group's first packet until each of its streams has
@@ -50,15 +54,15 @@ func initialDelay(group []*stream) *time.Duration {
 
 // lead is the reference's transit time less the stream's (RFC 7244 §4). The
 // offset between the sender's clock and ours cancels out.
-func lead(s, reference *stream) *time.Duration {
+func lead(s *stream, sync meter.Sync, reference *stream) *time.Duration {
 	if reference == nil {
 		return nil
 	}
-	own, ownKnown := s.reportArrival()
+	own, ownKnown := s.reportArrival(sync)
 	if s == reference {
 		return when(ownKnown, time.Duration(0))
 	}
-	other, otherKnown := reference.reportArrival()
+	other, otherKnown := reference.reportArrival(reference.meter.Stats().Sync)
 	// NTP times are 32:32 seconds, and their difference survives a wrap.
 	sentApart := time.Duration(float64(int64(reference.sender.ntp-s.sender.ntp)) / (1 << 32) * float64(time.Second))
 	return when(ownKnown && otherKnown, other.Sub(own)-sentApart)
@@ -66,8 +70,7 @@ func lead(s, reference *stream) *time.Duration {
 
 // reportArrival returns when a packet sampled at the instant of the latest
 // sender report would have arrived.
-func (s *stream) reportArrival() (time.Time, bool) {
-	sync := s.meter.Stats().Sync
+func (s *stream) reportArrival(sync meter.Sync) (time.Time, bool) {
 	if s.sender.firstArrival.IsZero() || sync.ClockRate == 0 {
 		return time.Time{}, false
 	}

@@ -70,7 +70,7 @@ func simulateLine(ctx context.Context, line *quality.Line, seconds int) error {
 					return err
 				}
 				line.RTCP(side, now, report)
-				line.Measurements(side, now, true)
+				line.AppendMeasurements(nil, side, now, true)
 				p.peer.hearReport(report, now)
 			}
 		}

@@ -33,7 +33,6 @@ type buffer struct {
 
 	nominalSum float64
 	played     int64
-	extremes   extremes
 }
 
 // extremes are the lowest and highest nominal delay over some time.
@@ -43,9 +42,7 @@ func (e *extremes) set(d time.Duration) { e.low, e.high = d, d }
 func (e *extremes) add(d time.Duration) { e.low, e.high = min(e.low, d), max(e.high, d) }
 
 func newBuffer(config JitterBuffer) buffer {
-	b := buffer{config: config, nominal: config.Nominal, quickest: math.MaxInt64}
-	b.extremes.set(config.Nominal)
-	return b
+	return buffer{config: config, nominal: config.Nominal, quickest: math.MaxInt64}
 }
 
 // add returns tooEarly, tooLate or 0 for a packet.
@@ -56,7 +53,6 @@ func (b *buffer) add(arrival, transit time.Duration) flags {
 		fate = tooLate
 		if b.config.Adaptive {
 			b.nominal = min(delay+headroom, b.config.Maximum)
-			b.extremes.add(b.nominal)
 		}
 	case -delay > max(b.config.Maximum-b.config.Nominal, headroom):
 		fate = tooEarly
@@ -90,12 +86,12 @@ func (b *buffer) review(now time.Duration) {
 type Buffer struct {
 	// JitterBuffer has the current nominal delay.
 	JitterBuffer
-	// These are of the nominal delay since the start of the stream.
-	Lowest, Highest, Mean time.Duration
+	// Mean is of the nominal delay since the start of the stream.
+	Mean time.Duration
 }
 
 func (b *buffer) state() Buffer {
-	state := Buffer{JitterBuffer: b.config, Lowest: b.extremes.low, Highest: b.extremes.high, Mean: b.nominal}
+	state := Buffer{JitterBuffer: b.config, Mean: b.nominal}
 	state.Nominal = b.nominal
 	if b.played > 0 {
 		state.Mean = time.Duration(b.nominalSum / float64(b.played))

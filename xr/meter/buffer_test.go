@@ -29,7 +29,7 @@ func TestClockDriftForAnHour(t *testing.T) {
 			}
 			got := s.Stats()
 			checkTally(t, got, tally{Received: n})
-			equal(t, "highest nominal delay", got.Buffer.Highest, 40*ms)
+			equal(t, "mean nominal delay", got.Buffer.Mean, 40*ms)
 			between(t, "peak PDV", got.PDV.Peak, 0, 2*ms)
 			between(t, "slices", len(s.Timeline()), maxSlices/2, maxSlices)
 		}
@@ -86,9 +86,9 @@ func TestAdaptiveBufferStopsAtItsMaximum(t *testing.T) {
 	packets := c.talk(200)
 	delay(510*ms, packets[50], packets[60])
 	delay(190*ms, packets[100])
-	s := c.stats(Config{})
-	checkTally(t, s, tally{Received: 200, Reordered: 3, Late: 2})
-	equal(t, "highest nominal delay", s.Buffer.Highest, 200*ms)
+	s := c.deliver(New(Config{}))
+	checkTally(t, s.Stats(), tally{Received: 200, Reordered: 3, Late: 2})
+	equal(t, "high water", s.NextInterval(epoch.Add(c.now)).HighestNominal, 200*ms)
 }
 
 func TestPDV(t *testing.T) {

@@ -54,9 +54,6 @@ type bursts struct {
 	squaresMS                        float64
 }
 
-func (b *bursts) addGood(packets int64)    { b.good += packets }
-func (b *bursts) addSilence(packets int64) { b.silent += packets }
-
 func (b *bursts) addBad(r run, gmin int64) {
 	if b.openBad > 0 && b.good+b.silent < gmin {
 		b.open.packets += b.good + r.packets

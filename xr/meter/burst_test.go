@@ -44,7 +44,7 @@ func TestSilenceEndsABurst(t *testing.T) {
 
 func TestNoPackets(t *testing.T) {
 	s := New(fixed)
-	buffer := Buffer{fixed.JitterBuffer, 40 * ms, 40 * ms, 40 * ms}
+	buffer := Buffer{fixed.JitterBuffer, 40 * ms}
 	got := s.Stats()
 	equal(t, "stats", got, Stats{Gmin: 16, BurstRatio: 1, Buffer: buffer})
 	equal(t, "loss", lossPercent(got), 0)

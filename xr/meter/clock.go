@@ -35,8 +35,7 @@ type clock struct {
 	// adrift is true from Restore until the next timed packet.
 	adrift bool
 	// held are a packet whose transit time is out of line, and its successors.
-	holding int
-	held    [stepPackets]packet
+	held []packet
 }
 
 // reads reports whether p's timestamp can be compared with earlier ones.
@@ -58,7 +57,7 @@ func (c *clock) renumber(seq int64) {
 }
 
 func (c *clock) holdsBelow(seq int64) bool {
-	for i := range c.holding {
+	for i := range c.held {
 		if c.held[i].seq < seq {
 			return true
 		}
@@ -69,15 +68,17 @@ func (c *clock) holdsBelow(seq int64) bool {
 // timePacket measures the delay of a packet, now or once it is understood.
 func (s *Stream) timePacket(p *packet) {
 	c := &s.clock
-	if c.holding > 0 && !c.reads(p) {
+	if len(c.held) > 0 && !c.reads(p) {
 		s.resolveStep()
 	}
-	if c.holding == 0 && !s.isStep(p) {
+	if len(c.held) == 0 && !s.isStep(p) {
 		s.measureDelay(p)
 		return
 	}
-	c.held[c.holding] = *p
-	if c.holding++; c.holding == stepPackets {
+	if c.held == nil {
+		c.held = make([]packet, 0, stepPackets)
+	}
+	if c.held = append(c.held, *p); len(c.held) == stepPackets {
 		s.resolveStep()
 	}
 }
@@ -119,8 +120,8 @@ func (s *Stream) isJump(p *packet, media time.Duration) bool {
 // resolveStep measures the held packets.
 func (s *Stream) resolveStep() {
 	c := &s.clock
-	held := c.held[:c.holding]
-	c.holding = 0
+	held := c.held
+	c.held = c.held[:0]
 	if c.isSpike(held) {
 		s.measureDelay(&held[0])
 	} else {

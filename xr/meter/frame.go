@@ -38,6 +38,8 @@ func (c FrameCounts) since(reported *FrameCounts) FrameCounts {
 // frames groups packets, taken in order, into frames by their media time.
 type frames struct {
 	key, derived FrameCounts
+	// These are what intervals have reported of them.
+	reportedKey, reportedDerived FrameCounts
 	// period is the latest time between two frames with no loss between them.
 	period time.Duration
 
@@ -45,8 +47,6 @@ type frames struct {
 	at                  time.Duration
 	flags               flags
 	partial, duplicated bool
-
-	readable bool
 }
 
 // add takes a received packet that follows missing lost ones.
@@ -105,9 +105,12 @@ func (f *frames) close() {
 	}
 }
 
-// result ends the stream.
+// result ends the stream. f may be nil.
 func (f *frames) result() Frames {
+	if f == nil {
+		return Frames{}
+	}
 	f.duplicated = f.duplicated && f.flags&marker != 0
 	f.close()
-	return Frames{Known: f.readable, Key: f.key, Derived: f.derived}
+	return Frames{Known: true, Key: f.key, Derived: f.derived}
 }

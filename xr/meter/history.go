@@ -15,12 +15,27 @@ type history struct {
 	started          bool
 
 	lastWasBad bool
+	// good and silent count the packets, and packet times of silence, that
+	// patterns has yet to be told of.
+	good, silent int64
+	// patterns is nil until a packet is lost or discarded.
+	patterns *patterns
+	// frames is nil unless the stream has had video that can be read.
+	frames   *frames
+	timeline timeline
+}
+
+// patterns describes how the bad packets fall.
+type patterns struct {
+	combined, loss, discard bursts
 	// runs counts the stretches of consecutive lost or discarded packets.
 	runs int64
+}
 
-	combined, loss, discard bursts
-	frames                  frames
-	timeline                timeline
+func (h *history) readFrames() {
+	if h.frames == nil {
+		h.frames = new(frames)
+	}
 }
 
 // add takes the next sequence number. packetTime is the stream's current one.
@@ -35,7 +50,7 @@ func (h *history) add(s *slot, packetTime time.Duration) {
 		packetTime = time.Duration(s.packetMS) * time.Millisecond
 	}
 	at := s.timeNear(h.last)
-	if h.frames.readable {
+	if h.frames != nil {
 		h.frames.add(s, at, h.missing)
 	}
 	if !h.started {
@@ -46,23 +61,16 @@ func (h *history) add(s *slot, packetTime time.Duration) {
 		h.addMissing(at, packetTime)
 	}
 	if silent := at - h.end; packetTime > 0 && silent >= packetTime {
-		// RFC 6958 §4: silence counts as packets received.
-		for _, b := range [...]*bursts{&h.combined, &h.loss, &h.discard} {
-			b.addSilence(int64(silent / packetTime))
-		}
+		h.silent += int64(silent / packetTime) // RFC 6958 §4: it counts as packets received
 	}
 	h.last, h.end = at, at+packetTime
 
 	bad := s.flags&discarded != 0
-	one := run{packets: 1, start: at, end: h.end}
-	h.loss.addGood(1)
 	if bad {
-		h.combined.addBad(one, h.gmin)
-		h.discard.addBad(one, h.gmin)
-		h.countRun()
+		h.updatePatterns()
+		h.addBad(run{packets: 1, start: at, end: h.end}, &h.patterns.discard, &h.patterns.loss)
 	} else {
-		h.combined.addGood(1)
-		h.discard.addGood(1)
+		h.good++
 	}
 	h.timeline.addReceived(at, s.flags, h.lastWasBad)
 	h.lastWasBad = bad
@@ -76,17 +84,31 @@ func (h *history) addMissing(next, packetTime time.Duration) {
 		spacing = min(spacing, packetTime)
 	}
 	lost := run{packets: h.missing, start: h.last + spacing, end: h.last + time.Duration(h.missing+1)*spacing}
-	h.combined.addBad(lost, h.gmin)
-	h.loss.addBad(lost, h.gmin)
-	h.discard.addGood(h.missing)
+	h.updatePatterns()
+	h.addBad(lost, &h.patterns.loss, &h.patterns.discard)
 	h.timeline.addLost(lost, h.lastWasBad)
-	h.countRun()
 	h.missing, h.end, h.lastWasBad = 0, lost.end, true
 }
 
-func (h *history) countRun() {
+// updatePatterns makes the patterns if need be, and tells them what has passed.
+func (h *history) updatePatterns() {
+	if h.patterns == nil {
+		h.patterns = new(patterns)
+	}
+	for _, b := range [...]*bursts{&h.patterns.combined, &h.patterns.loss, &h.patterns.discard} {
+		b.good += h.good
+		b.silent += h.silent
+	}
+	h.good, h.silent = 0, 0
+}
+
+// addBad takes packets that are bad to one kind of burst, and good to the other.
+func (h *history) addBad(r run, own, other *bursts) {
+	h.patterns.combined.addBad(r, h.gmin)
+	own.addBad(r, h.gmin)
+	other.good += r.packets
 	if !h.lastWasBad {
-		h.runs++
+		h.patterns.runs++
 	}
 }
 

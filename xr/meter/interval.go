@@ -58,13 +58,16 @@ func (s *Stream) NextInterval(now time.Time) Interval {
 	if v.any {
 		result.FirstReceived = uint32(v.firstReceived)
 	}
-	if s.history.frames.readable {
-		finished := s.finished()
-		total := finished.history.frames.result()
-		result.Frames = Frames{Known: true, Key: total.Key.since(&v.key), Derived: total.Derived.since(&v.derived)}
+	if s.history.frames != nil {
+		result.Frames = s.unreportedFrames()
 	}
 	s.startInterval(last+1, end)
 	return result
+}
+
+func (s *Stream) unreportedFrames() Frames {
+	f, total := s.history.frames, s.Stats().Frames
+	return Frames{Known: true, Key: total.Key.since(&f.reportedKey), Derived: total.Derived.since(&f.reportedDerived)}
 }
 
 type interval struct {
@@ -76,13 +79,11 @@ type interval struct {
 	differences, ttl     moments
 	transits             transits
 	nominal              extremes
-	// key and derived are the frames reported in all earlier intervals.
-	key, derived FrameCounts
 }
 
 func (s *Stream) startInterval(first int64, now time.Duration) {
 	v := &s.interval
-	*v = interval{since: now, first: first, key: v.key, derived: v.derived}
+	*v = interval{since: now, first: first}
 	v.nominal.set(s.buffer.nominal)
 }
 

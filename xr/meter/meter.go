@@ -3,7 +3,8 @@
 // levels and damage to video frames.
 //
 // A Stream is a state machine of bounded size. It reads no clock, and does a
-// bounded amount of work and no allocation for each packet.
+// bounded amount of work for each packet. The parts that only some streams need,
+// as for loss or video, are allocated once, when they first do.
 package meter
 
 import (
@@ -43,6 +44,9 @@ func (c Config) withDefaults() Config {
 
 // Stream measures the packets of one SSRC. It is not safe for concurrent use.
 type Stream struct {
+	// What every packet needs is kept together, and the tables come last: among
+	// thousands of streams, fetching one costs more than measuring does.
+
 	// Times inside the meter run from origin, the first packet's arrival.
 	origin   time.Time
 	now      time.Duration
@@ -51,7 +55,6 @@ type Stream struct {
 	firstSeq uint16
 
 	counts   counts
-	formats  formats
 	sequence sequence
 	clock    clock
 	buffer   buffer
@@ -60,6 +63,7 @@ type Stream struct {
 	ttl      moments
 	interval interval
 	trace    trace
+	formats  formats
 	history  history
 	levels   levels
 	window   window
@@ -90,11 +94,16 @@ type packet struct {
 
 // New returns a Stream that has seen no packet.
 func New(cfg Config) *Stream {
+	s := new(Stream)
+	s.configure(cfg) // apart, so that New is inlined and its caller may hold a Stream by value
+	return s
+}
+
+func (s *Stream) configure(cfg Config) {
 	cfg = cfg.withDefaults()
-	s := &Stream{buffer: newBuffer(cfg.JitterBuffer)}
+	s.buffer = newBuffer(cfg.JitterBuffer)
 	s.history.gmin = int64(cfg.Gmin)
 	s.history.timeline.width = firstSliceWidth
-	return s
 }
 
 // Observe measures a packet of format f. Call it in order of arrival.
@@ -168,20 +177,29 @@ func (s *Stream) readPayload(p *packet, o *Observation, kind kind) {
 		}
 	case h264:
 		p.flags |= h264Flags(head)
-		s.history.frames.readable = true
+		s.history.readFrames()
 	case vp8:
 		p.flags |= vp8Flags(head)
-		s.history.frames.readable = true
+		s.history.readFrames()
 	}
 }
 
-// finished returns a copy of s as it would be if the stream ended now.
-func (s *Stream) finished() Stream {
-	end := *s
-	end.trace = trace{} // a copy would write to the same ring
+// finished returns a copy of s as it would be if the stream ended now. The copy
+// keeps its patterns in room.
+func (s *Stream) finished(room *patterns) (end Stream) {
+	end = *s
+	end.trace.ring = nil // the copy must not write to what s points to
+	end.history.patterns = room
+	if s.history.patterns != nil {
+		*room = *s.history.patterns
+	}
+	if s.history.frames != nil {
+		end.history.frames = new(*s.history.frames)
+	}
 	if end.started {
 		end.dismissSuspect()
 		end.settleBelow(end.sequence.highest + 1)
 	}
+	end.history.updatePatterns()
 	return end
 }

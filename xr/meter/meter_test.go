@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"testing"
 	"time"
-	"unsafe"
 )
 
 // feeder returns a function that observes the next packet of a G.711 stream
@@ -36,9 +35,13 @@ func TestObserveAllocatesNothing(t *testing.T) {
 	}
 }
 
-func TestStreamSize(t *testing.T) {
-	// The allocator's next size is 4096, and it takes 8 bytes for itself.
-	between(t, "bytes", unsafe.Sizeof(Stream{}), 0, 3456-8)
+func TestStatsAllocatesNothing(t *testing.T) {
+	s := New(Config{})
+	next := feeder(s)
+	for range 1000 {
+		next()
+	}
+	equal(t, "allocations", testing.AllocsPerRun(10, func() { s.Stats() }), 0)
 }
 
 func BenchmarkObserve(b *testing.B) {

@@ -12,9 +12,8 @@ import (
 // Save returns, as JSON, all that s has measured, apart from its trace and the
 // current interval.
 func (s *Stream) Save() []byte {
-	end := s.finished()
+	end := s.finished(new(patterns))
 	end.history.frames.result() // counts the frame that is open
-	end.trace.origin = s.trace.origin
 	return end.fields().Marshal()
 }
 
@@ -22,6 +21,7 @@ func (s *Stream) Save() []byte {
 // Whatever was sent between that and its next packet is in no figure.
 func Restore(state []byte) (*Stream, error) {
 	s := new(Stream)
+	s.history.patterns = new(patterns)
 	if err := s.fields().Unmarshal(state); err != nil {
 		return nil, fmt.Errorf("saved meter: %w", err)
 	}
@@ -64,9 +64,7 @@ func (s *Stream) resume(p *packet) {
 func (h *history) skipTo(at time.Duration) {
 	skipped := max(at-h.end, 0)
 	h.start, h.last, h.end = h.start+skipped, h.last+skipped, h.end+skipped
-	for _, b := range [...]*bursts{&h.combined, &h.loss, &h.discard} {
-		b.addSilence(h.gmin)
-	}
+	h.silent += h.gmin
 }
 
 // Durations are in nanoseconds.
@@ -96,8 +94,6 @@ func (s *Stream) fields() saved.Fields {
 		{"history", s.history.fields()},
 		{"levels", saved.Array(s.levels.bands[:], (*power).fields)},
 		{"comfort_noise", s.levels.comfort.fields()},
-		{"reported_key_frames", s.interval.key.fields()},
-		{"reported_derived_frames", s.interval.derived.fields()},
 		{"first_timestamp", &s.trace.origin},
 	}
 }
@@ -105,16 +101,16 @@ func (s *Stream) fields() saved.Fields {
 func (b *buffer) fields() saved.Fields {
 	return saved.Fields{
 		{"adaptive", &b.config.Adaptive}, {"least", &b.config.Nominal}, {"maximum", &b.config.Maximum},
-		{"nominal", &b.nominal}, {"floor", &b.floor}, {"nominal_sum", &b.nominalSum}, {"played", &b.played}, {"extremes", b.extremes.fields()},
+		{"nominal", &b.nominal}, {"floor", &b.floor}, {"nominal_sum", &b.nominalSum}, {"played", &b.played},
 	}
 }
 
 func (h *history) fields() saved.Fields {
-	f := &h.frames
+	p := h.patterns
 	return saved.Fields{
-		{"gmin", &h.gmin}, {"started", &h.started}, {"start", &h.start}, {"last", &h.last}, {"end", &h.end}, {"runs", &h.runs},
-		{"combined", h.combined.fields()}, {"loss", h.loss.fields()}, {"discard", h.discard.fields()},
-		{"frames_readable", &f.readable}, {"key_frames", f.key.fields()}, {"derived_frames", f.derived.fields()},
+		{"gmin", &h.gmin}, {"started", &h.started}, {"start", &h.start}, {"last", &h.last}, {"end", &h.end}, {"runs", &p.runs},
+		{"combined", p.combined.fields()}, {"loss", p.loss.fields()}, {"discard", p.discard.fields()},
+		{"frames", saved.Optional(&h.frames, (*frames).fields)},
 		{"slice_width", &h.timeline.width}, {"slices", saved.Array(h.timeline.cells[:], (*cell).fields)},
 	}
 }
@@ -138,6 +134,13 @@ func (c *formatCount) fields() saved.Fields {
 	return saved.Fields{
 		{"payload_type", &c.payloadType}, {"packets", &c.packets},
 		{"name", &c.format.Name}, {"clock_rate", &c.format.ClockRate}, {"video", &c.format.Video}, {"encrypted", &c.format.Encrypted},
+	}
+}
+
+func (f *frames) fields() saved.Fields {
+	return saved.Fields{
+		{"key", f.key.fields()}, {"derived", f.derived.fields()},
+		{"reported_key", f.reportedKey.fields()}, {"reported_derived", f.reportedDerived.fields()},
 	}
 }
 

@@ -72,14 +72,14 @@ func (s Stats) Discarded() int64 { return s.DiscardedEarly.Packets + s.Discarded
 // Stats returns the figures as they would be if the stream ended now. Packets
 // that arrive later may revise them.
 func (s *Stream) Stats() Stats {
-	end := s.finished()
+	end := s.finished(new(patterns))
 	n, h, c := &end.counts, &end.history, &end.clock
-	codec := end.formats.dominant()
+	codec := s.formats.dominant()
 	st := Stats{
 		Expected: n.received + n.lost,
 		Received: n.received, Lost: n.lost, Duplicates: n.duplicates, Reordered: n.reordered,
 		Unobserved: n.unobserved, Stray: n.stray, Restarts: n.restarts, Jumps: n.jumps,
-		FirstArrival: end.origin, LastArrival: end.origin.Add(end.now),
+		FirstArrival: s.origin, LastArrival: s.origin.Add(end.now),
 		FirstSequence: uint32(end.firstSeq), HighestSequence: uint32(end.sequence.highest),
 		Format: codec.format, PayloadType: codec.payloadType, PacketTime: c.packetTime,
 		TTL: end.ttl.summary(), IPv6: end.ipv6,
@@ -92,13 +92,13 @@ func (s *Stream) Stats() Stats {
 		Frames:      h.frames.result(),
 	}
 	if st.Timed {
-		st.Sync = Sync{Arrival: end.origin.Add(c.media + end.jitter.meanTransit), Timestamp: c.timestamp, ClockRate: c.rate}
+		st.Sync = Sync{Arrival: s.origin.Add(c.media + end.jitter.meanTransit), Timestamp: c.timestamp, ClockRate: c.rate}
 	}
 	bad, length := st.Lost+st.Discarded(), h.end-h.start
-	st.Bursts = h.combined.result(st.Expected, bad, length)
-	st.LossBursts = h.loss.result(st.Expected, st.Lost, length)
-	st.DiscardBursts = h.discard.result(st.Expected, st.Discarded(), length)
-	st.BurstRatio = burstRatio(st.Expected, bad, h.runs)
+	st.Bursts = h.patterns.combined.result(st.Expected, bad, length)
+	st.LossBursts = h.patterns.loss.result(st.Expected, st.Lost, length)
+	st.DiscardBursts = h.patterns.discard.result(st.Expected, st.Discarded(), length)
+	st.BurstRatio = burstRatio(st.Expected, bad, h.patterns.runs)
 	st.Signal, st.Noise = end.levels.result()
 	return st
 }

@@ -30,7 +30,7 @@ type Slice struct {
 // Timeline returns the stream in at most 20 slices, leaving out those in which no
 // packet was sent. Lost packets are booked to the time when they were due.
 func (s *Stream) Timeline() []Slice {
-	end := s.finished()
+	end := s.finished(new(patterns))
 	t := &end.history.timeline
 	var slices []Slice
 	for i, c := range t.cells {

@@ -40,7 +40,9 @@ func NewCall(policies [2]*sdpxr.Policy, counters *Counters) *Call {
 
 // AddLine adds a media line that is measured by measured.
 func (c *Call) AddLine(measured *quality.Line) *Line {
-	return &Line{call: c, quality: measured, ssrc: rand.Uint32()}
+	l := &Line{call: c, quality: measured, ssrc: rand.Uint32()}
+	l.setPeers(nil)
+	return l
 }
 
 // NoteTerms records what a peer's SDP asked for, whether or not it was accepted.

@@ -18,24 +18,29 @@ import (
 // sent now to the other: the same bytes unless something must change, and nil
 // if nothing is left.
 func (l *Line) Relay(from packet.Side, arrived, now time.Time, datagram []byte) []byte {
-	in := l.quality.Received(from, arrived, datagram)
+	work := scratches.Get().(*scratch)
+	defer scratches.Put(work)
+	in := &work.compound
+	l.quality.Received(from, arrived, datagram, in)
 	if in.Encrypted {
 		return datagram
 	}
 	l.call.counters.malformed.Add(float64(in.Malformed))
 	to := from.Other()
-	rulings := l.rule(from, arrived, in)
+	rulings := l.rule(work.rulings[:0], from, arrived, in)
+	work.rulings = rulings
 	l.account(from, now, rulings, in.Usable)
 
 	changed := in.Malformed > 0 || slices.ContainsFunc(rulings, ruling.changes)
 	if changed {
-		datagram = rebuild(in, rulings)
-		in = compound.Parse(datagram)
+		datagram = rebuild(in, rulings, len(datagram))
+		in.Load(datagram)
 	}
 	if in.StartsWithReport() {
 		l.sides[to].farEndReported = now
-		if longer := l.appendReport(to, now, in, len(datagram)); longer != nil {
-			datagram, in = longer, compound.Parse(longer)
+		if longer := l.appendReport(work, to, now, len(datagram)); longer != nil {
+			datagram = longer
+			in.Load(datagram)
 		}
 	}
 	l.quality.Sent(to, now, in)
@@ -52,9 +57,9 @@ type ruling struct {
 
 func (r ruling) changes() bool { return r.action != forwarded || len(r.out) != len(r.block) }
 
-// rule decides the fate of each block of a compound, in order.
-func (l *Line) rule(from packet.Side, at time.Time, in compound.Compound) []ruling {
-	var rulings []ruling
+// rule decides the fate of each block of a compound, and appends them in order
+// to rulings, which is empty.
+func (l *Line) rule(rulings []ruling, from packet.Side, at time.Time, in *compound.Compound) []ruling {
 	for _, p := range in.Packets {
 		for _, b := range p.Blocks {
 			r := ruling{block: b, out: b, action: removed}
@@ -91,7 +96,7 @@ func (l *Line) ruleOn(from packet.Side, at time.Time, sender uint32, b xr.Block)
 		passes = passes && l.wanted(to, t)
 	case xr.TypeDLRR:
 		// A receiver whose block 4 was passed on has asked for the answer.
-		passes = passes && (l.wanted(to, t) || !l.sides[from].farEndSent[xr.TypeReferenceTime].IsZero())
+		passes = passes && (l.wanted(to, t) || !l.sides[from].farEndSent.last(xr.TypeReferenceTime).IsZero())
 	default:
 		passes = passes && l.wanted(to, t) && !l.replaces(to, t)
 	}
@@ -184,10 +189,7 @@ func (l *Line) account(from packet.Side, now time.Time, rulings []ruling, usable
 		case r.action == removed:
 			l.call.ledgers[from].stripped.AddBlock(r.block)
 		case r.action == forwarded && t.Known() && slices.ContainsFunc(usable, r.is):
-			if receiver.farEndSent == nil {
-				receiver.farEndSent = make(map[xr.Type]time.Time)
-			}
-			receiver.farEndSent[t] = now
+			receiver.farEndSent.note(t, now)
 		}
 	}
 }
@@ -195,9 +197,9 @@ func (l *Line) account(from packet.Side, now time.Time, rulings []ruling, usable
 func (r ruling) is(b xr.Block) bool { return &r.block[0] == &b[0] }
 
 // rebuild returns a compound's well-formed packets with only the forwarded
-// blocks, given a ruling for each block in order.
-func rebuild(in compound.Compound, rulings []ruling) []byte {
-	var out []byte
+// blocks, given a ruling for each block in order and the datagram's size.
+func rebuild(in *compound.Compound, rulings []ruling, size int) []byte {
+	out := make([]byte, 0, size)
 	for _, p := range in.Packets {
 		own := rulings[:len(p.Blocks)]
 		rulings = rulings[len(p.Blocks):]
@@ -212,6 +214,9 @@ func rebuild(in compound.Compound, rulings []ruling) []byte {
 			}
 		}
 		out = compound.AppendXR(out, p.Sender(), kept)
+	}
+	if len(out) == 0 {
+		return nil
 	}
 	return out
 }

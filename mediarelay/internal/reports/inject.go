@@ -15,7 +15,8 @@ import (
 // maxDatagram fits IPv6's smallest MTU, with room for the headers and for SRTCP.
 const maxDatagram = 1200
 
-// Sender sends RTCP to one side of a line, and reports whether it left.
+// Sender sends RTCP to one side of a line, and reports whether it left. It must
+// not keep the datagram.
 type Sender interface {
 	SendRTCP(to packet.Side, datagram []byte) bool
 }
@@ -54,29 +55,29 @@ func (l *Line) send(to packet.Side, now time.Time, sender Sender) {
 	if far, known := l.quality.Identity(to.Other()); known && l.asPeer(to) {
 		ssrc, cname = far.SSRC, cmp.Or(far.CNAME, cname)
 	}
-	preamble, err := compound.Preamble(ssrc, cname)
-	if err != nil {
-		return // Only an overlong CNAME fails, and none that was read from SDES is.
-	}
-	blocks := l.report(to, now, maxDatagram-len(preamble)-compound.XROverhead)
+	work := scratches.Get().(*scratch)
+	defer scratches.Put(work)
+	preamble := compound.AppendPreamble(work.datagram[:0], ssrc, cname)
+	blocks := l.report(work, to, now, maxDatagram-len(preamble)-compound.XROverhead)
 	if len(blocks) == 0 {
 		return
 	}
-	datagram := compound.AppendXR(preamble, ssrc, blocks)
-	if sender.SendRTCP(to, datagram) {
-		l.noteInjected(to, now, blocks, len(datagram))
-		l.quality.Sent(to, now, compound.Parse(datagram))
+	work.datagram = compound.AppendXR(preamble, ssrc, blocks)
+	if sender.SendRTCP(to, work.datagram) {
+		l.noteInjected(to, now, blocks, len(work.datagram))
+		work.compound.Load(work.datagram)
+		l.quality.Sent(to, now, &work.compound)
 	}
 }
 
-// appendReport returns the far end's compound with our blocks added under its
-// SSRC, or nil if none are to be added.
-func (l *Line) appendReport(to packet.Side, now time.Time, in compound.Compound, size int) []byte {
-	s := &l.sides[to]
+// appendReport returns the far end's compound, which work holds, with our blocks
+// added under its SSRC, or nil if none are to be added.
+func (l *Line) appendReport(work *scratch, to packet.Side, now time.Time, size int) []byte {
+	s, in := &l.sides[to], &work.compound
 	if !l.asPeer(to) || s.next.IsZero() || !s.rested(now) || !l.mayInject(to) {
 		return nil
 	}
-	blocks := l.report(to, now, maxDatagram-size-compound.XROverhead)
+	blocks := l.report(work, to, now, maxDatagram-size-compound.XROverhead)
 	if len(blocks) == 0 {
 		return nil
 	}
@@ -103,7 +104,7 @@ func (l *Line) noteInjected(to packet.Side, now time.Time, blocks []xr.Block, si
 }
 
 // report makes the blocks for one side, in at most room bytes.
-func (l *Line) report(to packet.Side, now time.Time, room int) []xr.Block {
+func (l *Line) report(work *scratch, to packet.Side, now time.Time, room int) []xr.Block {
 	if room < roundTripBytes {
 		return nil
 	}
@@ -114,10 +115,10 @@ func (l *Line) report(to packet.Side, now time.Time, room int) []xr.Block {
 	}
 	// Intervals end here even while the far end covers everything, so that they
 	// are short if it stops.
-	measurements := l.quality.Measurements(to, now, l.asPeer(to))
+	work.measurements = l.quality.AppendMeasurements(work.measurements[:0], to, now, l.asPeer(to))
 	requests := l.missing(to, now)
-	for i, m := range measurements {
-		made := xr.Make(m, requests, room/(len(measurements)-i))
+	for i := range work.measurements {
+		made := xr.Make(&work.measurements[i], requests, room/(len(work.measurements)-i))
 		blocks = append(blocks, made...)
 		room -= totalSize(made)
 	}
@@ -127,7 +128,7 @@ func (l *Line) report(to packet.Side, now time.Time, room int) []xr.Block {
 // missing returns what a side is owed and the far end is not seen sending.
 func (l *Line) missing(to packet.Side, now time.Time) []xr.Request {
 	s := &l.sides[to]
-	covered := func(t xr.Type) bool { return s.recent(now, s.farEndSent[t]) && !l.replaces(to, t) }
+	covered := func(t xr.Type) bool { return s.recent(now, s.farEndSent.last(t)) && !l.replaces(to, t) }
 	useless := func(t xr.Type) bool {
 		return slices.ContainsFunc(t.Companions(), func(c xr.Type) bool { return l.denies(to, c) })
 	}

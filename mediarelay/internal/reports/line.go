@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -30,20 +31,28 @@ type Line struct {
 
 // side is one peer as a receiver of reports.
 type side struct {
-	Peer
+	*Peer
 	schedule
-	// farEndSent holds when a usable block of each type was last forwarded to it.
-	farEndSent map[xr.Type]time.Time
+	// farEndSent is of the blocks that have been forwarded to it.
+	farEndSent sightings
 	// farEndReported is when a full compound packet last was.
 	farEndReported time.Time
 	roundTrip
 }
 
-// Describe puts new terms into force. The zero peers close the line.
-func (l *Line) Describe(now time.Time, peers [2]Peer) {
+// nobody are the peers of a closed line.
+var nobody [2]Peer
+
+func (l *Line) setPeers(peers *[2]Peer) {
 	for to := range l.sides {
-		l.sides[to].Peer = peers[to]
+		l.sides[to].Peer = &cmp.Or(peers, &nobody)[to]
 	}
+}
+
+// Describe puts new terms into force, and keeps them: they must not be changed
+// afterwards. Nil closes the line.
+func (l *Line) Describe(now time.Time, peers *[2]Peer) {
+	l.setPeers(peers)
 	for _, to := range packet.Sides {
 		s := &l.sides[to]
 		switch {

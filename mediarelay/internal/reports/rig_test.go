@@ -99,7 +99,7 @@ func newRig(t testing.TB, s setup) *rig {
 	r.call = NewCall(policies, r.counters)
 	r.line = r.call.AddLine(r.measured)
 	r.measured.Describe(r.now, media)
-	r.line.Describe(r.now, [2]Peer{
+	r.line.Describe(r.now, &[2]Peer{
 		x: {Media: media[x], Terms: agreement.Offerer, Asked: agreement.Forward},
 		y: {Media: media[y], Terms: agreement.Answerer, Asked: offer.Forward},
 	})
@@ -107,7 +107,7 @@ func newRig(t testing.TB, s setup) *rig {
 }
 
 func (r *rig) SendRTCP(to packet.Side, datagram []byte) bool {
-	r.sent[to] = append(r.sent[to], sent{r.now, datagram})
+	r.sent[to] = append(r.sent[to], sent{r.now, slices.Clone(datagram)})
 	return true
 }
 

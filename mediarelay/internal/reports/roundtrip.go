@@ -75,7 +75,7 @@ func (l *Line) roundTripBlocks(to packet.Side, now time.Time) []xr.Block {
 	s := &l.sides[to]
 	var blocks []xr.Block
 	// Two block 4s under one SSRC would get one answer, and the far end's serves us too.
-	clashes := l.asPeer(to) && s.recent(now, s.farEndSent[xr.TypeReferenceTime])
+	clashes := l.asPeer(to) && s.recent(now, s.farEndSent.last(xr.TypeReferenceTime))
 	if l.answersQueries(to, now) && !clashes {
 		b := xr.NewReferenceTime(now)
 		copy(s.asked[1:], s.asked[:])

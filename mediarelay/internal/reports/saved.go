@@ -7,6 +7,9 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
+// blockTypes is how many numbers the registry has.
+const blockTypes = 256
+
 // Fields lists what is saved of the call.
 func (c *Call) Fields() saved.Fields {
 	return saved.Fields{{"cname", &c.cname}, {"legs", saved.Array(c.ledgers[:], (*ledger).fields)}}
@@ -24,17 +27,22 @@ func (l *ledger) fields() saved.Fields {
 // Fields lists what is saved of the line. Its terms are given again by Describe.
 func (l *Line) Fields() saved.Fields {
 	return saved.Fields{{"ssrc", &l.ssrc}, {"sides", saved.Array(l.sides[:], func(s *side) saved.Fields {
-		return saved.Fields{{"far_end_sent", &s.farEndSent}, {"far_end_reported", &s.farEndReported}, {"asked", &s.asked}}
+		return saved.Fields{
+			{"far_end_sent", saved.List(&s.farEndSent, blockTypes, (*sighting).fields)},
+			{"far_end_reported", &s.farEndReported}, {"asked", &s.asked},
+		}
 	})}}
 }
+
+func (s *sighting) fields() saved.Fields { return saved.Fields{{"type", &s.blockType}, {"at", &s.at}} }
 
 // Skip keeps a time when the line was not watched from counting as the far
 // end's silence, which would have the relay report in its place.
 func (l *Line) Skip(gap time.Duration) {
 	for i := range l.sides {
 		s := &l.sides[i]
-		for t, sent := range s.farEndSent {
-			s.farEndSent[t] = sent.Add(gap)
+		for j, seen := range s.farEndSent {
+			s.farEndSent[j].at = seen.at.Add(gap)
 		}
 		if !s.farEndReported.IsZero() {
 			s.farEndReported = s.farEndReported.Add(gap)
