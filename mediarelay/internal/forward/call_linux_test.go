@@ -15,6 +15,8 @@ import (
 )
 
 var (
+	// sampled is RTP that ends a batch.
+	sampled        = sized(meter.SampleEvery, 160)
 	receiverReport = []byte{0x80, 201, 0, 1, 1, 2, 3, 4}
 	stunBinding    = []byte("\x00\x01\x00\x00\x21\x12\xa4\x42twelve bytes")
 	dtlsHello      = []byte("\x16\xfe\xfd\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x01")

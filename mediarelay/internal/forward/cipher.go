@@ -45,7 +45,7 @@ func (g *leg) forwardRTP(r route, cipher Cipher, datagram []byte) {
 		datagram, ok = g.link.crypt(cipher.Seal, g.link.loop.sealed[:0], datagram)
 	}
 	if ok {
-		g.forward(r, datagram)
+		g.link.loop.outbox.add(g, r, datagram)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
 // xorCipher masks the payload with its key, and appends the key as a tag.
@@ -65,7 +66,7 @@ func reencryptsInUserspace(b *bed) {
 		events := c.take()
 		equal(b, "observations", len(events), 2)
 		for _, e := range events {
-			equal(b, "is measured as plain text", bytes.Equal(e.Payload, plain[packet.RTPHeaderSize:]), true)
+			equal(b, "is measured as plain text", bytes.HasPrefix(e.Payload, plain[packet.RTPHeaderSize:][:meter.HeadBytes]), true)
 		}
 	}
 	c.change(caller, func(p *Peer) { p.Cipher = first })

@@ -10,63 +10,72 @@ const (
 	stepMemory = time.Second
 )
 
-// A clock turns the kernel's stamps, which follow the wall clock, into times
-// on the monotonic clock, which does not step.
+// An instant is a reading of the monotonic clock, as the time since origin. It is a
+// third of the size of a time.Time, of which a call would hold dozens. Zero is never.
+type instant = time.Duration
+
+var origin = time.Now()
+
+func now() instant { return time.Since(origin) }
+
+// A clock turns the kernel's stamps, which follow the wall clock, into instants.
 type clock struct {
 	// current ties the two clocks together; previous did before the last step.
 	current, previous anchor
 }
 
-// An anchor is one instant on both clocks.
+// An anchor is one moment on both clocks.
 type anchor struct {
-	at   time.Time
+	time time.Time
+	at   instant
 	wall int64
 }
 
-func newClock() clock { return clock{current: newAnchor()} }
+func anchorAt(t time.Time) anchor { return anchor{t, t.Sub(origin), t.UnixNano()} }
 
 // newAnchor takes the best of three readings. The wall clock is read first, so
 // an interruption makes it seem behind.
 func newAnchor() anchor {
-	var best anchor
-	for i := range 3 {
-		if now := time.Now(); i == 0 || best.convert(now.UnixNano()).After(now) {
-			best = anchor{now, now.UnixNano()}
+	best := anchorAt(time.Now())
+	for range 2 {
+		if next := anchorAt(time.Now()); best.convert(next.wall) > next.at {
+			best = next
 		}
 	}
 	return best
 }
 
-func (a anchor) convert(stamp int64) time.Time { return a.at.Add(time.Duration(stamp - a.wall)) }
+func (a *anchor) convert(stamp int64) instant { return a.at + time.Duration(stamp-a.wall) }
 
-func (a anchor) holds(at time.Time, wall int64) bool { return a.convert(wall).Sub(at).Abs() < minStep }
+func (a *anchor) agrees(b anchor) bool { return (a.convert(b.wall) - b.at).Abs() < minStep }
 
-// now returns the time, and notices if the wall clock has stepped.
-func (c *clock) now() time.Time {
-	now := time.Now()
-	if !c.current.holds(now, now.UnixNano()) {
-		if fresh := newAnchor(); !c.current.holds(fresh.at, fresh.wall) {
+func newClock() clock { return clock{current: newAnchor()} }
+
+// now also notices if the wall clock has stepped.
+func (c *clock) now() instant {
+	reading := anchorAt(time.Now())
+	if !c.current.agrees(reading) {
+		if fresh := newAnchor(); !c.current.agrees(fresh) {
 			c.previous, c.current = c.current, fresh
 		}
 	}
-	return now
+	return reading.at
 }
 
-// arrival returns the time of a stamp that was made before now. A zero stamp
-// is unknown.
-func (c *clock) arrival(stamp int64, now time.Time) time.Time {
+// arrival returns the instant of a stamp that was made before now. A zero stamp is unknown.
+func (c *clock) arrival(stamp int64, now instant) instant {
 	if stamp == 0 {
 		return now
 	}
 	at := c.current.convert(stamp)
-	if !c.previous.at.IsZero() && now.Sub(c.current.at) < stepMemory {
+	if c.previous.at != 0 && now-c.current.at < stepMemory {
 		// Of the two readings, the true one is the later that is not in the future.
-		if old := c.previous.convert(stamp); !old.After(now) && (at.After(now) || old.After(at)) {
+		if old := c.previous.convert(stamp); old <= now && (at > now || old > at) {
 			return old
 		}
 	}
-	if at.After(now) {
-		return now
-	}
-	return at
+	return min(at, now)
 }
+
+// time returns an instant with its reading of the wall clock.
+func (c *clock) time(at instant) time.Time { return c.current.time.Add(at - c.current.at) }

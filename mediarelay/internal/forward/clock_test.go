@@ -14,7 +14,7 @@ func TestArrivalIgnoresStepsOfTheWallClock(t *testing.T) {
 		const age = 20 * time.Millisecond
 		after := c.current.wall - int64(age)
 		for name, stamp := range map[string]int64{"before": after - int64(step), "after": after} {
-			if off := c.arrival(stamp, now).Sub(c.current.at.Add(-age)); off.Abs() > minStep {
+			if off := c.arrival(stamp, now) - (c.current.at - age); off.Abs() > minStep {
 				t.Errorf("a stamp from %s a step of %v is out by %v", name, step, off)
 			}
 		}
@@ -24,8 +24,8 @@ func TestArrivalIgnoresStepsOfTheWallClock(t *testing.T) {
 func TestUnknownAndFutureStampsAreNow(t *testing.T) {
 	c := newClock()
 	now := c.now()
-	for _, stamp := range []int64{0, now.Add(time.Minute).UnixNano()} {
-		if at := c.arrival(stamp, now); !at.Equal(now) {
+	for _, stamp := range []int64{0, time.Now().Add(time.Minute).UnixNano()} {
+		if at := c.arrival(stamp, now); at != now {
 			t.Errorf("stamp %d: got %v, want %v", stamp, at, now)
 		}
 	}

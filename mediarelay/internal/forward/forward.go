@@ -67,8 +67,8 @@ type Spec struct {
 // a goroutine that other links share, so a call should be brief. A panic is
 // recovered and counted.
 type Handler interface {
-	// RTP is called for each packet, in order of arrival, after it has been
-	// forwarded or found to have nowhere to go. The observation is reused.
+	// RTP is called for each packet of a side, in order of arrival. A few are held back
+	// until more come, or until Collect. The observation is reused.
 	RTP(from packet.Side, o *meter.Observation)
 	// RTCP is called after the RTP that arrived before it. It returns what to
 	// forward, of any length, or nil, and may edit datagram but not keep it.

@@ -53,7 +53,7 @@ func NewKernel(c Config) (Forwarder, error) {
 	k.pin()
 	k.collectors = map[*loop]*collector{}
 	for i, lp := range f.loops {
-		k.collectors[lp] = &collector{kernel: k, loop: lp, ring: k.program.Rings()[i], flows: map[uint32]*kernelShortcut{}}
+		k.collectors[lp] = &collector{kernel: k, loop: lp, ring: k.program.Rings()[i]}
 		lp.drain = k.collectors[lp].drain
 	}
 	f.newShortcut = k.newShortcut

@@ -2,6 +2,7 @@ package forward
 
 import (
 	"bytes"
+	"math"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -23,7 +24,7 @@ func TestKernel(t *testing.T) {
 	setup{namespaces(t), true, Config{Unlimited: true}}.run(t, "4-4", []func(*bed){
 		reportsFullRing,
 		readsRTPAsGoDoes,
-		deliversUnfinishedBatches,
+		ignoresAnEarlierFlowsObservations,
 		leavesOtherTrafficAlone,
 		attachesOnlyWhereNeeded,
 		followsRoutes,
@@ -102,7 +103,7 @@ func reportsFullRing(b *bed) {
 		c.sequence++
 		c.carry(c.rtp[caller], c.rtp[callee], sized(c.sequence, size))
 
-		events := c.take()
+		events := c.take()[1:]
 		for i, e := range events[1:] {
 			equal(b, "Missed", e.Missed, uint32(e.Sequence-events[i].Sequence-1))
 			missed += int(e.Missed)
@@ -114,17 +115,15 @@ func reportsFullRing(b *bed) {
 	equal(b, "missed observations", b.metric("observations_missed_total", ""), missed)
 }
 
-func deliversUnfinishedBatches(b *bed) {
+// A leg may get the socket of one whose observations are still in the ring.
+func ignoresAnEarlierFlowsObservations(b *bed) {
 	c := b.latched()
-	// Neither packet is sampled for levels, which would end its batch.
-	sent := time.Now()
-	c.carry(c.rtp[caller], c.rtp[callee], sized(meter.SampleEvery+1, 160))
-	b.eventually("a lone packet to be heard unasked", func() bool { return c.LastHeard().After(sent) })
-
-	sent = time.Now()
-	c.carry(c.rtp[caller], c.rtp[callee], sized(meter.SampleEvery+2, 160))
-	c.Collect()
-	equal(b, "heard after Collect", c.LastHeard().After(sent), true)
+	c.loop.mu.Lock()
+	c.carry(c.rtp[caller], c.rtp[callee], c.next())
+	g := &c.legs[caller]
+	g.trail.flow = flowID(math.MaxUint32, g.sockets[rtpChannel])
+	c.loop.unlock()
+	equal(b, "observations", len(c.take()), 0)
 }
 
 func readsRTPAsGoDoes(b *bed) {

@@ -45,25 +45,25 @@ const (
 // keeps that source until the SDP changes, a better one appears, or it falls
 // silent while another sends.
 type latch struct {
+	source netip.AddrPort
+	// The source was learned at since, and last sent at heard.
+	since, heard instant
+	trust        trust
+	evidence     evidence
+
 	// current is what the SDP says now; signalled, the last real address that
 	// it gave, which outlasts hold.
 	current, signalled netip.AddrPort
-
-	source   netip.AddrPort
-	trust    trust
-	evidence evidence
-	// The source was learned at since, and last sent at heard.
-	since, heard time.Time
 
 	// retired holds what signalled has been, latest last.
 	retired []netip.AddrPort
 	// former was the source until signalled changed, at movedAt.
 	former  netip.AddrPort
-	movedAt time.Time
+	movedAt instant
 }
 
 // signal takes the address from the latest SDP.
-func (k *latch) signal(addr netip.AddrPort, now time.Time) {
+func (k *latch) signal(addr netip.AddrPort, now instant) {
 	if addr == k.current {
 		return
 	}
@@ -88,7 +88,7 @@ func (k *latch) signal(addr netip.AddrPort, now time.Time) {
 
 // admit reports whether a datagram from other than the source is the peer's, and
 // learns from it if it may.
-func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at time.Time, silence time.Duration) bool {
+func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at instant, silence time.Duration) bool {
 	switch {
 	case t == untrusted:
 		return false
@@ -98,7 +98,7 @@ func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at time.Time, si
 		// A NAT may keep the source across the change, so it can be learned
 		// again, but only if it persists, and it yields to any other.
 		t = formerSource
-		if at.Sub(k.movedAt) < inFlight {
+		if at-k.movedAt < inFlight {
 			e = noEvidence
 		}
 	}
@@ -119,9 +119,9 @@ func (k *latch) yieldsTo(t trust, e evidence) bool {
 // gaveWayTo reports whether the source, not being the SDP's own, has been silent
 // for long enough to be replaced. One that had lasted, and so may just be pausing,
 // is not replaced by a host that signalling has never named.
-func (k *latch) gaveWayTo(t trust, at time.Time, silence time.Duration) bool {
-	lasted := k.heard.Sub(k.since) >= silence
-	return k.trust != exactMatch && at.Sub(k.heard) >= silence && (t > anyHost || t == anyHost && !lasted)
+func (k *latch) gaveWayTo(t trust, at instant, silence time.Duration) bool {
+	lasted := k.heard-k.since >= silence
+	return k.trust != exactMatch && at-k.heard >= silence && (t > anyHost || t == anyHost && !lasted)
 }
 
 // knows reports whether from is the learned or the signalled source.

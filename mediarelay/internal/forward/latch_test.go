@@ -8,11 +8,11 @@ import (
 
 func TestFormerSourceIsLearnedOnlyIfItPersists(t *testing.T) {
 	nat, fresh := netip.MustParseAddrPort("198.18.0.3:7000"), netip.MustParseAddrPort("198.18.0.3:7002")
-	start := time.Now()
+	const start = time.Hour
 	var k latch
 	step := func(from netip.AddrPort, after time.Duration, admitted bool, source netip.AddrPort) {
 		t.Helper()
-		if got := k.admit(from, signallingHost, proof, start.Add(after), time.Second); got != admitted || k.source != source {
+		if got := k.admit(from, signallingHost, proof, start+after, time.Second); got != admitted || k.source != source {
 			t.Fatalf("admitted %t with source %v, want %t with %v", got, k.source, admitted, source)
 		}
 	}
@@ -29,13 +29,13 @@ func TestFormerSourceIsLearnedOnlyIfItPersists(t *testing.T) {
 
 func TestAnEarlierSDPsAddressNeverLatchesAgain(t *testing.T) {
 	at := func(port uint16) netip.AddrPort { return netip.AddrPortFrom(netip.MustParseAddr("198.18.0.3"), port) }
-	start := time.Now()
+	const start = time.Hour
 	var k latch
 	for port := range uint16(3) {
 		k.signal(at(7000+port), start)
 	}
 	for port := range uint16(2) {
-		k.admit(at(7000+port), sdpHost, proof, start.Add(time.Hour), time.Second)
+		k.admit(at(7000+port), sdpHost, proof, start+time.Hour, time.Second)
 	}
 	if k.source.IsValid() {
 		t.Fatalf("latched to %v", k.source)
@@ -62,10 +62,10 @@ func TestASilentSourceGivesWay(t *testing.T) {
 		{"a pause is no way in for anyone", anyHost, anyHost, time.Minute, time.Hour, old},
 	} {
 		var k latch
-		start := time.Now()
+		const start = time.Hour
 		k.admit(old, tc.old, proof, start, time.Second)
-		k.heard = start.Add(tc.lasted)
-		if k.admit(live, tc.live, proof, k.heard.Add(tc.silent), time.Second); k.source != tc.want {
+		k.heard = start + tc.lasted
+		if k.admit(live, tc.live, proof, k.heard+tc.silent, time.Second); k.source != tc.want {
 			t.Errorf("%s: latched to %v", tc.name, k.source)
 		}
 	}

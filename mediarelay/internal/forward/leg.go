@@ -3,7 +3,6 @@ package forward
 import (
 	"net/netip"
 	"sync/atomic"
-	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 )
@@ -19,24 +18,29 @@ const (
 // A leg is the half of a link that faces one side.
 type leg struct {
 	link    *Link
+	sockets [2]socket
 	side    packet.Side
 	local   netip.AddrPort // of the RTP port; invalid until open
-	sockets [2]socket
 	// shortcut is nil in the userspace forwarder.
 	shortcut shortcut
 
-	peer    Peer
-	latches [2]latch
-	// signalled is the RTP latch's, for other links to read.
-	signalled atomic.Pointer[netip.AddrPort]
-
-	// What follows is guarded by loop.mu.
+	// Guarded by loop.mu.
 
 	mediaLimiter, rtcpLimiter, cipherLimiter limiter
 	// overflows is each socket's total, as far as it has been counted.
 	overflows [2]uint32
 	// dropped counts what we lost on the RTP port since the last observation.
 	dropped uint32
+	trail   trail
+	batch   batch
+
+	// Guarded by link.mu.
+
+	peer    Peer
+	latches [2]latch
+
+	// signalled is the RTP latch's, for other links to read.
+	signalled atomic.Pointer[netip.AddrPort]
 }
 
 func (g *leg) open(local netip.AddrPort) (err error) {
@@ -71,9 +75,8 @@ func (g *leg) configure(p Peer) {
 		g.latches = [2]latch{}
 	}
 	g.peer = p
-	now := time.Now()
-	g.latches[rtpChannel].signal(p.RTP, now)
-	g.latches[rtcpChannel].signal(p.RTCP, now)
+	g.latches[rtpChannel].signal(p.RTP, now())
+	g.latches[rtcpChannel].signal(p.RTCP, now())
 	g.signalled.Store(new(g.latches[rtpChannel].signalled))
 	if p.Advertised.IsValid() {
 		g.link.forwarder.ports.alias(p.Advertised, g.local.Addr())
@@ -82,7 +85,7 @@ func (g *leg) configure(p Peer) {
 
 // admit reports whether a datagram is the peer's, and lets k, the channel's latch
 // or a copy, learn from it if it may.
-func (g *leg) admit(k *latch, c channel, from netip.AddrPort, e evidence, at time.Time) bool {
+func (g *leg) admit(k *latch, c channel, from netip.AddrPort, e evidence, at instant) bool {
 	switch {
 	case from == k.source:
 		k.evidence, k.heard = max(k.evidence, e), at

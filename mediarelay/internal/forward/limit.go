@@ -24,15 +24,15 @@ const frameSize = 1500
 // costs other calls little.
 type limiter struct {
 	// paidUntil is when the packets so far would have ended, at the limit's rate.
-	paidUntil time.Time
+	paidUntil instant
 }
 
-func (m *limiter) allows(l limit, packets int, at time.Time) bool {
-	owed := max(m.paidUntil.Sub(at), 0)
+func (m *limiter) allows(l limit, packets int, at instant) bool {
+	owed := max(m.paidUntil-at, 0)
 	if owed >= time.Duration(l.burst)*l.spacing && l.spacing > 0 {
 		return false
 	}
-	m.paidUntil = at.Add(owed + time.Duration(packets)*l.spacing)
+	m.paidUntil = at + owed + time.Duration(packets)*l.spacing
 	return true
 }
 
@@ -50,7 +50,7 @@ func (g *leg) withinLimit(act action, d *datagram) bool {
 	return allowed
 }
 
-func (g *leg) withinMediaLimit(m *limiter, at time.Time) bool {
+func (g *leg) withinMediaLimit(m *limiter, at instant) bool {
 	f := g.link.forwarder
 	allowed := m.allows(f.mediaLimit, 1, at)
 	if !allowed {

@@ -7,10 +7,10 @@ import (
 
 func TestALimitAllowsItsBurstAndItsRate(t *testing.T) {
 	var m limiter
-	start, l := time.Now(), limit{10 * time.Millisecond, 20}
+	l := limit{10 * time.Millisecond, 20}
 	allowed := 0
 	for i := range 1000 {
-		if m.allows(l, 1, start.Add(time.Duration(i)*time.Millisecond)) {
+		if m.allows(l, 1, time.Hour+time.Duration(i)*time.Millisecond) {
 			allowed++
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -18,10 +19,12 @@ type Link struct {
 	// mu guards heard and closed, and the legs' peers and latches. It is taken
 	// after loop.mu, and never held during a Handler call.
 	mu     sync.Mutex
-	heard  time.Time
+	heard  instant
 	closed bool // written under loop.mu too
 	// panicked is guarded by loop.mu alone.
 	panicked bool
+	// usedShortcut is true once either leg's has been open.
+	usedShortcut atomic.Bool
 
 	handler   Handler
 	forwarder *forwarder
@@ -54,11 +57,14 @@ func (l *Link) Source(side packet.Side) netip.AddrPort {
 }
 
 // LastHeard returns when either side last sent anything, keep-alives included,
-// or the zero time. What the kernel relays shows within twice batchAge.
+// or the zero time. What the kernel relays shows after Collect.
 func (l *Link) LastHeard() time.Time {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.heard
+	if l.heard == 0 {
+		return time.Time{}
+	}
+	return origin.Add(l.heard)
 }
 
 // SendRTCP sends a datagram of our own to a side, and reports whether it left.
@@ -88,11 +94,8 @@ func (l *Link) RTCPPath(side packet.Side) (local, source, destination netip.Addr
 
 // Collect returns once all that had been forwarded has been given to the Handler.
 func (l *Link) Collect() {
-	if !l.usedShortcut() {
-		return
-	}
 	l.loop.mu.Lock()
-	defer l.loop.mu.Unlock()
+	defer l.loop.unlock()
 	if !l.closed {
 		l.loop.collect(l)
 	}
@@ -101,7 +104,7 @@ func (l *Link) Collect() {
 // Flush returns once all that had arrived has been given to the Handler.
 func (l *Link) Flush() {
 	l.loop.mu.Lock()
-	defer l.loop.mu.Unlock()
+	defer l.loop.unlock()
 	if !l.closed {
 		l.loop.flush(l)
 	}
@@ -128,8 +131,4 @@ func (l *Link) release() {
 }
 
 // hear notes an arrival. The caller holds l.mu.
-func (l *Link) hear(at time.Time) {
-	if at.After(l.heard) {
-		l.heard = at
-	}
-}
+func (l *Link) hear(at instant) { l.heard = max(l.heard, at) }

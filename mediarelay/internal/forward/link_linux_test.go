@@ -21,7 +21,7 @@ func survivesPanics(b *bed) {
 	})
 	c.rtcp[caller].send(receiverReport)
 	c.converse(c.rtp[caller], c.rtp[callee])
-	b.eventually("five panics", func() bool { return b.metric("handler_panics_total", "") == 5 })
+	b.eventually("five panics", func() bool { c.Flush(); return b.metric("handler_panics_total", "") == 5 })
 	c.locked(func() { c.onRTCP = nil })
 	c.carry(c.rtcp[callee], c.rtcp[caller], receiverReport)
 }
@@ -36,15 +36,15 @@ func neverWaitsForHandler(b *bed) {
 	}
 	c.stalled(func() {
 		use()
+		c.rtcp[caller].expect(receiverReport)
 		for range maxLoops {
 			_, err := b.open(c)
 			b.must(err)
 		}
 	})
-	c.rtcp[caller].expect(receiverReport)
 
 	c.locked(func() { c.onRTP = use })
-	c.carry(c.rtp[caller], c.rtp[callee], c.next())
+	c.carry(c.rtp[caller], c.rtp[callee], sampled)
 	c.rtcp[caller].expect(receiverReport)
 }
 
@@ -78,6 +78,15 @@ func closeEndsHandlerCalls(b *bed) {
 	b.listen(b.relay, c.relayPort(callee, rtcpChannel))
 }
 
+func collectsUnfinishedBatches(b *bed) {
+	c := b.latched()
+	sent := time.Now()
+	c.carry(c.rtp[caller], c.rtp[callee], sized(meter.SampleEvery+1, 160))
+	c.Collect()
+	c.locked(func() { equal(b, "observations", len(c.events), 1) })
+	equal(b, "heard", c.LastHeard().After(sent.Add(-minStep)), true)
+}
+
 // sameLoop returns a new call, not yet latched, that shares a loop with c.
 func (b *bed) sameLoop(c *call) *call {
 	for {
@@ -100,7 +109,7 @@ func floodSparesOtherCalls(b *bed) {
 		for range flood {
 			stranger.send(flooded.next())
 		}
-		quiet.rtp[caller].send(quiet.next())
+		quiet.rtp[caller].send(sampled)
 	})
 	if n := <-servedFirst; n > 2 {
 		b.Errorf("the quiet call waited for %d packets of the flood", n)

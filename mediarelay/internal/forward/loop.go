@@ -13,9 +13,8 @@ import (
 const (
 	// drainInterval is how often the kernel's observations are collected.
 	drainInterval = 20 * time.Millisecond
-	// batchAge is how long a batch of them may take to fill, and how often that is
-	// checked. Twice this is less than stepMemory.
-	batchAge = 250 * time.Millisecond
+	// maxTurn is the most sockets served in one turn, and so bounds the wait in the outbox.
+	maxTurn = 32
 	// maxBacklog bounds the datagrams read from one socket in one go, so that a
 	// flood cannot hold the loop. A default receive buffer holds under 300.
 	maxBacklog = 1024
@@ -31,17 +30,17 @@ type loop struct {
 	// It is nil in the userspace forwarder.
 	drain func()
 
+	// directory needs no lock, so that Open does not wait for a Handler.
+	directory directory
+
 	// mu is held to read a socket or call a Handler, and guards what follows.
 	mu          sync.Mutex
 	clock       clock
-	receiver    receiver
+	outbox      outbox
 	observation meter.Observation
+	receiver    receiver
 	// opened and sealed are where Ciphers write.
 	opened, sealed [maxDatagram]byte
-
-	// inletsMu is apart from mu so that Open does not wait for a Handler.
-	inletsMu sync.Mutex
-	inlets   map[socket]inlet
 }
 
 // An inlet is one socket of a leg.
@@ -63,33 +62,32 @@ func newLoop() (*loop, error) {
 	if err != nil {
 		return nil, fmt.Errorf("making a poller: %w", err)
 	}
-	return &loop{poller: p, clock: newClock(), inlets: map[socket]inlet{}}, nil
+	return &loop{poller: p, clock: newClock(), outbox: newOutbox()}, nil
+}
+
+// unlock empties the outbox first, while its sockets are sure to be open.
+func (lp *loop) unlock() {
+	lp.outbox.send()
+	lp.mu.Unlock()
 }
 
 func (lp *loop) add(l *Link) error {
-	lp.inletsMu.Lock()
-	defer lp.inletsMu.Unlock()
-	inlets := l.inlets()
-	for i, in := range inlets {
+	for _, in := range l.inlets() {
 		if err := lp.poller.add(in.socket()); err != nil {
-			for _, added := range inlets[:i] {
-				lp.poller.remove(added.socket())
-			}
+			lp.remove(l)
 			return fmt.Errorf("%w: %w", ErrNoPorts, err)
 		}
 	}
-	for _, in := range inlets {
-		lp.inlets[in.socket()] = in
+	for _, in := range l.inlets() {
+		lp.directory.set(in.socket(), in.leg)
 	}
 	return nil
 }
 
 func (lp *loop) remove(l *Link) {
-	lp.inletsMu.Lock()
-	defer lp.inletsMu.Unlock()
 	for _, in := range l.inlets() {
 		lp.poller.remove(in.socket())
-		delete(lp.inlets, in.socket())
+		lp.directory.set(in.socket(), nil)
 	}
 }
 
@@ -99,7 +97,7 @@ func (lp *loop) run() error {
 		if lp.drain != nil && !time.Now().Before(nextDrain) {
 			lp.mu.Lock()
 			lp.drain()
-			lp.mu.Unlock()
+			lp.unlock()
 			nextDrain = time.Now().Add(drainInterval)
 		}
 		ready, err := lp.poller.wait(nextDrain)
@@ -108,19 +106,25 @@ func (lp *loop) run() error {
 		} else if err != nil {
 			return err
 		}
-		for _, s := range ready {
-			lp.serveReady(s)
-		}
+		lp.turn(ready)
 	}
 }
 
-func (lp *loop) serveReady(s socket) {
+func (lp *loop) turn(ready []socket) {
 	lp.mu.Lock()
-	defer lp.mu.Unlock()
-	lp.inletsMu.Lock()
-	in, open := lp.inlets[s]
-	lp.inletsMu.Unlock()
-	if open {
+	defer lp.unlock()
+	// Found in a loop of their own, the legs come into the cache all at once.
+	inlets := make([]inlet, 0, maxTurn)
+	for _, s := range ready {
+		switch g := lp.directory.find(s); {
+		case g == nil: // closed since
+		case s == g.sockets[rtpChannel]:
+			inlets = append(inlets, inlet{g, rtpChannel})
+		default:
+			inlets = append(inlets, inlet{g, rtcpChannel})
+		}
+	}
+	for _, in := range inlets {
 		lp.serve(in)
 	}
 }
@@ -136,30 +140,32 @@ func (lp *loop) flush(l *Link) {
 	lp.collect(l)
 }
 
-// collect gives a link's Handler all that the kernel has observed of it.
+// collect gives a link's Handler all that has been observed of it.
 func (lp *loop) collect(l *Link) {
-	if lp.drain == nil {
-		return
-	}
-	lp.drain()
-	for side := range l.legs {
-		if s := l.legs[side].shortcut; s != nil {
-			s.flush()
-		}
+	lp.followShortcuts(l)
+	l.deliverBatches()
+}
+
+// followShortcuts brings a link up to date with what the kernel has forwarded.
+func (lp *loop) followShortcuts(l *Link) {
+	if l.usedShortcut.Load() {
+		lp.drain()
+		l.legs[0].hearTrail()
+		l.legs[1].hearTrail()
 	}
 }
 
 // serve relays an inlet's next datagram, if it has one, after all the RTP that
 // arrived before it by other ways.
 func (lp *loop) serve(in inlet) bool {
-	if in.channel == rtpChannel && !in.leg.link.usedShortcut() {
+	if in.channel == rtpChannel && !in.leg.link.usedShortcut.Load() {
 		return lp.relayNext(in)
 	}
 	stamp, ok := lp.receiver.peek(in.socket())
 	if !ok {
 		return false
 	}
-	lp.collect(in.leg.link)
+	lp.followShortcuts(in.leg.link)
 	if in.channel == rtcpChannel {
 		lp.catchUp(in.leg, stamp)
 		lp.catchUp(in.leg.other(), stamp)

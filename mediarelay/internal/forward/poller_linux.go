@@ -10,12 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// maxEvents is the most sockets served in one turn. epoll takes the rest in rotation.
-	maxEvents = 256
-	// maxQuietTurns is how many turns in a row may pass unknown to Go's runtime.
-	maxQuietTurns = 64
-)
+// maxQuietTurns is how many turns in a row may pass unknown to Go's runtime.
+const maxQuietTurns = 64
 
 // A poller waits for sockets to be readable. It sleeps in the runtime's own
 // poller: a thread that blocked in epoll_wait would have its processor taken and
@@ -31,7 +27,7 @@ type poller struct {
 	// turns counts the times in a row that some socket was ready.
 	turns  int
 	errno  syscall.Errno
-	events [maxEvents]unix.EpollEvent
+	events [maxTurn]unix.EpollEvent
 	ready  []socket
 }
 
@@ -41,7 +37,7 @@ func newPoller() (*poller, error) {
 		return nil, err
 	}
 	err = unix.SetNonblock(epoll, true) // which has NewFile give it to the runtime's poller
-	p := &poller{epoll: epoll, file: os.NewFile(uintptr(epoll), "epoll"), ready: make([]socket, 0, maxEvents)}
+	p := &poller{epoll: epoll, file: os.NewFile(uintptr(epoll), "epoll"), ready: make([]socket, 0, maxTurn)}
 	var connErr error
 	p.conn, connErr = p.file.SyscallConn()
 	// Only a file that the runtime has taken can have a deadline.
@@ -79,13 +75,14 @@ func (p *poller) wait(deadline time.Time) ([]socket, error) {
 }
 
 // collect takes the sockets that are ready now, and reports whether the wait is over.
+// If they are too many for a turn, epoll gives them in rotation.
 func (p *poller) collect(epoll uintptr) bool {
 	var n uintptr
 	if p.turns++; p.turns%maxQuietTurns == 0 {
 		// This rouses the runtime's monitor, which shares out a processor that never rests.
-		n, _, p.errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), maxEvents, 0, 0, 0)
+		n, _, p.errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), maxTurn, 0, 0, 0)
 	} else {
-		n, _, p.errno = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), maxEvents, 0, 0, 0)
+		n, _, p.errno = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), maxTurn, 0, 0, 0)
 	}
 	p.ready = p.ready[:0]
 	if n == 0 {

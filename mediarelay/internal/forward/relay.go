@@ -3,7 +3,6 @@ package forward
 import (
 	"net/netip"
 	"runtime/debug"
-	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -16,7 +15,7 @@ type datagram struct {
 	// stamp is the kernel's time of arrival, in nanoseconds of the wall clock.
 	stamp int64
 	// at is stamp on the monotonic clock.
-	at  time.Time
+	at  instant
 	ttl uint8
 	// overflows is how many the socket had dropped before it, for want of room.
 	overflows uint32
@@ -52,25 +51,30 @@ func (g *leg) relay(c channel, d *datagram) {
 		return
 	}
 
+	box := &l.loop.outbox
 	switch act {
 	case pass:
-		g.forward(out, d.bytes)
+		box.add(g, out, d.bytes)
 	case passAndMeasure:
 		g.forwardRTP(out, cipher, d.bytes)
-		o := &l.loop.observation
-		*o = meter.Observation{At: d.at, TTL: d.ttl, IPv6: g.local.Addr().Is6(), Dropped: g.dropped}
+		o := meter.Observation{TTL: d.ttl, Dropped: g.dropped}
 		g.dropped = 0
-		packet.ParseRTP(d.bytes, o)
+		packet.ParseRTP(d.bytes, &o)
 		if g.shortcut != nil {
-			g.shortcut.bypassed(o)
+			missed, limited := g.shortcut.bypassed()
+			o.Missed, o.Dropped = missed, o.Dropped+limited
 		}
-		g.observe(o)
+		g.observe(d.at, &o)
 	case passThroughHandler:
+		// Round trips are timed from the Handler's call, so nothing may hold RTCP up after it.
+		box.send()
+		l.deliverBatches()
 		if edited := g.handleRTCP(d.at, d.bytes); len(edited) > 0 {
 			l.mu.Lock()
 			out = g.other().rtcpRoute()
 			l.mu.Unlock()
-			g.forward(out, edited)
+			box.add(g, out, edited)
+			box.send()
 		}
 	}
 }
@@ -132,22 +136,11 @@ func (g *leg) treatment(c channel, kind packet.Kind) (action, evidence) {
 	return discard, noEvidence
 }
 
-func (g *leg) forward(r route, datagram []byte) {
-	if g.other().send(r, datagram) {
-		g.link.forwarder.metrics.userspace.Inc()
-	}
-}
-
-func (g *leg) observe(o *meter.Observation) {
-	defer g.link.survive()
-	g.link.handler.RTP(g.side, o)
-}
-
 // handleRTCP returns nil if the Handler panics, since it may have left the
 // datagram half edited or unfiltered.
-func (g *leg) handleRTCP(at time.Time, datagram []byte) []byte {
+func (g *leg) handleRTCP(at instant, datagram []byte) []byte {
 	defer g.link.survive()
-	return g.link.handler.RTCP(g.side, at, datagram)
+	return g.link.handler.RTCP(g.side, g.link.loop.clock.time(at), datagram)
 }
 
 // survive recovers from a panic in a Handler or a Cipher, and logs the link's first.

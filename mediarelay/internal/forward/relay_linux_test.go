@@ -95,7 +95,9 @@ func observesEveryShapeOfRTP(b *bed) {
 func (c *call) stalled(f func()) {
 	c.Helper()
 	entered, resume := make(chan struct{}), make(chan struct{})
+	defer c.rtp[caller].expect(sampled)
 	defer close(resume)
+	c.Flush()
 	c.locked(func() {
 		c.onRTP = func() {
 			c.onRTP = nil
@@ -103,7 +105,8 @@ func (c *call) stalled(f func()) {
 			<-resume
 		}
 	})
-	c.carry(c.rtp[callee], c.rtp[caller], c.next())
+	// A sampled packet is not held back, and this one has nothing to wait behind.
+	c.rtp[callee].send(sampled)
 	<-entered
 	f()
 }
@@ -129,13 +132,12 @@ func stampsArrivalNotDelivery(b *bed) {
 	sent := time.Now()
 	c.carry(c.rtp[caller], c.rtp[callee], c.next())
 	received := time.Now()
-	b.eventually("LastHeard to follow without a Flush", func() bool { return c.LastHeard().After(sent.Add(-minStep)) })
 	at := c.take()[0].At
 	if at.Before(sent.Add(-minStep)) || at.After(received.Add(minStep)) {
 		b.Errorf("arrival at %v is not between %v and %v", at, sent, received)
 	}
 	equal(b, "has a monotonic reading", at.String() != at.Round(0).String(), true)
-	equal(b, "LastHeard", c.LastHeard(), at)
+	equal(b, "LastHeard is off by", c.LastHeard().Sub(at), 0)
 }
 
 // The first packets queue in the socket before the flow is latched; later ones
@@ -153,7 +155,7 @@ func keepsOrderAcrossPaths(b *bed) {
 		}
 	}
 	c.locked(func() {
-		send(160, 160, 160)
+		send(160, 160, 160) // The first is sampled, so the Handler is called at once.
 		b.eventually("the latch", func() bool { return c.Source(caller).IsValid() })
 		send(160, 160, 4000, 160, 1460, 4000, 160, 160, 4000)
 	})

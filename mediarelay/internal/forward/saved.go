@@ -3,7 +3,6 @@ package forward
 import (
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/saved"
@@ -52,7 +51,7 @@ func (l *Link) Recall(side packet.Side, all Learned) {
 		k := &g.latches[c]
 		k.signalled, k.retired = was.signalled, was.retired
 		if t := g.trust(channel(c), was.source); was.source.IsValid() && t != untrusted {
-			k.source, k.trust, k.evidence, k.heard = was.source, t, hint, time.Now()
+			k.source, k.trust, k.evidence, k.heard = was.source, t, hint, now()
 			if was.proved {
 				k.evidence = proof
 			}

@@ -1,24 +1,33 @@
 package forward
 
-import "github.com/xrsbc/xrsbc/xr/meter"
-
 // A shortcut carries one leg's RTP to the other side without the sockets.
 type shortcut interface {
 	// update opens, moves or shuts it to match the link. The caller holds link.mu.
 	update()
-	// used reports whether it has ever been open.
-	used() bool
-	// bypassed is told of each packet that came by the socket instead, and adds
-	// to its Missed and Dropped. The caller holds loop.mu.
-	bypassed(o *meter.Observation)
-	// flush gives the Handler what has been drained but held back. The caller holds loop.mu.
-	flush()
+	// bypassed is told of each packet that came by the socket instead. It returns how many
+	// before it were unobserved or over the limit. The caller holds loop.mu.
+	bypassed() (missed, limited uint32)
 	close()
 }
 
-func (l *Link) usedShortcut() bool {
-	a, b := l.legs[0].shortcut, l.legs[1].shortcut
-	return a != nil && a.used() || b != nil && b.used()
+// A trail is how far the observations of a leg's shortcut have been followed.
+type trail struct {
+	flow uint64
+	// heard is when the last one arrived; expected, the sequence number after its own.
+	heard    instant
+	expected int32
+	// missed and limited are the flow's counts, as far as they have been passed on.
+	missed, limited uint32
+	catchingUp      bool
+}
+
+// hearTrail tells the link and the latch what the shortcut has heard. The caller holds loop.mu.
+func (g *leg) hearTrail() {
+	g.link.mu.Lock()
+	defer g.link.mu.Unlock()
+	g.link.hear(g.trail.heard)
+	k := &g.latches[rtpChannel]
+	k.heard = max(k.heard, g.trail.heard)
 }
 
 // updateShortcuts follows a change of peer or latch. The caller holds l.mu.

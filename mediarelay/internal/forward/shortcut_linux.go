@@ -1,13 +1,6 @@
 package forward
 
-import (
-	"sync/atomic"
-	"time"
-
-	"github.com/xrsbc/xrsbc/internal/packet"
-	"github.com/xrsbc/xrsbc/mediarelay/internal/forward/fastpath"
-	"github.com/xrsbc/xrsbc/xr/meter"
-)
+import "github.com/xrsbc/xrsbc/mediarelay/internal/forward/fastpath"
 
 // safeIPv6MTU is what every IPv6 path carries (RFC 8200 §5). Larger packets go
 // by the sockets, which heed Packet Too Big.
@@ -17,19 +10,7 @@ const safeIPv6MTU = 1280
 type kernelShortcut struct {
 	leg       *leg
 	collector *collector
-	id        uint32
 	flow      *fastpath.Flow // set under link.mu
-	opened    atomic.Bool
-
-	// What follows is guarded by loop.mu.
-
-	// reported is the flow's counts, as far as they have been passed on.
-	reported fastpath.Counts
-	// expected is the sequence number after that of the kernel's last
-	// observation; -1 before the first.
-	expected   int32
-	catchingUp bool
-	batch      batch
 }
 
 func (k *kernelForwarder) newShortcut(g *leg) shortcut {
@@ -37,22 +18,19 @@ func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 		return nil
 	}
 	c := k.collectors[g.link.loop]
-	s := &kernelShortcut{leg: g, collector: c, id: k.lastFlow.Add(1), expected: -1}
-	var err error
-	if s.flow, err = k.program.NewFlow(g.local, s.id, c.ring); err != nil {
+	g.trail = trail{flow: flowID(k.lastFlow.Add(1), g.sockets[rtpChannel]), expected: -1}
+	flow, err := k.program.NewFlow(g.local, g.trail.flow, c.ring)
+	if err != nil {
 		k.warn(err)
 		return nil
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.flows[s.id] = s
-	return s
+	return &kernelShortcut{g, c, flow}
 }
 
 func (s *kernelShortcut) update() {
 	rule := s.rule()
 	if rule != (fastpath.Rule{}) {
-		s.opened.Store(true)
+		s.leg.link.usedShortcut.Store(true)
 	}
 	s.collector.kernel.warn(s.flow.Set(rule))
 }
@@ -81,71 +59,18 @@ func (s *kernelShortcut) rule() fastpath.Rule {
 	}
 }
 
-func (s *kernelShortcut) used() bool { return s.opened.Load() }
-
-func (s *kernelShortcut) bypassed(o *meter.Observation) {
-	if !s.catchingUp {
-		s.poll(o)
+func (s *kernelShortcut) bypassed() (missed, limited uint32) {
+	if t := &s.leg.trail; s.leg.link.usedShortcut.Load() && !t.catchingUp {
+		if totals, ok := s.flow.Counts(); ok {
+			return s.collector.count(t, totals)
+		}
 	}
+	return 0, 0
 }
 
 func (s *kernelShortcut) close() {
-	s.poll(new(meter.Observation))
+	s.bypassed() // for the metrics
 	if k := s.collector.kernel; !k.suspended.Load() {
 		k.warn(s.flow.Close())
 	}
-	s.collector.mu.Lock()
-	defer s.collector.mu.Unlock()
-	delete(s.collector.flows, s.id)
-}
-
-func (s *kernelShortcut) poll(o *meter.Observation) {
-	if !s.used() {
-		return
-	}
-	if totals, ok := s.flow.Counts(); ok {
-		s.report(totals, o)
-	}
-}
-
-// report counts the part of the totals that is new, and adds it to an observation.
-func (s *kernelShortcut) report(totals fastpath.Counts, o *meter.Observation) {
-	if totals == s.reported {
-		return
-	}
-	missed, limited := gain(&s.reported.Missed, totals.Missed), gain(&s.reported.Limited, totals.Limited)
-	o.Missed += missed
-	o.Dropped += limited
-	counters := s.collector.kernel.metrics
-	counters.missed.Add(float64(missed))
-	counters.kernel.Add(float64(missed))
-	counters.rateLimit.Add(float64(limited))
-}
-
-func (s *kernelShortcut) deliver(seen *fastpath.Observation, now time.Time) {
-	g, lp := s.leg, s.collector.loop
-	o := meter.Observation{
-		At:      lp.clock.arrival(seen.Stamp, now),
-		Payload: seen.Payload,
-		Size:    seen.Size,
-		TTL:     seen.TTL,
-		IPv6:    g.local.Addr().Is6(),
-	}
-	packet.ReadRTPHeader(seen.Header, &o)
-	s.report(seen.Counts, &o)
-	if int32(o.Sequence) != s.expected {
-		// What is missing may be waiting in the socket: it came before the flow
-		// was set, or the kernel could not take it.
-		s.catchingUp = true
-		lp.catchUp(g, o.At.UnixNano())
-		s.catchingUp = false
-	}
-	s.expected = int32(o.Sequence + 1)
-
-	g.link.mu.Lock()
-	g.link.hear(o.At)
-	g.latches[rtpChannel].heard = o.At
-	g.link.mu.Unlock()
-	lp.observation = o
-	g.observe(&lp.observation)
 }

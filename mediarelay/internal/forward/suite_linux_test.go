@@ -24,6 +24,7 @@ var (
 		sortsOtherProtocols,
 		relaysOpaqueMedia,
 		givesRTPBeforeRTCP,
+		collectsUnfinishedBatches,
 		authenticatesBeforeLatching,
 		reencryptsInUserspace,
 		survivesPanics,

@@ -38,7 +38,7 @@ type Counts struct {
 // Counts may run alongside Set; no other calls may overlap.
 type Flow struct {
 	maps *relayMaps
-	id   uint32
+	id   uint64
 	ring uint32
 	slot uint32
 	rule Rule
@@ -49,7 +49,7 @@ type Flow struct {
 // NewFlow returns the flow that comes in by an even port of one of the ranges. Its
 // observations go to ring and bear id, which no other flow may have. Until it is closed,
 // what reaches that port or the next while it has no socket is dropped in silence.
-func (p *Program) NewFlow(local netip.AddrPort, id uint32, ring *Ring) (*Flow, error) {
+func (p *Program) NewFlow(local netip.AddrPort, id uint64, ring *Ring) (*Flow, error) {
 	r := p.ranges[local.Addr()]
 	f := &Flow{maps: &p.objects.relayMaps, id: id, ring: ring.index, slot: r.FirstSlot + (uint32(local.Port())-r.FirstPort)/2}
 	f.usage.Held = true

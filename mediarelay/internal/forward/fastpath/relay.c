@@ -39,7 +39,7 @@ struct tuple {
 
 struct flow {
 	struct tuple in, out;
-	__u32 id;
+	__u64 id;
 	__u32 ring;
 	__u32 ifindex;
 	// The rate limit: each packet uses up spacing, and at most credit is owed.
@@ -77,7 +77,7 @@ struct usage {
 
 struct observation {
 	__u64 stamp;
-	__u32 id;
+	__u64 id;
 	struct counts counts;
 	__u16 size;
 	__u8 ttl;

@@ -19,25 +19,26 @@ type relayLockedFlow struct {
 		_   structs.HostLayout
 		Val uint32
 	}
+	_    [4]byte
 	Flow struct {
 		_            structs.HostLayout
 		In           relayTuple
 		Out          relayTuple
-		Id           uint32
+		Id           uint64
 		Ring         uint32
 		Ifindex      uint32
 		SpacingNs    uint32
 		CreditNs     uint32
 		MaxUdpLength uint16
 		Ipv6         bool
-		_            [1]byte
+		_            [5]byte
 	}
 }
 
 type relayObservation struct {
 	_      structs.HostLayout
 	Stamp  uint64
-	Id     uint32
+	Id     uint64
 	Counts struct {
 		_       structs.HostLayout
 		Missed  uint32
@@ -48,7 +49,6 @@ type relayObservation struct {
 	Unused  uint8
 	Header  [12]uint8
 	Payload [160]uint8
-	_       [4]byte
 }
 
 type relayRange struct {

@@ -12,6 +12,9 @@ import (
 // 125 ms of 2,000 calls.
 const RingBytes = 2 << 20
 
+// MaxDrained is the most observations that Drain passes on at a time.
+const MaxDrained = 64
+
 // A record in a ring has a header of this size, and is padded to a multiple of it.
 const recordAlignment = 8
 
@@ -19,7 +22,7 @@ const recordAlignment = 8
 type Observation struct {
 	// Stamp is the time of arrival in nanoseconds of the wall clock; 0 if unknown.
 	Stamp int64
-	Flow  uint32
+	Flow  uint64
 	// Counts is what the flow's Counts method would have returned at the time.
 	Counts Counts
 	// Size is the payload's length; Payload, its start.
@@ -33,10 +36,14 @@ type Observation struct {
 type Ring struct {
 	index  uint32
 	reader *ringbuf.Reader
-	// The reader copies each record into raw, so that it needs no decoding.
-	raw         relayObservation
-	record      ringbuf.Record
-	observation Observation
+	// The reader copies records here, so that they need no decoding.
+	records      [MaxDrained]record
+	observations [MaxDrained]Observation
+}
+
+type record struct {
+	ringbuf.Record
+	raw relayObservation
 }
 
 func newRing(index uint32, buffer *ebpf.Map) (*Ring, error) {
@@ -46,29 +53,40 @@ func newRing(index uint32, buffer *ebpf.Map) (*Ring, error) {
 	}
 	reader.SetDeadline(time.Now()) // the program sends no wake-up to wait for
 	r := &Ring{index: index, reader: reader}
-	r.record.RawSample = unsafe.Slice((*byte)(unsafe.Pointer(&r.raw)), unsafe.Sizeof(r.raw))
+	for i := range r.records {
+		a := &r.records[i]
+		a.RawSample = unsafe.Slice((*byte)(unsafe.Pointer(&a.raw)), unsafe.Sizeof(a.raw))
+	}
 	return r, nil
 }
 
 // Drain passes on, oldest first, the observations that the ring held when it
-// was called. Each is valid only during its call. An empty ring costs no system call.
-func (r *Ring) Drain(deliver func(*Observation)) error {
+// was called. They are valid only during their call. An empty ring costs no system call.
+func (r *Ring) Drain(deliver func([]Observation)) error {
+	seen := r.observations[:0]
 	for left := r.reader.AvailableBytes(); left > 0; {
-		if err := r.reader.ReadInto(&r.record); err != nil {
+		next := &r.records[len(seen)]
+		if err := r.reader.ReadInto(&next.Record); err != nil {
+			deliver(seen)
 			return err
 		}
-		size := len(r.record.RawSample)
-		left -= recordAlignment + (size+recordAlignment-1)&^(recordAlignment-1)
-		r.observation = Observation{
-			Stamp:   int64(r.raw.Stamp),
-			Flow:    r.raw.Id,
-			Counts:  Counts{r.raw.Counts.Missed, r.raw.Counts.Limited},
-			Size:    r.raw.Size,
-			TTL:     r.raw.Ttl,
-			Header:  &r.raw.Header,
-			Payload: r.record.RawSample[unsafe.Offsetof(r.raw.Payload):],
+		left -= recordAlignment + (len(next.RawSample)+recordAlignment-1)&^(recordAlignment-1)
+		if seen = append(seen, next.observation()); len(seen) == MaxDrained || left <= 0 {
+			deliver(seen)
+			seen = seen[:0]
 		}
-		deliver(&r.observation)
 	}
 	return nil
+}
+
+func (r *record) observation() Observation {
+	return Observation{
+		Stamp:   int64(r.raw.Stamp),
+		Flow:    r.raw.Id,
+		Counts:  Counts{r.raw.Counts.Missed, r.raw.Counts.Limited},
+		Size:    r.raw.Size,
+		TTL:     r.raw.Ttl,
+		Header:  &r.raw.Header,
+		Payload: r.RawSample[unsafe.Offsetof(r.raw.Payload):],
+	}
 }

@@ -1,0 +1,66 @@
+package forward
+
+import "github.com/xrsbc/xrsbc/xr/meter"
+
+// A batch holds back a leg's observations, to be measured together: among thousands
+// of calls, fetching one's state into the cache costs more than measuring does.
+// It ends with a packet that is sampled for levels, which so needs no room.
+type batch struct {
+	count int
+	held  [meter.SampleEvery - 1]heldObservation
+}
+
+type heldObservation struct {
+	at                         instant
+	ssrc, timestamp            uint32
+	sequence, size             uint16
+	payloadType, ttl, headSize uint8
+	marker                     bool
+	head                       [meter.HeadBytes]byte
+}
+
+// add reports false if an observation cannot wait.
+func (b *batch) add(at instant, o *meter.Observation) bool {
+	if b.count == len(b.held) || o.Sequence%meter.SampleEvery == 0 || o.Missed > 0 || o.Dropped > 0 {
+		return false
+	}
+	h := &b.held[b.count]
+	h.at, h.ssrc, h.timestamp, h.sequence = at, o.SSRC, o.Timestamp, o.Sequence
+	h.size, h.payloadType, h.ttl, h.marker = o.Size, o.PayloadType, o.TTL, o.Marker
+	h.headSize = uint8(copy(h.head[:], o.Payload))
+	b.count++
+	return true
+}
+
+// observe passes an observation on, at once or with its batch. The caller holds loop.mu.
+func (g *leg) observe(at instant, o *meter.Observation) {
+	if !g.batch.add(at, o) {
+		g.deliverBatch()
+		g.deliver(at, o)
+	}
+}
+
+func (g *leg) deliverBatch() {
+	for i := range g.batch.count {
+		h := &g.batch.held[i]
+		g.deliver(h.at, &meter.Observation{
+			SSRC: h.ssrc, Timestamp: h.timestamp, Sequence: h.sequence,
+			Size: h.size, PayloadType: h.payloadType, TTL: h.ttl, Marker: h.marker, Payload: h.head[:h.headSize],
+		})
+	}
+	g.batch.count = 0
+}
+
+func (l *Link) deliverBatches() {
+	for side := range l.legs {
+		l.legs[side].deliverBatch()
+	}
+}
+
+func (g *leg) deliver(at instant, o *meter.Observation) {
+	defer g.link.survive()
+	lp := g.link.loop
+	lp.observation = *o // A Handler is an interface, so o itself would be allocated.
+	lp.observation.At, lp.observation.IPv6 = lp.clock.time(at), g.local.Addr().Is6()
+	g.link.handler.RTP(g.side, &lp.observation)
+}

@@ -1,0 +1,36 @@
+package forward
+
+// An outbox holds what a loop is to forward until the end of its turn. Datagrams that are
+// sent back to back share the work of rousing the device.
+type outbox struct {
+	queued []outgoing
+	bytes  []byte
+}
+
+type outgoing struct {
+	from     *leg
+	route    route
+	datagram []byte
+}
+
+func newOutbox() outbox { return outbox{make([]outgoing, 0, maxTurn), make([]byte, 0, maxDatagram)} }
+
+// add copies a datagram that is for the side opposite a leg.
+func (o *outbox) add(from *leg, r route, datagram []byte) {
+	if len(o.queued) == cap(o.queued) || len(o.bytes)+len(datagram) > cap(o.bytes) {
+		o.send()
+	}
+	start := len(o.bytes)
+	o.bytes = append(o.bytes, datagram...)
+	o.queued = append(o.queued, outgoing{from, r, o.bytes[start:]})
+}
+
+func (o *outbox) send() {
+	for _, q := range o.queued {
+		if q.from.other().send(q.route, q.datagram) {
+			q.from.link.forwarder.metrics.userspace.Inc()
+		}
+	}
+	clear(o.queued)
+	o.queued, o.bytes = o.queued[:0], o.bytes[:0]
+}
