@@ -1,9 +1,12 @@
 package sdpxr
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+)
 
-// padding is what careless software leaves around a line.
-const padding = " \t\x00\ufeff"
+// isPadding reports whether r is what careless software leaves around a line.
+func isPadding(r rune) bool { return r == ' ' || r == '\t' || r == 0 || r == '\ufeff' }
 
 // line is one line of SDP. Its four parts, joined, are the original bytes.
 type line struct {
@@ -15,16 +18,19 @@ type line struct {
 func splitLines(sdp string) []line {
 	lines := make([]line, 0, strings.Count(sdp, "\n")+1)
 	for sdp != "" {
-		content, ending := sdp, ""
-		if i := strings.IndexAny(sdp, "\r\n"); i >= 0 {
-			content, ending = sdp[:i], sdp[i:i+1]
-			if strings.HasPrefix(sdp[i:], "\r\n") {
-				ending = "\r\n"
-			}
+		end := 0
+		for end < len(sdp) && sdp[end] != '\r' && sdp[end] != '\n' {
+			end++
 		}
-		sdp = sdp[len(content)+len(ending):]
-		rest := strings.TrimLeft(content, padding)
-		text := strings.TrimRight(rest, padding)
+		content := sdp[:end]
+		sdp = sdp[end:]
+		ending := sdp[:min(len(sdp), 1)]
+		if strings.HasPrefix(sdp, "\r\n") {
+			ending = "\r\n"
+		}
+		sdp = sdp[len(ending):]
+		rest := strings.TrimLeftFunc(content, isPadding)
+		text := strings.TrimRightFunc(rest, isPadding)
 		lines = append(lines, line{content[:len(content)-len(rest)], text, rest[len(text):], ending})
 	}
 	return lines
@@ -56,6 +62,12 @@ func (l line) appendTo(out []byte) []byte {
 	out = append(out, l.text...)
 	out = append(out, l.trail...)
 	return append(out, l.ending...)
+}
+
+// cutLastField splits text at its last run of white space.
+func cutLastField(text string) (rest, field string) {
+	rest = strings.TrimRightFunc(text, func(r rune) bool { return !unicode.IsSpace(r) })
+	return strings.TrimRightFunc(rest, unicode.IsSpace), text[len(rest):]
 }
 
 // The fields of an m= line that the relay edits.

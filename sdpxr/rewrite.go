@@ -121,16 +121,24 @@ func isXR(l line) bool {
 	return name == "rtcp-xr"
 }
 
-var (
-	originAddress = regexp.MustCompile(`(?i)\bIN\s+IP[46]\s+\S+$`)
-	cnameHost     = regexp.MustCompile(`(?i)(\scname:(?:\S*@)?)(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f:.]*:[\da-f.]*)$`)
-)
+var cnameHost = regexp.MustCompile(`(?i)(\scname:(?:\S*@)?)(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f:.]*:[\da-f.]*)$`)
+
+// origin returns an o= line with the relay's address, if it ends as "IN IP4 host" does.
+func (w *writer) origin(text string) string {
+	rest, _ := cutLastField(text)
+	rest, family := cutLastField(rest)
+	start := max(len(rest)-len("IN"), 0)
+	if strings.EqualFold(rest[start:], "IN") && (strings.EqualFold(family, "IP4") || strings.EqualFold(family, "IP6")) {
+		return rest[:start] + w.connection
+	}
+	return text
+}
 
 // edit returns the new text of a line, and whether the line stays.
 func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
 	switch l.kind() {
 	case 'o':
-		return originAddress.ReplaceAllLiteralString(l.text, w.connection), true
+		return w.origin(l.text), true
 	case 'c':
 		if !literal(readHost(l.value())).IsUnspecified() { // hold stays hold
 			return "c=" + w.connection, true
