@@ -5,6 +5,8 @@ import (
 	"database/sql"
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/store/record"
@@ -154,16 +156,23 @@ func (db *database) insert(b batch, state delivery) (added int64, err error) {
 	return added, err
 }
 
-func (db *database) writeStates(tx *sql.Tx, states map[string][]byte) (err error) {
+// writeStates removes states before it adds any, so that a page that is freed
+// and filled again is written once.
+func (db *database) writeStates(tx *sql.Tx, states map[string][]byte) error {
+	ids := slices.Sorted(maps.Keys(states))
 	keep, drop := tx.Stmt(db.keepState), tx.Stmt(db.dropState)
-	for id, state := range states {
-		if len(state) > 0 {
-			_, err = keep.Exec(id, state)
-		} else {
-			_, err = drop.Exec(id)
+	for _, id := range ids {
+		if len(states[id]) == 0 {
+			if _, err := drop.Exec(id); err != nil {
+				return err
+			}
 		}
-		if err != nil {
-			return err
+	}
+	for _, id := range ids {
+		if len(states[id]) > 0 {
+			if _, err := keep.Exec(id, states[id]); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
