@@ -54,7 +54,7 @@ func (x *exchange) acknowledge(ack *message.Message) {
 	x.unacked = nil
 	l := &x.dialog.legs[to]
 	if ack == nil {
-		x.acknowledgeAlone(l, accepted.attempt, accepted.response)
+		x.srv.acknowledgeAlone(l, accepted.attempt, accepted.response, x.offered)
 		return
 	}
 	out := accepted.attempt.newAck(l)
@@ -63,12 +63,12 @@ func (x *exchange) acknowledge(ack *message.Message) {
 	x.srv.acknowledge(accepted.attempt, accepted.response, out, l.Flow)
 }
 
-// acknowledgeAlone acknowledges a 2xx without the requester. An offer in it must
-// have an answer, so that declines every stream (RFC 3261 §13.2.2.4).
-func (x *exchange) acknowledgeAlone(l *leg, a *attempt, res *message.Message) {
+// acknowledgeAlone acknowledges a 2xx without the requester. Unless the INVITE
+// offered, SDP in it must have an answer, which declines every stream (RFC 3261 §13.2.2.4).
+func (s *Server) acknowledgeAlone(l *leg, a *attempt, res *message.Message, offered bool) {
 	ack := a.newAck(l)
-	if offer := res.SDP(); offer != nil && !x.offered {
+	if offer := res.SDP(); offer != nil && !offered {
 		ack.SetSDP(withoutMedia(offer))
 	}
-	x.srv.acknowledge(a, res, ack, l.Flow)
+	s.acknowledge(a, res, ack, l.Flow)
 }

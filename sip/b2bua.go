@@ -28,7 +28,7 @@ func isExtension(tag string) bool { return containsFold(extensions, tag) }
 func isDialogMethod(method string) bool { return slices.Contains(dialogMethods, method) }
 
 func containsFold(list []string, text string) bool {
-	return slices.ContainsFunc(list, func(item string) bool { return strings.EqualFold(item, text) })
+	return slices.ContainsFunc(list, func(item string) bool { return len(item) == len(text) && strings.EqualFold(item, text) })
 }
 
 // vet runs the checks of RFC 3261 §8.2, in its order.

@@ -40,11 +40,11 @@ type call struct {
 	// requests keeps one call from filling the transaction table, which all share.
 	requests *rate.Limiter
 	ended    atomic.Bool
-	// published is a copy of the answered dialog's legs, for other goroutines.
-	published atomic.Pointer[[2]leg]
+	// published describes the answered dialog's legs to other goroutines.
+	published atomic.Pointer[[2]legName]
 
 	// The rest belongs to the queue.
-	setup   *setup      // nil once the call is answered
+	setup   *setup      // nil once the call is answered, or has left the table
 	dialogs []*dialog   // the early ones, and then the one that was answered
 	open    []*exchange // those without a final response
 	media   *mediarelay.Session
@@ -116,7 +116,7 @@ func (s *Server) startCall(in *incoming, from *trunk) {
 
 func (s *Server) newCall(r *routing, trunks [2]*trunk) *call {
 	c := &call{srv: s, routing: r, trunks: trunks, requests: rate.NewLimiter(maxCallRequests, maxCallBurst), holds: 1}
-	c.queue = transaction.NewQueue(c.panicked)
+	c.queue = s.transactions.NewQueue(c.panicked)
 	return c
 }
 
@@ -159,7 +159,7 @@ func (c *call) run(work func()) {
 // Any port of that side's hosts will do, since the sender must know the tags too.
 func (c *call) trusts(sender side, flow transport.Flow) bool {
 	host := flow.Remote.Addr()
-	if legs := c.published.Load(); legs != nil && legs[sender].Flow.Remote.Addr() == host {
+	if legs := c.published.Load(); legs != nil && legs[sender].host == host {
 		return true
 	}
 	t := c.trunks[sender]
@@ -196,8 +196,7 @@ func (c *call) dialogOf(req *message.Message, sender side) *dialog {
 func (c *call) live(d *dialog) bool { return !c.ended.Load() && slices.Contains(c.dialogs, d) }
 
 func (c *call) publish(d *dialog) {
-	legs := d.legs
-	c.published.Store(&legs)
+	c.published.Store(&[2]legName{d.legs[caller].name(), d.legs[callee].name()})
 }
 
 // deliver sends a request for the call, which stays in the table meanwhile.
@@ -210,6 +209,7 @@ func (c *call) deliver(to side, d *delivery) {
 func (c *call) release() {
 	if c.holds--; c.holds == 0 {
 		c.srv.calls.remove(c)
-		c.media = nil // transactions that wait for repeats keep the rest for a while
+		// Transactions that wait for repeats keep the call for a while.
+		c.media, c.setup, c.dialogs, c.focused, c.open, c.details = nil, nil, nil, nil, nil, details{}
 	}
 }

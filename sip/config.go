@@ -10,6 +10,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -177,15 +178,15 @@ type Transport uint8
 
 // The transports.
 const (
-	UDP Transport = iota
-	TCP
-	TLS
+	UDP = Transport(transport.UDP)
+	TCP = Transport(transport.TCP)
+	TLS = Transport(transport.TLS)
 )
 
-var transportNames = []string{UDP: "udp", TCP: "tcp", TLS: "tls"}
-
 // String returns "udp", "tcp" or "tls".
-func (t Transport) String() string { return enum.Name(t, transportNames) }
+func (t Transport) String() string { return transport.Protocol(t).String() }
 
 // UnmarshalText reads a transport's name in any letter case.
-func (t *Transport) UnmarshalText(text []byte) error { return enum.Parse(t, transportNames, text) }
+func (t *Transport) UnmarshalText(text []byte) error {
+	return (*transport.Protocol)(t).UnmarshalText(text)
+}

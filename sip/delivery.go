@@ -2,14 +2,12 @@ package sip
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
-
-// maxForks bounds the dialogs that one INVITE may make. Hunt groups ring far fewer phones.
-const maxForks = 32
 
 // delivery sends one request to a trunk until it has a final response: it tries
 // the hops in turn (RFC 3263 §4.3) and answers challenges. It belongs to its queue.
@@ -23,15 +21,16 @@ type delivery struct {
 	build func(hop) *message.Message
 	// renumber gives the CSeq with which to answer a challenge. If it is nil, none is answered.
 	renumber func(previous uint32) uint32
-	// onResponse gets the current attempt's responses, except 100. It also gets
-	// the first 2xx of each fork of any INVITE attempt, which it must acknowledge.
+	// onResponse gets the current attempt's responses, except 100, up to the final one.
 	onResponse func(*attempt, *message.Message)
+	// onLate gets the first 2xx of each other fork of an INVITE, which it must acknowledge.
+	onLate func(*attempt, *message.Message)
 	// onFailure is called if no final response will come.
 	onFailure func(*refusal)
 	// onDone, if set, is called once, after the final response or failure.
 	onDone func()
 
-	current   *attempt
+	current   *attempt // nil once it is over
 	cancelled bool
 }
 
@@ -41,9 +40,15 @@ type attempt struct {
 	request    *message.Message
 	client     *transaction.Client
 	silence    transaction.Timer
-	challenges int // answered so far on this hop
-	// acks has an entry for the To tag of each 2xx, which is nil until that is acknowledged.
-	acks map[string]func()
+	challenges int       // answered so far on this hop
+	acks       []keptAck // one for the To tag of each 2xx
+}
+
+// keptAck is for the repeats of a 2xx. It has no data until that is acknowledged.
+type keptAck struct {
+	toTag string
+	flow  transport.Flow
+	data  []byte
 }
 
 // next sends the request to the next hop.
@@ -103,9 +108,15 @@ func (d *delivery) fail(r *refusal) {
 	d.onFailure(r)
 }
 
+// finish lets go of all that onLate does not need, as an INVITE's transaction
+// keeps the delivery for 64×T1 more.
 func (d *delivery) finish() {
-	if done := d.onDone; done != nil {
-		d.onDone = nil
+	if a := d.current; a != nil && d.onLate != nil {
+		a.request = a.request.Extract("From", "Call-ID", "CSeq", "Record-Route", "Authorization", "Proxy-Authorization")
+	}
+	done := d.onDone
+	*d = delivery{srv: d.srv, onLate: d.onLate}
+	if done != nil {
 		done()
 	}
 }
@@ -113,12 +124,12 @@ func (d *delivery) finish() {
 func (d *delivery) receive(a *attempt, res *message.Message) {
 	stopTimer(&a.silence)
 	accepted := a.request.Method == message.Invite && isSuccess(res)
-	if accepted && !a.isNewFork(res) || res.Status == 100 {
+	if accepted && !d.isNewFork(a, res) || res.Status == 100 {
 		return
 	}
 	if a != d.current {
 		if accepted {
-			d.onResponse(a, res)
+			d.onLate(a, res)
 		}
 		return
 	}
@@ -170,19 +181,26 @@ func (d *delivery) retry(a *attempt, res *message.Message) bool {
 
 // isNewFork reports whether a 2xx is the first under its To tag. For a repeat
 // it sends the ACK again (RFC 3261 §13.2.2.4).
-func (a *attempt) isNewFork(res *message.Message) bool {
-	sendAck, seen := a.acks[res.ToTag()]
-	if sendAck != nil {
-		sendAck()
+func (d *delivery) isNewFork(a *attempt, res *message.Message) bool {
+	sent := a.ackOf(res)
+	if sent != nil && sent.data != nil {
+		d.srv.transport.Send(sent.flow, sent.data, nil)
 	}
-	if seen || len(a.acks) == maxForks {
+	if sent != nil || len(a.acks) == maxForks {
 		return false
 	}
-	if a.acks == nil {
-		a.acks = map[string]func(){}
-	}
-	a.acks[res.ToTag()] = nil
+	a.acks = append(a.acks, keptAck{toTag: strings.Clone(res.ToTag())})
 	return true
+}
+
+func (a *attempt) ackOf(res *message.Message) *keptAck {
+	tag := res.ToTag()
+	for i := range a.acks {
+		if a.acks[i].toTag == tag {
+			return &a.acks[i]
+		}
+	}
+	return nil
 }
 
 // newAck starts the ACK of a 2xx that came in on l.
@@ -198,10 +216,9 @@ func (a *attempt) newAck(l *leg) *message.Message {
 // acknowledge sends the ACK of a 2xx, and keeps it for that response's repeats.
 func (s *Server) acknowledge(a *attempt, res, ack *message.Message, flow transport.Flow) {
 	ack.Push("Via", s.transport.Via(flow, message.NewBranch()))
-	data := ack.Bytes()
-	send := func() { s.transport.Send(flow, data, nil) }
-	a.acks[res.ToTag()] = send
-	send()
+	kept := a.ackOf(res)
+	kept.flow, kept.data = flow, ack.Bytes()
+	s.transport.Send(flow, kept.data, nil)
 }
 
 func (h hop) isTarget() bool { return h.target.AddrPort.IsValid() }

@@ -71,8 +71,10 @@ func (c *call) receiveRequest(in *incoming, from side) {
 // so that a call at rest is small.
 func (c *call) tidy() {
 	c.open = slices.DeleteFunc(c.open, (*exchange).answered)
-	if c.setup == nil && len(c.open) == 0 && c.dialogs[0].invite == nil {
-		c.dialogs[0].sdp = negotiation{}
+	for _, d := range c.dialogs {
+		if c.setup == nil && len(c.open) == 0 && d.invite == nil {
+			d.sdp = negotiation{}
+		}
 	}
 }
 
@@ -144,6 +146,9 @@ func (x *exchange) relay() {
 		onResponse: x.receive,
 		onFailure:  x.fail,
 	}
+	if srv, offered := x.srv, x.offered; method == message.Invite {
+		x.delivery.onLate = func(a *attempt, res *message.Message) { srv.acknowledgeAlone(l, a, res, offered) }
+	}
 	x.call.deliver(to, x.delivery)
 }
 
@@ -153,7 +158,7 @@ func (x *exchange) receive(a *attempt, res *message.Message) {
 	accepted := x.request.Method == message.Invite && isSuccess(res)
 	if x.answered() {
 		if accepted {
-			x.acknowledgeAlone(&d.legs[x.from.Other()], a, res)
+			x.delivery.onLate(a, res)
 		}
 		return
 	}
@@ -162,7 +167,7 @@ func (x *exchange) receive(a *attempt, res *message.Message) {
 	}
 	if r := x.negotiateResponse(d, res); r != nil {
 		if accepted {
-			x.acknowledgeAlone(&d.legs[x.from.Other()], a, res)
+			x.delivery.onLate(a, res)
 		}
 		x.withdraw(r)
 		c.abort(r)

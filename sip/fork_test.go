@@ -1,6 +1,10 @@
 package sip
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
+)
 
 // forked is a call that a proxy behind the callee's trunk has sent to two phones.
 // It returns the caller's view of each dialog, and the phones.
@@ -70,6 +74,29 @@ func TestSecondAnswerIsDismissed(t *testing.T) {
 		invite.back(second.raw)
 		b[1].expectAgain(ack)
 		r.finish(a[0], b[0])
+	})
+}
+
+// A reload keeps an old routing for as long as it counts a call.
+func TestForkThatAnswersAfterTheCallHasGone(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		a, b, invite := forked(r, true)
+		pickUp(a[0], b[0], invite, b[0].sdp())
+		gone := r.server.calls.all()[0]
+		r.finish(a[0], b[0])
+		testenv.Eventually(t, "the call to leave the table", r.server.calls.empty)
+		c, d := r.caller(r.west, "2"), r.party(r.east)
+		connect(c, d)
+
+		b[1].respond(invite, 200, b[1].sdp())
+		b[1].receive("ACK")
+		b[1].accept("BYE")
+		testenv.Eventually(t, "the fork to be dismissed", func() (done bool) {
+			gone.run(func() { done = gone.holds == 0 })
+			return done
+		})
+		equal(t, "the routing's calls", r.server.routing().calls.Load(), 1)
+		r.finish(c, d)
 	})
 }
 

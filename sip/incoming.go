@@ -36,7 +36,7 @@ func (in *incoming) sentBy(t *trunk) {
 
 // newQueue returns an owner for a request that is no part of a call.
 func (in *incoming) newQueue() *transaction.Queue {
-	return transaction.NewQueue(func(value any, stack []byte) {
+	return in.srv.transactions.NewQueue(func(value any, stack []byte) {
 		in.srv.logPanic(value, stack, "call_id", in.request.CallID())
 		in.refuse(internalError)
 	})

@@ -37,6 +37,14 @@ type leg struct {
 	Refer struct{ Received, Sent uint32 }
 }
 
+// legName is what tells a leg from any other.
+type legName struct {
+	localTag, remoteTag string
+	host                netip.Addr // of the next hop
+}
+
+func (l *leg) name() legName { return legName{l.LocalTag, l.RemoteTag, l.Flow.Remote.Addr()} }
+
 // serverLeg returns the leg to the sender of an INVITE (RFC 3261 §12.1.1).
 func serverLeg(in *incoming, tag string) leg {
 	invite := in.request
@@ -153,9 +161,8 @@ func (s *Server) retarget(l *leg, t *trunk, m *message.Message) {
 		l.Flow.Redial = transport.Addr{Protocol: to.Protocol, AddrPort: addr, Name: cmp.Or(l.Flow.Name, l.Flow.Redial.Name)}
 		return
 	}
-	name, _ := next.Params.Get("transport")
-	if protocol, err := transport.ParseProtocol(name); err == nil {
-		to.Protocol = protocol
+	if name, given := next.Params.Get("transport"); given {
+		_ = to.Protocol.UnmarshalText([]byte(name)) // One that we lack leaves the leg's own.
 	}
 	if flow, err := s.transport.Flow(to, l.Flow.Local.Addr()); err == nil && (flow.Remote != l.Flow.Remote || flow.Protocol != l.Flow.Protocol) {
 		l.Flow = flow

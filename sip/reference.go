@@ -56,7 +56,7 @@ func (s *Server) translateReplaces(value string, to *trunk) string {
 	for _, side := range [...]side{named.Other(), named} {
 		if c.trunks[side].Name == to.Name {
 			l := &c.published.Load()[side]
-			return l.CallID + string(params.With("to-tag", l.RemoteTag).With("from-tag", l.LocalTag))
+			return c.keys[side].callID + string(params.With("to-tag", l.remoteTag).With("from-tag", l.localTag))
 		}
 	}
 	return ""

@@ -128,6 +128,9 @@ func (s *Server) receiveStray(res *message.Message, from transport.Flow) {
 		return
 	}
 	c.queue.Post(func() {
+		if len(c.dialogs) == 0 {
+			return // it has left the table since
+		}
 		for i, l := range c.dialogs[0].legs {
 			if l.LocalTag == res.FromTag() && l.RemoteTag == res.ToTag() && c.trusts(side(i), from) {
 				ack := l.request(message.Ack, cseq)

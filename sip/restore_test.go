@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -228,6 +229,7 @@ func TestKillWhileRinging(t *testing.T) {
 		d := r.withDisk()
 		a, b := r.start()
 		ring(a, b, a.sdp())
+		testenv.Eventually(t, "the call to be saved", func() bool { return len(d.read()) > 0 })
 		id, _ := only(t, d.read())
 		d.restart(d.kill())
 		rec := r.ended("recovered by sbc")

@@ -15,13 +15,7 @@ type setup struct {
 	to destination
 	// start is the state of offer and answer that each fork begins with.
 	start dialog
-	// forks has every dialog that the INVITE has made, live or not.
-	forks []fork
-}
-
-type fork struct {
-	attempt *attempt
-	*dialog
+	forks *forks
 }
 
 // begin sends the caller's INVITE on, unless routing or anything else refuses it.
@@ -39,11 +33,13 @@ func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
 	in.trying()
 	in.transaction.OnCancel = s.cancel
 	c.deadline = c.queue.AfterFunc(c.srv.timers.Ring, func() { c.abort(ringTimeout) })
-	s.delivery = &delivery{
+	forks := &forks{call: c, offered: s.offered}
+	s.forks, s.delivery = forks, &delivery{
 		hops:       to.hops,
 		build:      s.build,
 		renumber:   s.renumber,
 		onResponse: s.receive,
+		onLate:     func(a *attempt, res *message.Message) { forks.dismiss(a, res, nil) },
 		onFailure:  c.abort,
 	}
 	c.deliver(callee, s.delivery)
@@ -86,7 +82,7 @@ func (s *setup) build(h hop) *message.Message {
 	c.media.SetSignalling(callee, h.flow.Remote.Addr())
 	invite := c.srv.role.invite(s, h)
 	countHop(invite, s.request)
-	c.saveSoon()
+	c.saveIn(firstSaveDelay)
 	return invite
 }
 
@@ -108,9 +104,9 @@ func (s *setup) abandon(reasons ...string) {
 
 func (s *setup) receive(a *attempt, res *message.Message) {
 	c := s.call
-	if s.answered() || a != s.delivery.current {
+	if s.answered() {
 		if isSuccess(res) {
-			s.dismiss(a, res, nil)
+			s.forks.dismiss(a, res, nil)
 		}
 		return
 	}
@@ -126,7 +122,7 @@ func (s *setup) receive(a *attempt, res *message.Message) {
 	if r := s.negotiateResponse(d, res); r != nil {
 		c.abort(r)
 		if isSuccess(res) {
-			s.dismiss(a, res, r)
+			s.forks.dismiss(a, res, r)
 		}
 		return
 	}
@@ -144,7 +140,7 @@ func (s *setup) receive(a *attempt, res *message.Message) {
 func (s *setup) reject(a *attempt, res *message.Message) {
 	c := s.call
 	tag := c.srv.role.callerTag(c, 0, res)
-	if d := s.forkOf(a, res); d != nil {
+	if d := s.forks.of(a, res); d != nil {
 		tag = d.legs[caller].LocalTag
 	}
 	withholdSDP(res)
@@ -153,44 +149,20 @@ func (s *setup) reject(a *attempt, res *message.Message) {
 	s.send(out)
 }
 
-func (s *setup) forkOf(a *attempt, res *message.Message) *dialog {
-	for _, f := range s.forks {
-		if f.attempt == a && f.legs[callee].RemoteTag == res.ToTag() {
-			return f.dialog
-		}
-	}
-	return nil
-}
-
-// calleeLeg returns the leg that res describes. A 2xx replaces the route set of
-// its early dialog, but the sequence numbers go on (RFC 3261 §13.2.2.4).
-func (s *setup) calleeLeg(a *attempt, res *message.Message) leg {
-	l := clientLeg(a, res)
-	if early := s.forkOf(a, res); early != nil {
-		was := &early.legs[callee]
-		if !isSuccess(res) && !res.Has("Contact") {
-			return *was
-		}
-		l.Target, l.LocalCSeq, l.RemoteCSeq = was.Target, was.LocalCSeq, was.RemoteCSeq
-	}
-	s.srv.retarget(&l, s.to.trunk, res)
-	return l
-}
-
 // join returns the dialog of a 1xx or 2xx, making it if it is new. It returns
 // nil for a provisional response that is to be ignored.
 func (s *setup) join(a *attempt, res *message.Message) *dialog {
 	c := s.call
-	d := s.forkOf(a, res)
-	if !isSuccess(res) && (d == nil && len(s.forks) >= maxForks || d != nil && !c.live(d)) {
+	d := s.forks.of(a, res)
+	if !isSuccess(res) && (d == nil && len(s.forks.all) >= maxForks || d != nil && !c.live(d)) {
 		return nil
 	}
-	toCallee := s.calleeLeg(a, res)
+	toCallee := s.forks.calleeLeg(a, res)
 	if d == nil {
 		d = &dialog{sdp: s.start.sdp, invite: s.exchange}
-		d.legs[caller] = serverLeg(s.incoming, c.srv.role.callerTag(c, len(s.forks), res))
+		d.legs[caller] = serverLeg(s.incoming, c.srv.role.callerTag(c, len(s.forks.all), res))
 		c.srv.retarget(&d.legs[caller], c.trunks[caller], s.request)
-		s.forks = append(s.forks, fork{a, d})
+		s.forks.all = append(s.forks.all, fork{a, d})
 	}
 	if !c.live(d) {
 		c.dialogs = append(c.dialogs, d)
@@ -203,6 +175,7 @@ func (s *setup) join(a *attempt, res *message.Message) *dialog {
 func (s *setup) connect(d *dialog, a *attempt, res *message.Message) {
 	c := s.call
 	c.setup, c.dialogs, s.dialog = nil, []*dialog{d}, d
+	s.forks.forget(d)
 	c.details.status = res.Status
 	c.publish(d)
 	c.media.Connect()
@@ -216,11 +189,4 @@ func (c *call) limitDuration(answered time.Time) {
 	stopTimer(&c.deadline)
 	c.answeredAt = answered
 	c.deadline = c.queue.AfterFunc(time.Until(answered.Add(c.srv.timers.MaxDuration)), func() { c.abort(maxDuration) })
-}
-
-// dismiss ends the dialog of a 2xx that the caller will never see.
-func (s *setup) dismiss(a *attempt, res *message.Message, why *refusal) {
-	l := s.calleeLeg(a, res)
-	s.acknowledgeAlone(&l, a, res)
-	s.call.sendBye(&l, callee, why)
 }

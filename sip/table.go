@@ -115,7 +115,7 @@ func (t *callTable) findAnswered(callID string, tags [2]string) (*call, side) {
 			if legs == nil {
 				continue
 			}
-			if l := &legs[key.side]; tags == [2]string{l.LocalTag, l.RemoteTag} || tags == [2]string{l.RemoteTag, l.LocalTag} {
+			if l := &legs[key.side]; tags == [2]string{l.localTag, l.remoteTag} || tags == [2]string{l.remoteTag, l.localTag} {
 				return c, key.side
 			}
 		}

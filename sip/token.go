@@ -51,7 +51,7 @@ func (p proxy) redeem(params message.Params, in *incoming) (destination, bool) {
 		return destination{}, false
 	}
 	flow := transport.Flow{Name: fields[5]}
-	flow.Protocol, _ = transport.ParseProtocol(fields[2])
+	_ = flow.Protocol.UnmarshalText([]byte(fields[2]))
 	flow.Local, _ = netip.ParseAddrPort(fields[3])
 	flow.Remote, _ = netip.ParseAddrPort(fields[4])
 	uri, _ := message.ParseURI(in.request.URI)

@@ -99,7 +99,7 @@ func (s *Server) probe(ctx context.Context, t *trunk, to transport.Addr) error {
 	req.SetCSeq(1, message.Options)
 
 	result := make(chan error, 1)
-	queue := transaction.NewQueue(func(value any, stack []byte) { s.logPanic(value, stack, "trunk", t.Name) })
+	queue := s.transactions.NewQueue(func(value any, stack []byte) { s.logPanic(value, stack, "trunk", t.Name) })
 	var client *transaction.Client
 	queue.Do(func() {
 		client = s.transactions.NewClient(queue, req, flow, func(res *message.Message) {

@@ -10,7 +10,7 @@ import (
 )
 
 // usualHeaders is room for the header lines of an ordinary message.
-const usualHeaders = 16
+const usualHeaders = 12
 
 // NewRequest returns a request with no headers.
 func NewRequest(method, uri string) *Message {

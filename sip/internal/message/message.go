@@ -6,6 +6,7 @@
 package message
 
 import (
+	"bytes"
 	"iter"
 	"slices"
 	"strconv"
@@ -36,6 +37,13 @@ func (m *Message) Clone() *Message {
 	c := *m
 	c.headers = append(make([]sip.Header, 0, len(m.headers)+roomToEdit), m.headers...)
 	return &c
+}
+
+// Extract returns a request with m's first line and only the named headers.
+func (m *Message) Extract(names ...string) *Message {
+	part := &Message{Method: m.Method, URI: m.URI, headers: make([]sip.Header, 0, len(names))}
+	part.Copy(m, names...)
+	return part
 }
 
 // Headers yields the name and value of each header line, in order.
@@ -130,8 +138,9 @@ func (m *Message) Set(name, value string) {
 		m.Add(name, value)
 		return
 	}
-	m.Del(name)
-	m.headers = slices.Insert(m.headers, i, sip.NewHeader(name, value))
+	m.headers[i] = sip.NewHeader(name, value)
+	rest := slices.DeleteFunc(m.headers[i+1:], func(h sip.Header) bool { return named(h, name) })
+	m.headers = m.headers[:i+1+len(rest)]
 }
 
 // Del removes every line with one of the names.
@@ -206,9 +215,11 @@ func appendLine(b []byte, parts ...string) []byte {
 	for _, part := range parts {
 		b = append(b, part...)
 	}
-	for i, c := range b[start:] {
-		if c == '\r' || c == '\n' {
-			b[start+i] = ' '
+	if line := b[start:]; bytes.IndexByte(line, '\r') >= 0 || bytes.IndexByte(line, '\n') >= 0 {
+		for i, c := range line {
+			if c == '\r' || c == '\n' {
+				line[i] = ' '
+			}
 		}
 	}
 	return append(b, "\r\n"...)

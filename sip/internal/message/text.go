@@ -16,8 +16,10 @@ func trim(s string) string {
 
 // cutSpace splits s at its first run of white space.
 func cutSpace(s string) (word, rest string) {
-	if i := strings.IndexAny(s, " \t"); i >= 0 {
-		return s[:i], trim(s[i:])
+	for i := range len(s) {
+		if isSpace(s[i]) {
+			return s[:i], trim(s[i:])
+		}
 	}
 	return s, ""
 }

@@ -73,23 +73,24 @@ func parseHostPort(text string) (host string, port uint16, ok bool) {
 
 // String returns u as text.
 func (u URI) String() string {
-	text := u.Scheme + ":" + u.User
+	const usualLength = 96
+	text := append(append(append(make([]byte, 0, usualLength), u.Scheme...), ':'), u.User...)
 	if u.User != "" && u.Host != "" {
-		text += "@"
+		text = append(text, '@')
 	}
 	if strings.Contains(u.Host, ":") {
-		text += "[" + u.Host + "]"
+		text = append(append(append(text, '['), u.Host...), ']')
 	} else {
-		text += u.Host
+		text = append(text, u.Host...)
 	}
 	if u.Port != 0 {
-		text += ":" + strconv.Itoa(int(u.Port))
+		text = strconv.AppendUint(append(text, ':'), uint64(u.Port), 10)
 	}
-	text += string(u.Params)
+	text = append(text, u.Params...)
 	if u.Headers != "" {
-		text += "?" + u.Headers
+		text = append(append(text, '?'), u.Headers...)
 	}
-	return text
+	return string(text)
 }
 
 // AddrPort returns the host and port if the host is an IP address. A missing

@@ -47,10 +47,7 @@ func (l *Layer) NewClient(owner Owner, req *message.Message, flow transport.Flow
 	limit := l.timers.T2
 	if c.isInvite() {
 		limit = l.timers.Timeout()
-		c.sibling = message.NewRequest("", req.URI)
-		c.sibling.Add("Via", req.First("Via"))
-		c.sibling.Add("Max-Forwards", "70")
-		c.sibling.Copy(req, "Route", "From", "To", "Call-ID", "CSeq")
+		c.sibling = req.Extract("Via", "Route", "From", "To", "Call-ID", "CSeq")
 	}
 	c.transmit()
 	if !flow.Protocol.Reliable() {
@@ -100,6 +97,8 @@ func (c *Client) derive(method string) *message.Message {
 	req := c.sibling.Clone()
 	number, _ := req.CSeq()
 	req.Method = method
+	req.Set("Via", req.First("Via"))
+	req.Push("Max-Forwards", "70")
 	req.SetCSeq(number, method)
 	return req
 }

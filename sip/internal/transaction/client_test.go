@@ -39,6 +39,7 @@ func TestClientRetransmitsUntilTimeout(t *testing.T) {
 
 func TestTimersAreValues(t *testing.T) {
 	run(t, transport.UDP, func(r *rig) {
+		r.Close()
 		r.Layer = NewLayer(Config{Send: r.record, Timers: Timers{T1: 125 * time.Millisecond, T2: 2 * time.Second}})
 		r.client(request(bye))
 		r.expect(append(each(bye, 0, 0.125, 0.375, 0.875, 1.875, 3.875, 5.875, 7.875), "8 "+timedOut)...)

@@ -8,6 +8,7 @@ package transaction
 import (
 	"cmp"
 	"errors"
+	"runtime"
 	"sync"
 	"time"
 
@@ -21,6 +22,9 @@ import (
 // maxTransactions bounds the table. A call over UDP leaves four behind for up to
 // 32 s, so this is enough for about 10,000 calls a second.
 const maxTransactions = 1 << 20
+
+// workersPerCPU covers the calls whose messages a reader takes in one turn, short of overload.
+const workersPerCPU = 4
 
 // The ways in which a transaction fails, apart from its transport.
 var (
@@ -54,6 +58,8 @@ type Layer struct {
 	send     func(transport.Flow, []byte, func(error))
 	repeated prometheus.Counter
 	shed     prometheus.Counter
+	workers  chan *Queue // takes one only while a worker is idle
+	closed   chan struct{}
 
 	mu      sync.Mutex
 	room    int // the most transactions allowed; 0 once closed
@@ -61,7 +67,7 @@ type Layer struct {
 	servers map[key]*Server
 }
 
-// NewLayer returns a layer with no transactions.
+// NewLayer returns a layer with no transactions. It must be closed.
 func NewLayer(config Config) *Layer {
 	with := promauto.With(config.Metrics)
 	l := &Layer{
@@ -79,6 +85,8 @@ func NewLayer(config Config) *Layer {
 			Name: "xrsbc_sip_transaction_drops_total",
 			Help: "SIP messages dropped because their call had too many waiting.",
 		}),
+		workers: make(chan *Queue),
+		closed:  make(chan struct{}),
 		room:    maxTransactions,
 		clients: map[key]*Client{},
 		servers: map[key]*Server{},
@@ -87,6 +95,9 @@ func NewLayer(config Config) *Layer {
 		Name: "xrsbc_sip_transactions",
 		Help: "SIP transactions, including those that wait only for repeats.",
 	}, func() float64 { return float64(l.Len()) })
+	for range workersPerCPU * runtime.GOMAXPROCS(0) {
+		go l.work()
+	}
 	return l
 }
 
@@ -104,6 +115,9 @@ func (l *Layer) Len() int {
 func (l *Layer) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.room > 0 {
+		close(l.closed)
+	}
 	l.room = 0
 	for _, c := range l.clients {
 		c.owner.Do(c.Close)

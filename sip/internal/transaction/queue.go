@@ -1,7 +1,6 @@
 package transaction
 
 import (
-	"runtime"
 	"runtime/debug"
 	"sync"
 	"time"
@@ -32,6 +31,7 @@ type Timer interface {
 // Queue is an Owner that has a goroutine only while it has work.
 type Queue struct {
 	onPanic func(v any, stack []byte)
+	workers chan<- *Queue
 
 	mu      sync.Mutex
 	jobs    []func()
@@ -40,7 +40,9 @@ type Queue struct {
 
 // NewQueue returns an empty queue. If a job panics, onPanic runs next in its
 // place, and then the queue carries on.
-func NewQueue(onPanic func(v any, stack []byte)) *Queue { return &Queue{onPanic: onPanic} }
+func (l *Layer) NewQueue(onPanic func(v any, stack []byte)) *Queue {
+	return &Queue{onPanic: onPanic, workers: l.workers}
+}
 
 // Post queues f and reports true, unless the queue is full.
 func (q *Queue) Post(f func()) bool {
@@ -62,26 +64,34 @@ func (q *Queue) Do(f func()) {
 
 func (q *Queue) add(f func()) {
 	q.jobs = append(q.jobs, f)
-	if !q.running {
-		q.running = true
+	if q.running {
+		return
+	}
+	q.running = true
+	select {
+	case q.workers <- q:
+	default:
 		go q.drain()
 	}
 }
 
-func (q *Queue) drain() {
-	growStack()
-	for job := q.next(); job != nil; job = q.next() {
-		q.run(job)
+// work drains one queue after another until the layer is closed. That spares
+// most work a new goroutine, whose stack would have to grow several times.
+func (l *Layer) work() {
+	for {
+		select {
+		case q := <-l.workers:
+			q.drain()
+		case <-l.closed:
+			return
+		}
 	}
 }
 
-// growStack gives a new goroutine the stack that a call's work needs. Growing in
-// steps, from deep inside that work, takes a twentieth of a call's processor time.
-//
-//go:noinline
-func growStack() {
-	var frame [12 << 10]byte
-	runtime.KeepAlive(&frame)
+func (q *Queue) drain() {
+	for job := q.next(); job != nil; job = q.next() {
+		q.run(job)
+	}
 }
 
 func (q *Queue) next() func() {

@@ -12,7 +12,7 @@ import (
 
 func TestQueueShedsMessagesButNotTimers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q := NewQueue(nil)
+		q := new(Queue)
 		release := make(chan struct{})
 		q.Do(func() { <-release })
 		synctest.Wait()
@@ -35,7 +35,7 @@ func TestQueueShedsMessagesButNotTimers(t *testing.T) {
 
 func TestStoppedTimerNeverRuns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q := NewQueue(nil)
+		q := new(Queue)
 		q.Do(func() {
 			timer := q.AfterFunc(time.Second, func() { t.Error("it ran") })
 			time.Sleep(2 * time.Second) // it is now waiting behind this job
@@ -48,10 +48,10 @@ func TestStoppedTimerNeverRuns(t *testing.T) {
 func TestQueueOutlivesPanics(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var got []any
-		q := NewQueue(func(v any, stack []byte) {
+		q := &Queue{onPanic: func(v any, stack []byte) {
 			got = append(got, v, strings.Contains(string(stack), "queue_test.go"))
 			panic("again")
-		})
+		}}
 		q.Do(func() { panic("first") })
 		q.Do(func() { got = append(got, "next") })
 		synctest.Wait()

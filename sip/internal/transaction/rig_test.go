@@ -33,8 +33,8 @@ type rig struct {
 func run(t *testing.T, protocol transport.Protocol, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, start: time.Now(), flow: transport.Flow{Protocol: protocol, Remote: netip.MustParseAddrPort("127.0.0.2:5060")}}
-		r.queue = NewQueue(func(v any, stack []byte) { t.Errorf("panic: %v\n%s", v, stack) })
 		r.Layer = NewLayer(Config{Send: r.record})
+		r.queue = r.NewQueue(func(v any, stack []byte) { t.Errorf("panic: %v\n%s", v, stack) })
 		test(r)
 		r.Close()
 		synctest.Wait()

@@ -2,10 +2,9 @@ package transport
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
-	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 )
 
@@ -21,26 +20,13 @@ const (
 
 var protocolNames = [...]string{UDP: "udp", TCP: "tcp", TLS: "tls"}
 
-// ParseProtocol reads "udp", "tcp" or "tls", in any letter case.
-func ParseProtocol(text string) (Protocol, error) {
-	for p, name := range protocolNames {
-		if strings.EqualFold(text, name) {
-			return Protocol(p), nil
-		}
-	}
-	return 0, fmt.Errorf("unknown transport %q: use udp, tcp or tls", text)
-}
-
-func (p Protocol) String() string { return protocolNames[p] }
+func (p Protocol) String() string { return enum.Name(p, protocolNames[:]) }
 
 // MarshalText returns the protocol's name.
 func (p Protocol) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
 
-// UnmarshalText is ParseProtocol.
-func (p *Protocol) UnmarshalText(text []byte) (err error) {
-	*p, err = ParseProtocol(string(text))
-	return err
-}
+// UnmarshalText reads "udp", "tcp" or "tls", in any letter case.
+func (p *Protocol) UnmarshalText(text []byte) error { return enum.Parse(p, protocolNames[:], text) }
 
 // Reliable reports whether p makes retransmission needless.
 func (p Protocol) Reliable() bool { return p != UDP }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -56,7 +57,7 @@ func serve(t *testing.T, config Config, listen ...string) *node {
 
 func listenerAt(url string) Listener {
 	protocol, addr, _ := strings.Cut(url, "://")
-	return Listener{Protocol: must(ParseProtocol(protocol)), Addr: netip.MustParseAddrPort(addr)}
+	return Listener{Protocol: Protocol(slices.Index(protocolNames[:], protocol)), Addr: netip.MustParseAddrPort(addr)}
 }
 
 func needIPv6(t *testing.T) {

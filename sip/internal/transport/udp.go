@@ -123,7 +123,8 @@ func (l *Layer) sendDatagram(f Flow, data []byte) error {
 		control = (&ipv6.ControlMessage{Src: f.Local.Addr().AsSlice()}).Marshal()
 	}
 	var sendErr error
-	err := s.raw.Control(func(fd uintptr) { sendErr = unix.Sendmsg(int(fd), data, control, sockaddr(f.Remote), 0) })
+	to := sockaddr(f.Remote)
+	err := s.raw.Control(func(fd uintptr) { sendErr = unix.Sendmsg(int(fd), data, control, to, 0) })
 	if errors.Is(sendErr, unix.EAGAIN) || errors.Is(sendErr, unix.ENOBUFS) {
 		// A full buffer is loss like any other, which retransmission mends.
 		l.metrics.unsent.WithLabelValues(UDP.String()).Inc()

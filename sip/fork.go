@@ -1,0 +1,62 @@
+package sip
+
+import (
+	"slices"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+)
+
+// maxForks bounds the dialogs that one INVITE may make. Hunt groups ring far fewer phones.
+const maxForks = 32
+
+// forks has the dialogs that a call's first INVITE has made, live or not, apart
+// from the one that was answered. It outlasts the setup, since another may answer late.
+type forks struct {
+	call *call
+	all  []fork
+	// offered is set if the INVITE held an offer.
+	offered bool
+}
+
+type fork struct {
+	attempt *attempt
+	*dialog
+}
+
+// of returns the dialog that a response belongs to, or nil.
+func (f *forks) of(a *attempt, res *message.Message) *dialog {
+	for _, one := range f.all {
+		if one.attempt == a && one.legs[callee].RemoteTag == res.ToTag() {
+			return one.dialog
+		}
+	}
+	return nil
+}
+
+// calleeLeg returns the leg that res describes. A 2xx replaces the route set of
+// its early dialog, but the sequence numbers go on (RFC 3261 §13.2.2.4).
+func (f *forks) calleeLeg(a *attempt, res *message.Message) leg {
+	early := f.of(a, res)
+	if early != nil && !isSuccess(res) && !res.Has("Contact") {
+		return early.legs[callee]
+	}
+	l := clientLeg(a, res)
+	if early != nil {
+		was := &early.legs[callee]
+		l.Target, l.LocalCSeq, l.RemoteCSeq = was.Target, was.LocalCSeq, was.RemoteCSeq
+	}
+	f.call.srv.retarget(&l, f.call.trunks[callee], res)
+	return l
+}
+
+// dismiss ends the dialog of a 2xx that the caller will never see. why may be nil.
+func (f *forks) dismiss(a *attempt, res *message.Message, why *refusal) {
+	l := f.calleeLeg(a, res)
+	f.call.srv.acknowledgeAlone(&l, a, res, f.offered)
+	f.call.sendBye(&l, callee, why)
+}
+
+// forget drops a dialog that has been answered, and so cannot answer late.
+func (f *forks) forget(d *dialog) {
+	f.all = slices.DeleteFunc(f.all, func(one fork) bool { return one.dialog == d })
+}
