@@ -113,7 +113,7 @@ func (l *Line) RTP(from packet.Side, o *meter.Observation) {
 	}
 	s.packets++
 	s.bytes += int64(o.Size)
-	s.last = o.At
+	s.last, s.unreported = o.At, true
 	s.meter.Observe(o, s.format)
 	if o.Dropped > 0 {
 		s.claims.skipTo(o.Sequence)

@@ -21,12 +21,12 @@ const maxReported = 4
 func (l *Line) AppendMeasurements(all []xr.Measurement, from packet.Side, now time.Time, endToEnd bool) []xr.Measurement {
 	f := &l.flows[from]
 	heard := slices.DeleteFunc(append(make([]*stream, 0, maxStreams), f.streams...), func(s *stream) bool {
-		return s.packets == s.reportedPackets && s != f.current
+		return !s.unreported && s != f.current
 	})
 	slices.SortFunc(heard, func(a, b *stream) int { return b.last.Compare(a.last) })
 
 	for _, s := range heard[:min(len(heard), maxReported)] {
-		s.reportedPackets = s.packets
+		s.unreported = false
 		all = append(all, xr.Measurement{SSRC: s.ssrc, At: now})
 		l.call.measure(&all[len(all)-1], s, endToEnd)
 	}

@@ -22,7 +22,7 @@ type onward struct {
 	// A receiver's total also holds loss that no path can be blamed for: numbers
 	// that the sender skipped, packets that we dropped, and a gap in measurement.
 	// After any of these the inference is adrift, until a report gives a new base.
-	base   baseline
+	base   *baseline
 	adrift bool
 	// That report must reach as far as from, if hasFrom.
 	hasFrom bool
@@ -75,9 +75,13 @@ func (s *stream) inferOnward(r compound.Reception, highest uint16) {
 // receiver had lost.
 func (o *onward) count(sent, lost int64) {
 	if o.adrift {
-		o.adrift, o.hasFrom, o.base = false, false, baseline{sent, lost, o.onwardSent, o.onwardLost}
+		o.adrift, o.hasFrom, o.base = false, false, &baseline{sent, lost, o.onwardSent, o.onwardLost}
 	}
-	sent = max(sent-o.base.sent, 0)
-	o.onwardSent = o.base.onwardSent + sent
-	o.onwardLost = o.base.onwardLost + min(max(lost-o.base.lost, 0), sent)
+	var base baseline
+	if o.base != nil {
+		base = *o.base
+	}
+	sent = max(sent-base.sent, 0)
+	o.onwardSent = base.onwardSent + sent
+	o.onwardLost = base.onwardLost + min(max(lost-base.lost, 0), sent)
 }

@@ -112,7 +112,7 @@ func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 			if slices.ContainsFunc(c.blocks, malformed) || c.beforeGap != nil && malformed(c.beforeGap) {
 				return errImpossible
 			}
-			s.from, s.reportedPackets = from, s.packets
+			s.from = from
 			c.advanced, c.advancedPackets = now, s.packets
 			s.skipGap()
 			if f.streams = append(f.streams, s); entry.current {

@@ -11,8 +11,6 @@ import (
 type stream struct {
 	kind  string
 	first time.Time
-	// reportedPackets is packets as it stood at our last report.
-	reportedPackets int64
 
 	cname  string
 	sender senderClock
@@ -21,6 +19,8 @@ type stream struct {
 	// The rest is what each packet needs, in one stretch of memory.
 
 	from packet.Side
+	// unreported is true if a packet has come since our last report.
+	unreported bool
 	// format is that of payloadType, the latest packet's.
 	payloadType uint8
 	hasFormat   bool

@@ -187,7 +187,7 @@ func (s *Stream) measureDelay(p *packet) {
 	}
 	difference := s.jitter.add(p.arrival - media)
 	s.interval.differences.add(difference)
-	s.history.timeline.addJitter(media, s.jitter.current)
+	s.history.bookJitter(media, s.jitter.current)
 	s.play(p, media)
 }
 

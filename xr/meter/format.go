@@ -45,8 +45,11 @@ func kindOf(f Format) kind {
 // further format takes the place of the rarest.
 const maxFormats = 4
 
-// formats counts packets by format.
-type formats [maxFormats]formatCount
+// formats counts packets by format. Most streams have only the first.
+type formats struct {
+	first  formatCount
+	others *[maxFormats - 1]formatCount
+}
 
 type formatCount struct {
 	format      Format
@@ -55,10 +58,16 @@ type formatCount struct {
 	kind        kind
 }
 
+// all yields each place in the table.
+func (t *formats) all(yield func(*formatCount) bool) {
+	for i, more := 0, yield(&t.first); more && t.others != nil && i < len(t.others); i++ {
+		more = yield(&t.others[i])
+	}
+}
+
 func (t *formats) count(payloadType uint8, f Format) kind {
-	rarest := &t[0]
-	for i := range t {
-		c := &t[i]
+	rarest := &t.first
+	for c := range t.all {
 		if c.payloadType == payloadType && c.format == f {
 			c.packets++
 			return c.kind
@@ -67,6 +76,10 @@ func (t *formats) count(payloadType uint8, f Format) kind {
 			rarest = c
 		}
 	}
+	if rarest.packets > 0 && t.others == nil {
+		t.others = new([maxFormats - 1]formatCount)
+		rarest = &t.others[0]
+	}
 	*rarest = formatCount{format: f, packets: 1, payloadType: payloadType, kind: kindOf(f)}
 	return rarest.kind
 }
@@ -74,9 +87,9 @@ func (t *formats) count(payloadType uint8, f Format) kind {
 // dominant returns the codec with the most packets, or the zero value.
 func (t *formats) dominant() formatCount {
 	var most formatCount
-	for _, c := range t {
+	for c := range t.all {
 		if c.kind < telephoneEvent && c.packets > most.packets {
-			most = c
+			most = *c
 		}
 	}
 	return most

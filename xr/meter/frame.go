@@ -50,11 +50,11 @@ type frames struct {
 }
 
 // add takes a received packet that follows missing lost ones.
-func (f *frames) add(s *slot, at time.Duration, missing int64) {
+func (f *frames) add(s *slot, duplicated bool, at time.Duration, missing int64) {
 	if f.flags != 0 && at == f.at {
 		f.flags |= s.flags
 		f.partial = f.partial || missing > 0
-		f.duplicated = f.duplicated && s.duplicated
+		f.duplicated = f.duplicated && duplicated
 		return
 	}
 	headless := false
@@ -64,7 +64,7 @@ func (f *frames) add(s *slot, at time.Duration, missing int64) {
 		f.period = (at - f.at).Abs()
 	}
 	f.close()
-	f.at, f.flags, f.partial, f.duplicated = at, s.flags, headless, s.duplicated
+	f.at, f.flags, f.partial, f.duplicated = at, s.flags, headless, duplicated
 }
 
 // shareLoss divides the packets lost between two frames among the end of the

@@ -30,6 +30,8 @@ type patterns struct {
 	combined, loss, discard bursts
 	// runs counts the stretches of consecutive lost or discarded packets.
 	runs int64
+	// faults has an entry for each of the timeline's cells.
+	faults [maxSlices]faults
 }
 
 func (h *history) readFrames() {
@@ -39,7 +41,7 @@ func (h *history) readFrames() {
 }
 
 // add takes the next sequence number. packetTime is the stream's current one.
-func (h *history) add(s *slot, packetTime time.Duration) {
+func (h *history) add(s *slot, duplicated bool, packetTime time.Duration) {
 	if s.flags&received == 0 {
 		if s.flags == 0 {
 			h.missing++
@@ -51,7 +53,7 @@ func (h *history) add(s *slot, packetTime time.Duration) {
 	}
 	at := s.timeNear(h.last)
 	if h.frames != nil {
-		h.frames.add(s, at, h.missing)
+		h.frames.add(s, duplicated, at, h.missing)
 	}
 	if !h.started {
 		h.started, h.start, h.last, h.end = true, at, at, at
@@ -72,7 +74,7 @@ func (h *history) add(s *slot, packetTime time.Duration) {
 	} else {
 		h.good++
 	}
-	h.timeline.addReceived(at, s.flags, h.lastWasBad)
+	h.bookReceived(at, s.flags)
 	h.lastWasBad = bad
 }
 
@@ -86,7 +88,7 @@ func (h *history) addMissing(next, packetTime time.Duration) {
 	lost := run{packets: h.missing, start: h.last + spacing, end: h.last + time.Duration(h.missing+1)*spacing}
 	h.updatePatterns()
 	h.addBad(lost, &h.patterns.loss, &h.patterns.discard)
-	h.timeline.addLost(lost, h.lastWasBad)
+	h.bookLost(lost)
 	h.missing, h.end, h.lastWasBad = 0, lost.end, true
 }
 

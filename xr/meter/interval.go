@@ -1,6 +1,9 @@
 package meter
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // maxIntervalRange is the most sequence numbers that an XR block may cover
 // (RFC 3611 §4.1).
@@ -55,7 +58,7 @@ func (s *Stream) NextInterval(now time.Time) Interval {
 		ClockRate: s.clock.rate,
 		Packets:   s.trace.packets(v.first, last),
 	}
-	if v.any {
+	if v.firstReceived != math.MaxInt64 {
 		result.FirstReceived = uint32(v.firstReceived)
 	}
 	if s.history.frames != nil {
@@ -72,8 +75,7 @@ func (s *Stream) unreportedFrames() Frames {
 
 type interval struct {
 	since                time.Duration
-	first, firstReceived int64
-	any                  bool
+	first, firstReceived int64 // the latter is MaxInt64 until one is
 	lost, duplicates     int64
 	early, late          Discards
 	differences, ttl     moments
@@ -83,13 +85,13 @@ type interval struct {
 
 func (s *Stream) startInterval(first int64, now time.Duration) {
 	v := &s.interval
-	*v = interval{since: now, first: first}
+	*v = interval{since: now, first: first, firstReceived: math.MaxInt64}
 	v.nominal.set(s.buffer.nominal)
 }
 
 func (v *interval) receive(p *packet) {
-	if p.seq >= v.first && (!v.any || p.seq < v.firstReceived) {
-		v.firstReceived, v.any = p.seq, true
+	if p.seq >= v.first {
+		v.firstReceived = min(v.firstReceived, p.seq)
 	}
 	if p.ttl != 0 {
 		v.ttl.add(float64(p.ttl))

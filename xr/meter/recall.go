@@ -17,7 +17,7 @@ func (s *Stream) LostThrough(seq uint16) (expected, lost int64, ok bool) {
 	}
 	lost = s.counts.lost - q.lostBefore
 	for n := through + 1; n <= q.highest && q.recall != nil; n++ {
-		if word, bit := q.recall.at(n); *word&bit != 0 {
+		if word, bit := bitFor(q.recall[:], n); *word&bit != 0 {
 			lost--
 		}
 	}
@@ -26,10 +26,6 @@ func (s *Stream) LostThrough(seq uint16) (expected, lost int64, ok bool) {
 
 // recall is a ring with a bit set for each lost sequence number.
 type recall [recallPackets / 64]uint64
-
-func (r *recall) at(seq int64) (word *uint64, bit uint64) {
-	return &r[seq&(recallPackets-1)/64], 1 << (seq & 63)
-}
 
 // markLost notes whether the numbers from first to before end are lost.
 func (q *sequence) markLost(first, end int64, lost bool) {
@@ -40,7 +36,7 @@ func (q *sequence) markLost(first, end int64, lost bool) {
 		q.recall = new(recall) // most streams never need one
 	}
 	for n := max(first, end-recallPackets); n < end; n++ {
-		if word, bit := q.recall.at(n); lost {
+		if word, bit := bitFor(q.recall[:], n); lost {
 			*word |= bit
 		} else {
 			*word &^= bit

@@ -28,8 +28,8 @@ func Restore(state []byte) (*Stream, error) {
 	if !s.plausible() {
 		return nil, errors.New("saved meter: impossible values")
 	}
-	for i := range s.formats {
-		s.formats[i].kind = kindOf(s.formats[i].format)
+	for c := range s.formats.all {
+		c.kind = kindOf(c.format)
 	}
 	q := &s.sequence
 	q.lowest, q.oldest, q.suspended = q.highest+1, q.highest+1, s.started
@@ -78,7 +78,10 @@ func (s *Stream) fields() saved.Fields {
 			{"unobserved", &n.unobserved}, {"stray", &n.stray}, {"restarts", &n.restarts}, {"jumps", &n.jumps},
 		}},
 		{"early", n.early.fields()}, {"late", n.late.fields()},
-		{"formats", saved.Array(s.formats[:], (*formatCount).fields)},
+		{"format", s.formats.first.fields()},
+		{"other_formats", saved.Optional(&s.formats.others, func(others *[maxFormats - 1]formatCount) saved.Fields {
+			return saved.Fields{{"list", saved.Array(others[:], (*formatCount).fields)}}
+		})},
 		{"clock", saved.Fields{
 			{"media", &c.media}, {"transit", &c.transit}, {"timestamp", &c.timestamp}, {"rate", &c.rate}, {"packet_time", &c.packetTime},
 		}},
@@ -112,6 +115,7 @@ func (h *history) fields() saved.Fields {
 		{"combined", p.combined.fields()}, {"loss", p.loss.fields()}, {"discard", p.discard.fields()},
 		{"frames", saved.Optional(&h.frames, (*frames).fields)},
 		{"slice_width", &h.timeline.width}, {"slices", saved.Array(h.timeline.cells[:], (*cell).fields)},
+		{"faults", saved.Array(p.faults[:], (*faults).fields)},
 	}
 }
 
@@ -124,10 +128,11 @@ func (b *bursts) fields() saved.Fields {
 }
 
 func (c *cell) fields() saved.Fields {
-	return saved.Fields{
-		{"expected", &c.expected}, {"lost", &c.lost}, {"discarded", &c.discarded}, {"silent", &c.silent}, {"runs", &c.runs},
-		{"jitter_samples", &c.jitterSamples}, {"jitter_sum", &c.jitterSum},
-	}
+	return saved.Fields{{"expected", &c.expected}, {"silent", &c.silent}, {"jitter_samples", &c.jitterSamples}, {"jitter_sum", &c.jitterSum}}
+}
+
+func (f *faults) fields() saved.Fields {
+	return saved.Fields{{"lost", &f.lost}, {"discarded", &f.discarded}, {"runs", &f.runs}}
 }
 
 func (c *formatCount) fields() saved.Fields {

@@ -180,7 +180,8 @@ func (s *Stream) duplicate(seq int64) {
 	if seq >= s.interval.first {
 		s.interval.duplicates++
 	}
-	s.window.at(seq).duplicated = true
+	word, bit := bitFor(s.window.duplicated[:], seq)
+	*word |= bit
 	if t := s.trace.at(seq); t != nil {
 		t.Duplicate = true
 	}

@@ -37,15 +37,15 @@ func (s *Stream) Timeline() []Slice {
 		if c.expected == 0 {
 			continue
 		}
-		offset := time.Duration(i) * t.width
+		f, offset := end.history.patterns.faults[i], time.Duration(i)*t.width
 		length := max(0, min(t.width, end.history.end-offset))
 		speech := time.Duration(c.expected-c.silent) * end.clock.packetTime
 		slices = append(slices, Slice{
 			Offset: offset, Duration: length,
-			Expected: int64(c.expected), Lost: int64(c.lost), Discarded: int64(c.discarded),
+			Expected: int64(c.expected), Lost: int64(f.lost), Discarded: int64(f.discarded),
 			Jitter:     time.Duration(c.jitterSum / float32(max(1, c.jitterSamples))),
 			HasJitter:  c.jitterSamples > 0,
-			BurstRatio: burstRatio(int64(c.expected), int64(c.lost)+int64(c.discarded), int64(c.runs)),
+			BurstRatio: burstRatio(int64(c.expected), int64(f.lost)+int64(f.discarded), int64(f.runs)),
 			Silent:     c.silent == c.expected || speech > 0 && speech < length/minSpeechShare,
 		})
 	}
@@ -57,74 +57,90 @@ type timeline struct {
 	cells [maxSlices]cell
 }
 
+// cell is what is counted for every slice, and faults what only some streams have.
 type cell struct {
-	expected, lost, discarded, silent uint32
-	// runs counts the stretches of bad packets.
-	runs          uint32
-	jitterSamples uint32
-	jitterSum     float32
+	expected, silent uint32
+	jitterSamples    uint32
+	jitterSum        float32
 }
 
-// at returns the cell for a media time, merging neighbours until there is one.
-func (t *timeline) at(media time.Duration) *cell {
+type faults struct {
+	lost, discarded uint32
+	// runs counts the stretches of bad packets.
+	runs uint32
+}
+
+func (c cell) plus(d cell) cell {
+	return cell{c.expected + d.expected, c.silent + d.silent, c.jitterSamples + d.jitterSamples, c.jitterSum + d.jitterSum}
+}
+
+func (f faults) plus(g faults) faults {
+	return faults{f.lost + g.lost, f.discarded + g.discarded, f.runs + g.runs}
+}
+
+// mergeNeighbours leaves the second half of a timeline free.
+func mergeNeighbours[T interface{ plus(T) T }](parts [maxSlices]T) (merged [maxSlices]T) {
+	for i, part := range parts {
+		merged[i/2] = merged[i/2].plus(part)
+	}
+	return merged
+}
+
+// sliceAt returns the index for a media time, widening the slices until there is one.
+func (h *history) sliceAt(media time.Duration) int {
+	t := &h.timeline
 	i := max(0, media) / t.width
 	for ; i >= maxSlices; i /= 2 {
-		var merged [maxSlices]cell
-		for j, c := range t.cells {
-			m := &merged[j/2]
-			m.expected += c.expected
-			m.lost += c.lost
-			m.discarded += c.discarded
-			m.silent += c.silent
-			m.runs += c.runs
-			m.jitterSamples += c.jitterSamples
-			m.jitterSum += c.jitterSum
+		t.width, t.cells = 2*t.width, mergeNeighbours(t.cells)
+		if h.patterns != nil {
+			h.patterns.faults = mergeNeighbours(h.patterns.faults)
 		}
-		t.width, t.cells = 2*t.width, merged
 	}
-	return &t.cells[i]
+	return int(i)
 }
 
-func (t *timeline) addJitter(media time.Duration, jitter float64) {
-	c := t.at(media)
+func (h *history) bookJitter(media time.Duration, jitter float64) {
+	c := &h.timeline.cells[h.sliceAt(media)]
 	c.jitterSamples++
 	c.jitterSum += float32(jitter)
 }
 
-func (t *timeline) addReceived(media time.Duration, f flags, afterBad bool) {
-	c := t.at(media)
+func (h *history) bookReceived(media time.Duration, f flags) {
+	i := h.sliceAt(media)
+	c := &h.timeline.cells[i]
 	c.expected++
 	if f&silence != 0 {
 		c.silent++
 	}
 	if f&discarded != 0 {
-		c.countRun(afterBad)
-		c.discarded++
+		h.enterRun(i).discarded++
 	}
 }
 
-// addLost shares a run of lost packets among the cells that it crosses.
-func (t *timeline) addLost(r run, afterBad bool) {
+// bookLost shares a run of lost packets among the slices that it crosses.
+func (h *history) bookLost(r run) {
+	t := &h.timeline
 	spacing := (r.end - r.start) / time.Duration(r.packets)
-	t.at(r.end - spacing) // any merging comes first
+	h.sliceAt(r.end - spacing) // any merging comes first
 	for r.packets > 0 {
 		n := r.packets
 		if spacing > 0 {
 			room := max(0, r.start).Truncate(t.width) + t.width - r.start
 			n = min(n, int64((room+spacing-1)/spacing))
 		}
-		c := t.at(r.start)
-		c.countRun(afterBad)
-		c.expected += uint32(n)
-		c.lost += uint32(n)
+		i := h.sliceAt(r.start)
+		t.cells[i].expected += uint32(n)
+		h.enterRun(i).lost += uint32(n)
 		r.packets -= n
 		r.start += time.Duration(n) * spacing
 	}
 }
 
-// countRun counts a run that starts in c or enters it.
-func (c *cell) countRun(afterBad bool) {
-	if !afterBad || c.runs == 0 {
-		c.runs++
+// enterRun returns a slice's faults, having counted a run that starts in it or enters it.
+func (h *history) enterRun(slice int) *faults {
+	f := &h.patterns.faults[slice]
+	if !h.lastWasBad || f.runs == 0 {
+		f.runs++
 	}
+	return f
 }

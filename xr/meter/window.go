@@ -1,6 +1,9 @@
 package meter
 
-import "time"
+import (
+	"encoding/binary"
+	"time"
+)
 
 // reorderWindow is how many of the latest sequence numbers stay open. A packet
 // that arrives inside it is accounted for exactly; one that is later still
@@ -26,12 +29,12 @@ const (
 // tick is the resolution of a slot's time: one sample of telephone speech.
 const tick = 125 * time.Microsecond
 
-// slot is the state of one open sequence number.
+// slot is the state of one open sequence number. It is all bytes, and so has no
+// padding: the window is a third of a stream's memory.
 type slot struct {
 	// ticks is the packet's media time. It wraps after six days.
-	ticks      uint32
-	flags      flags
-	duplicated bool
+	ticks [4]byte
+	flags flags
 	// digest of the RTP timestamp tells a duplicate from a number used again.
 	digest uint8
 	// packetMS is the stream's packet time when this one came; 0 if unknown.
@@ -39,13 +42,13 @@ type slot struct {
 }
 
 func (s *slot) setTime(media time.Duration) {
-	s.ticks = uint32(media.Round(tick) / tick)
+	binary.NativeEndian.PutUint32(s.ticks[:], uint32(media.Round(tick)/tick))
 }
 
 // timeNear returns the slot's media time, given one within three days of it.
 func (s *slot) timeNear(near time.Duration) time.Duration {
 	base := int64(near / tick)
-	return time.Duration(base+int64(int32(s.ticks-uint32(base)))) * tick
+	return time.Duration(base+int64(int32(binary.NativeEndian.Uint32(s.ticks[:])-uint32(base)))) * tick
 }
 
 func digest(timestamp uint32) uint8 {
@@ -53,10 +56,19 @@ func digest(timestamp uint32) uint8 {
 }
 
 // window is a ring of the open sequence numbers. Other slots are zero.
-type window [reorderWindow]slot
+type window struct {
+	// duplicated has a bit for each slot whose packet came more than once.
+	duplicated [reorderWindow / 64]uint64
+	slots      [reorderWindow]slot
+}
 
 func (w *window) at(seq int64) *slot {
-	return &w[seq&(reorderWindow-1)]
+	return &w.slots[seq&(reorderWindow-1)]
+}
+
+// bitFor finds a sequence number in a ring of bits, whose size is a power of two.
+func bitFor(ring []uint64, seq int64) (word *uint64, bit uint64) {
+	return &ring[seq>>6&int64(len(ring)-1)], 1 << (seq & 63)
 }
 
 // settleBelow closes the sequence numbers below limit and hands them, in
@@ -68,7 +80,8 @@ func (s *Stream) settleBelow(limit int64) {
 	}
 	for end := min(limit, q.highest+1); q.oldest < end; q.oldest++ {
 		closed := s.window.at(q.oldest)
-		s.history.add(closed, s.clock.packetTime)
-		*closed = slot{}
+		word, bit := bitFor(s.window.duplicated[:], q.oldest)
+		s.history.add(closed, *word&bit != 0, s.clock.packetTime)
+		*closed, *word = slot{}, *word&^bit
 	}
 }
