@@ -11,6 +11,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/logging"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/sip"
@@ -176,8 +177,8 @@ func TestExamples(t *testing.T) {
 		t.Fatal("no examples", err)
 	}
 	dir := t.TempDir()
-	writeKeyPair(t, filepath.Join(dir, "tls/sbc"))
-	writeKeyPair(t, filepath.Join(dir, "tls/peers"))
+	testenv.WriteCertificate(t, filepath.Join(dir, "tls/sbc"))
+	testenv.WriteCertificate(t, filepath.Join(dir, "tls/peers"))
 	t.Setenv("SOUTH_PASSWORD", "south")
 	t.Setenv("REDIS_PASSWORD", "redis")
 

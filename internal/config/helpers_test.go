@@ -1,10 +1,6 @@
 package config
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"net/netip"
 	"os"
@@ -55,17 +51,4 @@ func writeFile(t *testing.T, path string, data []byte) string {
 		t.Fatal(err)
 	}
 	return path
-}
-
-// writeKeyPair makes a self-signed stem.crt and its stem.key.
-func writeKeyPair(t *testing.T, stem string) {
-	t.Helper()
-	public, private, keyErr := ed25519.GenerateKey(nil)
-	certificate, certificateErr := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private)
-	key, encodeErr := x509.MarshalPKCS8PrivateKey(private)
-	if err := errors.Join(keyErr, certificateErr, encodeErr); err != nil {
-		t.Fatal(err)
-	}
-	writeFile(t, stem+".crt", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}))
-	writeFile(t, stem+".key", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // reloading loads one text, and reloads another from the same file.
@@ -55,12 +57,12 @@ func TestReloadRefuses(t *testing.T) {
 
 func TestReloadReadsCertificatesAgain(t *testing.T) {
 	stem := filepath.Join(t.TempDir(), "sbc")
-	writeKeyPair(t, stem)
+	testenv.WriteCertificate(t, stem)
 	cfg, err := Load(writeFile(t, stem+".yaml", []byte(pair+"sip: {tls: {certificate: sbc.crt, key: sbc.key}}")), Flags{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	writeKeyPair(t, stem)
+	testenv.WriteCertificate(t, stem)
 	next, pending, err := cfg.Reload()
 	if err != nil || pending != nil {
 		t.Fatal(pending, err)

@@ -2,7 +2,6 @@ package ng
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"os/exec"
 	"strings"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
 	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/internal/testenv"
@@ -75,13 +75,11 @@ func converse(t *testing.T, c *client, a, b *phone.Media) (heard []any) {
 
 func startRtpengine(t *testing.T) *client {
 	t.Helper()
-	probe, err := net.ListenUDP("udp", &net.UDPAddr{IP: local.AsSlice()})
-	must(t, err)
-	addr := netip.MustParseAddrPort(probe.LocalAddr().String())
+	program, addr := testenv.Program(t, "rtpengine"), netip.AddrPortFrom(local, testenv.FreePort(t))
 	c := dial(t, local, addr)
-	probe.Close()
-	cmd := exec.Command(testenv.Program(t, "rtpengine"), "--config-file=none", "--foreground", "--log-stderr",
-		"--table=-1", "--interface=127.0.0.1", fmt.Sprint("--listen-ng=", addr))
+	// Its own default for media is a range in which other tests keep ports for later.
+	cmd := exec.Command(program, "--config-file=none", "--foreground", "--log-stderr", "--table=-1", "--interface=127.0.0.1",
+		fmt.Sprint("--listen-ng=", addr), fmt.Sprint("--port-min=", defaults.MinPort), fmt.Sprint("--port-max=", defaults.MaxPort))
 	must(t, cmd.Start())
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill() // fails only if it has exited

@@ -30,13 +30,7 @@ type Redis struct {
 func StartRedis(tb testing.TB, args ...string) *Redis {
 	tb.Helper()
 	program := Program(tb, "redis-server")
-	probe, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		tb.Fatal(err)
-	}
-	r := &Redis{Addr: probe.Addr().String(), tb: tb}
-	probe.Close()
-
+	r := &Redis{Addr: onLoopback(FreePort(tb)), tb: tb}
 	host, port, _ := strings.Cut(r.Addr, ":")
 	// With a save point, Redis writes its data as it stops and loads it again.
 	r.argv = append([]string{program, "--bind", host, "--port", port, "--dir", tb.TempDir(), "--save", "3600 1"}, args...)

@@ -5,18 +5,15 @@ import (
 	"time"
 )
 
-// Eventually waits until a condition holds. Its deadline allows for a heavily loaded machine.
+// Eventually waits until a condition holds. Its deadline allows for a heavily loaded
+// machine, and it asks ever less often, so as not to add to the load.
 func Eventually(tb testing.TB, what string, holds func() bool) {
 	tb.Helper()
-	for deadline := time.Now().Add(time.Minute); ; {
-		asked := time.Now()
-		if holds() {
-			return
-		}
-		if time.Now().After(deadline) {
+	giveUp := time.Now().Add(time.Minute)
+	for pause := time.Millisecond; !holds(); pause = min(2*pause, 50*time.Millisecond) {
+		if time.Now().After(giveUp) {
 			tb.Fatalf("gave up waiting for %s", what)
 		}
-		// A costly check must leave the processor to what it waits for.
-		time.Sleep(min(max(4*time.Since(asked), 2*time.Millisecond), 100*time.Millisecond))
+		time.Sleep(pause)
 	}
 }

@@ -1,6 +1,7 @@
 package vq
 
 import (
+	"fmt"
 	"net"
 	"net/netip"
 	"regexp"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -82,11 +84,7 @@ func (c *collector) count(result string) int {
 
 func (c *collector) await(result string, want int) {
 	c.t.Helper()
-	for giveUp := time.Now().Add(patience); c.count(result) != want; time.Sleep(time.Millisecond) {
-		if time.Now().After(giveUp) {
-			c.t.Fatalf("%d reports are %s, want %d", c.count(result), result, want)
-		}
-	}
+	testenv.Eventually(c.t, fmt.Sprintf("%d reports to be %s", want, result), func() bool { return c.count(result) == want })
 }
 
 func TestRequestIsRepeatedUntilItsFinalResponse(t *testing.T) {

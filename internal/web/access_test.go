@@ -1,16 +1,14 @@
 package web
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"net"
 	"net/http"
 	"net/netip"
+	"path/filepath"
 	"strings"
 	"testing"
-	"time"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 func TestToken(t *testing.T) {
@@ -65,16 +63,8 @@ func TestEveryAnswerLimitsTheBrowser(t *testing.T) {
 
 // selfSigned returns a certificate for loopback, and a transport that trusts it alone.
 func selfSigned(t *testing.T) (*tls.Certificate, *http.Transport) {
-	public, private, err := ed25519.GenerateKey(nil)
-	check(t, err)
-	template := &x509.Certificate{IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotAfter: time.Now().Add(time.Hour)}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	check(t, err)
-	leaf, err := x509.ParseCertificate(der)
-	check(t, err)
-	roots := x509.NewCertPool()
-	roots.AddCert(leaf)
-	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: private}, &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}
+	config := testenv.WriteCertificate(t, filepath.Join(t.TempDir(), "web"))
+	return &config.Certificates[0], &http.Transport{TLSClientConfig: config}
 }
 
 func TestTLS(t *testing.T) {
