@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/internal/web"
 )
 
@@ -15,7 +16,7 @@ func TestHTTPForOtherHosts(t *testing.T) {
 	}
 
 	dir := t.TempDir()
-	writeKeyPair(t, filepath.Join(dir, "web"))
+	testenv.WriteCertificate(t, filepath.Join(dir, "web"))
 	cfg, err := Load(writeFile(t, filepath.Join(dir, "sbc.yaml"), []byte(section+"  tls: {certificate: web.crt, key: web.key}\n")), Flags{})
 	if err != nil {
 		t.Fatal(err)
@@ -34,7 +35,7 @@ func TestHTTPProblems(t *testing.T) {
 		`{listen: 0.0.0.0:80, token: [hunter2]}`: "http.token: ",
 		`{tls: {key: web.key}}`:                  "http.tls: give both",
 		`{source: redis}`:                        "http.source: there is no Redis",
-		`{source: all}`:                          "write local or redis",
+		`{source: all}`:                          "not one of local, redis",
 	} {
 		_, err := Parse("sbc.yaml", []byte(pair+"http: "+section))
 		if problems := problemsOf(t, err); len(problems) != 1 || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {

@@ -3,10 +3,10 @@
 package logging
 
 import (
-	"errors"
 	"io"
 	"log/slog"
-	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/enum"
 )
 
 // Format is the layout of a log line.
@@ -18,18 +18,10 @@ const (
 	JSON
 )
 
-// UnmarshalText reads "text" or "json", in any letter case.
-func (f *Format) UnmarshalText(text []byte) error {
-	switch strings.ToLower(string(text)) {
-	case "text":
-		*f = Text
-	case "json":
-		*f = JSON
-	default:
-		return errors.New("use text or json")
-	}
-	return nil
-}
+var formatNames = []string{Text: "text", JSON: "json"}
+
+// UnmarshalText accepts a format's name in any letter case.
+func (f *Format) UnmarshalText(text []byte) error { return enum.Parse(f, formatNames, text) }
 
 func (f Format) handler(w io.Writer, level slog.Leveler) slog.Handler {
 	options := &slog.HandlerOptions{Level: level}

@@ -64,7 +64,7 @@ func TestWrongRequests(t *testing.T) {
 		"calls?verdict=awful":       "verdict: ",
 		"calls?limit=1001":          "limit: ",
 		"calls?cursor=nonsense":     "cursor",
-		"calls?source=all":          "source: write local or redis",
+		"calls?source=all":          "not one of local, redis",
 		"calls?source=redis":        "no Redis",
 		"live?limit=0":              "limit: ",
 		"totals?since=1h&until=2h":  "earlier",

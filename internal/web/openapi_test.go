@@ -99,7 +99,7 @@ func checkParameters(r *rig, line string, operation *openapi3.Operation) {
 		name := ref.Value.Name
 		described = append(described, name)
 		for _, value := range ref.Value.Schema.Value.Enum {
-			if a := r.send(line+"?"+name+"="+value.(string), bearer); strings.Contains(a.body, "write one of") {
+			if a := r.send(line+"?"+name+"="+value.(string), bearer); strings.Contains(a.body, "one of") {
 				r.t.Errorf("%s refuses %s=%s", line, name, value)
 			}
 		}

@@ -1,13 +1,13 @@
 package web
 
 import (
-	"errors"
 	"maps"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/store"
 )
 
@@ -22,17 +22,10 @@ const (
 
 var sourceNames = []string{Local: "local", Redis: "redis"}
 
-func (s Source) String() string { return sourceNames[s] }
+func (s Source) String() string { return enum.Name(s, sourceNames) }
 
 // UnmarshalText accepts a source's name in any letter case.
-func (s *Source) UnmarshalText(text []byte) error {
-	i := slices.Index(sourceNames, strings.ToLower(string(text)))
-	if i < 0 {
-		return errors.New("write local or redis")
-	}
-	*s = Source(i)
-	return nil
-}
+func (s *Source) UnmarshalText(text []byte) error { return enum.Parse(s, sourceNames, text) }
 
 // params is what a request's query string asks for.
 type params struct {
