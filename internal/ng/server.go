@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -81,11 +82,12 @@ func (s *Server) Addr() netip.AddrPort {
 	return netip.AddrPortFrom(s.config().Listen.Addr(), uint16(s.conn.LocalAddr().(*net.UDPAddr).Port))
 }
 
+// read goes on until stop sets a deadline.
 func (s *Server) read() {
 	buffer := make([]byte, 1<<16)
 	for {
 		n, source, err := s.conn.ReadFromUDPAddrPort(buffer)
-		if errors.Is(err, net.ErrClosed) {
+		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return
 		} else if err == nil {
 			s.receive(source, buffer[:n])

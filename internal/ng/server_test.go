@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
+	"golang.org/x/sync/errgroup"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -112,6 +114,30 @@ func TestASlowCallStallsNoOtherAndKeepsItsOrder(t *testing.T) {
 		if reply := r.read(); !strings.HasPrefix(reply, fmt.Sprint("q", i, " ")) {
 			t.Fatalf("reply %d is %q", i, reply)
 		}
+	}
+}
+
+// The delete of the last call is what lets a draining node stop.
+func TestCommandUnderWayAtCloseIsAnswered(t *testing.T) {
+	recording, resume := make(chan struct{}), make(chan struct{})
+	r := start(t, Config{OnRecord: func(*record.Call) {
+		close(recording)
+		<-resume
+	}}, mediarelay.Config{})
+	r.connect()
+	r.write("last " + encode("delete"))
+	<-recording
+	var closing errgroup.Group
+	closing.Go(r.server.Close)
+	testenv.Eventually(t, "the server to close", func() bool {
+		r.server.mu.Lock()
+		defer r.server.mu.Unlock()
+		return r.server.closed
+	})
+	close(resume)
+	must(t, closing.Wait())
+	if reply := r.read(); !strings.Contains(reply, "6:result2:ok") {
+		t.Errorf("the delete gave %q", reply)
 	}
 }
 

@@ -2,6 +2,7 @@ package ng
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/xrsbc/xrsbc/store/record"
@@ -48,7 +49,8 @@ func (s *Server) stop(last func(*owner)) error {
 	if s.stopping.Swap(true) {
 		return nil
 	}
-	err := s.conn.Close()
+	// The port stays open until the end, so that every command that is run gets its reply.
+	err := s.conn.SetReadDeadline(time.Now())
 	s.reader.Wait()
 	s.mu.Lock()
 	for _, o := range s.owners {
@@ -57,5 +59,5 @@ func (s *Server) stop(last func(*owner)) error {
 	s.closed = true
 	s.mu.Unlock()
 	s.workers.Wait()
-	return err
+	return errors.Join(err, s.conn.Close())
 }

@@ -13,8 +13,8 @@ import (
 	"strings"
 )
 
-// MaxDepth bounds nesting. The deepest ng message, a call's statistics, has 8 levels.
-const MaxDepth = 16
+// maxDepth bounds nesting. The deepest ng message, a call's statistics, has 8 levels.
+const maxDepth = 16
 
 // List is a bencode list.
 type List = []any
@@ -24,7 +24,7 @@ type Dict = map[string]any
 
 var (
 	errShort  = errors.New("bencode: cut short")
-	errDeep   = fmt.Errorf("bencode: nested more than %d deep", MaxDepth)
+	errDeep   = fmt.Errorf("bencode: nested more than %d deep", maxDepth)
 	errNumber = errors.New("bencode: bad number")
 	errKey    = errors.New("bencode: a key is not a string")
 	errExtra  = errors.New("bencode: data follows the value")
@@ -89,7 +89,7 @@ func (d *decoder) string() (string, error) {
 }
 
 func (d *decoder) list(depth int) (List, error) {
-	if depth > MaxDepth {
+	if depth > maxDepth {
 		return nil, errDeep
 	}
 	list := List{}

@@ -34,8 +34,8 @@ var faults = map[string]error{
 	"{}":                     errNumber,
 	"di1ei2ee":               errKey,
 	"i1ei2e":                 errExtra,
-	nested(MaxDepth):         nil,
-	nested(MaxDepth + 1):     errDeep,
+	nested(maxDepth):         nil,
+	nested(maxDepth + 1):     errDeep,
 	"d1:bi1e1:ai2ee":         nil,
 }
 
