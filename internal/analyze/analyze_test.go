@@ -136,6 +136,9 @@ func TestPublicCaptures(t *testing.T) {
 			var got []record.Stream
 			for _, c := range calls {
 				got = append(got, c.Streams...)
+				if len(c.Streams) == 2 && c.Streams[0].From == c.Streams[1].From {
+					t.Errorf("both streams of call %s are from the %s", c.CallID, c.Streams[0].From)
+				}
 			}
 			equal(t, "streams", len(got), len(streams))
 			for _, want := range streams {

@@ -92,6 +92,12 @@ func TestPairing(t *testing.T) {
 			s.bob(300*ms, message{callID: "1", start: "INVITE", cseq: "1 INVITE", toTag: "b", back: true, sdp: sdp(bobRTP)})
 			talk(s, aliceRTP, bobRTP)
 		}, []string{both}},
+		"the callee sends to the address in its own SDP": {func(s *scene) {
+			const base, handset = "198.51.100.1:4002", "198.51.100.3:4002"
+			s.connect(0, "1", sdp(aliceRTP), sdp(base))
+			s.rtp(second, aliceRTP, handset, 0xa, 10)
+			s.rtp(second, handset, base, 0xb, 10)
+		}, []string{both}},
 		"calls share a port": {func(s *scene) {
 			s.connect(0, "1", sdp(aliceRTP), sdp(bobRTP))
 			s.connect(ms, "2", sdp(aliceRTP), sdp("198.51.100.2:6002"))

@@ -106,9 +106,16 @@ func (a *analyzer) signalledRoute(f flow) (route, bool) {
 	if c == nil {
 		return route{}, false
 	}
-	if e := c.endpoint(f.dst); e != nil {
-		return route{c, e.line, e.side.Other()}, true
+	to := c.endpoint(f.dst)
+	if to == nil {
+		from := c.endpoint(f.src)
+		return route{c, from.line, from.side}, true
 	}
-	e := c.endpoint(f.src)
-	return route{c, e.line, e.side}, true
+	// Where no SDP has the source, the media outranks the SDP: a packet from the
+	// place that one side is sending to is the other side's (RFC 4961).
+	sender := to.side.Other()
+	if sentTo := to.line.arrival[sender].dst; (sentTo == f.src || sentTo == f.portsBelow().src) && c.endpoint(f.src) == nil {
+		sender = to.side
+	}
+	return route{c, to.line, sender}, true
 }
