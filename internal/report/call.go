@@ -67,9 +67,10 @@ func summaryRows(c *record.Call) grid {
 
 // endings has the reasons for which naming a party would mislead.
 var endings = map[record.Reason]string{
-	record.Recovered: "could not be resumed after a restart",
-	record.Operator:  "ended by an operator",
-	record.Fault:     "ended by a fault in the SBC",
+	record.CaptureEnd: "its end was not seen",
+	record.Recovered:  "could not be resumed after a restart",
+	record.Operator:   "ended by an operator",
+	record.Fault:      "ended by a fault in the SBC",
 }
 
 func outcome(c *record.Call) string {
@@ -87,7 +88,7 @@ func outcome(c *record.Call) string {
 		return fmt.Sprintf("%s; %s (%s)", s, words, c.End.Reason)
 	}
 	if c.End.By == nil {
-		return fmt.Sprintf("%s; its end was not seen (%s)", s, c.End.Reason)
+		return fmt.Sprintf("%s; ended (%s)", s, c.End.Reason) // A proxy need not say by whom.
 	}
 	by := string(*c.End.By)
 	if *c.End.By == record.SBC {

@@ -121,6 +121,14 @@ func TestCaptureMayHaveMissedTheAnswer(t *testing.T) {
 	}
 }
 
+func TestEndByAnUnknownPartyWasStillSeen(t *testing.T) {
+	c := record.New(start, time.Time{}, start)
+	c.End = record.End{Reason: record.Rejected, SIPStatus: new(486)}
+	if got := render(t, Call, c); !strings.Contains(got, "not answered (SIP 486); ended (rejected)\n") {
+		t.Error(got)
+	}
+}
+
 func TestTable(t *testing.T) {
 	const want = `ID                          ENDED (UTC)          FROM                      TO       DURATION  END         MOS-LQ  VERDICT
 01KJMBRX00AAAAAAAAAAAAAAAA  2026-03-01 09:31:32  +441632960001             太郎     1m30s     bye         3.40    burst_loss, caller leg inbound
