@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -28,11 +27,12 @@ func startBrowser(t *testing.T) browser {
 		chromedp.ExecPath(testenv.Program(t, "chromium")),
 		chromedp.StartTimeout(patience),
 		chromedp.DisableGPU,
+		chromedp.Flag("disable-back-forward-cache", true),
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.NoSandbox, // which neither root nor a container can have
 	)
 	ctx, stop := chromedp.NewExecAllocator(t.Context(), options...)
 	t.Cleanup(stop)
@@ -46,7 +46,8 @@ func startBrowser(t *testing.T) browser {
 // message in the console, except of the failed requests that it is told to expect.
 type tab struct {
 	*rig
-	ctx context.Context
+	ctx   context.Context
+	loads int
 
 	mu         sync.Mutex
 	complaints []string
@@ -105,10 +106,12 @@ func (b *tab) evaluate(format string, args ...any) string {
 	return value
 }
 
-// open loads the page afresh, as a shared link does.
+// open loads the page afresh, as a shared link does. A new query makes the browser
+// do so, at less cost than a visit to a blank page.
 func (b *tab) open(route string) {
 	b.t.Helper()
-	b.do(chromedp.Navigate("about:blank"), chromedp.Navigate(b.URL()+"/#/"+route))
+	b.loads++
+	b.do(chromedp.Navigate(fmt.Sprintf("%s/?%d#/%s", b.URL(), b.loads, route)))
 }
 
 // text returns what can be read in the matching elements, with single spaces.

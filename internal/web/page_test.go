@@ -179,7 +179,7 @@ func testSignIn(t *testing.T, chromium browser) {
 	b.sees("[role=alert]", "That token was refused.")
 	b.press(token + kb.Enter)
 	b.sees("tbody", "2001")
-	equal(t, "the address", b.evaluate("location.href"), b.URL()+"/#/search?trunk=mobile")
+	equal(t, "the address", b.evaluate("location.href"), b.URL()+"/?1#/search?trunk=mobile")
 }
 
 func testAllNodes(t *testing.T, chromium browser) {
