@@ -3,32 +3,24 @@
 package test
 
 import (
+	"bytes"
 	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
-	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // startCollector runs Kamailio as a collector of both HEP and RFC 6035 reports.
 func startCollector(t *testing.T) kamailio {
 	t.Helper()
-	addr := loopback.freeAddr(t, "udp")
-	cmd := loopback.command(testenv.Program(t, "kamailio"), "-DD", "-E", "-f", scenario(t, "collector.cfg"), "-Y", t.TempDir(),
-		"-A", "COLLECTOR=udp:"+addr.String(), "-A", fmt.Sprintf(`DATABASE="text://%s"`, t.TempDir()))
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	p := start(t, "the collector", cmd)
-	t.Cleanup(func() { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }) // its workers too
-	p.awaitBound("udp", addr)
-	return kamailio{p, addr}
+	return runKamailio(t, "-f", scenario(t, "collector.cfg"), "-A", fmt.Sprintf(`DATABASE="text://%s"`, t.TempDir()))
 }
 
 var collected = regexp.MustCompile(`((?:HEP|PUBLISH) .*data=)([0-9a-fA-F]*)\.`)
@@ -48,22 +40,6 @@ func (k kamailio) awaitCollected(parts ...string) {
 		}
 		return fmt.Errorf("no message has %q among:\n%s", parts, strings.Join(all, "\n"))
 	})
-}
-
-// lossyCall sends 100 packets each way, loses five of the caller's, and hangs up.
-func lossyCall(t *testing.T, l line, callerXR string) (caller, callee *phone.Media) {
-	t.Helper()
-	ctx := deadline(t)
-	caller = loopback.media(t, phone.MediaConfig{XR: callerXR, Sending: phone.Impairment{Lose: []uint16{10, 20, 30, 40, 50}}})
-	callee = loopback.media(t, phone.MediaConfig{})
-	call, err := l.connect(ctx, caller, callee)
-	must(t, err)
-	must(t, both(caller, callee, func(m *phone.Media) error { return talk(ctx, m, 100) }))
-	must(t, callee.SendReport(ctx))
-	_, err = caller.WaitRTCP(ctx, 1)
-	must(t, err)
-	must(t, call.HangUp(ctx))
-	return caller, callee
 }
 
 func TestKamailioCollectsHEPAndQualityReports(t *testing.T) {
@@ -90,22 +66,9 @@ func TestKamailioCollectsHEPAndQualityReports(t *testing.T) {
 	k.awaitCollected(asRTCP+a, fmt.Sprintf(" to=%d ", caller.Addr().Port()+1), fmt.Sprintf(`"report_blocks_xr":{"type":7,"id":%d,`, caller.SSRC()))
 }
 
-func (s *sbc) awaitMetric(series string, want float64) {
-	s.t.Helper()
-	s.await(func() error {
-		if got := s.metric(series); got != want {
-			return fmt.Errorf("%s is %v, want %v", series, got, want)
-		}
-		return nil
-	})
-}
-
 func TestDeadCollectorsHarmNoCall(t *testing.T) {
 	t.Parallel()
-	silent, err := loopback.listenUDP(netip.AddrPortFrom(loopback.addr, 0))
-	must(t, err)
-	defer silent.Close()
-	s, l := loopbackLine(t, deepBuffer+fmt.Sprintf("hep: {collector: %[1]s}\nvq: {collector: %[1]s}", silent.LocalAddr()))
+	s, l := loopbackLine(t, deepBuffer+fmt.Sprintf("hep: {collector: %[1]s}\nvq: {collector: %[1]s}", loopback.silentPeer(t)))
 	lossyCall(t, l, "")
 	call := s.records(1)[0]
 	checkHungUp(t, call, record.Caller)
@@ -128,56 +91,41 @@ func TestHeldRecordIsStoredAtShutdown(t *testing.T) {
 	checkHungUp(t, s.records(1)[0], record.Caller)
 }
 
-// startReportingLinphone restarts Linphone with an account that has a collector,
-// which only its settings file can give it.
-func startReportingLinphone(t *testing.T, h host, collector netip.AddrPort) *process {
-	t.Helper()
-	first, addr := startLinphone(t, h)
-	must(t, first.cmd.Process.Kill())
-	<-first.exited
-	settings := first.cmd.Args[slices.Index(first.cmd.Args, "-c")+1]
-	writeFile(t, "", settings, readText(t, settings)+fmt.Sprintf(`
+// reportingAccount makes Linphone send its quality reports to a collector.
+const reportingAccount = `
 [proxy_0]
 reg_proxy=<sip:%[1]s>
 reg_identity=sip:linphone@%[1]s
 reg_sendregister=0
 quality_reporting_enabled=1
 quality_reporting_collector=sip:collector@%[1]s
-`, collector))
-	cmd := h.command(testenv.Program(t, "linphonec"), "-c", settings)
-	cmd.Env = first.cmd.Env
-	p := start(t, "Linphone", cmd)
-	p.enter("soundcard use files")
-	p.enter("proxy use 0")
-	p.enter("play " + writeTone(t, t.TempDir()))
-	p.awaitBound("udp", addr)
-	return p
-}
+`
 
 func TestLinphonesOwnReportJoinsTheRecord(t *testing.T) {
 	t.Parallel()
 	ctx, h := deadline(t), isolated(t)
 	callee, media := h.agent(t), h.media(t, phone.MediaConfig{ReportInterval: time.Second})
 	s := serveRoute(t, h, route{"udp", callee.Addr(), deepBuffer + "vq: {receive: true, wait: 1m}"})
-	linphone := startReportingLinphone(t, h, s.sip)
+	linphone, _ := startLinphone(t, h, fmt.Sprintf(reportingAccount, s.sip))
+	linphone.enter("proxy use 0")
 	wire := h.sniff(t)
 
 	linphone.enter("call sip:1000@" + s.sip.String())
 	call, err := callee.Accept(ctx)
 	must(t, err)
 	must(t, call.Answer(ctx, media))
-	go func() { _ = media.Send(ctx, int(patience/phone.PacketTime)) }() // until the test ends
-	_, err = media.WaitRTCP(ctx, 2)                                     // By now Linphone has something to report.
+	keepSending(t, media)
+	_, err = media.WaitRTCP(ctx, 2) // By now Linphone has something to report.
 	must(t, err)
 	must(t, call.HangUp(ctx))
 	s.awaitMetric("xrsbc_vq_attached_total", 1)
 	s.stop() // The callee sends no report, and the record would wait for it.
 
-	published := wire.filter(func(d datagram) bool { return strings.HasPrefix(string(d.payload), "PUBLISH ") })
+	published := string(wire.await(t, 1, func(d datagram) bool { return bytes.HasPrefix(d.payload, []byte("PUBLISH ")) })[0].payload)
 	legs := s.records(1)[0].Legs
 	local := legs[0].Report["local"]
 	if mos, _ := local["mos_lq"].(float64); local["codec"] != "PCMU" || legs[1].Report != nil ||
-		!strings.Contains(string(published[0].payload), fmt.Sprintf("MOSLQ=%.1f", mos)) {
-		t.Errorf("the record has %s; Linphone sent:\n%s", asJSON(legs), published[0].payload)
+		!strings.Contains(published, fmt.Sprintf("MOSLQ=%.1f", mos)) {
+		t.Errorf("the record has %s; Linphone sent:\n%s", asJSON(legs), published)
 	}
 }

@@ -34,7 +34,7 @@ func startDemo(t *testing.T, args ...string) *process {
 			t.Errorf("the demo left %v behind (%v)", left, err)
 		}
 	})
-	cmd := xrsbc(loopback, append([]string{"demo"}, args...)...)
+	cmd := checked.command(loopback, append([]string{"demo"}, args...)...)
 	cmd.Env = append(cmd.Env, "TMPDIR="+temp)
 	return start(t, "the demo", cmd)
 }

@@ -4,7 +4,9 @@ package test
 
 import (
 	"context"
+	"io"
 	"net"
+	"net/http"
 	"net/netip"
 	"os/exec"
 	"testing"
@@ -51,20 +53,31 @@ func (h host) dial(ctx context.Context, network, addr string) (conn net.Conn, er
 	return conn, err
 }
 
-// freeAddr finds a port for a program that cannot pick its own.
-func (h host) freeAddr(t *testing.T, transport string) netip.AddrPort {
+// request makes an HTTP request on a connection of its own, and returns the answer.
+func (h host) request(t *testing.T, method, url string) (status int, body string) {
 	t.Helper()
-	anyPort := netip.AddrPortFrom(h.addr, 0)
-	if transport == "udp" {
-		conn, err := h.listenUDP(anyPort)
-		must(t, err)
-		defer conn.Close()
-		return netip.MustParseAddrPort(conn.LocalAddr().String())
-	}
-	var listener net.Listener
-	var err error
-	h.do(func() { listener, err = net.Listen(transport, anyPort.String()) })
+	request, err := http.NewRequestWithContext(t.Context(), method, url, nil)
 	must(t, err)
-	defer listener.Close()
-	return netip.MustParseAddrPort(listener.Addr().String())
+	client := http.Client{Timeout: patience, Transport: &http.Transport{DialContext: h.dial, DisableKeepAlives: true}}
+	response, err := client.Do(request)
+	must(t, err)
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	must(t, err)
+	return response.StatusCode, string(text)
+}
+
+// freeAddr is for a program that cannot pick its own port.
+func (h host) freeAddr(t *testing.T) netip.AddrPort {
+	t.Helper()
+	return netip.AddrPortFrom(h.addr, testenv.FreePort(t))
+}
+
+// silentPeer returns the address of a UDP socket that is never read.
+func (h host) silentPeer(t *testing.T) net.Addr {
+	t.Helper()
+	conn, err := h.listenUDP(netip.AddrPortFrom(h.addr, 0))
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	return conn.LocalAddr()
 }

@@ -5,7 +5,6 @@ package test
 import (
 	"fmt"
 	"net/netip"
-	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -25,11 +24,9 @@ type mediaNode struct {
 
 func startMediaNode(t *testing.T, name string, redis *testenv.Redis) mediaNode {
 	t.Helper()
-	shipped, err := os.ReadFile("../configs/kamailio-media.yaml")
-	must(t, err)
-	config := strings.Replace(string(shipped), ":2223", ":0", 1) + deepBuffer + "node: " + name
+	config := strings.Replace(readText(t, "../configs/kamailio-media.yaml"), ":2223", ":0", 1) + deepBuffer + "node: " + name
 	config = strings.Replace(config, "\nmedia:\n", "\nmedia:\n  forwarder: userspace\n", 1)
-	p := start(t, name, xrsbc(loopback, "serve", "--config", writeFile(t, t.TempDir(), "xrsbc.yaml", config),
+	p := start(t, name, checked.command(loopback, "serve", "--config", writeFile(t, t.TempDir(), "xrsbc.yaml", config),
 		"--data-dir", t.TempDir(), "--redis", redis.URL(), "--http", ""))
 	t.Cleanup(p.stop)
 	p.expect(`msg=ready`)
@@ -44,15 +41,18 @@ type kamailio struct {
 // startKamailio runs the shipped configuration. It rings one callee, or two at once.
 func startKamailio(t *testing.T, nodes string, callees ...netip.AddrPort) kamailio {
 	t.Helper()
-	addr := loopback.freeAddr(t, "udp")
-	args := []string{
-		"-DD", "-E", "-f", "../configs/kamailio.cfg", "-Y", t.TempDir(),
-		"-A", "SIP_LISTEN=udp:" + addr.String(), "-A", fmt.Sprintf("MEDIA_NODES=%q", nodes),
-	}
+	args := []string{"-f", "../configs/kamailio.cfg", "-A", fmt.Sprintf("MEDIA_NODES=%q", nodes)}
 	for i, callee := range callees {
 		args = append(args, "-A", fmt.Sprintf(`%s="sip:%s"`, []string{"NEXT_HOP", "SECOND_HOP"}[i], callee))
 	}
-	cmd := loopback.command(testenv.Program(t, "kamailio"), args...)
+	return runKamailio(t, args...)
+}
+
+// runKamailio runs a script that listens on SIP_LISTEN.
+func runKamailio(t *testing.T, args ...string) kamailio {
+	t.Helper()
+	addr := loopback.freeAddr(t)
+	cmd := loopback.command(testenv.Program(t, "kamailio"), append(args, "-DD", "-E", "-Y", t.TempDir(), "-A", "SIP_LISTEN=udp:"+addr.String())...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	p := start(t, "Kamailio", cmd)
 	// Its workers outlive a killed parent.
@@ -64,7 +64,7 @@ func startKamailio(t *testing.T, nodes string, callees ...netip.AddrPort) kamail
 func (k kamailio) call(calls int, steps ...string) {
 	k.t.Helper()
 	args := append(sippScenario(k.t, steps...), "-m", strconv.Itoa(calls), k.sip.String())
-	startSIPp(k.t, "the SIPp caller", "udp", loopback.freeAddr(k.t, "udp"), args...).succeed()
+	startSIPp(k.t, "the SIPp caller", "udp", loopback.freeAddr(k.t), args...).succeed()
 }
 
 func echoingCallee(t *testing.T, calls int, steps ...string) (*process, netip.AddrPort) {

@@ -18,7 +18,7 @@ func TestKnownLossThroughTheKernel(t *testing.T) {
 	middle := isolated(t)
 	callerHost, calleeHost := attach(t, middle, 1), attach(t, middle, 2)
 	callee := calleeHost.agent(t)
-	s := serveConfig(t, middle, deepBuffer+fmt.Sprintf(`
+	s := checked.serveConfig(t, middle, deepBuffer+fmt.Sprintf(`
 sip: {listen: ["udp://198.18.1.1:0", "udp://198.18.2.1:0"]}
 media: {address: 198.18.1.1, forwarder: kernel}
 trunks:
@@ -60,13 +60,10 @@ func attach(t *testing.T, middle host, n byte) host {
 // 768), and that it is right. The kernel has already checked the IP header's.
 func checkChecksums(t *testing.T, wire *sniffer, to host, count int) {
 	t.Helper()
-	var audio []datagram
-	eventually(t, func() error {
-		if audio = wire.filter(datagram.isAudio); len(audio) != count {
-			return fmt.Errorf("%d RTP packets reached %s, want %d", len(audio), to.addr, count)
-		}
-		return nil
-	})
+	audio := wire.await(t, count, datagram.isAudio)
+	if len(audio) != count {
+		t.Errorf("%d RTP packets reached %s, want %d", len(audio), to.addr, count)
+	}
 	for _, d := range audio {
 		covered := slices.Concat(d.source, to.addr.AsSlice(), []byte{0, syscall.IPPROTO_UDP}, d.udp[4:6], d.udp)
 		sum := 0

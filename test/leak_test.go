@@ -4,14 +4,13 @@ package test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
-	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -66,10 +65,17 @@ func (s *sbc) checkManyCalls(before usage) {
 	})
 }
 
+// forgetful shortens the 64×T1 for which the last transactions must be waited for.
+// That suits only a path on which no message is lost.
+func forgetful(r route) string {
+	return strings.Replace(r.yaml(), "sip: {", "sip: {timers: {t1: 200ms}, ", 1)
+}
+
 func TestCallsWithMediaLeaveNothingBehind(t *testing.T) {
 	t.Parallel()
-	s, l := loopbackLine(t, "")
-	before := s.usageAtRest()
+	callee := loopback.agent(t)
+	s := released.serveConfig(t, loopback, forgetful(route{transport: "udp", callee: callee.Addr()}))
+	l, before := line{loopback.agent(t), callee, s.sip}, s.usageAtRest()
 	for i := range manyCalls {
 		ctx, cancel := context.WithTimeout(t.Context(), patience)
 		err := briefCall(ctx, l)
@@ -81,54 +87,37 @@ func TestCallsWithMediaLeaveNothingBehind(t *testing.T) {
 	s.checkManyCalls(before)
 }
 
-// briefCall passes RTP and RTCP each way, and hangs up.
-func briefCall(ctx context.Context, l line) error {
-	var ends [2]*phone.Media
-	for i := range ends {
-		media, err := phone.NewMedia(phone.MediaConfig{XR: "a=rtcp-xr:rcvr-rtt=all voip-metrics"})
-		if err != nil {
-			return err
-		}
-		defer media.Close()
-		ends[i] = media
-	}
-	call, err := l.connect(ctx, ends[0], ends[1])
-	if err != nil {
-		return err
-	}
-	err = both(ends[0], ends[1], func(m *phone.Media) error {
-		if err := errors.Join(m.SendFast(ctx, 2), m.SendReport(ctx)); err != nil {
-			return err
-		}
-		_, err := m.WaitRTP(ctx, 2)
-		return err
-	})
-	return errors.Join(err, call.HangUp(ctx))
+// placeManySIPpCalls adds its arguments to those of the caller. Few calls should be
+// set up at once (-l), or a starved SBC would rightly shed some as overload.
+func (s *sbc) placeManySIPpCalls(transport string, callee *process, args ...string) {
+	s.t.Helper()
+	before := s.usageAtRest()
+	sippCaller(s.t, transport, s, slices.Concat(manySIPpCalls, args, []string{"-r", "200"})...).succeed()
+	callee.succeed()
+	s.checkManyCalls(before)
 }
+
+// Loss or a busy machine brings repeated messages, which SIPp must put up with.
+var manySIPpCalls = []string{"-m", strconv.Itoa(manyCalls), "-default_behaviors", "all,-abortunexp", "-buff_size", "1000000"}
 
 func TestSIPpCallsLeaveNothingBehind(t *testing.T) {
 	t.Parallel()
-	// Loss or a busy machine brings repeated messages, which SIPp must put up with.
-	common := []string{"-m", strconv.Itoa(manyCalls), "-default_behaviors", "all,-abortunexp", "-buff_size", "1000000"}
-	// It drops a tenth of what it sends and receives, and retries for as long as RFC 3261 does.
-	lossy := []string{"-lost", "10", "-max_retrans", "10", "-max_invite_retrans", "10", "-max_non_invite_retrans", "10"}
-	// Few calls are set up at once (-l), or a starved SBC would rightly shed some as overload.
-	for name, test := range map[string]struct {
-		transport      string
-		caller, callee []string
-	}{
-		"UDP":       {"udp", []string{"-sn", "uac", "-l", "4"}, nil},
-		"TCP":       {"tcp", []string{"-sn", "uac", "-l", "4"}, nil},
-		"lossy UDP": {"udp", append([]string{"-sf", scenario(t, "uac-lossy.xml"), "-l", "20"}, lossy...), lossy},
-	} {
-		t.Run(name, func(t *testing.T) {
+	for _, transport := range []string{"udp", "tcp"} {
+		t.Run(transport, func(t *testing.T) {
 			t.Parallel()
-			callee, addr := sippCallee(t, test.transport, slices.Concat(common, test.callee, []string{"-sn", "uas"})...)
-			s := serveRoute(t, loopback, route{transport: test.transport, callee: addr})
-			before := s.usageAtRest()
-			sippCaller(t, test.transport, s, slices.Concat(common, test.caller, []string{"-r", "100"})...).succeed()
-			callee.succeed()
-			s.checkManyCalls(before)
+			callee, addr := sippCallee(t, transport, slices.Concat(manySIPpCalls, []string{"-sn", "uas"})...)
+			s := released.serveConfig(t, loopback, forgetful(route{transport: transport, callee: addr}))
+			s.placeManySIPpCalls(transport, callee, "-sn", "uac", "-l", "4")
 		})
 	}
+}
+
+// This is no subtest of the other, as those start last and it takes longest.
+func TestSIPpCallsWithLossLeaveNothingBehind(t *testing.T) {
+	t.Parallel()
+	// SIPp drops a tenth of what it sends and receives, and retries for as long as RFC 3261 does.
+	lossy := []string{"-lost", "10", "-max_retrans", "10", "-max_invite_retrans", "10", "-max_non_invite_retrans", "10"}
+	callee, addr := sippCallee(t, "udp", slices.Concat(manySIPpCalls, lossy, []string{"-sn", "uas"})...)
+	s := serveRoute(t, loopback, route{transport: "udp", callee: addr})
+	s.placeManySIPpCalls("udp", callee, append(lossy, "-sf", scenario(t, "uac-lossy.xml"), "-l", "20")...)
 }

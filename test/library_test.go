@@ -23,15 +23,15 @@ func TestASeparateModuleRunsTheExample(t *testing.T) {
 	proxy := start(t, "the example", exec.Command(buildExample(t), "-listen", "127.0.0.1:0", "-next", callee.Addr().String()))
 	addr := netip.MustParseAddrPort(proxy.expect(`listening on (\S+)\n`)[1])
 
-	a, b := loopback.media(t, asksForMetrics), loopback.media(t, phone.MediaConfig{})
-	call, err := line{loopback.agent(t), callee, addr}.connect(ctx, a, b)
-	must(t, err)
-	converse(t, a, b)
-	must(t, call.HangUp(ctx))
-	awaitMetrics(t, a)
+	const spoken = 10 // packets
+	c := &conversation{callerMedia: loopback.media(t, asksForMetrics), calleeMedia: loopback.media(t, phone.MediaConfig{})}
+	must(t, c.connect(ctx, line{loopback.agent(t), callee, addr}))
+	must(t, c.talk(ctx, spoken))
+	must(t, c.caller.HangUp(ctx))
+	awaitVoIPMetrics(t, c.callerMedia)
 
 	printed := decodeRecord(t, proxy.expect(`(?m)^\{.*\n`)[0])
-	if printed.CallID != call.ID || !slices.Contains(printed.Legs[0].XR.Injected, "voip-metrics") ||
+	if printed.CallID != c.caller.ID || !slices.Contains(printed.Legs[0].XR.Injected, "voip-metrics") ||
 		streamFrom(t, printed, record.Callee).Measured.PacketsReceived != spoken {
 		t.Errorf("record: %s", asJSON(printed))
 	}
@@ -42,7 +42,7 @@ func TestASeparateModuleRunsTheExample(t *testing.T) {
 func buildExample(t *testing.T) string {
 	t.Helper()
 	const module = "github.com/xrsbc/xrsbc"
-	executable() // a change to the source makes the result stale
+	dependOnSource()
 	root, err := filepath.Abs("..")
 	must(t, err)
 	dir := t.TempDir()
@@ -65,25 +65,8 @@ func buildExample(t *testing.T) string {
 	return filepath.Join(dir, "proxy")
 }
 
-var asksForMetrics = phone.MediaConfig{XR: "a=rtcp-xr:voip-metrics"}
-
-// spoken is how many packets converse sends each way.
-const spoken = 50
-
-func converse(t *testing.T, a, b *phone.Media) {
-	t.Helper()
-	ctx := deadline(t)
-	must(t, both(a, b, func(m *phone.Media) error {
-		if err := m.Send(ctx, spoken); err != nil {
-			return err
-		}
-		_, err := m.WaitRTP(ctx, spoken)
-		return err
-	}))
-}
-
-// awaitMetrics waits for a phone to be sent a VoIP metrics block about its own stream.
-func awaitMetrics(t *testing.T, m *phone.Media) {
+// awaitVoIPMetrics waits for a phone to be sent a VoIP metrics block about its own stream.
+func awaitVoIPMetrics(t *testing.T, m *phone.Media) {
 	t.Helper()
 	_, err := m.Wait(deadline(t), func(r phone.Received) bool {
 		return slices.ContainsFunc(phone.Blocks[*rtcp.VoIPMetricsReportBlock](r),

@@ -29,7 +29,7 @@ func TestLinphoneCallsAPhoneWithoutXR(t *testing.T) {
 	call, err := callee.Accept(ctx)
 	must(t, err)
 	must(t, call.Answer(ctx, media))
-	go func() { _ = media.Send(ctx, int(patience/phone.PacketTime)) }() // until the test ends
+	keepSending(t, media)
 	heard, err := media.WaitRTP(ctx, 50)
 	must(t, err)
 	linphoneSSRC := heard.RTP[0].SSRC
@@ -104,13 +104,8 @@ func TestBaresipHoldsAndResumesLinphone(t *testing.T) {
 
 	baresip.enter("/hold")
 	linphone.expect("has been paused by")
-	baresip.await(func() error { // Linphone's answer to the hold must come back
-		if len(wire.filter(func(d datagram) bool {
-			return d.from == s.sip.Port() && bytes.HasPrefix(d.payload, []byte("SIP/2.0 200")) && bytes.Contains(d.payload, []byte("a=recvonly"))
-		})) == 0 {
-			return errors.New("baresip has not been answered with a=recvonly")
-		}
-		return nil
+	wire.await(t, 1, func(d datagram) bool { // Linphone's answer to the hold must come back
+		return d.from == s.sip.Port() && bytes.HasPrefix(d.payload, []byte("SIP/2.0 200")) && bytes.Contains(d.payload, []byte("a=recvonly"))
 	})
 	time.Sleep(2 * time.Second) // the hold itself, which must not count as loss
 

@@ -7,15 +7,9 @@ import (
 	"context"
 	"errors"
 	"flag"
-	"fmt"
-	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"runtime/debug"
-	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 )
@@ -23,47 +17,18 @@ import (
 // patience bounds every wait. It outlasts a SIP transaction on a loaded machine.
 const patience = 90 * time.Second
 
-var builtBinary string
-
 func TestMain(m *testing.M) {
 	dir, err := os.MkdirTemp("", "xrsbc-test-")
 	if err == nil {
 		defer os.RemoveAll(dir)
-		builtBinary = filepath.Join(dir, "xrsbc")
-		err = build(builtBinary)
+		err = buildAll(dir)
 	}
 	// These tests mostly wait, so more run at once than there may be cores. A flag still wins.
-	if err := errors.Join(err, flag.Set("test.parallel", "4")); err != nil {
+	if err := errors.Join(err, flag.Set("test.parallel", "6")); err != nil {
 		panic(err)
 	}
 	m.Run()
 }
-
-// build makes the binary as it is released, or with the race detector if the tests have it.
-func build(path string) error {
-	args, cgo := []string{"build", "-buildvcs=false", "-o", path}, "0"
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args, cgo = append(args, "-race"), "1"
-	}
-	cmd := exec.Command("go", append(args, "../cmd/xrsbc")...)
-	cmd.Env = append(os.Environ(), "CGO_ENABLED="+cgo)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("building xrsbc: %w\n%s", err, out)
-	}
-	return nil
-}
-
-// executable returns the path of xrsbc. It first lists the source folders, which
-// tells go test that a cached result is stale once a file in them changes.
-var executable = sync.OnceValue(func() string {
-	_ = filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && path != ".." && strings.HasPrefix(entry.Name(), ".") {
-			return fs.SkipDir
-		}
-		return err
-	})
-	return builtBinary
-})
 
 func deadline(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
@@ -99,4 +64,15 @@ func writeFile(t *testing.T, dir, name, content string) string {
 	path := filepath.Join(dir, name)
 	must(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
+}
+
+func readText(t *testing.T, paths ...string) string {
+	t.Helper()
+	var all strings.Builder
+	for _, path := range paths {
+		text, err := os.ReadFile(path)
+		must(t, err)
+		all.Write(text)
+	}
+	return all.String()
 }

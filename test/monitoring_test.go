@@ -5,16 +5,11 @@ package test
 import (
 	"encoding/json"
 	"fmt"
-	"io"
-	"net/http"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/redis/go-redis/v9"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/internal/testenv"
@@ -25,17 +20,6 @@ const (
 	dashboard      = "../configs/grafana-dashboard.json"
 	monitoringPage = "../docs/monitoring.md"
 )
-
-func readText(t *testing.T, paths ...string) string {
-	t.Helper()
-	var all strings.Builder
-	for _, path := range paths {
-		text, err := os.ReadFile(path)
-		must(t, err)
-		all.Write(text)
-	}
-	return all.String()
-}
 
 func promtool(t *testing.T, stdin string, args ...string) {
 	t.Helper()
@@ -71,11 +55,8 @@ var (
 
 func TestEveryMetricThatIsNamedExists(t *testing.T) {
 	t.Parallel()
-	sink, err := loopback.listenUDP(loopback.freeAddr(t, "udp"))
-	must(t, err)
-	defer sink.Close()
 	callee := loopback.agent(t)
-	s := serveConfig(t, loopback, fmt.Sprintf(`
+	s := checked.serveConfig(t, loopback, fmt.Sprintf(`
 sip: {listen: ["udp://127.0.0.1:0", "tcp://127.0.0.1:0"]}
 ng: {listen: 127.0.0.1:0}
 media: {forwarder: userspace}
@@ -85,7 +66,7 @@ trunks:
   dead: {targets: ["tcp://%[3]s"], limits: {calls_per_second: 0.001}}
 routes: [{from: access, to: core}, {from: access, to: dead, prefix: "9"}]
 hep: {collector: %[2]s}
-vq: {collector: %[2]s, receive: true}`, callee.Addr(), sink.LocalAddr(), loopback.freeAddr(t, "tcp")))
+vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), loopback.freeAddr(t)))
 	caller := loopback.agent(t)
 	lossyCall(t, line{caller, callee, s.sip}, "a=rtcp-xr:voip-metrics")
 	for range 2 { // A failure to send, and then a refusal: neither has a series before it happens.
@@ -96,12 +77,7 @@ vq: {collector: %[2]s, receive: true}`, callee.Addr(), sink.LocalAddr(), loopbac
 	s.awaitMetric(`xrsbc_trunk_loss_ratio_sum{direction="inbound",trunk="access"}`, 0.05)
 	s.awaitMetric(`xrsbc_trunk_verdicts_total{cause="loss",trunk="access"}`, 1)
 
-	response, err := http.Get(s.expect(`service=http address=(\S+)`)[1] + "/metrics")
-	must(t, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	must(t, err)
-	page := string(body)
+	_, page := s.get("/metrics")
 	promtool(t, page, "check", "metrics")
 
 	for _, m := range mention.FindAllStringSubmatch(readText(t, alertRules, dashboard, monitoringPage), -1) {
@@ -139,7 +115,7 @@ func checkMention(t *testing.T, page, name, labels string) {
 func TestThresholdsRaiseEventsInRedisDuringACall(t *testing.T) {
 	t.Parallel()
 	ctx, server, callee := deadline(t), testenv.StartRedis(t), loopback.agent(t)
-	s := serveConfig(t, loopback, fmt.Sprintf(`
+	s := checked.serveConfig(t, loopback, fmt.Sprintf(`
 sip: {listen: ["udp://127.0.0.1:0"]}
 media: {forwarder: userspace}
 trunks:
@@ -147,8 +123,7 @@ trunks:
   core: {targets: [%s], thresholds: {one_way_audio: 1s}}
 routes: [{from: access, to: core}]
 redis: {url: %q}`, callee.Addr(), server.URL()))
-	client := redis.NewClient(&redis.Options{Addr: server.Addr})
-	defer client.Close()
+	client := plainClient(t, server)
 
 	var events []map[string]any
 	awaitEvents := func(want ...string) {
@@ -176,7 +151,7 @@ redis: {url: %q}`, callee.Addr(), server.URL()))
 	caller := loopback.media(t, phone.MediaConfig{Sending: fault})
 	call, err := line{loopback.agent(t), callee, s.sip}.connect(ctx, caller, loopback.media(t, phone.MediaConfig{}))
 	must(t, err)
-	go func() { _ = caller.Send(ctx, int(patience/phone.PacketTime)) }() // until the test ends
+	keepSending(t, caller)
 	const loss, silence = "access inbound loss_percent ", "core inbound one_way_audio "
 	awaitEvents(loss+"cleared", loss+"raised", silence+"raised")
 	must(t, call.HangUp(ctx))

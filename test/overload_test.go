@@ -71,7 +71,21 @@ func TestThreeTimesTheCapacity(t *testing.T) {
 			<-pace
 		}
 	})
-	must(t, s.call().talk(ctx, 5))
+	must(t, s.callWhenTaken().talk(ctx, 5))
+}
+
+// callWhenTaken tries again after a 503, as an SBC that was starved goes on shedding for a second.
+func (s *station) callWhenTaken() *conversation {
+	s.t.Helper()
+	c := s.newConversation()
+	s.await(func() error {
+		err := c.connect(deadline(s.t), s.line)
+		if !isRefusal(err, 503) {
+			must(s.t, err)
+		}
+		return err
+	})
+	return c
 }
 
 // checkShortage checks that an SBC which runs out after some calls says so once, and recovers.

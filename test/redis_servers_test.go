@@ -3,20 +3,14 @@
 package test
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
-	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -33,25 +27,8 @@ type redisSetup struct {
 
 func newRedisSetup(t *testing.T) *redisSetup {
 	t.Helper()
-	public, private, keyErr := ed25519.GenerateKey(nil)
-	template := &x509.Certificate{
-		DNSNames: []string{"redis.test"}, IPAddresses: []net.IP{loopback.addr.AsSlice()},
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
-	}
-	der, certificateErr := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	keyDER, encodeErr := x509.MarshalPKCS8PrivateKey(private)
-	must(t, errors.Join(keyErr, certificateErr, encodeErr))
-	dir := t.TempDir()
-	s := &redisSetup{
-		t:           t,
-		certificate: writeFile(t, dir, "redis.crt", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))),
-		key:         writeFile(t, dir, "redis.key", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))),
-	}
-	pair, err := tls.LoadX509KeyPair(s.certificate, s.key)
-	must(t, err)
-	s.tls = &tls.Config{Certificates: []tls.Certificate{pair}, RootCAs: x509.NewCertPool()}
-	s.tls.RootCAs.AddCert(pair.Leaf)
-	return s
+	stem := filepath.Join(t.TempDir(), "redis")
+	return &redisSetup{t: t, certificate: stem + ".crt", key: stem + ".key", tls: testenv.WriteCertificate(t, stem)}
 }
 
 // keys returns what the SBC's redis section needs besides an address.
@@ -80,7 +57,7 @@ type redisProcess struct {
 func (s *redisSetup) start(config string, args ...string) *redisProcess {
 	t := s.t
 	t.Helper()
-	dir, addr := t.TempDir(), loopback.freeAddr(t, "tcp")
+	dir, addr := t.TempDir(), loopback.freeAddr(t)
 	path := writeFile(t, dir, "redis.conf", fmt.Sprintf(`bind 127.0.0.1
 port 0
 tls-port %d
@@ -93,7 +70,7 @@ dir %[4]q
 	p := &redisProcess{
 		process: start(t, "redis-server "+addr.String(), exec.Command(testenv.Program(t, "redis-server"), append([]string{path}, args...)...)),
 		addr:    addr,
-		client:  redis.NewClient(&redis.Options{Addr: addr.String(), TLSConfig: s.tls}),
+		client:  redis.NewClient(&redis.Options{Addr: addr.String(), TLSConfig: s.tls, ReadTimeout: patience}),
 	}
 	t.Cleanup(func() { p.client.Close() })
 	p.awaitBound("tcp", addr)
@@ -145,7 +122,7 @@ sentinel failover-timeout voice 5000
 func (s *redisSetup) cluster() (first, second *redisProcess) {
 	s.t.Helper()
 	node := func() (*redisProcess, uint16) {
-		bus := loopback.freeAddr(s.t, "tcp").Port()
+		bus := loopback.freeAddr(s.t).Port()
 		return s.server(fmt.Sprintf("cluster-enabled yes\ntls-cluster yes\ncluster-port %d\n", bus)), bus
 	}
 	first, _ = node()
@@ -163,4 +140,10 @@ func (p *redisProcess) clusterID() string {
 	id, err := p.client.Do(p.t.Context(), "CLUSTER", "MYID").Text()
 	must(p.t, err)
 	return id
+}
+
+func plainClient(t *testing.T, server *testenv.Redis) *redis.Client {
+	client := redis.NewClient(&redis.Options{Addr: server.Addr, ReadTimeout: patience})
+	t.Cleanup(func() { client.Close() })
+	return client
 }

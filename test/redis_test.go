@@ -20,6 +20,8 @@ import (
 const (
 	callsStream   = "xrsbc:{0}:calls"
 	publishErrors = `xrsbc_store_errors_total{task="publish"}`
+	// hasty makes the SBC give up soon on a server that hangs.
+	hasty = "timeout: 1s, "
 )
 
 // A publishing is an SBC with Redis, and the number of calls that it has carried.
@@ -33,9 +35,11 @@ type publishing struct {
 // startPublishing takes the keys of the redis section, in flow style.
 func startPublishing(t *testing.T, keys string) *publishing {
 	t.Helper()
-	section := "redis: {timeout: 1s, " + keys + "}\n"
+	section := "redis: {" + keys + "}\n"
 	s, l := loopbackLine(t, section)
-	return &publishing{sbc: s, line: l, config: writeFile(t, t.TempDir(), "redis.yaml", section)}
+	// A command does not try again, so it needs the usual patience.
+	forCommands := strings.Replace(section, hasty, "", 1)
+	return &publishing{sbc: s, line: l, config: writeFile(t, t.TempDir(), "redis.yaml", forCommands)}
 }
 
 // place makes calls, which must succeed whatever Redis does, and waits for their commit.
@@ -46,16 +50,6 @@ func (p *publishing) place(calls int) {
 	}
 	p.calls += calls
 	p.awaitAtLeast("xrsbc_records_saved_total", p.calls)
-}
-
-func (s *sbc) awaitAtLeast(series string, least int) {
-	s.t.Helper()
-	s.await(func() error {
-		if got := int(s.metric(series)); got < least {
-			return fmt.Errorf("%s is %d, want at least %d", series, got, least)
-		}
-		return nil
-	})
 }
 
 // placeInVain makes calls whose records must stay in the backlog through further attempts.
@@ -114,12 +108,6 @@ func (p *publishing) republish(lost int) {
 	}
 }
 
-func plainClient(t *testing.T, server *testenv.Redis) *redis.Client {
-	client := redis.NewClient(&redis.Options{Addr: server.Addr})
-	t.Cleanup(func() { client.Close() })
-	return client
-}
-
 func TestRedisDownAtStartAndLater(t *testing.T) {
 	t.Parallel()
 	server := testenv.StartRedis(t)
@@ -141,7 +129,7 @@ func TestRedisHungOrOutOfMemory(t *testing.T) {
 	t.Parallel()
 	setup := newRedisSetup(t)
 	server := setup.server("")
-	p := startPublishing(t, fmt.Sprintf("url: 'rediss://%s/0', %s", server.addr, setup.keys()))
+	p := startPublishing(t, hasty+fmt.Sprintf("url: 'rediss://%s/0', %s", server.addr, setup.keys()))
 	p.place(1)
 	p.checkExactlyOnce(server.client)
 
@@ -236,8 +224,8 @@ func TestRepublishAndFollowBesideTheSBC(t *testing.T) {
 	p.place(2)
 	p.checkExactlyOnce(client)
 	followers := []*process{
-		start(t, "calls --follow", xrsbc(loopback, "calls", "--follow", "--data-dir", p.dataDir)),
-		start(t, "calls --follow --redis", xrsbc(loopback, "calls", "--follow", "--csv", "--redis", server.URL())),
+		start(t, "calls --follow", checked.command(loopback, "calls", "--follow", "--data-dir", p.dataDir)),
+		start(t, "calls --follow --redis", checked.command(loopback, "calls", "--follow", "--csv", "--redis", server.URL())),
 	}
 	for _, follower := range followers {
 		follower.expect(p.records(2)[0].ID)
@@ -268,7 +256,7 @@ func TestFullDiskStopsNoCall(t *testing.T) {
 	}
 	t.Cleanup(func() { must(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
 	callee := loopback.agent(t)
-	s := serve(t, loopback, "--data-dir", disk, "--listen", "udp://127.0.0.1:0", "--http", "127.0.0.1:0", "--next-hop", callee.Addr().String())
+	s := checked.serve(t, loopback, "--data-dir", disk, "--listen", "udp://127.0.0.1:0", "--http", "127.0.0.1:0", "--next-hop", callee.Addr().String())
 	s.dataDir = disk
 	l, filler := line{loopback.agent(t), callee, s.sip}, filepath.Join(disk, "filler")
 

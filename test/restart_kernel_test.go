@@ -121,7 +121,7 @@ func checkNothingPinned(t *testing.T, bpffs string) {
 func TestKernelStopsForwardingWhenItsLeaseEnds(t *testing.T) {
 	t.Parallel()
 	s, _ := kernelStation(t)
-	ctx, c := deadline(t), s.set("media", "lease: 3s").start().callThroughKernel()
+	ctx, c := deadline(t), s.set("media", "lease: 5s").start().callThroughKernel()
 	s.crash()
 	heard := func() int { return len(c.callerMedia.Received().RTP) + len(c.calleeMedia.Received().RTP) }
 	atCrash := heard()

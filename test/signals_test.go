@@ -3,6 +3,7 @@
 package test
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net"
 	"net/http"
@@ -13,23 +14,16 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
-
-func (s *station) status(path string) int {
-	s.t.Helper()
-	response, err := http.Get(s.expect(`service=http address=(\S+)`)[1] + path)
-	must(s.t, err)
-	must(s.t, response.Body.Close())
-	return response.StatusCode
-}
 
 // drain sends SIGTERM, and waits until the SBC says that it is not ready.
 func (s *station) drain() {
 	s.t.Helper()
 	s.signal(syscall.SIGTERM)
 	s.await(func() error {
-		if status := s.status("/readyz"); status != http.StatusServiceUnavailable {
+		if status, _ := s.get("/readyz"); status != http.StatusServiceUnavailable {
 			return fmt.Errorf("/readyz gives %d", status)
 		}
 		return nil
@@ -41,7 +35,7 @@ func TestDrainWaitsForRunningCalls(t *testing.T) {
 	s := newStation(t).set("shutdown", "drain: 1h").start()
 	ctx, bySIP, byNG, proxy := deadline(t), s.call(), s.newConversation(), s.proxyCall("running")
 	must(t, proxy.connect(ctx, byNG))
-	if status := s.status("/readyz"); status != http.StatusOK {
+	if status, _ := s.get("/readyz"); status != http.StatusOK {
 		t.Errorf("/readyz gives %d before the signal", status)
 	}
 
@@ -52,7 +46,7 @@ func TestDrainWaitsForRunningCalls(t *testing.T) {
 	}
 	_, err := proxy.command(ctx, "ping", bencode.Dict{})
 	must(t, err)
-	if status := s.status("/healthz"); status != http.StatusOK {
+	if status, _ := s.get("/healthz"); status != http.StatusOK {
 		t.Errorf("/healthz gives %d", status)
 	}
 
@@ -145,6 +139,36 @@ func TestReload(t *testing.T) {
 	must(t, running.caller.HangUp(ctx))
 	awaitEnd(t, running.callee)
 	s.checkClean(running)
+}
+
+func TestReloadReplacesCertificates(t *testing.T) {
+	t.Parallel()
+	stem := filepath.Join(t.TempDir(), "sbc")
+	files, first := fmt.Sprintf("tls: {certificate: %s.crt, key: %[1]s.key}", stem), testenv.WriteCertificate(t, stem)
+	s := stationOn(t, loopback, loopback, loopback, loopback)
+	s.edit("sip: {listen: [", "sip: {listen: [tls://127.0.0.1:0, ").set("sip", files).set("http", files).start()
+	awaitShown := func(trusted *tls.Config) {
+		t.Helper()
+		for _, listener := range []string{`service=sip address=tls://(\S+)`, `service=http address=https://(\S+)`} {
+			s.await(func() error {
+				conn, err := (&tls.Dialer{Config: trusted}).DialContext(deadline(t), "tcp", s.expect(listener)[1])
+				if err != nil {
+					return err
+				}
+				return conn.Close()
+			})
+		}
+	}
+	awaitShown(first)
+
+	second := testenv.WriteCertificate(t, stem)
+	s.signal(syscall.SIGHUP)
+	awaitShown(second)
+
+	writeFile(t, filepath.Dir(stem), "sbc.key", "half written")
+	s.signal(syscall.SIGHUP)
+	s.expect(`level=ERROR msg="reload refused.*sip.tls`)
+	awaitShown(second)
 }
 
 func TestServiceManagerIsNotified(t *testing.T) {

@@ -27,13 +27,13 @@ func startSIPp(t *testing.T, name, transport string, addr netip.AddrPort, args .
 		"-nostdin", "-t", transport[:1] + "1", "-bind_local", "-i", ip, "-mi", ip, "-ci", ip, "-p", strconv.Itoa(int(addr.Port())),
 	}, args)...)
 	cmd.Dir = t.TempDir()
-	writeFile(t, cmd.Dir, "tone.ulaw", string(phone.PCMU.Tone(8000)))
+	writeFile(t, cmd.Dir, "tone.ulaw", string(phone.Tone(8000)))
 	return start(t, name, cmd)
 }
 
 func sippCallee(t *testing.T, transport string, args ...string) (*process, netip.AddrPort) {
 	t.Helper()
-	addr := loopback.freeAddr(t, transport)
+	addr := loopback.freeAddr(t)
 	p := startSIPp(t, "the SIPp callee", transport, addr, args...)
 	p.awaitBound(transport, addr)
 	return p, addr
@@ -41,7 +41,7 @@ func sippCallee(t *testing.T, transport string, args ...string) (*process, netip
 
 func sippCaller(t *testing.T, transport string, s *sbc, args ...string) *process {
 	t.Helper()
-	return startSIPp(t, "the SIPp caller", transport, loopback.freeAddr(t, transport), append(args, s.sip.String())...)
+	return startSIPp(t, "the SIPp caller", transport, loopback.freeAddr(t), append(args, s.sip.String())...)
 }
 
 func scenario(t *testing.T, name string) string {
@@ -54,7 +54,7 @@ func scenario(t *testing.T, name string) string {
 func TestNextHopCarriesStockSIPpCalls(t *testing.T) {
 	t.Parallel()
 	callee, addr := sippCallee(t, "udp", "-sn", "uas", "-m", "3")
-	s := serve(t, loopback, "--next-hop", addr.String(), "--listen", "udp://127.0.0.1:0", "--http", "")
+	s := checked.serve(t, loopback, "--next-hop", addr.String(), "--listen", "udp://127.0.0.1:0", "--http", "")
 	sippCaller(t, "udp", s, "-sn", "uac", "-m", "3").succeed()
 	callee.succeed()
 	for _, call := range s.records(3) {
@@ -124,9 +124,8 @@ func checkCallsCommands(t *testing.T, call *record.Call, source []string) {
 // checkRedisKeys reads the documented keys as a consumer would.
 func checkRedisKeys(t *testing.T, server *testenv.Redis, calls []*record.Call) {
 	t.Helper()
-	ctx, client := deadline(t), redis.NewClient(&redis.Options{Addr: server.Addr})
-	defer client.Close()
-	entries, err := client.XRange(ctx, "xrsbc:{0}:calls", "-", "+").Result()
+	ctx, client := deadline(t), plainClient(t, server)
+	entries, err := client.XRange(ctx, callsStream, "-", "+").Result()
 	must(t, err)
 	if len(entries) != len(calls) {
 		t.Errorf("the stream has %d entries for %d calls", len(entries), len(calls))

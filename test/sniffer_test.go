@@ -5,6 +5,7 @@ package test
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"net"
 	"sync"
 	"testing"
@@ -64,6 +65,18 @@ func (s *sniffer) filter(match func(datagram) bool) (matching []datagram) {
 			matching = append(matching, d)
 		}
 	}
+	return matching
+}
+
+// await is filter, once at least so many match.
+func (s *sniffer) await(t *testing.T, least int, match func(datagram) bool) (matching []datagram) {
+	t.Helper()
+	eventually(t, func() error {
+		if matching = s.filter(match); len(matching) < least {
+			return fmt.Errorf("%d datagrams match, want %d", len(matching), least)
+		}
+		return nil
+	})
 	return matching
 }
 

@@ -14,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
@@ -169,7 +168,8 @@ func (m memory) checkAgainst(t *testing.T, early memory, moreTransactions int) {
 	t.Helper()
 	const perTransaction = 1.0 / 32
 	room := 4 + perTransaction*float64(max(0, moreTransactions))
-	if m.heap > 1.1*early.heap+room || m.resident > 1.25*early.resident+4*room {
+	// Most of what is resident under the race detector is its own, and takes longer to level off.
+	if m.heap > 1.1*early.heap+room || checked == released && m.resident > 1.25*early.resident+4*room {
 		t.Errorf("memory grew from %v to %v", early, m)
 	}
 }
@@ -189,18 +189,16 @@ func (s *soak) checkFlat(before usage) (after usage) {
 
 // checkRecords checks that the data folder and Redis each have one record of every call, and no other.
 func (s *soak) checkRecords() {
-	t, client := s.t, redis.NewClient(&redis.Options{Addr: s.redis.Addr, ReadTimeout: patience})
-	defer client.Close()
-	const stream = "xrsbc:{0}:calls"
+	t, client := s.t, plainClient(s.t, s.redis)
 	s.await(func() error {
-		if n, err := client.XLen(t.Context(), stream).Result(); n < int64(len(s.ended)+s.markers) {
+		if n, err := client.XLen(t.Context(), callsStream).Result(); n < int64(len(s.ended)+s.markers) {
 			return errors.Join(fmt.Errorf("%d records of %d calls are in Redis", n, len(s.ended)+s.markers), err)
 		}
 		return nil
 	})
 	s.exit(syscall.SIGINT) // which gives a record to any call that it still has
 
-	entries, err := client.XRange(deadline(t), stream, "-", "+").Result()
+	entries, err := client.XRange(deadline(t), callsStream, "-", "+").Result()
 	must(t, err)
 	var published []*record.Call
 	for _, entry := range entries {

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
@@ -44,9 +45,10 @@ func writeTone(t *testing.T, dir string) string {
 }
 
 // startLinphone runs Linphone with XR on. It answers every call and plays a tone.
-func startLinphone(t *testing.T, h host) (*process, netip.AddrPort) {
+// More is further sections of its settings.
+func startLinphone(t *testing.T, h host, more ...string) (*process, netip.AddrPort) {
 	t.Helper()
-	home, addr := t.TempDir(), h.freeAddr(t, "udp")
+	home, addr := t.TempDir(), h.freeAddr(t)
 	must(t, os.MkdirAll(filepath.Join(home, ".local", "share", "linphone"), 0o700))
 	settings := writeFile(t, home, "linphonerc", fmt.Sprintf(`
 [sip]
@@ -63,7 +65,7 @@ rtcp_xr_enabled=1
 rtcp_xr_rcvr_rtt_mode=all
 rtcp_xr_stat_summary_enabled=1
 rtcp_xr_voip_metrics_enabled=1
-`, addr.Port(), addr.Addr(), linphonePort))
+`, addr.Port(), addr.Addr(), linphonePort)+strings.Join(more, ""))
 	cmd := h.command(testenv.Program(t, "linphonec"), "-c", settings, "-a")
 	cmd.Env = []string{"HOME=" + home}
 	p := start(t, "Linphone", cmd)

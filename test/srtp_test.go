@@ -22,7 +22,7 @@ func TestLinphoneCallsAPlainPhoneOverSRTP(t *testing.T) {
 	linphone, _ := startLinphone(t, h)
 	linphone.enter("param sip media_encryption srtp")
 	callee, media := h.agent(t), h.media(t, phone.MediaConfig{XR: "a=rtcp-xr:voip-metrics", ReportInterval: time.Second})
-	s := serveConfig(t, h, fmt.Sprintf(`
+	s := checked.serveConfig(t, h, fmt.Sprintf(`
 sip: {listen: ["udp://127.0.0.1:0"]}
 media: {address: 127.0.0.1, forwarder: userspace}
 trunks:
@@ -39,7 +39,7 @@ routes: [{from: access, to: core}]
 		t.Fatalf("the callee was not offered plain RTP:\n%s", offer)
 	}
 	must(t, call.Answer(ctx, media))
-	go func() { _ = media.Send(ctx, int(patience/phone.PacketTime)) }() // until the test ends
+	keepSending(t, media)
 
 	// Linphone can report on the callee's stream only if it could decrypt it, and
 	// can echo a sender report only if it could decrypt the SBC's RTCP.
@@ -51,7 +51,7 @@ routes: [{from: access, to: core}]
 	linphone.expect(`Call 1 with .* ended \(No error\)`)
 
 	toLinphone := wire.filter(func(d datagram) bool { return d.to == linphonePort })
-	if len(toLinphone) == 0 || slices.ContainsFunc(toLinphone, func(d datagram) bool { return bytes.Contains(d.payload, phone.PCMU.Tone(16)) }) {
+	if len(toLinphone) == 0 || slices.ContainsFunc(toLinphone, func(d datagram) bool { return bytes.Contains(d.payload, phone.Tone(16)) }) {
 		t.Errorf("of %d packets to Linphone, want some, and none in the clear", len(toLinphone))
 	}
 	stored := s.records(1)[0]

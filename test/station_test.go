@@ -49,14 +49,14 @@ func stationOn(t *testing.T, callerHost, calleeHost, near, far host) *station {
 	t.Helper()
 	s := &station{
 		sbc:        &sbc{process: &process{t: t}, host: near, dataDir: filepath.Join(t.TempDir(), "data")},
-		callerHost: callerHost, calleeHost: calleeHost, control: host{near.namespace, spareHost().addr}.freeAddr(t, "udp"),
+		callerHost: callerHost, calleeHost: calleeHost, control: spareHost().freeAddr(t),
 		configPath: filepath.Join(t.TempDir(), "xrsbc.yaml"),
 	}
-	s.sip = near.freeAddr(t, "udp")
+	s.sip = near.freeAddr(t)
 	s.line = line{callerHost.agent(t), calleeHost.agent(t), s.sip}
 	listen := s.sip.String()
 	if far != near {
-		listen += ", " + far.freeAddr(t, "udp").String()
+		listen += ", " + far.freeAddr(t).String()
 	}
 	s.config = deepBuffer + fmt.Sprintf(`http: {listen: 127.0.0.1:0}
 ng: {listen: %s}
@@ -95,7 +95,7 @@ func (s *station) writeConfig() {
 
 func (s *station) command() *exec.Cmd {
 	s.writeConfig()
-	cmd := xrsbc(s.host, "serve", "--config", s.configPath, "--data-dir", s.dataDir)
+	cmd := checked.command(s.host, "serve", "--config", s.configPath, "--data-dir", s.dataDir)
 	if s.launcher != "" {
 		cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", s.launcher + ` && exec "$@"`, "sh"}, cmd.Args...)
 	}
@@ -147,6 +147,11 @@ const marker = "marker-"
 // awaitSaved waits for a new record to reach the disk, as all that was queued before it then has.
 func (s *station) awaitSaved() {
 	s.t.Helper()
+	// A call queues its state only after its messages have left. Listing it waits for
+	// its work in hand, and listing it again for the save that this work asked for.
+	for range 2 {
+		s.get("/api/v1/live")
+	}
 	s.markers++
 	attempt := s.proxyCall(fmt.Sprint(marker, s.markers))
 	if _, err := attempt.command(deadline(s.t), "offer", bencode.Dict{"sdp": "unusable"}); err == nil {

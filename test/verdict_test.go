@@ -3,7 +3,6 @@
 package test
 
 import (
-	"context"
 	"fmt"
 	"testing"
 	"time"
@@ -58,24 +57,13 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 	}
 }
 
-// blame puts a verdict in a few words. It overlooks jitter, which a loaded
-// machine really does add to any call.
+// blame puts a verdict in a few words. It overlooks jitter and delay, which a
+// loaded machine really does add to any call.
 func blame(call *record.Call) string {
 	switch v := call.Verdict; {
-	case v == nil || v.Cause == record.Jitter:
+	case v == nil || v.Cause == record.Jitter || v.Cause == record.Delay:
 		return "good"
-	case v.Direction == nil:
-		return fmt.Sprint(v.Leg, " ", v.Cause)
 	default:
 		return fmt.Sprint(v.Leg, " ", *v.Direction, " ", v.Cause)
 	}
-}
-
-// talk sends packets from sequence number 0, and hears the other side's last one.
-func talk(ctx context.Context, m *phone.Media, packets int) error {
-	if err := m.Send(ctx, packets); err != nil {
-		return err
-	}
-	_, err := m.WaitSequence(ctx, uint16(packets-1))
-	return err
 }

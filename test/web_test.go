@@ -5,7 +5,7 @@ package test
 import (
 	"encoding/json"
 	"errors"
-	"io"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -13,19 +13,12 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// askHTTP makes a request that must succeed, and returns the body of its answer.
-func askHTTP(t *testing.T, method, url string) []byte {
+// fetch makes a request that must succeed, and returns the body of its answer.
+func fetch(t *testing.T, url string) string {
 	t.Helper()
-	request, err := http.NewRequestWithContext(deadline(t), method, url, nil)
-	must(t, err)
-	request.Close = true
-	response, err := http.DefaultClient.Do(request)
-	must(t, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	must(t, err)
-	if response.StatusCode >= http.StatusMultipleChoices {
-		t.Fatalf("%s %s: %s %s", method, url, response.Status, body)
+	status, body := loopback.request(t, http.MethodGet, url)
+	if status != http.StatusOK {
+		t.Fatalf("%s: %d %s", url, status, body)
 	}
 	return body
 }
@@ -35,7 +28,7 @@ func awaitListed(t *testing.T, url string) *record.Call {
 	t.Helper()
 	var page struct{ Calls []*record.Call }
 	eventually(t, func() error {
-		must(t, json.Unmarshal(askHTTP(t, http.MethodGet, url), &page))
+		must(t, json.Unmarshal([]byte(fetch(t, url)), &page))
 		if len(page.Calls) == 0 {
 			return errors.New("no call at " + url)
 		}
@@ -49,13 +42,21 @@ func TestDemoFillsTheWebPage(t *testing.T) {
 	demo := startDemo(t, "--keep")
 	hint := demo.expect(`(calls show (\S+) --data-dir \S+)\n`)
 	site := demo.expect(`Watch them at (http://127\.0\.0\.1:\d+/)`)[1]
-	if page := askHTTP(t, http.MethodGet, site); !strings.Contains(string(page), "<title>xrsbc") {
+	if page := fetch(t, site); !strings.Contains(page, "<title>xrsbc") {
 		t.Errorf("the printed address serves:\n%s", page)
 	}
 
 	api := site + "api/v1/"
-	live := awaitListed(t, api+"live?trunk=mobile")
-	askHTTP(t, http.MethodDelete, api+"live/"+live.ID)
+	var live *record.Call
+	demo.await(func() error { // Calls come and go by themselves too.
+		if live = awaitListed(t, api+"live?trunk=mobile"); live.AnsweredAt == nil {
+			return errors.New("the call is still ringing")
+		}
+		if status, body := loopback.request(t, http.MethodDelete, api+"live/"+live.ID); status != http.StatusNoContent {
+			return fmt.Errorf("ending a call gave %d %s", status, body)
+		}
+		return nil
+	})
 	ended := awaitListed(t, api+"calls?reason=operator&violations=true")
 	if ended.ID != live.ID || ended.CallID != live.CallID {
 		t.Errorf("ended %s, but the record is %s", asJSON(live), asJSON(ended))

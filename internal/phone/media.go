@@ -32,7 +32,6 @@ type MediaConfig struct {
 	Address netip.Addr
 	Listen  ListenFunc
 
-	Codec Codec
 	// Direction is "sendrecv", "sendonly", "recvonly" or "inactive".
 	Direction string
 	// Mux offers rtcp-mux, which is used if the remote SDP has it too.

@@ -17,7 +17,7 @@ func (m *Media) SendReport(ctx context.Context) error {
 		return err
 	}
 	written := make(chan error, 1)
-	m.outgoing.after(m.outgoing.Delay, func() { written <- m.WriteRTCP(datagram) })
+	m.outgoing.after(m.outgoing.Delay, func() { written <- m.writeRTCP(datagram) })
 	select {
 	case err := <-written:
 		return err

@@ -26,8 +26,8 @@ func (m *Media) SDP() []byte {
 		"s=-",
 		fmt.Sprintf("c=IN %s %s", family, addr),
 		"t=0 0",
-		fmt.Sprintf("m=audio %d RTP/AVP %d", m.Addr().Port(), m.config.Codec),
-		fmt.Sprintf("a=rtpmap:%d %s/%d", m.config.Codec, m.config.Codec, clockRate),
+		fmt.Sprintf("m=audio %d RTP/AVP %d", m.Addr().Port(), pcmu),
+		fmt.Sprintf("a=rtpmap:%d PCMU/%d", pcmu, clockRate),
 		"a=" + m.config.Direction,
 	}
 	if m.config.Mux {

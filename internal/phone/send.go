@@ -9,29 +9,10 @@ import (
 	"github.com/pion/rtp"
 )
 
-// Codec is a G.711 variant, by its RTP payload type.
-type Codec uint8
-
-// The codecs that a phone speaks.
-const (
-	PCMU Codec = 0
-	PCMA Codec = 8
-)
-
-func (c Codec) String() string {
-	if c == PCMA {
-		return "PCMA"
-	}
-	return "PCMU"
-}
-
-// Tone returns n samples of G.711's digital milliwatt: 1 kHz at 0 dBm0.
+// Tone returns n samples of G.711's digital milliwatt in PCMU: 1 kHz at 0 dBm0.
 // The tone joins up if n is a multiple of 8.
-func (c Codec) Tone(n int) []byte {
+func Tone(n int) []byte {
 	cycle := []byte{0x1e, 0x0b, 0x0b, 0x1e, 0x9e, 0x8b, 0x8b, 0x9e}
-	if c == PCMA {
-		cycle = []byte{0x34, 0x21, 0x21, 0x34, 0xb4, 0xa1, 0xa1, 0xb4}
-	}
 	return bytes.Repeat(cycle, n/len(cycle)+1)[:n]
 }
 
@@ -39,6 +20,7 @@ func (c Codec) Tone(n int) []byte {
 const PacketTime = 20 * time.Millisecond
 
 const (
+	pcmu             = 0 // its payload type (RFC 3551 §6)
 	clockRate        = 8000
 	sampleTime       = time.Second / clockRate
 	samplesPerPacket = 160
@@ -90,7 +72,7 @@ func (m *Media) send(ctx context.Context, count int, due func(i int) time.Time) 
 			return err
 		}
 		// A failed write is loss on the path, which the far end will count.
-		m.outgoing.carryRTP(packet.SequenceNumber, func() { _ = m.WriteRTP(datagram) })
+		m.outgoing.carryRTP(packet.SequenceNumber, func() { _ = m.writeRTP(datagram) })
 	}
 	return m.outgoing.drain(ctx)
 }
@@ -108,12 +90,12 @@ func (m *Media) nextPacket(at time.Time, talkspurt bool) *rtp.Packet {
 		Header: rtp.Header{
 			Version:        2,
 			Marker:         talkspurt,
-			PayloadType:    uint8(m.config.Codec),
+			PayloadType:    pcmu,
 			SequenceNumber: s.sequence,
 			Timestamp:      s.timestamp,
 			SSRC:           m.config.SSRC,
 		},
-		Payload: m.config.Codec.Tone(samplesPerPacket),
+		Payload: Tone(samplesPerPacket),
 	}
 	s.sampledAt = at
 	s.sequence++
@@ -121,8 +103,8 @@ func (m *Media) nextPacket(at time.Time, talkspurt bool) *rtp.Packet {
 	return packet
 }
 
-// WriteRTP sends any datagram to the remote RTP port, unimpaired.
-func (m *Media) WriteRTP(datagram []byte) error {
+// writeRTP sends a datagram to the remote RTP port, unimpaired.
+func (m *Media) writeRTP(datagram []byte) error {
 	m.mu.Lock()
 	to := m.remoteRTP
 	m.mu.Unlock()
@@ -133,8 +115,8 @@ func (m *Media) WriteRTP(datagram []byte) error {
 	return err
 }
 
-// WriteRTCP sends any datagram to the remote RTCP port, unimpaired.
-func (m *Media) WriteRTCP(datagram []byte) error {
+// writeRTCP sends a datagram to the remote RTCP port, unimpaired.
+func (m *Media) writeRTCP(datagram []byte) error {
 	m.mu.Lock()
 	conn, to := m.rtcpConn, m.remoteRTCP
 	if to == m.remoteRTP {
