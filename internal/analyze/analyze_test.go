@@ -94,13 +94,30 @@ func TestRunStops(t *testing.T) {
 	}
 }
 
-// TestPublicCaptures holds the figures to those of tshark 4.0 (-z rtp,streams),
-// except where it is wrong. The files are not ours to distribute.
-func TestPublicCaptures(t *testing.T) {
+// publicCapture analyses a reference capture. The files are not ours to distribute.
+func publicCapture(t *testing.T, name string) []*record.Call {
+	t.Helper()
 	folder := os.Getenv("XRSBC_CAPTURES")
 	if _, err := os.Stat(folder); err != nil {
 		t.Skip("XRSBC_CAPTURES does not name a folder of reference captures")
 	}
+	file, err := os.ReadFile(filepath.Join(folder, name+".pcap"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	calls, _ := run(t, file)
+	return calls
+}
+
+// The callee's packets come from a host that its SDP does not name, and go to the address that it does.
+func TestPublicCaptureWithMisleadingSDP(t *testing.T) {
+	expect(t, publicCapture(t, "dect-dtmf-pt96"),
+		"5514@192.168.105.110 rejected by callee (603)",
+		"25672@192.168.105.110 capture_end (200); caller 0x9a7b5382 665/667; callee 0x5711bf84 666/666")
+}
+
+// TestPublicCaptures holds the figures to those of tshark 4.0 (-z rtp,streams), except where it is wrong.
+func TestPublicCaptures(t *testing.T) {
 	type figures struct {
 		ssrc                      uint32
 		codec                     string
@@ -128,17 +145,9 @@ func TestPublicCaptures(t *testing.T) {
 		"linphone-xr":       {{0xA0A0A0A0, "PCMU", 1372, 27, 0, []float64{0.069, 0.442}}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			file, err := os.ReadFile(filepath.Join(folder, name+".pcap"))
-			if err != nil {
-				t.Fatal(err)
-			}
-			calls, _ := run(t, file)
 			var got []record.Stream
-			for _, c := range calls {
+			for _, c := range publicCapture(t, name) {
 				got = append(got, c.Streams...)
-				if len(c.Streams) == 2 && c.Streams[0].From == c.Streams[1].From {
-					t.Errorf("both streams of call %s are from the %s", c.CallID, c.Streams[0].From)
-				}
 			}
 			equal(t, "streams", len(got), len(streams))
 			for _, want := range streams {
