@@ -79,9 +79,9 @@ func (f faults) plus(g faults) faults {
 }
 
 // mergeNeighbours leaves the second half of a timeline free.
-func mergeNeighbours[T interface{ plus(T) T }](parts [maxSlices]T) (merged [maxSlices]T) {
+func mergeNeighbours[T any](parts [maxSlices]T, plus func(T, T) T) (merged [maxSlices]T) {
 	for i, part := range parts {
-		merged[i/2] = merged[i/2].plus(part)
+		merged[i/2] = plus(merged[i/2], part)
 	}
 	return merged
 }
@@ -91,9 +91,9 @@ func (h *history) sliceAt(media time.Duration) int {
 	t := &h.timeline
 	i := max(0, media) / t.width
 	for ; i >= maxSlices; i /= 2 {
-		t.width, t.cells = 2*t.width, mergeNeighbours(t.cells)
+		t.width, t.cells = 2*t.width, mergeNeighbours(t.cells, cell.plus)
 		if h.patterns != nil {
-			h.patterns.faults = mergeNeighbours(h.patterns.faults)
+			h.patterns.faults = mergeNeighbours(h.patterns.faults, faults.plus)
 		}
 	}
 	return int(i)
