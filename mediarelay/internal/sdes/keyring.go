@@ -53,7 +53,7 @@ func (k *Keyring) Answer(offered Crypto) string {
 // That is current, which may be nil, if the peer's key has not changed.
 func (k *Keyring) Cipher(peer Crypto, current *Cipher) (*Cipher, error) {
 	peer.tag = ""
-	if current != nil && current.peer == peer {
+	if current != nil && current.in.peer == peer {
 		return current, nil
 	}
 	in, err := newReceiver(peer)
@@ -64,7 +64,7 @@ func (k *Keyring) Cipher(peer Crypto, current *Cipher) (*Cipher, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Cipher{peer: peer, in: in, out: out}
+	c := &Cipher{in: in, out: out}
 	if current != nil {
 		c.before, in.inherited = current.in, current.in.reached()
 	}
@@ -78,7 +78,7 @@ func (k *Keyring) sender(suite int) (*sender, error) {
 		if err != nil {
 			return nil, err
 		}
-		k.senders[suite] = &sender{keyring: k, context: context, sources: make(map[uint32]*stream)}
+		k.senders[suite] = &sender{keyring: k, context: context}
 	}
 	return k.senders[suite], nil
 }
@@ -86,15 +86,14 @@ func (k *Keyring) sender(suite int) (*sender, error) {
 // Cipher protects the packets of one leg. It is safe for concurrent use. Its
 // methods write to dst, which must not overlap their input, if it has room.
 type Cipher struct {
-	peer Crypto
-	in   *receiver
+	in *receiver
 	// before has the peer's previous key, for the packets that were on their way.
 	before *receiver
 	out    *sender
 }
 
 // Suite returns the name of the cipher suite.
-func (c *Cipher) Suite() string { return c.peer.Suite() }
+func (c *Cipher) Suite() string { return c.in.peer.Suite() }
 
 // Open authenticates and decrypts an SRTP packet. A replayed one is an error.
 func (c *Cipher) Open(dst, wire []byte) ([]byte, error) {

@@ -34,18 +34,18 @@ var (
 
 // receiver opens what a peer sends under one key.
 type receiver struct {
-	peer Crypto
-
 	mu      sync.Mutex
 	context *srtp.Context
-	header  rtp.Header
 	// sources has only those that a packet has proved genuine.
-	sources map[uint32]*source
-	// inherited holds each source's next SRTP index under earlier keys. It never changes.
-	inherited map[uint32]int64
+	sources table[source]
 	// restored is true if sources may have rolled over unseen.
 	restored     bool
+	header       rtp.Header
 	failedSearch time.Time
+
+	// These never change. inherited holds each source's next SRTP index under earlier keys.
+	peer      Crypto
+	inherited map[uint32]int64
 }
 
 // position is an SRTP and an SRTCP index.
@@ -61,7 +61,7 @@ type source struct {
 
 func newReceiver(peer Crypto) (*receiver, error) {
 	context, err := peer.context(srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
-	return &receiver{peer: peer, context: context, sources: make(map[uint32]*source)}, err
+	return &receiver{peer: peer, context: context}, err
 }
 
 func (r *receiver) rtp(dst, wire []byte) ([]byte, error) {
@@ -107,7 +107,7 @@ func (r *receiver) reached() map[uint32]int64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	indexes := make(map[uint32]int64)
-	for ssrc, s := range r.sources {
+	for ssrc, s := range r.sources.all {
 		if s.next.rtp > 0 {
 			indexes[ssrc] = s.next.rtp
 		}
@@ -162,16 +162,16 @@ func (r *receiver) rtcp(dst, wire []byte) ([]byte, error) {
 func (r *receiver) open(ssrc uint32, decrypt func(*source) ([]byte, error)) ([]byte, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s, known := r.sources[ssrc]
-	if !known {
-		if len(r.sources) >= maxSources {
-			return nil, errSources
-		}
-		s = new(source)
+	if s := r.sources.find(ssrc); s != nil {
+		return decrypt(s)
 	}
+	if r.sources.size >= maxSources {
+		return nil, errSources
+	}
+	s := new(source)
 	plain, err := decrypt(s)
-	if err == nil && !known {
-		r.sources[ssrc] = s
+	if err == nil {
+		r.sources.set(ssrc, *s)
 	}
 	return plain, err
 }

@@ -56,7 +56,7 @@ func (k *Keyring) Save(current *Cipher, now time.Time) State {
 		}
 	}
 	if current != nil {
-		peer := current.peer
+		peer := current.in.peer
 		peer.tag = "1"
 		state.peer, state.received = peer.value(), current.in.save()
 	}
@@ -66,7 +66,7 @@ func (k *Keyring) Save(current *Cipher, now time.Time) State {
 func (s *sender) save(all []savedSent, suite string, now time.Time) []savedSent {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for ssrc, x := range s.sources {
+	for ssrc, x := range s.sources.all {
 		if x.window == 0 {
 			continue
 		}
@@ -82,7 +82,7 @@ func (s *sender) save(all []savedSent, suite string, now time.Time) []savedSent 
 func (r *receiver) save() (all []savedReceived) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for ssrc, source := range r.sources {
+	for ssrc, source := range r.sources.all {
 		all = append(all, savedReceived{ssrc, source.next})
 	}
 	return all
@@ -119,7 +119,7 @@ func (k *Keyring) Restore(state State, now time.Time) (*Cipher, error) {
 	}
 	c.in.restored = true
 	for _, x := range state.received {
-		c.in.sources[x.ssrc] = &source{next: x.position, floor: x.position}
+		c.in.sources.set(x.ssrc, source{next: x.position, floor: x.position})
 	}
 	return c, nil
 }
@@ -135,10 +135,10 @@ func (k *Keyring) restoreSent(sent savedSent, now time.Time) error {
 		return err
 	}
 	out.context.SetIndex(sent.ssrc, k.rtcpFloor)
-	out.sources[sent.ssrc] = &stream{
+	out.sources.set(sent.ssrc, stream{
 		indexes:   indexes{highest: sent.at(now), window: math.MaxUint64, shift: sent.shift},
 		allowance: sent.allowance,
 		restored:  true, confined: true,
-	}
+	})
 	return nil
 }

@@ -17,12 +17,12 @@ var (
 
 // sender seals all that a peer is sent under one key, relayed or injected.
 type sender struct {
-	keyring *Keyring
-
 	mu      sync.Mutex
 	context *srtp.Context
+	sources table[stream]
 	header  rtp.Header
-	sources map[uint32]*stream
+
+	keyring *Keyring
 }
 
 // stream is what is sent under one SSRC.
@@ -115,20 +115,20 @@ func (s *sender) rtcp(dst, plain []byte) ([]byte, error) {
 }
 
 func (s *sender) source(ssrc uint32) (*stream, error) {
-	if s.sources[ssrc] == nil {
-		if len(s.sources) >= maxSources {
-			return nil, errSources
-		}
-		s.sources[ssrc] = new(stream)
-		s.context.SetIndex(ssrc, s.keyring.rtcpFloor)
+	if x := s.sources.find(ssrc); x != nil {
+		return x, nil
 	}
-	return s.sources[ssrc], nil
+	if s.sources.size >= maxSources {
+		return nil, errSources
+	}
+	s.context.SetIndex(ssrc, s.keyring.rtcpFloor)
+	return s.sources.add(ssrc), nil
 }
 
 func (s *sender) shift(ssrc uint32) uint16 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if x := s.sources[ssrc]; x != nil {
+	if x := s.sources.find(ssrc); x != nil {
 		return x.shift
 	}
 	return 0
