@@ -24,17 +24,20 @@ func simulate(seconds int) func(context.Context, *trial) (sample, error) {
 		const calls = 50 // enough to drown what else the heap does
 		var cfg quality.Config
 		kept := make([]*quality.Call, calls)
-		before := liveHeap()
 		for i := range kept {
 			kept[i] = quality.NewCall(&cfg)
 			if err := simulateLine(ctx, kept[i].AddLine(), seconds); err != nil {
 				return nil, err
 			}
 		}
-		after := liveHeap()
+		// What is freed with the calls is theirs. What grew since the start would
+		// include all that the libraries set up on first use.
+		with := liveHeap()
+		clear(kept)
+		without := liveHeap()
 		runtime.KeepAlive(kept)
 		// To the nearest 100 bytes: the runtime's own objects come and go by a few for each call.
-		return sample{meterMemory: math.Round((after-before)/calls/100) / 10}, nil
+		return sample{meterMemory: math.Round((with-without)/calls/100) / 10}, nil
 	}
 }
 
