@@ -170,6 +170,17 @@ func TestAnswersBlock4Once(t *testing.T) {
 	}
 }
 
+func TestAnAnswerKeepsWithinTheSizeAskedFor(t *testing.T) {
+	// RFC 3611 §4.5: a header of 4 bytes, and 12 for each answer.
+	for size, want := range map[string][]int{"15": {4}, "16": {4, 5}} {
+		r := newRig(t, setup{x: "a=rtcp-xr:rcvr-rtt=all:" + size})
+		r.relay(x, report(x, referenceTime))
+		if got := types(r.runUntilReport(x)); !slices.Equal(got, want) {
+			t.Errorf("with a limit of %s bytes X got blocks %v, want %v", size, got, want)
+		}
+	}
+}
+
 func TestSenderOnlyIsAskedOnlyWhileSending(t *testing.T) {
 	r := newRig(t, setup{y: "a=rtcp-xr:rcvr-rtt=sender"})
 	r.silent[y] = true

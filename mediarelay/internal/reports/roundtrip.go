@@ -2,6 +2,8 @@ package reports
 
 import (
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -11,8 +13,10 @@ import (
 const (
 	// rememberedQueries covers the block 4s that an answer can still be about.
 	rememberedQueries = 4
-	// roundTripBytes is the size of one block 4 and a block 5 with one answer.
-	roundTripBytes = 12 + 16
+	// answerBytes is the size of a block 5 with one answer, and roundTripBytes
+	// that with a block 4.
+	answerBytes    = 16
+	roundTripBytes = answerBytes + 12
 	// senderTimeout is two intervals (RFC 3550 §6.3.5).
 	senderTimeout = 2 * minInterval
 )
@@ -37,9 +41,18 @@ func (l *Line) answersQueries(side packet.Side, now time.Time) bool {
 	return listed && (!token.SenderOnly() || l.quality.SentSince(side, now.Add(-senderTimeout)))
 }
 
+// takesAnswer reports whether the size that a side gave with rcvr-rtt, if any,
+// leaves room for our block 5 (RFC 3611 §5.1).
+func (l *Line) takesAnswer(side packet.Side) bool {
+	token, _ := l.sides[side].Terms.RoundTrip()
+	_, digits, _ := strings.Cut(token.Args, ":")
+	size, err := strconv.Atoi(digits)
+	return err != nil || size >= answerBytes
+}
+
 // takeQuery keeps a block 4 to be answered in the next report, if one can be sent.
 func (l *Line) takeQuery(from packet.Side, at time.Time, sender uint32, b xr.Block) bool {
-	if !l.mayInject(from) {
+	if !l.mayInject(from) || !l.takesAnswer(from) {
 		return false
 	}
 	s := &l.sides[from]
