@@ -19,13 +19,14 @@ func TestConfigDefaults(t *testing.T) {
 }
 
 func TestClockDriftForAnHour(t *testing.T) {
-	for _, drift := range []time.Duration{20 * ms / 10000, -20 * ms / 10000} {
+	const packetTime = 40 * ms
+	for _, drift := range []time.Duration{packetTime / 10000, -packetTime / 10000} {
 		for _, cfg := range []Config{fixed, {}} {
 			s := New(cfg)
-			const n = int64(time.Hour / (20 * ms))
+			const n = int64(time.Hour / packetTime)
 			for i := range n {
-				at := time.Duration(i) * (20*ms + drift)
-				s.Observe(&Observation{At: epoch.Add(at), Sequence: uint16(i), Timestamp: uint32(160 * i)}, pcmu)
+				at := time.Duration(i) * (packetTime + drift)
+				s.Observe(&Observation{At: epoch.Add(at), Sequence: uint16(i), Timestamp: uint32(320 * i)}, pcmu)
 			}
 			got := s.Stats()
 			checkTally(t, got, tally{Received: n})

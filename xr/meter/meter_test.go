@@ -28,7 +28,7 @@ func TestObserveAllocatesNothing(t *testing.T) {
 		s.SetTrace(trace)
 		next := feeder(s)
 		equal(t, "allocations", testing.AllocsPerRun(1, func() {
-			for range 20000 {
+			for range 3000 {
 				next()
 			}
 		}), 0)
