@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -65,24 +66,24 @@ type Side uint8
 
 // The sides of a session.
 const (
-	Caller Side = iota
-	Callee
+	Caller = Side(packet.Caller)
+	Callee = Side(packet.Callee)
 )
 
 // Other returns the opposite side.
-func (s Side) Other() Side { return s ^ 1 }
+func (s Side) Other() Side { return Side(packet.Side(s).Other()) }
 
 // Forwarder says where RTP is forwarded.
 type Forwarder uint8
 
 // The settings of [Forwarder].
 const (
-	Auto      Forwarder = iota // in the kernel where that is possible
-	Kernel                     // by an eBPF program, or New fails
-	Userspace                  // through sockets
+	ForwarderAuto      Forwarder = iota // in the kernel where that is possible
+	ForwarderKernel                     // by an eBPF program, or New fails
+	ForwarderUserspace                  // through sockets
 )
 
-var forwarderNames = []string{Auto: "auto", Kernel: "kernel", Userspace: "userspace"}
+var forwarderNames = []string{ForwarderAuto: "auto", ForwarderKernel: "kernel", ForwarderUserspace: "userspace"}
 
 func (f Forwarder) String() string { return enum.Name(f, forwarderNames) }
 

@@ -15,7 +15,7 @@ import (
 func Example() {
 	relay, err := mediarelay.New(mediarelay.Config{
 		Addresses: []netip.Addr{netip.MustParseAddr("127.0.0.1")},
-		Forwarder: mediarelay.Userspace,
+		Forwarder: mediarelay.ForwarderUserspace,
 	})
 	if err != nil {
 		log.Fatal(err)

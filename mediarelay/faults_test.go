@@ -21,7 +21,7 @@ var plainBody = []byte("v=0\r\nc=IN IP4 0.0.0.0\r\nm=audio 4000 RTP/AVP 0\r\n")
 func loggingCall(t *testing.T) (*Session, *bytes.Buffer) {
 	log := new(bytes.Buffer)
 	relay, err := New(Config{
-		Addresses: []netip.Addr{netip.AddrFrom4([4]byte{127, byte(1 + rand.IntN(250)), byte(rand.IntN(250)), 2})}, MinPort: 10000, MaxPort: 10003, Forwarder: Userspace,
+		Addresses: []netip.Addr{netip.AddrFrom4([4]byte{127, byte(1 + rand.IntN(250)), byte(rand.IntN(250)), 2})}, MinPort: 10000, MaxPort: 10003, Forwarder: ForwarderUserspace,
 		Logger: slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelWarn})),
 	})
 	if err != nil {

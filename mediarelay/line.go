@@ -129,7 +129,7 @@ func (l *line) peer(side packet.Side) forward.Peer {
 	peer := forward.Peer{
 		Signalling: s.signalling[side],
 		Advertised: s.relay.advertised(s.trunks[side]),
-		Latch:      latchModes[s.transports[side].Latch],
+		Latch:      forward.Latch(s.transports[side].Latch),
 		Mux:        w.mux,
 	}
 	if side == l.mover {

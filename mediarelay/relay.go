@@ -104,13 +104,13 @@ func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, erro
 		cfg.Logger.Info("media forwarder chosen", "forwarder", chosen.String(), "reason", reason)
 	}
 	reason := "as configured"
-	if choice != Userspace {
+	if choice != ForwarderUserspace {
 		kernel, err := forward.NewKernel(cfg)
 		switch {
 		case err == nil:
-			announce(Kernel, "eBPF is attached to the interfaces of the media addresses")
+			announce(ForwarderKernel, "eBPF is attached to the interfaces of the media addresses")
 			return kernel, nil
-		case choice == Kernel:
+		case choice == ForwarderKernel:
 			return nil, fmt.Errorf("kernel forwarder: %w", err)
 		}
 		reason = err.Error()
@@ -119,7 +119,7 @@ func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, erro
 	if err != nil {
 		return nil, fmt.Errorf("userspace forwarder: %w", err)
 	}
-	announce(Userspace, reason)
+	announce(ForwarderUserspace, reason)
 	return userspace, nil
 }
 

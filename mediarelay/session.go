@@ -237,7 +237,7 @@ func (s *Session) makeRecord(ended time.Time) *record.Call {
 }
 
 func (s *Session) leg(side packet.Side) record.Leg {
-	leg := record.NewLeg(quality.Role(side))
+	leg := record.NewLeg(side.Role())
 	leg.Trunk = s.trunks[side].Name
 	for _, l := range s.lines {
 		if path, ok := l.path(side); ok {

@@ -377,7 +377,7 @@ func TestSaysOnceWhichForwarderAndWhy(t *testing.T) {
 	if got := log.String(); strings.Count(got, "\n") != 1 || !strings.Contains(got, "forwarder=userspace reason=") {
 		t.Errorf("logged %q", got)
 	}
-	if _, err := mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.Kernel}); err == nil {
+	if _, err := mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.ForwarderKernel}); err == nil {
 		t.Error("the kernel forwarder started on loopback")
 	}
 }

@@ -30,7 +30,7 @@ func restoreVersion1(tb testing.TB) (s *mediarelay.Session, a, b *net.UDPConn) {
 	state := strings.NewReplacer("127.83.0.1", addr.String(), "127.0.0.1", addr.String()).Replace(string(must(os.ReadFile(version1))))
 	a = must(net.ListenUDP("udp", &net.UDPAddr{IP: addr.AsSlice(), Port: 4000}))
 	b = must(net.ListenUDP("udp", &net.UDPAddr{IP: addr.AsSlice(), Port: 4002}))
-	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{addr}, Forwarder: mediarelay.Userspace}))
+	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{addr}, Forwarder: mediarelay.ForwarderUserspace}))
 	s = must(relay.Restore([]byte(state), mediarelay.SessionConfig{}))
 	tb.Cleanup(func() {
 		s.Close()
@@ -104,7 +104,7 @@ func TestAnyNumberInAStateMayBeWrong(t *testing.T) {
 func survives() func(*testing.T, []byte) {
 	var log bytes.Buffer
 	relay := must(mediarelay.New(mediarelay.Config{
-		Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.Userspace,
+		Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.ForwarderUserspace,
 		Logger: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelError})),
 	}))
 	_ = relay.Close() // so that no state can have anything sent

@@ -69,26 +69,16 @@ type Latch uint8
 const (
 	// LatchSignalled learns from packets that come from the IP address of the
 	// peer's SDP or of its signalling, and sends to where they came from.
-	LatchSignalled Latch = iota
+	LatchSignalled = Latch(forward.LatchSignalled)
 	// LatchAsymmetric accepts the same, but always sends to the SDP's address.
-	LatchAsymmetric
+	LatchAsymmetric = Latch(forward.LatchAsymmetric)
 	// LatchAny learns from whoever sends first.
-	LatchAny
+	LatchAny = Latch(forward.LatchAny)
 	// LatchOff accepts only the SDP's address and port.
-	LatchOff
+	LatchOff = Latch(forward.LatchOff)
 )
 
-var (
-	latchNames = []string{
-		LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off",
-	}
-	latchModes = map[Latch]forward.Latch{
-		LatchSignalled:  forward.LatchSignalled,
-		LatchAsymmetric: forward.LatchAsymmetric,
-		LatchAny:        forward.LatchAny,
-		LatchOff:        forward.LatchOff,
-	}
-)
+var latchNames = []string{LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off"}
 
 func (l Latch) String() string { return enum.Name(l, latchNames) }
 

@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -69,9 +70,4 @@ func (c *call) describe(rec *record.Call) {
 	}
 }
 
-func roleOf(s side) record.Role {
-	if s == caller {
-		return record.Caller
-	}
-	return record.Callee
-}
+func roleOf(s side) record.Role { return packet.Side(s).Role() }

@@ -64,7 +64,7 @@ func newRig(t *testing.T, mode Mode) *rig {
 	t.Helper()
 	t.Parallel()
 	r := &rig{t: t, registry: prometheus.NewRegistry(), records: make(chan *record.Call, 1024)}
-	r.media = mediarelay.Config{Addresses: []netip.Addr{newHost()}, Forwarder: mediarelay.Userspace}
+	r.media = mediarelay.Config{Addresses: []netip.Addr{newHost()}, Forwarder: mediarelay.ForwarderUserspace}
 	r.config = Config{
 		Mode:     mode,
 		Listen:   []Listener{{Addr: netip.MustParseAddrPort("127.0.0.1:0")}},

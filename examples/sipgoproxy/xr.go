@@ -21,7 +21,7 @@ type media struct {
 var trunk = &mediarelay.Trunk{Name: "default", Policy: sdpxr.DefaultPolicy()}
 
 func newMedia(addr netip.Addr) (*media, error) {
-	relay, err := mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{addr}, Forwarder: mediarelay.Userspace})
+	relay, err := mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{addr}, Forwarder: mediarelay.ForwarderUserspace})
 	return &media{relay: relay}, err
 }
 

@@ -99,7 +99,7 @@ func (c *call) record() *record.Call {
 }
 
 func (c *call) leg(side packet.Side) record.Leg {
-	leg := record.NewLeg(quality.Role(side))
+	leg := record.NewLeg(side.Role())
 	leg.CallID, leg.Signalling = c.callID, c.signalling[side]
 	leg.XR.Requested = append(leg.XR.Requested, c.requested[side]...)
 	if agent := c.agents[side]; agent != "" {

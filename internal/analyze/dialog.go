@@ -5,7 +5,6 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/capture"
 	"github.com/xrsbc/xrsbc/internal/packet"
-	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -114,7 +113,7 @@ func (d *dialog) response(m *sipMessage, requester packet.Side, p *capture.Packe
 
 func (d *dialog) finish(reason record.Reason, by packet.Side, at time.Time) {
 	if d.ended.IsZero() {
-		d.ended, d.end.Reason, d.end.By = at, reason, new(quality.Role(by))
+		d.ended, d.end.Reason, d.end.By = at, reason, new(by.Role())
 	}
 }
 

@@ -80,7 +80,7 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 		},
 		Media: mediarelay.Config{
 			Node: "sbc-1", Addresses: []netip.Addr{addr("198.51.100.3"), addr("198.51.100.2")}, MinPort: 2000, MaxPort: 2999,
-			Forwarder: mediarelay.Userspace, Timeout: 9 * time.Second, HoldTimeout: 10 * time.Minute,
+			Forwarder: mediarelay.ForwarderUserspace, Timeout: 9 * time.Second, HoldTimeout: 10 * time.Minute,
 			BPFFS: "/run/bpf", Lease: 16 * time.Second,
 			Measure: meter.Config{Gmin: 8, JitterBuffer: meter.JitterBuffer{Nominal: 60 * time.Millisecond, Maximum: 120 * time.Millisecond}},
 			Codecs:  map[string]emodel.Codec{"OPUS": {Name: "configured for OPUS", Ie: 1, Bpl: 20, Delay: 3 * time.Millisecond}},

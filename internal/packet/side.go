@@ -1,5 +1,7 @@
 package packet
 
+import "github.com/xrsbc/xrsbc/store/record"
+
 // Side is one of the two parties to a call. It can index an array of two.
 type Side uint8
 
@@ -15,10 +17,13 @@ var Sides = [...]Side{Caller, Callee}
 // Other returns the opposite side.
 func (s Side) Other() Side { return s ^ 1 }
 
-// String returns "caller" or "callee".
-func (s Side) String() string {
+// Role returns the side's name in a record.
+func (s Side) Role() record.Role {
 	if s == Caller {
-		return "caller"
+		return record.Caller
 	}
-	return "callee"
+	return record.Callee
 }
+
+// String returns "caller" or "callee".
+func (s Side) String() string { return string(s.Role()) }

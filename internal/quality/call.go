@@ -69,14 +69,6 @@ func (c *Call) AddLine() *Line {
 // TimedOut notes that the call is being ended because its media stopped.
 func (c *Call) TimedOut() { c.timedOut = true }
 
-// Role returns a side's name in a record.
-func Role(side packet.Side) record.Role {
-	if side == packet.Caller {
-		return record.Caller
-	}
-	return record.Callee
-}
-
 // Fill sets a record's streams, scores and verdict, and each leg's round trip
 // and the XR received on it. The record must already have its times and legs.
 func (c *Call) Fill(rec *record.Call) {

@@ -11,7 +11,7 @@ import (
 func (c *Call) streamRecord(a assessment) record.Stream {
 	format := a.stats.Format
 	return record.Stream{
-		From:      Role(a.from),
+		From:      a.from.Role(),
 		Media:     a.media(),
 		SSRC:      a.ssrc,
 		Codec:     when(format.Name != "", format.Name),

@@ -65,7 +65,7 @@ func pathFinding(p path, leg packet.Side, way record.Direction) finding {
 	if way == record.Outbound {
 		where = fmt.Sprintf("from the SBC to the %s, going by the %[1]s's reports", leg)
 	}
-	f := finding{Verdict: record.Verdict{Leg: Role(leg), Direction: &way}, harm: max(allHarm, jitterHarm)}
+	f := finding{Verdict: record.Verdict{Leg: leg.Role(), Direction: &way}, harm: max(allHarm, jitterHarm)}
 	switch {
 	case jitterHarm > lossHarm:
 		f.Cause = record.Jitter
@@ -105,7 +105,7 @@ func (c *Call) delayFinding(p path) finding {
 	instant.rtt = 0
 	return finding{
 		harm: instant.conversational().R100() - p.conversational().R100(),
-		Verdict: record.Verdict{Leg: Role(slower), Cause: record.Delay, Summary: fmt.Sprintf(
+		Verdict: record.Verdict{Leg: slower.Role(), Cause: record.Delay, Summary: fmt.Sprintf(
 			"The round trip between the SBC and the %s took %.0f ms, long enough to hinder conversation.",
 			slower, milliseconds(longest))},
 	}
@@ -117,7 +117,7 @@ func (c *Call) missingMedia(rec *record.Call, directions [2]direction) *record.V
 		return nil
 	}
 	verdict := func(leg packet.Side, way record.Direction, format string) *record.Verdict {
-		return &record.Verdict{Leg: Role(leg), Direction: &way, Cause: record.NoMedia, Summary: fmt.Sprintf(format, leg)}
+		return &record.Verdict{Leg: leg.Role(), Direction: &way, Cause: record.NoMedia, Summary: fmt.Sprintf(format, leg)}
 	}
 	var silent []packet.Side
 	for _, from := range packet.Sides {
