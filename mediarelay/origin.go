@@ -12,10 +12,10 @@ import (
 // (RFC 3264 §8).
 type origin struct {
 	// Line and Body are checksums of the last o= line and body, as the peer numbered it.
-	Line uint32 `json:"line"`
-	Body uint32 `json:"body"`
+	Line uint32
+	Body uint32
 	// Ahead is what has been added to the peer's version.
-	Ahead uint64 `json:"ahead"`
+	Ahead uint64
 }
 
 var originVersion = regexp.MustCompile(`(?m)^[ \t]*o=\S+ +\S+ +(\d+)`)

@@ -42,13 +42,13 @@ func (r *Relay) Restore(state []byte, cfg SessionConfig) (*Session, error) {
 
 func (was *savedSession) read(state []byte) error {
 	// The version comes first, as another may give any name a new meaning.
-	if err := (saved.Fields{{"version", &was.version}}).Unmarshal(state); err != nil {
+	if err := saved.Unmarshal(state, func(o *saved.Object) { o.Has(saved.Fields{{"version", &was.version}}) }); err != nil {
 		return err
 	}
 	if was.version != savedVersion {
 		return fmt.Errorf("it is of version %d, and this release reads only version %d", was.version, savedVersion)
 	}
-	if err := was.fields().Unmarshal(state); err != nil {
+	if err := saved.Unmarshal(state, was.fields); err != nil {
 		return err
 	}
 	unrouted := !was.sides[Callee].local.IsValid()
@@ -75,7 +75,7 @@ func (s *Session) load(was *savedSession, now time.Time) error {
 	for side := range s.signalling {
 		s.signalling[side], s.origins[side] = was.sides[side].signalling, was.sides[side].origin
 	}
-	err := errors.Join(s.quality.Restore(was.quality, record.Gap{From: was.at, To: now}), s.reports.Fields().Unmarshal(was.reports))
+	err := errors.Join(s.quality.Restore(was.quality, record.Gap{From: was.at, To: now}), saved.Unmarshal(was.reports, s.reports.Fields))
 	for i := range was.lines {
 		l := s.addLine()
 		err = errors.Join(err, l.load(&was.lines[i], now))
@@ -105,7 +105,7 @@ func (l *line) load(was *savedLine, now time.Time) error {
 	if was.quality == nil { // measuring had failed
 		was.quality = json.RawMessage("{}")
 	}
-	return errors.Join(l.quality.Restore(was.quality, now), l.reports.Fields().Unmarshal(was.reports))
+	return errors.Join(l.quality.Restore(was.quality, now), saved.Unmarshal(was.reports, l.reports.Fields))
 }
 
 // loadOffer lets the latest offer be answered, or be rolled back to the lines

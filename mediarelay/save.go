@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/saved"
 )
 
 // Save returns all that [Relay.Restore] needs to go on with the call: what was
@@ -22,7 +23,7 @@ func (s *Session) Save() []byte {
 	s.changed.Store(false)
 	state := savedSession{
 		version: savedVersion, at: time.Now(), id: s.id, started: s.started, answered: s.answered,
-		offer: s.offer, quality: s.quality.Save(), reports: s.reports.Fields().Marshal(),
+		offer: s.offer, quality: s.quality.Save(), reports: saved.Marshal(s.reports.Fields),
 	}
 	for side, t := range s.trunks {
 		if t != nil {
@@ -32,11 +33,11 @@ func (s *Session) Save() []byte {
 	for _, l := range s.lines {
 		state.lines = append(state.lines, l.save(state.at))
 	}
-	return state.fields().Marshal()
+	return saved.Marshal(state.fields)
 }
 
 func (l *line) save(now time.Time) savedLine {
-	state := savedLine{state: l.state, rtcp: l.rtcp, reports: l.reports.Fields().Marshal()}
+	state := savedLine{state: l.state, rtcp: l.rtcp, reports: saved.Marshal(l.reports.Fields)}
 	if paths, ok := l.paths(); ok {
 		state.paths = &paths
 	}

@@ -57,97 +57,106 @@ type savedLeg struct {
 	keys    sdes.State
 }
 
-func (s *savedSession) fields() saved.Fields {
-	return saved.Fields{
+func (s *savedSession) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"version", &s.version}, {"id", &s.id}, {"saved_at", &s.at}, {"started_at", &s.started}, {"answered_at", &s.answered},
-		{"sides", saved.Array(s.sides[:], (*savedSide).fields)},
-		{"lines", saved.List(&s.lines, maxSavedLines, (*savedLine).fields)},
-		{"offer", saved.Optional(&s.offer, (*offer).fields)}, {"quality", &s.quality}, {"reports", &s.reports},
-	}
+	})
+	saved.Array(o, "sides", s.sides[:], (*savedSide).fields)
+	saved.List(o, "lines", &s.lines, maxSavedLines, (*savedLine).fields)
+	saved.Optional(o, "offer", &s.offer, (*offer).fields)
+	o.Has(saved.Fields{{"quality", &s.quality}, {"reports", &s.reports}})
 }
 
-func (s *savedSide) fields() saved.Fields {
+func (s *savedSide) fields(o *saved.Object) {
 	t := &s.transport
-	return saved.Fields{
-		{"trunk", &s.trunk}, {"local", &s.local}, {"advertised", &s.advertised}, {"signalling", &s.signalling}, {"origin", &s.origin},
-		{"latch", saved.Named(&t.Latch, latchNames)}, {"nat", &t.NAT}, {"srtp", saved.Named(&t.SRTP, srtpNames)},
-		{"mux", saved.Named(&t.Mux, preferenceNames)}, {"feedback", saved.Named(&t.Feedback, preferenceNames)},
-	}
+	o.Has(saved.Fields{
+		{"trunk", &s.trunk}, {"local", &s.local}, {"advertised", &s.advertised}, {"signalling", &s.signalling},
+	})
+	o.Nest("origin", func(o *saved.Object) {
+		o.Has(saved.Fields{{"line", &s.origin.Line}, {"body", &s.origin.Body}, {"ahead", &s.origin.Ahead}})
+	})
+	saved.Named(o, "latch", &t.Latch, latchNames)
+	o.Has(saved.Fields{{"nat", &t.NAT}})
+	saved.Named(o, "srtp", &t.SRTP, srtpNames)
+	saved.Named(o, "mux", &t.Mux, preferenceNames)
+	saved.Named(o, "feedback", &t.Feedback, preferenceNames)
 }
 
-func (l *savedLine) fields() saved.Fields {
-	return saved.Fields{
-		{"state", saved.Optional(&l.state, (*lineState).fields)}, {"quality", &l.quality}, {"reports", &l.reports},
-		{"legs", saved.Array(l.legs[:], func(g *savedLeg) saved.Fields {
-			return saved.Fields{{"port", &g.port}, {"latches", g.learned.Fields()}, {"keys", g.keys.Fields()}}
-		})},
-		{"paths", saved.Optional(&l.paths, func(p *[2]path) saved.Fields {
-			return saved.Fields{{"caller", p[Caller].fields()}, {"callee", p[Callee].fields()}}
-		})},
-		{"rtcp", saved.Array(l.rtcp[:], func(t *record.Traffic) saved.Fields {
-			return saved.Fields{{"packets", &t.Packets}, {"bytes", &t.Bytes}}
-		})},
-	}
+func (l *savedLine) fields(o *saved.Object) {
+	saved.Optional(o, "state", &l.state, (*lineState).fields)
+	o.Has(saved.Fields{{"quality", &l.quality}, {"reports", &l.reports}})
+	saved.Array(o, "legs", l.legs[:], func(g *savedLeg, o *saved.Object) {
+		o.Has(saved.Fields{{"port", &g.port}})
+		o.Nest("latches", g.learned.Fields)
+		o.Nest("keys", g.keys.Fields)
+	})
+	saved.Optional(o, "paths", &l.paths, func(p *[2]path, o *saved.Object) {
+		o.Nest("caller", p[Caller].fields)
+		o.Nest("callee", p[Callee].fields)
+	})
+	saved.Array(o, "rtcp", l.rtcp[:], func(t *record.Traffic, o *saved.Object) {
+		o.Has(saved.Fields{{"packets", &t.Packets}, {"bytes", &t.Bytes}})
+	})
 }
 
-func (p *path) fields() saved.Fields {
-	return saved.Fields{
+func (p *path) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"kind", &p.kind}, {"direction", &p.direction}, {"encryption", &p.encryption},
 		{"local", &p.local}, {"signalled", &p.signalled}, {"remote", &p.remote},
-	}
+	})
 }
 
-func (st *lineState) fields() saved.Fields {
-	return saved.Fields{
-		{"peers", saved.Array(st.peers[:], func(p *reports.Peer) saved.Fields {
-			t := &p.Terms
-			return saved.Fields{
-				{"media", saved.Optional(&p.Media, mediaFields)}, {"asked", attributeFields(&p.Asked)},
-				{"listed", attributeFields(&t.Listed)}, {"owed", tokenList(&t.Owed)}, {"injectable", tokenList(&t.Injectable)},
-			}
-		})},
-		{"wires", saved.Array(st.wires[:], func(w *wire) saved.Fields {
-			return saved.Fields{{"secure_profile", &w.secureProfile}, {"mux", &w.mux}}
-		})},
-	}
+func (st *lineState) fields(o *saved.Object) {
+	saved.Array(o, "peers", st.peers[:], func(p *reports.Peer, o *saved.Object) {
+		t := &p.Terms
+		saved.Optional(o, "media", &p.Media, mediaFields)
+		attributeFields(o, "asked", &p.Asked)
+		attributeFields(o, "listed", &t.Listed)
+		tokenList(o, "owed", &t.Owed)
+		tokenList(o, "injectable", &t.Injectable)
+	})
+	saved.Array(o, "wires", st.wires[:], func(w *wire, o *saved.Object) {
+		o.Has(saved.Fields{{"secure_profile", &w.secureProfile}, {"mux", &w.mux}})
+	})
 }
 
-func (o *offer) fields() saved.Fields {
-	return saved.Fields{
-		{"from", &o.from},
-		{"lines", saved.List(&o.lines, maxSavedLines, func(l **lineOffer) any {
-			return saved.Optional(l, (*lineOffer).fields)
-		})},
-	}
+func (f *offer) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"from", &f.from}})
+	saved.Pointers(o, "lines", &f.lines, maxSavedLines, (*lineOffer).fields)
 }
 
-func (o *lineOffer) fields() saved.Fields {
-	return saved.Fields{
-		{"media", saved.Optional(&o.media, mediaFields)}, {"secure_profile", &o.wire.secureProfile}, {"crypto", &o.wire.crypto},
-		{"sent", saved.Optional(&o.wire.sent, func(t *sdpxr.Transport) saved.Fields {
-			return saved.Fields{{"secure", &t.Secure}, {"feedback", &t.Feedback}, {"mux", &t.Mux}, {"replace_keys", &t.ReplaceKeys}, {"crypto", &t.Crypto}}
-		})},
-	}
+func (l *lineOffer) fields(o *saved.Object) {
+	saved.Optional(o, "media", &l.media, mediaFields)
+	o.Has(saved.Fields{{"secure_profile", &l.wire.secureProfile}, {"crypto", &l.wire.crypto}})
+	saved.Optional(o, "sent", &l.wire.sent, func(t *sdpxr.Transport, o *saved.Object) {
+		o.Has(saved.Fields{{"secure", &t.Secure}, {"feedback", &t.Feedback}, {"mux", &t.Mux}, {"replace_keys", &t.ReplaceKeys}, {"crypto", &t.Crypto}})
+	})
 }
 
 var directionNames = []string{sdpxr.SendRecv: "sendrecv", sdpxr.SendOnly: "sendonly", sdpxr.RecvOnly: "recvonly", sdpxr.Inactive: "inactive"}
 
 // mediaFields leaves out the keys, and the formats, which measurement has noted and saves.
-func mediaFields(m *sdpxr.Media) saved.Fields {
-	return saved.Fields{
+func mediaFields(m *sdpxr.Media, o *saved.Object) {
+	o.Has(saved.Fields{
 		{"kind", &m.Kind}, {"port", &m.Port}, {"udp", &m.UDP}, {"rtp", &m.RTP}, {"address", &m.Addr}, {"rtcp", &m.RTCP}, {"mux", &m.Mux},
 		{"encrypted", &m.Encrypted}, {"dtls", &m.DTLS}, {"feedback", &m.Feedback}, {"offers_keys", &m.OffersKeys},
-		{"direction", saved.Named(&m.Direction, directionNames)}, {"xr", attributeFields(&m.XR)},
+	})
+	saved.Named(o, "direction", &m.Direction, directionNames)
+	attributeFields(o, "xr", &m.XR)
+	o.Has(saved.Fields{
 		{"rtcp_senders_bps", &m.RTCPBandwidth.Senders}, {"rtcp_receivers_bps", &m.RTCPBandwidth.Receivers},
-	}
+	})
 }
 
-func attributeFields(a *sdpxr.Attribute) saved.Fields {
-	return saved.Fields{{"present", &a.Present}, {"tokens", tokenList(&a.Tokens)}}
+func attributeFields(o *saved.Object, name string, a *sdpxr.Attribute) {
+	o.Nest(name, func(o *saved.Object) {
+		o.Has(saved.Fields{{"present", &a.Present}})
+		tokenList(o, "tokens", &a.Tokens)
+	})
 }
 
-func tokenList(tokens *[]sdpxr.Token) any {
-	return saved.List(tokens, maxSavedTokens, func(t *sdpxr.Token) saved.Fields {
-		return saved.Fields{{"name", &t.Name}, {"args", &t.Args}}
+func tokenList(o *saved.Object, name string, tokens *[]sdpxr.Token) {
+	saved.List(o, name, tokens, maxSavedTokens, func(t *sdpxr.Token, o *saved.Object) {
+		o.Has(saved.Fields{{"name", &t.Name}, {"args", &t.Args}})
 	})
 }

@@ -57,20 +57,18 @@ func (c *call) restore(state []byte) error {
 	for _, q := range c.quotas {
 		q.used.Add(1) // even beyond a limit that has been lowered
 	}
-	c.limitDuration(saved.AnsweredAt)
-	c.expireSessionAt(saved.SessionExpires)
+	c.limitDuration(saved.answeredAt)
+	c.expireSessionAt(saved.sessionExpires)
 	c.saveSoon() // with the CSeqs that it has skipped
 	return nil
 }
 
 func (c *call) restoreSides(saved *savedCall) (err error) {
-	c.mark, c.origin = saved.Mark, origin{saved.Sides[caller].Trunk, saved.URI, saved.CSeq}
-	c.details = details{from: saved.From, to: saved.To, status: saved.Status}
-	for i, s := range saved.Sides {
-		c.keys[i] = legKey{side(i), s.CallID, s.InviteTag}
-		c.details.agents[i], c.details.flows[i] = s.UserAgent, s.FirstFlow.flow()
-		if c.trunks[i] = c.routing.named(s.Trunk); c.trunks[i] == nil {
-			c.trunks[i], err = absentTrunk(s.Trunk), fmt.Errorf("trunk %q is gone", s.Trunk)
+	c.mark, c.origin, c.details = saved.mark, saved.origin, saved.details
+	for i, s := range saved.sides {
+		c.keys[i] = s.key
+		if c.trunks[i] = c.routing.named(s.trunk); c.trunks[i] == nil {
+			c.trunks[i], err = absentTrunk(s.trunk), fmt.Errorf("trunk %q is gone", s.trunk)
 		}
 	}
 	return err
@@ -79,8 +77,8 @@ func (c *call) restoreSides(saved *savedCall) (err error) {
 // restoreDialog enters the call in the table. Even with an error, it can send BYEs.
 func (c *call) restoreDialog(saved *savedCall) (err error) {
 	d := &dialog{}
-	for i, s := range saved.Sides {
-		l := s.Dialog.leg(s.CallID)
+	for i, s := range saved.sides {
+		l := *s.leg
 		l.LocalCSeq += min(cseqReserve, math.MaxUint32-l.LocalCSeq)
 		if !c.srv.transport.Carries(l.Flow) {
 			err = fmt.Errorf("the listener at %s://%s is gone", l.Flow.Protocol, l.Flow.Local)
@@ -94,9 +92,9 @@ func (c *call) restoreDialog(saved *savedCall) (err error) {
 	c.publish(d)
 	c.srv.calls.readmit(c)
 	switch {
-	case saved.Mode != c.srv.fixed.mode.String():
+	case saved.mode != c.srv.fixed.mode.String():
 		return errors.New("the mode has changed")
-	case saved.Unsettled:
+	case saved.unsettled:
 		return errors.New("its offer had no answer yet")
 	}
 	return err

@@ -163,8 +163,8 @@ func TestTimersOutliveAKill(t *testing.T) {
 	t.Parallel()
 	const hour = "3600"
 	for why, field := range map[string]func(*savedCall) *time.Time{
-		"max_duration":    func(s *savedCall) *time.Time { return &s.AnsweredAt },
-		"session_expired": func(s *savedCall) *time.Time { return &s.SessionExpires },
+		"max_duration":    func(s *savedCall) *time.Time { return &s.answeredAt },
+		"session_expired": func(s *savedCall) *time.Time { return &s.sessionExpires },
 	} {
 		t.Run(why, func(t *testing.T) {
 			r := newRig(t, B2BUA)
@@ -178,9 +178,7 @@ func TestTimersOutliveAKill(t *testing.T) {
 			saved, err := decodeState(state)
 			must(t, err)
 			*field(saved) = field(saved).Add(-time.Hour)
-			state, err = saved.encode()
-			must(t, err)
-			d.restart(map[string][]byte{id: state})
+			d.restart(map[string][]byte{id: saved.encode()})
 			bothGetBye(a, b, why)
 			r.ended("timeout by sbc, 200")
 		})

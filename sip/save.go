@@ -58,32 +58,22 @@ func (c *call) save() {
 	}
 	c.saveIn(saveInterval - rand.N(saveSpread))
 	defer c.contain()
-	state, err := c.state().encode()
-	if err != nil {
-		c.srv.log.Error("cannot save a call", "call_id", c.keys[caller].callID, "error", err)
-		return
-	}
-	c.srv.onState(c.recordID(), state)
+	c.srv.onState(c.recordID(), c.state().encode())
 }
 
 func (c *call) state() *savedCall {
 	s := &savedCall{
-		Mode: c.srv.fixed.mode.String(), Mark: c.mark, URI: c.origin.uri, CSeq: c.origin.cseq,
-		From: c.details.from, To: c.details.to,
-		Status: c.details.status, AnsweredAt: c.answeredAt, SessionExpires: c.sessionExpires,
-		media: c.media.Save(),
+		mode: c.srv.fixed.mode.String(), mark: c.mark, origin: c.origin, details: c.details,
+		answeredAt: c.answeredAt, sessionExpires: c.sessionExpires, media: c.media.Save(),
 	}
 	for i, key := range c.keys {
-		s.Sides[i] = savedSide{
-			Trunk: c.trunks[i].Name, CallID: key.callID, InviteTag: key.tag,
-			UserAgent: c.details.agents[i], FirstFlow: saveFlow(c.details.flows[i]),
-		}
+		s.sides[i] = savedSide{trunk: c.trunks[i].Name, key: key}
 	}
 	if c.setup == nil {
 		d := c.dialogs[0]
-		s.Unsettled = d.invite != nil && d.invite.answered() && d.sdp.pending()
+		s.unsettled = d.invite != nil && d.invite.answered() && d.sdp.pending()
 		for i := range d.legs {
-			s.Sides[i].Dialog, c.saving.cseqs[i] = saveLeg(&d.legs[i]), d.legs[i].LocalCSeq
+			s.sides[i].leg, c.saving.cseqs[i] = &d.legs[i], d.legs[i].LocalCSeq
 		}
 	}
 	return s

@@ -2,17 +2,17 @@ package sip
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/netip"
+	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
 // A call's state is one line of JSON, and then the state of its media session.
-// The types below are that format: a field may be added, but any other change
+// The names below are that format: one may be added, but any other change
 // needs a new version and must still read the old ones.
 const (
 	stateFormat  = "sip"
@@ -20,123 +20,104 @@ const (
 )
 
 type savedCall struct {
-	Format  string `json:"format"`
-	Version int    `json:"version"`
-	Mode    string `json:"mode"`
-	Mark    string `json:"mark"`
-	URI     string `json:"invite_uri"`
-	CSeq    uint32 `json:"invite_cseq"`
-	From    string `json:"from"`
-	To      string `json:"to"`
+	format  string
+	version int
+	mode    string
+	mark    string
+	origin  origin
+	details details
 
-	Status         int       `json:"status,omitzero"`
-	AnsweredAt     time.Time `json:"answered_at,omitzero"`
-	SessionExpires time.Time `json:"session_expires_at,omitzero"`
-	// Unsettled is set while the answer to a late offer is still to come in an ACK.
-	Unsettled bool `json:"unsettled,omitzero"`
+	answeredAt, sessionExpires time.Time
+	// unsettled is set while the answer to a late offer is still to come in an ACK.
+	unsettled bool
 
-	Sides [2]savedSide `json:"sides"` // the caller's, then the callee's
-
+	sides [2]savedSide
 	media []byte
 }
 
 type savedSide struct {
-	Trunk     string    `json:"trunk"`
-	CallID    string    `json:"call_id"`
-	InviteTag string    `json:"invite_tag"`
-	UserAgent string    `json:"user_agent,omitzero"`
-	FirstFlow savedFlow `json:"first_flow"`
-	// Dialog is nil until the call is answered.
-	Dialog *savedDialog `json:"dialog,omitzero"`
+	trunk string
+	key   legKey
+	// leg is nil until the call is answered. Its Call-ID is saved as the key's.
+	leg *leg
 }
 
-type savedDialog struct {
-	Local         string    `json:"local"`
-	Remote        string    `json:"remote"`
-	LocalTag      string    `json:"local_tag"`
-	RemoteTag     string    `json:"remote_tag"`
-	Target        string    `json:"target"`
-	Routes        []string  `json:"routes,omitzero"`
-	Flow          savedFlow `json:"flow"`
-	LocalCSeq     uint32    `json:"local_cseq"`
-	RemoteCSeq    uint32    `json:"remote_cseq"`
-	ReferReceived uint32    `json:"refer_received,omitzero"`
-	ReferSent     uint32    `json:"refer_sent,omitzero"`
+func (s *savedCall) fields(o *saved.Object) {
+	d := &s.details
+	o.Has(saved.Fields{
+		{"format", &s.format}, {"version", &s.version},
+		{"mode", &s.mode}, {"mark", &s.mark}, {"invite_uri", &s.origin.uri}, {"invite_cseq", &s.origin.cseq},
+		{"from", &d.from}, {"to", &d.to}, {"status", &d.status},
+		{"answered_at", &s.answeredAt}, {"session_expires_at", &s.sessionExpires}, {"unsettled", &s.unsettled},
+	})
+	saved.Array(o, "sides", []side{caller, callee}, func(i *side, o *saved.Object) {
+		one := &s.sides[*i]
+		o.Has(saved.Fields{{"trunk", &one.trunk}, {"call_id", &one.key.callID}, {"invite_tag", &one.key.tag}, {"user_agent", &d.agents[*i]}})
+		flowFields(o, "first_flow", &d.flows[*i])
+		saved.Optional(o, "dialog", &one.leg, (*leg).fields)
+	})
 }
 
-type savedFlow struct {
-	Transport  transport.Protocol `json:"transport"`
-	Local      netip.AddrPort     `json:"local"`
-	Remote     netip.AddrPort     `json:"remote"`
-	Name       string             `json:"name,omitzero"`
-	Redial     netip.AddrPort     `json:"redial,omitzero"`
-	RedialName string             `json:"redial_name,omitzero"`
+func (l *leg) fields(o *saved.Object) {
+	o.Has(saved.Fields{
+		{"local", &l.Local}, {"remote", &l.Remote}, {"local_tag", &l.LocalTag}, {"remote_tag", &l.RemoteTag},
+		{"target", &l.Target}, {"routes", &l.Routes},
+	})
+	flowFields(o, "flow", &l.Flow)
+	o.Has(saved.Fields{
+		{"local_cseq", &l.LocalCSeq}, {"remote_cseq", &l.RemoteCSeq}, {"refer_received", &l.Refer.Received}, {"refer_sent", &l.Refer.Sent},
+	})
 }
 
-func (s *savedCall) encode() ([]byte, error) {
-	var line bytes.Buffer
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	s.Format, s.Version = stateFormat, stateVersion
-	err := encoder.Encode(s)
-	return append(line.Bytes(), s.media...), err
+var savedProtocols = []string{transport.UDP: "udp", transport.TCP: "tcp", transport.TLS: "tls"}
+
+func flowFields(o *saved.Object, name string, f *transport.Flow) {
+	o.Nest(name, func(o *saved.Object) {
+		saved.Named(o, "transport", &f.Protocol, savedProtocols)
+		o.Has(saved.Fields{{"local", &f.Local}, {"remote", &f.Remote}, {"name", &f.Name}})
+		o.Nest("redial", func(o *saved.Object) {
+			saved.Named(o, "transport", &f.Redial.Protocol, savedProtocols)
+			o.Has(saved.Fields{{"address", &f.Redial.AddrPort}, {"name", &f.Redial.Name}})
+		})
+	})
+}
+
+func (s *savedCall) encode() []byte {
+	s.format, s.version = stateFormat, stateVersion
+	return slices.Concat(saved.Marshal(s.fields), []byte("\n"), s.media)
 }
 
 func decodeState(state []byte) (*savedCall, error) {
 	line, media, _ := bytes.Cut(state, []byte("\n"))
 	s := &savedCall{media: media}
-	err := json.Unmarshal(line, s)
+	err := saved.Unmarshal(line, s.fields) // which reads the version first
 	switch {
-	case s.Format == stateFormat && s.Version != stateVersion:
-		return nil, fmt.Errorf("its state has version %d, and only %d is known", s.Version, stateVersion)
+	case s.format == stateFormat && s.version != stateVersion:
+		return nil, fmt.Errorf("its state has version %d, and only %d is known", s.version, stateVersion)
 	case err != nil:
 		return nil, fmt.Errorf("its state is unreadable: %w", err)
-	case s.Format != stateFormat || !s.whole():
+	case s.format != stateFormat || !s.whole():
 		return nil, errors.New("its state is not that of a SIP call")
+	}
+	s.origin.trunk = s.sides[caller].trunk
+	for i := range s.sides {
+		one := &s.sides[i]
+		if one.key.side = side(i); one.leg != nil {
+			one.leg.CallID = one.key.callID
+		}
 	}
 	return s, nil
 }
 
-func (s *savedCall) answered() bool { return s.Status != 0 }
+func (s *savedCall) answered() bool { return s.details.status != 0 }
 
-// whole reports whether an answered call has its two dialogs, and any other has none.
+// whole reports whether an answered call has its two legs, and any other has none.
 func (s *savedCall) whole() bool {
-	for _, side := range s.Sides {
-		d := side.Dialog
-		if (d != nil) != s.answered() || d != nil && (!d.Flow.Local.IsValid() || !d.Flow.Remote.IsValid()) {
+	for _, side := range s.sides {
+		l := side.leg
+		if (l != nil) != s.answered() || l != nil && (!l.Flow.Local.IsValid() || !l.Flow.Remote.IsValid()) {
 			return false
 		}
 	}
 	return true
-}
-
-func saveLeg(l *leg) *savedDialog {
-	return &savedDialog{
-		Local: l.Local, Remote: l.Remote, LocalTag: l.LocalTag, RemoteTag: l.RemoteTag,
-		Target: l.Target, Routes: l.Routes, Flow: saveFlow(l.Flow),
-		LocalCSeq: l.LocalCSeq, RemoteCSeq: l.RemoteCSeq,
-		ReferReceived: l.Refer.Received, ReferSent: l.Refer.Sent,
-	}
-}
-
-func (d *savedDialog) leg(callID string) leg {
-	l := leg{
-		CallID: callID, Local: d.Local, Remote: d.Remote, LocalTag: d.LocalTag, RemoteTag: d.RemoteTag,
-		Target: d.Target, Routes: d.Routes, Flow: d.Flow.flow(),
-		LocalCSeq: d.LocalCSeq, RemoteCSeq: d.RemoteCSeq,
-	}
-	l.Refer.Received, l.Refer.Sent = d.ReferReceived, d.ReferSent
-	return l
-}
-
-func saveFlow(f transport.Flow) savedFlow {
-	return savedFlow{f.Protocol, f.Local, f.Remote, f.Name, f.Redial.AddrPort, f.Redial.Name}
-}
-
-func (f savedFlow) flow() transport.Flow {
-	flow := transport.Flow{Protocol: f.Transport, Local: f.Local, Remote: f.Remote, Name: f.Name}
-	if f.Redial.IsValid() {
-		flow.Redial = transport.Addr{Protocol: f.Transport, AddrPort: f.Redial, Name: f.RedialName}
-	}
-	return flow
 }

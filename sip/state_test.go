@@ -31,15 +31,12 @@ func TestStateOfVersion1(t *testing.T) {
 		LocalCSeq: 3, RemoteCSeq: 8,
 	}
 	want.Refer.Received, want.Refer.Sent = 2, 3
-	west := saved.Sides[caller]
-	equal(t, "the caller's leg's difference", cmp.Diff(want, west.Dialog.leg(west.CallID), cmpopts.EquateComparable(netip.AddrPort{})), "")
-	equal(t, "the session's length", saved.SessionExpires.Sub(saved.AnsweredAt), 30*time.Minute)
+	equal(t, "the caller's leg's difference", cmp.Diff(want, *saved.sides[caller].leg, cmpopts.EquateComparable(netip.AddrPort{})), "")
+	equal(t, "the session's length", saved.sessionExpires.Sub(saved.answeredAt).Round(time.Second), 30*time.Minute)
 	equal(t, "the media's state", string(saved.media), "the media's\nown bytes\n")
 
 	// No field has been renamed or dropped if all are written back.
-	again, err := saved.encode()
-	must(t, err)
-	equal(t, "the state written again", string(again), string(state))
+	equal(t, "the state written again", string(saved.encode()), string(state))
 }
 
 func FuzzState(f *testing.F) {
@@ -54,15 +51,13 @@ func FuzzState(f *testing.F) {
 		if err != nil {
 			return
 		}
-		for _, side := range saved.Sides {
+		for _, side := range saved.sides {
 			if saved.answered() {
-				l := side.Dialog.leg(side.CallID)
+				l := side.leg
 				contains(t, string(l.request("BYE", l.nextCSeq(0)).Bytes()), "\r\nCSeq: ")
 			}
 		}
-		if again, err := saved.encode(); err == nil {
-			_, err = decodeState(again)
-			must(t, err)
-		}
+		_, err = decodeState(saved.encode())
+		must(t, err)
 	})
 }

@@ -32,7 +32,7 @@ type savedBranch struct {
 	session []byte
 }
 
-func (s *savedCall) encode() []byte { return s.fields().MarshalAfter(stateHeader) }
+func (s *savedCall) encode() []byte { return saved.MarshalAfter(stateHeader, s.fields) }
 
 func decodeState(state []byte) (*savedCall, error) {
 	body, known := bytes.CutPrefix(state, []byte(stateHeader))
@@ -40,7 +40,7 @@ func decodeState(state []byte) (*savedCall, error) {
 		return nil, errors.New("its state is of another format or version")
 	}
 	s := new(savedCall)
-	if err := s.fields().Unmarshal(body); err != nil {
+	if err := saved.Unmarshal(body, s.fields); err != nil {
 		return nil, fmt.Errorf("its state is unreadable: %w", err)
 	}
 	if len(s.branches) == 0 {
@@ -49,35 +49,39 @@ func decodeState(state []byte) (*savedCall, error) {
 	return s, nil
 }
 
-func (s *savedCall) fields() saved.Fields {
-	return saved.Fields{
+func (s *savedCall) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"call_id", &s.callID}, {"caller_tag", &s.CallerTag}, {"from", &s.From}, {"to", &s.To}, {"started", &s.Started},
-		{"closed", &s.Closed}, {"best", &s.Best}, {"branches", saved.List(&s.branches, maxBranches, (*savedBranch).fields)},
-	}
+		{"closed", &s.Closed}, {"best", &s.Best},
+	})
+	saved.List(o, "branches", &s.branches, maxBranches, (*savedBranch).fields)
 }
 
-func (b *savedBranch) fields() saved.Fields {
-	o := &b.Offer
-	return saved.Fields{
+func (b *savedBranch) fields(o *saved.Object) {
+	offer := &b.Offer
+	o.Has(saved.Fields{
 		{"via", &b.Via}, {"status", &b.Status}, {"negotiated", &b.Negotiated}, {"connected", &b.Connected},
 		{"signalled", &b.Signalled}, {"deleted", &b.Deleted}, {"end", &b.End}, {"deadline", &b.Deadline},
-		{"peers", saved.Array(b.Peers[:], (*peer).fields)}, {"session", &b.session},
-		{"offer", saved.Fields{
-			{"from", &o.From}, {"via", &o.Via}, {"digest", &o.Digest}, {"switches", &o.Options.Switches},
-			{"family", &o.Options.Family}, {"rewritten", &o.Rewritten}, {"answered", &o.Answered},
-		}},
-	}
+	})
+	saved.Array(o, "peers", b.Peers[:], (*peer).fields)
+	o.Has(saved.Fields{{"session", &b.session}})
+	o.Nest("offer", func(o *saved.Object) {
+		o.Has(saved.Fields{
+			{"from", &offer.From}, {"via", &offer.Via}, {"digest", &offer.Digest}, {"switches", &offer.Options.Switches},
+			{"family", &offer.Options.Family}, {"rewritten", &offer.Rewritten}, {"answered", &offer.Answered},
+		})
+	})
 }
 
-func (p *peer) fields() saved.Fields {
+func (p *peer) fields(o *saved.Object) {
 	if p.Trunk == nil {
 		p.Trunk = new(mediarelay.Trunk) // to read into
 	}
 	t := &p.Transport
-	return saved.Fields{
+	o.Has(saved.Fields{
 		{"tag", &p.Tag}, {"label", &p.Label}, {"trunk", &p.Trunk.Name}, {"address", &p.Trunk.Address},
 		{"latch", &byName{&t.Latch}}, {"nat", &t.NAT}, {"srtp", &byName{&t.SRTP}}, {"mux", &byName{&t.Mux}}, {"feedback", &byName{&t.Feedback}},
-	}
+	})
 }
 
 // byName saves a setting as the word that the configuration has for it.

@@ -27,12 +27,12 @@ const (
 var errImpossible = errors.New("saved measurement: impossible values")
 
 // Save returns what the call's lines share, as JSON.
-func (c *Call) Save() json.RawMessage { return c.fields().Marshal() }
+func (c *Call) Save() json.RawMessage { return saved.Marshal(c.fields) }
 
 // Restore loads a new call with what Save returned at the start of a gap in
 // measurement. Its lines are added and restored after it.
 func (c *Call) Restore(state json.RawMessage, gap record.Gap) error {
-	if err := c.fields().Unmarshal(state); err != nil {
+	if err := saved.Unmarshal(state, c.fields); err != nil {
 		return err
 	}
 	for _, leg := range c.legs {
@@ -48,23 +48,26 @@ func (c *Call) Restore(state json.RawMessage, gap record.Gap) error {
 	return nil
 }
 
-func (c *Call) fields() saved.Fields {
-	return saved.Fields{
-		{"streams_omitted", &c.omitted},
-		{"gaps", saved.List(&c.gaps, maxGaps, func(g *record.Gap) saved.Fields {
-			return saved.Fields{{"from", &g.From}, {"to", &g.To}}
-		})},
-		{"legs", saved.Array(c.legs[:], func(l *leg) saved.Fields {
-			r := &l.rtt
-			return saved.Fields{{"xr_received", &l.received}, {"rtt", saved.Fields{
-				{"latest", &r.latest}, {"least", &r.least}, {"most", &r.most}, {"all", r.all.fields()},
-				{"start", &r.start}, {"width", &r.width}, {"buckets", saved.List(&r.buckets, maxBuckets, (*bucket).fields)},
-			}}}
-		})},
-	}
+func (c *Call) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"streams_omitted", &c.omitted}})
+	saved.List(o, "gaps", &c.gaps, maxGaps, func(g *record.Gap, o *saved.Object) {
+		o.Has(saved.Fields{{"from", &g.From}, {"to", &g.To}})
+	})
+	saved.Array(o, "legs", c.legs[:], func(l *leg, o *saved.Object) {
+		r := &l.rtt
+		o.Has(saved.Fields{{"xr_received", &l.received}})
+		o.Nest("rtt", func(o *saved.Object) {
+			o.Has(saved.Fields{{"latest", &r.latest}, {"least", &r.least}, {"most", &r.most}})
+			o.Nest("all", r.all.fields)
+			o.Has(saved.Fields{{"start", &r.start}, {"width", &r.width}})
+			saved.List(o, "buckets", &r.buckets, maxBuckets, (*bucket).fields)
+		})
+	})
 }
 
-func (b *bucket) fields() saved.Fields { return saved.Fields{{"sum", &b.sum}, {"count", &b.count}} }
+func (b *bucket) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"sum", &b.sum}, {"count", &b.count}})
+}
 
 // savedFlow is a flow with its streams laid out for saving.
 type savedFlow struct {
@@ -90,13 +93,13 @@ func (l *Line) Save(now time.Time) json.RawMessage {
 			flows[from].saved = append(flows[from].saved, savedStream{s, s.meter.Save(), s.claims.voipMetrics(), s == f.current})
 		}
 	}
-	return l.fields(&flows).Marshal()
+	return saved.Marshal(func(o *saved.Object) { l.fields(&flows, o) })
 }
 
 // Restore loads a new line with what Save returned. No audio is due until Describe.
 func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 	var flows [2]savedFlow
-	if err := l.fields(&flows).Unmarshal(state); err != nil {
+	if err := saved.Unmarshal(state, func(o *saved.Object) { l.fields(&flows, o) }); err != nil {
 		return err
 	}
 	for _, from := range packet.Sides {
@@ -128,42 +131,45 @@ func malformed(b xr.Block) bool {
 	return len(b) < wordSize || len(b) != wordSize*(1+int(b[2])<<8+int(b[3]))
 }
 
-func (l *Line) fields(flows *[2]savedFlow) saved.Fields {
-	return saved.Fields{
-		{"kind", &l.kind}, {"encrypted", &l.encrypted}, {"saw_srtcp", &l.sawSRTCP},
-		{"flows", saved.Array(flows[:], (*savedFlow).fields)},
-	}
+func (l *Line) fields(flows *[2]savedFlow, o *saved.Object) {
+	o.Has(saved.Fields{{"kind", &l.kind}, {"encrypted", &l.encrypted}, {"saw_srtcp", &l.sawSRTCP}})
+	saved.Array(o, "flows", flows[:], (*savedFlow).fields)
 }
 
-func (f *savedFlow) fields() saved.Fields {
-	return saved.Fields{
-		{"due", &f.due},
-		{"reporter", saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}}},
-		{"formats", saved.List(&f.formats, maxFormats, func(p *sdpxr.Format) saved.Fields {
-			return saved.Fields{{"payload_type", &p.PayloadType}, {"name", &p.Name}, {"clock_rate", &p.ClockRate}}
-		})},
-		{"streams", saved.List(&f.saved, maxStreams, (*savedStream).fields)},
-	}
+func (f *savedFlow) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"due", &f.due}})
+	o.Nest("reporter", func(o *saved.Object) {
+		o.Has(saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}})
+	})
+	saved.List(o, "formats", &f.formats, maxFormats, func(p *sdpxr.Format, o *saved.Object) {
+		o.Has(saved.Fields{{"payload_type", &p.PayloadType}, {"name", &p.Name}, {"clock_rate", &p.ClockRate}})
+	})
+	saved.List(o, "streams", &f.saved, maxStreams, (*savedStream).fields)
 }
 
-func (s *savedStream) fields() saved.Fields {
+func (s *savedStream) fields(o *saved.Object) {
 	if s.stream == nil {
 		s.stream = new(stream)
 	}
 	c := &s.claims
-	return saved.Fields{
+	o.Has(saved.Fields{
 		{"kind", &s.kind}, {"ssrc", &s.ssrc}, {"cname", &s.cname}, {"current", &s.current},
 		{"packets", &s.packets}, {"bytes", &s.bytes}, {"first", &s.first}, {"last", &s.last}, {"meter", &s.state},
-		{"sender", saved.Fields{{"first_arrival", &s.sender.firstArrival}, {"ntp", &s.sender.ntp}, {"rtp", &s.sender.rtp}}},
-		{"claims", saved.Fields{
-			{"reception", saved.Optional(&c.reception, func(r *compound.Reception) saved.Fields {
-				return saved.Fields{
-					{"fraction_lost", &r.FractionLost}, {"total_lost", &r.TotalLost}, {"highest_sequence", &r.LastSequenceNumber}, {"jitter", &r.Jitter},
-				}
-			})},
-			{"blocks", saved.List(&c.blocks, maxBlocks, func(b *xr.Block) *xr.Block { return b })},
+	})
+	o.Nest("sender", func(o *saved.Object) {
+		o.Has(saved.Fields{{"first_arrival", &s.sender.firstArrival}, {"ntp", &s.sender.ntp}, {"rtp", &s.sender.rtp}})
+	})
+	o.Nest("claims", func(o *saved.Object) {
+		saved.Optional(o, "reception", &c.reception, func(r *compound.Reception, o *saved.Object) {
+			o.Has(saved.Fields{
+				{"fraction_lost", &r.FractionLost}, {"total_lost", &r.TotalLost}, {"highest_sequence", &r.LastSequenceNumber}, {"jitter", &r.Jitter},
+			})
+		})
+		saved.Values(o, "blocks", &c.blocks, maxBlocks)
+		o.Has(saved.Fields{
 			{"voip_metrics", &s.voipMetrics}, {"unheard", &c.unheard},
-			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost}, {"onward_jitter", c.onwardJitter.fields()},
-		}},
-	}
+			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost},
+		})
+		o.Nest("onward_jitter", c.onwardJitter.fields)
+	})
 }

@@ -3,119 +3,135 @@ package saved
 import (
 	"encoding/json"
 	"fmt"
-	"reflect"
 	"slices"
 )
 
 const null = "null"
 
-// List keeps a slice of at most limit items. describe gives an item's Fields,
-// or any other value that Fields may hold.
-func List[S ~[]T, T, V any](items *S, limit int, describe func(*T) V) any {
-	return list[S, T, V]{items: items, limit: limit, describe: describe}
+// List describes a slice of at most limit objects.
+func List[S ~[]T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
+	list(o, name, items, limit,
+		func(item *T) { o.writeObject(func(o *Object) { describe(item, o) }, null) },
+		func(item *T, data []byte) error { return Unmarshal(data, func(o *Object) { describe(item, o) }) })
 }
 
-// Array keeps items whose number is fixed.
-func Array[T, V any](items []T, describe func(*T) V) any {
-	return list[[]T, T, V]{items: &items, limit: len(items), describe: describe, fixed: true}
+// Pointers is List for items that may be nil.
+func Pointers[S ~[]*T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
+	list(o, name, items, limit,
+		func(item **T) { writeOptional(o, *item, describe, null) },
+		func(item **T, data []byte) error { return readOptional(item, data, describe) })
 }
 
-type list[S ~[]T, T, V any] struct {
-	items    *S
-	limit    int
-	describe func(*T) V
-	fixed    bool
+// Values is List for what Fields may point to.
+func Values[S ~[]T, T any](o *Object, name string, items *S, limit int) {
+	list(o, name, items, limit,
+		func(item *T) { o.out = appendValue(o.out, item) },
+		func(item *T, data []byte) error { return readValue(data, item) })
 }
 
-func (l list[S, T, V]) write(b []byte) []byte {
-	start := len(b)
-	items := *l.items
-	isZero := func(i int) bool { return reflect.ValueOf(&items[i]).Elem().IsZero() }
-	for l.fixed && len(items) > 0 && isZero(len(items)-1) {
-		items = items[:len(items)-1]
+func list[S ~[]T, T any](o *Object, name string, items *S, limit int, write func(*T), read func(*T, []byte) error) {
+	if !o.reading {
+		o.write(name, func() {
+			start := len(o.out)
+			for i := range *items {
+				o.out = append(o.out, ',')
+				write(&(*items)[i])
+			}
+			o.enclose(start, '[', ']')
+		})
+		return
 	}
-	for i := range items {
-		if b = append(b, ','); isZero(i) {
-			b = append(b, null...)
-		} else {
-			b = writeOr(b, l.describe(&items[i]), null)
+	o.read(name, func(data []byte) error {
+		texts, err := split(data, limit)
+		*items = make(S, len(texts))
+		for i := 0; i < len(texts) && err == nil; i++ {
+			err = read(&(*items)[i], texts[i])
 		}
-	}
-	if len(b) == start {
-		return b
-	}
-	b[start] = '['
-	return append(b, ']')
-}
-
-func (l list[S, T, V]) read(data []byte) error {
-	var items []json.RawMessage
-	if err := json.Unmarshal(data, &items); err != nil {
 		return err
+	})
+}
+
+// Array describes objects whose number is fixed. Empty ones at the end are left out.
+func Array[T any](o *Object, name string, items []T, describe func(*T, *Object)) {
+	if !o.reading {
+		o.write(name, func() {
+			start := len(o.out)
+			end := start
+			for i := range items {
+				o.out = append(o.out, ',')
+				at := len(o.out)
+				if o.writeObject(func(o *Object) { describe(&items[i], o) }, null); o.out[at] == '{' {
+					end = len(o.out)
+				}
+			}
+			o.out = o.out[:end]
+			o.enclose(start, '[', ']')
+		})
+		return
 	}
-	if len(items) > l.limit {
-		return fmt.Errorf("%d items, where there can be %d", len(items), l.limit)
-	}
-	if !l.fixed {
-		*l.items = make(S, len(items))
-	}
-	for i, item := range items {
-		if err := read(item, l.describe(&(*l.items)[i])); err != nil {
-			return err
+	o.read(name, func(data []byte) error {
+		texts, err := split(data, len(items))
+		for i := 0; i < len(texts) && err == nil; i++ {
+			err = Unmarshal(texts[i], func(o *Object) { describe(&items[i], o) })
 		}
+		return err
+	})
+}
+
+// split returns the items of a JSON array.
+func split(data []byte, limit int) (items []json.RawMessage, err error) {
+	if err := json.Unmarshal(data, &items); err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-// Optional keeps what a pointer, which may be nil, points to.
-func Optional[T any](pointer **T, describe func(*T) Fields) any {
-	return optional[T]{pointer, describe}
-}
-
-type optional[T any] struct {
-	pointer  **T
-	describe func(*T) Fields
-}
-
-func (o optional[T]) write(b []byte) []byte {
-	if *o.pointer == nil {
-		return b
+	if len(items) > limit {
+		return nil, fmt.Errorf("%d items, where there can be %d", len(items), limit)
 	}
-	return writeOr(b, o.describe(*o.pointer), "{}")
+	return items, nil
 }
 
-func (o optional[T]) read(data []byte) error {
+// Optional describes what a pointer, which may be nil, points to.
+func Optional[T any](o *Object, name string, pointer **T, describe func(*T, *Object)) {
+	if o.reading {
+		o.read(name, func(data []byte) error { return readOptional(pointer, data, describe) })
+	} else {
+		o.write(name, func() { writeOptional(o, *pointer, describe, "") })
+	}
+}
+
+func writeOptional[T any](o *Object, value *T, describe func(*T, *Object), ifNil string) {
+	if value == nil {
+		o.out = append(o.out, ifNil...)
+	} else {
+		o.writeObject(func(o *Object) { describe(value, o) }, "{}")
+	}
+}
+
+func readOptional[T any](pointer **T, data []byte, describe func(*T, *Object)) error {
 	if string(data) == null {
 		return nil
 	}
-	*o.pointer = new(T)
-	return o.describe(*o.pointer).read(data)
+	*pointer = new(T)
+	return Unmarshal(data, func(o *Object) { describe(*pointer, o) })
 }
 
-// Named keeps a constant by its name, which is names[*value].
-func Named[T ~uint8](value *T, names []string) any { return named[T]{value, names} }
-
-type named[T ~uint8] struct {
-	value *T
-	names []string
-}
-
-func (n named[T]) write(b []byte) []byte {
-	if *n.value == 0 || int(*n.value) >= len(n.names) {
-		return b
+// Named describes a constant that is kept by its name, which is names[*value].
+func Named[T ~uint8](o *Object, name string, value *T, names []string) {
+	if !o.reading {
+		if *value != 0 && int(*value) < len(names) {
+			o.write(name, func() { o.out = appendString(o.out, names[*value]) })
+		}
+		return
 	}
-	return write(b, &n.names[*n.value])
-}
-
-func (n named[T]) read(data []byte) error {
-	var name string
-	if err := json.Unmarshal(data, &name); err != nil {
-		return err
-	}
-	i := slices.Index(n.names, name)
-	if i < 0 {
-		return fmt.Errorf("%q is not one of %q", name, n.names)
-	}
-	*n.value = T(i)
-	return nil
+	o.read(name, func(data []byte) error {
+		var text string
+		if err := json.Unmarshal(data, &text); err != nil {
+			return err
+		}
+		i := slices.Index(names, text)
+		if i < 0 {
+			return fmt.Errorf("%q is not one of %q", text, names)
+		}
+		*value = T(i)
+		return nil
+	})
 }

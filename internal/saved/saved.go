@@ -1,141 +1,109 @@
 // Package saved writes running state as JSON and reads it back, from a single
-// list of each type's fields. The names in those lists are a stored format: a
+// description of each type. The names in a description are a stored format: a
 // Go field may be renamed, but its name there may not.
 //
-// Zero values are left out, so state must be read into zero values.
+// Zero values are left out, so state must be read into zero values. Writing
+// takes no memory for the description, since every call is saved several times.
 package saved
 
 import (
-	"encoding"
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
-	"math"
-	"reflect"
 	"slices"
-	"strconv"
 	"sync"
-	"time"
 )
 
-// Fields pairs plain ASCII names with where their values are. Each is Fields, the
-// result of [List], [Array], [Optional] or [Named], or a pointer to
-// anything that encoding/json handles.
-type Fields [][2]any
+// Object is a JSON object that is being written or read. A description is a
+// function that tells it where each member's value is, and serves for both.
+type Object struct {
+	out []byte
 
-// A composite is a value that is made of others.
-type composite interface {
-	// write appends nothing if there is nothing to keep.
-	write(b []byte) []byte
-	read(data []byte) error
+	reading bool
+	members map[string]json.RawMessage
+	err     error // the first
 }
 
-// Marshal returns the fields as a JSON object.
-func (f Fields) Marshal() []byte { return f.MarshalAfter("") }
+var writers = sync.Pool{New: func() any { return new(Object) }}
 
-// MarshalAfter returns a header and then the fields as a JSON object.
-func (f Fields) MarshalAfter(header string) []byte {
-	buffer := buffers.Get().(*[]byte)
-	defer buffers.Put(buffer)
-	*buffer = writeOr(append((*buffer)[:0], header...), f, "{}")
-	return slices.Clone(*buffer)
+// Marshal returns what describe holds, as a JSON object.
+func Marshal(describe func(*Object)) []byte { return MarshalAfter("", describe) }
+
+// MarshalAfter returns a header and then what Marshal would.
+func MarshalAfter(header string, describe func(*Object)) []byte {
+	o := writers.Get().(*Object)
+	defer writers.Put(o)
+	o.out = append(o.out[:0], header...)
+	o.writeObject(describe, "{}")
+	return slices.Clone(o.out)
 }
 
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
-
-// Unmarshal sets the fields that data names, and passes over other names.
-func (f Fields) Unmarshal(data []byte) error { return f.read(data) }
-
-func (f Fields) write(b []byte) []byte {
-	start := len(b)
-	for _, field := range f {
-		named := append(append(append(b, `,"`...), field[0].(string)...), `":`...)
-		if all := write(named, field[1]); len(all) > len(named) {
-			b = all
-		}
-	}
-	if len(b) == start {
-		return b
-	}
-	b[start] = '{'
-	return append(b, '}')
-}
-
-func (f Fields) read(data []byte) error {
-	var members map[string]json.RawMessage
-	if err := json.Unmarshal(data, &members); err != nil {
+// Unmarshal sets the values that data names, and passes over other names.
+func Unmarshal(data []byte, describe func(*Object)) error {
+	o := &Object{reading: true}
+	if err := json.Unmarshal(data, &o.members); err != nil {
 		return err
 	}
-	for _, field := range f {
-		name := field[0].(string)
-		if member, present := members[name]; present {
-			if err := read(member, field[1]); err != nil {
-				return fmt.Errorf("%s: %w", name, err)
-			}
+	describe(o)
+	return o.err
+}
+
+// Fields pairs plain ASCII names with pointers to anything that encoding/json handles.
+type Fields [][2]any
+
+// Has describes members that are plain values.
+func (o *Object) Has(fields Fields) {
+	for _, field := range fields {
+		name, value := field[0].(string), field[1]
+		if o.reading {
+			o.read(name, func(data []byte) error { return readValue(data, value) })
+		} else if !isZero(value) {
+			o.write(name, func() { o.out = appendValue(o.out, value) })
 		}
 	}
-	return nil
 }
 
-// write appends nothing for a zero value, or one that JSON cannot hold. It
-// spares the common kinds the cost of encoding/json.
-func write(b []byte, value any) []byte {
-	if c, ok := value.(composite); ok {
-		return c.write(b)
+// Nest describes a member that is an object.
+func (o *Object) Nest(name string, describe func(*Object)) {
+	if o.reading {
+		o.read(name, func(data []byte) error { return Unmarshal(data, describe) })
+	} else {
+		o.write(name, func() { o.writeObject(describe, "") })
 	}
-	v := reflect.ValueOf(value).Elem()
-	switch {
-	case v.IsZero():
-		return b
-	case v.CanInt():
-		return strconv.AppendInt(b, v.Int(), 10)
-	case v.CanUint():
-		return strconv.AppendUint(b, v.Uint(), 10)
-	case v.CanFloat() && math.Abs(v.Float()) <= math.MaxFloat64:
-		return strconv.AppendFloat(b, v.Float(), 'g', -1, v.Type().Bits())
-	}
-	switch p := value.(type) {
-	case *bool:
-		return append(b, "true"...)
-	case *time.Time:
-		return append(p.UTC().AppendFormat(append(b, '"'), time.RFC3339Nano), '"')
-	case *json.RawMessage:
-		return append(b, *p...)
-	case *[]byte:
-		return append(base64.StdEncoding.AppendEncode(append(b, '"'), *p), '"')
-	case *string:
-		if quoted := append(append(b, '"'), *p...); needsNoEscapes(quoted[len(b)+1:]) {
-			return append(quoted, '"')
-		}
-	case encoding.TextAppender:
-		if quoted, err := p.AppendText(append(b, '"')); err == nil && needsNoEscapes(quoted[len(b)+1:]) {
-			return append(quoted, '"')
+}
+
+// read hands over a member, if it is there.
+func (o *Object) read(name string, take func(data []byte) error) {
+	if data, present := o.members[name]; present && o.err == nil {
+		if err := take(data); err != nil {
+			o.err = fmt.Errorf("%s: %w", name, err)
 		}
 	}
-	text, _ := json.Marshal(value)
-	return append(b, text...)
 }
 
-func needsNoEscapes(text []byte) bool {
-	return !slices.ContainsFunc(text, func(c byte) bool { return c < ' ' || c > '~' || c == '"' || c == '\\' })
+// write adds a member, unless writeValue adds nothing. Each starts with a comma; see enclose.
+func (o *Object) write(name string, writeValue func()) {
+	start := len(o.out)
+	o.out = append(append(append(o.out, `,"`...), name...), `":`...)
+	named := len(o.out)
+	if writeValue(); len(o.out) == named {
+		o.out = o.out[:start]
+	}
 }
 
-func writeOr(b []byte, value any, empty string) []byte {
-	if all := write(b, value); len(all) > len(b) {
-		return all
+// writeObject writes ifEmpty in place of an object with no members.
+func (o *Object) writeObject(describe func(*Object), ifEmpty string) {
+	start := len(o.out)
+	if describe(o); !o.enclose(start, '{', '}') {
+		o.out = append(o.out, ifEmpty...)
 	}
-	return append(b, empty...)
 }
 
-func read(data []byte, value any) error {
-	if c, ok := value.(composite); ok {
-		return c.read(data)
+// enclose brackets what has been written since start, if anything has, in place of its first comma.
+func (o *Object) enclose(start int, opening, closing byte) bool {
+	if len(o.out) == start {
+		return false
 	}
-	err := json.Unmarshal(data, value)
-	if t, ok := value.(*time.Time); ok && !t.IsZero() {
-		// Back on the monotonic clock, so that a later step of the wall clock does not move it.
-		now := time.Now()
-		*t = now.Add(t.Sub(now))
-	}
-	return err
+	o.out[start] = opening
+	o.out = append(o.out, closing)
+	return true
 }

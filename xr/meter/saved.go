@@ -14,7 +14,7 @@ import (
 func (s *Stream) Save() []byte {
 	end := s.finished(new(patterns))
 	end.history.frames.result() // counts the frame that is open
-	return end.fields().Marshal()
+	return saved.Marshal(end.fields)
 }
 
 // Restore returns a stream that goes on from what [Stream.Save] returned.
@@ -22,7 +22,7 @@ func (s *Stream) Save() []byte {
 func Restore(state []byte) (*Stream, error) {
 	s := new(Stream)
 	s.history.patterns = new(patterns)
-	if err := s.fields().Unmarshal(state); err != nil {
+	if err := saved.Unmarshal(state, s.fields); err != nil {
 		return nil, fmt.Errorf("saved meter: %w", err)
 	}
 	if !s.plausible() {
@@ -68,97 +68,115 @@ func (h *history) skipTo(at time.Duration) {
 }
 
 // Durations are in nanoseconds.
-func (s *Stream) fields() saved.Fields {
+func (s *Stream) fields(o *saved.Object) {
 	n, c, j, p := &s.counts, &s.clock, &s.jitter, &s.pdv
-	return saved.Fields{
+	o.Has(saved.Fields{
 		{"origin", &s.origin}, {"now", &s.now}, {"started", &s.started}, {"ipv6", &s.ipv6},
 		{"first_sequence", &s.firstSeq}, {"highest_sequence", &s.sequence.highest},
-		{"counts", saved.Fields{
+	})
+	o.Nest("counts", func(o *saved.Object) {
+		o.Has(saved.Fields{
 			{"received", &n.received}, {"lost", &n.lost}, {"duplicates", &n.duplicates}, {"reordered", &n.reordered},
 			{"unobserved", &n.unobserved}, {"stray", &n.stray}, {"restarts", &n.restarts}, {"jumps", &n.jumps},
-		}},
-		{"early", n.early.fields()}, {"late", n.late.fields()},
-		{"format", s.formats.first.fields()},
-		{"other_formats", saved.Optional(&s.formats.others, func(others *[maxFormats - 1]formatCount) saved.Fields {
-			return saved.Fields{{"list", saved.Array(others[:], (*formatCount).fields)}}
-		})},
-		{"clock", saved.Fields{
+		})
+	})
+	o.Nest("early", n.early.fields)
+	o.Nest("late", n.late.fields)
+	o.Nest("format", s.formats.first.fields)
+	saved.Optional(o, "other_formats", &s.formats.others, func(others *[maxFormats - 1]formatCount, o *saved.Object) {
+		saved.Array(o, "list", others[:], (*formatCount).fields)
+	})
+	o.Nest("clock", func(o *saved.Object) {
+		o.Has(saved.Fields{
 			{"media", &c.media}, {"transit", &c.transit}, {"timestamp", &c.timestamp}, {"rate", &c.rate}, {"packet_time", &c.packetTime},
-		}},
-		{"buffer", s.buffer.fields()},
-		{"jitter", saved.Fields{
-			{"mean_transit", &j.meanTransit}, {"current", &j.current}, {"sum", &j.sum}, {"max", &j.max}, {"differences", j.differences.fields()},
-		}},
-		{"pdv", saved.Fields{
+		})
+	})
+	o.Nest("buffer", s.buffer.fields)
+	o.Nest("jitter", func(o *saved.Object) {
+		o.Has(saved.Fields{{"mean_transit", &j.meanTransit}, {"current", &j.current}, {"sum", &j.sum}, {"max", &j.max}})
+		o.Nest("differences", j.differences.fields)
+	})
+	o.Nest("pdv", func(o *saved.Object) {
+		o.Has(saved.Fields{
 			{"samples", &p.earlier.Samples}, {"mean", &p.earlier.Mean}, {"peak", &p.earlier.Peak}, {"period_since", &p.since},
-			{"period_samples", &p.period.n}, {"period_sum", &p.period.sum}, {"period", p.period.extremes.fields()},
-		}},
-		{"ttl", s.ttl.fields()},
-		{"history", s.history.fields()},
-		{"levels", saved.Array(s.levels.bands[:], (*power).fields)},
-		{"comfort_noise", s.levels.comfort.fields()},
-		{"first_timestamp", &s.trace.origin},
-	}
+			{"period_samples", &p.period.n}, {"period_sum", &p.period.sum},
+		})
+		o.Nest("period", p.period.extremes.fields)
+	})
+	o.Nest("ttl", s.ttl.fields)
+	o.Nest("history", s.history.fields)
+	saved.Array(o, "levels", s.levels.bands[:], (*power).fields)
+	o.Nest("comfort_noise", s.levels.comfort.fields)
+	o.Has(saved.Fields{{"first_timestamp", &s.trace.origin}})
 }
 
-func (b *buffer) fields() saved.Fields {
-	return saved.Fields{
+func (b *buffer) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"adaptive", &b.config.Adaptive}, {"least", &b.config.Nominal}, {"maximum", &b.config.Maximum},
 		{"nominal", &b.nominal}, {"floor", &b.floor}, {"nominal_sum", &b.nominalSum}, {"played", &b.played},
-	}
+	})
 }
 
-func (h *history) fields() saved.Fields {
+func (h *history) fields(o *saved.Object) {
 	p := h.patterns
-	return saved.Fields{
+	o.Has(saved.Fields{
 		{"gmin", &h.gmin}, {"started", &h.started}, {"start", &h.start}, {"last", &h.last}, {"end", &h.end}, {"runs", &p.runs},
-		{"combined", p.combined.fields()}, {"loss", p.loss.fields()}, {"discard", p.discard.fields()},
-		{"frames", saved.Optional(&h.frames, (*frames).fields)},
-		{"slice_width", &h.timeline.width}, {"slices", saved.Array(h.timeline.cells[:], (*cell).fields)},
-		{"faults", saved.Array(p.faults[:], (*faults).fields)},
-	}
+	})
+	o.Nest("combined", p.combined.fields)
+	o.Nest("loss", p.loss.fields)
+	o.Nest("discard", p.discard.fields)
+	saved.Optional(o, "frames", &h.frames, (*frames).fields)
+	o.Has(saved.Fields{{"slice_width", &h.timeline.width}})
+	saved.Array(o, "slices", h.timeline.cells[:], (*cell).fields)
+	saved.Array(o, "faults", p.faults[:], (*faults).fields)
 }
 
-func (b *bursts) fields() saved.Fields {
-	return saved.Fields{
+func (b *bursts) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"good", &b.good}, {"leads", &b.leads}, {"count", &b.count}, {"gaps_before", &b.gapsBefore},
 		{"open_packets", &b.open.packets}, {"open_bad", &b.openBad}, {"open_start", &b.open.start}, {"open_end", &b.open.end},
 		{"bad", &b.bad}, {"expected", &b.expected}, {"duration", &b.duration}, {"squares_ms", &b.squaresMS},
-	}
+	})
 }
 
-func (c *cell) fields() saved.Fields {
-	return saved.Fields{{"expected", &c.expected}, {"silent", &c.silent}, {"jitter_samples", &c.jitterSamples}, {"jitter_sum", &c.jitterSum}}
+func (c *cell) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"expected", &c.expected}, {"silent", &c.silent}, {"jitter_samples", &c.jitterSamples}, {"jitter_sum", &c.jitterSum}})
 }
 
-func (f *faults) fields() saved.Fields {
-	return saved.Fields{{"lost", &f.lost}, {"discarded", &f.discarded}, {"runs", &f.runs}}
+func (f *faults) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"lost", &f.lost}, {"discarded", &f.discarded}, {"runs", &f.runs}})
 }
 
-func (c *formatCount) fields() saved.Fields {
-	return saved.Fields{
+func (c *formatCount) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"payload_type", &c.payloadType}, {"packets", &c.packets},
 		{"name", &c.format.Name}, {"clock_rate", &c.format.ClockRate}, {"video", &c.format.Video}, {"encrypted", &c.format.Encrypted},
-	}
+	})
 }
 
-func (f *frames) fields() saved.Fields {
-	return saved.Fields{
-		{"key", f.key.fields()}, {"derived", f.derived.fields()},
-		{"reported_key", f.reportedKey.fields()}, {"reported_derived", f.reportedDerived.fields()},
-	}
+func (f *frames) fields(o *saved.Object) {
+	o.Nest("key", f.key.fields)
+	o.Nest("derived", f.derived.fields)
+	o.Nest("reported_key", f.reportedKey.fields)
+	o.Nest("reported_derived", f.reportedDerived.fields)
 }
 
-func (c *FrameCounts) fields() saved.Fields {
-	return saved.Fields{{"discarded", &c.Discarded}, {"duplicated", &c.Duplicated}, {"wholly_lost", &c.WhollyLost}, {"partly_lost", &c.PartlyLost}}
+func (c *FrameCounts) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"discarded", &c.Discarded}, {"duplicated", &c.Duplicated}, {"wholly_lost", &c.WhollyLost}, {"partly_lost", &c.PartlyLost}})
 }
 
-func (m *moments) fields() saved.Fields {
-	return saved.Fields{{"samples", &m.n}, {"min", &m.min}, {"max", &m.max}, {"sum", &m.sum}, {"squares", &m.squares}}
+func (m *moments) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"samples", &m.n}, {"min", &m.min}, {"max", &m.max}, {"sum", &m.sum}, {"squares", &m.squares}})
 }
 
-func (d *Discards) fields() saved.Fields {
-	return saved.Fields{{"packets", &d.Packets}, {"bytes", &d.Bytes}}
+func (d *Discards) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"packets", &d.Packets}, {"bytes", &d.Bytes}})
 }
-func (e *extremes) fields() saved.Fields { return saved.Fields{{"low", &e.low}, {"high", &e.high}} }
-func (p *power) fields() saved.Fields    { return saved.Fields{{"sum", &p.sum}, {"samples", &p.n}} }
+
+func (e *extremes) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"low", &e.low}, {"high", &e.high}})
+}
+
+func (p *power) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"sum", &p.sum}, {"samples", &p.n}})
+}

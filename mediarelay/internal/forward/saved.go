@@ -18,15 +18,14 @@ type learned struct {
 }
 
 // Fields lists what is saved.
-func (l *Learned) Fields() saved.Fields {
-	return saved.Fields{{"rtp", l[rtpChannel].fields()}, {"rtcp", l[rtcpChannel].fields()}}
+func (l *Learned) Fields(o *saved.Object) {
+	o.Nest("rtp", l[rtpChannel].fields)
+	o.Nest("rtcp", l[rtcpChannel].fields)
 }
 
-func (l *learned) fields() saved.Fields {
-	return saved.Fields{
-		{"signalled", &l.signalled}, {"source", &l.source}, {"proved", &l.proved},
-		{"retired", saved.List(&l.retired, maxRetired, func(a *netip.AddrPort) *netip.AddrPort { return a })},
-	}
+func (l *learned) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"signalled", &l.signalled}, {"source", &l.source}, {"proved", &l.proved}})
+	saved.Values(o, "retired", &l.retired, maxRetired)
 }
 
 // Learned returns what another link would need to go on from this one.

@@ -11,30 +11,32 @@ import (
 const blockTypes = 256
 
 // Fields lists what is saved of the call.
-func (c *Call) Fields() saved.Fields {
-	return saved.Fields{{"cname", &c.cname}, {"legs", saved.Array(c.ledgers[:], (*ledger).fields)}}
+func (c *Call) Fields(o *saved.Object) {
+	o.Has(saved.Fields{{"cname", &c.cname}})
+	saved.Array(o, "legs", c.ledgers[:], (*ledger).fields)
 }
 
-func (l *ledger) fields() saved.Fields {
-	return saved.Fields{
+func (l *ledger) fields(o *saved.Object) {
+	o.Has(saved.Fields{
 		{"requested", &l.requested}, {"injected", &l.injected}, {"stripped", &l.stripped}, {"not_injected", &l.notInjected},
-		{"violations", saved.List(&l.violations, maxViolations, func(v *record.Violation) saved.Fields {
-			return saved.Fields{{"token", &v.Token}, {"rule", &v.Rule}, {"in", &v.In}, {"count", &v.Count}, {"enforced", &v.Enforced}}
-		})},
-	}
+	})
+	saved.List(o, "violations", &l.violations, maxViolations, func(v *record.Violation, o *saved.Object) {
+		o.Has(saved.Fields{{"token", &v.Token}, {"rule", &v.Rule}, {"in", &v.In}, {"count", &v.Count}, {"enforced", &v.Enforced}})
+	})
 }
 
 // Fields lists what is saved of the line. Its terms are given again by Describe.
-func (l *Line) Fields() saved.Fields {
-	return saved.Fields{{"ssrc", &l.ssrc}, {"sides", saved.Array(l.sides[:], func(s *side) saved.Fields {
-		return saved.Fields{
-			{"far_end_sent", saved.List(&s.farEndSent, blockTypes, (*sighting).fields)},
-			{"far_end_reported", &s.farEndReported}, {"asked", &s.asked},
-		}
-	})}}
+func (l *Line) Fields(o *saved.Object) {
+	o.Has(saved.Fields{{"ssrc", &l.ssrc}})
+	saved.Array(o, "sides", l.sides[:], func(s *side, o *saved.Object) {
+		saved.List(o, "far_end_sent", &s.farEndSent, blockTypes, (*sighting).fields)
+		o.Has(saved.Fields{{"far_end_reported", &s.farEndReported}, {"asked", &s.asked}})
+	})
 }
 
-func (s *sighting) fields() saved.Fields { return saved.Fields{{"type", &s.blockType}, {"at", &s.at}} }
+func (s *sighting) fields(o *saved.Object) {
+	o.Has(saved.Fields{{"type", &s.blockType}, {"at", &s.at}})
+}
 
 // Skip keeps a time when the line was not watched from counting as the far
 // end's silence, which would have the relay report in its place.

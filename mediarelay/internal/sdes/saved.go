@@ -34,16 +34,14 @@ type savedReceived struct {
 }
 
 // Fields lists what is saved.
-func (s *State) Fields() saved.Fields {
-	return saved.Fields{
-		{"own", &s.own}, {"peer", &s.peer}, {"born", &s.born},
-		{"sent", saved.List(&s.sent, len(suites)*maxSources, func(x *savedSent) saved.Fields {
-			return saved.Fields{{"suite", &x.suite}, {"ssrc", &x.ssrc}, {"shift", &x.shift}, {"ceiling", &x.ceiling}, {"rate", &x.rate}, {"since", &x.since}}
-		})},
-		{"received", saved.List(&s.received, maxSources, func(x *savedReceived) saved.Fields {
-			return saved.Fields{{"ssrc", &x.ssrc}, {"next_rtp", &x.rtp}, {"next_rtcp", &x.rtcp}}
-		})},
-	}
+func (s *State) Fields(o *saved.Object) {
+	o.Has(saved.Fields{{"own", &s.own}, {"peer", &s.peer}, {"born", &s.born}})
+	saved.List(o, "sent", &s.sent, len(suites)*maxSources, func(x *savedSent, o *saved.Object) {
+		o.Has(saved.Fields{{"suite", &x.suite}, {"ssrc", &x.ssrc}, {"shift", &x.shift}, {"ceiling", &x.ceiling}, {"rate", &x.rate}, {"since", &x.since}})
+	})
+	saved.List(o, "received", &s.received, maxSources, func(x *savedReceived, o *saved.Object) {
+		o.Has(saved.Fields{{"ssrc", &x.ssrc}, {"next_rtp", &x.rtp}, {"next_rtcp", &x.rtcp}})
+	})
 }
 
 // Save returns the state of the keys and of the cipher in use, which may be nil.

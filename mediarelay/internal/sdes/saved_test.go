@@ -10,17 +10,19 @@ import (
 	"time"
 
 	"github.com/pion/srtp/v3"
+
+	"github.com/xrsbc/xrsbc/internal/saved"
 )
 
 func save(k *Keyring, c *Cipher) []byte {
 	state := k.Save(c, time.Now())
-	return state.Fields().Marshal()
+	return saved.Marshal(state.Fields)
 }
 
 func restore(t *testing.T, data []byte, k *Keyring) *Cipher {
 	t.Helper()
 	var state State
-	if err := state.Fields().Unmarshal(data); err != nil {
+	if err := saved.Unmarshal(data, state.Fields); err != nil {
 		t.Fatal(err)
 	}
 	return must(k.Restore(state, time.Now()))

@@ -1,0 +1,94 @@
+package saved
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"math"
+	"net/netip"
+	"reflect"
+	"strconv"
+	"time"
+)
+
+func isZero(pointer any) bool {
+	switch p := pointer.(type) {
+	case *string:
+		return *p == ""
+	case *bool:
+		return !*p
+	case *time.Time:
+		return p.IsZero()
+	}
+	return reflect.ValueOf(pointer).Elem().IsZero()
+}
+
+// appendValue appends nothing for a value that JSON cannot hold. It spares the
+// common types the cost of encoding/json.
+func appendValue(b []byte, pointer any) []byte {
+	switch p := pointer.(type) {
+	case *string:
+		return appendString(b, *p)
+	case *bool:
+		return strconv.AppendBool(b, *p)
+	case *time.Time:
+		return append(p.UTC().AppendFormat(append(b, '"'), time.RFC3339Nano), '"')
+	case *json.RawMessage:
+		return append(b, *p...)
+	case *[]byte:
+		return append(base64.StdEncoding.AppendEncode(append(b, '"'), *p), '"')
+	case *netip.Addr:
+		if p.Zone() == "" {
+			return append(p.AppendTo(append(b, '"')), '"')
+		}
+	case *netip.AddrPort:
+		if p.Addr().Zone() == "" {
+			return append(p.AppendTo(append(b, '"')), '"')
+		}
+	case *[]string:
+		b = append(b, '[')
+		for i, s := range *p {
+			if i > 0 {
+				b = append(b, ',')
+			}
+			b = appendString(b, s)
+		}
+		return append(b, ']')
+	}
+	switch v := reflect.ValueOf(pointer).Elem(); {
+	case v.CanInt():
+		return strconv.AppendInt(b, v.Int(), 10)
+	case v.CanUint():
+		return strconv.AppendUint(b, v.Uint(), 10)
+	case v.CanFloat() && math.Abs(v.Float()) <= math.MaxFloat64:
+		return strconv.AppendFloat(b, v.Float(), 'g', -1, v.Type().Bits())
+	case v.Kind() == reflect.String:
+		return appendString(b, v.String())
+	}
+	text, _ := json.Marshal(pointer)
+	return append(b, text...)
+}
+
+func appendString(b []byte, s string) []byte {
+	start, copied := len(b), 0
+	b = append(b, '"')
+	for i := range len(s) {
+		switch c := s[i]; {
+		case c < ' ' || c > '~':
+			text, _ := json.Marshal(s) // Any string has a JSON form.
+			return append(b[:start], text...)
+		case c == '"' || c == '\\':
+			b, copied = append(append(b, s[copied:i]...), '\\'), i
+		}
+	}
+	return append(append(b, s[copied:]...), '"')
+}
+
+func readValue(data []byte, pointer any) error {
+	err := json.Unmarshal(data, pointer)
+	if t, ok := pointer.(*time.Time); ok && !t.IsZero() {
+		// Back on the monotonic clock, so that a later step of the wall clock does not move it.
+		now := time.Now()
+		*t = now.Add(t.Sub(now))
+	}
+	return err
+}
