@@ -5,6 +5,7 @@ package test
 import (
 	"context"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/netip"
@@ -21,6 +22,12 @@ type host struct {
 }
 
 var loopback = host{addr: netip.MustParseAddr("127.0.0.1")}
+
+// spareHost returns a loopback address that no other test uses.
+func spareHost() host {
+	octet := func() byte { return byte(1 + rand.N(254)) }
+	return host{addr: netip.AddrFrom4([4]byte{127, octet(), octet(), octet()})}
+}
 
 // isolated returns a host with nothing but a loopback of its own, for peers
 // that might otherwise reach out to a network.

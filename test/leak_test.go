@@ -68,7 +68,7 @@ func (s *sbc) checkManyCalls(before usage) {
 // forgetful shortens the 64×T1 for which the last transactions must be waited for.
 // That suits only a path on which no message is lost.
 func forgetful(r route) string {
-	return strings.Replace(r.yaml(), "sip: {", "sip: {timers: {t1: 200ms}, ", 1)
+	return strings.Replace(r.yaml(loopback), "sip: {", "sip: {timers: {t1: 200ms}, ", 1)
 }
 
 func TestCallsWithMediaLeaveNothingBehind(t *testing.T) {

@@ -41,21 +41,25 @@ type route struct {
 // deepBuffer keeps a stall of a loaded machine from counting as discards.
 const deepBuffer = "measure: {jitter_buffer: {adaptive: false, nominal: 2s, maximum: 4s}}\n"
 
-// yaml puts everything on loopback.
-func (r route) yaml() string {
+// yaml puts everything on a host's loopback. Where that is shared, media gets an address of its
+// own, so that calls neither take a port to which another test will return, nor hear its strays.
+func (r route) yaml(h host) string {
+	if h == loopback {
+		h = spareHost()
+	}
 	return fmt.Sprintf(`
 sip: {listen: ["%[1]s://127.0.0.1:0"]}
-media: {address: 127.0.0.1, forwarder: userspace}
+media: {address: %[4]s, forwarder: userspace}
 trunks:
   access: {sources: [127.0.0.1]}
   core: {targets: ["%[1]s://%[2]s"]}
 routes: [{from: access, to: core}]
-%[3]s`, r.transport, r.callee, r.more)
+%[3]s`, r.transport, r.callee, r.more, h.addr)
 }
 
 func serveRoute(t *testing.T, h host, r route) *sbc {
 	t.Helper()
-	return checked.serveConfig(t, h, r.yaml())
+	return checked.serveConfig(t, h, r.yaml(h))
 }
 
 func (b build) serveConfig(t *testing.T, h host, config string) *sbc {

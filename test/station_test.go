@@ -5,7 +5,6 @@ package test
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/netip"
 	"os/exec"
 	"path/filepath"
@@ -29,12 +28,6 @@ type station struct {
 	// launcher, if set, is a shell command to run before the SBC, in its process.
 	launcher string
 	markers  int
-}
-
-// spareHost returns a loopback address on which no other test takes ports while an SBC is down.
-func spareHost() host {
-	octet := func() byte { return byte(1 + rand.N(254)) }
-	return host{addr: netip.AddrFrom4([4]byte{127, octet(), octet(), octet()})}
 }
 
 // newStation prepares a station on loopback, for edit and then start.
