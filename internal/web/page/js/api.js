@@ -24,6 +24,7 @@ export const setToken = (token) => sessionStorage.setItem(tokenKey, token);
  * Returns the decoded answer. A refused token also raises "unauthorised" on the window.
  * @param {string} path below /api/v1/
  * @param {Record<string, string>} [query]
+ * @param {string} [method]
  * @returns {Promise<any>}
  */
 export async function request(path, query = {}, method = "GET") {

@@ -5,6 +5,7 @@
 /**
  * @param {Figure | undefined} value
  * @param {number} decimals
+ * @param {string} [unit]
  */
 export const fixed = (value, decimals, unit = "") => (value == null ? "unknown" : value.toFixed(decimals) + unit);
 

@@ -66,6 +66,7 @@ export const code = (text) => text && el("code", {}, text);
 /**
  * Cuts long text short, and shows the whole on hovering.
  * @param {string} text
+ * @param {string} [whole]
  */
 export const clipped = (text, whole = text) => el("span.clip", { title: visible(whole) }, text);
 

@@ -14,6 +14,7 @@ export const everyValue = (kind, groups) =>
 
 /**
  * @param {object | null} values
+ * @param {string} [prefix] the names of the groups that hold them
  * @returns {[string, Node | string][]}
  */
 function flatten(values, prefix = "") {
