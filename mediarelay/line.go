@@ -92,7 +92,7 @@ func (l *line) offered(now time.Time, from packet.Side, o *lineOffer) {
 		return
 	}
 	var state lineState
-	state.peers[from] = reports.Peer{Media: o.media, Terms: o.xr.Offerer}
+	state.peers[from] = reports.NewPeer(o.media, o.xr.Offerer, sdpxr.Attribute{})
 	state.peers[from.Other()] = reports.Peer{Asked: o.xr.Forward}
 	l.enter(now, &state)
 }

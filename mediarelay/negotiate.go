@@ -199,8 +199,8 @@ func (l *line) answer(offerer packet.Side, o *lineOffer, m sdpxr.Media) (*lineSt
 	agreement, err := o.xr.Answer(*answered)
 	l.session.reports.NoteTerms(offerer.Other(), agreement.Answerer)
 	state := &lineState{wires: wires}
-	state.peers[offerer] = reports.Peer{Media: o.media, Terms: agreement.Offerer, Asked: agreement.Forward}
-	state.peers[offerer.Other()] = reports.Peer{Media: answered, Terms: agreement.Answerer, Asked: o.xr.Forward}
+	state.peers[offerer] = reports.NewPeer(o.media, agreement.Offerer, agreement.Forward)
+	state.peers[offerer.Other()] = reports.NewPeer(answered, agreement.Answerer, o.xr.Forward)
 	return state, sdpxr.Edit{Port: l.link.Port(offerer), XR: agreement.Forward, Transport: transport}, err
 }
 

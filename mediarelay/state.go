@@ -108,12 +108,10 @@ func (p *path) fields(o *saved.Object) {
 
 func (st *lineState) fields(o *saved.Object) {
 	saved.Array(o, "peers", st.peers[:], func(p *reports.Peer, o *saved.Object) {
-		t := &p.Terms
 		saved.Optional(o, "media", &p.Media, mediaFields)
 		attributeFields(o, "asked", &p.Asked)
-		attributeFields(o, "listed", &t.Listed)
-		tokenList(o, "owed", &t.Owed)
-		tokenList(o, "injectable", &t.Injectable)
+		tokenList(o, "owed", &p.Owed)
+		tokenList(o, "injectable", &p.Injectable)
 	})
 	saved.Array(o, "wires", st.wires[:], func(w *wire, o *saved.Object) {
 		o.Has(saved.Fields{{"secure_profile", &w.secureProfile}, {"mux", &w.mux}})

@@ -81,19 +81,23 @@ func TestUnreadableStatesAreRefused(t *testing.T) {
 	}
 }
 
-func FuzzRestore(f *testing.F) {
+func compactVersion1(tb testing.TB) []byte {
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, must(os.ReadFile(version1))); err != nil {
-		f.Fatal(err)
+		tb.Fatal(err)
 	}
-	f.Add(compact.Bytes())
+	return compact.Bytes()
+}
+
+func FuzzRestore(f *testing.F) {
+	f.Add(compactVersion1(f))
 	f.Add([]byte(`{"version":1,"id":"x","sides":[{"local":"::1"},{"local":"::1"}],"lines":[null],"offer":{"lines":[{}]},"quality":{},"reports":{}}`))
 	f.Fuzz(survives())
 }
 
 func TestAnyNumberInAStateMayBeWrong(t *testing.T) {
-	check, good := survives(), must(os.ReadFile(version1))
-	for _, at := range regexp.MustCompile(`: (\d+)\b`).FindAllSubmatchIndex(good, -1) {
+	check, good := survives(), compactVersion1(t)
+	for _, at := range regexp.MustCompile(`":(\d+)\b`).FindAllSubmatchIndex(good, -1) {
 		for _, wrong := range []string{"0", "-1", "9223372036854775807"} {
 			check(t, slices.Concat(good[:at[2]], []byte(wrong), good[at[3]:]))
 		}
@@ -130,5 +134,21 @@ func BenchmarkSave(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		b.SetBytes(int64(len(s.Save())))
+	}
+}
+
+func BenchmarkSession(b *testing.B) {
+	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.ForwarderUserspace}))
+	defer relay.Close()
+	trunk := &mediarelay.Trunk{Policy: sdpxr.DefaultPolicy()}
+	sdp := []byte("v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\nc=IN IP4 0.0.0.0\r\nm=audio 4000 RTP/AVP 0\r\na=rtcp-xr:voip-metrics rcvr-rtt=all\r\n")
+	b.ReportAllocs()
+	for b.Loop() {
+		s := relay.NewSession(mediarelay.SessionConfig{Caller: trunk, Callee: trunk})
+		must(s.Offer(caller, sdp))
+		must(s.Answer(callee, sdp))
+		s.Connect()
+		s.Save()
+		s.Close()
 	}
 }

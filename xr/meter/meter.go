@@ -189,7 +189,7 @@ func (s *Stream) readPayload(p *packet, o *Observation, kind kind) {
 func (s *Stream) finished(room *patterns) (end Stream) {
 	end = *s
 	end.trace.ring = nil // the copy must not write to what s points to
-	end.history.patterns = room
+	end.history.patterns, *room = room, patterns{}
 	if s.history.patterns != nil {
 		*room = *s.history.patterns
 	}

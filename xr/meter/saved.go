@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
@@ -12,10 +13,20 @@ import (
 // Save returns, as JSON, all that s has measured, apart from its trace and the
 // current interval.
 func (s *Stream) Save() []byte {
-	end := s.finished(new(patterns))
+	end := copies.Get().(*streamCopy)
+	defer copies.Put(end)
+	end.Stream = s.finished(&end.room)
 	end.history.frames.result() // counts the frame that is open
 	return saved.Marshal(end.fields)
 }
+
+type streamCopy struct {
+	Stream
+	room patterns
+}
+
+// copies keeps each save from leaving a whole stream as garbage.
+var copies = sync.Pool{New: func() any { return new(streamCopy) }}
 
 // Restore returns a stream that goes on from what [Stream.Save] returned.
 // Whatever was sent between that and its next packet is in no figure.

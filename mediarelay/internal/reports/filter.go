@@ -119,22 +119,22 @@ func (l *Line) enforces(side packet.Side, t xr.Type) bool {
 
 // wanted reports whether a side's SDP lets it be sent a type (RFC 3611 §5.1).
 func (l *Line) wanted(to packet.Side, t xr.Type) bool {
-	terms, token := &l.sides[to].Terms, t.Token()
+	listed, token := l.sides[to].listed(), t.Token()
 	switch {
 	case token == "":
-		return !terms.Listed.Present || terms.Listed.HasUnknown()
-	case terms.Listed.Present:
-		return hasToken(terms.Listed.Tokens, token)
+		return !listed.Present || listed.HasUnknown()
+	case listed.Present:
+		return hasToken(listed.Tokens, token)
 	default:
 		// Whatever the far end was asked for, it was the relay that asked.
-		return hasToken(terms.Owed, token) || !hasToken(l.sides[to.Other()].Asked.Tokens, token)
+		return hasToken(l.sides[to].Owed, token) || !hasToken(l.sides[to.Other()].Asked.Tokens, token)
 	}
 }
 
 // replaces reports whether the relay's own blocks of a type displace the far end's.
 func (l *Line) replaces(to packet.Side, t xr.Type) bool {
 	return l.call.policies[to].Inject == sdpxr.InjectAlways &&
-		hasToken(l.sides[to].Terms.Injectable, t.Token()) && l.mayInject(to)
+		hasToken(l.sides[to].Injectable, t.Token()) && l.mayInject(to)
 }
 
 // keepCompanions makes a block that others need go or stay with them, without

@@ -34,7 +34,7 @@ func (l *Line) SendDue(now time.Time, sender Sender) {
 		if l.mayInject(to) && !waits {
 			l.send(to, now, sender)
 		}
-		if len(s.Terms.Injectable) > 0 || !s.query.arrived.IsZero() {
+		if len(s.Injectable) > 0 || !s.query.arrived.IsZero() {
 			s.plan(now, l.bandwidthShare(to))
 		}
 	}
@@ -110,7 +110,7 @@ func (l *Line) report(work *scratch, to packet.Side, now time.Time, room int) []
 	}
 	blocks := l.roundTripBlocks(to, now)
 	room -= totalSize(blocks)
-	if len(l.sides[to].Terms.Injectable) == 0 {
+	if len(l.sides[to].Injectable) == 0 {
 		return blocks
 	}
 	// Intervals end here even while the far end covers everything, so that they
@@ -133,7 +133,7 @@ func (l *Line) missing(to packet.Side, now time.Time) []xr.Request {
 		return slices.ContainsFunc(t.Companions(), func(c xr.Type) bool { return l.denies(to, c) })
 	}
 	var requests []xr.Request
-	for _, token := range s.Terms.Injectable {
+	for _, token := range s.Injectable {
 		types := xr.Types(token.Name)
 		if !slices.ContainsFunc(types, covered) && !slices.ContainsFunc(types, useless) {
 			requests = append(requests, xr.Request{Token: token.Name, Args: token.Args})

@@ -15,9 +15,27 @@ import (
 type Peer struct {
 	// Media is the peer's own SDP; nil until it has sent one.
 	Media *sdpxr.Media
-	Terms sdpxr.Terms
+	// Owed and Injectable are those of its terms.
+	Owed, Injectable []sdpxr.Token
 	// Asked is the attribute that the peer was sent.
 	Asked sdpxr.Attribute
+}
+
+// NewPeer keeps as much of a side's terms as reporting needs.
+func NewPeer(media *sdpxr.Media, terms sdpxr.Terms, asked sdpxr.Attribute) Peer {
+	return Peer{Media: media, Owed: terms.Owed, Injectable: terms.Injectable, Asked: asked}
+}
+
+// listed returns the attribute as the peer wrote it.
+func (p *Peer) listed() sdpxr.Attribute {
+	if p.Media == nil {
+		return sdpxr.Attribute{}
+	}
+	return p.Media.XR
+}
+
+func (p *Peer) roundTripToken() (sdpxr.Token, bool) {
+	return sdpxr.Terms{Listed: p.listed(), Owed: p.Owed}.RoundTrip()
 }
 
 // Line handles the RTCP of one media line.
@@ -58,10 +76,10 @@ func (l *Line) Describe(now time.Time, peers *[2]Peer) {
 		switch {
 		case !l.mayInject(to):
 			s.next = time.Time{}
-		case s.next.IsZero() && len(s.Terms.Injectable) > 0:
+		case s.next.IsZero() && len(s.Injectable) > 0:
 			s.plan(now, l.bandwidthShare(to))
 		}
-		l.quality.Trace(to, slices.ContainsFunc(s.Terms.Injectable, func(t sdpxr.Token) bool {
+		l.quality.Trace(to, slices.ContainsFunc(s.Injectable, func(t sdpxr.Token) bool {
 			return xr.NeedsTrace(t.Name)
 		}))
 	}
@@ -84,7 +102,7 @@ func (l *Line) mayInject(to packet.Side) bool {
 	default:
 		return true
 	}
-	if len(s.Terms.Owed) > 0 {
+	if len(s.Owed) > 0 {
 		l.call.ledgers[to].notInjected = obstacle
 	}
 	return false

@@ -100,8 +100,8 @@ func newRig(t testing.TB, s setup) *rig {
 	r.line = r.call.AddLine(r.measured)
 	r.measured.Describe(r.now, media)
 	r.line.Describe(r.now, &[2]Peer{
-		x: {Media: media[x], Terms: agreement.Offerer, Asked: agreement.Forward},
-		y: {Media: media[y], Terms: agreement.Answerer, Asked: offer.Forward},
+		x: NewPeer(media[x], agreement.Offerer, agreement.Forward),
+		y: NewPeer(media[y], agreement.Answerer, offer.Forward),
 	})
 	return r
 }

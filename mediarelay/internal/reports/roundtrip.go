@@ -37,14 +37,14 @@ type query struct {
 
 // answersQueries reports whether a side will now answer block 4 (RFC 3611 §5.1).
 func (l *Line) answersQueries(side packet.Side, now time.Time) bool {
-	token, listed := l.sides[side].Terms.RoundTrip()
+	token, listed := l.sides[side].roundTripToken()
 	return listed && (!token.SenderOnly() || l.quality.SentSince(side, now.Add(-senderTimeout)))
 }
 
 // takesAnswer reports whether the size that a side gave with rcvr-rtt, if any,
 // leaves room for our block 5 (RFC 3611 §5.1).
 func (l *Line) takesAnswer(side packet.Side) bool {
-	token, _ := l.sides[side].Terms.RoundTrip()
+	token, _ := l.sides[side].roundTripToken()
 	_, digits, _ := strings.Cut(token.Args, ":")
 	size, err := strconv.Atoi(digits)
 	return err != nil || size >= answerBytes
