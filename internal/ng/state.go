@@ -3,6 +3,7 @@ package ng
 import (
 	"bytes"
 	"encoding"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -29,7 +30,7 @@ type savedCall struct {
 // savedBranch has only the name and the address of each peer's trunk.
 type savedBranch struct {
 	branchState
-	session []byte
+	session json.RawMessage
 }
 
 func (s *savedCall) encode() []byte { return saved.MarshalAfter(stateHeader, s.fields) }
