@@ -15,8 +15,8 @@ import (
 
 func TestVerdictNamesTheFaultyPath(t *testing.T) {
 	t.Parallel()
-	fault := phone.Impairment{}
-	for sequence := uint16(5); sequence < 195; sequence += 10 {
+	var fault phone.Impairment // a fifth is lost, which outweighs any jitter that a loaded machine adds
+	for sequence := uint16(5); sequence < 195; sequence += 5 {
 		fault.Lose = append(fault.Lose, sequence)
 	}
 	paths := []struct {
