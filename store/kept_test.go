@@ -21,6 +21,7 @@ func awaitKept(t *testing.T, s *Store, id, want string) {
 }
 
 func TestStateLastsUntilItsRecord(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	ended, brief := call(1), call(2)
@@ -46,6 +47,7 @@ func TestStateLastsUntilItsRecord(t *testing.T) {
 }
 
 func TestStateStaysIfItsRecordCannotBeCommitted(t *testing.T) {
+	t.Parallel()
 	s, _ := open(t, Config{})
 	c := call(1)
 	s.Keep(c.ID, []byte("state"))
@@ -60,6 +62,7 @@ func TestStateStaysIfItsRecordCannotBeCommitted(t *testing.T) {
 }
 
 func TestRemovedStateLeavesNoCopy(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	const key = "d0RmdmcmVCspeEc3QGZiNWpVLFJhQX1cfHAwJSoj"
@@ -89,6 +92,7 @@ func TestRemovedStateLeavesNoCopy(t *testing.T) {
 }
 
 func TestFilesAreForTheOwnerOnly(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	restored := filepath.Join(dir, databaseName)
 	must(t, os.WriteFile(restored, nil, 0o600))

@@ -41,15 +41,11 @@ func TestRefusalsNeitherLoseNorRepeat(t *testing.T) {
 			t.Parallel()
 			server := testenv.StartRedis(t)
 			client := connectTo(t, server)
-			if err := client.Do(t.Context(), tc.fault...).Err(); err != nil {
-				t.Fatal(err)
-			}
+			must(t, client.Do(t.Context(), tc.fault...).Err())
 			s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
 			want := save(s, 0, 2)
 			awaitCount(t, s.metrics.errors.WithLabelValues(failedPublish), 2)
-			if err := client.Do(t.Context(), tc.cure...).Err(); err != nil {
-				t.Fatal(err)
-			}
+			must(t, client.Do(t.Context(), tc.cure...).Err())
 			awaitCount(t, s.metrics.published, 2)
 			wantStream(t, client, want)
 		})
@@ -60,9 +56,7 @@ func TestRefusedRecordHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	server := testenv.StartRedis(t)
 	client := connectTo(t, server)
-	if err := client.Set(t.Context(), "xrsbc:{0}:callid:call-0@example.net", "not a set", 0).Err(); err != nil {
-		t.Fatal(err)
-	}
+	must(t, client.Set(t.Context(), "xrsbc:{0}:callid:call-0@example.net", "not a set", 0).Err())
 	s, _ := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
 	ids := save(s, 0, 3)
 	awaitCount(t, s.metrics.published, 2)

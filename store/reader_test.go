@@ -24,7 +24,7 @@ func variedCall(random *rand.Rand, n int) *record.Call {
 	c.To = fmt.Sprintf("<tel:%03d>", random.IntN(1000))
 	for i := range c.Legs {
 		c.Legs[i].Trunk = []string{"a", "b", "C"}[random.IntN(3)]
-		if random.IntN(100) == 0 {
+		if random.IntN(40) == 0 {
 			c.Legs[i].XR.Violations = []record.Violation{{Count: 2}}
 		}
 	}
@@ -60,7 +60,10 @@ func saveVaried(t *testing.T, s *Store, from, to int) (calls []*record.Call) {
 func TestFilters(t *testing.T) {
 	t.Parallel()
 	s, readers := bothReaders(t)
-	calls := saveVaried(t, s, 0, 1<<blockBits+100)
+	// Start near the end of a block, so that the calls lie in two.
+	_, err := s.db.Exec(`INSERT INTO sqlite_sequence VALUES ('calls', ?)`, 1<<blockBits-60)
+	must(t, err)
+	calls := saveVaried(t, s, 0, 160)
 	at := func(n int) time.Time { return calls[n].EndedAt }
 	stamp := func(n int) string { return at(n).Format(time.RFC3339Nano) }
 	mos := func(c *record.Call, low, high float64) bool {
@@ -75,7 +78,7 @@ func TestFilters(t *testing.T) {
 		"number=%":                   nil,
 		"call_id=call-7@example.net": func(c *record.Call) bool { return c == calls[7] },
 		"call_id=CALL-7@example.net": nil, // RFC 3261 §20.8
-		"call_id=onward-600":         func(c *record.Call) bool { return c == calls[600] },
+		"call_id=onward-150":         func(c *record.Call) bool { return c == calls[150] },
 		"trunk=B":                    func(c *record.Call) bool { return trunk(c, "b") },
 		"min_mos=4.3":                func(c *record.Call) bool { return mos(c, 4.3, 5) },
 		"min_mos=3.6 max_mos=4":      func(c *record.Call) bool { return mos(c, 3.6, 4) },
@@ -87,10 +90,10 @@ func TestFilters(t *testing.T) {
 		"reason=rejected":            func(c *record.Call) bool { return c.AnsweredAt == nil },
 		"violations=true":            func(c *record.Call) bool { return len(c.Legs[0].XR.Violations)+len(c.Legs[1].XR.Violations) > 0 },
 
-		"until=" + stamp(3):                            func(c *record.Call) bool { return slices.Contains(calls[:3], c) },
-		"since=" + stamp(500) + " until=" + stamp(520): func(c *record.Call) bool { return slices.Contains(calls[500:520], c) },
+		"until=" + stamp(3):                          func(c *record.Call) bool { return slices.Contains(calls[:3], c) },
+		"since=" + stamp(50) + " until=" + stamp(70): func(c *record.Call) bool { return slices.Contains(calls[50:70], c) },
 	} {
-		q := Query{Limit: 70}
+		q := Query{Limit: 45}
 		for filter := range strings.FieldsSeq(filters) {
 			name, value, _ := strings.Cut(filter, "=")
 			must(t, q.Set(name, value))
@@ -144,23 +147,26 @@ func TestGetAndStablePages(t *testing.T) {
 func TestFollow(t *testing.T) {
 	t.Parallel()
 	for _, name := range []string{"local", "redis"} {
-		s, readers := bothReaders(t)
-		want := save(s, 0, 4)[2:]
-		awaitCount(t, s.metrics.published, 4)
-		followed, err := readers[name].Follow(t.Context(), Query{Reason: record.Bye, Limit: 2})
-		must(t, err)
-		other := call(4)
-		other.End.Reason = record.Cancel
-		s.Save(other)
-		next, stop := iter.Pull2(followed)
-		for n := 5; n < 10; n++ {
-			want = append(want, save(s, n, n+1)...)
-			awaitCount(t, s.metrics.published, n+1)
-			if c, err, _ := next(); err != nil || c.ID != want[n-5] {
-				t.Fatalf("%s: got %v, %v; want %s", name, c, err, want[n-5])
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s, readers := bothReaders(t)
+			want := save(s, 0, 4)[2:]
+			awaitCount(t, s.metrics.published, 4)
+			followed, err := readers[name].Follow(t.Context(), Query{Reason: record.Bye, Limit: 2})
+			must(t, err)
+			other := call(4)
+			other.End.Reason = record.Cancel
+			s.Save(other)
+			next, stop := iter.Pull2(followed)
+			defer stop()
+			for n := 5; n < 10; n++ {
+				want = append(want, save(s, n, n+1)...)
+				awaitCount(t, s.metrics.published, n+1)
+				if c, err, _ := next(); err != nil || c.ID != want[n-5] {
+					t.Fatalf("got %v, %v; want %s", c, err, want[n-5])
+				}
 			}
-		}
-		stop()
+		})
 	}
 }
 
@@ -192,6 +198,7 @@ func TestForeignStreamEntriesAreSkipped(t *testing.T) {
 }
 
 func TestTrunkSearchUsesTheWholeIndex(t *testing.T) {
+	t.Parallel()
 	s, _ := open(t, Config{})
 	c := (&Query{Trunk: "Core"}).conditions()
 	rows, err := s.db.Query("EXPLAIN QUERY PLAN SELECT "+c.onBlock()+" FROM (SELECT 0 AS n)", c.args...)

@@ -24,9 +24,7 @@ func connectTo(t *testing.T, server *testenv.Redis) *redis.Client {
 func wantStream(t *testing.T, client *redis.Client, want []string) {
 	t.Helper()
 	entries, err := client.XRange(t.Context(), streamKey, "-", "+").Result()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	var got []string
 	for _, entry := range entries {
 		got = append(got, entry.Values["id"].(string))
@@ -46,9 +44,7 @@ func TestRedisKeys(t *testing.T) {
 	awaitCount(t, s.metrics.published, 1)
 
 	text, err := json.Marshal(c)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	entries := client.XRange(ctx, streamKey, "-", "+").Val()
 	if len(entries) != 1 || !cmp.Equal(entries[0].Values, map[string]any{"id": c.ID, "record": string(text)}) {
 		t.Errorf("stream = %v", entries)

@@ -22,9 +22,7 @@ func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []str
 	t.Helper()
 	dir = t.TempDir()
 	db, err := openDatabase(dir, migrations)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	for _, state := range states {
 		var b batch
 		for range perState {
@@ -36,9 +34,7 @@ func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []str
 			t.Fatal(err)
 		}
 	}
-	if err := db.close(); err != nil {
-		t.Fatal(err)
-	}
+	must(t, db.close())
 	return dir, ids
 }
 

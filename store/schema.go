@@ -47,8 +47,8 @@ CREATE INDEX calls_by_caller_number  ON calls (seq >> 9, caller_number);
 CREATE INDEX calls_by_callee_number  ON calls (seq >> 9, callee_number);
 CREATE INDEX calls_by_caller_call_id ON calls (seq >> 9, caller_call_id);
 CREATE INDEX calls_by_callee_call_id ON calls (seq >> 9, callee_call_id);
-CREATE INDEX calls_by_caller_trunk   ON calls (seq >> 9, caller_trunk);
-CREATE INDEX calls_by_callee_trunk   ON calls (seq >> 9, callee_trunk);
+CREATE INDEX calls_by_caller_trunk   ON calls (seq >> 9, caller_trunk COLLATE NOCASE);
+CREATE INDEX calls_by_callee_trunk   ON calls (seq >> 9, callee_trunk COLLATE NOCASE);
 CREATE INDEX calls_by_reason         ON calls (seq >> 9, end_reason);
 CREATE INDEX calls_by_verdict        ON calls (seq >> 9, verdict_cause, mos_lq);
 CREATE INDEX calls_by_mos            ON calls (seq >> 9, mos_lq) WHERE mos_lq IS NOT NULL;
@@ -79,11 +79,7 @@ CREATE TABLE totals (
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE summed (seq INTEGER NOT NULL) STRICT;
-INSERT INTO summed VALUES (0)`, `
-DROP INDEX calls_by_caller_trunk;
-DROP INDEX calls_by_callee_trunk;
-CREATE INDEX calls_by_caller_trunk ON calls (seq >> 9, caller_trunk COLLATE NOCASE);
-CREATE INDEX calls_by_callee_trunk ON calls (seq >> 9, callee_trunk COLLATE NOCASE)`}
+INSERT INTO summed VALUES (0)`}
 
 // delivery is where a record stands with Redis. Retention removes the lowest first.
 type delivery int

@@ -18,9 +18,7 @@ import (
 func execute(t *testing.T, dir, statements string) {
 	t.Helper()
 	db, err := connect(filepath.Join(dir, databaseName), "")
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	defer db.Close()
 	if _, err := db.Exec(statements); err != nil {
 		t.Fatal(err)
@@ -28,6 +26,7 @@ func execute(t *testing.T, dir, statements string) {
 }
 
 func TestUnknownDatabaseIsRefusedUntouched(t *testing.T) {
+	t.Parallel()
 	for want, prepare := range map[string]func(dir string){
 		"use a newer xrsbc": func(dir string) {
 			s, _ := open(t, Config{Dir: dir})
@@ -57,6 +56,7 @@ func TestUnknownDatabaseIsRefusedUntouched(t *testing.T) {
 }
 
 func TestMigrationIsWholeOrNothing(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	save(s, 0, 2)
@@ -68,9 +68,7 @@ func TestMigrationIsWholeOrNothing(t *testing.T) {
 	}
 	for range 2 { // Neither the failed attempt nor the first success may have left the column.
 		db, err := openDatabase(dir, append(slices.Clone(migrations), step))
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 		var sum int
 		if err := db.QueryRow("SELECT sum(extra) FROM calls").Scan(&sum); err != nil || sum != 42 {
 			t.Errorf("sum over both records = %d, %v", sum, err)
@@ -84,6 +82,7 @@ func TestMigrationIsWholeOrNothing(t *testing.T) {
 // The fixture is a data folder that format 1 wrote, beside the records that went
 // into it. Neither is ever made again: each later format must open it whole.
 func TestFormat1IsOpenedWhole(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	packed, err := os.Open("testdata/format1.db.gz")
 	must(t, err)

@@ -20,6 +20,7 @@ import (
 )
 
 func TestCloseFlushesAndReadsComeNewestFirst(t *testing.T) {
+	t.Parallel()
 	dir := filepath.Join(t.TempDir(), "new folder?#%20")
 	s, _ := open(t, Config{Dir: dir})
 	want := save(s, 0, maxBatch+defaultLimit/2)
@@ -30,6 +31,7 @@ func TestCloseFlushesAndReadsComeNewestFirst(t *testing.T) {
 }
 
 func TestPagingKeepsCallsThatEndedTogether(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	var want []string
@@ -43,6 +45,7 @@ func TestPagingKeepsCallsThatEndedTogether(t *testing.T) {
 }
 
 func TestRecordComesBackWhole(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	c := call(1)
@@ -58,6 +61,7 @@ func TestRecordComesBackWhole(t *testing.T) {
 }
 
 func TestConcurrentSavesAndClose(t *testing.T) {
+	t.Parallel()
 	s, _ := open(t, Config{})
 	var savers sync.WaitGroup
 	for range 4 {
@@ -72,6 +76,7 @@ func TestConcurrentSavesAndClose(t *testing.T) {
 }
 
 func TestRecordWithNoJSONFormSpoilsOnlyItself(t *testing.T) {
+	t.Parallel()
 	s, logs := open(t, Config{})
 	bad := call(0)
 	bad.MOSLQ = new(math.NaN())
@@ -100,6 +105,7 @@ func fillDisk(t *testing.T, s *Store) (free func()) {
 }
 
 func TestFullDiskIsRetried(t *testing.T) {
+	t.Parallel()
 	s, logs := open(t, Config{})
 	free := fillDisk(t, s)
 	save(s, 1, 10)
@@ -114,6 +120,7 @@ func TestFullDiskIsRetried(t *testing.T) {
 }
 
 func TestFullQueueDropsAndSaysSo(t *testing.T) {
+	t.Parallel()
 	s, logs := open(t, Config{})
 	fillDisk(t, s)
 	c := call(1)
@@ -133,6 +140,7 @@ func TestFullQueueDropsAndSaysSo(t *testing.T) {
 }
 
 func TestOneStoreToAFolder(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	first, _ := open(t, Config{Dir: dir})
 	if _, err := Open(Config{Dir: dir}); err == nil || !strings.Contains(err.Error(), "another xrsbc") {
@@ -146,21 +154,18 @@ func TestOneStoreToAFolder(t *testing.T) {
 func snapshot(t *testing.T, dir string) map[string]string {
 	t.Helper()
 	entries, err := os.ReadDir(dir)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	files := map[string]string{}
 	for _, entry := range entries {
 		data, err := os.ReadFile(filepath.Join(dir, entry.Name()))
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 		files[entry.Name()] = string(data)
 	}
 	return files
 }
 
 func TestReadingCreatesNothing(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	for _, unused := range []string{dir, filepath.Join(dir, "absent")} {
 		if err := firstError(readAll(t, unused)); !errors.Is(err, fs.ErrNotExist) {

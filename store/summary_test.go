@@ -42,16 +42,16 @@ func TestSummary(t *testing.T) {
 	s, readers := bothReaders(t)
 	// One minute is added to twice, and some calls are not yet added at all.
 	var calls []*record.Call
-	for _, end := range []int{100, 110} {
+	for _, end := range []int{70, 80} {
 		calls = append(calls, saveVaried(t, s, len(calls), end)...)
 		must(t, s.db.rollUp(t.Context()))
 	}
-	calls = append(calls, saveVaried(t, s, 110, 400)...)
+	calls = append(calls, saveVaried(t, s, 80, 250)...)
 	between := func(from, to time.Time) []*record.Call {
 		return slices.DeleteFunc(slices.Clone(calls), func(c *record.Call) bool { return c.EndedAt.Before(from) || !c.EndedAt.Before(to) })
 	}
-	until := epoch.Add(5 * time.Minute)
-	for length, period := range map[time.Duration]time.Duration{4 * time.Minute: time.Minute, day: 10 * time.Minute, 7 * day: time.Hour, 30 * day: day} {
+	until := epoch.Add(3 * time.Minute)
+	for length, period := range map[time.Duration]time.Duration{2 * time.Minute: time.Minute, day: 10 * time.Minute, 7 * day: time.Hour, 30 * day: day} {
 		want := &Summary{Since: until.Add(-length).Truncate(period), Until: until.Truncate(period).Add(period), Period: period}
 		within := between(want.Since, want.Until)
 		want.Total, want.Trunks = addUp(within, ""), map[string]Totals{"a": addUp(within, "a"), "b": addUp(within, "b"), "C": addUp(within, "C")}
@@ -73,6 +73,7 @@ func TestSummary(t *testing.T) {
 }
 
 func TestTotalsExpire(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	s, _ := open(t, Config{Dir: dir})
 	save(s, 0, 1)
