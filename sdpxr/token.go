@@ -69,6 +69,9 @@ func (t Token) size() (bytes int, ok bool) {
 	} else if grammars[t.Name] == sizeGrammar {
 		digits = t.Args
 	}
+	if digits == "" {
+		return 0, false
+	}
 	n, err := strconv.Atoi(digits)
 	return n, err == nil
 }

@@ -13,6 +13,9 @@ import (
 // seconds reads Session-Expires or Min-SE. It returns 0 if that is missing or malformed.
 func seconds(m *message.Message, header string) (int, message.Params) {
 	value, params := message.SplitParams(m.Get(header))
+	if value == "" {
+		return 0, ""
+	}
 	n, err := strconv.ParseUint(value, 10, 31)
 	if err != nil {
 		return 0, ""

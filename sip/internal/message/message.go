@@ -78,8 +78,9 @@ func (m *Message) Get(name string) string {
 }
 
 // Values returns the value of every line with that name.
-func (m *Message) Values(name string) []string {
-	var values []string
+func (m *Message) Values(name string) []string { return m.appendValues(nil, name) }
+
+func (m *Message) appendValues(values []string, name string) []string {
 	for _, h := range m.headers {
 		if named(h, name) {
 			values = append(values, h.Value())

@@ -49,7 +49,7 @@ func (m *Message) read(data []byte) *Error {
 		return lineFault
 	}
 	body, headerFault := m.readHeaders(rest)
-	lengths := m.Values("Content-Length")
+	lengths := m.appendValues(make([]string, 0, 1), "Content-Length")
 	m.Del("Content-Length")
 	switch {
 	case len(data) > MaxSize:
@@ -59,7 +59,7 @@ func (m *Message) read(data []byte) *Error {
 	case headerFault != nil:
 		return headerFault
 	}
-	if lengths != nil {
+	if len(lengths) > 0 {
 		size, ok := contentLength(lengths)
 		if size > MaxSize-(len(data)-len(body)) {
 			return errTooLarge

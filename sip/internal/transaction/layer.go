@@ -24,7 +24,7 @@ import (
 const maxTransactions = 1 << 20
 
 // workersPerCPU covers the calls whose messages a reader takes in one turn, short of overload.
-const workersPerCPU = 4
+const workersPerCPU = 8
 
 // The ways in which a transaction fails, apart from its transport.
 var (

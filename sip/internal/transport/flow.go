@@ -22,9 +22,6 @@ var protocolNames = [...]string{UDP: "udp", TCP: "tcp", TLS: "tls"}
 
 func (p Protocol) String() string { return enum.Name(p, protocolNames[:]) }
 
-// MarshalText returns the protocol's name.
-func (p Protocol) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
-
 // UnmarshalText reads "udp", "tcp" or "tls", in any letter case.
 func (p *Protocol) UnmarshalText(text []byte) error { return enum.Parse(p, protocolNames[:], text) }
 

@@ -84,6 +84,23 @@ func TestPingIsAnswered(t *testing.T) {
 	}
 }
 
+func TestBurstOfDatagramsKeepsItsOrderAndSources(t *testing.T) {
+	n := serve(t, Config{}, "udp://127.0.0.1:0")
+	peers := []*peer{connect(t, "127.0.0.2", n.addr()), connect(t, "127.0.0.3", n.addr())}
+	const burst = 3*maxBatch + 1
+	for i := range burst {
+		peers[i%2].send(request(plainVia, strconv.Itoa(i), strings.Repeat("x", burst-i)))
+	}
+	next := map[netip.AddrPort]int{addrPort(peers[0].LocalAddr()): 0, addrPort(peers[1].LocalAddr()): 1}
+	for range burst {
+		got := n.next()
+		i := next[got.from.Remote]
+		equal(t, "the Call-ID", got.CallID(), strconv.Itoa(i))
+		equal(t, "the body's length", len(got.Body), burst-i)
+		next[got.from.Remote] += 2
+	}
+}
+
 func TestSourceFilter(t *testing.T) {
 	trunk := netip.MustParseAddr("127.0.0.2")
 	config := Config{Admit: func(_ Protocol, source netip.AddrPort) bool { return source.Addr() == trunk }}

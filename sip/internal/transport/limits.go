@@ -6,6 +6,10 @@ const (
 	// socketBuffer holds a few thousand datagrams through a pause in reading.
 	// The system may grant less (net.core.rmem_max on Linux).
 	socketBuffer = 4 << 20
+	// maxBatch is how many datagrams are read at once. Each has a buffer of 64 kB.
+	maxBatch = 16
+	// turnInterval is how long an emptied socket is left to fill. It is nothing beside T1.
+	turnInterval = 2 * time.Millisecond
 	// defaultMaxAccepted leaves most of the usual descriptor limit for media ports.
 	defaultMaxAccepted = 4096
 	// closeGrace is how long Close waits for queued messages to leave.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"runtime"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -47,27 +48,50 @@ func (s *socket) bindUDP() (err error) {
 	return nil
 }
 
+// readDatagrams reads in turns. After one that empties the socket it rests, so that
+// the next has several messages to share the cost of waking.
 func (l *Layer) readDatagrams(s *socket) {
-	buffer := make([]byte, message.MaxSize)
-	control := make([]byte, controlSize)
+	batch := make([]ipv4.Message, datagramsAtOnce())
+	for i := range batch {
+		batch[i] = ipv4.Message{Buffers: [][]byte{make([]byte, message.MaxSize)}, OOB: make([]byte, controlSize)}
+	}
+	conn := ipv4.NewPacketConn(s.udp) // whose ReadBatch serves for IPv6 too
 	for {
-		n, controlLen, _, source, err := s.udp.ReadMsgUDPAddrPort(buffer, control)
+		n, err := conn.ReadBatch(batch, 0)
 		if err != nil {
 			if l.survives(s, err) {
 				continue
 			}
 			return
 		}
-		if source = unmap(source); !l.admits(UDP, source) {
-			continue
+		began := time.Now()
+		for _, m := range batch[:n] {
+			l.receiveDatagram(s, m.Buffers[0][:m.N], m.OOB[:m.NN], addrPort(m.Addr))
 		}
-		from := Flow{Protocol: UDP, Local: s.destination(control[:controlLen]), Remote: source}
-		switch data := buffer[:n]; {
-		case bytes.Equal(data, ping):
-			l.Send(from, pong, nil)
-		case len(bytes.TrimLeft(data, "\r\n\x00 ")) > 0: // the rest only keep a NAT open
-			l.receive(data, from, age(control[:controlLen]))
+		if n < len(batch) {
+			time.Sleep(turnInterval - time.Since(began))
 		}
+	}
+}
+
+// datagramsAtOnce returns how many one system call can read.
+func datagramsAtOnce() int {
+	if runtime.GOOS != "linux" {
+		return 1
+	}
+	return maxBatch
+}
+
+func (l *Layer) receiveDatagram(s *socket, data, control []byte, source netip.AddrPort) {
+	if !l.admits(UDP, source) {
+		return
+	}
+	from := Flow{Protocol: UDP, Local: s.destination(control), Remote: source}
+	switch {
+	case bytes.Equal(data, ping):
+		l.Send(from, pong, nil)
+	case len(bytes.TrimLeft(data, "\r\n\x00 ")) > 0: // the rest only keep a NAT open
+		l.receive(data, from, age(control))
 	}
 }
 
