@@ -13,7 +13,7 @@ type branch struct {
 	branchState
 	call    *call
 	session *mediarelay.Session
-	// timer fires at Deadline.
+	// timer fires at Deadline. It is nil while there is none.
 	timer  *time.Timer
 	closed bool
 }
@@ -80,9 +80,7 @@ func (b *branch) sessionConfig() mediarelay.SessionConfig {
 
 // attach adds a branch that has its session to its call.
 func (b *branch) attach() {
-	c := b.call
-	b.timer = time.AfterFunc(c.owner.server.config().RingTimeout, func() { c.owner.change(b.expire) })
-	c.branches = append(c.branches, b)
+	b.call.branches = append(b.call.branches, b)
 }
 
 func (b *branch) calleeTag() string { return b.Peers[mediarelay.Callee].Tag }
@@ -108,14 +106,24 @@ func (b *branch) advance(status int) {
 // keep withdraws any delete.
 func (b *branch) keep() {
 	b.Deleted, b.End, b.Deadline = time.Time{}, record.End{}, time.Time{}
-	if !b.Connected {
+	if b.Connected {
+		b.stopTimer()
+	} else {
 		b.wakeAfter(b.call.owner.server.config().RingTimeout)
 	}
 }
 
 func (b *branch) wakeAfter(d time.Duration) {
 	b.Deadline = time.Now().Add(d)
-	b.timer.Reset(d)
+	b.stopTimer()
+	b.timer = time.AfterFunc(d, func() { b.call.owner.change(b.expire) })
+}
+
+func (b *branch) stopTimer() {
+	if b.timer != nil {
+		b.timer.Stop()
+		b.timer = nil
+	}
 }
 
 func (b *branch) expire() {

@@ -133,7 +133,7 @@ func (c *call) named(cmd *command) *branch {
 func (c *call) remove(b *branch) *record.Call {
 	c.branches = slices.DeleteFunc(c.branches, func(other *branch) bool { return other == b })
 	b.closed = true
-	b.timer.Stop()
+	b.stopTimer()
 	return b.session.Close()
 }
 

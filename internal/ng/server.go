@@ -55,7 +55,7 @@ func Listen(cfg Config) (*Server, error) {
 	s := &Server{
 		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		conn:   conn,
-		cache:  cache{replies: map[exchange][]byte{}},
+		cache:  cache{replies: map[string][]byte{}},
 		owners: map[string]*owner{},
 		byID:   map[string]*call{},
 	}

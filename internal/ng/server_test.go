@@ -33,7 +33,7 @@ func TestRetransmissionIsNotRunAgain(t *testing.T) {
 }
 
 func TestCacheIsBounded(t *testing.T) {
-	c, now, reply := cache{replies: map[exchange][]byte{}}, time.Now(), make([]byte, cacheBytes/8)
+	c, now, reply := cache{replies: map[string][]byte{}}, time.Now(), make([]byte, cacheBytes/8)
 	for i := range 20 {
 		x := exchange{cookie: fmt.Sprint(i)}
 		c.begin(x, now)

@@ -38,7 +38,7 @@ func (s *Server) Suspend() error {
 		o.stopSaving()
 		for _, c := range o.calls {
 			for _, b := range c.branches {
-				b.timer.Stop()
+				b.stopTimer()
 			}
 		}
 	})
