@@ -39,6 +39,8 @@ func serve(ctx context.Context, cfg *config.Config, logs io.Writer) (err error) 
 	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR2, syscall.SIGHUP)
 	defer signal.Stop(signals)
 
+	defer adjustHeadroom()()
+
 	d := new(daemon)
 	d.configure(cfg)
 	log, flush := logging.New(logs, cfg.LogFormat, &d.level)
