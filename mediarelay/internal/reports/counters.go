@@ -2,6 +2,7 @@ package reports
 
 import (
 	"strconv"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -10,20 +11,26 @@ import (
 )
 
 // action is what became of a block.
-type action string
+type action uint8
 
 const (
-	forwarded action = "forwarded"
-	injected  action = "injected"
-	consumed  action = "consumed"
-	removed   action = "removed"
+	forwarded action = iota
+	injected
+	consumed
+	removed
 )
+
+var actionNames = [...]string{forwarded: "forwarded", injected: "injected", consumed: "consumed", removed: "removed"}
+
+func (a action) String() string { return actionNames[a] }
 
 // Counters are the metrics that all of a relay's calls share.
 type Counters struct {
 	blocks     *prometheus.CounterVec
 	violations *prometheus.CounterVec
 	malformed  prometheus.Counter
+	// used holds each counter of blocks once it has been looked up by its labels.
+	used [blockTypes][len(actionNames)]atomic.Pointer[prometheus.Counter]
 }
 
 // NewCounters registers the metrics, unless registerer is nil.
@@ -46,9 +53,13 @@ func NewCounters(registerer prometheus.Registerer) *Counters {
 }
 
 func (c *Counters) count(t xr.Type, a action) {
-	label := "unknown"
-	if t.Known() {
-		label = strconv.Itoa(int(t))
+	used := &c.used[t][a]
+	if used.Load() == nil {
+		label := "unknown"
+		if t.Known() {
+			label = strconv.Itoa(int(t))
+		}
+		used.Store(new(c.blocks.WithLabelValues(label, a.String())))
 	}
-	c.blocks.WithLabelValues(label, string(a)).Inc()
+	(*used.Load()).Inc()
 }
