@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -74,6 +75,12 @@ func TestRingingCallIsRecovered(t *testing.T) {
 	_, err := s.callee.Accept(ctx)
 	must(t, err)
 	must(t, s.caller.Close()) // or it would try again
+	// A call is first saved a moment after it starts.
+	testenv.Eventually(t, "the call's state to be written", func() bool {
+		db, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db"))
+		log, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db-wal"))
+		return strings.Contains(string(db)+string(log), "sip:1000@")
+	})
 	s.crash()
 	s.start()
 	if call := s.records(1)[0]; call.End.Reason != record.Recovered || call.AnsweredAt != nil || !strings.Contains(call.To, "1000") {

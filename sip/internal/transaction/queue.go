@@ -28,7 +28,7 @@ type Timer interface {
 	Stop()
 }
 
-// Queue is an Owner that has a goroutine only while it has work.
+// Queue is an Owner that has a goroutine only while it has work: an idle worker, or else a new one.
 type Queue struct {
 	onPanic func(v any, stack []byte)
 	workers chan<- *Queue
