@@ -12,9 +12,6 @@ const (
 	// taken off it, so that calls which were restored together drift apart.
 	saveInterval = 30 * time.Second
 	saveSpread   = 5 * time.Second
-	// firstSaveDelay spares a call that is refused or answered at once a state that
-	// would be replaced before it reached the disk.
-	firstSaveDelay = 20 * time.Millisecond
 	// cseqReserve is how many CSeqs a restored leg skips, as they may have been used
 	// since it was saved. Using half of them saves it again, which leaves the other
 	// half for the time that saving takes.
@@ -36,14 +33,6 @@ func (c *call) saveSoon() {
 	}
 }
 
-// saveIn saves the call after d, unless something saves it sooner.
-func (c *call) saveIn(d time.Duration) {
-	if c.srv.onState != nil {
-		stopTimer(&c.saving.timer)
-		c.saving.timer = c.queue.AfterFunc(d, c.save)
-	}
-}
-
 // noteCSeq is told of each CSeq that a request to one side takes.
 func (c *call) noteCSeq(to side, cseq uint32) {
 	if c.setup == nil && cseq-c.saving.cseqs[to] >= cseqReserve/2 {
@@ -53,10 +42,11 @@ func (c *call) noteCSeq(to side, cseq uint32) {
 
 func (c *call) save() {
 	c.saving.queued = false
+	stopTimer(&c.saving.timer)
 	if c.ended.Load() {
 		return
 	}
-	c.saveIn(saveInterval - rand.N(saveSpread))
+	c.saving.timer = c.queue.AfterFunc(saveInterval-rand.N(saveSpread), c.save)
 	defer c.contain()
 	c.srv.onState(c.recordID(), c.state().encode())
 }

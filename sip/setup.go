@@ -82,7 +82,7 @@ func (s *setup) build(h hop) *message.Message {
 	c.media.SetSignalling(callee, h.flow.Remote.Addr())
 	invite := c.srv.role.invite(s, h)
 	countHop(invite, s.request)
-	c.saveIn(firstSaveDelay)
+	c.saveSoon()
 	return invite
 }
 

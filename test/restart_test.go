@@ -75,7 +75,6 @@ func TestRingingCallIsRecovered(t *testing.T) {
 	_, err := s.callee.Accept(ctx)
 	must(t, err)
 	must(t, s.caller.Close()) // or it would try again
-	// A call is first saved a moment after it starts.
 	testenv.Eventually(t, "the call's state to be written", func() bool {
 		db, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db"))
 		log, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db-wal"))
