@@ -16,9 +16,8 @@ const (
 	collectionPeriod = 2 * time.Second
 	adjustInterval   = 250 * time.Millisecond
 	// A load that has not lasted this long is a burst. It gets less room, which
-	// would stay behind as holes between the calls that it set up. Their periodic
-	// saves are bursts too, of 5 s.
-	sustained = 6 * time.Second
+	// would stay behind as holes between the calls that it set up.
+	sustained = 3 * time.Second
 
 	defaultPercent = 100
 )
