@@ -16,6 +16,7 @@ func (s *Session) Rollback() {
 	if s.offer == nil || s.offer.undo == nil {
 		return
 	}
+	s.collect()
 	defer s.releaseIdleLinks()
 	s.mu.Lock()
 	defer s.mu.Unlock()

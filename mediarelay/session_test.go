@@ -261,6 +261,17 @@ func TestRollbackRestoresTheEarlierState(t *testing.T) {
 	wantAudio(t, b, moved)
 }
 
+func TestWhatPassedBeforeARollbackIsMeasured(t *testing.T) {
+	s := newSession(t, newRelay(t, mediarelay.Config{}), mediarelay.SessionConfig{})
+	a, b := newPhone(t, phone.MediaConfig{FirstSequence: 1}), newPhone(t, phone.MediaConfig{})
+	negotiate(t, s, caller, a, b)
+	wantAudio(t, a, b)
+	s.Rollback()
+	if got, sent := s.Close().Streams[0].Measured.PacketsReceived, len(b.Received().RTP); int(got) != sent {
+		t.Errorf("%d packets were measured, and %d relayed", got, sent)
+	}
+}
+
 func TestALineThatIsRemovedGivesUpItsPorts(t *testing.T) {
 	s := newSession(t, newRelay(t, mediarelay.Config{}), mediarelay.SessionConfig{})
 	audio := newPhone(t, phone.MediaConfig{}).SDP()
