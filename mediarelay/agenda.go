@@ -10,7 +10,11 @@ import (
 // many calls. Waking costs more than a report does.
 const agendaStep = 50 * time.Millisecond
 
-// An agenda wakes a relay's sessions when they are due, one after another. With
+// agendaCount is how many agendas share a relay's sessions. A session may have to
+// wait for a turn of a busy forwarding loop, and one agenda would then fall behind.
+const agendaCount = 8
+
+// An agenda wakes its sessions when they are due, one after another. With
 // a timer each, their goroutines would pile up whenever the CPU is short.
 type agenda struct {
 	mu      sync.Mutex

@@ -33,10 +33,13 @@ func TestEachSessionTimesOutWhenItIsDue(t *testing.T) {
 			}()
 		}
 		time.Sleep(time.Minute + 3*timeout)
-		relay.agenda.mu.Lock()
-		defer relay.agenda.mu.Unlock()
-		if left := len(relay.agenda.entries); left > 0 {
-			t.Errorf("%d sessions are still in the agenda", left)
+		for i := range relay.agendas {
+			a := &relay.agendas[i]
+			a.mu.Lock()
+			if len(a.entries) > 0 {
+				t.Errorf("%d sessions are still in an agenda", len(a.entries))
+			}
+			a.mu.Unlock()
 		}
 	})
 }

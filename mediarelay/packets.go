@@ -22,7 +22,7 @@ type RTCP struct {
 	Data []byte
 }
 
-// RTP measures a packet that has been forwarded.
+// RTP measures a packet.
 func (l *line) RTP(from packet.Side, o *meter.Observation) {
 	l.session.mu.Lock()
 	defer l.session.mu.Unlock()

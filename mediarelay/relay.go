@@ -46,7 +46,7 @@ type Relay struct {
 	faults               prometheus.Counter
 	log                  *slog.Logger
 
-	agenda    agenda
+	agendas   [agendaCount]agenda
 	suspended atomic.Bool
 	// lastShortage is when ports last ran out.
 	lastShortage atomic.Pointer[time.Time]

@@ -15,7 +15,7 @@ import (
 
 var errImpossible = errors.New("impossible values")
 
-// Restore goes on with a call from what [Session.Save] returned, on the same
+// Restore goes on with a call from what [Session.AppendState] wrote, on the same
 // ports. The time between the two is a gap in the record's measurement. Save
 // the session again at once.
 //

@@ -7,15 +7,15 @@ import (
 	"github.com/xrsbc/xrsbc/internal/saved"
 )
 
-// Save returns all that [Relay.Restore] needs to go on with the call: what was
+// AppendState appends all that [Relay.Restore] needs to go on with the call: what was
 // negotiated, the ports, what was learned of the peers, and what has been
-// measured. It holds any SRTP keys, so keep it private. Later releases can read
-// it. It is nil once the session is closed.
-func (s *Session) Save() []byte {
+// measured. That holds any SRTP keys, so keep it private. Later releases can read
+// it. A closed session appends nothing.
+func (s *Session) AppendState(b []byte) []byte {
 	s.control.Lock()
 	defer s.control.Unlock()
 	if s.record != nil {
-		return nil
+		return b
 	}
 	s.flush()
 	s.mu.Lock()
@@ -33,7 +33,7 @@ func (s *Session) Save() []byte {
 	for _, l := range s.lines {
 		state.lines = append(state.lines, l.save(state.at))
 	}
-	return saved.Marshal(state.fields)
+	return saved.Append(b, state.fields)
 }
 
 func (l *line) save(now time.Time) savedLine {
@@ -41,7 +41,10 @@ func (l *line) save(now time.Time) savedLine {
 	if paths, ok := l.paths(); ok {
 		state.paths = &paths
 	}
-	l.session.contain(func() { state.quality = l.quality.Save(now) })
+	state.appendQuality = func(b []byte) []byte {
+		l.session.contain(func() { b = l.quality.AppendState(b, now) })
+		return b
+	}
 	for _, side := range packet.Sides {
 		leg := &state.legs[side]
 		leg.keys = l.keyrings[side].Save(l.wire(side).cipher, now)

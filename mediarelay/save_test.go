@@ -81,7 +81,7 @@ func TestARestoredCallGoesOnInTheSameRecord(t *testing.T) {
 	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{})
 	n.talk(1, 2, 4, 5)
 	n.report(5, 2)
-	before, state := n.Snapshot(), n.Save()
+	before, state := n.Snapshot(), n.AppendState(nil)
 	n.talk(6, 7)
 	n.restart(state)
 
@@ -109,7 +109,7 @@ func TestARestoredCallGoesOnInTheSameRecord(t *testing.T) {
 	if gaps := rec.MeasurementGaps; len(gaps) != 1 || gaps[0].From.Before(before.EndedAt) || gaps[0].To.Before(gaps[0].From) {
 		t.Errorf("gaps = %v, after %v", gaps, before.EndedAt)
 	}
-	if n.Save() != nil {
+	if n.AppendState(nil) != nil {
 		t.Error("a closed session has a state")
 	}
 }
@@ -118,7 +118,7 @@ func TestALongGapIsNoTimeout(t *testing.T) {
 	var timedOut atomic.Bool
 	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{OnTimeout: func() { timedOut.Store(true) }})
 	n.talk(1, 2)
-	n.restart(regexp.MustCompile(`"\d{4}-\d\d-\d\dT`).ReplaceAll(n.Save(), []byte(`"2020-01-01T`)))
+	n.restart(regexp.MustCompile(`"\d{4}-\d\d-\d\dT`).ReplaceAll(n.AppendState(nil), []byte(`"2020-01-01T`)))
 	n.talk(30000, 30001)
 	rec := n.Close()
 	if m := rec.Streams[0].Measured; timedOut.Load() || m.PacketsReceived != 4 || m.PacketsLost != 0 || rec.MeasurementGaps[0].From.Year() != 2020 {
@@ -131,7 +131,7 @@ func TestGapsAreBounded(t *testing.T) {
 	var last time.Time
 	for range 20 {
 		last = time.Now().Truncate(time.Millisecond)
-		n.restart(n.Save())
+		n.restart(n.AppendState(nil))
 	}
 	if gaps := n.Close().MeasurementGaps; len(gaps) != 16 || gaps[15].To.Before(last) {
 		t.Errorf("gaps = %v, the last restart at %v", gaps, last)
@@ -146,7 +146,7 @@ func TestOurIdentityOutlivesARestart(t *testing.T) {
 		}
 	}})
 	n.talk(1, 2)
-	state := n.Save()
+	state := n.AppendState(nil)
 	n.Close()
 	n.restart(state)
 	n.Close()
@@ -185,7 +185,7 @@ func TestARestoredCallKnowsAPeerBehindANAT(t *testing.T) {
 	mapped.relay, n.a = n.a.relay, mapped
 	n.talk(1)
 	<-changed
-	n.restart(n.Save())
+	n.restart(n.AppendState(nil))
 	n.b.send(speech(0xB, 1))
 	mapped.next(isRTP)
 }
@@ -197,22 +197,22 @@ func TestAnOfferCanBeAnsweredOrRefusedAfterARestart(t *testing.T) {
 	offer := must(n.Offer(caller, again(callerKey, n.a)))
 	answer := must(n.Answer(callee, again(calleeKey, n.b)))
 	must(n.Offer(caller, again(callerKey, n.a)))
-	state := n.Save()
+	state := n.AppendState(nil)
 
 	n.restart(state)
 	n.Rollback()
-	n.Save()
+	n.AppendState(nil)
 	n.talk(2)
-	state = n.Save()
+	state = n.AppendState(nil)
 	n.restart(state)
 	if got := must(n.Offer(caller, again(callerKey, n.a))); !bytes.Equal(got, offer) {
 		t.Errorf("the offer went from\n%s\nto\n%s", offer, got)
 	}
-	n.restart(n.Save())
+	n.restart(n.AppendState(nil))
 	if got := must(n.Answer(callee, again(calleeKey, n.b))); !bytes.Equal(got, answer) {
 		t.Errorf("the answer went from\n%s\nto\n%s", answer, got)
 	}
-	n.Save()
+	n.AppendState(nil)
 	n.talk(3)
 }
 
@@ -223,11 +223,11 @@ func TestSRTPCrossesARestartAndARollover(t *testing.T) {
 			n := newNode(t, callerSDP, "RTP/SAVP key", mediarelay.SessionConfig{OnChange: func() { changed <- struct{}{} }})
 			n.talk(65533)
 			<-changed
-			state := n.Save()
+			state := n.AppendState(nil)
 			n.talk(65534, 65535, 0, 1)
 			n.report(1, 0)
 			n.restart(state)
-			n.Save()
+			n.AppendState(nil)
 			time.Sleep(10 * time.Millisecond) // a restored key gains an SRTCP index each millisecond
 
 			// Reports are in the callee's numbering, which has leapt.
@@ -246,7 +246,7 @@ func TestSRTPCrossesARestartAndARollover(t *testing.T) {
 func TestACallWhosePortsAreTakenStillHasItsRecord(t *testing.T) {
 	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{})
 	n.talk(1, 2)
-	state := n.Save()
+	state := n.AppendState(nil)
 	_ = n.relay.Suspend()
 	squatter := must(net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(loopback, n.b.relay.Port()+1))))
 	defer squatter.Close()
@@ -264,7 +264,7 @@ func TestACallWhosePortsAreTakenStillHasItsRecord(t *testing.T) {
 func TestACallThatWasNotRoutedCanBeRestored(t *testing.T) {
 	relay := newRelay(t, mediarelay.Config{})
 	cfg := mediarelay.SessionConfig{Caller: &mediarelay.Trunk{Policy: sdpxr.DefaultPolicy()}}
-	if rec := must(relay.Restore(relay.NewSession(cfg).Save(), cfg)).Close(); len(rec.Legs) != 1 {
+	if rec := must(relay.Restore(relay.NewSession(cfg).AppendState(nil), cfg)).Close(); len(rec.Legs) != 1 {
 		t.Errorf("legs = %+v", rec.Legs)
 	}
 }

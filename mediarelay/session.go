@@ -1,6 +1,7 @@
 package mediarelay
 
 import (
+	"math/rand/v2"
 	"net/netip"
 	"runtime/debug"
 	"sync"
@@ -22,10 +23,10 @@ type SessionConfig struct {
 	// OnTimeout, if not nil, is called at most once, when an answered call's
 	// media has stopped for too long. It should end the call.
 	OnTimeout func()
-	// OnChange, if not nil, is called when the media has made the last
-	// [Session.Save] out of date, as a new SRTP stream or a peer behind a NAT
-	// does. It should save the session at once. It has a goroutine of its own,
-	// and is not called again before that Save.
+	// OnChange, if not nil, is called when the media has made the last saved state out
+	// of date, as a new SRTP stream or a peer behind a NAT does. It should save the
+	// session at once. It has a goroutine of its own, and is not called again before
+	// the next [Session.AppendState].
 	OnChange func()
 	// OnRTCP, if not nil, sees each readable RTCP datagram that is received or
 	// made. It must not block or use the session.
@@ -71,6 +72,8 @@ type Session struct {
 	closed     bool
 	faulted    bool
 
+	// agenda says which of the relay's has the session.
+	agenda uint8
 	// place in the agenda, whose lock guards it, counts from 1. It is 0 for none.
 	place int
 }
@@ -84,6 +87,7 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		onChange:  cfg.OnChange,
 		onRTCP:    cfg.OnRTCP,
 		started:   time.Now(),
+		agenda:    rand.N[uint8](agendaCount),
 		quality:   *quality.NewCall(&r.quality),
 	}
 	s.id = record.NewID(s.started)

@@ -43,11 +43,14 @@ type savedSide struct {
 }
 
 type savedLine struct {
-	state            *lineState
-	legs             [2]savedLeg
-	paths            *[2]path
-	rtcp             [2]record.Traffic
-	quality, reports json.RawMessage
+	state   *lineState
+	legs    [2]savedLeg
+	paths   *[2]path
+	rtcp    [2]record.Traffic
+	reports json.RawMessage
+	// quality is read; it is most of the state, so appendQuality writes it without a copy.
+	quality       json.RawMessage
+	appendQuality func([]byte) []byte
 }
 
 type savedLeg struct {
@@ -84,7 +87,8 @@ func (s *savedSide) fields(o *saved.Object) {
 
 func (l *savedLine) fields(o *saved.Object) {
 	saved.Optional(o, "state", &l.state, (*lineState).fields)
-	o.Has(saved.Fields{{"quality", &l.quality}, {"reports", &l.reports}})
+	o.Embed("quality", &l.quality, l.appendQuality)
+	o.Has(saved.Fields{{"reports", &l.reports}})
 	saved.Array(o, "legs", l.legs[:], func(g *savedLeg, o *saved.Object) {
 		o.Has(saved.Fields{{"port", &g.port}})
 		o.Nest("latches", g.learned.Fields)

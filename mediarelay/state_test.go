@@ -118,7 +118,7 @@ func survives() func(*testing.T, []byte) {
 		if s == nil {
 			return
 		}
-		if again, err := relay.Restore(s.Save(), mediarelay.SessionConfig{}); again == nil {
+		if again, err := relay.Restore(s.AppendState(nil), mediarelay.SessionConfig{}); again == nil {
 			t.Errorf("its own state is refused: %v", err)
 		} else {
 			again.Close()
@@ -133,7 +133,7 @@ func BenchmarkSave(b *testing.B) {
 	s, _, _ := restoreVersion1(b)
 	b.ReportAllocs()
 	for b.Loop() {
-		b.SetBytes(int64(len(s.Save())))
+		b.SetBytes(int64(len(s.AppendState(nil))))
 	}
 }
 
@@ -148,7 +148,7 @@ func BenchmarkSession(b *testing.B) {
 		must(s.Offer(caller, sdp))
 		must(s.Answer(callee, sdp))
 		s.Connect()
-		s.Save()
+		s.AppendState(nil)
 		s.Close()
 	}
 }

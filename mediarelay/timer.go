@@ -17,7 +17,7 @@ func (s *Session) schedule() {
 			next = due
 		}
 	}
-	s.relay.agenda.set(s, next)
+	s.relay.agendas[s.agenda].set(s, next)
 }
 
 func (s *Session) wake() {

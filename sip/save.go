@@ -1,22 +1,16 @@
 package sip
 
 import (
-	"math/rand/v2"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 )
 
-const (
-	// saveInterval bounds the measurement that a crash loses. Up to saveSpread is
-	// taken off it, so that calls which were restored together drift apart.
-	saveInterval = 30 * time.Second
-	saveSpread   = 5 * time.Second
-	// cseqReserve is how many CSeqs a restored leg skips, as they may have been used
-	// since it was saved. Using half of them saves it again, which leaves the other
-	// half for the time that saving takes.
-	cseqReserve = 4 * maxOpenExchanges
-)
+// cseqReserve is how many CSeqs a restored leg skips, as they may have been used
+// since it was saved. Using half of them saves it again, which leaves the other
+// half for the time that saving takes.
+const cseqReserve = 4 * maxOpenExchanges
 
 // saving is when a call's state is to be saved next.
 type saving struct {
@@ -40,21 +34,25 @@ func (c *call) noteCSeq(to side, cseq uint32) {
 	}
 }
 
-func (c *call) save() {
+func (c *call) save() { c.saveAndWait(saved.FirstWait()) }
+
+func (c *call) saveRoutinely() { c.saveAndWait(saved.Interval) }
+
+func (c *call) saveAndWait(wait time.Duration) {
 	c.saving.queued = false
 	stopTimer(&c.saving.timer)
 	if c.ended.Load() {
 		return
 	}
-	c.saving.timer = c.queue.AfterFunc(saveInterval-rand.N(saveSpread), c.save)
+	c.saving.timer = c.queue.AfterFunc(wait, c.saveRoutinely)
 	defer c.contain()
-	c.srv.onState(c.recordID(), c.state().encode())
+	c.srv.onState(c.recordID(), saved.Build(func(b []byte) []byte { return c.media.AppendState(c.state().appendTo(b)) }))
 }
 
 func (c *call) state() *savedCall {
 	s := &savedCall{
 		mode: c.srv.fixed.mode.String(), mark: c.mark, origin: c.origin, details: c.details,
-		answeredAt: c.answeredAt, sessionExpires: c.sessionExpires, media: c.media.Save(),
+		answeredAt: c.answeredAt, sessionExpires: c.sessionExpires,
 	}
 	for i, key := range c.keys {
 		s.sides[i] = savedSide{trunk: c.trunks[i].Name, key: key}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
@@ -32,7 +31,7 @@ type savedCall struct {
 	unsettled bool
 
 	sides [2]savedSide
-	media []byte
+	media []byte // when read
 }
 
 type savedSide struct {
@@ -82,9 +81,10 @@ func flowFields(o *saved.Object, name string, f *transport.Flow) {
 	})
 }
 
-func (s *savedCall) encode() []byte {
+// appendTo leaves it to the caller to append the media's state.
+func (s *savedCall) appendTo(b []byte) []byte {
 	s.format, s.version = stateFormat, stateVersion
-	return slices.Concat(saved.Marshal(s.fields), []byte("\n"), s.media)
+	return append(saved.Append(b, s.fields), '\n')
 }
 
 func decodeState(state []byte) (*savedCall, error) {

@@ -61,3 +61,5 @@ func FuzzState(f *testing.F) {
 		must(t, err)
 	})
 }
+
+func (s *savedCall) encode() []byte { return append(s.appendTo(nil), s.media...) }

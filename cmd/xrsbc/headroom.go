@@ -13,7 +13,7 @@ import (
 // so that would double their memory and save next to no CPU. Instead the heap is
 // given room for the garbage of one collectionPeriod, within bounds.
 const (
-	collectionPeriod = 2 * time.Second
+	collectionPeriod = time.Second
 	adjustInterval   = 250 * time.Millisecond
 	// A load that has not lasted this long is a burst. It gets less room, which
 	// would stay behind as holes between the calls that it set up.

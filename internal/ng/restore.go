@@ -3,33 +3,29 @@ package ng
 import (
 	"cmp"
 	"errors"
-	"math/rand/v2"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-const (
-	// saveInterval bounds the measurement that a crash loses. Up to saveSpread is
-	// taken off it, so that calls which were restored together drift apart.
-	saveInterval = 30 * time.Second
-	saveSpread   = 5 * time.Second
-)
+// save is for when a call has changed.
+func (o *owner) save() { o.saveAndWait(saved.FirstWait()) }
 
-// save hands over the state of each call, and arranges to do so again.
-func (o *owner) save() {
+// saveAndWait hands over the state of each call, and arranges to do so again.
+func (o *owner) saveAndWait(wait time.Duration) {
 	onState := o.server.config().OnState
 	o.stopSaving()
 	if onState == nil || len(o.calls) == 0 {
 		return
 	}
-	o.saver = time.AfterFunc(saveInterval-rand.N(saveSpread), func() { o.post(o.save) })
+	o.saver = time.AfterFunc(wait, func() { o.post(func() { o.saveAndWait(saved.Interval) }) })
 	defer o.contain("cannot save a call; it goes on")
 	for _, c := range o.calls {
 		state := savedCall{callState: c.callState, callID: o.callID}
 		for _, b := range c.branches {
-			state.branches = append(state.branches, savedBranch{b.branchState, b.session.Save()})
+			state.branches = append(state.branches, savedBranch{branchState: b.branchState, appendSession: b.session.AppendState})
 		}
 		onState(c.id, state.encode())
 	}

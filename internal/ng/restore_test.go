@@ -95,7 +95,8 @@ func TestCallsThatCannotBeResumed(t *testing.T) {
 }
 
 func FuzzDecodeState(f *testing.F) {
-	f.Add((&savedCall{callID: "call", branches: []savedBranch{{branchState{Via: "1", Status: 200}, []byte("{}")}}}).encode())
+	branch := savedBranch{branchState: branchState{Via: "1", Status: 200}, appendSession: func(b []byte) []byte { return append(b, "{}"...) }}
+	f.Add((&savedCall{callID: "call", branches: []savedBranch{branch}}).encode())
 	f.Fuzz(func(t *testing.T, state []byte) {
 		if s, err := decodeState(state); err == nil && (len(s.branches) == 0 || len(s.branches) > maxBranches || !IsState(state)) {
 			t.Errorf("accepted, with %d branches", len(s.branches))

@@ -30,10 +30,14 @@ type savedCall struct {
 // savedBranch has only the name and the address of each peer's trunk.
 type savedBranch struct {
 	branchState
-	session json.RawMessage
+	// session is read, and appendSession writes it.
+	session       json.RawMessage
+	appendSession func([]byte) []byte
 }
 
-func (s *savedCall) encode() []byte { return saved.MarshalAfter(stateHeader, s.fields) }
+func (s *savedCall) encode() []byte {
+	return saved.Build(func(b []byte) []byte { return saved.Append(append(b, stateHeader...), s.fields) })
+}
 
 func decodeState(state []byte) (*savedCall, error) {
 	body, known := bytes.CutPrefix(state, []byte(stateHeader))
@@ -65,7 +69,7 @@ func (b *savedBranch) fields(o *saved.Object) {
 		{"signalled", &b.Signalled}, {"deleted", &b.Deleted}, {"end", &b.End}, {"deadline", &b.Deadline},
 	})
 	saved.Array(o, "peers", b.Peers[:], (*peer).fields)
-	o.Has(saved.Fields{{"session", &b.session}})
+	o.Embed("session", &b.session, b.appendSession)
 	o.Nest("offer", func(o *saved.Object) {
 		o.Has(saved.Fields{
 			{"from", &offer.From}, {"via", &offer.Via}, {"digest", &offer.Digest}, {"switches", &offer.Options.Switches},

@@ -78,25 +78,25 @@ type savedFlow struct {
 type savedStream struct {
 	// stream is nil until it is read.
 	*stream
-	state       json.RawMessage
+	state       json.RawMessage // the meter's, when read
 	voipMetrics xr.Block
 	current     bool
 }
 
-// Save returns what has been measured on the line by now, as JSON.
-func (l *Line) Save(now time.Time) json.RawMessage {
+// AppendState appends what has been measured on the line by now, as JSON.
+func (l *Line) AppendState(b []byte, now time.Time) []byte {
 	var flows [2]savedFlow
 	for from, f := range l.flows {
 		flows[from].flow = f
 		flows[from].due = f.dueBy(now)
 		for _, s := range f.streams {
-			flows[from].saved = append(flows[from].saved, savedStream{s, s.meter.Save(), s.claims.voipMetrics(), s == f.current})
+			flows[from].saved = append(flows[from].saved, savedStream{s, nil, s.claims.voipMetrics(), s == f.current})
 		}
 	}
-	return saved.Marshal(func(o *saved.Object) { l.fields(&flows, o) })
+	return saved.Append(b, func(o *saved.Object) { l.fields(&flows, o) })
 }
 
-// Restore loads a new line with what Save returned. No audio is due until Describe.
+// Restore loads a new line with what AppendState wrote. No audio is due until Describe.
 func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 	var flows [2]savedFlow
 	if err := saved.Unmarshal(state, func(o *saved.Object) { l.fields(&flows, o) }); err != nil {
@@ -154,8 +154,9 @@ func (s *savedStream) fields(o *saved.Object) {
 	c := &s.claims
 	o.Has(saved.Fields{
 		{"kind", &s.kind}, {"ssrc", &s.ssrc}, {"cname", &s.cname}, {"current", &s.current},
-		{"packets", &s.packets}, {"bytes", &s.bytes}, {"first", &s.first}, {"last", &s.last}, {"meter", &s.state},
+		{"packets", &s.packets}, {"bytes", &s.bytes}, {"first", &s.first}, {"last", &s.last},
 	})
+	o.Embed("meter", &s.state, s.meter.AppendState)
 	o.Nest("sender", func(o *saved.Object) {
 		o.Has(saved.Fields{{"first_arrival", &s.sender.firstArrival}, {"ntp", &s.sender.ntp}, {"rtp", &s.sender.rtp}})
 	})

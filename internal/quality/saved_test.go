@@ -16,7 +16,7 @@ import (
 // restart saves the call, and restores it after so many packet times.
 func (r *rig) restart(unseen int) {
 	r.t.Helper()
-	from, call, line := r.now(), r.call.Save(), r.line.Save(r.now())
+	from, call, line := r.now(), r.call.Save(), r.line.AppendState(nil, r.now())
 	r.sent += unseen
 	r.call = NewCall(r.call.cfg)
 	r.line = r.call.AddLine()

@@ -23,18 +23,26 @@ type Object struct {
 	err     error // the first
 }
 
-var writers = sync.Pool{New: func() any { return new(Object) }}
-
 // Marshal returns what describe holds, as a JSON object.
-func Marshal(describe func(*Object)) []byte { return MarshalAfter("", describe) }
+func Marshal(describe func(*Object)) []byte {
+	return Build(func(b []byte) []byte { return Append(b, describe) })
+}
 
-// MarshalAfter returns a header and then what Marshal would.
-func MarshalAfter(header string, describe func(*Object)) []byte {
-	o := writers.Get().(*Object)
-	defer writers.Put(o)
-	o.out = append(o.out[:0], header...)
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Build returns what fill appends to nothing, without the garbage of growing a slice.
+func Build(fill func([]byte) []byte) []byte {
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	*buffer = fill((*buffer)[:0])
+	return slices.Clone(*buffer)
+}
+
+// Append is Marshal onto the end of b.
+func Append(b []byte, describe func(*Object)) []byte {
+	o := &Object{out: b}
 	o.writeObject(describe, "{}")
-	return slices.Clone(o.out)
+	return o.out
 }
 
 // Unmarshal sets the values that data names, and passes over other names.
@@ -68,6 +76,15 @@ func (o *Object) Nest(name string, describe func(*Object)) {
 		o.read(name, func(data []byte) error { return Unmarshal(data, describe) })
 	} else {
 		o.write(name, func() { o.writeObject(describe, "") })
+	}
+}
+
+// Embed describes a member that is written in place by appendJSON, and read into raw.
+func (o *Object) Embed(name string, raw *json.RawMessage, appendJSON func([]byte) []byte) {
+	if o.reading {
+		o.Has(Fields{{name, raw}})
+	} else {
+		o.write(name, func() { o.out = appendJSON(o.out) })
 	}
 }
 

@@ -10,14 +10,14 @@ import (
 	"github.com/xrsbc/xrsbc/internal/saved"
 )
 
-// Save returns, as JSON, all that s has measured, apart from its trace and the
+// AppendState appends, as JSON, all that s has measured, apart from its trace and the
 // current interval.
-func (s *Stream) Save() []byte {
+func (s *Stream) AppendState(b []byte) []byte {
 	end := copies.Get().(*streamCopy)
 	defer copies.Put(end)
 	end.Stream = s.finished(&end.room)
 	end.history.frames.result() // counts the frame that is open
-	return saved.Marshal(end.fields)
+	return saved.Append(b, end.fields)
 }
 
 type streamCopy struct {
@@ -28,7 +28,7 @@ type streamCopy struct {
 // copies keeps each save from leaving a whole stream as garbage.
 var copies = sync.Pool{New: func() any { return new(streamCopy) }}
 
-// Restore returns a stream that goes on from what [Stream.Save] returned.
+// Restore returns a stream that goes on from what [Stream.AppendState] wrote.
 // Whatever was sent between that and its next packet is in no figure.
 func Restore(state []byte) (*Stream, error) {
 	s := new(Stream)

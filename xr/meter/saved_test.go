@@ -10,7 +10,7 @@ import (
 
 func restored(t *testing.T, s *Stream) *Stream {
 	t.Helper()
-	again, err := Restore(s.Save())
+	again, err := Restore(s.AppendState(nil))
 	if err != nil {
 		t.Fatal(err)
 	}

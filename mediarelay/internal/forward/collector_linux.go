@@ -13,9 +13,8 @@ type collector struct {
 	ring   *fastpath.Ring
 }
 
-// flowID gives a flow's observations the socket by which their leg is found, and a
-// serial number that tells them from those of a leg that had the socket before.
-func flowID(serial uint32, s socket) uint64 { return uint64(serial)<<32 | uint64(uint32(s)) }
+// flowID marks a leg's observations with its serial number and the socket by which it is found.
+func (g *leg) flowID() uint64 { return uint64(g.trail.serial)<<32 | uint64(g.sockets[rtpChannel]) }
 
 // drain empties the ring. The caller holds loop.mu.
 func (c *collector) drain() { c.kernel.warn(c.ring.Drain(c.takeAll)) }
@@ -24,7 +23,7 @@ func (c *collector) takeAll(seen []fastpath.Observation) {
 	// Found in a loop of their own, the legs come into the cache all at once.
 	var legs [fastpath.MaxDrained]*leg
 	for i := range seen {
-		if g := c.loop.directory.find(socket(seen[i].Flow)); g != nil && g.trail.flow == seen[i].Flow {
+		if g := c.loop.directory.find(socket(seen[i].Flow)); g != nil && g.flowID() == seen[i].Flow {
 			legs[i] = g
 		}
 	}
@@ -46,9 +45,9 @@ func (c *collector) take(g *leg, seen *fastpath.Observation, at instant) {
 		// What is missing may be waiting in the socket: it came before the flow
 		// was set, or the kernel could not take it.
 		g.hearTrail()
-		t.catchingUp = true
+		g.catchingUp = true
 		c.loop.catchUp(g, c.loop.clock.time(at).UnixNano())
-		t.catchingUp = false
+		g.catchingUp = false
 	}
 	t.expected, t.heard = int32(o.Sequence+1), at
 	g.observe(at, &o)

@@ -2,7 +2,6 @@ package forward
 
 import (
 	"bytes"
-	"math"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -120,8 +119,7 @@ func ignoresAnEarlierFlowsObservations(b *bed) {
 	c := b.latched()
 	c.loop.mu.Lock()
 	c.carry(c.rtp[caller], c.rtp[callee], c.next())
-	g := &c.legs[caller]
-	g.trail.flow = flowID(math.MaxUint32, g.sockets[rtpChannel])
+	c.legs[caller].trail.serial++
 	c.loop.unlock()
 	equal(b, "observations", len(c.take()), 0)
 }

@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -55,11 +56,24 @@ type latch struct {
 	// it gave, which outlasts hold.
 	current, signalled netip.AddrPort
 
+	// past is nil until signalled first changes, as in most calls it never does.
+	past *moves
+}
+
+// moves is what a latch remembers of the peer's earlier addresses.
+type moves struct {
 	// retired holds what signalled has been, latest last.
 	retired []netip.AddrPort
-	// former was the source until signalled changed, at movedAt.
+	// former was the source until signalled last changed, at movedAt.
 	former  netip.AddrPort
 	movedAt instant
+}
+
+func (k *latch) retired() []netip.AddrPort {
+	if k.past == nil {
+		return nil
+	}
+	return k.past.retired
 }
 
 // signal takes the address from the latest SDP.
@@ -71,11 +85,9 @@ func (k *latch) signal(addr netip.AddrPort, now instant) {
 	held := addr.Addr().IsUnspecified()
 	if !held && addr != k.signalled {
 		if k.signalled.IsValid() {
-			k.retired = append(k.retired[max(len(k.retired)+1-maxRetired, 0):], k.signalled)
-			k.former, k.movedAt = k.signalled, now
-			if k.source.IsValid() {
-				k.former = k.source
-			}
+			retired := k.retired()
+			retired = append(retired[max(len(retired)+1-maxRetired, 0):], k.signalled)
+			k.past = &moves{retired, cmp.Or(k.source, k.signalled), now}
 		}
 		k.signalled = addr
 	}
@@ -92,13 +104,14 @@ func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at instant, sile
 	switch {
 	case t == untrusted:
 		return false
-	case t != exactMatch && slices.Contains(k.retired, from):
+	case t == exactMatch || k.past == nil:
+	case slices.Contains(k.past.retired, from):
 		e = noEvidence // the peer has said that it left there
-	case from == k.former && t != exactMatch:
+	case from == k.past.former:
 		// A NAT may keep the source across the change, so it can be learned
 		// again, but only if it persists, and it yields to any other.
 		t = formerSource
-		if at-k.movedAt < inFlight {
+		if at-k.past.movedAt < inFlight {
 			e = noEvidence
 		}
 	}

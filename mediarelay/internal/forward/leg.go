@@ -19,20 +19,22 @@ const (
 type leg struct {
 	link    *Link
 	sockets [2]socket
-	side    packet.Side
 	local   netip.AddrPort // of the RTP port; invalid until open
 	// shortcut is nil in the userspace forwarder.
 	shortcut shortcut
+	side     packet.Side
 
 	// Guarded by loop.mu.
 
+	// catchingUp is true while the socket is searched for what the trail lacks.
+	catchingUp bool
+	// dropped counts what we lost on the RTP port since the last observation.
+	dropped                                  uint32
 	mediaLimiter, rtcpLimiter, cipherLimiter limiter
 	// overflows is each socket's total, as far as it has been counted.
 	overflows [2]uint32
-	// dropped counts what we lost on the RTP port since the last observation.
-	dropped uint32
-	trail   trail
-	batch   batch
+	trail     trail
+	batch     batch
 
 	// Guarded by link.mu.
 

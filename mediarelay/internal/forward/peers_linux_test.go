@@ -2,6 +2,7 @@ package forward
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 )
@@ -248,4 +249,18 @@ func acceptsAnOfferedAddress(b *bed) {
 	c.converse(c.rtp[callee], c.rtp[caller])
 	c.Configure(caller, c.peer(caller))
 	c.refuse(moving, c.next(), "stranger")
+}
+
+func aRecalledSourceMayPause(b *bed) {
+	c := b.dial()
+	c.change(caller, func(p *Peer) { p.Latch = LatchAny })
+	source := c.endpoint(caller, strangeHost, rtpChannel).addr
+	c.Recall(caller, Learned{{signalled: c.rtp[caller].addr, source: source, proved: true}})
+
+	c.Link.mu.Lock()
+	defer c.Link.mu.Unlock()
+	k := c.legs[caller].latches[rtpChannel]
+	equal(b, "how long the source has lasted, whatever the process's age", k.heard-k.since, silences[rtpChannel])
+	k.admit(netip.AddrPortFrom(source.Addr(), source.Port()^1), anyHost, proof, time.Hour, silences[rtpChannel])
+	equal(b, "source", k.source, source)
 }

@@ -33,7 +33,7 @@ func (l *Link) Learned(side packet.Side) (all Learned) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for c, k := range l.legs[side].latches {
-		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired)}
+		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired())}
 	}
 	return all
 }
@@ -48,9 +48,12 @@ func (l *Link) Recall(side packet.Side, all Learned) {
 	g := &l.legs[side]
 	for c, was := range all {
 		k := &g.latches[c]
-		k.signalled, k.retired = was.signalled, was.retired
+		if k.signalled = was.signalled; len(was.retired) > 0 {
+			k.past = &moves{retired: was.retired}
+		}
 		if t := g.trust(channel(c), was.source); was.source.IsValid() && t != untrusted {
 			k.source, k.trust, k.evidence, k.heard = was.source, t, hint, now()
+			k.since = k.heard - silences[c] // It has lasted, though this process is new.
 			if was.proved {
 				k.evidence = proof
 			}

@@ -12,13 +12,13 @@ type shortcut interface {
 
 // A trail is how far the observations of a leg's shortcut have been followed.
 type trail struct {
-	flow uint64
 	// heard is when the last one arrived; expected, the sequence number after its own.
 	heard    instant
 	expected int32
+	// serial tells the leg's observations from those of one that had its socket before.
+	serial uint32
 	// missed and limited are the flow's counts, as far as they have been passed on.
 	missed, limited uint32
-	catchingUp      bool
 }
 
 // hearTrail tells the link and the latch what the shortcut has heard. The caller holds loop.mu.

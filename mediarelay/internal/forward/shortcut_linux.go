@@ -18,8 +18,8 @@ func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 		return nil
 	}
 	c := k.collectors[g.link.loop]
-	g.trail = trail{flow: flowID(k.lastFlow.Add(1), g.sockets[rtpChannel]), expected: -1}
-	flow, err := k.program.NewFlow(g.local, g.trail.flow, c.ring)
+	g.trail = trail{serial: k.lastFlow.Add(1), expected: -1}
+	flow, err := k.program.NewFlow(g.local, g.flowID(), c.ring)
 	if err != nil {
 		k.warn(err)
 		return nil
@@ -60,9 +60,9 @@ func (s *kernelShortcut) rule() fastpath.Rule {
 }
 
 func (s *kernelShortcut) bypassed() (missed, limited uint32) {
-	if t := &s.leg.trail; s.leg.link.usedShortcut.Load() && !t.catchingUp {
+	if g := s.leg; g.link.usedShortcut.Load() && !g.catchingUp {
 		if totals, ok := s.flow.Counts(); ok {
-			return s.collector.count(t, totals)
+			return s.collector.count(&g.trail, totals)
 		}
 	}
 	return 0, 0

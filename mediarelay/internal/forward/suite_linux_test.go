@@ -36,6 +36,7 @@ var (
 		zeroPeerIsShut,
 		latchesBehindNAT,
 		latchModes,
+		aRecalledSourceMayPause,
 		exactAddressWins,
 		mediaBeforeAnswer,
 		handshakeBeforeMedia,

@@ -41,8 +41,8 @@ type Flow struct {
 	id   uint64
 	ring uint32
 	slot uint32
-	rule Rule
-	// usage receives the pair's entry; a local variable would be allocated.
+	// entry is what the kernel has. usage receives the pair's entry; a local variable would be allocated.
+	entry relayLockedFlow
 	usage relayUsage
 }
 
@@ -58,9 +58,6 @@ func (p *Program) NewFlow(local netip.AddrPort, id uint64, ring *Ring) (*Flow, e
 
 // Set replaces the flow's rule. After an error it has the one before.
 func (f *Flow) Set(r Rule) error {
-	if r == f.rule {
-		return nil
-	}
 	var entry relayLockedFlow
 	if flow := &entry.Flow; r != (Rule{}) {
 		ipv6, headerSize := r.Destination.Addr().Is6(), ipv4HeaderSize
@@ -72,9 +69,14 @@ func (f *Flow) Set(r Rule) error {
 		flow.SpacingNs, flow.CreditNs = uint32(r.Spacing), uint32(r.Spacing*time.Duration(r.Burst))
 		flow.MaxUdpLength, flow.Ipv6 = uint16(min(r.MTU, math.MaxUint16)-headerSize), ipv6
 	}
-	err := f.maps.Flows.Update(&f.slot, &entry, ebpf.UpdateLock)
-	if err == nil {
-		f.rule = r
+	before := f.entry
+	if entry == before {
+		return nil
+	}
+	f.entry = entry
+	err := f.maps.Flows.Update(&f.slot, &f.entry, ebpf.UpdateLock)
+	if err != nil {
+		f.entry = before
 	}
 	return err
 }
