@@ -130,10 +130,12 @@ func (lp *loop) turn(ready []socket) {
 }
 
 func (lp *loop) flush(l *Link) {
-	for _, in := range l.inlets() {
-		for range maxBacklog {
-			if !lp.serve(in) {
-				break
+	if a, b := l.legs[0].sockets, l.legs[1].sockets; mayBeReadable([4]socket{a[0], a[1], b[0], b[1]}) {
+		for _, in := range l.inlets() {
+			for range maxBacklog {
+				if !lp.serve(in) {
+					break
+				}
 			}
 		}
 	}

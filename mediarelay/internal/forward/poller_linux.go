@@ -54,7 +54,8 @@ func (p *poller) add(s socket) error {
 	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, int(s), &event))
 }
 
-func (p *poller) remove(s socket) { _ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, int(s), nil) }
+// remove has nothing to do, as the socket is about to be closed, and epoll then forgets it.
+func (*poller) remove(socket) {}
 
 // wait returns the readable sockets, none once the deadline has passed, or
 // errStopped. The zero deadline is none.

@@ -56,6 +56,16 @@ func listenPair(local netip.AddrPort) (pair [2]socket, err error) {
 	return pair, err
 }
 
+// mayBeReadable asks about a link's sockets in one system call.
+func mayBeReadable(sockets [4]socket) bool {
+	var watched [len(sockets)]unix.PollFd
+	for i, s := range sockets {
+		watched[i] = unix.PollFd{Fd: int32(s), Events: unix.POLLIN}
+	}
+	n, err := unix.Poll(watched[:], 0)
+	return n > 0 || err != nil
+}
+
 func (s socket) close() { _ = unix.Close(int(s)) }
 
 func sockaddr(a netip.AddrPort) unix.Sockaddr {
