@@ -20,7 +20,8 @@ func succeedIn(t *testing.T, dir, program string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Dir = dir
-	cmd.Env = append(cmd.Environ(), "CGO_ENABLED=0", "GOFLAGS=-trimpath", "GOBIN="+filepath.Join(dir, "..", "bin"))
+	cmd.Env = append(cmd.Environ(), "CGO_ENABLED=0", "GOBIN="+filepath.Join(dir, "..", "bin"),
+		"GOFLAGS="+os.Getenv("GOFLAGS")+" -trimpath -buildvcs=true")
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", cmd, err, out)
