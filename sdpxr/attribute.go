@@ -30,7 +30,7 @@ func (a Attribute) String() string {
 	// Linphone ignores everything after a token with a size.
 	var plain, sized []string
 	for _, t := range a.Tokens {
-		if _, ok := t.size(); ok {
+		if _, ok := t.Size(); ok {
 			sized = append(sized, t.String())
 		} else {
 			plain = append(plain, t.String())

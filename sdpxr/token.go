@@ -60,9 +60,9 @@ func (t Token) String() string {
 // known reports whether the token's name is registered with IANA.
 func (t Token) known() bool { return xr.Types(t.Name) != nil }
 
-// size returns the largest block, in bytes, that the token asks for. For
+// Size returns the largest block, in bytes, that the token asks for. For
 // rcvr-rtt it is a hard limit on DLRR blocks; otherwise it is met by thinning.
-func (t Token) size() (bytes int, ok bool) {
+func (t Token) Size() (bytes int, ok bool) {
 	digits := ""
 	if t.Name == rcvrRTT {
 		_, digits, _ = strings.Cut(t.Args, ":")

@@ -77,7 +77,7 @@ func TestTokenArguments(t *testing.T) {
 	}
 	for _, tt := range tests {
 		token := tokens(t, tt.text)[0]
-		size, ok := sdpxr.TokenSize(token)
+		size, ok := token.Size()
 		if !ok {
 			size = -1
 		}

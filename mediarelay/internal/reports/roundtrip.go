@@ -2,8 +2,6 @@ package reports
 
 import (
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -45,9 +43,8 @@ func (l *Line) answersQueries(side packet.Side, now time.Time) bool {
 // leaves room for our block 5 (RFC 3611 §5.1).
 func (l *Line) takesAnswer(side packet.Side) bool {
 	token, _ := l.sides[side].roundTripToken()
-	_, digits, _ := strings.Cut(token.Args, ":")
-	size, err := strconv.Atoi(digits)
-	return err != nil || size >= answerBytes
+	size, limited := token.Size()
+	return !limited || size >= answerBytes
 }
 
 // takeQuery keeps a block 4 to be answered in the next report, if one can be sent.

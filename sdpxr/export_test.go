@@ -1,3 +1,0 @@
-package sdpxr
-
-var TokenSize = Token.size
