@@ -2,7 +2,6 @@ package sip
 
 import (
 	"cmp"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
 const (
@@ -107,8 +107,16 @@ func (l *load) forget(now time.Time) {
 }
 
 // screen turns down, unparsed, the new requests of an address that floods us.
-func (s *Server) screen(data []byte, source netip.Addr) bool {
-	return message.Continues(data) || s.routing().screen.Allow(source, time.Now())
+func (s *Server) screen(data []byte, from transport.Flow, waited time.Duration) bool {
+	if message.Continues(data) {
+		return true
+	}
+	r, source, now := s.routing(), from.Remote.Addr(), time.Now()
+	// A reader that is behind has no time for refusals: other trunks are waiting in its socket.
+	if waited > maxWait && !from.Protocol.Reliable() && r.requests.Spent(source, now) {
+		return false
+	}
+	return r.screen.Allow(source, now)
 }
 
 // shed refuses an INVITE with no state and no record, if there is room neither

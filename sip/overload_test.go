@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -203,6 +204,36 @@ func TestFloodIsDroppedUnread(t *testing.T) {
 	r.awaitMetric("xrsbc_sip_input_refused_total", "dropped flood")
 	connect(a, b)
 	r.finish(a, b)
+}
+
+func TestLateReaderSpendsNoTimeOnRefusals(t *testing.T) {
+	const excess = 20 // far fewer than maxRefusalsPerSecond
+	r := newRig(t, B2BUA)
+	r.config.Limits.RequestsPerSecond = 0.001
+	var stalled sync.Mutex
+	reading := make(chan struct{})
+	r.config.Trace = func(t Trace) {
+		if strings.HasPrefix(string(t.Data), "OPTIONS") {
+			close(reading)
+			stalled.Lock()
+			defer stalled.Unlock()
+		}
+	}
+	f, a, b := r.withFlooder(r.newPeer())
+
+	stalled.Lock()
+	f.party.request("OPTIONS") // uses up the address's allowance
+	<-reading
+	for n := range excess {
+		f.party.request("INVITE", f.party.sdp(), fmt.Sprint("Call-ID: flood-", n))
+	}
+	time.AfterFunc(2*maxWait, stalled.Unlock)
+	connect(a, b) // as late, but within its own allowance
+	equal(t, "requests dropped", r.metric("xrsbc_sip_input_refused_total", "dropped flood"), excess)
+	r.finish(a, b)
+
+	from := transport.Flow{Protocol: transport.UDP, Remote: f.party.addr}
+	equal(t, "hearing the address once there is time", r.server.screen([]byte("INVITE sip:1@test.invalid SIP/2.0\r\n\r\n"), from, maxWait), true)
 }
 
 func TestFloodWithinACall(t *testing.T) {

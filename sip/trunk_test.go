@@ -182,6 +182,7 @@ func TestLimits(t *testing.T) {
 func TestSourceOverItsRateKeepsItsCalls(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		r.config.Limits.RequestsPerSecond = 0.001
+		r.useTransports(TCP, UDP) // a datagram that is read late gets no refusal
 		a, b := r.start()
 		connect(a, b)
 		second := r.caller(r.west, "2")

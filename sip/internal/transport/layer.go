@@ -42,7 +42,7 @@ type Config struct {
 	Admit func(Protocol, netip.AddrPort) bool
 	// Screen is asked about each message before it is parsed, and what it turns
 	// down is dropped as a flood. It must not block. Nil passes everything.
-	Screen func(data []byte, source netip.Addr) bool
+	Screen func(data []byte, from Flow, waited time.Duration) bool
 	// Trace, if set, sees each valid message as it is received or sent. It must
 	// not block, change m or keep data.
 	Trace   func(m *message.Message, data []byte, f Flow, sent bool)
@@ -228,7 +228,7 @@ func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 			l.warn("panic while handling a SIP message", "panic", v, "stack", string(debug.Stack()))
 		}
 	}()
-	if l.config.Screen != nil && !l.config.Screen(data, from.Remote.Addr()) {
+	if l.config.Screen != nil && !l.config.Screen(data, from, waited) {
 		l.metrics.refuse("flood", dropped)
 		return
 	}

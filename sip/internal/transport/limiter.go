@@ -30,6 +30,15 @@ func NewLimiter(perSecond float64, burst int) *Limiter {
 
 // Allow reports whether source may make a request now, and counts it if so.
 func (l *Limiter) Allow(source netip.Addr, now time.Time) bool {
+	return l.bucket(source).AllowN(now, 1)
+}
+
+// Spent reports whether Allow would refuse source now. It counts nothing.
+func (l *Limiter) Spent(source netip.Addr, now time.Time) bool {
+	return l.bucket(source).TokensAt(now) < 1
+}
+
+func (l *Limiter) bucket(source netip.Addr) *rate.Limiter {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	bucket := l.recent[source]
@@ -42,5 +51,5 @@ func (l *Limiter) Allow(source netip.Addr, now time.Time) bool {
 		}
 		l.recent[source] = bucket
 	}
-	return bucket.AllowN(now, 1)
+	return bucket
 }
