@@ -81,6 +81,11 @@ func (r *Resolver) lookup(ctx context.Context, t Target) answer {
 func (r *Resolver) lookupHost(ctx context.Context, t Target, host string, port uint16) answer {
 	// LookupNetIP shares a query among those who ask at once, and then none can cancel it.
 	found, err := r.dns.LookupHost(ctx, host)
+	if isNotFound(err) {
+		// That is the reply to only one of A and AAAA, and may hide a fault in the other.
+		// Even a strict resolver hides it, unless the name ends in a dot.
+		found, err = r.strict.LookupHost(ctx, strings.TrimSuffix(host, ".")+".")
+	}
 	a := answer{err: err}
 	for _, text := range found[:min(len(found), maxRecords)] {
 		ip, err := netip.ParseAddr(text)

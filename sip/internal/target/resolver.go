@@ -17,7 +17,8 @@ const (
 
 // Resolver looks host names up. It is safe for concurrent use.
 type Resolver struct {
-	dns            *net.Resolver
+	// strict fails if either of a host's A and AAAA queries does.
+	dns, strict    *net.Resolver
 	refresh, retry time.Duration
 }
 
@@ -36,6 +37,7 @@ func NewResolver(server netip.AddrPort) *Resolver {
 		}
 		return conn, err
 	}
+	r.strict = &net.Resolver{PreferGo: true, StrictErrors: true, Dial: r.dns.Dial}
 	return r
 }
 

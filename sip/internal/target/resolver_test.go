@@ -30,20 +30,25 @@ type zone struct {
 }
 
 func serveZone(t *testing.T, records ...string) *zone {
+	z := &zone{t: t}
+	z.set(records...)
+	z.Resolver = serveDNS(t, z)
+	return z
+}
+
+func serveDNS(t *testing.T, handler dns.Handler) *Resolver {
 	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	z := &zone{Resolver: NewResolver(netip.MustParseAddrPort(conn.LocalAddr().String())), t: t}
-	z.set(records...)
 	started, stopped := make(chan struct{}), make(chan error)
-	server := &dns.Server{PacketConn: conn, Handler: z, NotifyStartedFunc: func() { close(started) }}
+	server := &dns.Server{PacketConn: conn, Handler: handler, NotifyStartedFunc: func() { close(started) }}
 	go func() { stopped <- server.ActivateAndServe() }()
 	<-started
 	t.Cleanup(func() {
 		equal(t, "stopping the server", errors.Join(server.Shutdown(), <-stopped), nil)
 	})
-	return z
+	return NewResolver(netip.MustParseAddrPort(conn.LocalAddr().String()))
 }
 
 func (z *zone) set(records ...string) {
@@ -152,6 +157,25 @@ func TestAnswersFollowDNSAndOutliveItsFaults(t *testing.T) {
 
 	z.set()
 	testenv.Eventually(t, "the name go", func() bool { return g.Order() == nil })
+}
+
+// The net package reports the first error for a name that ends in a dot, and the last for any other.
+func TestFaultIsNotHiddenByAnEmptyAnswer(t *testing.T) {
+	for host, late := range map[string]uint16{"b.test.": dns.TypeA, "b.test": dns.TypeAAAA} {
+		resolver := serveDNS(t, dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
+			reply, asked := new(dns.Msg).SetRcode(query, dns.RcodeServerFailure), query.Question[0].Qtype
+			if asked == dns.TypeAAAA {
+				reply.Rcode, reply.Authoritative = dns.RcodeSuccess, true
+			}
+			if asked == late {
+				time.Sleep(20 * time.Millisecond) // the other order must pass too
+			}
+			_ = w.WriteMsg(reply) // the asker may have gone
+		}))
+		if err := resolver.lookup(t.Context(), Target{Host: host, Port: 5060}).err; err == nil || isNotFound(err) {
+			t.Errorf("%s gave %v, want the server's fault", host, err)
+		}
+	}
 }
 
 func TestClosingEndsQueriesThatAreNotAnswered(t *testing.T) {
