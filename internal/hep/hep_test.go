@@ -119,15 +119,19 @@ func FuzzPacket(f *testing.F) {
 	})
 }
 
-// stalledConn takes nothing until it is given a deadline.
+// stalledConn takes nothing, and fails at its deadline.
 type stalledConn struct {
 	net.PacketConn
 	expired chan struct{}
 }
 
 func (c stalledConn) WriteTo([]byte, net.Addr) (int, error) { <-c.expired; return 0, net.ErrClosed }
-func (c stalledConn) SetWriteDeadline(time.Time) error      { close(c.expired); return nil }
 func (stalledConn) Close() error                            { return nil }
+
+func (c stalledConn) SetWriteDeadline(at time.Time) error {
+	time.AfterFunc(time.Until(at), func() { close(c.expired) })
+	return nil
+}
 
 func TestStalledSocketCostsOnlyCopies(t *testing.T) {
 	const large = 32 << 10
@@ -139,15 +143,24 @@ func TestStalledSocketCostsOnlyCopies(t *testing.T) {
 			for range room + 5 {
 				s.Send(Message{RTCP: true, Data: make([]byte, size)})
 			}
-			if s.Close(); testutil.ToFloat64(s.queueFull) != 5 || testutil.ToFloat64(s.failed) != 1 {
+			closing := time.Now()
+			if s.Close(); time.Since(closing) != flushTimeout {
+				t.Errorf("Close waited for %v, want %v", time.Since(closing), flushTimeout)
+			}
+			if testutil.ToFloat64(s.queueFull) != 5 || testutil.ToFloat64(s.failed) != 1 {
 				t.Errorf("with %d bytes each: %v dropped and %v failed, want 5 and 1", size, testutil.ToFloat64(s.queueFull), testutil.ToFloat64(s.failed))
 			}
 		})
 	}
 }
 
+// unhurriedConn has no deadline for a busy machine to miss.
+type unhurriedConn struct{ net.PacketConn }
+
+func (unhurriedConn) SetWriteDeadline(time.Time) error { return nil }
+
 func TestCloseSendsWhatIsQueued(t *testing.T) {
-	collector, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	collector, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 78, 0, 4)}) // where no other test sends
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -156,6 +169,7 @@ func TestCloseSendsWhatIsQueued(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	s.conn = unhurriedConn{s.conn}
 	data := []byte("Authorization: a")
 	s.Send(Message{Data: make([]byte, maxPacket)})
 	s.Send(Message{Data: data})

@@ -73,8 +73,8 @@ func TestFlagsLocateThePeer(t *testing.T) {
 func TestSIPSourceAddressReplacesThatInTheSDP(t *testing.T) {
 	r := standard(t)
 	a, b := newPhone(t), newPhone(t)
-	behindNAT := dict{"sdp": strings.ReplaceAll(string(a.SDP()), "127.0.0.1", "127.0.0.9")}
-	offer := r.ok("offer", behindNAT, flags("SIP source address"), dict{"received from": list{"IP4", "127.0.0.1"}})
+	behindNAT := dict{"sdp": strings.ReplaceAll(string(a.SDP()), local.String(), "127.0.0.9")}
+	offer := r.ok("offer", behindNAT, flags("SIP source address"), dict{"received from": list{"IP4", local.String()}})
 	must(t, b.SetRemote([]byte(offer["sdp"].(string))))
 	r.pass("answer", b, a, toB)
 	talk(t, b, a, 5) // b first, so that nothing has been learned from a's packets

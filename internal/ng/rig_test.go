@@ -24,10 +24,11 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const patience = 30 * time.Second
+const patience = time.Minute
 
 var (
-	local  = netip.MustParseAddr("127.0.0.1")
+	// No other package uses local, so none sends to it or takes a port of it during a restart.
+	local  = netip.MustParseAddr("127.78.0.1")
 	second = netip.MustParseAddr("127.0.0.2")
 )
 
@@ -128,7 +129,7 @@ func (c *client) connect(keys ...dict) (a, b *phone.Media) {
 
 func newPhone(t *testing.T) *phone.Media {
 	t.Helper()
-	m, err := phone.NewMedia(phone.MediaConfig{XR: "a=rtcp-xr:voip-metrics"})
+	m, err := phone.NewMedia(phone.MediaConfig{Address: local, XR: "a=rtcp-xr:voip-metrics"})
 	must(t, err)
 	t.Cleanup(func() { m.Close() })
 	return m

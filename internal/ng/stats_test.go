@@ -78,7 +78,7 @@ func startRtpengine(t *testing.T) *client {
 	program, addr := testenv.Program(t, "rtpengine"), netip.AddrPortFrom(local, testenv.FreePort(t))
 	c := dial(t, local, addr)
 	// Its own default for media is a range in which other tests keep ports for later.
-	cmd := exec.Command(program, "--config-file=none", "--foreground", "--log-stderr", "--table=-1", "--interface=127.0.0.1",
+	cmd := exec.Command(program, "--config-file=none", "--foreground", "--log-stderr", "--table=-1", "--interface="+local.String(),
 		fmt.Sprint("--listen-ng=", addr), fmt.Sprint("--port-min=", defaults.MinPort), fmt.Sprint("--port-max=", defaults.MaxPort))
 	must(t, cmd.Start())
 	t.Cleanup(func() {

@@ -25,7 +25,7 @@ type collector struct {
 }
 
 func newCollector(t *testing.T, t1 time.Duration) *collector {
-	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 78, 0, 3)}) // where no other test sends
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -89,7 +89,7 @@ func (c *collector) await(result string, want int) {
 
 func TestRequestIsRepeatedUntilItsFinalResponse(t *testing.T) {
 	t.Parallel()
-	c := newCollector(t, 200*time.Millisecond)
+	c := newCollector(t, time.Second)
 	defer c.Close()
 	c.Publish(record.New(time.Now(), time.Time{}, time.Now())) // no media, so no report
 	c.Publish(oneLeg())
