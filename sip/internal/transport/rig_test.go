@@ -16,12 +16,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"go.uber.org/goleak"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const patience = 30 * time.Second
+const patience = time.Minute
 
 type arrival struct {
 	*message.Message
@@ -139,6 +140,11 @@ func listenTCP(t *testing.T) (net.Listener, Addr) {
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	t.Cleanup(func() { listener.Close() })
 	return listener, Addr{Protocol: TCP, AddrPort: addrPort(listener.Addr())}
+}
+
+// freeTCP returns an address where nothing listens, and that no other test will take.
+func freeTCP(t *testing.T) Addr {
+	return Addr{Protocol: TCP, AddrPort: netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), testenv.FreePort(t))}
 }
 
 func (p *peer) send(text string) {

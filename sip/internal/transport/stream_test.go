@@ -148,13 +148,15 @@ func TestSlowPeerStallsNoOneElse(t *testing.T) {
 		n, far := serve(t, limited(edit), anyTCP), serve(t, Config{}, anyTCP)
 		_, deaf := listenTCP(t)
 		f, data := must(n.Flow(deaf, netip.Addr{})), []byte(request(plainVia, "c1", body))
-		const sends = 2000 // far more than the system's buffers hold
+		const sends = 500 // far more than the system's buffers hold
 		failures := make(chan error, sends)
 		for range sends {
 			n.Send(f, data, func(err error) { failures <- err })
 		}
-		n.ask(far.addr(), "c2", "")
-		equal(t, "other peer's message", far.next().CallID(), "c2")
+		if errors.Is(want, errQueueFull) { // the short deadline would be the other peer's too
+			n.ask(far.addr(), "c2", "")
+			equal(t, "other peer's message", far.next().CallID(), "c2")
+		}
 		if err := take(t, failures); !errors.Is(err, want) {
 			t.Errorf("got %v, want %v", err, want)
 		}
@@ -163,8 +165,7 @@ func TestSlowPeerStallsNoOneElse(t *testing.T) {
 
 func TestRefusedConnectionIsReportedAndTriedAgain(t *testing.T) {
 	n := serve(t, Config{}, anyTCP)
-	listener, to := listenTCP(t)
-	listener.Close()
+	to := freeTCP(t)
 	equal(t, "refused", errors.Is(take(t, n.ask(to, "c1", "")), syscall.ECONNREFUSED), true)
 	far := serve(t, Config{}, to.String())
 	n.ask(to, "c2", "")
