@@ -149,14 +149,15 @@ func TestBackToBackMessagesKeepTheirOrder(t *testing.T) {
 
 func TestLostMessagesAreRepeated(t *testing.T) {
 	bothModes(t, func(_ *testing.T, r *rig) {
-		r.config.Timers.T1 = 2 * quickT1
 		a, b := r.start()
 		sent, invite := ring(a, b, a.sdp())
 		a.post(sent)
+		r.skip(slowT1)
 		b.expectAgain(invite)
 		answer := b.respond(invite, 200, b.sdp())
 		ok := a.follow(200)
 		a.post(sent)
+		r.skip(slowT1)
 		a.expectAgain(ok)
 		a.ack(ok)
 		ack := b.receive("ACK")
@@ -166,6 +167,7 @@ func TestLostMessagesAreRepeated(t *testing.T) {
 
 		sent = a.request("BYE")
 		bye := b.receive("BYE")
+		r.skip(slowT1)
 		b.expectAgain(bye)
 		b.respond(bye, 200)
 		ok = a.receive("200 BYE")

@@ -205,19 +205,20 @@ func TestSessionExpiresUnlessRefreshed(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		r.config.Timers.MinSessionExpires = time.Second
 		a, b := r.start()
-		_, invite := ring(a, b, a.sdp(), "Supported: timer", "Session-Expires: 3")
+		_, invite := ring(a, b, a.sdp(), "Supported: timer", "Session-Expires: 89")
 		ok := pickUp(a, b, invite, b.sdp()) // the callee has no timers, so the caller must refresh
-		equal(t, "the 200's timer", ok.get("Session-Expires")+" "+ok.get("Require"), "3;refresher=uac timer")
+		equal(t, "the 200's timer", ok.get("Session-Expires")+" "+ok.get("Require"), "89;refresher=uac timer")
 		talk(a.endpoint, b.endpoint)
 
-		refreshed := time.Now()
-		a.request("UPDATE", "Supported: timer", "Session-Expires: 4")
-		b.accept("UPDATE", "Session-Expires: 4;refresher=uas")
-		equal(t, "the refreshed timer", a.receive("200 UPDATE").get("Session-Expires"), "4;refresher=uas")
+		a.request("UPDATE", "Supported: timer", "Session-Expires: 3600")
+		b.accept("UPDATE", "Session-Expires: 3600;refresher=uas")
+		equal(t, "the refreshed timer", a.receive("200 UPDATE").get("Session-Expires"), "3600;refresher=uas")
+		r.skip(58 * time.Minute)
+		a.request("INFO")
+		b.accept("INFO")
+		a.receive("200 INFO")
+		r.skip(2 * time.Minute)
 		bothGetBye(a, b, "session_expired")
-		if lasted := time.Since(refreshed); lasted < 4*time.Second {
-			t.Errorf("the session ended %v after its refresh", lasted)
-		}
 		r.ended("timeout by sbc, 200")
 	})
 }

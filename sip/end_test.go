@@ -15,7 +15,7 @@ func TestTimeoutsBeforeTheAnswer(t *testing.T) {
 	t.Parallel()
 	t.Run("silence", func(t *testing.T) {
 		bothModes(t, func(_ *testing.T, r *rig) {
-			r.config.Timers.T1 = quickT1
+			r.config.Timers.T1 = 10 * time.Millisecond
 			a, b := r.start()
 			sent, _ := ring(a, b, a.sdp())
 			a.refused(sent, 408)
@@ -47,19 +47,29 @@ func bothGetBye(a, b *party, why string) {
 
 func TestTimeoutsAfterTheAnswer(t *testing.T) {
 	t.Parallel()
+	const limit = 500 * time.Millisecond
 	for why, c := range map[string]struct {
 		configure func(*rig)
 		end       string
 	}{
-		"max_duration":  {func(r *rig) { r.config.Timers.MaxDuration = 2 * time.Second }, "timeout by sbc, 200"},
-		"media_timeout": {func(r *rig) { r.media.Timeout = 2 * time.Second }, "media_timeout by sbc, 200"},
+		"max_duration":  {func(r *rig) { r.config.Timers.MaxDuration = limit }, "timeout by sbc, 200"},
+		"media_timeout": {func(r *rig) { r.media.Timeout = limit }, "media_timeout by sbc, 200"},
 	} {
 		t.Run(why, func(t *testing.T) {
 			bothModes(t, func(t *testing.T, r *rig) {
 				c.configure(r)
 				a, b := r.start()
-				connect(a, b)
+				// The media comes early, so that no step has to beat the limit.
+				_, invite := ring(a, b, a.sdp())
+				b.respond(invite, 183, b.sdp())
+				a.follow(183)
+				talk(a.endpoint, b.endpoint)
+				answered := time.Now()
+				pickUp(a, b, invite, b.sdp())
 				bothGetBye(a, b, why)
+				if lasted := time.Since(answered); lasted < limit {
+					t.Errorf("the call ended %v after its answer", lasted)
+				}
 				equal(t, "streams", len(r.ended(c.end).Streams), 2)
 			})
 		})
@@ -68,11 +78,11 @@ func TestTimeoutsAfterTheAnswer(t *testing.T) {
 
 func TestAckNeverComes(t *testing.T) {
 	bothModes(t, func(_ *testing.T, r *rig) {
-		r.config.Timers.T1 = quickT1
 		a, b := r.start()
 		_, invite := ring(a, b, a.sdp())
 		b.respond(invite, 200, b.sdp())
 		a.follow(200)
+		r.skip(transactionTimeout)
 		b.receive("ACK")
 		bothGetBye(a, b, "no_ack")
 		r.ended("timeout by sbc, 200")
@@ -149,12 +159,14 @@ func TestFaultInStoringHarmsNoCall(t *testing.T) {
 
 func TestNothingIsLeftBehind(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
-		r.config.Timers.T1 = quickT1
 		a, b := r.start()
 		connect(a, b)
 		a.request("BYE")
 		b.receive("BYE") // and never answers it
 		r.ended("bye by caller, 200")
-		testenv.Eventually(t, "every transaction to end", func() bool { return r.server.transactions.Len() == 0 })
+		testenv.Eventually(t, "every transaction to end", func() bool {
+			r.skip(transactionTimeout)
+			return r.server.transactions.Len() == 0
+		})
 	})
 }

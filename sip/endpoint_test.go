@@ -23,10 +23,11 @@ var (
 )
 
 // newHost returns a loopback address that nothing else in the test uses, so that
-// latching cannot take one endpoint for another.
+// latching cannot take one endpoint for another. All end in three digits, so the
+// text of one is never found within another.
 func newHost() netip.Addr {
 	n := hostsUsed.Add(1)
-	return netip.AddrFrom4([4]byte{127, 77, byte(n / 250), byte(n%250 + 1)})
+	return netip.AddrFrom4([4]byte{127, 77, byte(n / 150), byte(n%150 + 100)})
 }
 
 // endpoint sends and receives RTP.

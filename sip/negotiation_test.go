@@ -203,11 +203,11 @@ func TestReinviteInPlaceOfALostAck(t *testing.T) {
 
 func TestReinviteIsNeverAnswered(t *testing.T) {
 	bothModes(t, func(_ *testing.T, r *rig) {
-		r.config.Timers.T1 = quickT1
 		a, b := r.start()
 		connect(a, b)
 		sent := a.request("INVITE", a.sdp())
 		b.receive("INVITE")
+		r.skip(transactionTimeout)
 		a.refused(sent, 408)
 		bothGetBye(a, b, "no_response")
 		r.ended("timeout by sbc, 200")

@@ -20,7 +20,7 @@ import (
 
 const (
 	// patience is how long a test waits for something that should happen at once.
-	patience = 20 * time.Second
+	patience = time.Minute
 	// maxLogged is how many of each peer's messages a failed test shows.
 	maxLogged = 12
 )

@@ -38,7 +38,6 @@ func TestProxyKeepsTheDialog(t *testing.T) {
 func TestProxyPassesChallenges(t *testing.T) {
 	const ask, answer = `Proxy-Authenticate: Digest realm="core", nonce="n"`, `Proxy-Authorization: Digest username="alice"`
 	r := newRig(t, Proxy)
-	r.config.Timers.T1 = quickT1
 	a, b := r.start()
 	sent, invite := ring(a, b, a.sdp())
 	b.respond(invite, 407, ask)
@@ -57,6 +56,7 @@ func TestProxyPassesChallenges(t *testing.T) {
 	contains(t, b.accept("BYE").raw, answer)
 	a.receive("200 BYE")
 	r.ended("bye by caller, 200")
+	r.skip(transactionTimeout) // for which a challenged BYE keeps its call
 }
 
 func TestProxyIsNoOpenRelay(t *testing.T) {

@@ -73,7 +73,7 @@ func TestReloadChangesTheCertificate(t *testing.T) {
 	r := newRig(t, B2BUA)
 	r.useTransports(TLS, UDP)
 	a, b := r.start()
-	next := tlstest.NewAuthority(t).Config("127.0.0.1")
+	next := tlstest.NewAuthority(t).Config(r.host.String())
 	a.tls = next
 	if conn, err := a.dial(a.server); err == nil {
 		conn.Close()

@@ -25,11 +25,8 @@ type disk struct {
 // withDisk must come after any change to the rig's listeners.
 func (r *rig) withDisk() *disk {
 	d := &disk{rig: r, states: map[string][]byte{}}
-	host := newHost() // where nothing else can take a port during a restart
-	for i, l := range r.config.Listen {
-		if l.Transport != TLS { // whose certificate names its host
-			r.config.Listen[i].Addr = netip.AddrPortFrom(host, 0)
-		}
+	for i := range r.config.Listen {
+		r.config.Listen[i].Addr = netip.AddrPortFrom(r.host, testenv.FreePort(r.t)) // still free after a restart
 	}
 	r.config.OnState = func(id string, state []byte) {
 		d.mu.Lock()

@@ -23,8 +23,11 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// quickT1 makes a transaction time out in about three seconds.
-const quickT1 = 50 * time.Millisecond
+// slowT1 keeps every timer that derives from it from firing before a test skips to it.
+const (
+	slowT1             = time.Minute
+	transactionTimeout = 64 * slowT1 // RFC 3261 table 4
+)
 
 func TestMain(m *testing.M) {
 	// The tests wait for timers far more than they compute. A flag on the command line still wins.
@@ -42,8 +45,11 @@ type rig struct {
 	media        mediarelay.Config
 	access, core *Trunk
 	west, east   *peer // of access and of core
+	// host is where the server listens, out of the way of other tests' stray packets.
+	host netip.Addr
 
 	server   *Server
+	clock    clock
 	registry *prometheus.Registry
 	records  chan *record.Call
 	errorLog sync.Map // lines
@@ -63,13 +69,14 @@ func bothModes(t *testing.T, test func(t *testing.T, r *rig)) {
 func newRig(t *testing.T, mode Mode) *rig {
 	t.Helper()
 	t.Parallel()
-	r := &rig{t: t, registry: prometheus.NewRegistry(), records: make(chan *record.Call, 1024)}
+	r := &rig{t: t, host: newHost(), registry: prometheus.NewRegistry(), records: make(chan *record.Call, 1024)}
 	r.media = mediarelay.Config{Addresses: []netip.Addr{newHost()}, Forwarder: mediarelay.ForwarderUserspace}
 	r.config = Config{
 		Mode:     mode,
-		Listen:   []Listener{{Addr: netip.MustParseAddrPort("127.0.0.1:0")}},
+		Listen:   []Listener{{Addr: netip.AddrPortFrom(r.host, 0)}},
 		Trunks:   append(make([]Trunk, 0, 8), Trunk{Name: "access"}, Trunk{Name: "core"}),
 		Routes:   []Route{{From: "access", To: "core"}},
+		Timers:   Timers{T1: slowT1, Ring: 2 * transactionTimeout},
 		OnRecord: func(c *record.Call) { r.records <- c },
 		Logger:   slog.New(slog.NewTextHandler(r, &slog.HandlerOptions{Level: slog.LevelError})),
 		Metrics:  r.registry,
@@ -93,7 +100,7 @@ func (r *rig) use(west, east *peer) {
 	r.west, r.east = west, east
 	r.access.Sources, r.core.Targets = []Source{hostOf(west)}, []Target{east.asTarget()}
 	for _, p := range []*peer{west, east} {
-		l := Listener{Transport: p.transport, Addr: netip.MustParseAddrPort("127.0.0.1:0")}
+		l := Listener{Transport: p.transport, Addr: netip.AddrPortFrom(r.host, 0)}
 		if p.addr.Addr().Is6() {
 			l.Addr = netip.MustParseAddrPort("[::1]:0")
 		}
@@ -136,7 +143,7 @@ func (r *rig) listen() {
 	var err error
 	r.config.Relay, err = mediarelay.New(r.media)
 	must(r.t, err)
-	r.server, err = Listen(r.config)
+	r.server, err = listen(r.config, timing{afterFunc: r.clock.afterFunc})
 	must(r.t, err)
 }
 

@@ -56,7 +56,14 @@ type Server struct {
 }
 
 // Listen binds the listeners, and serves on them until Shutdown or Suspend.
-func Listen(config Config) (*Server, error) {
+func Listen(config Config) (*Server, error) { return listen(config, timing{}) }
+
+// timing is what tests replace, so as not to race with real time. The zero value replaces nothing.
+type timing struct {
+	afterFunc func(time.Duration, func()) *time.Timer
+}
+
+func listen(config Config, timing timing) (*Server, error) {
 	if config.Relay == nil || len(config.Listen) == 0 {
 		return nil, errors.New("sip: a media relay and at least one listener are needed")
 	}
@@ -86,9 +93,10 @@ func Listen(config Config) (*Server, error) {
 	}
 	s.transactions = transaction.NewLayer(transaction.Config{
 		// T2 and T4 keep the proportions of RFC 3261 table 4.
-		Timers:  transaction.Timers{T1: s.timers.T1, T2: 8 * s.timers.T1, T4: 10 * s.timers.T1},
-		Send:    s.transport.Send,
-		Metrics: config.Metrics,
+		Timers:    transaction.Timers{T1: s.timers.T1, T2: 8 * s.timers.T1, T4: 10 * s.timers.T1},
+		Send:      s.transport.Send,
+		Metrics:   config.Metrics,
+		AfterFunc: timing.afterFunc,
 	})
 	s.install(first)
 	s.metrics = newMetrics(config.Metrics, s)

@@ -17,7 +17,7 @@ import (
 // useTransports puts peers of those transports in the trunks, with mutual TLS.
 func (r *rig) useTransports(west, east Transport) {
 	ca := tlstest.NewAuthority(r.t)
-	r.config.TLS = ca.Config("127.0.0.1")
+	r.config.TLS = ca.Config(r.host.String())
 	r.access.TLS, r.core.TLS = r.config.TLS, r.config.TLS
 	peerOn := func(transport Transport) *peer {
 		host := newHost().String()

@@ -50,16 +50,19 @@ type Config struct {
 	// Send has the contract of transport.Layer.Send.
 	Send    func(f transport.Flow, data []byte, failed func(error))
 	Metrics prometheus.Registerer
+	// AfterFunc starts the timers of every Queue. Nil means time.AfterFunc.
+	AfterFunc func(time.Duration, func()) *time.Timer
 }
 
 // Layer matches messages to transactions. It is safe for concurrent use.
 type Layer struct {
-	timers   Timers
-	send     func(transport.Flow, []byte, func(error))
-	repeated prometheus.Counter
-	shed     prometheus.Counter
-	workers  chan *Queue // takes one only while a worker is idle
-	closed   chan struct{}
+	timers    Timers
+	send      func(transport.Flow, []byte, func(error))
+	afterFunc func(time.Duration, func()) *time.Timer
+	repeated  prometheus.Counter
+	shed      prometheus.Counter
+	workers   chan *Queue // takes one only while a worker is idle
+	closed    chan struct{}
 
 	mu      sync.Mutex
 	room    int // the most transactions allowed; 0 once closed
@@ -76,7 +79,8 @@ func NewLayer(config Config) *Layer {
 			T2: cmp.Or(config.Timers.T2, 4*time.Second),
 			T4: cmp.Or(config.Timers.T4, 5*time.Second),
 		},
-		send: config.Send,
+		send:      config.Send,
+		afterFunc: config.AfterFunc,
 		repeated: with.NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_sip_retransmissions_total",
 			Help: "SIP messages sent again because no reply came.",
@@ -90,6 +94,9 @@ func NewLayer(config Config) *Layer {
 		room:    maxTransactions,
 		clients: map[key]*Client{},
 		servers: map[key]*Server{},
+	}
+	if l.afterFunc == nil {
+		l.afterFunc = time.AfterFunc
 	}
 	with.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "xrsbc_sip_transactions",

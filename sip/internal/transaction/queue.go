@@ -31,7 +31,7 @@ type Timer interface {
 // Queue is an Owner that has a goroutine only while it has work: an idle worker, or else a new one.
 type Queue struct {
 	onPanic func(v any, stack []byte)
-	workers chan<- *Queue
+	layer   *Layer
 
 	mu      sync.Mutex
 	jobs    []func()
@@ -41,7 +41,7 @@ type Queue struct {
 // NewQueue returns an empty queue. If a job panics, onPanic runs next in its
 // place, and then the queue carries on.
 func (l *Layer) NewQueue(onPanic func(v any, stack []byte)) *Queue {
-	return &Queue{onPanic: onPanic, workers: l.workers}
+	return &Queue{onPanic: onPanic, layer: l}
 }
 
 // Post queues f and reports true, unless the queue is full.
@@ -69,7 +69,7 @@ func (q *Queue) add(f func()) {
 	}
 	q.running = true
 	select {
-	case q.workers <- q:
+	case q.layer.workers <- q:
 	default:
 		go q.drain()
 	}
@@ -120,7 +120,7 @@ func (q *Queue) run(job func()) {
 // AfterFunc queues f after d.
 func (q *Queue) AfterFunc(d time.Duration, f func()) Timer {
 	t := &queueTimer{f: f}
-	t.timer = time.AfterFunc(d, func() { q.Do(t.fire) })
+	t.timer = q.layer.afterFunc(d, func() { q.Do(t.fire) })
 	return t
 }
 

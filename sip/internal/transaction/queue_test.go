@@ -8,11 +8,12 @@ import (
 	"time"
 )
 
-// synctest.Test also fails if a queue's goroutine outlives its work.
+// workerless leaves each queue to start its own goroutine. synctest.Test fails if that outlives its work.
+var workerless = &Layer{afterFunc: time.AfterFunc}
 
 func TestQueueShedsMessagesButNotTimers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q := new(Queue)
+		q := workerless.NewQueue(nil)
 		release := make(chan struct{})
 		q.Do(func() { <-release })
 		synctest.Wait()
@@ -35,7 +36,7 @@ func TestQueueShedsMessagesButNotTimers(t *testing.T) {
 
 func TestStoppedTimerNeverRuns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q := new(Queue)
+		q := workerless.NewQueue(nil)
 		q.Do(func() {
 			timer := q.AfterFunc(time.Second, func() { t.Error("it ran") })
 			time.Sleep(2 * time.Second) // it is now waiting behind this job
@@ -48,10 +49,10 @@ func TestStoppedTimerNeverRuns(t *testing.T) {
 func TestQueueOutlivesPanics(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var got []any
-		q := &Queue{onPanic: func(v any, stack []byte) {
+		q := workerless.NewQueue(func(v any, stack []byte) {
 			got = append(got, v, strings.Contains(string(stack), "queue_test.go"))
 			panic("again")
-		}}
+		})
 		q.Do(func() { panic("first") })
 		q.Do(func() { got = append(got, "next") })
 		synctest.Wait()
