@@ -64,7 +64,7 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 		}
 		return nil, errors.Join(err, n.Shutdown(context.Background()))
 	}
-	n.warnOfFewDescriptors()
+	n.prepareDescriptors()
 	for _, listener := range n.SIPAddrs() {
 		n.log.Info("listening", "service", "sip", "address", fmt.Sprintf("%s://%s", listener.Transport, listener.Addr))
 	}
