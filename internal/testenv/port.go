@@ -1,9 +1,11 @@
 package testenv
 
 import (
+	"errors"
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"syscall"
 	"testing"
 )
 
@@ -24,7 +26,7 @@ func FreePort(tb testing.TB) uint16 {
 			continue
 		}
 		tb.Cleanup(func() { claim.Close() })
-		if unused(onLoopback(even + 1)) {
+		if unused(even + 1) {
 			return even + 1
 		}
 	}
@@ -36,16 +38,20 @@ func onLoopback(port uint16) string {
 	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), port).String()
 }
 
-// unused reports whether addr can be bound for both UDP and TCP.
-func unused(addr string) bool {
-	udp, err := net.ListenPacket("udp", addr)
-	if err != nil {
-		return false
+// unused reports whether a port can be bound for both UDP and TCP, with no trace of
+// an old connection. No child is forked meanwhile, as it would hold the port until it ran.
+func unused(port uint16) bool {
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	for _, kind := range []int{syscall.SOCK_DGRAM, syscall.SOCK_STREAM} {
+		socket, err := syscall.Socket(syscall.AF_INET, kind, 0)
+		if err != nil {
+			return false
+		}
+		err = syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: int(port)})
+		if errors.Join(err, syscall.Close(socket)) != nil {
+			return false
+		}
 	}
-	defer udp.Close()
-	tcp, err := net.Listen("tcp", addr)
-	if err != nil {
-		return false
-	}
-	return tcp.Close() == nil
+	return true
 }
