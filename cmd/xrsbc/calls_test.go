@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -14,6 +16,8 @@ import (
 // saveCalls stores one call more than a table shows, and returns the last.
 func saveCalls(t *testing.T, cfg store.Config) (last *record.Call) {
 	t.Helper()
+	metrics := prometheus.NewRegistry()
+	cfg.Metrics = metrics
 	s, err := store.Open(cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -23,6 +27,17 @@ func saveCalls(t *testing.T, cfg store.Config) (last *record.Call) {
 		last = record.New(at, at, at)
 		last.CallID = fmt.Sprint("call-", n)
 		s.Save(last)
+	}
+	if cfg.Redis.URL != "" { // Close would give Redis only a few seconds.
+		testenv.Eventually(t, "the records to be published", func() bool {
+			families, _ := metrics.Gather() // a failure leaves the count out
+			for _, family := range families {
+				if family.GetName() == "xrsbc_records_published_total" {
+					return family.GetMetric()[0].GetCounter().GetValue() > tableLimit
+				}
+			}
+			return false
+		})
 	}
 	if err := s.Close(t.Context()); err != nil {
 		t.Fatal(err)
