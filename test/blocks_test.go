@@ -55,9 +55,9 @@ var (
 		"rtcp.xr.voipmetrics.moscq":      "127",
 		"rtcp.xr.voipmetrics.extrfactor": "127",
 		"rtcp.xr.voipmetrics.jba":        "2", // fixed
-		"rtcp.xr.voipmetrics.jbnominal":  "2000",
-		"rtcp.xr.voipmetrics.jbmax":      "4000",
-		"rtcp.xr.voipmetrics.jbabsmax":   "4000",
+		"rtcp.xr.voipmetrics.jbnominal":  "10000",
+		"rtcp.xr.voipmetrics.jbmax":      "20000",
+		"rtcp.xr.voipmetrics.jbabsmax":   "20000",
 	}
 	// knownSummary is what every block 6 has: the flags asked for, and zero under the other.
 	knownSummary = map[string]string{

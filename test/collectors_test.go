@@ -51,7 +51,7 @@ func TestKamailioCollectsHEPAndQualityReports(t *testing.T) {
 	a, b := call.Legs[0].CallID, call.Legs[1].CallID
 
 	k.awaitCollected("PUBLISH data=VQSessionReport: CallTerm\r\nCallID: "+a+"\r\n", "RemoteGroup: access", "NLR=5.00",
-		fmt.Sprintf("RemoteAddr: IP=127.0.0.1 PORT=%d SSRC=0x%08x", caller.Addr().Port(), caller.SSRC()))
+		fmt.Sprintf("RemoteAddr: IP=%s PORT=%d SSRC=0x%08x", caller.Addr().Addr(), caller.Addr().Port(), caller.SSRC()))
 	k.awaitCollected("PUBLISH data=VQSessionReport: CallTerm\r\nCallID: "+b+"\r\n", "RemoteGroup: core", "NLR=0.00", "MOSLQ=4.41")
 	s.awaitMetric(`xrsbc_vq_published_total{result="accepted"}`, 2)
 

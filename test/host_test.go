@@ -29,6 +29,18 @@ func spareHost() host {
 	return host{addr: netip.AddrFrom4([4]byte{127, octet(), octet(), octet()})}
 }
 
+// private returns h, unless that is the loopback address which all tests share. There a
+// socket may hear the strays of its port's last owner, or take a port that a test returns to.
+func (h host) private() host {
+	if h == loopback {
+		return spareHost()
+	}
+	return h
+}
+
+// anyPort is a listening address whose port the system picks.
+func (h host) anyPort() string { return netip.AddrPortFrom(h.addr, 0).String() }
+
 // isolated returns a host with nothing but a loopback of its own, for peers
 // that might otherwise reach out to a network.
 func isolated(t *testing.T) host {

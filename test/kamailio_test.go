@@ -25,7 +25,7 @@ type mediaNode struct {
 func startMediaNode(t *testing.T, name string, redis *testenv.Redis) mediaNode {
 	t.Helper()
 	config := strings.Replace(readText(t, "../configs/kamailio-media.yaml"), ":2223", ":0", 1) + deepBuffer + "node: " + name
-	config = strings.Replace(config, "\nmedia:\n", "\nmedia:\n  forwarder: userspace\n", 1)
+	config = strings.Replace(config, "\n  address: 127.0.0.1", "\n  forwarder: userspace\n  address: "+spareHost().addr.String(), 1)
 	p := start(t, name, checked.command(loopback, "serve", "--config", writeFile(t, t.TempDir(), "xrsbc.yaml", config),
 		"--data-dir", t.TempDir(), "--redis", redis.URL(), "--http", ""))
 	t.Cleanup(p.stop)

@@ -73,7 +73,7 @@ func forgetful(r route) string {
 
 func TestCallsWithMediaLeaveNothingBehind(t *testing.T) {
 	t.Parallel()
-	callee := loopback.agent(t)
+	callee := spareHost().agent(t)
 	s := released.serveConfig(t, loopback, forgetful(route{transport: "udp", callee: callee.Addr()}))
 	l, before := line{loopback.agent(t), callee, s.sip}, s.usageAtRest()
 	for i := range manyCalls {

@@ -19,8 +19,9 @@ import (
 
 func TestASeparateModuleRunsTheExample(t *testing.T) {
 	t.Parallel()
-	ctx, callee := deadline(t), loopback.agent(t)
-	proxy := start(t, "the example", exec.Command(buildExample(t), "-listen", "127.0.0.1:0", "-next", callee.Addr().String()))
+	example := buildExample(t)
+	ctx, callee := deadline(t), spareHost().agent(t)
+	proxy := start(t, "the example", exec.Command(example, "-listen", spareHost().anyPort(), "-next", callee.Addr().String()))
 	addr := netip.MustParseAddrPort(proxy.expect(`listening on (\S+)\n`)[1])
 
 	const spoken = 10 // packets

@@ -53,13 +53,16 @@ func TestLinphoneCallsAPhoneWithoutXR(t *testing.T) {
 	if xr := stored.Legs[1].XR; len(xr.Requested)+len(xr.Injected)+len(xr.Received) > 0 {
 		t.Errorf("the callee's leg should have no XR of its own: %s", asJSON(xr))
 	}
-	claims := phone.Blocks[*rtcp.VoIPMetricsReportBlock](sent())
 	reported := streamFrom(t, stored, record.Callee).Reported
-	if !slices.ContainsFunc(claims, func(b *rtcp.VoIPMetricsReportBlock) bool {
-		return reported["voip-metrics"]["mos_lq"] == float64(b.MOSLQ)/10
-	}) || reported["rr"] == nil {
-		t.Errorf("the record has %s; Linphone sent %s", asJSON(reported), asJSON(claims))
-	}
+	eventually(t, func() error { // The sniffer may be behind.
+		claims := phone.Blocks[*rtcp.VoIPMetricsReportBlock](sent())
+		if !slices.ContainsFunc(claims, func(b *rtcp.VoIPMetricsReportBlock) bool {
+			return reported["voip-metrics"]["mos_lq"] == float64(b.MOSLQ)/10
+		}) || reported["rr"] == nil {
+			return fmt.Errorf("the record has %s; Linphone sent %s", asJSON(reported), asJSON(claims))
+		}
+		return nil
+	})
 }
 
 // hasReports checks for block 4, and for blocks 6 and 7 about a stream.

@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// patience bounds every wait. It outlasts a SIP transaction on a loaded machine.
-const patience = 90 * time.Second
+// patience bounds every wait. It outlasts a thousand lossy calls on a starved machine.
+const patience = 4 * time.Minute
 
 func TestMain(m *testing.M) {
 	dir, err := os.MkdirTemp("", "xrsbc-test-")

@@ -4,6 +4,7 @@ package test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"regexp"
@@ -55,18 +56,18 @@ var (
 
 func TestEveryMetricThatIsNamedExists(t *testing.T) {
 	t.Parallel()
-	callee := loopback.agent(t)
+	callee := spareHost().agent(t)
 	s := checked.serveConfig(t, loopback, fmt.Sprintf(`
-sip: {listen: ["udp://127.0.0.1:0", "tcp://127.0.0.1:0"]}
+sip: {listen: ["udp://%[4]s", "tcp://%[4]s"]}
 ng: {listen: 127.0.0.1:0}
 media: {forwarder: userspace}
 trunks:
   access: {sources: [127.0.0.1], thresholds: {mos: 3}}
-  core: {targets: [%s]}
+  core: {targets: [%[1]s]}
   dead: {targets: ["tcp://%[3]s"], limits: {calls_per_second: 0.001}}
 routes: [{from: access, to: core}, {from: access, to: dead, prefix: "9"}]
 hep: {collector: %[2]s}
-vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), loopback.freeAddr(t)))
+vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), loopback.freeAddr(t), spareHost().anyPort()))
 	caller := loopback.agent(t)
 	lossyCall(t, line{caller, callee, s.sip}, "a=rtcp-xr:voip-metrics")
 	for range 2 { // A failure to send, and then a refusal: neither has a series before it happens.
@@ -77,12 +78,16 @@ vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), l
 	s.awaitMetric(`xrsbc_trunk_loss_ratio_sum{direction="inbound",trunk="access"}`, 0.05)
 	s.awaitMetric("xrsbc_trunk_verdicts_total", 1) // for that loss, or for a loaded machine's jitter
 
-	_, page := s.get("/metrics")
+	var page string
+	s.await(func() (err error) {
+		_, page = s.get("/metrics")
+		for _, m := range mention.FindAllStringSubmatch(readText(t, alertRules, dashboard, monitoringPage), -1) {
+			err = errors.Join(err, checkMention(page, m[1], m[2]))
+		}
+		return err
+	})
 	promtool(t, page, "check", "metrics")
 
-	for _, m := range mention.FindAllStringSubmatch(readText(t, alertRules, dashboard, monitoringPage), -1) {
-		checkMention(t, page, m[1], m[2])
-	}
 	pages, err := filepath.Glob("../docs/*.md")
 	must(t, err)
 	manual := readText(t, pages...)
@@ -93,12 +98,10 @@ vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), l
 	}
 }
 
-func checkMention(t *testing.T, page, name, labels string) {
-	t.Helper()
+func checkMention(page, name, labels string) error {
 	series := strings.Join(regexp.MustCompile(`(?m)^`+name+`(_count)?[{ ].*`).FindAllString(page, -1), "\n")
 	if series == "" {
-		t.Errorf("/metrics has no %s", name)
-		return
+		return fmt.Errorf("/metrics has no %s", name)
 	}
 	for _, label := range selector.FindAllStringSubmatch(labels, -1) {
 		values := label[2]
@@ -107,22 +110,23 @@ func checkMention(t *testing.T, page, name, labels string) {
 		}
 		want := regexp.MustCompile(`[{,]` + label[1] + `="(` + values + `)"`)
 		if label[1] != "instance" && !want.MatchString(series) { // Prometheus adds the instance.
-			t.Errorf("%s has no series with %s", name, label[0])
+			return fmt.Errorf("%s has no series with %s", name, label[0])
 		}
 	}
+	return nil
 }
 
 func TestThresholdsRaiseEventsInRedisDuringACall(t *testing.T) {
 	t.Parallel()
-	ctx, server, callee := deadline(t), testenv.StartRedis(t), loopback.agent(t)
+	ctx, server, callee := deadline(t), testenv.StartRedis(t), spareHost().agent(t)
 	s := checked.serveConfig(t, loopback, fmt.Sprintf(`
-sip: {listen: ["udp://127.0.0.1:0"]}
+sip: {listen: ["udp://%s"]}
 media: {forwarder: userspace}
 trunks:
   access: {sources: [127.0.0.1], thresholds: {loss_percent: 2}}
   core: {targets: [%s], thresholds: {one_way_audio: 1s}}
 routes: [{from: access, to: core}]
-redis: {url: %q}`, callee.Addr(), server.URL()))
+redis: {url: %q}`, spareHost().anyPort(), callee.Addr(), server.URL()))
 	client := plainClient(t, server)
 
 	var events []map[string]any

@@ -157,6 +157,7 @@ func TestFloodOnOneMediaPort(t *testing.T) {
 	s.whileTalking([]*conversation{other}, func() {
 		flood(t, spareHost(), port.RTP, func(netip.AddrPort, int) []byte { return packet })()
 	})
+	s.get("/api/v1/live") // Listing a call empties its sockets, which must have room for what follows.
 	dropped, forwarded := s.metric(`xrsbc_media_dropped_total{reason="stranger"}`), len(target.calleeMedia.Received().RTP)-5
 	if dropped == 0 || forwarded > 0 {
 		t.Errorf("of the flood, %v packets were counted as a stranger's and %d forwarded", dropped, forwarded)

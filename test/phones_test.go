@@ -26,7 +26,7 @@ func (h host) agent(t *testing.T) *phone.Agent {
 
 func (h host) media(t *testing.T, config phone.MediaConfig) *phone.Media {
 	t.Helper()
-	config.Address, config.Listen = h.addr, h.listenUDP
+	config.Address, config.Listen = h.private().addr, h.listenUDP
 	media, err := phone.NewMedia(config)
 	must(t, err)
 	t.Cleanup(func() { media.Close() })
@@ -73,7 +73,7 @@ func (l line) connect(ctx context.Context, callerMedia, calleeMedia *phone.Media
 // loopbackLine starts an SBC between two phones. More is further YAML for it.
 func loopbackLine(t *testing.T, more string) (*sbc, line) {
 	t.Helper()
-	callee := loopback.agent(t)
+	callee := spareHost().agent(t)
 	s := serveRoute(t, loopback, route{"udp", callee.Addr(), more})
 	return s, line{loopback.agent(t), callee, s.sip}
 }
@@ -82,7 +82,7 @@ func loopbackLine(t *testing.T, more string) (*sbc, line) {
 func briefCall(ctx context.Context, l line) error {
 	var ends [2]*phone.Media
 	for i := range ends {
-		media, err := phone.NewMedia(phone.MediaConfig{XR: "a=rtcp-xr:rcvr-rtt=all voip-metrics"})
+		media, err := phone.NewMedia(phone.MediaConfig{Address: spareHost().addr, XR: "a=rtcp-xr:rcvr-rtt=all voip-metrics"})
 		if err != nil {
 			return err
 		}

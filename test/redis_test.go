@@ -255,8 +255,8 @@ func TestFullDiskStopsNoCall(t *testing.T) {
 		testenv.Missing(t, "the right to mount a tmpfs: "+err.Error())
 	}
 	t.Cleanup(func() { must(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
-	callee := loopback.agent(t)
-	s := checked.serve(t, loopback, "--data-dir", disk, "--listen", "udp://127.0.0.1:0", "--http", "127.0.0.1:0", "--next-hop", callee.Addr().String())
+	callee := spareHost().agent(t)
+	s := checked.serve(t, loopback, "--data-dir", disk, "--listen", spareHost().anyPort(), "--http", "127.0.0.1:0", "--next-hop", callee.Addr().String())
 	s.dataDir = disk
 	l, filler := line{loopback.agent(t), callee, s.sip}, filepath.Join(disk, "filler")
 

@@ -123,8 +123,10 @@ func TestKernelStopsForwardingWhenItsLeaseEnds(t *testing.T) {
 	s, _ := kernelStation(t)
 	ctx, c := deadline(t), s.set("media", "lease: 5s").start().callThroughKernel()
 	s.crash()
+	if err := c.talk(ctx, 1); err != nil {
+		t.Fatalf("RTP stopped with the process, and not with the lease: %v", err)
+	}
 	heard := func() int { return len(c.callerMedia.Received().RTP) + len(c.calleeMedia.Received().RTP) }
-	atCrash := heard()
 	eventually(t, func() error {
 		before := heard()
 		if must(t, c.send(ctx, 25)); heard() > before {
@@ -132,9 +134,6 @@ func TestKernelStopsForwardingWhenItsLeaseEnds(t *testing.T) {
 		}
 		return nil
 	})
-	if heard() == atCrash {
-		t.Error("RTP stopped with the process, and not with the lease")
-	}
 	s.start()
 	must(t, c.talk(ctx, 5))
 }

@@ -39,22 +39,18 @@ type route struct {
 }
 
 // deepBuffer keeps a stall of a loaded machine from counting as discards.
-const deepBuffer = "measure: {jitter_buffer: {adaptive: false, nominal: 2s, maximum: 4s}}\n"
+const deepBuffer = "measure: {jitter_buffer: {adaptive: false, nominal: 10s, maximum: 20s}}\n"
 
-// yaml puts everything on a host's loopback. Where that is shared, media gets an address of its
-// own, so that calls neither take a port to which another test will return, nor hear its strays.
+// yaml puts everything on a host's loopback.
 func (r route) yaml(h host) string {
-	if h == loopback {
-		h = spareHost()
-	}
 	return fmt.Sprintf(`
-sip: {listen: ["%[1]s://127.0.0.1:0"]}
+sip: {listen: ["%[1]s://%[4]s:0"]}
 media: {address: %[4]s, forwarder: userspace}
 trunks:
   access: {sources: [127.0.0.1]}
   core: {targets: ["%[1]s://%[2]s"]}
 routes: [{from: access, to: core}]
-%[3]s`, r.transport, r.callee, r.more, h.addr)
+%[3]s`, r.transport, r.callee, r.more, h.private().addr)
 }
 
 func serveRoute(t *testing.T, h host, r route) *sbc {
@@ -76,6 +72,14 @@ func (s *sbc) get(path string) (status int, body string) {
 // metric returns the sum of the series whose text starts with prefix. There must be one.
 func (s *sbc) metric(prefix string) float64 {
 	s.t.Helper()
+	sum, err := s.findMetric(prefix)
+	must(s.t, err)
+	return sum
+}
+
+// findMetric is metric for a series that may be yet to appear.
+func (s *sbc) findMetric(prefix string) (float64, error) {
+	s.t.Helper()
 	_, page := s.get("/metrics")
 	sum, found := 0.0, false
 	for line := range strings.Lines(page) {
@@ -87,27 +91,29 @@ func (s *sbc) metric(prefix string) float64 {
 		}
 	}
 	if !found {
-		s.t.Fatalf("/metrics has no %s:\n%s", prefix, page)
+		return 0, fmt.Errorf("/metrics has no %s:\n%s", prefix, page)
 	}
-	return sum
+	return sum, nil
 }
 
 func (s *sbc) awaitMetric(series string, want float64) {
 	s.t.Helper()
 	s.await(func() error {
-		if got := s.metric(series); got != want {
+		got, err := s.findMetric(series)
+		if err == nil && got != want {
 			return fmt.Errorf("%s is %v, want %v", series, got, want)
 		}
-		return nil
+		return err
 	})
 }
 
 func (s *sbc) awaitAtLeast(series string, least int) {
 	s.t.Helper()
 	s.await(func() error {
-		if got := int(s.metric(series)); got < least {
-			return fmt.Errorf("%s is %d, want at least %d", series, got, least)
+		got, err := s.findMetric(series)
+		if err == nil && int(got) < least {
+			return fmt.Errorf("%s is %v, want at least %d", series, got, least)
 		}
-		return nil
+		return err
 	})
 }

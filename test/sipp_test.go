@@ -54,7 +54,7 @@ func scenario(t *testing.T, name string) string {
 func TestNextHopCarriesStockSIPpCalls(t *testing.T) {
 	t.Parallel()
 	callee, addr := sippCallee(t, "udp", "-sn", "uas", "-m", "3")
-	s := checked.serve(t, loopback, "--next-hop", addr.String(), "--listen", "udp://127.0.0.1:0", "--http", "")
+	s := checked.serve(t, loopback, "--next-hop", addr.String(), "--listen", spareHost().anyPort(), "--http", "")
 	sippCaller(t, "udp", s, "-sn", "uac", "-m", "3").succeed()
 	callee.succeed()
 	for _, call := range s.records(3) {

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
 )
@@ -27,7 +28,7 @@ const (
 // writeTone writes a WAV file of a 1 kHz tone that outlasts any test.
 func writeTone(t *testing.T, dir string) string {
 	t.Helper()
-	const rate, seconds = 8000, 200
+	const rate, seconds = 8000, int(patience / time.Second)
 	var cycle [8]int16
 	for i := range cycle {
 		cycle[i] = int16(4000 * math.Sin(2*math.Pi*float64(i)/8))

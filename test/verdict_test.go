@@ -3,6 +3,7 @@
 package test
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 	"time"
@@ -45,7 +46,8 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 			if err := both(caller, callee, func(m *phone.Media) error { return talk(ctx, m, 200) }); err != nil {
 				return err
 			}
-			return call.HangUp(ctx)
+			// The last word must not be a report that was made in a stall.
+			return errors.Join(caller.SendReport(ctx), callee.SendReport(ctx), call.HangUp(ctx))
 		})
 	}
 	must(t, calls.Wait())
