@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/pion/rtcp"
@@ -38,15 +39,11 @@ var (
 
 	// knownVoIPMetrics is block 7 at the end of that call, by tshark's names.
 	knownVoIPMetrics = map[string]string{
-		"rtcp.ssrc.fraction":                "8",    // 256 × 10/290
-		"rtcp.ssrc.discarded":               "0",    // the buffer is deep
-		"rtcp.xr.voipmetrics.burstdensity":  "102",  // 256 × 8/20
-		"rtcp.xr.voipmetrics.gapdensity":    "1",    // 256 × 2/270
-		"rtcp.xr.voipmetrics.burstduration": "200",  // 20 ms × 20/2
-		"rtcp.xr.voipmetrics.gapduration":   "1800", // 20 ms × 270/3
-		"rtcp.xr.voipmetrics.gmin":          "16",
-		"rtcp.xr.voipmetrics.signallevel":   "0", // the digital milliwatt
-		"rtcp.xr.voipmetrics.rerl":          "127",
+		"rtcp.ssrc.fraction":              "8", // 256 × 10/290
+		"rtcp.ssrc.discarded":             "0", // the buffer is deep
+		"rtcp.xr.voipmetrics.gmin":        "16",
+		"rtcp.xr.voipmetrics.signallevel": "0", // the digital milliwatt
+		"rtcp.xr.voipmetrics.rerl":        "127",
 		// Seven runs of loss give BurstR = 1/(7/280 + 7/10) = 1.379, so by G.107
 		// R = 93.2 − 95 × 3.448/(3.448/1.379 + 25.1) = 81.3, and MOS is 4.07.
 		"rtcp.xr.voipmetrics.moslq": "4.1",
@@ -59,11 +56,21 @@ var (
 		"rtcp.xr.voipmetrics.jbmax":      "20000",
 		"rtcp.xr.voipmetrics.jbabsmax":   "20000",
 	}
+	// knownBursts is the part of block 7 that rests on the stream's clock.
+	knownBursts = map[string]string{
+		"rtcp.xr.voipmetrics.burstdensity":  "102",  // 256 × 8/20
+		"rtcp.xr.voipmetrics.gapdensity":    "1",    // 256 × 2/270
+		"rtcp.xr.voipmetrics.burstduration": "200",  // 20 ms × 20/2
+		"rtcp.xr.voipmetrics.gapduration":   "1800", // 20 ms × 270/3
+	}
 	// knownSummary is what every block 6 has: the flags asked for, and zero under the other.
 	knownSummary = map[string]string{
-		"rtcp.xr.stats.lrflag": "1", "rtcp.xr.stats.dupflag": "1", "rtcp.xr.stats.jitterflag": "0", "rtcp.xr.stats.ttl": "1",
+		"rtcp.xr.stats.lrflag": "1", "rtcp.xr.stats.dupflag": "1", "rtcp.xr.stats.jitterflag": "0",
 		"rtcp.xr.stats.minjitter": "0", "rtcp.xr.stats.maxjitter": "0", "rtcp.xr.stats.meanjitter": "0", "rtcp.xr.stats.devjitter": "0",
-		"rtcp.xr.stats.minttl": "64", "rtcp.xr.stats.maxttl": "64", "rtcp.xr.stats.meanttl": "64", "rtcp.xr.stats.devttl": "0",
+	}
+	// knownTTL is in every block 6 that covers a packet.
+	knownTTL = map[string]string{
+		"rtcp.xr.stats.ttl": "1", "rtcp.xr.stats.minttl": "64", "rtcp.xr.stats.maxttl": "64", "rtcp.xr.stats.meanttl": "64", "rtcp.xr.stats.devttl": "0",
 	}
 )
 
@@ -92,8 +99,9 @@ func placeKnownCall(t *testing.T, s *sbc, l line, callerHost, calleeHost host) {
 	callee := calleeHost.media(t, phone.MediaConfig{})
 	call, err := l.connect(ctx, caller, callee)
 	must(t, err)
+	began := time.Now()
 	must(t, both(caller, callee, func(m *phone.Media) error { return m.Send(ctx, knownPackets) }))
-	_, err = callee.WaitRTP(ctx, knownPackets-len(knownLost)+len(knownDuplicated))
+	heard, err := callee.WaitRTP(ctx, knownPackets-len(knownLost)+len(knownDuplicated))
 	must(t, err)
 	_, err = caller.WaitRTP(ctx, knownPackets)
 	must(t, err)
@@ -105,17 +113,39 @@ func placeKnownCall(t *testing.T, s *sbc, l line, callerHost, calleeHost host) {
 			func(b *rtcp.StatisticsSummaryReportBlock) bool { return b.EndSeq == end })
 	})
 	must(t, err)
-	checkKnownBlocks(t, received)
-	checkKnownRecord(t, s.records(1)[0])
+	last, stored := checkKnownBlocks(t, received), s.records(1)[0]
+	checkFields(t, last, knownVoIPMetrics)
+	checkKnownRecord(t, stored)
+	if late := lateness(heard, began); late < leastJump {
+		checkFields(t, last, knownBursts)
+		if bursts := streamFrom(t, stored, record.Caller).Measured.Bursts; bursts != 2 {
+			t.Errorf("the record has %d bursts, want 2", bursts)
+		}
+	} else {
+		t.Logf("a packet was %v late, so the bursts and gaps are not the known ones for certain", late)
+	}
 	if r := callee.Received(); len(r.RTCP)+len(r.Other) > 0 {
 		t.Errorf("the callee asked for nothing, and got %v %v", r.RTCP, r.Other)
 	}
 }
 
-func checkKnownBlocks(t *testing.T, received phone.Received) {
+// leastJump is the delay from which a sender that stalls, and is slow to catch up, looks
+// like one whose timestamps jumped. The meter then rightly counts the stall as a silence.
+const leastJump = 250 * time.Millisecond
+
+// lateness returns the most by which a packet of the known call was behind its time.
+func lateness(heard phone.Received, began time.Time) (most time.Duration) {
+	for _, p := range heard.RTP {
+		most = max(most, p.At.Sub(began)-time.Duration(p.SequenceNumber-knownFirst)*phone.PacketTime)
+	}
+	return most
+}
+
+// checkKnownBlocks checks each block 6, and returns the report that covers the last packet.
+func checkKnownBlocks(t *testing.T, received phone.Received) map[string]string {
 	const source = "rtcp.ssrc.identifier"
 	fields := []string{"rtcp.xr.bt", "_ws.expert", source, "rtcp.xr.beginseq", "rtcp.xr.endseq", "rtcp.xr.stats.lost", "rtcp.xr.stats.dups"}
-	for _, known := range []map[string]string{knownSummary, knownVoIPMetrics} {
+	for _, known := range []map[string]string{knownSummary, knownTTL, knownVoIPMetrics, knownBursts} {
 		for field := range known {
 			fields = append(fields, field)
 		}
@@ -132,21 +162,27 @@ func checkKnownBlocks(t *testing.T, received phone.Received) {
 		must(t, err)
 		end := uint16(number)
 		checkFields(t, report, knownSummary)
+		if end != begin { // A stall can leave an interval empty.
+			checkFields(t, report, knownTTL)
+		}
 		checkFields(t, report, map[string]string{
 			"rtcp.xr.bt": "6,7", "_ws.expert": "",
 			"rtcp.xr.beginseq":   fmt.Sprint(begin),
 			"rtcp.xr.stats.lost": countBetween(knownLost, begin, end),
-			"rtcp.xr.stats.dups": countBetween(knownDuplicated, begin, end),
 		})
+		// A report can come between its last packet and the copy of it.
+		if dups := report["rtcp.xr.stats.dups"]; end == begin || dups != countBetween(knownDuplicated, begin, end-1) {
+			checkFields(t, report, map[string]string{"rtcp.xr.stats.dups": countBetween(knownDuplicated, begin, end)})
+		}
 		if n := strings.Count(report[source], fmt.Sprintf("%#x", knownSSRC)); n != 2 {
 			t.Errorf("%d blocks name the caller's SSRC, want 2: %s", n, report[source])
 		}
 		if begin = end; end == sequenceNumbers(knownPackets)[0] {
-			checkFields(t, report, knownVoIPMetrics)
-			return
+			return report
 		}
 	}
-	t.Error("tshark saw no report of the last packet")
+	t.Fatal("tshark saw no report of the last packet")
+	return nil
 }
 
 func countBetween(numbers []uint16, begin, end uint16) string {
@@ -170,13 +206,13 @@ func checkFields(t *testing.T, got, want map[string]string) {
 
 func checkKnownRecord(t *testing.T, call *record.Call) {
 	checkHungUp(t, call, record.Caller)
-	type counts struct{ Expected, Received, Lost, Duplicate, Unobserved, Bursts int64 }
+	type counts struct{ Expected, Received, Lost, Duplicate, Unobserved int64 }
 	for from, want := range map[record.Role]counts{
-		record.Caller: {Expected: 290, Received: 280, Lost: 10, Duplicate: 2, Bursts: 2},
+		record.Caller: {Expected: 290, Received: 280, Lost: 10, Duplicate: 2},
 		record.Callee: {Expected: 290, Received: 290},
 	} {
 		m := streamFrom(t, call, from).Measured
-		got := counts{m.PacketsExpected, m.PacketsReceived, m.PacketsLost, m.PacketsDuplicate, m.PacketsUnobserved, m.Bursts}
+		got := counts{m.PacketsExpected, m.PacketsReceived, m.PacketsLost, m.PacketsDuplicate, m.PacketsUnobserved}
 		if got != want {
 			t.Errorf("stream from the %s: %+v, want %+v", from, got, want)
 		}
