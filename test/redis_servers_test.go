@@ -4,6 +4,7 @@ package test
 
 import (
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os/exec"
@@ -104,18 +105,29 @@ func (p *redisProcess) send(signal syscall.Signal) {
 	must(p.t, p.cmd.Process.Signal(signal))
 }
 
-// watchedPair is a master and its replica under one Sentinel.
+// watchedPair is a master and its replica under one Sentinel, which takes no stall for a death.
 func (s *redisSetup) watchedPair() (master, replica, sentinel *redisProcess) {
 	s.t.Helper()
 	master = s.server("")
 	replica = s.server(fmt.Sprintf("replicaof 127.0.0.1 %d\n", master.addr.Port()))
 	replica.awaitReply("master_link_status:up", "INFO", "replication")
 	sentinel = s.start(documentedUser(s.t, "xrsbc-sentinel")+fmt.Sprintf(`sentinel monitor voice 127.0.0.1 %d 1
-sentinel down-after-milliseconds voice 2000
-sentinel failover-timeout voice 5000
-`, master.addr.Port()), "--sentinel")
+sentinel down-after-milliseconds voice %d
+`, master.addr.Port(), patience.Milliseconds()), "--sentinel")
 	sentinel.awaitReply("master-link-status:ok", "SENTINEL", "REPLICAS", "voice")
 	return master, replica, sentinel
+}
+
+// failOver has a Sentinel promote the replica. It declines, or gives up, while it has no fresh word of it.
+func (p *redisProcess) failOver(replica *redisProcess) {
+	p.t.Helper()
+	p.await(func() error {
+		master, err := p.client.Do(p.t.Context(), "SENTINEL", "GET-MASTER-ADDR-BY-NAME", "voice").StringSlice()
+		if err != nil || strings.Join(master, ":") == replica.addr.String() {
+			return err
+		}
+		return errors.Join(fmt.Errorf("the master is still %s", master), p.client.Do(p.t.Context(), "SENTINEL", "FAILOVER", "voice").Err())
+	})
 }
 
 // cluster is two masters, of which the first has every slot.

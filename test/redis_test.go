@@ -173,7 +173,9 @@ func TestSentinelFailover(t *testing.T) {
 	p.place(2)
 	p.awaitAtLeast("xrsbc_records_published_total", 4)
 	master.send(syscall.SIGKILL)
+	<-master.exited
 	p.place(2)
+	sentinel.failOver(replica)
 
 	p.checkExactlyOnce(replica.client)
 	if resent := p.metric("xrsbc_records_resent_total"); resent != 2 {
