@@ -217,6 +217,9 @@ func checkKnownRecord(t *testing.T, call *record.Call) {
 			t.Errorf("stream from the %s: %+v, want %+v", from, got, want)
 		}
 	}
+	if bursts := streamFrom(t, call, record.Callee).Measured.Bursts; bursts != 0 {
+		t.Errorf("the callee's stream has %d bursts, want none", bursts)
+	}
 	injected := [][]string{call.Legs[0].XR.Injected, call.Legs[1].XR.Injected}
 	if diff := cmp.Diff([][]string{{"stat-summary", "voip-metrics"}, {}}, injected); diff != "" {
 		t.Errorf("injected on each leg (-want +got):\n%s", diff)

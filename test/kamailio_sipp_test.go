@@ -13,8 +13,7 @@ import (
 func sippScenario(t *testing.T, steps ...string) []string {
 	t.Helper()
 	xml := `<?xml version="1.0"?>` + "\n" + `<scenario name="call">` + "\n" + strings.Join(steps, "\n") + "\n</scenario>\n"
-	// Kamailio's workers can swap two messages, which a real phone would put up with.
-	return []string{"-default_behaviors", "all,-abortunexp", "-sf", writeFile(t, t.TempDir(), "scenario.xml", xml)}
+	return []string{"-sf", writeFile(t, t.TempDir(), "scenario.xml", xml)}
 }
 
 func sippSend(headers, sdp string) string {
@@ -66,7 +65,8 @@ const (
 	sippTrying   = `<recv response="100" optional="true"/>`
 	sippAnswered = sippTrying + `<recv response="180" optional="true"/><recv response="200" rrs="true"/>`
 	sippPlay     = `<nop><action><exec rtp_stream="tone.ulaw,-1,0"/></action></nop>`
-	sippTalk     = `<pause milliseconds="1500"/>`
+	sippPlayOnce = `<nop><action><exec rtp_stream="tone.ulaw,1,0"/></action></nop>`
+	sippTalk     = `<recv request="INFO"/>` // see talkBySIPp
 )
 
 // callerInvites makes an offer that asks for XR, and acknowledges the answer.
@@ -84,10 +84,6 @@ var (
 		callerRequest("CANCEL", 1, false, "") + `<recv response="200"/><recv response="487"/>` + callerRequest("ACK", 1, false, "")
 
 	calleeHearsBye = sippExpect("BYE") + calleeResponse("200 OK", "", "")
-
-	// Kamailio can miss cancelling a fork whose 180 it handles together with another's 200.
-	calleeAnswersLate = sippExpect("INVITE") + calleeResponse("100 Trying", "", "") + `<pause milliseconds="2000"/>` +
-		calleeResponse("200 OK", "winner", sippSDP("[media_port]", 1)) + sippExpect("ACK")
 
 	// The 487 has the INVITE's Via headers, of which the CANCEL has only the first.
 	calleeOnlyRings = `<recv request="INVITE"><action><ereg regexp="Via:[[:print:]]*[[:space:]]+Via:[[:print:]]*" search_in="msg" assign_to="vias"/></action></recv>` +

@@ -18,7 +18,7 @@ import (
 
 // A mediaNode is xrsbc with the shipped configuration for use behind a proxy.
 type mediaNode struct {
-	*process
+	*sbc
 	control string
 }
 
@@ -27,10 +27,10 @@ func startMediaNode(t *testing.T, name string, redis *testenv.Redis) mediaNode {
 	config := strings.Replace(readText(t, "../configs/kamailio-media.yaml"), ":2223", ":0", 1) + deepBuffer + "node: " + name
 	config = strings.Replace(config, "\n  address: 127.0.0.1", "\n  forwarder: userspace\n  address: "+spareHost().addr.String(), 1)
 	p := start(t, name, checked.command(loopback, "serve", "--config", writeFile(t, t.TempDir(), "xrsbc.yaml", config),
-		"--data-dir", t.TempDir(), "--redis", redis.URL(), "--http", ""))
+		"--data-dir", t.TempDir(), "--redis", redis.URL(), "--http", "127.0.0.1:0"))
 	t.Cleanup(p.stop)
 	p.expect(`msg=ready`)
-	return mediaNode{p, "udp:" + p.expect(`service=ng address=udp://(\S+)`)[1]}
+	return mediaNode{&sbc{process: p, host: loopback}, "udp:" + p.expect(`service=ng address=udp://(\S+)`)[1]}
 }
 
 type kamailio struct {
@@ -38,10 +38,11 @@ type kamailio struct {
 	sip netip.AddrPort
 }
 
-// startKamailio runs the shipped configuration. It rings one callee, or two at once.
+// startKamailio runs the shipped configuration. It rings one callee, or two at once. It has one
+// worker, as two can swap an ACK and a BYE, or miss cancelling a fork that rings as another answers.
 func startKamailio(t *testing.T, nodes string, callees ...netip.AddrPort) kamailio {
 	t.Helper()
-	args := []string{"-f", "../configs/kamailio.cfg", "-A", fmt.Sprintf("MEDIA_NODES=%q", nodes)}
+	args := []string{"-n", "1", "-f", "../configs/kamailio.cfg", "-A", fmt.Sprintf("MEDIA_NODES=%q", nodes)}
 	for i, callee := range callees {
 		args = append(args, "-A", fmt.Sprintf(`%s="sip:%s"`, []string{"NEXT_HOP", "SECOND_HOP"}[i], callee))
 	}
@@ -61,10 +62,9 @@ func runKamailio(t *testing.T, args ...string) kamailio {
 	return kamailio{p, addr}
 }
 
-func (k kamailio) call(calls int, steps ...string) {
+func (k kamailio) call(calls int, steps string, nodes ...*sbc) {
 	k.t.Helper()
-	args := append(sippScenario(k.t, steps...), "-m", strconv.Itoa(calls), k.sip.String())
-	startSIPp(k.t, "the SIPp caller", "udp", loopback.freeAddr(k.t), args...).succeed()
+	talkBySIPp(k.t, nodes, append(sippScenario(k.t, steps), "-m", strconv.Itoa(calls), k.sip.String())...)
 }
 
 func echoingCallee(t *testing.T, calls int, steps ...string) (*process, netip.AddrPort) {
@@ -72,7 +72,7 @@ func echoingCallee(t *testing.T, calls int, steps ...string) (*process, netip.Ad
 	return sippCallee(t, "udp", append(sippScenario(t, steps...), "-rtp_echo", "-m", strconv.Itoa(calls))...)
 }
 
-var plainCall = callerInvites(1, "voip-metrics") + sippPlay + sippTalk + callerHangsUp(2)
+var plainCall = callerInvites(1, "voip-metrics") + sippPlayOnce + sippTalk + callerHangsUp(2)
 
 func TestKamailioCalls(t *testing.T) {
 	t.Parallel()
@@ -92,7 +92,7 @@ func TestKamailioCalls(t *testing.T) {
 				sippPlay + sippTalk + callerHangsUp(2),
 			[]string{answers + calleeHearsBye}, []string{"voip-metrics"},
 		},
-		"forked":    {plainCall, []string{calleeOnlyRings, calleeAnswersLate + calleeHearsBye}, []string{"voip-metrics"}},
+		"forked":    {plainCall, []string{calleeOnlyRings, answers + calleeHearsBye}, []string{"voip-metrics"}},
 		"cancelled": {callerCancels, []string{calleeOnlyRings}, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -106,7 +106,7 @@ func TestKamailioCalls(t *testing.T) {
 			redis := testenv.StartRedis(t)
 			node := startMediaNode(t, "node", redis)
 			k := startKamailio(t, node.control, addrs...)
-			k.call(1, tt.caller)
+			k.call(1, tt.caller, node.sbc)
 			for _, callee := range callees {
 				callee.succeed()
 			}
@@ -133,7 +133,7 @@ func (k kamailio) checkAnswered(call *record.Call, injected []string) {
 		t.Errorf("want a call to the winner in which the caller was sent %q: %s", injected, asJSON(call.Legs))
 	}
 	for _, from := range []record.Role{record.Caller, record.Callee} {
-		if m := streamFrom(t, call, from).Measured; m.PacketsReceived < 10 || m.PacketsLost > 0 {
+		if m := streamFrom(t, call, from).Measured; m.PacketsReceived < tonePackets || m.PacketsLost > 0 {
 			t.Errorf("want clean audio from the %s: %s", from, asJSON(m))
 		}
 	}
@@ -157,13 +157,13 @@ func TestKamailioSharesCallsBetweenNodes(t *testing.T) {
 		return calls
 	}
 
-	k.call(before, plainCall)
+	k.call(before, plainCall, one.sbc, two.sbc)
 	first := share(before)
 	if first["one"] == 0 || first["two"] == 0 {
 		t.Errorf("the calls were shared %v", first)
 	}
 	one.stop()
-	k.call(after, plainCall)
+	k.call(after, plainCall, two.sbc)
 	if all := share(before + after); all["two"] != first["two"]+after {
 		t.Errorf("with one node stopped, the share went from %v to %v", first, all)
 	}

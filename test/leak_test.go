@@ -97,8 +97,7 @@ func (s *sbc) placeManySIPpCalls(transport string, callee *process, args ...stri
 	s.checkManyCalls(before)
 }
 
-// Loss or a busy machine brings repeated messages, which SIPp must put up with.
-var manySIPpCalls = []string{"-m", strconv.Itoa(manyCalls), "-default_behaviors", "all,-abortunexp", "-buff_size", "1000000"}
+var manySIPpCalls = []string{"-m", strconv.Itoa(manyCalls), "-buff_size", "1000000"}
 
 func TestSIPpCallsLeaveNothingBehind(t *testing.T) {
 	t.Parallel()

@@ -18,6 +18,15 @@ func (s *sbc) records(n int) []*record.Call {
 	return awaitRecords(s.t, n, "--data-dir", s.dataDir)
 }
 
+// live returns the records so far of the running calls.
+func (s *sbc) live() []*record.Call {
+	s.t.Helper()
+	var page struct{ Calls []*record.Call }
+	_, body := s.get("/api/v1/live")
+	must(s.t, json.Unmarshal([]byte(body), &page))
+	return page.Calls
+}
+
 func awaitRecords(t *testing.T, n int, source ...string) (calls []*record.Call) {
 	t.Helper()
 	eventually(t, func() error {

@@ -114,6 +114,8 @@ func (s *redisSetup) watchedPair() (master, replica, sentinel *redisProcess) {
 	sentinel = s.start(documentedUser(s.t, "xrsbc-sentinel")+fmt.Sprintf(`sentinel monitor voice 127.0.0.1 %d 1
 sentinel down-after-milliseconds voice %d
 `, master.addr.Port(), patience.Milliseconds()), "--sentinel")
+	// After a stall of its own, it would do nothing until it had gone half a minute without one.
+	sentinel.do("SENTINEL", "DEBUG", "tilt-trigger", patience.Milliseconds())
 	sentinel.awaitReply("master-link-status:ok", "SENTINEL", "REPLICAS", "voice")
 	return master, replica, sentinel
 }

@@ -3,6 +3,7 @@
 package test
 
 import (
+	"fmt"
 	"net/netip"
 	"path/filepath"
 	"slices"
@@ -18,16 +19,22 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// startSIPp runs SIPp, which exits 0 only if all of its calls succeed. It finds
-// free control and media ports by itself.
+// tonePackets is the length of SIPp's tone. Its echo has one socket for all calls, which holds
+// some 250 packets. So that a stall loses none, calls that run together play the tone only once.
+const tonePackets = 10
+
+// startSIPp runs SIPp, which exits 0 only if all of its calls succeed. Its control and
+// media ports are on an address of its own, as two that look for free ones can collide.
+// A busy machine brings repeated messages, which it must put up with as a phone would.
 func startSIPp(t *testing.T, name, transport string, addr netip.AddrPort, args ...string) *process {
 	t.Helper()
-	ip := addr.Addr().String()
+	own := spareHost().addr.String()
 	cmd := loopback.command(testenv.Program(t, "sipp"), slices.Concat([]string{
-		"-nostdin", "-t", transport[:1] + "1", "-bind_local", "-i", ip, "-mi", ip, "-ci", ip, "-p", strconv.Itoa(int(addr.Port())),
+		"-nostdin", "-t", transport[:1] + "1", "-bind_local", "-i", addr.Addr().String(), "-p", strconv.Itoa(int(addr.Port())),
+		"-mi", own, "-ci", own, "-default_behaviors", "all,-abortunexp",
 	}, args)...)
 	cmd.Dir = t.TempDir()
-	writeFile(t, cmd.Dir, "tone.ulaw", string(phone.Tone(8000)))
+	writeFile(t, cmd.Dir, "tone.ulaw", string(phone.Tone(160*tonePackets)))
 	return start(t, name, cmd)
 }
 
@@ -42,6 +49,37 @@ func sippCallee(t *testing.T, transport string, args ...string) (*process, netip
 func sippCaller(t *testing.T, transport string, s *sbc, args ...string) *process {
 	t.Helper()
 	return startSIPp(t, "the SIPp caller", transport, loopback.freeAddr(t), append(args, s.sip.String())...)
+}
+
+// talkBySIPp runs a caller whose calls wait for an INFO before they hang up. Each gets
+// its cue once one of the SBCs has measured the whole tone in both directions.
+func talkBySIPp(t *testing.T, sbcs []*sbc, args ...string) {
+	t.Helper()
+	addr := loopback.freeAddr(t)
+	caller := startSIPp(t, "the SIPp caller", "udp", addr, args...)
+	conn, err := loopback.listenUDP(netip.AddrPortFrom(loopback.addr, 0))
+	must(t, err)
+	defer conn.Close()
+	eventually(t, func() error {
+		select {
+		case <-caller.exited:
+			return nil
+		default:
+		}
+		var waiting []*record.Call
+		for _, s := range sbcs {
+			waiting = append(waiting, s.live()...)
+		}
+		for _, call := range waiting {
+			if len(call.Streams) == 2 && min(call.Streams[0].Measured.PacketsReceived, call.Streams[1].Measured.PacketsReceived) >= tonePackets {
+				const cue = "INFO sip:cue SIP/2.0\r\nTo: <sip:cue>\r\nCall-ID: %s\r\nCSeq: 1 INFO\r\n\r\n" // the least that SIPp takes
+				_, err := conn.WriteToUDPAddrPort(fmt.Appendf(nil, cue, call.CallID), addr)
+				must(t, err)
+			}
+		}
+		return fmt.Errorf("SIPp is still calling: %s", asJSON(waiting))
+	})
+	caller.succeed()
 }
 
 func scenario(t *testing.T, name string) string {
@@ -68,7 +106,7 @@ func TestSIPpCallsWithRTPReachRedis(t *testing.T) {
 	server := testenv.StartRedis(t)
 	callee, addr := sippCallee(t, "udp", "-sn", "uas", "-rtp_echo", "-m", strconv.Itoa(calls))
 	s := serveRoute(t, loopback, route{"udp", addr, deepBuffer + "redis: {url: '" + server.URL() + "'}"})
-	sippCaller(t, "udp", s, "-sf", scenario(t, "uac-rtp.xml"), "-m", strconv.Itoa(calls)).succeed()
+	talkBySIPp(t, []*sbc{s}, "-sf", scenario(t, "uac-rtp.xml"), "-m", strconv.Itoa(calls), s.sip.String())
 
 	local, published := s.records(calls), awaitRecords(t, calls, "--redis", server.URL())
 	for _, list := range [][]*record.Call{local, published} {
@@ -97,9 +135,9 @@ func checkEchoedCall(t *testing.T, call *record.Call) {
 	for _, from := range []record.Role{record.Caller, record.Callee} {
 		stream := streamFrom(t, call, from)
 		// G.711 without loss has R = 93.2, which is MOS 4.41 (G.107 annex B).
-		if m := stream.Measured; asJSON(stream.Codec) != `"PCMU"` || m.PacketsReceived < 50 || m.PacketsLost != 0 ||
+		if m := stream.Measured; asJSON(stream.Codec) != `"PCMU"` || m.PacketsReceived != tonePackets || m.PacketsLost != 0 ||
 			m.MOSLQ == nil || *m.MOSLQ < 4.40 || *m.MOSLQ > 4.42 {
-			t.Errorf("want over a second of clean PCMU from the %s: %s", from, asJSON(stream))
+			t.Errorf("want the whole tone in clean PCMU from the %s: %s", from, asJSON(stream))
 		}
 	}
 	if got := call.Legs[0].XR.Injected; !slices.Equal(got, []string{"voip-metrics"}) {

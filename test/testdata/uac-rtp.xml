@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<scenario name="Caller that plays tone.ulaw">
+<scenario name="Caller that plays tone.ulaw, and hangs up on cue">
   <send retrans="500"><![CDATA[
     INVITE sip:1000@[remote_ip]:[remote_port] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
@@ -27,20 +27,20 @@
     ACK [next_url] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
     Max-Forwards: 70
-    [last_From:]
-    [last_To:]
+    From: <sip:sipp@[local_ip]>;tag=[pid]-[call_number]
+    To: <sip:1000@[remote_ip]>[peer_tag_param]
     Call-ID: [call_id]
     CSeq: 1 ACK
     Content-Length: 0
   ]]></send>
-  <nop><action><exec rtp_stream="tone.ulaw,-1,0"/></action></nop>
-  <pause milliseconds="3000"/>
+  <nop><action><exec rtp_stream="tone.ulaw,1,0"/></action></nop>
+  <recv request="INFO"/>
   <send retrans="500"><![CDATA[
     BYE [next_url] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
     Max-Forwards: 70
-    [last_From:]
-    [last_To:]
+    From: <sip:sipp@[local_ip]>;tag=[pid]-[call_number]
+    To: <sip:1000@[remote_ip]>[peer_tag_param]
     Call-ID: [call_id]
     CSeq: 2 BYE
     Content-Length: 0
