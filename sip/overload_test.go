@@ -101,6 +101,16 @@ func (f *flooder) unread() int64 {
 	return f.sent.Load() - int64(taken+f.metric("xrsbc_sip_input_refused_total", "dropped flood"))
 }
 
+// invite starts one more call, and checks the refusals that have come.
+func (f *flooder) invite() {
+	f.party.request("INVITE", f.party.sdp(), fmt.Sprint("Call-ID: flood-", f.sent.Add(1)))
+	for len(f.party.inbox) > 0 {
+		if res := <-f.party.inbox; res.kind() == "503 INVITE" {
+			equal(f.t, "Retry-After", res.get("Retry-After"), "1")
+		}
+	}
+}
+
 // run sends so many INVITEs a second while there is room for them, until stop is called.
 func (f *flooder) run(perSecond float64) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
@@ -113,12 +123,7 @@ func (f *flooder) run(perSecond float64) (stop func()) {
 				room = maxUnread - f.unread()
 			}
 			for ; room > 0 && due.Allow(); room-- {
-				f.party.request("INVITE", f.party.sdp(), fmt.Sprint("Call-ID: flood-", f.sent.Add(1)))
-			}
-			for len(f.party.inbox) > 0 {
-				if res := <-f.party.inbox; res.kind() == "503 INVITE" {
-					equal(f.t, "Retry-After", res.get("Retry-After"), "1")
-				}
+				f.invite()
 			}
 		}
 	})
@@ -141,21 +146,46 @@ func TestShortOfProcessorTime(t *testing.T) {
 }
 
 func shortOfProcessorTime(r *rig, transport Transport) {
-	// One processor, which reading needs too, spends 5 ms on each call that is let in.
-	var processor sync.Mutex
-	r.config.Trace = func(t Trace) {
-		processor.Lock()
-		defer processor.Unlock()
-		if strings.HasPrefix(string(t.Data), "SIP/2.0 100") {
-			time.Sleep(5 * time.Millisecond)
-		}
-	}
 	r.useTransports(transport, UDP)
 	source := r.west
 	r.use(r.newPeer(), r.east)
+	// The reader is slow over each INVITE of the flood, and another is sent in its
+	// place, so the backlog is the same on a machine of any speed.
+	const readingTime = 2 * maxWait / maxUnread
+	var mu sync.Mutex
+	var flooding *flooder
+	r.config.Trace = func(t Trace) {
+		if t.From.Addr() != source.addr.Addr() {
+			return
+		}
+		time.Sleep(readingTime)
+		mu.Lock()
+		defer mu.Unlock()
+		if flooding != nil {
+			flooding.invite()
+		}
+	}
 	f, a, b := r.withFlooder(source)
+	// A busy machine may not make attempts as fast as they are forgotten, so none are.
+	r.server.load.mu.Lock()
+	r.server.load.halved = time.Now().Add(time.Hour)
+	r.server.load.mu.Unlock()
 	connect(a, b)
-	f.run(600)
+
+	r.t.Cleanup(func() {
+		mu.Lock()
+		flooding = nil
+		mu.Unlock()
+		r.shutDownAtOnce()
+	})
+	func() {
+		mu.Lock()
+		defer mu.Unlock()
+		flooding = f
+		for range maxUnread {
+			f.invite()
+		}
+	}()
 	r.awaitMetric("xrsbc_sip_refusals_total", "overload")
 	b.reoffer(a, "INVITE", b.sdp(), a.sdp())
 	r.finish(a, b)
@@ -184,7 +214,7 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 			b.reoffer(a, "INVITE", b.sdp(), a.sdp())
 			stop()
 			testenv.Eventually(t, "each refusal to be recorded or counted", func() bool {
-				return r.metric("xrsbc_calls_unrecorded_total", "")+float64(f.records.Load()) ==
+				return f.records.Load() >= maxShedRecords && r.metric("xrsbc_calls_unrecorded_total", "")+float64(f.records.Load()) ==
 					r.metric("xrsbc_sip_refusals_total", refusal)+r.metric("xrsbc_sip_refusals_total", "overload")
 			})
 			equal(t, "records", f.records.Load(), maxShedRecords)
@@ -241,12 +271,14 @@ func TestFloodWithinACall(t *testing.T) {
 	r.useTransports(TCP, UDP)
 	a, b := r.start()
 	connect(a, b)
-	testenv.Eventually(t, "requests to be dropped", func() bool {
-		for range maxCallRequests {
-			a.request("INFO", "To: <sip:1234@test.invalid>;tag=wrong")
-		}
-		return r.metric("xrsbc_sip_refusals_total", "call_flood") > 0
-	})
+	// A busy machine may not read requests as fast as the allowance grows, so it is kept from growing.
+	allowance := r.server.calls.all()[0].requests
+	equal(t, "the requests allowed in a second", allowance.Limit(), maxCallRequests)
+	allowance.SetLimit(rate.Every(time.Hour))
+	for range maxCallBurst + 1 {
+		a.request("INFO", "To: <sip:1234@test.invalid>;tag=wrong")
+	}
+	r.awaitMetric("xrsbc_sip_refusals_total", "call_flood")
 	c, d := r.caller(newPeer(t, UDP, a.addr.Addr().String(), nil), "2"), r.party(r.east)
 	connect(c, d)
 	r.finish(c, d)

@@ -113,6 +113,7 @@ type peer struct {
 	inbox     chan *text
 
 	mu     sync.Mutex
+	probes chan *text // if set, takes OPTIONS in place of inbox
 	conns  []net.Conn
 	copies map[string]int // how often each message has come
 	log    []string
@@ -223,7 +224,11 @@ func (p *peer) take(raw string, back func(string)) {
 	p.log = append(p.log, raw)
 	if m := parseText(raw); m.start[1] != "100" {
 		m.back = back
-		p.inbox <- m
+		if p.probes != nil && m.kind() == "OPTIONS" {
+			p.probes <- m
+		} else {
+			p.inbox <- m
+		}
 	}
 }
 

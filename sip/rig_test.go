@@ -143,7 +143,7 @@ func (r *rig) listen() {
 	var err error
 	r.config.Relay, err = mediarelay.New(r.media)
 	must(r.t, err)
-	r.server, err = listen(r.config, timing{afterFunc: r.clock.afterFunc})
+	r.server, err = listen(r.config, timing{afterFunc: r.clock.afterFunc, connectTimeout: time.Hour})
 	must(r.t, err)
 }
 

@@ -60,7 +60,8 @@ func Listen(config Config) (*Server, error) { return listen(config, timing{}) }
 
 // timing is what tests replace, so as not to race with real time. The zero value replaces nothing.
 type timing struct {
-	afterFunc func(time.Duration, func()) *time.Timer
+	afterFunc      func(time.Duration, func()) *time.Timer
+	connectTimeout time.Duration
 }
 
 func listen(config Config, timing timing) (*Server, error) {
@@ -88,7 +89,7 @@ func listen(config Config, timing timing) (*Server, error) {
 	if config.Mode == Proxy {
 		s.role = newProxy(s, config.Secret)
 	}
-	if err := s.bind(config); err != nil {
+	if err := s.bind(config, timing.connectTimeout); err != nil {
 		return nil, fmt.Errorf("sip: %w", err)
 	}
 	s.transactions = transaction.NewLayer(transaction.Config{
@@ -122,7 +123,7 @@ func (l Limits) withDefaults() Limits {
 }
 
 // bind opens the listeners.
-func (s *Server) bind(config Config) (err error) {
+func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 	listeners := make([]transport.Listener, len(config.Listen))
 	for i, l := range config.Listen {
 		listeners[i] = transport.Listener{
@@ -132,15 +133,16 @@ func (s *Server) bind(config Config) (err error) {
 		}
 	}
 	settings := transport.Config{
-		Listen:      listeners,
-		ServerTLS:   config.TLS,
-		ClientTLS:   s.clientTLS,
-		KeepAlive:   keepAlive,
-		MaxAccepted: s.fixed.connections,
-		Admit:       s.admit,
-		Screen:      s.screen,
-		Logger:      s.log,
-		Metrics:     config.Metrics,
+		Listen:         listeners,
+		ServerTLS:      config.TLS,
+		ClientTLS:      s.clientTLS,
+		KeepAlive:      keepAlive,
+		ConnectTimeout: connectTimeout,
+		MaxAccepted:    s.fixed.connections,
+		Admit:          s.admit,
+		Screen:         s.screen,
+		Logger:         s.log,
+		Metrics:        config.Metrics,
 	}
 	if s.trace != nil {
 		settings.Trace = s.traceSIP

@@ -71,10 +71,8 @@ func TestFailoverOnSilence(t *testing.T) {
 
 func TestFailoverOnTransportError(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
-		r.config.Timers.Failover = time.Hour
 		r.use(r.west, newPeer(t, TCP, newHost().String(), nil))
-		// A port that is ours for UDP, and closed for TCP.
-		r.core.Targets[0].Port = listenUDP(t, r.east.addr.Addr(), 0).LocalAddr().(*net.UDPAddr).AddrPort().Port()
+		r.core.Targets[0].Port = testenv.FreePort(t)
 		backup := r.addBackup()
 		a, _ := r.start()
 		a.request("INVITE", a.sdp())
@@ -82,26 +80,38 @@ func TestFailoverOnTransportError(t *testing.T) {
 	})
 }
 
+func (p *peer) divertProbes() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.probes = make(chan *text, cap(p.inbox))
+}
+
 func TestProbing(t *testing.T) {
 	r := newRig(t, B2BUA)
 	r.core.Probe = 10 * time.Millisecond
-	r.config.Timers.Failover = time.Hour
 	backup := r.addBackup()
+	r.east.divertProbes()
+	backup.divertProbes()
 	a, first := r.start()
 	second := r.party(backup)
-	// round answers one round of probes, and leaves the next unanswered.
-	probes := [2]*text{first.expect("OPTIONS"), second.expect("OPTIONS")}
-	round := func(status int) {
-		first.respond(probes[0], status)
-		second.respond(probes[1], 404)
-		probes = [2]*text{first.expect("OPTIONS"), second.expect("OPTIONS")}
+	// probeUntil answers probes until so many targets are down. One that waits through a call may have timed out.
+	probeUntil := func(down float64, status int) {
+		answered := map[*party]int{}
+		testenv.Eventually(t, fmt.Sprint(down, " targets to be down"), func() bool {
+			for p, status := range map[*party]int{first: status, second: 404} {
+				if len(p.probes) > 0 {
+					p.respond(<-p.probes, status)
+					answered[p]++
+				}
+			}
+			return answered[first] > 1 && answered[second] > 1 && r.metric("xrsbc_sip_trunk_targets", "down core") == down
+		})
 	}
-	round(503)
-	equal(t, "targets down", r.metric("xrsbc_sip_trunk_targets", "down core"), 1)
+	probeUntil(1, 503)
 	connect(a, second)
 	r.finish(a, second)
 
-	round(200)
+	probeUntil(0, 200)
 	a = r.caller(r.west, "2")
 	connect(a, first)
 	r.finish(a, first)

@@ -35,6 +35,8 @@ type Config struct {
 	ClientTLS func(remote netip.AddrPort) *tls.Config
 	// KeepAlive is the time between CRLF pings on each connection; 0 sends none.
 	KeepAlive time.Duration
+	// ConnectTimeout is for TCP's handshake, and again for TLS's; 0 means 5 s.
+	ConnectTimeout time.Duration
 	// MaxAccepted bounds the connections that peers open; 0 means 4,096.
 	MaxAccepted int
 	// Admit is asked about each datagram and each new connection, before anything
@@ -105,6 +107,7 @@ func Listen(config Config) (*Layer, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	config.limits = cmp.Or(config.limits, defaultLimits)
 	config.MaxAccepted = cmp.Or(config.MaxAccepted, defaultMaxAccepted)
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, defaultConnectTimeout)
 	l := &Layer{
 		config:   config,
 		warning:  rate.Sometimes{Interval: warningInterval},
@@ -207,7 +210,7 @@ func (l *Layer) Close() error {
 		}
 	}
 	defer l.abort()
-	defer time.AfterFunc(closeGrace, l.abort).Stop()
+	defer time.AfterFunc(l.config.limits.closing, l.abort).Stop()
 	l.running.Wait()
 	return err
 }

@@ -15,6 +15,9 @@ import (
 	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
+// quietHost is for tests that count refusals. No other test sends to it, even by a port that was once its own.
+const quietHost = "127.78.0.2"
+
 func secured(config *tls.Config) Config {
 	return Config{ServerTLS: config, ClientTLS: func(netip.AddrPort) *tls.Config { return config }}
 }
@@ -51,8 +54,8 @@ func TestExchange(t *testing.T) {
 func TestRFC4475OnTheWire(t *testing.T) {
 	for _, protocol := range []string{"udp", "tcp"} {
 		t.Run(protocol, func(t *testing.T) {
-			n := serve(t, Config{}, protocol+"://127.0.0.1:0")
-			p := connect(t, "127.0.0.1", n.addr())
+			n := serve(t, Config{}, protocol+"://"+quietHost+":0")
+			p := connect(t, quietHost, n.addr())
 			for _, c := range messagetest.Cases() {
 				if c.Datagram && protocol != "udp" {
 					continue
@@ -105,7 +108,7 @@ func TestSourceFilter(t *testing.T) {
 	trunk := netip.MustParseAddr("127.0.0.2")
 	config := Config{Admit: func(_ Protocol, source netip.AddrPort) bool { return source.Addr() == trunk }}
 	for _, protocol := range []string{"udp", "tcp"} {
-		n := serve(t, config, protocol+"://127.0.0.1:0")
+		n := serve(t, config, protocol+"://"+quietHost+":0")
 		if stranger := connect(t, "127.0.0.3", n.addr()); protocol == "udp" {
 			stranger.send(request(plainVia, "stranger", ""))
 		} else {
@@ -204,8 +207,7 @@ func TestOversizedDatagramFails(t *testing.T) {
 
 func TestFailedListenFreesWhatItBound(t *testing.T) {
 	_, taken := listenTCP(t)
-	free, addr := listenTCP(t)
-	free.Close()
+	addr := freeTCP(t)
 	for _, bad := range []Listener{{Protocol: TCP, Addr: taken.AddrPort}, {Protocol: TLS, Addr: netip.MustParseAddrPort("127.0.0.1:0")}, {}} {
 		if _, err := Listen(Config{Listen: []Listener{{Protocol: TCP, Addr: addr.AddrPort}, bad}}); err == nil {
 			t.Fatalf("listening on %v", bad)

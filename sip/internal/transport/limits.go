@@ -12,8 +12,8 @@ const (
 	turnInterval = 2 * time.Millisecond
 	// defaultMaxAccepted leaves most of the usual descriptor limit for media ports.
 	defaultMaxAccepted = 4096
-	// closeGrace is how long Close waits for queued messages to leave.
-	closeGrace = time.Second
+	// defaultConnectTimeout allows three SYNs, and leaves time to fail over.
+	defaultConnectTimeout = 5 * time.Second
 	// retryPause keeps a failing listener from spinning.
 	retryPause = 50 * time.Millisecond
 	// warningInterval is the least time between two warnings in the log.
@@ -25,18 +25,18 @@ type limits struct {
 	perSource int           // connections that one IP address opened
 	dialled   int           // connections that we opened; apart, so that a flood cannot use them up
 	queued    int           // bytes waiting on one connection
-	connect   time.Duration // for TCP's handshake, and again for TLS's
 	write     time.Duration // for the peer to take what is waiting
 	partial   time.Duration // from a message's first byte to its last
 	idle      time.Duration // with nothing received
+	closing   time.Duration // for queued messages to leave at Close
 }
 
 var defaultLimits = limits{
 	perSource: 2048, // some switches open one for each call
 	dialled:   2048,
-	queued:    2 << 20,         // about 2,000 messages
-	connect:   5 * time.Second, // three SYNs, and time left to fail over
+	queued:    2 << 20, // about 2,000 messages
 	write:     10 * time.Second,
 	partial:   10 * time.Second,
 	idle:      time.Hour, // twice the usual session interval
+	closing:   time.Second,
 }

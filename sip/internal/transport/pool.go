@@ -106,7 +106,7 @@ func (l *Layer) retire(c *conn) {
 func (l *Layer) dial(f Flow) (net.Conn, error) {
 	// The listener's port is taken, so only its address can be ours.
 	local := net.TCPAddrFromAddrPort(netip.AddrPortFrom(f.Local.Addr(), 0))
-	dialer := net.Dialer{LocalAddr: local, Timeout: l.config.limits.connect}
+	dialer := net.Dialer{LocalAddr: local, Timeout: l.config.ConnectTimeout}
 	raw, err := dialer.DialContext(l.ctx, "tcp", f.Remote.String())
 	if err != nil {
 		return nil, err
@@ -131,7 +131,7 @@ func (l *Layer) greet(f Flow, raw net.Conn) (net.Conn, error) {
 }
 
 func (l *Layer) handshake(f Flow, secure *tls.Conn) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(l.ctx, l.config.limits.connect)
+	ctx, cancel := context.WithTimeout(l.ctx, l.config.ConnectTimeout)
 	defer cancel()
 	if err := secure.HandshakeContext(ctx); err != nil {
 		secure.Close()

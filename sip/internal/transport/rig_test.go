@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -45,6 +46,8 @@ func serve(t *testing.T, config Config, listen ...string) *node {
 		}
 		config.Listen = append(config.Listen, listener)
 	}
+	config.limits = cmp.Or(config.limits, patientLimits())
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, time.Hour)
 	n := &node{Layer: must(Listen(config)), t: t, inbox: make(chan arrival, 1000)}
 	n.Serve(func(m *message.Message, from Flow, _ time.Duration) { n.inbox <- arrival{m, from} })
 	t.Cleanup(func() {
@@ -69,8 +72,15 @@ func needIPv6(t *testing.T) {
 	conn.Close()
 }
 
+// patientLimits has no time limit that a busy machine could miss.
+func patientLimits() limits {
+	l := defaultLimits
+	l.write, l.partial, l.closing = time.Hour, time.Hour, patience
+	return l
+}
+
 func limited(edit func(*limits)) Config {
-	config := Config{limits: defaultLimits}
+	config := Config{limits: patientLimits()}
 	edit(&config.limits)
 	return config
 }

@@ -106,9 +106,7 @@ func TestSilentPeersAreClosed(t *testing.T) {
 	p.expectClosed()
 	partial.awaitRefusals("too_slow", closed, 1)
 
-	config := limited(func(l *limits) { l.connect = short })
-	config.ServerTLS = tlstest.NewAuthority(t).Config()
-	secure := serve(t, config, "tls://127.0.0.1:0")
+	secure := serve(t, Config{ConnectTimeout: short, ServerTLS: tlstest.NewAuthority(t).Config()}, "tls://127.0.0.1:0")
 	connect(t, "127.0.0.1", secure.addr()).expectClosed()
 	secure.awaitRefusals("tls", closed, 1)
 }
