@@ -168,6 +168,7 @@ func TestFloodOnOneMediaPort(t *testing.T) {
 func TestFloodFromOneSIPSource(t *testing.T) {
 	t.Parallel()
 	s, source := newStation(t), spareHost()
+	s.build = released // Starved and under the race detector, it could not read a full socket within a transaction's life.
 	s.set("sip", "limits: {requests_per_second: 50}").edit("trunks:", fmt.Sprintf("trunks:\n  noisy: {sources: %s}", source.addr)).start()
 	invite := func(self netip.AddrPort, n int) []byte {
 		return fmt.Appendf(nil, "INVITE sip:1@%[1]s SIP/2.0\r\nVia: SIP/2.0/UDP %[2]s;branch=z9hG4bK%[3]d\r\nMax-Forwards: 70\r\n"+
@@ -180,7 +181,5 @@ func TestFloodFromOneSIPSource(t *testing.T) {
 		must(t, running.caller.Reinvite(deadline(t), running.callerMedia))
 		must(t, s.call().talk(deadline(t), 5))
 	})
-	if s.metric("xrsbc_sip_input_refused_total") == 0 {
-		t.Error("none of the flood was dropped")
-	}
+	s.awaitAtLeast("xrsbc_sip_input_refused_total", 1)
 }

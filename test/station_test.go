@@ -25,6 +25,7 @@ type station struct {
 	callerHost, calleeHost host
 	control                netip.AddrPort // the ng port
 	config, configPath     string
+	build                  build
 	// launcher, if set, is a shell command to run before the SBC, in its process.
 	launcher string
 	markers  int
@@ -43,7 +44,7 @@ func stationOn(t *testing.T, callerHost, calleeHost, near, far host) *station {
 	s := &station{
 		sbc:        &sbc{process: &process{t: t}, host: near, dataDir: filepath.Join(t.TempDir(), "data")},
 		callerHost: callerHost, calleeHost: calleeHost, control: spareHost().freeAddr(t),
-		configPath: filepath.Join(t.TempDir(), "xrsbc.yaml"),
+		configPath: filepath.Join(t.TempDir(), "xrsbc.yaml"), build: checked,
 	}
 	s.sip = near.freeAddr(t)
 	s.line = line{callerHost.agent(t), calleeHost.agent(t), s.sip}
@@ -88,7 +89,7 @@ func (s *station) writeConfig() {
 
 func (s *station) command() *exec.Cmd {
 	s.writeConfig()
-	cmd := checked.command(s.host, "serve", "--config", s.configPath, "--data-dir", s.dataDir)
+	cmd := s.build.command(s.host, "serve", "--config", s.configPath, "--data-dir", s.dataDir)
 	if s.launcher != "" {
 		cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", s.launcher + ` && exec "$@"`, "sh"}, cmd.Args...)
 	}
