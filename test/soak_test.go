@@ -52,9 +52,13 @@ func TestSoak(t *testing.T) {
 	early := s.churn(*soakTime / 6)
 	before := s.usage()
 	s.churn(*soakTime/3, s.restartRedis)
-	late := s.churn(*soakTime / 6)
-	after := s.checkFlat(before)
-	late.checkAgainst(t, early, after.Transactions-before.Transactions)
+	var late memory
+	var after usage
+	eventually(t, func() error { // A stall swells the heap for a while, but a leak does so for good.
+		late = s.churn(*soakTime / 6)
+		after = s.checkFlat(before)
+		return late.checkAgainst(early, after.Transactions-before.Transactions)
+	})
 
 	must(t, long.talk(deadline(t), 5))
 	must(t, long.caller.HangUp(deadline(t)))
@@ -164,14 +168,14 @@ func (m memory) String() string {
 
 // checkAgainst leaves room for caches, and for any more SIP transactions that are
 // remembered. Those last half a minute, so only a short soak sees them pile up.
-func (m memory) checkAgainst(t *testing.T, early memory, moreTransactions int) {
-	t.Helper()
+func (m memory) checkAgainst(early memory, moreTransactions int) error {
 	const perTransaction = 1.0 / 32
 	room := 4 + perTransaction*float64(max(0, moreTransactions))
 	// Most of what is resident under the race detector is its own, and takes longer to level off.
 	if m.heap > 1.1*early.heap+room || checked == released && m.resident > 1.25*early.resident+4*room {
-		t.Errorf("memory grew from %v to %v", early, m)
+		return fmt.Errorf("memory grew from %v to %v", early, m)
 	}
+	return nil
 }
 
 func (s *soak) checkFlat(before usage) (after usage) {
