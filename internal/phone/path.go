@@ -52,8 +52,9 @@ func newPath(impairment Impairment) *path {
 	}
 }
 
-// carryRTP calls deliver once for each copy of the packet that gets across.
-func (p *path) carryRTP(sequence uint16, deliver func()) {
+// carryRTP calls deliver once for each copy of the packet that gets across. Its transit
+// counts from sent, so that a sender which catches up after a stall is reordered no further than usual.
+func (p *path) carryRTP(sequence uint16, sent time.Time, deliver func()) {
 	p.mu.Lock()
 	lost := p.loseAtRandom() || slices.Contains(p.Lose, sequence)
 	transit := p.Delay + time.Duration(p.random.Float64()*float64(p.Jitter))
@@ -61,9 +62,9 @@ func (p *path) carryRTP(sequence uint16, deliver func()) {
 	if lost {
 		return
 	}
-	p.after(transit, deliver)
+	p.afterFrom(sent, transit, deliver)
 	if slices.Contains(p.Duplicate, sequence) {
-		p.after(transit, deliver)
+		p.afterFrom(sent, transit, deliver)
 	}
 }
 
@@ -81,11 +82,15 @@ func (p *path) loseAtRandom() bool {
 }
 
 func (p *path) after(transit time.Duration, deliver func()) {
+	p.afterFrom(time.Now(), transit, deliver)
+}
+
+func (p *path) afterFrom(sent time.Time, transit time.Duration, deliver func()) {
 	if transit == 0 {
 		deliver()
 		return
 	}
-	due := time.Now().Add(transit)
+	due := sent.Add(transit)
 	p.mu.Lock()
 	if len(p.inFlight) < maxInFlight {
 		i := sort.Search(len(p.inFlight), func(i int) bool { return p.inFlight[i].due.After(due) })

@@ -141,7 +141,7 @@ func (m *Media) sort(d Datagram) {
 			return
 		}
 	} else if version2 && packet.Unmarshal(d.Bytes) == nil {
-		m.incoming.carryRTP(packet.SequenceNumber, m.arrival(d, func(d Datagram) {
+		m.incoming.carryRTP(packet.SequenceNumber, time.Now(), m.arrival(d, func(d Datagram) {
 			if source := m.source(packet.SSRC); source != nil {
 				source.observe(&packet.Header, d.At)
 			}

@@ -72,7 +72,7 @@ func (m *Media) send(ctx context.Context, count int, due func(i int) time.Time) 
 			return err
 		}
 		// A failed write is loss on the path, which the far end will count.
-		m.outgoing.carryRTP(packet.SequenceNumber, func() { _ = m.writeRTP(datagram) })
+		m.outgoing.carryRTP(packet.SequenceNumber, at, func() { _ = m.writeRTP(datagram) })
 	}
 	return m.outgoing.drain(ctx)
 }
