@@ -72,7 +72,7 @@ func echoingCallee(t *testing.T, calls int, steps ...string) (*process, netip.Ad
 	return sippCallee(t, "udp", append(sippScenario(t, steps...), "-rtp_echo", "-m", strconv.Itoa(calls))...)
 }
 
-var plainCall = callerInvites(1, "voip-metrics") + sippPlayOnce + sippTalk + callerHangsUp(2)
+var plainCall = callerInvites(1, "voip-metrics") + sippPlay + sippTalk + callerHangsUp(2)
 
 func TestKamailioCalls(t *testing.T) {
 	t.Parallel()
@@ -118,6 +118,7 @@ func TestKamailioCalls(t *testing.T) {
 			}
 			if tt.injected != nil {
 				k.checkAnswered(call, tt.injected)
+				k.expect(`ended: MOS 4\.4, lowest 4\.4;`)
 			} else if want := `{"reason":"cancel","by":"caller","sip_status":487}`; asJSON(call.End) != want {
 				t.Errorf("the end is %s, want %s", asJSON(call.End), want)
 			}
@@ -137,13 +138,15 @@ func (k kamailio) checkAnswered(call *record.Call, injected []string) {
 			t.Errorf("want clean audio from the %s: %s", from, asJSON(m))
 		}
 	}
-	// G.711 without loss has MOS 4.41 (G.107 annex B).
-	k.expect(`call ` + regexp.QuoteMeta(call.CallID) + ` ended: MOS 4\.4, lowest 4\.4; RTP: \S+ bytes, [1-9]\d+ packets`)
+	// G.711 without loss has MOS 4.41 (G.107 annex B). A short tone that a stall has
+	// spread thin counts as silence, and then there is no lowest.
+	k.expect(`call ` + regexp.QuoteMeta(call.CallID) + ` ended: MOS 4\.4, lowest (4\.4|<null>); RTP: \S+ bytes, [1-9]\d+ packets`)
 }
 
 func TestKamailioSharesCallsBetweenNodes(t *testing.T) {
 	t.Parallel()
 	const before, after = 20, 10
+	shortCall := strings.Replace(plainCall, sippPlay, sippPlayOnce, 1)
 	callee, addr := echoingCallee(t, before+after, calleeAnswers("winner"), calleeHearsBye)
 	redis := testenv.StartRedis(t)
 	one, two := startMediaNode(t, "one", redis), startMediaNode(t, "two", redis)
@@ -157,13 +160,13 @@ func TestKamailioSharesCallsBetweenNodes(t *testing.T) {
 		return calls
 	}
 
-	k.call(before, plainCall, one.sbc, two.sbc)
+	k.call(before, shortCall, one.sbc, two.sbc)
 	first := share(before)
 	if first["one"] == 0 || first["two"] == 0 {
 		t.Errorf("the calls were shared %v", first)
 	}
 	one.stop()
-	k.call(after, plainCall, two.sbc)
+	k.call(after, shortCall, two.sbc)
 	if all := share(before + after); all["two"] != first["two"]+after {
 		t.Errorf("with one node stopped, the share went from %v to %v", first, all)
 	}

@@ -114,6 +114,12 @@ func TestBaresipHoldsAndResumesLinphone(t *testing.T) {
 
 	baresip.enter("/resume")
 	talk()
+	s.await(func() error { // Linphone reports hearing nothing during the hold, and after it if it is slow to resume.
+		if live := s.live(); len(live) != 1 || blame(live[0]) != "good" {
+			return fmt.Errorf("want one good call: %s", asJSON(live))
+		}
+		return nil
+	})
 	baresip.enter("/hangup")
 	linphone.expect(`Call 1 with .* ended \(No error\)`)
 
