@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"regexp"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -33,7 +34,7 @@ type node struct {
 // newNode connects a call whose peers' SDP is given in shorthand.
 func newNode(t *testing.T, callerSDP, calleeSDP string, cfg mediarelay.SessionConfig) *node {
 	cfg.Caller, cfg.Callee = &mediarelay.Trunk{Name: "access"}, &mediarelay.Trunk{Name: "core"}
-	if callerSDP != calleeSDP {
+	if strings.Contains(callerSDP, "key") != strings.Contains(calleeSDP, "key") {
 		cfg.Callee.SRTP = mediarelay.SRTPRequire
 	}
 	n := &node{t: t, relay: newRelay(t, mediarelay.Config{}), cfg: cfg, a: newEndpoint(t), b: newEndpoint(t)}
@@ -78,7 +79,8 @@ func (n *node) report(highest, lost uint32) {
 }
 
 func TestARestoredCallGoesOnInTheSameRecord(t *testing.T) {
-	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{})
+	// Were audio due from the callee, its silence would change the verdict as time passed.
+	n := newNode(t, "RTP/AVP sendonly", "RTP/AVP recvonly", mediarelay.SessionConfig{})
 	n.talk(1, 2, 4, 5)
 	n.report(5, 2)
 	before, state := n.Snapshot(), n.AppendState(nil)

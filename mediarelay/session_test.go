@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -31,7 +32,9 @@ const (
 	callee = mediarelay.Callee
 )
 
-var loopback = netip.MustParseAddr("127.0.0.1")
+// loopback is this process's own, so that no other package's tests take a port
+// that has just been freed, or send to one.
+var loopback = netip.AddrFrom4([4]byte{127, 252, byte(rand.IntN(256)), byte(1 + rand.IntN(250))})
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -41,7 +44,7 @@ func must[T any](value T, err error) T {
 }
 
 func patience(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	return ctx
 }
@@ -66,6 +69,7 @@ func newSession(t *testing.T, relay *mediarelay.Relay, cfg mediarelay.SessionCon
 }
 
 func newPhone(t *testing.T, cfg phone.MediaConfig) *phone.Media {
+	cfg.Address = loopback
 	m := must(phone.NewMedia(cfg))
 	t.Cleanup(func() { _ = m.Close() })
 	return m
@@ -315,7 +319,7 @@ func TestRequireRefusesAndIsRecorded(t *testing.T) {
 }
 
 func TestRunningOutOfPortsKeepsNone(t *testing.T) {
-	// Two pairs, enough for one line, below the ports that other tests use.
+	// Two pairs are enough for one line.
 	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{loopback}, MinPort: 9400, MaxPort: 9403}))
 	defer relay.Close()
 	audio := newPhone(t, phone.MediaConfig{}).SDP()

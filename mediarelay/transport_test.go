@@ -25,15 +25,19 @@ const (
 	calleeKey = "Y2FsbGVlY2FsbGVlY2FsbGVlY2FsbGVlY2FsbGVl"
 )
 
-// body makes SDP from a shorthand: a profile, then any of "key", "mux" and "dtls".
+// body makes SDP from a shorthand: a profile, then any of "key", "mux", "dtls",
+// "sendonly" and "recvonly". It leaves so little bandwidth for RTCP that the relay
+// reports only at the call's end, however slowly a test runs.
 func body(shorthand, key string, port uint16) []byte {
 	words := strings.Fields(shorthand)
-	text := fmt.Sprintf("v=0\r\nc=IN IP4 127.0.0.1\r\nm=audio %d %s 0\r\na=rtcp-xr:voip-metrics\r\n", port, words[0])
+	text := fmt.Sprintf("v=0\r\nc=IN IP4 %s\r\nm=audio %d %s 0\r\nb=RS:1\r\nb=RR:1\r\na=rtcp-xr:voip-metrics\r\n", loopback, port, words[0])
 	for _, word := range words[1:] {
 		text += map[string]string{
-			"key":  "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + key,
-			"mux":  "a=rtcp-mux",
-			"dtls": "a=fingerprint:sha-256 00",
+			"key":      "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + key,
+			"mux":      "a=rtcp-mux",
+			"dtls":     "a=fingerprint:sha-256 00",
+			"sendonly": "a=sendonly",
+			"recvonly": "a=recvonly",
 		}[word] + "\r\n"
 	}
 	return []byte(text)
@@ -169,7 +173,7 @@ func (e *endpoint) send(datagram []byte) []byte {
 // next returns the next datagram that wanted accepts, decrypted.
 func (e *endpoint) next(wanted func([]byte) bool) []byte {
 	e.t.Helper()
-	_ = e.conn.SetReadDeadline(time.Now().Add(30 * time.Second))
+	_ = e.conn.SetReadDeadline(time.Now().Add(time.Minute))
 	for {
 		datagram := make([]byte, 1500)
 		n, err := e.conn.Read(datagram)
@@ -248,7 +252,7 @@ func TestNATSendsToTheSignallingAddress(t *testing.T) {
 	s := between(t, newRelay(t, mediarelay.Config{}), mediarelay.Transport{NAT: true}, mediarelay.Transport{})
 	s.SetSignalling(caller, loopback)
 	a, b := newEndpoint(t), newEndpoint(t)
-	private := bytes.Replace(body("RTP/AVP", "", a.port()), []byte("127.0.0.1"), []byte("127.9.9.9"), 1)
+	private := bytes.Replace(body("RTP/AVP", "", a.port()), []byte(loopback.String()), []byte("127.9.9.9"), 1)
 	b.aim(must(s.Offer(caller, private)), "")
 	must(s.Answer(callee, body("RTP/AVP", "", b.port())))
 	b.send(speech(0xB, 1))
