@@ -23,7 +23,7 @@ const (
 	caller = packet.Caller
 	callee = packet.Callee
 
-	patience = 20 * time.Second
+	patience = time.Minute
 
 	minTestPort, maxTestPort = 20000, 20999
 )

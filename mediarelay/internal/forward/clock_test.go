@@ -10,7 +10,8 @@ func TestArrivalIgnoresStepsOfTheWallClock(t *testing.T) {
 		// An anchor that is out by the step is what a clock holds once the wall clock has stepped.
 		c := newClock()
 		c.current.wall -= int64(step)
-		now := c.now()
+		c.now()
+		now := c.current.at // when the step was noticed
 		const age = 20 * time.Millisecond
 		after := c.current.wall - int64(age)
 		for name, stamp := range map[string]int64{"before": after - int64(step), "after": after} {

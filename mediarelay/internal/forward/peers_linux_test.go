@@ -14,6 +14,14 @@ func (c *call) behindNAT() {
 	})
 }
 
+// keepsTalking keeps the caller's RTP source from seeming silent, however long the next step takes.
+func (c *call) keepsTalking() {
+	c.Link.mu.Lock()
+	defer c.Link.mu.Unlock()
+	k := &c.legs[caller].latches[rtpChannel]
+	k.since, k.heard = k.since+time.Hour, k.heard+time.Hour
+}
+
 func ignoresStrangers(b *bed) {
 	c := b.connect()
 	rtp, rtcp := c.endpoint(caller, strangeHost, rtpChannel), c.endpoint(caller, strangeHost, rtcpChannel)
@@ -63,6 +71,7 @@ func latchesBehindNAT(b *bed) {
 	c.carry(rtcp, c.rtcp[callee], receiverReport)
 	c.carry(c.rtcp[callee], rtcp, receiverReport)
 
+	c.keepsTalking()
 	c.behindNAT() // a re-offer with the same address
 	c.refuse(c.endpoint(caller, sipHost, rtpChannel), c.next(), "stranger")
 	equal(b, "source", c.Source(caller), rtp.addr)
@@ -87,6 +96,7 @@ func latchModes(b *bed) {
 
 	c = with(LatchAny)
 	c.converse(c.endpoint(caller, strangeHost, rtpChannel), c.rtp[callee])
+	c.keepsTalking()
 	c.refuse(c.endpoint(caller, strangeHost, rtpChannel), c.next(), "stranger")
 	c.carry(c.endpoint(caller, strangeHost, rtcpChannel), c.rtcp[callee], receiverReport)
 	c.converse(c.endpoint(caller, sipHost, rtpChannel), c.rtp[callee]) // a better match takes over

@@ -144,6 +144,7 @@ func stampsArrivalNotDelivery(b *bed) {
 // are too large for the kernel, or arrive in fragments.
 func keepsOrderAcrossPaths(b *bed) {
 	c := b.connect()
+	c.sequence = 1000 // so that the kernel's last packet here does not seem to precede one below
 	c.awaitStamps()
 	c.Configure(caller, Peer{})
 	c.Configure(caller, c.peer(caller))
