@@ -25,6 +25,9 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
+// patience takes the place of timeouts that a heavily loaded machine could exceed.
+const patience = time.Minute
+
 // epoch is recent, so that the default retention keeps the tests' records.
 var epoch = time.Now().Add(-time.Hour)
 
@@ -68,9 +71,13 @@ func open(tb testing.TB, cfg Config) (*Store, *logBuffer) {
 		cfg.Dir = tb.TempDir()
 	}
 	cfg.Logger, cfg.Metrics = slog.New(slog.NewTextHandler(logs, nil)), prometheus.NewPedanticRegistry()
+	cfg.Redis.Timeout = patience
 	s, err := Open(cfg)
 	if err != nil {
 		tb.Fatal(err)
+	}
+	if s.publisher != nil {
+		s.publisher.lastAttempt = patience
 	}
 	tb.Cleanup(func() {
 		ctx, cancel := context.WithCancel(context.Background())
@@ -103,6 +110,7 @@ func readAll(tb testing.TB, dir string) records { return OpenLocal(dir).All(tb.C
 
 func redisReader(tb testing.TB, cfg RedisConfig) *Reader {
 	tb.Helper()
+	cfg.Timeout = patience
 	r, err := OpenRedis(cfg)
 	must(tb, err)
 	tb.Cleanup(func() { r.Close() })

@@ -40,6 +40,8 @@ type publisher struct {
 	events chan event
 	unsent *event // taken from events, and not yet by Redis
 
+	lastAttempt time.Duration // how long close may take
+
 	recheckAfter time.Duration
 	receipts     []receipt // earliest first
 }
@@ -48,6 +50,7 @@ func newPublisher(db *database, redis *redisStore, recheck time.Duration, log *s
 	return &publisher{
 		db: db, redis: redis, log: log.With("redis", redis.name), metrics: m,
 		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, defaults.RedisRecheck),
+		lastAttempt: lastAttemptTimeout,
 	}
 }
 
@@ -121,7 +124,7 @@ func (p *publisher) drain(ctx context.Context) error {
 
 // close makes a last attempt, once run and sendEvents have returned.
 func (p *publisher) close(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, lastAttemptTimeout)
+	ctx, cancel := context.WithTimeout(ctx, p.lastAttempt)
 	defer cancel()
 	if err := cmp.Or(p.drain(ctx), p.recheck(ctx, time.Now()), p.drain(ctx)); p.db.backlog.Load() > 0 {
 		p.log.Warn("records stay on disk, to be published after the next start", "records", p.db.backlog.Load(), "error", err)

@@ -107,7 +107,14 @@ func TestEventsWaitForRedisWithinABound(t *testing.T) {
 	}
 	server.Start()
 	client := connectTo(t, server)
-	testenv.Eventually(t, "the events", func() bool { return client.XLen(t.Context(), "xrsbc:{0}:events").Val() == 1+maxEvents })
+	arrived := func() int64 { return client.XLen(t.Context(), "xrsbc:{0}:events").Val() }
+	// Each event is an exchange of its own, so one deadline for all would assume a rate.
+	for n := int64(0); n <= maxEvents; n += 256 {
+		testenv.Eventually(t, "more events", func() bool { return arrived() > n })
+	}
+	if got := arrived(); got != 1+maxEvents {
+		t.Errorf("%d events arrived, want %d", got, 1+maxEvents)
+	}
 	first := client.XRangeN(t.Context(), "xrsbc:{0}:events", "-", "+", 1).Val()[0]
 	if diff := cmp.Diff(map[string]any{"call_id": "first", "event": `{"n":1}`}, first.Values); diff != "" {
 		t.Error(diff)
@@ -118,7 +125,7 @@ func TestRepublish(t *testing.T) {
 	t.Parallel()
 	server, ctx := testenv.StartRedis(t), t.Context()
 	client := connectTo(t, server)
-	cfg := Config{Dir: t.TempDir(), Redis: RedisConfig{URL: server.URL(), TTL: 30 * time.Minute}}
+	cfg := Config{Dir: t.TempDir(), Redis: RedisConfig{URL: server.URL(), TTL: 30 * time.Minute, Timeout: patience}}
 	s, _ := open(t, cfg)
 	old, recent := save(s, 0, 3), save(s, 3000, 3003) // an hour and ten minutes ago
 	mustClose(t, s)

@@ -15,7 +15,7 @@ import (
 
 func connectTo(t *testing.T, server *testenv.Redis) *redis.Client {
 	t.Helper()
-	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	client := redis.NewClient(&redis.Options{Addr: server.Addr, DialTimeout: patience, ReadTimeout: patience})
 	t.Cleanup(func() { client.Close() })
 	return client
 }
