@@ -26,7 +26,10 @@ func TestFormatIsReadInAnyCase(t *testing.T) {
 	}
 }
 
-func TestNetworkTextStaysText(t *testing.T) {
+// The bubble's clock keeps flush from giving up on a slow machine.
+func TestNetworkTextStaysText(t *testing.T) { synctest.Test(t, networkTextStaysText) }
+
+func networkTextStaysText(t *testing.T) {
 	const hostile = "a\r\nlevel=ERROR \x1b[2J\x7f\u009b\u202eé"
 	for _, format := range []Format{Text, JSON} {
 		var out bytes.Buffer

@@ -63,6 +63,7 @@ func TestShutdownEndsARunningCallAndStoresItsRecord(t *testing.T) {
 	caller, callee, calleeMedia := newAgent(), newAgent(), newMedia()
 
 	cfg, seen := configure(t, callee.Addr()), make(chan *record.Call, 1)
+	cfg.SIP.Timers.T1 = 10 * time.Second // Shutdown's patience follows from it.
 	n := must(Start(cfg, Options{OnRecord: func(c *record.Call) { seen <- c }}))(t)
 	answered := make(chan error, 1)
 	go func() {

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"encoding/json"
 	"io"
 	"iter"
@@ -104,6 +105,7 @@ type setup struct {
 
 func newRig(t *testing.T, s setup) *rig {
 	t.Helper()
+	s.redis.Timeout = patience
 	dir, metrics := t.TempDir(), prometheus.NewRegistry()
 	records, err := store.Open(store.Config{Dir: dir, Redis: s.redis, Metrics: metrics})
 	check(t, err)
@@ -130,7 +132,11 @@ func newRig(t *testing.T, s setup) *rig {
 	}
 	r.Server, err = Listen(cfg)
 	check(t, err)
-	t.Cleanup(func() { r.Close() })
+	t.Cleanup(func() {
+		r.Close()
+		// A search that the page began may still have files open in the folder that is about to go.
+		check(t, r.readers.Acquire(context.Background(), maxReaders))
+	})
 	return r
 }
 
