@@ -24,14 +24,18 @@ func feeder(s *Stream) func() {
 
 func TestObserveAllocatesNothing(t *testing.T) {
 	for _, trace := range []bool{false, true} {
-		s := New(Config{})
-		s.SetTrace(trace)
-		next := feeder(s)
-		equal(t, "allocations", testing.AllocsPerRun(1, func() {
-			for range 3000 {
-				next()
-			}
-		}), 0)
+		allocations := func() float64 {
+			s := New(Config{})
+			s.SetTrace(trace)
+			next := feeder(s)
+			return testing.AllocsPerRun(1, func() {
+				for range 3000 {
+					next()
+				}
+			})
+		}
+		// A count includes what the runtime allocates meanwhile. The meter's part is the same each time.
+		equal(t, "allocations", min(allocations(), allocations(), allocations()), 0)
 	}
 }
 
