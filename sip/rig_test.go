@@ -70,7 +70,7 @@ func newRig(t *testing.T, mode Mode) *rig {
 	t.Helper()
 	t.Parallel()
 	r := &rig{t: t, host: newHost(), registry: prometheus.NewRegistry(), records: make(chan *record.Call, 1024)}
-	r.media = mediarelay.Config{Addresses: []netip.Addr{newHost()}, Forwarder: mediarelay.ForwarderUserspace}
+	r.media = mediarelay.Config{Addresses: []netip.Addr{newHost()}, Forwarder: mediarelay.ForwarderUserspace, Timeout: time.Hour}
 	r.config = Config{
 		Mode:     mode,
 		Listen:   []Listener{{Addr: netip.AddrPortFrom(r.host, 0)}},

@@ -167,7 +167,7 @@ type rig struct {
 // start runs a server. A test must take every record that it makes before shutdown.
 func start(t *testing.T, cfg Config, media mediarelay.Config) *rig {
 	t.Helper()
-	media.Forwarder = mediarelay.ForwarderUserspace
+	media.Forwarder, media.Timeout = mediarelay.ForwarderUserspace, cmp.Or(media.Timeout, time.Hour)
 	if cfg.Defaults == nil {
 		cfg.Defaults = []mediarelay.Trunk{{Name: "default", Address: local, Policy: sdpxr.DefaultPolicy()}}
 	}
