@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -20,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -32,9 +32,7 @@ const (
 	callee = mediarelay.Callee
 )
 
-// loopback is this process's own, so that no other package's tests take a port
-// that has just been freed, or send to one.
-var loopback = netip.AddrFrom4([4]byte{127, 252, byte(rand.IntN(256)), byte(1 + rand.IntN(250))})
+var loopback = testenv.SpareAddr()
 
 func must[T any](value T, err error) T {
 	if err != nil {

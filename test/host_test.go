@@ -5,7 +5,6 @@ package test
 import (
 	"context"
 	"io"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/netip"
@@ -24,10 +23,7 @@ type host struct {
 var loopback = host{addr: netip.MustParseAddr("127.0.0.1")}
 
 // spareHost returns a loopback address that no other test uses.
-func spareHost() host {
-	octet := func() byte { return byte(1 + rand.N(254)) }
-	return host{addr: netip.AddrFrom4([4]byte{127, octet(), octet(), octet()})}
-}
+func spareHost() host { return host{addr: testenv.SpareAddr()} }
 
 // private returns h, unless that is the loopback address which all tests share. There a
 // socket may hear the strays of its port's last owner, or take a port that a test returns to.

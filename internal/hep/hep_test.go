@@ -15,6 +15,8 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"go.uber.org/goleak"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -160,7 +162,7 @@ type unhurriedConn struct{ net.PacketConn }
 func (unhurriedConn) SetWriteDeadline(time.Time) error { return nil }
 
 func TestCloseSendsWhatIsQueued(t *testing.T) {
-	collector, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 78, 0, 4)}) // where no other test sends
+	collector, err := net.ListenUDP("udp", &net.UDPAddr{IP: testenv.SpareAddr().AsSlice()})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
 	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -27,8 +28,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const patience = time.Minute
 
 var (
-	// No other package uses local, so none sends to it or takes a port of it during a restart.
-	local  = netip.MustParseAddr("127.78.0.1")
+	local  = testenv.SpareAddr()
 	second = netip.MustParseAddr("127.0.0.2")
 )
 

@@ -25,7 +25,7 @@ type collector struct {
 }
 
 func newCollector(t *testing.T, t1 time.Duration) *collector {
-	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 78, 0, 3)}) // where no other test sends
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: testenv.SpareAddr().AsSlice()})
 	if err != nil {
 		t.Fatal(err)
 	}

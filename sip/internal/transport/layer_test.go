@@ -10,13 +10,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/message/messagetest"
 	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
-// quietHost is for tests that count refusals. No other test sends to it, even by a port that was once its own.
-const quietHost = "127.78.0.2"
+// quietHost is for tests that count refusals.
+var quietHost = testenv.SpareAddr().String()
 
 func secured(config *tls.Config) Config {
 	return Config{ServerTLS: config, ClientTLS: func(netip.AddrPort) *tls.Config { return config }}
