@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -39,6 +40,7 @@ type Call struct {
 	// omitted counts the streams that gave way to others.
 	omitted  int
 	timedOut bool
+	answered time.Time
 	// gaps are the times when nothing was measured, oldest first.
 	gaps []record.Gap
 	// first is the first of lines. Most calls have no other, and a packet finds
@@ -48,8 +50,9 @@ type Call struct {
 
 // leg is what a call's lines share about one peer.
 type leg struct {
-	rtt      roundTrips
-	received Tokens
+	rtt        roundTrips
+	received   Tokens
+	distrusted bool
 }
 
 // NewCall starts a call. Many calls may share cfg.
@@ -65,6 +68,12 @@ func (c *Call) AddLine() *Line {
 	c.lines = append(c.lines, l)
 	return l
 }
+
+// Answered notes when the call was answered, from which time audio is due.
+func (c *Call) Answered(at time.Time) { c.answered = at }
+
+// Distrust has nothing inferred from a side's reports.
+func (c *Call) Distrust(side packet.Side) { c.legs[side].distrusted = true }
 
 // TimedOut notes that the call is being ended because its media stopped.
 func (c *Call) TimedOut() { c.timedOut = true }

@@ -31,6 +31,8 @@ type flow struct {
 	// current is the stream of the latest packet.
 	current *stream
 	streams []*stream
+	// relayed is the stream into which a relay turns these, if it does.
+	relayed *stream
 	// formats are those that the other side has said it receives, oldest first.
 	formats []sdpxr.Format
 	traced  bool

@@ -45,8 +45,11 @@ type Call struct {
 	StreamsOmitted int `json:"streams_omitted"`
 	// MeasurementGaps are the times, around a restart, when nothing was measured.
 	MeasurementGaps []Gap `json:"measurement_gaps"`
-	// Verdict is nil for a good call.
+	// Verdict is the worst finding that harmed the call; nil for a good call.
 	Verdict *Verdict `json:"verdict"`
+	// Findings are in order, worst first. They are nil in a record from a
+	// version that made none.
+	Findings []Finding `json:"findings"`
 }
 
 // New returns an otherwise empty record with a fresh ID and the given times.
@@ -61,6 +64,7 @@ func New(started, answered, ended time.Time) *Call {
 		Streams:   []Stream{},
 
 		MeasurementGaps: []Gap{},
+		Findings:        []Finding{},
 	}
 	if !answered.IsZero() {
 		c.AnsweredAt = new(stamp(answered))
@@ -124,35 +128,4 @@ const (
 	Unanswered Reason = "unanswered"
 	// CaptureEnd marks a call that a capture does not show ending.
 	CaptureEnd Reason = "capture_end"
-)
-
-// Verdict names the path that hurt a call most, and how.
-type Verdict struct {
-	Leg Role `json:"leg"`
-	// Direction is nil for delay: a round trip does not show which way was slow.
-	Direction *Direction `json:"direction"`
-	Cause     Cause      `json:"cause"`
-	// Summary says the same in one plain sentence.
-	Summary string `json:"summary"`
-}
-
-// Direction is the way that media travels on a leg, seen from the SBC.
-type Direction string
-
-// The directions of a leg.
-const (
-	Inbound  Direction = "inbound"
-	Outbound Direction = "outbound"
-)
-
-// Cause is the kind of fault that a verdict names.
-type Cause string
-
-// The causes of a bad call.
-const (
-	Loss      Cause = "loss"
-	BurstLoss Cause = "burst_loss"
-	Jitter    Cause = "jitter"
-	Delay     Cause = "delay"
-	NoMedia   Cause = "no_media"
 )

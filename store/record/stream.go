@@ -90,7 +90,9 @@ type Model struct {
 	// Constants says whose Ie and Bpl were used.
 	Constants string `json:"constants"`
 	// StandIn is true if they were not published for this codec.
-	StandIn     bool     `json:"stand_in"`
+	StandIn bool `json:"stand_in"`
+	// Fitted is true if they were fitted to perceptual scores, and are not the ITU's.
+	Fitted      bool     `json:"fitted"`
 	Ie          float64  `json:"ie"`
 	Bpl         float64  `json:"bpl"`
 	LossPercent float64  `json:"loss_percent"`
@@ -122,4 +124,7 @@ type Interval struct {
 	RTTMS            *float64 `json:"rtt_ms"`
 	MOSLQ            *float64 `json:"mos_lq"`
 	MOSCQ            *float64 `json:"mos_cq"`
+	// OnwardLossPercent is of the packets that were sent on in this time, as far
+	// as the receiver's reports place them.
+	OnwardLossPercent *float64 `json:"onward_loss_percent"`
 }
