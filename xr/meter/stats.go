@@ -28,6 +28,11 @@ type Stats struct {
 	PayloadType uint8
 	// PacketTime is the latest; 0 for video or if unknown.
 	PacketTime time.Duration
+	// BitRate, in bit/s, is that of the commonest speech mode of AMR or AMR-WB;
+	// 0 for other codecs or if unknown.
+	BitRate int
+	// FEC is true if Opus packets carry in-band forward error correction.
+	FEC bool
 	// TTL holds hop limits if IPv6.
 	TTL  Summary
 	IPv6 bool
@@ -54,6 +59,7 @@ type Stats struct {
 
 	// Signal and Noise are of G.711 speech and of the pauses in it.
 	Signal, Noise Level
+	Content       Content
 	Frames        Frames
 }
 
