@@ -28,6 +28,7 @@ const (
 // between two ports that no SDP gave.
 type call struct {
 	dialog
+	negotiation
 	number            int
 	started, lastSeen time.Time
 
@@ -35,8 +36,8 @@ type call struct {
 	lines     []*line
 	sawRTP    bool
 	requested [2]quality.Tokens
-	// origins tell the latest SDP of each side from a proxy's copy of it.
-	origins [2]sdpOrigin
+	// audioDue is true once an INVITE has been answered, be it only a re-INVITE.
+	audioDue bool
 
 	// These are the call's keys in the analyzer's tables.
 	endpoints []endpoint
@@ -90,12 +91,24 @@ func (c *call) record() *record.Call {
 		rec.Legs[side].Media = c.paths(side, rec.Streams)
 	}
 	if !c.sawRTP { // the media may have gone another way
-		rec.Verdict = nil
+		rec.Verdict, rec.Findings, rec.MOSLQ, rec.MOSCQ = nil, []record.Finding{}, nil, nil
 	}
 	if v := rec.Verdict; v != nil {
-		v.Summary = strings.ReplaceAll(v.Summary, "the SBC", "the capture point")
+		v.Summary = reword(v.Summary, v.Cause)
+	}
+	for i, f := range rec.Findings {
+		rec.Findings[i].Summary = reword(f.Summary, f.Cause)
 	}
 	return rec
+}
+
+// reword names what stands in the SBC's place in a capture.
+func reword(summary string, cause record.Cause) string {
+	name := "capture point"
+	if cause == record.SBCDrop {
+		name = "relay"
+	}
+	return strings.ReplaceAll(summary, "SBC", name)
 }
 
 func (c *call) leg(side packet.Side) record.Leg {

@@ -56,6 +56,16 @@ func (a *analyzer) readSIP(m *sipMessage, p *capture.Packet) {
 	if len(m.body) > 0 && m.status < 300 && m.method != "OPTIONS" {
 		a.readSDP(c, writer, m, p.Src.Addr())
 	}
+	c.negotiate(m, p.At)
+	if !c.audioDue && c.established && m.method == "INVITE" && m.status/100 == 2 {
+		c.audioDue = true
+		c.quality.Answered(p.At)
+	}
+}
+
+// inDialog is false for the messages of a fork that lost.
+func (d *dialog) inDialog(m *sipMessage) bool {
+	return !d.established || m.toTag() == d.calleeTag || m.fromTag() == d.calleeTag
 }
 
 func (d *dialog) open(invite *sipMessage, p *capture.Packet) {
@@ -80,8 +90,7 @@ func (d *dialog) request(m *sipMessage, from packet.Side, at time.Time) {
 			d.cancelled = true
 		}
 	case "BYE":
-		ours := !d.established || m.toTag() == d.calleeTag || m.fromTag() == d.calleeTag // not a losing fork's
-		if ours && d.ended.IsZero() {
+		if d.inDialog(m) && d.ended.IsZero() {
 			d.finish(record.Bye, from, at)
 		}
 	}

@@ -50,8 +50,8 @@ func TestHowCallsEnd(t *testing.T) {
 			}
 			calls, _ := s.run()
 			expect(t, calls, "call "+tt.want)
-			if v := calls[0].Verdict; v != nil {
-				t.Errorf("a capture of SIP alone has the verdict %+v", v)
+			if c := calls[0]; c.Verdict != nil || len(c.Findings) > 0 || c.MOSLQ != nil || c.MOSCQ != nil {
+				t.Errorf("a capture of SIP alone is judged: %+v", c)
 			}
 		})
 	}

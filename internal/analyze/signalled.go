@@ -19,13 +19,6 @@ type endpoint struct {
 	side packet.Side
 }
 
-// sdpOrigin names the message that carried an SDP body, whatever the hop.
-type sdpOrigin struct {
-	method string
-	cseq   uint32
-	status int
-}
-
 // readSDP notes where a side receives media. A body that has crossed a relay
 // names the relay's ports, which lead to that same side.
 func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender netip.Addr) {
@@ -33,17 +26,13 @@ func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender ne
 	if err != nil {
 		return
 	}
-	origin := sdpOrigin{m.method, m.cseq, m.status}
-	isCopy := c.origins[writer] == origin
-	c.origins[writer] = origin
+	isOriginal := c.inDialog(m) && c.add(writer, description{sdpOrigin{m.method, m.toTag(), m.cseq, m.status}, body.Media})
 
 	// Backwards, so that the first of several lines on one port is the one that stands.
 	for i, media := range slices.Backward(body.Media) {
 		l := c.line(i)
 		l.quality.Offer(writer, &media)
-		if !isCopy || l.media[writer] == nil {
-			l.media[writer] = &media
-			l.quality.Describe(a.now, l.media)
+		if isOriginal {
 			for _, token := range media.XR.Tokens {
 				c.requested[writer].Add(token.Name)
 			}
