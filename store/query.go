@@ -35,8 +35,11 @@ const (
 )
 
 var (
-	verdicts = []record.Cause{verdictGood, verdictBad, record.Loss, record.BurstLoss, record.Jitter, record.Delay, record.NoMedia}
-	reasons  = []record.Reason{
+	verdicts = []record.Cause{
+		verdictGood, verdictBad, record.Loss, record.BurstLoss, record.Jitter, record.Delay, record.NoMedia,
+		record.Silence, record.Distortion, record.SBCDrop,
+	}
+	reasons = []record.Reason{
 		record.Bye, record.Cancel, record.Rejected, record.Policy, record.Timeout, record.MediaTimeout,
 		record.Shutdown, record.Recovered, record.Operator, record.Fault, record.Unanswered,
 	}

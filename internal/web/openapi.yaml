@@ -22,7 +22,9 @@ paths:
         - $ref: "#/components/parameters/until"
         - {name: min_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: The least mos_lq}
         - {name: max_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: The greatest mos_lq}
-        - {name: verdict, in: query, schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media]}}
+        - name: verdict
+          in: query
+          schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}
         - {name: reason, in: query, schema: {$ref: "#/components/schemas/Reason"}}
         - {name: violations, in: query, schema: {type: boolean}, description: Only calls in which a peer broke its trunk's policy}
         - {name: cursor, in: query, schema: {type: string}, description: The next_cursor of the page before}
@@ -176,6 +178,7 @@ components:
       type: string
       enum: [bye, cancel, rejected, policy, timeout, media_timeout, shutdown, recovered, operator, fault, unanswered]
     Role: {type: string, enum: [caller, callee]}
+    Direction: {type: string, nullable: true, enum: [inbound, outbound, null], description: Seen from the SBC. Null for delay}
     Time: {type: string, format: date-time}
     Count: {type: integer, format: int64}
     Figure: {type: number, nullable: true}
@@ -248,11 +251,28 @@ components:
         verdict:
           type: object
           nullable: true
+          description: The worst finding that harmed the call. Silence, distortion and sbc_drop count against no trunk
           properties:
             leg: {$ref: "#/components/schemas/Role"}
-            direction: {type: string, nullable: true, enum: [inbound, outbound, null]}
-            cause: {type: string, enum: [loss, burst_loss, jitter, delay, no_media]}
+            direction: {$ref: "#/components/schemas/Direction"}
+            cause: {type: string, enum: [loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}
             summary: {type: string}
+        findings:
+          type: array
+          nullable: true
+          description: The worst first. Null in a record from a version that made none
+          items: {$ref: "#/components/schemas/Finding"}
+    Finding:
+      type: object
+      description: One thing that happened to the audio on one path
+      properties:
+        leg: {$ref: "#/components/schemas/Role"}
+        direction: {$ref: "#/components/schemas/Direction"}
+        cause: {type: string, enum: [loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop, sender_silent]}
+        start_ms: {type: integer, format: int64, description: From the call's started_at}
+        duration_ms: {$ref: "#/components/schemas/Count"}
+        basis: {type: string, enum: [measured, reported], description: "What the SBC saw, or what a peer's RTCP told it"}
+        summary: {type: string}
     Leg:
       type: object
       properties:
@@ -309,7 +329,9 @@ components:
     Claims:
       type: object
       nullable: true
-      description: An endpoint's own values, by report and name
+      description: |
+        An endpoint's own values, by report and name. A stream's rr.not_believed lists those of loss, jitter and
+        round_trip that were used for nothing.
       additionalProperties: {type: object, additionalProperties: true}
     Stream:
       type: object
@@ -349,6 +371,7 @@ components:
               rtt_ms: {$ref: "#/components/schemas/Figure"}
               mos_lq: {$ref: "#/components/schemas/Figure"}
               mos_cq: {$ref: "#/components/schemas/Figure"}
+              onward_loss_percent: {$ref: "#/components/schemas/Figure"}
     Measured:
       type: object
       description: What the SBC saw of a stream as it arrived
@@ -391,6 +414,7 @@ components:
             name: {type: string}
             constants: {type: string}
             stand_in: {type: boolean}
+            fitted: {type: boolean, description: "Ie and Bpl were fitted to perceptual scores, and are not the ITU's"}
             ie: {type: number}
             bpl: {type: number}
             loss_percent: {type: number}
