@@ -15,6 +15,8 @@ type Codec struct {
 	Wideband bool
 	// StandIn is true if Ie or Bpl was published for another codec.
 	StandIn bool
+	// Fitted is true if they come from a fit to perceptual scores, and not from the ITU.
+	Fitted bool
 	// Delay is the encoder's look-ahead.
 	Delay time.Duration
 }
@@ -55,7 +57,11 @@ var codecs = map[string]Codec{
 
 // Lookup returns the constants for an RTP encoding name in any letter case.
 // G.711 stands in for an encoding that it does not know.
-func Lookup(encoding string) Codec {
+func Lookup(encoding string) Codec { return LookupMode(encoding, 0, false) }
+
+// LookupMode is Lookup for a known mode: bitRate is in bit/s, or 0 if unknown,
+// and fec says that the packets carry in-band forward error correction.
+func LookupMode(encoding string, _ int, _ bool) Codec {
 	if c, ok := codecs[strings.ToUpper(encoding)]; ok {
 		return c
 	}
