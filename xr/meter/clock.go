@@ -13,6 +13,10 @@ const (
 	stepPackets = 8
 	// maxPacketTime is the longest that RFC 3551 §4.2 asks a receiver to accept.
 	maxPacketTime = 200 * time.Millisecond
+	// usualPacketTime is RFC 3551's default.
+	usualPacketTime = 20 * time.Millisecond
+	// maxByteTime is how long a byte lasts at 2 kbit/s. Telephone codecs need more.
+	maxByteTime = 4 * time.Millisecond
 )
 
 // clock turns RTP timestamps into media time: when a packet would have arrived
@@ -32,6 +36,9 @@ type clock struct {
 	packetTime, lastSpacing time.Duration
 	// paused is true if untimed packets have come since the last timed one.
 	paused bool
+	// suppresses is true once the sender has left out a silence without
+	// breaking its numbers.
+	suppresses bool
 	// adrift is true from Restore until the next timed packet.
 	adrift bool
 	// held are a packet whose transit time is out of line, and its successors.
@@ -83,6 +90,24 @@ func (s *Stream) timePacket(p *packet) {
 	}
 }
 
+// skipPacket takes a packet whose timestamp says nothing about when it was sent.
+func (s *Stream) skipPacket(p *packet) {
+	c := &s.clock
+	if p.flags&silence != 0 {
+		c.suppresses = true
+		if len(c.held) > 0 { // the next talkspurt may begin with a step of its own
+			s.resolveStep()
+		}
+	}
+	c.paused = true
+}
+
+// followsSilence reports whether more media time has passed before p than the
+// packets since the last would fill.
+func (c *clock) followsSilence(p *packet, media time.Duration) bool {
+	return c.packetTime > 0 && media-c.media > time.Duration(p.seq-c.seq+1)*c.packetTime
+}
+
 // isStep reports whether p's transit time is so far out of line that only the
 // packets after it can tell why.
 func (s *Stream) isStep(p *packet) bool {
@@ -92,8 +117,7 @@ func (s *Stream) isStep(p *packet) bool {
 	}
 	media := c.mediaTime(p)
 	limit := minStep
-	afterSilence := c.packetTime > 0 && media-c.media > time.Duration(p.seq-c.seq+1)*c.packetTime
-	if !p.video && (p.flags&marker != 0 || c.paused || afterSilence) {
+	if !p.video && (p.flags&marker != 0 || c.paused || c.followsSilence(p, media)) {
 		limit = minTalkspurtStep
 	}
 	limit += 4 * time.Duration(s.jitter.current)
@@ -182,6 +206,7 @@ func (s *Stream) measureDelay(p *packet) {
 		return
 	}
 	if newest {
+		c.suppresses = c.suppresses || !c.paused && p.seq == c.seq+1 && c.followsSilence(p, media)
 		c.learnPacketTime(p, media)
 		s.follow(p, media)
 	}
@@ -199,13 +224,15 @@ func (s *Stream) follow(p *packet, media time.Duration) {
 }
 
 // learnPacketTime adopts a spacing that it sees twice in a row, so that a
-// short silence is not taken for one.
+// short silence is not taken for one. Nor is a spacing that the packet is too
+// small to fill: that is of silence descriptors which we did not recognise.
 func (c *clock) learnPacketTime(p *packet, media time.Duration) {
 	spacing := media - c.media
 	if n := p.seq - c.seq; n > 1 {
 		spacing /= time.Duration(n)
 	}
-	if p.video || spacing <= 0 || spacing > maxPacketTime {
+	tooSmall := p.size > 0 && spacing > time.Duration(p.size)*maxByteTime
+	if p.video || c.paused || tooSmall || spacing <= 0 || spacing > maxPacketTime {
 		return
 	}
 	if c.packetTime == 0 || spacing == c.lastSpacing {

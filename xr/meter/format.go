@@ -7,14 +7,21 @@ type kind uint8
 
 const (
 	opaque kind = iota
+	unnamed
 	muLaw
 	aLaw
+	amr
+	amrWB
+	evs
+	g723
+	g729
+	gsmEFR
+	opusCodec
 	h264
 	vp8
 	// The rest accompany a codec.
 	telephoneEvent
 	comfortNoise
-	opaqueNoise // comfort noise whose level cannot be read
 )
 
 var kinds = [...]struct {
@@ -23,13 +30,25 @@ var kinds = [...]struct {
 }{
 	{"PCMU", muLaw, opaque},
 	{"PCMA", aLaw, opaque},
+	{"AMR", amr, amr},
+	{"AMR-WB", amrWB, amrWB},
+	{"EVS", evs, evs},
+	{"G723", g723, g723},
+	{"G729", g729, g729},
+	{"G729A", g729, g729}, // these two are not registered, but are in use
+	{"G729B", g729, g729},
+	{"GSM-EFR", gsmEFR, opaque},
+	{"opus", opusCodec, opusCodec},
 	{"H264", h264, opaque},
 	{"VP8", vp8, opaque},
 	{"telephone-event", telephoneEvent, telephoneEvent},
-	{"CN", comfortNoise, opaqueNoise},
+	{"CN", comfortNoise, comfortNoise},
 }
 
 func kindOf(f Format) kind {
+	if f.Name == "" && !f.Video {
+		return unnamed
+	}
 	for _, k := range kinds {
 		if strings.EqualFold(f.Name, k.name) {
 			if f.Encrypted {

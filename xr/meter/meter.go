@@ -48,25 +48,29 @@ type Stream struct {
 	// thousands of streams, fetching one costs more than measuring does.
 
 	// Times inside the meter run from origin, the first packet's arrival.
-	origin   time.Time
-	now      time.Duration
-	started  bool
-	ipv6     bool
+	origin  time.Time
+	now     time.Duration
+	started bool
+	ipv6    bool
+	// silent is true if the highest number so far was comfort noise or a silence descriptor.
+	silent   bool
 	firstSeq uint16
 
-	counts   counts
-	sequence sequence
-	clock    clock
-	buffer   buffer
-	jitter   jitter
-	pdv      pdv
-	ttl      moments
-	interval interval
-	trace    trace
-	formats  formats
-	history  history
-	levels   levels
-	window   window
+	counts     counts
+	sequence   sequence
+	clock      clock
+	buffer     buffer
+	jitter     jitter
+	pdv        pdv
+	ttl        moments
+	interval   interval
+	trace      trace
+	formats    formats
+	history    history
+	levels     levels
+	modes      modes
+	redundancy redundancy
+	window     window
 }
 
 // counts are the running totals that need no knowledge of order.
@@ -121,7 +125,7 @@ func (s *Stream) Observe(o *Observation, f Format) {
 	if o.Marker {
 		p.flags = marker
 	}
-	s.readPayload(&p, o, kind)
+	s.readPayload(&p, o, kind, f.Encrypted)
 	if s.trace.on && s.trace.ring == nil {
 		s.trace.allocate(f.Video)
 	}
@@ -157,31 +161,6 @@ func (s *Stream) elapse(at time.Time) time.Duration {
 		return s.now
 	}
 	return now
-}
-
-func (s *Stream) readPayload(p *packet, o *Observation, kind kind) {
-	head := o.Payload[:min(len(o.Payload), HeadBytes)]
-	switch kind {
-	case telephoneEvent: // its timestamp is that of the event's start
-		p.clockRate = 0
-	case comfortNoise:
-		p.clockRate = 0
-		p.flags |= silence
-		s.levels.addComfortNoise(head)
-	case opaqueNoise:
-		p.clockRate = 0
-		p.flags |= silence
-	case muLaw, aLaw:
-		if o.Sequence%SampleEvery == 0 {
-			s.levels.add(o.Payload[:min(len(o.Payload), SampleBytes)], kind)
-		}
-	case h264:
-		p.flags |= h264Flags(head)
-		s.history.readFrames()
-	case vp8:
-		p.flags |= vp8Flags(head)
-		s.history.readFrames()
-	}
 }
 
 // finished returns a copy of s as it would be if the stream ended now. The copy

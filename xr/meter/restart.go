@@ -50,10 +50,10 @@ func (s *Stream) endsOutage(p *packet) bool {
 	}
 	spacing := c.packetTime
 	if spacing == 0 {
-		spacing = q.heard / time.Duration(s.counts.received+s.counts.lost)
+		spacing = min(q.heard/time.Duration(s.counts.received+s.counts.lost), usualPacketTime)
 	}
 	needed := time.Duration(skipped) * spacing
-	if skipped >= maxDropout && away < needed/2 {
+	if (skipped >= maxDropout || p.flags&silence != 0) && away < needed/2 {
 		return false
 	}
 	if !c.reads(p) {
@@ -63,8 +63,10 @@ func (s *Stream) endsOutage(p *packet) bool {
 	least := time.Duration(skipped) * c.packetTime / 2
 	if p.video { // frames may be sent out of order
 		least = -slack
-	} else if p.flags&marker != 0 && (sent-needed).Abs() > slack {
-		return false // an outage seldom ends just as speech starts, but a hold does
+	} else if p.flags&marker != 0 && (needed > sent+slack || sent > needed+slack && !c.suppresses) {
+		// A hold ends just as speech starts. An outage seldom does, unless the
+		// sender leaves out its silences, and then it takes fewer packets.
+		return false
 	}
 	// The clock stands still while events or comfort noise are sent.
 	unclocked := q.heard - (c.media + c.transit)

@@ -83,7 +83,7 @@ func (s *Stream) fields(o *saved.Object) {
 	n, c, j, p := &s.counts, &s.clock, &s.jitter, &s.pdv
 	o.Has(saved.Fields{
 		{"origin", &s.origin}, {"now", &s.now}, {"started", &s.started}, {"ipv6", &s.ipv6},
-		{"first_sequence", &s.firstSeq}, {"highest_sequence", &s.sequence.highest},
+		{"first_sequence", &s.firstSeq}, {"highest_sequence", &s.sequence.highest}, {"silent", &s.silent},
 	})
 	o.Nest("counts", func(o *saved.Object) {
 		o.Has(saved.Fields{
@@ -100,6 +100,7 @@ func (s *Stream) fields(o *saved.Object) {
 	o.Nest("clock", func(o *saved.Object) {
 		o.Has(saved.Fields{
 			{"media", &c.media}, {"transit", &c.transit}, {"timestamp", &c.timestamp}, {"rate", &c.rate}, {"packet_time", &c.packetTime},
+			{"suppresses", &c.suppresses},
 		})
 	})
 	o.Nest("buffer", s.buffer.fields)
@@ -118,7 +119,10 @@ func (s *Stream) fields(o *saved.Object) {
 	o.Nest("history", s.history.fields)
 	saved.Array(o, "levels", s.levels.bands[:], (*power).fields)
 	o.Nest("comfort_noise", s.levels.comfort.fields)
-	o.Has(saved.Fields{{"first_timestamp", &s.trace.origin}})
+	o.Has(saved.Fields{
+		{"first_timestamp", &s.trace.origin}, {"amr_modes", &s.modes.packets}, {"amr_wideband", &s.modes.wideband},
+		{"opus_voiced", &s.redundancy.voiced}, {"opus_redundant", &s.redundancy.redundant},
+	})
 }
 
 func (b *buffer) fields(o *saved.Object) {

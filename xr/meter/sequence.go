@@ -79,6 +79,7 @@ func (s *Stream) accept(p *packet) {
 	switch {
 	case p.seq > q.highest:
 		s.advance(p.seq)
+		s.silent = p.flags&silence != 0
 	case p.seq < q.oldest:
 		s.extendBack(p.seq)
 	case s.window.at(p.seq).flags&received != 0:
@@ -102,7 +103,7 @@ func (s *Stream) accept(p *packet) {
 	if p.clockRate != 0 {
 		s.timePacket(p)
 	} else {
-		s.clock.paused = true
+		s.skipPacket(p)
 	}
 	s.trace.receive(p, s.clock.rate)
 }

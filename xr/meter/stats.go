@@ -31,7 +31,8 @@ type Stats struct {
 	// BitRate, in bit/s, is that of the commonest speech mode of AMR or AMR-WB;
 	// 0 for other codecs or if unknown.
 	BitRate int
-	// FEC is true if Opus packets carry in-band forward error correction.
+	// FEC is true if Opus carries in-band forward error correction for at least
+	// a quarter of its speech.
 	FEC bool
 	// TTL holds hop limits if IPv6.
 	TTL  Summary
@@ -88,6 +89,7 @@ func (s *Stream) Stats() Stats {
 		FirstArrival: s.origin, LastArrival: s.origin.Add(end.now),
 		FirstSequence: uint32(end.firstSeq), HighestSequence: uint32(end.sequence.highest),
 		Format: codec.format, PayloadType: codec.payloadType, PacketTime: c.packetTime,
+		BitRate: s.modes.bitRate(codec.kind), FEC: codec.kind == opusCodec && s.redundancy.inUse(),
 		TTL: end.ttl.summary(), IPv6: end.ipv6,
 		Timed: c.rate != 0, DiscardedEarly: n.early, DiscardedLate: n.late,
 		Buffer:      end.buffer.state(),

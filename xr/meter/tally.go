@@ -8,7 +8,8 @@ type Tally struct {
 	// Restarts counts the times that the sender broke the run of its sequence numbers.
 	Restarts   int64
 	PacketTime time.Duration
-	// Paused is true if the latest packet said that its sender has fallen silent.
+	// Paused is true if the latest packet said that its sender has fallen silent:
+	// it was comfort noise, or ended in its codec's silence descriptor.
 	Paused bool
 }
 
@@ -18,6 +19,6 @@ func (s *Stream) Tally() Tally {
 	return Tally{
 		Expected: n.received + n.lost, Lost: n.lost, Discarded: n.early.Packets + n.late.Packets,
 		Restarts: n.restarts, PacketTime: s.clock.packetTime,
-		Paused: s.window.at(s.sequence.highest).flags&silence != 0,
+		Paused: s.silent,
 	}
 }
