@@ -121,7 +121,6 @@ func (s *Stream) play(p *packet, media time.Duration) {
 
 	slot := s.window.at(p.seq)
 	slot.setTime(media)
-	slot.packetMS = uint8(s.clock.packetTime / time.Millisecond)
 	slot.flags |= fate
 	switch fate {
 	case tooEarly:

@@ -34,6 +34,9 @@ type clock struct {
 	// packetTime is 0 for video, and until it is known. lastSpacing is the
 	// latest candidate for it.
 	packetTime, lastSpacing time.Duration
+	// The packet time was formerMS, unless that is 0, before sequence number changed.
+	changed  int64
+	formerMS uint8
 	// paused is true if untimed packets have come since the last timed one.
 	paused bool
 	// suppresses is true once the sender has left out a silence without
@@ -61,6 +64,15 @@ func (c *clock) transitOf(p *packet) time.Duration {
 // renumber prepares for a sequence that starts at seq.
 func (c *clock) renumber(seq int64) {
 	c.seq, c.anchored, c.paused = seq-1, seq-reorderWindow, true
+	c.formerMS = 0
+}
+
+// packetTimeAt returns the packet time that held for a recent sequence number.
+func (c *clock) packetTimeAt(seq int64) time.Duration {
+	if seq < c.changed && c.formerMS != 0 {
+		return time.Duration(c.formerMS) * time.Millisecond
+	}
+	return c.packetTime
 }
 
 func (c *clock) holdsBelow(seq int64) bool {
@@ -235,7 +247,8 @@ func (c *clock) learnPacketTime(p *packet, media time.Duration) {
 	if p.video || c.paused || tooSmall || spacing <= 0 || spacing > maxPacketTime {
 		return
 	}
-	if c.packetTime == 0 || spacing == c.lastSpacing {
+	if c.packetTime == 0 || spacing == c.lastSpacing && spacing != c.packetTime {
+		c.changed, c.formerMS = p.seq, uint8(c.packetTime/time.Millisecond)
 		c.packetTime = spacing
 	}
 	c.lastSpacing = spacing

@@ -11,10 +11,9 @@ type history struct {
 	missing int64
 	// The media times at which the first packet starts, and at which the
 	// last received one starts and ends.
-	start, last, end time.Duration
-	started          bool
+	start, last, end    time.Duration
+	started, lastWasBad bool
 
-	lastWasBad bool
 	// good and silent count the packets, and packet times of silence, that
 	// patterns has yet to be told of.
 	good, silent int64
@@ -40,16 +39,13 @@ func (h *history) readFrames() {
 	}
 }
 
-// add takes the next sequence number. packetTime is the stream's current one.
+// add takes the next sequence number, and the packet time that held for it.
 func (h *history) add(s *slot, duplicated bool, packetTime time.Duration) {
 	if s.flags&received == 0 {
 		if s.flags == 0 {
 			h.missing++
 		}
 		return
-	}
-	if s.packetMS != 0 && time.Duration(s.packetMS) != packetTime/time.Millisecond {
-		packetTime = time.Duration(s.packetMS) * time.Millisecond
 	}
 	at := s.timeNear(h.last)
 	if h.frames != nil {

@@ -37,8 +37,6 @@ type slot struct {
 	flags flags
 	// digest of the RTP timestamp tells a duplicate from a number used again.
 	digest uint8
-	// packetMS is the stream's packet time when this one came; 0 if unknown.
-	packetMS uint8
 }
 
 func (s *slot) setTime(media time.Duration) {
@@ -81,7 +79,7 @@ func (s *Stream) settleBelow(limit int64) {
 	for end := min(limit, q.highest+1); q.oldest < end; q.oldest++ {
 		closed := s.window.at(q.oldest)
 		word, bit := bitFor(s.window.duplicated[:], q.oldest)
-		s.history.add(closed, *word&bit != 0, s.clock.packetTime)
+		s.history.add(closed, *word&bit != 0, s.clock.packetTimeAt(q.oldest))
 		*closed, *word = slot{}, *word&^bit
 	}
 }
