@@ -42,15 +42,23 @@ func (w *watch) readPackets(call *record.Call, p path, limits Limits) []reading 
 	loss := decimal.Round(share(lost), 2)
 	readings := []reading{{p, Loss, "percent", &loss, limits.LossPercent, loss > limits.LossPercent}}
 	if model != nil {
-		codec := emodel.Codec{Ie: model.Ie, Bpl: model.Bpl, Wideband: model.Name == emodel.Codec{Wideband: true}.Model()}
 		burstRatio := 1.0 // A receiver's reports give no more than a count.
 		if p.way == record.Inbound {
 			burstRatio = model.BurstRatio
 		}
-		mos := decimal.Round(codec.Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS, 2)
+		mos := decimal.Round(codecOf(model).Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS, 2)
 		readings = append(readings, reading{p, MOS, "mos", &mos, limits.MOS, mos < limits.MOS})
 	}
 	return readings
+}
+
+// codecOf returns the constants behind a score. A record gives a fitted Bpl only for
+// the burst ratio of the inbound path.
+func codecOf(model *record.Model) emodel.Codec {
+	if codec, ok := emodel.LookupFitted(model.Constants); ok {
+		return codec
+	}
+	return emodel.Codec{Ie: model.Ie, Bpl: model.Bpl, Wideband: model.Name == emodel.Codec{Wideband: true}.Model()}
 }
 
 // countPackets also returns the model that scores the path's latest stream, if any does.

@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr/emodel"
 )
 
 // rig is one G.711 call from the trunk access to core, on a clock of its own.
@@ -106,6 +107,15 @@ func TestMOSCountsDiscards(t *testing.T) {
 	r.call.Streams[0].Measured.PacketsDiscarded = new(int64(15))
 	// G.107: Ie,eff = 95 × 10 ÷ (10 + 25.1) = 27.07, so R = 66.1 and MOS = 3.41.
 	r.step(250, 10, "raised access mos [inbound,3.41]")
+}
+
+func TestInboundBurstsDoNotChangeTheOutboundScore(t *testing.T) {
+	r := newRig(t, map[string]Limits{"core": {MOS: 3.6}})
+	s, codec := &r.call.Streams[0], emodel.Lookup("AMR-WB").At(4)
+	s.Measured.Model = &record.Model{Name: codec.Model(), Constants: codec.Name, Fitted: true, Ie: codec.Ie, Bpl: codec.Bpl, BurstRatio: 4}
+	s.Onward = &record.Onward{PacketsExpected: 200, PacketsLost: 4}
+	// G.107.1: Ie,eff = 34 + 61 × 2 ÷ (2 + 1.4) = 69.88, so R = 59.1 and MOS = 2.36.
+	r.step(250, 0, "raised core mos [outbound,2.36]")
 }
 
 func TestOnwardLossBelongsToTheReceiversTrunk(t *testing.T) {

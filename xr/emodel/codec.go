@@ -13,25 +13,26 @@ type Codec struct {
 	// Wideband. Bpl is the packet-loss robustness factor.
 	Ie, Bpl  float64
 	Wideband bool
-	// StandIn is true if Ie or Bpl was published for another codec.
+	// StandIn is true if Ie or Bpl belongs to another codec, or to another mode of this one.
 	StandIn bool
 	// Fitted is true if they come from a fit to perceptual scores, and not from the ITU.
 	Fitted bool
+	// BurstExponent is the third constant of a Fitted codec; see [Codec.At].
+	BurstExponent float64
 	// Delay is the encoder's look-ahead.
 	Delay time.Duration
 }
 
 // Constants from ITU-T G.113 Appendices I and IV.
 var (
-	g711  = Codec{Name: "G.711 with PLC", Ie: 0, Bpl: 25.1}
-	g729  = Codec{Name: "G.729A with VAD", Ie: 11, Bpl: 19, Delay: 5 * time.Millisecond}
-	g723  = Codec{Name: "G.723.1 at 6.3 kbit/s", Ie: 15, Bpl: 16.1, Delay: 7500 * time.Microsecond}
-	efr   = Codec{Name: "GSM-EFR", Ie: 5, Bpl: 10}
-	g722  = Codec{Name: "G.722 at 64 kbit/s with PLC", Ie: 5, Bpl: 7.1, Wideband: true, Delay: 1500 * time.Microsecond}
-	amrWB = Codec{Name: "AMR-WB at 12.65 kbit/s", Ie: 20, Bpl: 4.3, Wideband: true, Delay: 5 * time.Millisecond}
+	g711 = Codec{Name: "G.711 with PLC", Ie: 0, Bpl: 25.1}
+	g729 = Codec{Name: "G.729A with VAD", Ie: 11, Bpl: 19, Delay: 5 * time.Millisecond}
+	g723 = Codec{Name: "G.723.1 at 6.3 kbit/s", Ie: 15, Bpl: 16.1, Delay: 7500 * time.Microsecond}
+	efr  = Codec{Name: "GSM-EFR", Ie: 5, Bpl: 10}
+	g722 = Codec{Name: "G.722 at 64 kbit/s with PLC", Ie: 5, Bpl: 7.1, Wideband: true, Delay: 1500 * time.Microsecond}
 )
 
-// codecs is keyed by upper-case encoding name.
+// codecs have one set of constants each. The key is the upper-case encoding name.
 var codecs = map[string]Codec{
 	"PCMU":    g711,
 	"PCMA":    g711,
@@ -40,7 +41,6 @@ var codecs = map[string]Codec{
 	"G723":    g723,
 	"GSM-EFR": efr,
 	"G722":    g722,
-	"AMR-WB":  amrWB,
 
 	"GSM":     efr.lendBpl("GSM full rate", 20),
 	"G726-16": g711.lendBpl("G.726 at 16 kbit/s", 50),
@@ -48,9 +48,7 @@ var codecs = map[string]Codec{
 	"G726-32": g711.lendBpl("G.726 at 32 kbit/s", 7),
 	"G726-40": g711.lendBpl("G.726 at 40 kbit/s", 2),
 
-	"AMR":   efr.standIn(5 * time.Millisecond),
 	"ILBC":  g729.standIn(5 * time.Millisecond),
-	"OPUS":  g722.standIn(6500 * time.Microsecond),
 	"EVS":   g722.standIn(12 * time.Millisecond),
 	"G7221": g722.standIn(20 * time.Millisecond),
 }
@@ -61,8 +59,17 @@ func Lookup(encoding string) Codec { return LookupMode(encoding, 0, false) }
 
 // LookupMode is Lookup for a known mode: bitRate is in bit/s, or 0 if unknown,
 // and fec says that the packets carry in-band forward error correction.
-func LookupMode(encoding string, _ int, _ bool) Codec {
-	if c, ok := codecs[strings.ToUpper(encoding)]; ok {
+func LookupMode(encoding string, bitRate int, fec bool) Codec {
+	encoding = strings.ToUpper(encoding)
+	switch encoding {
+	case "AMR":
+		return amrMode(bitRate)
+	case "AMR-WB":
+		return amrWBMode(bitRate)
+	case "OPUS":
+		return opusMode(bitRate, fec)
+	}
+	if c, ok := codecs[encoding]; ok {
 		return c
 	}
 	return g711.standIn(0)

@@ -49,13 +49,14 @@ func (c Codec) Model() string {
 
 // Listening rates c without delay. lossPercent includes the packets that the
 // de-jitter buffer discards. burstRatio is BurstR: 1 for random loss, more for
-// bursty loss; G.107.1 makes no use of it.
+// bursty loss; G.107.1 makes no use of it but through [Codec.At].
 func (c Codec) Listening(lossPercent, burstRatio float64) Rating {
 	return c.Conversational(lossPercent, burstRatio, 0)
 }
 
 // Conversational is Listening with the impairment of a one-way delay.
 func (c Codec) Conversational(lossPercent, burstRatio float64, mouthToEar time.Duration) Rating {
+	c = c.At(burstRatio)
 	loss := clamp(lossPercent, 0, 100)
 	ms := max(0, float64(mouthToEar)/float64(time.Millisecond))
 	rating := Rating{Wideband: c.Wideband}

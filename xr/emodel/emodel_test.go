@@ -1,7 +1,9 @@
 package emodel
 
 import (
+	"maps"
 	"math"
+	"slices"
 	"testing"
 	"time"
 )
@@ -77,12 +79,15 @@ func TestValidatedBurstRatiosAreUsedAsGiven(t *testing.T) {
 }
 
 func TestWorseNeverScoresBetter(t *testing.T) {
-	for name, c := range codecs {
+	for _, c := range slices.Concat(slices.Collect(maps.Values(codecs)), fitted) {
+		name := c.Name
 		for _, burst := range []float64{1, 2, 8, 3000} {
 			before := c.Listening(0, burst)
 			for loss := 0.25; loss <= 100; loss += 0.25 {
 				got, scattered := c.Listening(loss, burst), c.Listening(loss, 1)
-				if got.R > before.R || got.MOS > before.MOS || got.R > scattered.R || scattered.MOS-got.MOS > 1 {
+				// Only a fit may find that bursts do less harm than the same loss scattered.
+				burstsAmiss := !c.Fitted && (got.R > scattered.R || scattered.MOS-got.MOS > 1)
+				if got.R > before.R || got.MOS > before.MOS || burstsAmiss {
 					t.Fatalf("%s, %v%%, BurstR %v: %+v after %+v; scattered %+v", name, loss, burst, got, before, scattered)
 				}
 				before = got
@@ -120,14 +125,14 @@ func TestLookup(t *testing.T) {
 	}{
 		{"pcmu", "G.107", 0, 25.1, false},
 		{"G723", "G.107", 15, 16.1, false},
-		{"amr-WB", "G.107.1", 20, 4.3, false},
+		{"g722", "G.107.1", 5, 7.1, false},
 		{"G726-32", "G.107", 7, 25.1, true},
-		{"opus", "G.107.1", 5, 7.1, true},
+		{"EVS", "G.107.1", 5, 7.1, true},
 		{"never heard of", "G.107", 0, 25.1, true},
 		{"", "G.107", 0, 25.1, true},
 	} {
 		got := Lookup(c.encoding)
-		if got.Name == "" || got.Model() != c.model || got.Ie != c.ie || got.Bpl != c.bpl || got.StandIn != c.standIn {
+		if got.Name == "" || got.Model() != c.model || got.Ie != c.ie || got.Bpl != c.bpl || got.StandIn != c.standIn || got.Fitted {
 			t.Errorf("Lookup(%q) = %+v, want %+v", c.encoding, got, c)
 		}
 	}
