@@ -24,6 +24,8 @@ const (
 	comfortNoise
 )
 
+func (k kind) isG711() bool { return k == muLaw || k == aLaw }
+
 var kinds = [...]struct {
 	name             string
 	clear, encrypted kind

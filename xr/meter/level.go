@@ -65,9 +65,6 @@ type levels struct {
 }
 
 func (l *levels) add(samples []byte, law kind) {
-	if len(samples) == 0 {
-		return
-	}
 	squares, milliwatt := &muLawSquares, float64(muLawMilliwatt*muLawMilliwatt)
 	if law == aLaw {
 		squares, milliwatt = &aLawSquares, aLawMilliwatt*aLawMilliwatt
@@ -89,12 +86,8 @@ func (l *levels) addComfortNoise(payload []byte) {
 // result takes the quietest tenth of the packets to be pauses, unless they are
 // too loud for that. Packets up to one band louder are noise too.
 func (l *levels) result() (signal, noise Level) {
-	var total, seen uint32
-	for _, b := range l.bands {
-		total += b.n
-	}
-	pause := 0
-	for seen = l.bands[0].n; seen < (total+9)/10; seen += l.bands[pause].n {
+	total, pause := packetsIn(l.bands[:]), 0
+	for seen := l.bands[0].n; seen < (total+9)/10; seen += l.bands[pause].n {
 		pause++
 	}
 	speech := max(min(pause+1, loudestNoise)+1, quietestSpeech)
@@ -103,6 +96,13 @@ func (l *levels) result() (signal, noise Level) {
 		noise = meanLevel(l.comfort)
 	}
 	return signal, noise
+}
+
+func packetsIn(bands []power) (n uint32) {
+	for _, b := range bands {
+		n += b.n
+	}
+	return n
 }
 
 func meanLevel(powers ...power) Level {

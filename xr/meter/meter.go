@@ -68,6 +68,7 @@ type Stream struct {
 	formats    formats
 	history    history
 	levels     levels
+	contents   contents
 	modes      modes
 	redundancy redundancy
 	window     window

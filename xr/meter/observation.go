@@ -7,7 +7,7 @@ import "time"
 const (
 	// HeadBytes of every packet are enough for a video payload header.
 	HeadBytes = 16
-	// SampleBytes are read, for levels, from each G.711 packet whose sequence
+	// SampleBytes are read, for levels and content, from each G.711 packet whose sequence
 	// number is a multiple of SampleEvery.
 	SampleBytes = 160
 	SampleEvery = 8

@@ -14,8 +14,10 @@ func (s *Stream) readPayload(p *packet, o *Observation, kind kind, encrypted boo
 		silent = true
 		s.levels.addComfortNoise(head)
 	case muLaw, aLaw:
-		if o.Sequence%SampleEvery == 0 {
-			s.levels.add(o.Payload[:min(len(o.Payload), SampleBytes)], kind)
+		if o.Sequence%SampleEvery == 0 && len(o.Payload) >= fewestSamples {
+			samples := o.Payload[:min(len(o.Payload), SampleBytes)]
+			s.levels.add(samples, kind)
+			s.contents.add(samples, kind)
 		}
 	case amr, amrWB:
 		if !encrypted {

@@ -122,6 +122,7 @@ func (s *Stream) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"first_timestamp", &s.trace.origin}, {"amr_modes", &s.modes.packets}, {"amr_wideband", &s.modes.wideband},
 		{"opus_voiced", &s.redundancy.voiced}, {"opus_redundant", &s.redundancy.redundant},
+		{"silent_packets", &s.contents.silent}, {"clipped_packets", &s.contents.clipped}, {"random_packets", &s.contents.random},
 	})
 }
 

@@ -108,5 +108,6 @@ func (s *Stream) Stats() Stats {
 	st.DiscardBursts = h.patterns.discard.result(st.Expected, st.Discarded(), length)
 	st.BurstRatio = burstRatio(st.Expected, bad, h.patterns.runs)
 	st.Signal, st.Noise = end.levels.result()
+	st.Content = s.content()
 	return st
 }
