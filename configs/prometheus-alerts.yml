@@ -24,6 +24,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is refusing calls: {{ $labels.reason }}."
 
+      - alert: XrsbcDroppingAudio
+        expr: increase(xrsbc_verdicts_total{cause="sbc_drop"}[15m]) > 5
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is harming calls by dropping their packets itself."
+
       - alert: XrsbcRecordsLost
         expr: |
           increase(xrsbc_records_dropped_total[10m]) > 0

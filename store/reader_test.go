@@ -33,7 +33,8 @@ func variedCall(random *rand.Rand, n int) *record.Call {
 		return c
 	}
 	if c.MOSLQ = new(float64(10+random.IntN(36)) / 10); *c.MOSLQ < 2 {
-		c.Verdict = &record.Verdict{Leg: c.Legs[random.IntN(2)].Role, Cause: []record.Cause{record.Loss, record.Delay}[random.IntN(2)]}
+		causes := []record.Cause{record.Loss, record.Delay, record.Silence, record.Distortion, record.SBCDrop}
+		c.Verdict = &record.Verdict{Leg: c.Legs[random.IntN(2)].Role, Cause: causes[random.IntN(len(causes))]}
 	}
 	return c
 }
@@ -86,6 +87,7 @@ func TestFilters(t *testing.T) {
 		"verdict=Good":               func(c *record.Call) bool { return mos(c, 2, 5) },
 		"verdict=bad":                func(c *record.Call) bool { return c.Verdict != nil },
 		"verdict=delay":              func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.Delay },
+		"verdict=sbc_drop":           func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.SBCDrop },
 		"verdict=bad min_mos=3":      nil,
 		"reason=rejected":            func(c *record.Call) bool { return c.AnsweredAt == nil },
 		"violations=true":            func(c *record.Call) bool { return len(c.Legs[0].XR.Violations)+len(c.Legs[1].XR.Violations) > 0 },

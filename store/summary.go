@@ -41,6 +41,7 @@ type Summary struct {
 	Total Totals
 	// Trunks counts each call once for each trunk that it crossed, with the
 	// call's MOS, but with only the verdicts and violations of that trunk's legs.
+	// A call whose verdict blames no network is neither bad nor scored there.
 	Trunks map[string]Totals
 	// Trend has a point for each period from Since.
 	Trend []Totals
@@ -118,6 +119,9 @@ func (f *facts) groups(add func(group, Totals)) {
 		return t
 	}
 	addTrunk := func(name string, t Totals) {
+		if f.cause != "" && !f.cause.BlamesNetwork() {
+			t.Bad, t.Scored, t.mosSum, t.mosMin = 0, 0, 0, 0
+		}
 		if name != "" {
 			add(group{groupTrunk, name}, t)
 		}

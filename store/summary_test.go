@@ -16,10 +16,11 @@ func addUp(calls []*record.Call, trunk string) (t Totals) {
 	var scores []float64
 	for _, c := range calls {
 		crossed, violations := false, int64(0)
+		excused := trunk != "" && c.Verdict != nil && c.Verdict.Cause != record.Loss && c.Verdict.Cause != record.Delay
 		for _, leg := range c.Legs {
 			if trunk == "" || leg.Trunk == trunk {
 				crossed, violations = true, violations+2*int64(len(leg.XR.Violations))
-				if c.Verdict != nil && c.Verdict.Leg == leg.Role {
+				if c.Verdict != nil && c.Verdict.Leg == leg.Role && !excused {
 					t.Bad++
 				}
 			}
@@ -29,9 +30,11 @@ func addUp(calls []*record.Call, trunk string) (t Totals) {
 		}
 		t.Calls, t.Violations, t.Violating = t.Calls+1, t.Violations+violations, t.Violating+min(violations, 1)
 		if c.AnsweredAt != nil {
-			t.Answered, t.DurationMS, t.mosSum = t.Answered+1, t.DurationMS+*c.DurationMS, t.mosSum+*c.MOSLQ
+			t.Answered, t.DurationMS = t.Answered+1, t.DurationMS+*c.DurationMS
+		}
+		if c.MOSLQ != nil && !excused {
 			scores = append(scores, *c.MOSLQ)
-			t.Scored, t.mosMin = int64(len(scores)), slices.Min(scores)
+			t.Scored, t.mosSum, t.mosMin = int64(len(scores)), t.mosSum+*c.MOSLQ, slices.Min(scores)
 		}
 	}
 	return t

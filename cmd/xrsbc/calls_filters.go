@@ -51,7 +51,7 @@ func addFilters(cmd *cobra.Command, q *store.Query) {
 	addFilter(cmd, q, "trunk", "only calls from or to the trunk `NAME`")
 	addFilter(cmd, q, "min-mos", "only calls with a MOS-LQ of at least `SCORE`")
 	addFilter(cmd, q, "max-mos", "only calls with a MOS-LQ of at most `SCORE`")
-	addFilter(cmd, q, "verdict", "only calls with this `VERDICT`: good, bad, or a cause such as loss")
+	addFilter(cmd, q, "verdict", "only calls with this `VERDICT`: good, bad, or a cause such as loss, no_media or sbc_drop")
 	addFilter(cmd, q, "reason", "only calls that ended for this `REASON`, such as media_timeout")
 	addFilter(cmd, q, "violations", "only calls in which a peer broke its trunk's policy")
 	cmd.Flags().Lookup("violations").NoOptDefVal = "true"

@@ -19,8 +19,10 @@ var (
 	rttBuckets  = []float64{0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1}
 
 	directions = []record.Direction{record.Inbound, record.Outbound}
-	causes     = []record.Cause{record.Loss, record.BurstLoss, record.Jitter, record.Delay, record.NoMedia}
-	rules      = []string{"allow", "deny", "require"}
+	causes     = []record.Cause{
+		record.Loss, record.BurstLoss, record.Jitter, record.Delay, record.NoMedia, record.Silence, record.Distortion, record.SBCDrop,
+	}
+	rules = []string{"allow", "deny", "require"}
 )
 
 // otherTrunk labels a trunk that was never added, such as that of a call
@@ -31,6 +33,7 @@ const otherTrunk = "(other)"
 type Stats struct {
 	log                         *slog.Logger
 	trunks                      sync.Map // of names
+	allVerdicts                 *prometheus.CounterVec
 	calls, verdicts, violations *prometheus.CounterVec
 	mos, loss, rtt              *prometheus.HistogramVec
 }
@@ -44,15 +47,20 @@ func New(metrics prometheus.Registerer, log *slog.Logger) *Stats {
 	histogram := func(name, help string, buckets []float64, labels ...string) *prometheus.HistogramVec {
 		return with.NewHistogramVec(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets}, labels)
 	}
-	return &Stats{
-		log:        cmp.Or(log, slog.New(slog.DiscardHandler)),
-		calls:      counter("xrsbc_trunk_calls_total", "Legs of finished calls, by whether the call was answered.", "trunk", "outcome"),
-		verdicts:   counter("xrsbc_trunk_verdicts_total", "Bad calls, by the trunk at fault and the cause.", "trunk", "cause"),
-		violations: counter("xrsbc_trunk_violations_total", "Breaches of a trunk's XR policy in finished calls.", "trunk", "rule"),
-		mos:        histogram("xrsbc_trunk_mos", "Listening MOS of each leg's audio in finished calls.", mosBuckets, "trunk", "direction"),
-		loss:       histogram("xrsbc_trunk_loss_ratio", "Share of each leg's audio packets lost in finished calls.", lossBuckets, "trunk", "direction"),
-		rtt:        histogram("xrsbc_trunk_rtt_seconds", "Mean round trip of each leg in finished calls.", rttBuckets, "trunk"),
+	s := &Stats{
+		log:         cmp.Or(log, slog.New(slog.DiscardHandler)),
+		allVerdicts: counter("xrsbc_verdicts_total", "Bad calls by the cause, whether or not a trunk is at fault.", "cause"),
+		calls:       counter("xrsbc_trunk_calls_total", "Legs of finished calls, by whether the call was answered.", "trunk", "outcome"),
+		verdicts:    counter("xrsbc_trunk_verdicts_total", "Bad calls, by the trunk at fault and the cause.", "trunk", "cause"),
+		violations:  counter("xrsbc_trunk_violations_total", "Breaches of a trunk's XR policy in finished calls.", "trunk", "rule"),
+		mos:         histogram("xrsbc_trunk_mos", "Listening MOS of each leg's audio in finished calls.", mosBuckets, "trunk", "direction"),
+		loss:        histogram("xrsbc_trunk_loss_ratio", "Share of each leg's audio packets lost in finished calls.", lossBuckets, "trunk", "direction"),
+		rtt:         histogram("xrsbc_trunk_rtt_seconds", "Mean round trip of each leg in finished calls.", rttBuckets, "trunk"),
 	}
+	for _, cause := range causes {
+		s.allVerdicts.WithLabelValues(string(cause))
+	}
+	return s
 }
 
 // AddTrunk lets a configured name be a label. Its series start at zero, so that
@@ -63,7 +71,9 @@ func (s *Stats) AddTrunk(name string) {
 		s.calls.WithLabelValues(name, outcome(answered))
 	}
 	for _, cause := range causes {
-		s.verdicts.WithLabelValues(name, string(cause))
+		if cause.BlamesNetwork() {
+			s.verdicts.WithLabelValues(name, string(cause))
+		}
 	}
 	for _, rule := range rules {
 		s.violations.WithLabelValues(name, rule)
@@ -85,13 +95,16 @@ func outcome(answered bool) string {
 // Observe counts and logs a finished call.
 func (s *Stats) Observe(call *record.Call) {
 	s.logEnd(call)
+	if v := call.Verdict; v != nil {
+		s.allVerdicts.WithLabelValues(string(v.Cause)).Inc()
+	}
 	for _, leg := range call.Legs {
 		trunk := leg.Trunk
 		if _, known := s.trunks.Load(trunk); !known {
 			trunk = otherTrunk
 		}
 		s.calls.WithLabelValues(trunk, outcome(call.AnsweredAt != nil)).Inc()
-		if v := call.Verdict; v != nil && v.Leg == leg.Role {
+		if v := call.Verdict; v != nil && v.Leg == leg.Role && v.Cause.BlamesNetwork() {
 			s.verdicts.WithLabelValues(trunk, string(v.Cause)).Inc()
 		}
 		for _, v := range leg.XR.Violations {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -65,6 +66,20 @@ func TestEachLegCountsOnceUnderItsTrunk(t *testing.T) {
 	} {
 		if !strings.Contains(page.Body.String(), "\nxrsbc_trunk_"+want+"\n") {
 			t.Errorf("no series %s", want)
+		}
+	}
+}
+
+func TestOnlyANetworksFaultCountsAgainstATrunk(t *testing.T) {
+	stats := New(nil, nil)
+	stats.AddTrunk("access")
+	for cause, want := range map[record.Cause]float64{record.NoMedia: 1, record.Silence: 0, record.Distortion: 0, record.SBCDrop: 0} {
+		stats.Observe(&record.Call{
+			Legs: []record.Leg{{Role: record.Caller, Trunk: "access"}}, Verdict: &record.Verdict{Leg: record.Caller, Cause: cause},
+		})
+		all := testutil.ToFloat64(stats.allVerdicts.WithLabelValues(string(cause)))
+		if trunk := testutil.ToFloat64(stats.verdicts.WithLabelValues("access", string(cause))); all != 1 || trunk != want {
+			t.Errorf("%s: %v bad calls and %v against the trunk, want 1 and %v", cause, all, trunk, want)
 		}
 	}
 }

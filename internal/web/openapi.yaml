@@ -193,7 +193,9 @@ components:
         all: {$ref: "#/components/schemas/Total"}
         trunks:
           type: object
-          description: By name. A call counts on both its trunks, but a verdict or violation only on that of its own leg
+          description: |
+            By name. A call counts on both its trunks, but a verdict or violation only on that of its own leg. A call
+            whose verdict is silence, distortion or sbc_drop is neither bad nor scored on any trunk.
           additionalProperties: {$ref: "#/components/schemas/Total"}
         spread:
           type: array

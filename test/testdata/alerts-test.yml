@@ -41,6 +41,19 @@ tests:
           - exp_labels: {severity: warning, instance: a, reason: media_ports}
             exp_annotations: {summary: "a is refusing calls: media_ports."}
 
+  - name: XrsbcDroppingAudio
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_verdicts_total{cause="sbc_drop",instance="a"}', values: 0+1x30}
+      - {series: 'xrsbc_verdicts_total{cause="sbc_drop",instance="b"}', values: 0x20 1x10}
+      - {series: 'xrsbc_verdicts_total{cause="loss",instance="b"}', values: 0+1x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcDroppingAudio
+        exp_alerts:
+          - exp_labels: {severity: critical, cause: sbc_drop, instance: a}
+            exp_annotations: {summary: "a is harming calls by dropping their packets itself."}
+
   - name: XrsbcRecordsLost
     interval: 1m
     input_series:

@@ -42,7 +42,7 @@ export function clock(seconds) {
 export const user = (uri) => /^(?:sips?:([^@;]+).*@|tel:([^;]+))/i.exec(uri)?.slice(1).find(Boolean) ?? (uri || "unknown");
 
 /** @param {string} name such as "burst_loss" */
-export const words = (name) => name.replaceAll("_", " ");
+export const words = (name) => name.replaceAll("_", " ").replace(/^sbc\b/, "SBC");
 
 /** @param {string} text */
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

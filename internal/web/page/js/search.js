@@ -10,7 +10,7 @@ import { card, empty, field, table } from "./widgets.js";
 
 /** @import { Call, View, Visit } from "./types.js" */
 
-const causes = ["loss", "burst_loss", "jitter", "delay", "no_media"];
+const causes = ["loss", "burst_loss", "jitter", "delay", "no_media", "silence", "distortion", "sbc_drop"];
 const reasons = ["bye", "cancel", "rejected", "policy", "timeout", "media_timeout", "shutdown", "recovered", "operator", "fault", "unanswered"];
 
 /**
