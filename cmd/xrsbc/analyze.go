@@ -72,6 +72,9 @@ func analyzeCapture(cmd *cobra.Command, name string, input io.Reader, asJSON boo
 	for _, warning := range summary.Warnings() {
 		fmt.Fprintf(stderr, "xrsbc: warning: %s: %s\n", name, warning)
 	}
+	if skipped := summary.Skipped(); skipped != "" {
+		fmt.Fprintf(stderr, "xrsbc: %s: %s\n", name, skipped)
+	}
 	switch {
 	case errors.Is(err, context.Canceled):
 		return fmt.Errorf("%s: interrupted after frame %d", name, summary.Frames)

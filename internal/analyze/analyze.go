@@ -115,13 +115,16 @@ func (a *analyzer) read(p *capture.Packet) {
 		a.readRTP(p)
 	case packet.RTCP:
 		a.readRTCP(p)
-	case packet.Other:
-		if data := bytes.TrimLeft(p.Payload, "\r\n"); startsSIP(data) {
-			if p.Missing > 0 {
-				a.summary.UnreadSIP++
-			}
-			a.readSIP(readDatagram(data), p)
+	default:
+		data := bytes.TrimLeft(p.Payload, "\r\n")
+		if !startsSIP(data) {
+			a.summary.OtherUDP++
+			return
 		}
+		if p.Missing > 0 {
+			a.summary.UnreadSIP++
+		}
+		a.readSIP(readDatagram(data), p)
 	}
 }
 

@@ -69,6 +69,7 @@ func (a *analyzer) readRTCP(p *capture.Packet) {
 	}
 	switch {
 	case !ok:
+		a.summary.OtherUDP++
 	case r.line.sightings[r.from].copiedRTCP(p.Payload, place{f, p.Tap}):
 		a.summary.Copies++
 	default:

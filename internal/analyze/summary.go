@@ -1,7 +1,11 @@
 package analyze
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/capture"
 )
@@ -14,6 +18,8 @@ type Summary struct {
 	Fault error
 	// Copies counts the RTP and RTCP packets that had been seen at another place.
 	Copies int64
+	// OtherUDP and OtherTCP count the packets that are neither SIP nor a call's media.
+	OtherUDP, OtherTCP int64
 	// UnreadSIP counts the places where part of a SIP message was not captured.
 	UnreadSIP int64
 	// Displaced counts the calls that were reported early to make room for others.
@@ -33,6 +39,7 @@ func (s Summary) Warnings() []string {
 		{s.UnknownLink, fmt.Sprintf("frames skipped because link type %d is not supported", s.LinkType)},
 		{s.Untimed, "frames skipped because they have no time"},
 		{s.Malformed, "frames skipped because their headers are malformed or cut short"},
+		{s.TooDeep, fmt.Sprintf("frames skipped because they are inside more than %d tunnels", capture.MaxTunnels)},
 		{s.Unassembled, "datagrams skipped because a fragment is missing"},
 		{s.UnreadSIP, "SIP messages that were captured only in part"},
 		{s.Displaced, fmt.Sprintf("calls cut short because more than %d ran at once", maxCalls)},
@@ -42,4 +49,30 @@ func (s Summary) Warnings() []string {
 		}
 	}
 	return warnings
+}
+
+// Skipped says how many frames held something other than a call, and what, with
+// the commonest first. It returns "" if none did.
+func (s Summary) Skipped() string {
+	const maxNamed = 8
+	counts := map[string]int64{"other UDP": s.OtherUDP, "other TCP": s.OtherTCP}
+	for protocol, n := range s.Other {
+		counts[protocol.String()] += n
+	}
+	var total int64
+	var named []string
+	for _, name := range slices.SortedFunc(maps.Keys(counts), func(a, b string) int {
+		return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b))
+	}) {
+		if total += counts[name]; counts[name] > 0 {
+			named = append(named, fmt.Sprintf("%s %d", name, counts[name]))
+		}
+	}
+	if total == 0 {
+		return ""
+	}
+	if len(named) > maxNamed {
+		named = append(named[:maxNamed], "and others")
+	}
+	return fmt.Sprintf("frames skipped because they hold no SIP, RTP or RTCP of a call: %d (%s)", total, strings.Join(named, ", "))
 }

@@ -39,12 +39,15 @@ func (a *analyzer) readTCP(p *capture.Packet) {
 		s = &tcpStream{next: p.Sequence}
 		a.connections.put(key, s)
 	}
-	if s == nil {
-		return
+	isSIP := s != nil
+	if isSIP {
+		s.wait(p)
+		if isSIP = a.drain(s, p.Closes); !isSIP || p.Closes {
+			a.connections.forget(key)
+		}
 	}
-	s.wait(p)
-	if !a.drain(s, p.Closes) || p.Closes {
-		a.connections.forget(key)
+	if !isSIP {
+		a.summary.OtherTCP++
 	}
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 )
 
-// Headers are read here, and not by gopacket's layers, because only a few
+// These headers are read here, and not by gopacket's layers, because only a few
 // fields are needed and a packet cut by the snapshot length must still count.
 
 // outcome is what became of a frame.
@@ -17,6 +17,7 @@ const (
 	decoded outcome = iota
 	skipped         // another protocol, or a fragment that completes nothing
 	malformed
+	tooDeep
 	unknownLink
 )
 
@@ -27,18 +28,16 @@ func (r *Reader) decodeLink(linkType layers.LinkType, frame []byte) outcome {
 	tap := &r.packet.Tap
 	switch linkType {
 	case layers.LinkTypeEthernet:
-		if len(frame) >= 14 {
-			return r.decodeEthernet(frame[12:], frame[14:])
-		}
+		return r.decodeEtherType(holdsEthernet, frame)
 	case layers.LinkTypeLinuxSLL:
 		if len(frame) >= 16 {
 			tap.Outgoing = frame[1] == outgoing
-			return r.decodeEthernet(frame[14:], frame[16:])
+			return r.decodeEtherType(etherType(frame[14:]), frame[16:])
 		}
 	case layers.LinkTypeLinuxSLL2:
 		if len(frame) >= 20 {
 			tap.Interface, tap.Outgoing = be.Uint32(frame[4:]), frame[10] == outgoing
-			return r.decodeEthernet(frame, frame[20:])
+			return r.decodeEtherType(etherType(frame), frame[20:])
 		}
 	case layers.LinkTypeNull, layers.LinkTypeLoop:
 		// The address family is numbered differently on each system.
@@ -53,21 +52,32 @@ func (r *Reader) decodeLink(linkType layers.LinkType, frame []byte) outcome {
 	return malformed
 }
 
-// decodeEthernet reads data as the protocol that etherType's first two bytes name.
-func (r *Reader) decodeEthernet(etherType, data []byte) outcome {
+func etherType(field []byte) layers.EthernetType { return layers.EthernetType(be.Uint16(field)) }
+
+// decodeEtherType reads data as the given protocol.
+func (r *Reader) decodeEtherType(protocol layers.EthernetType, data []byte) outcome {
 	const oldQinQ = 0x9100
 	for {
-		switch layers.EthernetType(be.Uint16(etherType)) {
+		switch protocol {
 		case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
 			return r.decodeIP(data)
+		case holdsEthernet:
+			if len(data) < 14 {
+				return malformed
+			}
+			protocol, data = etherType(data[12:]), data[14:]
 		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, oldQinQ:
 			if len(data) < 4 {
 				return malformed
 			}
 			r.packet.Tap.VLAN = be.Uint16(data) & 0x0FFF
-			etherType, data = data[2:], data[4:]
+			protocol, data = etherType(data[2:]), data[4:]
+		case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast:
+			return r.decodeMPLS(data)
+		case layers.EthernetTypePPPoESession:
+			return r.decodePPPoE(data)
 		default:
-			return skipped
+			return r.skip(Protocol{EtherType: max(protocol, firstEtherType-1)}) // all lengths count as one
 		}
 	}
 }
@@ -163,6 +173,9 @@ func (r *Reader) decodeTransport(d *datagram) outcome {
 		if !d.take(8) {
 			return malformed
 		}
+		if result, isTunnel := r.decodeUDPTunnel(d, be.Uint16(header[2:])); isTunnel {
+			return result
+		}
 	case layers.IPProtocolTCP: // RFC 9293 §3.1
 		const fin, syn, rst = 1, 2, 4
 		if len(header) < 20 || header[12]>>4 < 5 || !d.take(int(header[12]>>4)*4) {
@@ -173,8 +186,14 @@ func (r *Reader) decodeTransport(d *datagram) outcome {
 		if p.Opens {
 			p.Sequence++
 		}
+	case layers.IPProtocolIPv4, layers.IPProtocolIPv6: // RFC 2003, RFC 2473, RFC 4213
+		return r.enter(d.tunnel(0), holdsIP, d.data)
+	case layers.IPProtocolGRE:
+		return r.decodeGRE(d)
+	case layers.IPProtocolMPLSInIP: // RFC 4023
+		return r.enter(d.tunnel(0), layers.EthernetTypeMPLSUnicast, d.data)
 	default:
-		return skipped
+		return r.skip(Protocol{IP: d.protocol})
 	}
 	p.Src, p.Dst = netip.AddrPortFrom(d.src, be.Uint16(header)), netip.AddrPortFrom(d.dst, be.Uint16(header[2:]))
 	p.Payload, p.Missing = d.data, d.length-len(d.data)

@@ -1,5 +1,5 @@
 // Package capture reads the UDP datagrams and TCP segments in a pcap or pcapng
-// file, which may be compressed with gzip.
+// file, which may be compressed with gzip. It opens the tunnels that enclose them.
 package capture
 
 import (
@@ -50,36 +50,24 @@ type Packet struct {
 	Opens, Closes bool
 }
 
-// Tap is an interface, a VLAN and a direction, as far as the capture tells them.
+// Tap is an interface, a tunnel, a VLAN and a direction, as far as the capture tells them.
 type Tap struct {
 	Interface uint32
-	VLAN      uint16
-	Outgoing  bool
+	// Tunnel is a hash of the tunnels that enclose the packet; 0 if there are none.
+	Tunnel   uint32
+	VLAN     uint16
+	Outgoing bool
 }
 
-// Stats counts what a [Reader] has met.
-type Stats struct {
-	Frames int64
-	// UnknownLink counts frames of a link type that cannot be read, and
-	// LinkType is the number of the latest such type.
-	UnknownLink int64
-	LinkType    int
-	// Untimed counts frames that have no time, and so cannot be measured.
-	Untimed int64
-	// Malformed counts frames whose headers are cut short or inconsistent.
-	Malformed int64
-	// Unassembled counts fragmented datagrams that are not complete.
-	Unassembled int64
-}
-
-// Reader reads packets from a capture. It allocates nothing for a packet that
-// is not fragmented.
+// Reader reads packets from a capture. It allocates only for fragments and for
+// GTP's extension headers.
 type Reader struct {
 	frames    gopacket.ZeroCopyPacketDataSource
 	linkType  func(gopacket.CaptureInfo) layers.LinkType
 	fragments fragments
 	packet    Packet
 	stats     Stats
+	tunnels
 }
 
 // NewReader reads the head of a capture, telling the format from the content.
@@ -144,24 +132,20 @@ func (r *Reader) Next() (*Packet, error) {
 			continue
 		}
 		r.packet = Packet{At: info.Timestamp, Tap: Tap{Interface: uint32(info.InterfaceIndex)}}
+		r.depth = 0
 		linkType := r.linkType(info)
 		switch r.decodeLink(linkType, frame) {
 		case decoded:
 			return &r.packet, nil
 		case malformed:
 			r.stats.Malformed++
+		case tooDeep:
+			r.stats.TooDeep++
 		case unknownLink:
 			r.stats.UnknownLink++
 			r.stats.LinkType = int(linkType)
 		}
 	}
-}
-
-// Stats returns the counts so far.
-func (r *Reader) Stats() Stats {
-	s := r.stats
-	s.Unassembled = r.fragments.abandoned + int64(len(r.fragments.partial))
-	return s
 }
 
 // explain sorts a library's error into a fault of the input and one of the system.

@@ -136,7 +136,8 @@ func TestSectionsMayDifferInLinkType(t *testing.T) {
 		capturetest.Pcapng(t, layers.LinkTypeIEEE802_11, frames(ip)...),
 		capturetest.Pcapng(t, layers.LinkTypeEthernet, frames(append([]byte(macs+"\x08\x00"), ip...), []byte(macs+"\x08\x06arp"), hello)...))
 	want := udpPacket(src4, dst4, hello)
-	if got := expectPackets(t, "mixed", file, want, want); got != (Stats{Frames: 5, UnknownLink: 1, LinkType: 105, Malformed: 1}) {
+	stats := Stats{Frames: 5, UnknownLink: 1, LinkType: 105, Malformed: 1, Other: map[Protocol]int64{{EtherType: layers.EthernetTypeARP}: 1}}
+	if got := expectPackets(t, "mixed", file, want, want); !cmp.Equal(got, stats) {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -215,6 +216,9 @@ func FuzzReader(f *testing.F) {
 	f.Add(rawFile(f, packets...))
 	f.Add(zip(rawFile(f, packets[0])))
 	f.Add(capturetest.Pcapng(f, layers.LinkTypeEthernet, frames(append([]byte(macs+"\x81\x00\x00\x01\x08\x00"), packets[0]...))...))
+	for _, frame := range tunnelled(f, packets[len(packets)-1]) {
+		f.Add(ethernetFile(f, frame))
+	}
 	f.Fuzz(func(t *testing.T, file []byte) {
 		packets, _, err := readAll(file)
 		if err != nil && !errors.Is(err, ErrNotCapture) && !errors.Is(err, ErrCutOff) && !errors.Is(err, ErrDamaged) {
