@@ -73,9 +73,12 @@ type analyzer struct {
 	// observation is reused, so that measuring a packet allocates nothing.
 	observation meter.Observation
 
-	calls    map[*call]struct{}
-	opened   int // how many calls there have been
+	calls  map[*call]struct{}
+	opened int // how many calls there have been
+	// byCallID and byCaller hold the latest call of each key.
 	byCallID map[string]*call
+	byCaller map[callKey]*call
+	forks    recent[forkKey, time.Time]
 	// byEndpoint holds the latest call whose SDP gave each address.
 	byEndpoint map[netip.AddrPort]*call
 	// byFlow and bySource hold the calls that were found without signalling.
@@ -90,6 +93,8 @@ func newAnalyzer(emit func(*record.Call) error) *analyzer {
 		emit:        emit,
 		calls:       map[*call]struct{}{},
 		byCallID:    map[string]*call{},
+		byCaller:    map[callKey]*call{},
+		forks:       recent[forkKey, time.Time]{limit: maxForks},
 		byEndpoint:  map[netip.AddrPort]*call{},
 		byFlow:      map[flow]route{},
 		bySource:    map[source]route{},
@@ -167,7 +172,7 @@ func (a *analyzer) release(calls []*call) {
 	slices.SortFunc(calls, func(a, b *call) int { return a.number - b.number })
 	for _, c := range calls {
 		delete(a.calls, c)
-		delete(a.byCallID, c.callID)
+		a.forgetDialog(c)
 		for _, e := range c.endpoints {
 			a.unbind(c, e.addr)
 		}

@@ -44,7 +44,7 @@ func TestStateFollowsConcurrentCalls(t *testing.T) {
 	}
 	a.read(udpPacket(24*time.Hour, aliceSIP, bobSIP, nil))
 	equal(t, "calls emitted", a.summary.Calls, int64(200))
-	equal(t, "entries left", len(a.calls)+len(a.byCallID)+len(a.byEndpoint)+len(a.byFlow)+len(a.bySource), 0)
+	equal(t, "entries left", len(a.calls)+len(a.byCallID)+len(a.byCaller)+len(a.byEndpoint)+len(a.byFlow)+len(a.bySource), 0)
 }
 
 func TestTooManyCallsDisplaceTheQuietest(t *testing.T) {

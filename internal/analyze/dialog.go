@@ -16,10 +16,15 @@ type dialog struct {
 	// branch and cseq are those of the caller's own INVITE, on the first hop.
 	branch string
 	cseq   uint32
+	// upstreamBranch is the caller's where the first hop seen is already a proxy's.
+	upstreamBranch string
 	// established is true once the call is answered, or if it was first seen
 	// in a re-INVITE, when the time of its answer is unknown.
 	established bool
-	cancelled   bool
+	// acknowledged is true once the caller has had its INVITE's final response.
+	cancelled, acknowledged bool
+	// bye is the CSeq of the call's BYE, and earlierBye that of the call that had its Call-ID and tag.
+	bye, earlierBye *uint32
 
 	answered, ended time.Time
 	end             record.End
@@ -28,16 +33,20 @@ type dialog struct {
 	signalling [2]*record.Signalling
 }
 
-// readSIP applies a message to its call. Only an INVITE starts one.
+// readSIP applies a message to its call.
 func (a *analyzer) readSIP(m *sipMessage, p *capture.Packet) {
-	c := a.byCallID[m.callID]
-	if c == nil {
-		if m.method != "INVITE" || m.status != 0 || m.callID == "" {
-			return
-		}
+	c, isNew := a.callOf(m, p.At)
+	if isNew {
+		earlier := c
 		c = a.newCall(p.At)
 		c.open(m, p)
-		a.byCallID[m.callID] = c
+		a.noteDialog(c)
+		if earlier != nil {
+			c.earlierBye = earlier.bye
+		}
+	}
+	if c == nil {
+		return
 	}
 	c.lastSeen = p.At
 
@@ -69,7 +78,8 @@ func (d *dialog) inDialog(m *sipMessage) bool {
 }
 
 func (d *dialog) open(invite *sipMessage, p *capture.Packet) {
-	d.callID, d.branch, d.cseq = invite.callID, invite.branch(), invite.cseq
+	d.callID = invite.callID
+	d.attempt(invite)
 	d.from, d.callerTag = splitTag(invite.from)
 	d.to, d.calleeTag = splitTag(invite.to)
 	d.established = d.calleeTag != ""
@@ -77,20 +87,31 @@ func (d *dialog) open(invite *sipMessage, p *capture.Packet) {
 	d.signalling[packet.Caller] = hop(p)
 }
 
+// attempt follows an INVITE by which the call may be set up.
+func (d *dialog) attempt(invite *sipMessage) {
+	d.branch, d.upstreamBranch, d.cseq = invite.branch(), invite.upstreamBranch(), invite.cseq
+	d.cancelled, d.acknowledged = false, false
+	d.ended, d.end = time.Time{}, record.End{}
+}
+
 func (d *dialog) request(m *sipMessage, from packet.Side, at time.Time) {
 	switch m.method {
 	case "INVITE":
-		// A new attempt after a challenge or a redirection is the same call.
-		if !d.established && from == packet.Caller && m.cseq > d.cseq && m.toTag() == "" {
-			d.branch, d.cseq, d.cancelled = m.branch(), m.cseq, false
-			d.ended, d.end = time.Time{}, record.End{}
+		// A new attempt after a challenge, a redirection or a failed route is the same call.
+		again := m.cseq > d.cseq || m.cseq == d.cseq && !d.ended.IsZero() && m.branch() != d.branch
+		if again && !d.established && m.toTag() == "" {
+			d.attempt(m)
 		}
+	case "ACK":
+		d.acknowledged = d.acknowledged || m.branch() == d.branch
 	case "CANCEL":
 		if !d.established && m.branch() == d.branch { // not a proxy's, to one of its forks
 			d.cancelled = true
 		}
 	case "BYE":
-		if d.inDialog(m) && d.ended.IsZero() {
+		stale := !d.established && d.earlierBye != nil && m.cseq == *d.earlierBye
+		if d.inDialog(m) && !stale && d.ended.IsZero() {
+			d.bye = new(m.cseq)
 			d.finish(record.Bye, from, at)
 		}
 	}

@@ -61,15 +61,15 @@ func (s *scene) must(data []byte, err error) []byte {
 	return data
 }
 
-// message is a SIP message of a call from Alice, whose tag is "a".
+// message is a SIP message of a call from Alice, whose tag is "a" and then fromTag.
 type message struct {
-	callID, start, cseq, branch, toTag, sdp string
+	callID, start, cseq, branch, fromTag, toTag, sdp string
 	// back is true for Bob's requests and their responses.
 	back bool
 }
 
 func (m message) bytes() []byte {
-	from, to := "<sip:alice@example.com>;tag=a", "<sip:bob@example.com>"
+	from, to := "<sip:alice@example.com>;tag=a"+m.fromTag, "<sip:bob@example.com>"
 	if m.toTag != "" {
 		to += ";tag=" + m.toTag
 	}
@@ -153,4 +153,17 @@ func equal(t *testing.T, what string, got, want any) {
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("%s (-want +got):\n%s", what, diff)
 	}
+}
+
+// verdict returns a line such as "loss caller inbound", or "" if there is none.
+func verdict(c *record.Call) string {
+	v := c.Verdict
+	if v == nil {
+		return ""
+	}
+	line := fmt.Sprintf("%s %s", v.Cause, v.Leg)
+	if v.Direction != nil {
+		line += " " + string(*v.Direction)
+	}
+	return line
 }

@@ -18,11 +18,12 @@ type sipMessage struct {
 	cseq   uint32
 
 	callID, from, to string
-	via              string // the top one
-	agent            string
-	contentType      string
-	contentLength    int // -1 if not given
-	body             []byte
+	// via is the top one, and lastVia the bottom one if there are several.
+	via, lastVia  string
+	agent         string
+	contentType   string
+	contentLength int // -1 if not given
+	body          []byte
 }
 
 const sipVersion = "SIP/2.0"
@@ -82,6 +83,9 @@ func (m *sipMessage) readHeader(name, value string) {
 	case "to", "t":
 		keep(&m.to)
 	case "via", "v":
+		if last := strings.LastIndexByte(value, ','); last >= 0 || m.via != "" {
+			m.lastVia = strings.Clone(value[last+1 : min(len(value), last+1+maxHeaderBytes)])
+		}
 		keep(&m.via)
 	case "user-agent", "server":
 		keep(&m.agent)
@@ -157,8 +161,13 @@ func (m *sipMessage) fromTag() string { _, tag := splitTag(m.from); return tag }
 func (m *sipMessage) toTag() string   { _, tag := splitTag(m.to); return tag }
 
 // branch names the transaction on one hop.
-func (m *sipMessage) branch() string {
-	if match := branchParam.FindStringSubmatch(m.via); match != nil {
+func (m *sipMessage) branch() string { return branchOf(m.via) }
+
+// upstreamBranch names the transaction on the first hop, if a proxy has passed the message on.
+func (m *sipMessage) upstreamBranch() string { return branchOf(m.lastVia) }
+
+func branchOf(via string) string {
+	if match := branchParam.FindStringSubmatch(via); match != nil {
 		return match[1]
 	}
 	return ""
