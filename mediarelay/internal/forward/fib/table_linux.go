@@ -88,6 +88,12 @@ func (t *Table) AwaitChange() bool {
 	})
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	// Linux gives notice of a deletion before it makes it. A question about an interface
+	// waits for the change to end; one about a route could get the old answer.
+	if t.cache != nil {
+		const loopback = 1
+		t.queries.ethernetMTU(loopback)
+	}
 	clear(t.cache)
 	return err == nil
 }
