@@ -64,3 +64,11 @@ func (g *leg) deliver(at instant, o *meter.Observation) {
 	lp.observation.At, lp.observation.IPv6 = lp.clock.time(at), g.local.Addr().Is6()
 	g.link.handler.RTP(g.side, &lp.observation)
 }
+
+// reportUnsent tells the Handler that a packet which the leg has observed went no
+// further. The caller holds loop.mu.
+func (g *leg) reportUnsent(at instant) {
+	g.deliverBatch()
+	defer g.link.survive()
+	g.link.handler.Unsent(g.side.Other(), g.link.loop.clock.time(at))
+}

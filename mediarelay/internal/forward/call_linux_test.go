@@ -61,6 +61,8 @@ type call struct {
 	// mu is the Handler's lock. Holding it stalls the link's loop.
 	mu     sync.Mutex
 	events []event
+	// unsent holds, for each call of Unsent, the observation that it is about.
+	unsent []event
 	onRTP  func()
 	onRTCP func([]byte) []byte
 }
@@ -146,12 +148,29 @@ func (c *call) converse(a, b *endpoint) {
 	}
 }
 
-// refuse checks that a datagram is dropped for a reason.
+// refuse checks that a datagram is dropped for a reason, and that the Handler is told
+// it was not sent if, and only if, it was measured.
 func (c *call) refuse(from *endpoint, datagram []byte, reason string) {
 	c.Helper()
 	before := c.metric("dropped_total", reason)
+	measured, unsent := c.counts()
 	from.send(datagram)
 	c.awaitDrops(reason, before+1)
+	measuredNow, unsentNow := c.counts()
+	equal(c, "packets not sent", unsentNow-unsent, measuredNow-measured)
+}
+
+// counts returns how many RTP packets are among the events, and how many were not sent.
+func (c *call) counts() (measured, unsent int) {
+	c.Flush()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, e := range c.events {
+		if !e.rtcp {
+			measured++
+		}
+	}
+	return measured, len(c.unsent)
 }
 
 // inKernel returns how many packets the kernel forwarded during f.
@@ -199,6 +218,17 @@ func (c *call) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 		return c.onRTCP(datagram)
 	}
 	return datagram
+}
+
+func (c *call) Unsent(to packet.Side, at time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	i := slices.IndexFunc(c.events, func(e event) bool { return e.from == to.Other() && e.At.Equal(at) })
+	if i < 0 {
+		c.Errorf("told that a packet was not sent to the %v before being told of the packet", to)
+		return
+	}
+	c.unsent = append(c.unsent, c.events[i])
 }
 
 func (e *endpoint) send(datagram []byte) {

@@ -38,15 +38,12 @@ func (g *leg) decrypt(d *datagram) (ok bool) {
 	return ok
 }
 
-// forwardRTP sends plain text to the other side, under its cipher if it has one.
-func (g *leg) forwardRTP(r route, cipher Cipher, datagram []byte) {
-	ok := true
-	if cipher != nil {
-		datagram, ok = g.link.crypt(cipher.Seal, g.link.loop.sealed[:0], datagram)
+// encrypt returns RTP as its receiver is to get it, whose cipher may be nil.
+func (l *Link) encrypt(cipher Cipher, plain []byte) (wire []byte, ok bool) {
+	if cipher == nil {
+		return plain, true
 	}
-	if ok {
-		g.link.loop.outbox.add(g, r, datagram)
-	}
+	return l.crypt(cipher.Seal, l.loop.sealed[:0], plain)
 }
 
 // crypt calls one of a Cipher's methods, and counts its failure or panic.

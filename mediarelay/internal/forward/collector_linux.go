@@ -48,9 +48,20 @@ func (c *collector) take(g *leg, seen *fastpath.Observation, at instant) {
 		g.catchingUp = true
 		c.loop.catchUp(g, c.loop.clock.time(at).UnixNano())
 		g.catchingUp = false
+		// A socket tells of its drops with its next datagram, which may now never come.
+		// It is asked only if the peer was using it: a stranger's flood excuses no loss.
+		if t.expected == offTrail {
+			g.countOverflows(rtpChannel, g.sockets[rtpChannel].overflows())
+			o.Dropped += g.dropped
+		}
+		g.dropped = 0
 	}
 	t.expected, t.heard = int32(o.Sequence+1), at
 	g.observe(at, &o)
+	if seen.Unsent {
+		c.kernel.metrics.sendFailed.Inc()
+		g.reportUnsent(at)
+	}
 }
 
 // count returns the part of a flow's totals that is new, and adds it to the metrics.

@@ -73,6 +73,9 @@ type Handler interface {
 	// RTCP is called after the RTP that arrived before it. It returns what to
 	// forward, of any length, or nil, and may edit datagram but not keep it.
 	RTCP(from packet.Side, at time.Time, datagram []byte) []byte
+	// Unsent is called, after RTP, for each of those packets that did not leave for the
+	// other side. The time is that of its arrival.
+	Unsent(to packet.Side, at time.Time)
 }
 
 // Peer is what signalling knows of one side. The zero Peer accepts nothing and

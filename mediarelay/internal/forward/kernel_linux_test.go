@@ -27,6 +27,8 @@ func TestKernel(t *testing.T) {
 		leavesOtherTrafficAlone,
 		attachesOnlyWhereNeeded,
 		followsRoutes,
+		blamesNoLossOnAStrangersFlood,
+		ownsUpToAFailedRewrite,
 	})
 }
 

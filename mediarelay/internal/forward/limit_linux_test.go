@@ -56,7 +56,13 @@ func limitsAFlood(b *bed) {
 	equal(b, "drops counted", b.metric("dropped_total", "rate_limit"), flood-reports+dropped)
 }
 
-func ownsUpToOverflow(b *bed) {
+func ownsUpToOverflow(b *bed) { b.overflow(3000) }
+
+// The socket's count must not wait for a packet that the kernel forwards past it.
+func ownsUpToOverflowByEitherPath(b *bed) { b.overflow(160) }
+
+// overflow fills a socket, and checks that the next packet, of a given size, tells of the drops.
+func (b *bed) overflow(size int) {
 	c := b.latched()
 	const sent = 600
 	c.stalled(func() {
@@ -66,7 +72,7 @@ func ownsUpToOverflow(b *bed) {
 		}
 	})
 	c.Flush()
-	c.rtp[caller].send(sized(c.sequence+1, 3000))
+	c.rtp[caller].send(sized(c.sequence+1, size))
 	var seen, dropped int
 	b.eventually("every packet to be accounted for", func() bool {
 		for _, e := range c.take() {

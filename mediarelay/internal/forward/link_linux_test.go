@@ -118,9 +118,11 @@ func floodSparesOtherCalls(b *bed) {
 }
 
 // tally is a Handler that allocates nothing.
-type tally struct{ rtp atomic.Int64 }
+type tally struct{ rtp, unsent atomic.Int64 }
 
 func (h *tally) RTP(packet.Side, *meter.Observation) { h.rtp.Add(1) }
+
+func (h *tally) Unsent(packet.Side, time.Time) { h.unsent.Add(1) }
 
 func (*tally) RTCP(_ packet.Side, _ time.Time, datagram []byte) []byte { return datagram }
 

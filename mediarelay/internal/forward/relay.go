@@ -34,12 +34,7 @@ const (
 // relay deals with a datagram from the leg's side. The caller holds loop.mu.
 func (g *leg) relay(c channel, d *datagram) {
 	l := g.link
-	if n := gain(&g.overflows[c], d.overflows); n > 0 {
-		l.forwarder.metrics.overflow.Add(float64(n))
-		if c == rtpChannel {
-			g.dropped += n
-		}
-	}
+	g.countOverflows(c, d.overflows)
 	if c == rtpChannel && !g.decrypt(d) {
 		return
 	}
@@ -54,9 +49,12 @@ func (g *leg) relay(c channel, d *datagram) {
 	box := &l.loop.outbox
 	switch act {
 	case pass:
-		box.add(g, out, d.bytes)
+		box.add(g, out, d.bytes, 0)
 	case passAndMeasure:
-		g.forwardRTP(out, cipher, d.bytes)
+		wire, sealed := l.encrypt(cipher, d.bytes)
+		if sealed {
+			box.add(g, out, wire, d.at)
+		}
 		o := meter.Observation{TTL: d.ttl, Dropped: g.dropped}
 		g.dropped = 0
 		packet.ParseRTP(d.bytes, &o)
@@ -65,6 +63,9 @@ func (g *leg) relay(c channel, d *datagram) {
 			o.Missed, o.Dropped = missed, o.Dropped+limited
 		}
 		g.observe(d.at, &o)
+		if !sealed {
+			g.reportUnsent(d.at)
+		}
 	case passThroughHandler:
 		// Round trips are timed from the Handler's call, so nothing may hold RTCP up after it.
 		box.send()
@@ -73,8 +74,18 @@ func (g *leg) relay(c channel, d *datagram) {
 			l.mu.Lock()
 			out = g.other().rtcpRoute()
 			l.mu.Unlock()
-			box.add(g, out, edited)
+			box.add(g, out, edited, 0)
 			box.send()
+		}
+	}
+}
+
+// countOverflows takes in how many datagrams a socket has dropped in all. The caller holds loop.mu.
+func (g *leg) countOverflows(c channel, total uint32) {
+	if n := gain(&g.overflows[c], total); n > 0 {
+		g.link.forwarder.metrics.overflow.Add(float64(n))
+		if c == rtpChannel {
+			g.dropped += n
 		}
 	}
 }

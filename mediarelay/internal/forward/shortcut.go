@@ -12,7 +12,7 @@ type shortcut interface {
 
 // A trail is how far the observations of a leg's shortcut have been followed.
 type trail struct {
-	// heard is when the last one arrived; expected, the sequence number after its own.
+	// heard is when the last one arrived; expected, the sequence number after its own, or offTrail.
 	heard    instant
 	expected int32
 	// serial tells the leg's observations from those of one that had its socket before.
@@ -20,6 +20,9 @@ type trail struct {
 	// missed and limited are the flow's counts, as far as they have been passed on.
 	missed, limited uint32
 }
+
+// offTrail stands for the sequence number when a leg's latest RTP came by its socket.
+const offTrail = -1
 
 // hearTrail tells the link and the latch what the shortcut has heard. The caller holds loop.mu.
 func (g *leg) hearTrail() {

@@ -18,7 +18,7 @@ func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 		return nil
 	}
 	c := k.collectors[g.link.loop]
-	g.trail = trail{serial: k.lastFlow.Add(1), expected: -1}
+	g.trail = trail{serial: k.lastFlow.Add(1), expected: offTrail}
 	flow, err := k.program.NewFlow(g.local, g.flowID(), c.ring)
 	if err != nil {
 		k.warn(err)
@@ -60,7 +60,9 @@ func (s *kernelShortcut) rule() fastpath.Rule {
 }
 
 func (s *kernelShortcut) bypassed() (missed, limited uint32) {
-	if g := s.leg; g.link.usedShortcut.Load() && !g.catchingUp {
+	g := s.leg
+	g.trail.expected = offTrail
+	if g.link.usedShortcut.Load() && !g.catchingUp {
 		if totals, ok := s.flow.Counts(); ok {
 			return s.collector.count(&g.trail, totals)
 		}

@@ -64,6 +64,15 @@ func (s socket) send(datagram []byte, to netip.AddrPort) error {
 	return nil
 }
 
+// overflows returns how many datagrams the socket has dropped; 0 if that is unknown.
+func (s socket) overflows() uint32 {
+	var info [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(info))
+	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(s), unix.SOL_SOCKET, unix.SO_MEMINFO,
+		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+	return info[unix.SK_MEMINFO_DROPS]
+}
+
 // A receiver reads datagrams, each valid until its next call.
 type receiver struct {
 	vector  unix.Iovec

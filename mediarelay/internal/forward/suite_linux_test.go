@@ -47,6 +47,9 @@ var (
 		acceptsAnOfferedAddress,
 		limitsAFlood,
 		ownsUpToOverflow,
+		ownsUpToOverflowByEitherPath,
+		ownsUpToWhatItCannotSend,
+		failsToSendWithoutAllocating,
 		refusesForbiddenDestinations,
 	}
 )

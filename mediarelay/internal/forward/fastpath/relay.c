@@ -81,7 +81,7 @@ struct observation {
 	struct counts counts;
 	__u16 size;
 	__u8 ttl;
-	__u8 unused;
+	bool unsent;
 	__u8 header[RTP_HEADER];
 	__u8 payload[SAMPLE_BYTES]; // the record ends with the part that was filled
 };
@@ -339,12 +339,10 @@ static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, st
 		__sync_fetch_and_add(&u->counts.limited, 1);
 		return DROP;
 	}
+	o.unsent = !rewrite(skb, d, &f);
 	if (bpf_ringbuf_output(ring, &o, record_length, BPF_RB_NO_WAKEUP))
 		__sync_fetch_and_add(&u->counts.missed, 1);
-
-	if (!rewrite(skb, d, &f))
-		return DROP;
-	return bpf_redirect_neigh(f.ifindex, NULL, 0, 0);
+	return o.unsent ? DROP : bpf_redirect_neigh(f.ifindex, NULL, 0, 0);
 }
 
 static __always_inline bool has_socket(struct __sk_buff *skb, struct datagram *d)

@@ -46,7 +46,7 @@ type relayObservation struct {
 	}
 	Size    uint16
 	Ttl     uint8
-	Unused  uint8
+	Unsent  bool
 	Header  [12]uint8
 	Payload [160]uint8
 }

@@ -30,6 +30,8 @@ type Observation struct {
 	TTL     uint8
 	Header  *[12]byte
 	Payload []byte
+	// Unsent is true if the packet could not be rewritten, as for want of memory.
+	Unsent bool
 }
 
 // A Ring holds observations until they are drained. It has one reader.
@@ -88,5 +90,6 @@ func (r *record) observation() Observation {
 		TTL:     r.raw.Ttl,
 		Header:  &r.raw.Header,
 		Payload: r.RawSample[unsafe.Offsetof(r.raw.Payload):],
+		Unsent:  r.raw.Unsent,
 	}
 }
