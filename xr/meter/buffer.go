@@ -13,7 +13,14 @@ const (
 	// and the least by which a packet may be early.
 	headroom = 10 * time.Millisecond
 	// shrinkReviews is the time constant with which an adaptive buffer shrinks.
-	shrinkReviews = 8
+	shrinkReviews = 2
+	// maxStretch is how long an adaptive buffer that has run dry waits for the
+	// next packet, stretching what it has played.
+	maxStretch = 40 * time.Millisecond
+	// Late packets within spikeTime of the first are one spike, which is not
+	// worth delaying all the others for. More within spikeMemory are.
+	spikeTime   = 200 * time.Millisecond
+	spikeMemory = 1500 * time.Millisecond
 )
 
 // buffer emulates the de-jitter buffer of RFC 7005 §3, but for its reference:
@@ -25,6 +32,8 @@ type buffer struct {
 	// floor is the transit time of a packet that is on time.
 	floor       time.Duration
 	lastTransit time.Duration
+	// wary is when the latest spike will be forgotten.
+	wary time.Duration
 
 	// Since the last review:
 	since            time.Duration
@@ -45,14 +54,19 @@ func newBuffer(config JitterBuffer) buffer {
 	return buffer{config: config, nominal: config.Nominal, quickest: math.MaxInt64}
 }
 
-// add returns tooEarly, tooLate or 0 for a packet.
-func (b *buffer) add(arrival, transit time.Duration) flags {
+// restart forgets how late packets have been, and takes transit to be on time.
+func (b *buffer) restart(transit time.Duration) {
+	b.nominal, b.floor, b.lastTransit = b.config.Nominal, transit, transit
+	b.packets, b.quickest, b.latest, b.wary = 0, math.MaxInt64, 0, 0
+}
+
+// add returns tooEarly, tooLate or 0 for a packet, which is newest unless it was overtaken.
+func (b *buffer) add(arrival, transit time.Duration, newest bool) flags {
 	var fate flags
 	switch delay := transit - b.floor; {
 	case delay > b.nominal:
-		fate = tooLate
-		if b.config.Adaptive {
-			b.nominal = min(delay+headroom, b.config.Maximum)
+		if !b.config.Adaptive || !b.adapt(arrival, delay, newest) {
+			fate = tooLate
 		}
 	case -delay > max(b.config.Maximum-b.config.Nominal, headroom):
 		fate = tooEarly
@@ -70,6 +84,20 @@ func (b *buffer) add(arrival, transit time.Duration) flags {
 		b.review(arrival)
 	}
 	return fate
+}
+
+// adapt takes a packet that is behind the nominal delay, and reports whether it
+// is played all the same.
+func (b *buffer) adapt(arrival, delay time.Duration, newest bool) bool {
+	slight := delay <= min(b.nominal+maxStretch, b.config.Maximum)
+	if !slight && arrival >= b.wary {
+		b.wary = arrival + spikeMemory
+	}
+	if arrival < b.wary-spikeMemory+spikeTime {
+		return false
+	}
+	b.nominal = min(delay+headroom, b.config.Maximum)
+	return slight && newest
 }
 
 // review lets the floor rise, and an adaptive buffer shrink.
@@ -111,12 +139,20 @@ func (d *Discards) add(size uint16) {
 	d.Bytes += int64(size)
 }
 
+// takeBack removes a packet of the mean size, if there is one.
+func (d *Discards) takeBack() {
+	if d.Packets > 0 {
+		d.Bytes -= d.Bytes / d.Packets
+		d.Packets--
+	}
+}
+
 // play offers the buffer a packet whose media time is known.
 func (s *Stream) play(p *packet, media time.Duration) {
 	transit := p.arrival - media
 	s.pdv.add(p.arrival, transit)
 	s.interval.transits.add(transit)
-	fate := s.buffer.add(p.arrival, transit)
+	fate := s.buffer.add(p.arrival, transit, p.seq == s.clock.seq)
 	s.interval.nominal.add(s.buffer.nominal)
 
 	slot := s.window.at(p.seq)

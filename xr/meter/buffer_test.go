@@ -102,3 +102,41 @@ func TestPDV(t *testing.T) {
 	equal(t, "cumulative", s.Stats().PDV, want)
 	equal(t, "interval", s.NextInterval(epoch).PDV, want)
 }
+
+func TestBunchesAreAllPlayed(t *testing.T) {
+	for length := 40 * ms; length <= 80*ms; length += 5 * ms {
+		for _, from := range []time.Duration{0, 5 * time.Second} {
+			s := talkFor(20 * time.Second).through(bunches(length).during(from, time.Hour)).stats(Config{})
+			checkTally(t, s, tally{Received: 1000})
+			between(t, "mean nominal delay", s.Buffer.Mean, 40*ms, length+10*ms)
+		}
+	}
+}
+
+func TestALoneSpikeLeavesTheBufferSmall(t *testing.T) {
+	for _, length := range []time.Duration{100 * ms, 160 * ms, 300 * ms, time.Second, 3 * time.Second} {
+		s := talkFor(20 * time.Second).through(stalls(length, time.Hour)).stats(Config{})
+		checkTally(t, s, tally{Received: 1000, Late: int64(length/(20*ms)) - 2})
+		equal(t, "mean nominal delay after a stall", s.Buffer.Mean, 40*ms)
+
+		detour := pattern(func(time.Duration) time.Duration { return 190 * ms }).during(time.Second, time.Second+length)
+		between(t, "mean nominal delay after a detour", talkFor(20*time.Second).through(detour).stats(Config{}).Buffer.Mean, 40*ms, 100*ms)
+	}
+}
+
+func TestRareSpikesAreDiscardedAndFrequentOnesBuffered(t *testing.T) {
+	for _, period := range []time.Duration{2 * time.Second, 5 * time.Second, 10 * time.Second} {
+		s := talkFor(time.Minute).through(stalls(150*ms, period)).stats(Config{})
+		// They wait 150, 130, 110, 90, 70 and 50 ms.
+		checkTally(t, s, tally{Received: 3000, Late: 6 * int64(time.Minute/period)})
+	}
+	s := talkFor(time.Minute).through(stalls(150*ms, time.Second)).stats(Config{})
+	between(t, "discards", lossPercent(s), 0.1, 0.5)
+	between(t, "mean nominal delay", s.Buffer.Mean, 150*ms, 160*ms)
+}
+
+func TestWideJitterForcesALongBuffer(t *testing.T) {
+	for seed := range uint64(20) {
+		between(t, "mean nominal delay", talkFor(10*time.Second).through(evenly(120*ms, seed)).stats(Config{}).Buffer.Mean, 101*ms, 130*ms)
+	}
+}

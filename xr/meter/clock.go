@@ -22,6 +22,7 @@ const (
 // clock turns RTP timestamps into media time: when a packet would have arrived
 // had it been as quick as the first. A packet's transit time is its arrival
 // less its media time. Across a timestamp jump, media time follows arrivals.
+// It runs at our pace, even if the sender's clock does not.
 type clock struct {
 	// These describe the timed packet with the highest sequence number.
 	seq            int64
@@ -44,6 +45,7 @@ type clock struct {
 	suppresses bool
 	// adrift is true from Restore until the next timed packet.
 	adrift bool
+	skew   skew
 	// held are a packet whose transit time is out of line, and its successors.
 	held []packet
 }
@@ -53,8 +55,13 @@ func (c *clock) reads(p *packet) bool {
 	return p.clockRate != 0 && p.clockRate == c.rate && !c.adrift
 }
 
+// stamped returns how far p is ahead of the clock, going by its timestamp alone.
+func (c *clock) stamped(p *packet) time.Duration {
+	return time.Duration(int32(p.timestamp-c.timestamp)) * time.Second / time.Duration(c.rate)
+}
+
 func (c *clock) mediaTime(p *packet) time.Duration {
-	return c.media + time.Duration(int32(p.timestamp-c.timestamp))*time.Second/time.Duration(c.rate)
+	return c.media + c.skew.correct(c.stamped(p))
 }
 
 func (c *clock) transitOf(p *packet) time.Duration {
@@ -198,6 +205,7 @@ func (s *Stream) anchor(p *packet) {
 		c.anchored = p.seq
 	}
 	c.rate, c.adrift = p.clockRate, false
+	c.skew.jump()
 	s.jitter.lastTransit = s.buffer.floor
 	s.follow(p, p.arrival-s.buffer.floor)
 	s.play(p, c.media)
@@ -217,10 +225,12 @@ func (s *Stream) measureDelay(p *packet) {
 		}
 		return
 	}
-	if newest {
-		c.suppresses = c.suppresses || !c.paused && p.seq == c.seq+1 && c.followsSilence(p, media)
-		c.learnPacketTime(p, media)
+	switch {
+	case newest && p.video:
 		s.follow(p, media)
+	case newest:
+		s.followAudio(p, media)
+		media = c.media
 	}
 	difference := s.jitter.add(p.arrival - media)
 	s.interval.differences.add(difference)
@@ -235,16 +245,28 @@ func (s *Stream) follow(p *packet, media time.Duration) {
 	c.media, c.transit = media, p.arrival-media
 }
 
+// followAudio is follow, having learnt what it can from p. That may revise p's media time.
+func (s *Stream) followAudio(p *packet, media time.Duration) {
+	c := &s.clock
+	stamped, elapsed := c.stamped(p), p.arrival-c.media-c.transit
+	if !c.paused {
+		c.suppresses = c.suppresses || p.seq == c.seq+1 && c.followsSilence(p, media)
+		c.learnPacketTime(p, stamped)
+	}
+	s.follow(p, media)
+	s.learnSkew(leg{ours: float32(elapsed) * 1e-9, theirs: float32(stamped) * 1e-9})
+}
+
 // learnPacketTime adopts a spacing that it sees twice in a row, so that a
 // short silence is not taken for one. Nor is a spacing that the packet is too
 // small to fill: that is of silence descriptors which we did not recognise.
-func (c *clock) learnPacketTime(p *packet, media time.Duration) {
-	spacing := media - c.media
+func (c *clock) learnPacketTime(p *packet, spacing time.Duration) {
 	if n := p.seq - c.seq; n > 1 {
 		spacing /= time.Duration(n)
 	}
+	spacing = c.skew.packetTime(spacing)
 	tooSmall := p.size > 0 && spacing > time.Duration(p.size)*maxByteTime
-	if p.video || c.paused || tooSmall || spacing <= 0 || spacing > maxPacketTime {
+	if tooSmall || spacing <= 0 || spacing > maxPacketTime {
 		return
 	}
 	if c.packetTime == 0 || spacing == c.lastSpacing && spacing != c.packetTime {

@@ -254,3 +254,29 @@ func TestJumpsAmidJitterAndLoss(t *testing.T) {
 		between(t, "mean |D|", s.Differences.Mean, 0.035/3*0.9, 0.035/3*1.1)
 	}
 }
+
+func TestLeastStepThatIsAJump(t *testing.T) {
+	for _, step := range []struct {
+		by        time.Duration
+		talkspurt bool
+		jumps     int64
+	}{{245 * ms, false, 0}, {255 * ms, false, 1}, {18 * ms, true, 0}, {22 * ms, true, 1}} {
+		t.Run(fmt.Sprint(step), func(t *testing.T) {
+			c := newCall()
+			c.talk(100)
+			c.now += step.by
+			c.talk(100)[0].Marker = step.talkspurt
+			s := c.stats(fixed)
+			equal(t, "jumps", s.Jumps, step.jumps)
+			near(t, "largest |D|", s.Differences.Max, float64(1-step.jumps)*step.by.Seconds())
+		})
+	}
+}
+
+func TestLongestSpike(t *testing.T) {
+	s := talkFor(20 * time.Second).through(stalls(9900*ms, time.Hour)).stats(fixed)
+	checkTally(t, s, tally{Received: 1000, Late: 9900/20 - 2})
+
+	s = talkFor(20 * time.Second).through(stalls(10100*ms, time.Hour)).stats(fixed)
+	checkTally(t, s, tally{Received: 1000, Jumps: 1})
+}

@@ -5,7 +5,6 @@ import "time"
 // history takes the sequence numbers that leave the window, in order, and
 // keeps the figures that depend on the pattern of loss.
 type history struct {
-	gmin int64
 	// missing counts the lost packets since the last received one. Their
 	// times are estimated when the next is known.
 	missing int64
@@ -13,6 +12,7 @@ type history struct {
 	// last received one starts and ends.
 	start, last, end    time.Duration
 	started, lastWasBad bool
+	gmin                uint8
 
 	// good and silent count the packets, and packet times of silence, that
 	// patterns has yet to be told of.
@@ -102,8 +102,8 @@ func (h *history) updatePatterns() {
 
 // addBad takes packets that are bad to one kind of burst, and good to the other.
 func (h *history) addBad(r run, own, other *bursts) {
-	h.patterns.combined.addBad(r, h.gmin)
-	own.addBad(r, h.gmin)
+	h.patterns.combined.addBad(r, int64(h.gmin))
+	own.addBad(r, int64(h.gmin))
 	other.good += r.packets
 	if !h.lastWasBad {
 		h.patterns.runs++

@@ -53,8 +53,10 @@ type Stream struct {
 	started bool
 	ipv6    bool
 	// silent is true if the highest number so far was comfort noise or a silence descriptor.
-	silent   bool
-	firstSeq uint16
+	silent bool
+	// payloadType is that of the latest packet of a codec.
+	payloadType uint8
+	firstSeq    uint16
 
 	counts     counts
 	sequence   sequence
@@ -107,7 +109,7 @@ func New(cfg Config) *Stream {
 func (s *Stream) configure(cfg Config) {
 	cfg = cfg.withDefaults()
 	s.buffer = newBuffer(cfg.JitterBuffer)
-	s.history.gmin = int64(cfg.Gmin)
+	s.history.gmin = uint8(cfg.Gmin)
 	s.history.timeline.width = firstSliceWidth
 }
 
@@ -125,6 +127,10 @@ func (s *Stream) Observe(o *Observation, f Format) {
 	}
 	if o.Marker {
 		p.flags = marker
+	}
+	if kind < telephoneEvent && o.PayloadType != s.payloadType {
+		s.payloadType = o.PayloadType
+		s.clock.skew.relearn()
 	}
 	s.readPayload(&p, o, kind, f.Encrypted)
 	if s.trace.on && s.trace.ring == nil {

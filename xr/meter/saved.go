@@ -58,7 +58,7 @@ func (s *Stream) plausible() bool {
 	for _, band := range s.levels.bands {
 		sampled += int64(band.n)
 	}
-	return h.timeline.width >= firstSliceWidth && sampled < 1<<31 && !slices.ContainsFunc(
+	return h.timeline.width >= firstSliceWidth && sampled < 1<<31 && isPlausibleRatio(1+s.clock.skew.excess) && !slices.ContainsFunc(
 		[]int64{n.received, n.lost, s.sequence.highest, int64(h.timeline.width), int64(s.clock.packetTime)},
 		func(value int64) bool { return value < 0 || value > most })
 }
@@ -75,7 +75,7 @@ func (s *Stream) resume(p *packet) {
 func (h *history) skipTo(at time.Duration) {
 	skipped := max(at-h.end, 0)
 	h.start, h.last, h.end = h.start+skipped, h.last+skipped, h.end+skipped
-	h.silent += h.gmin
+	h.silent += int64(h.gmin)
 }
 
 // Durations are in nanoseconds.
@@ -100,7 +100,7 @@ func (s *Stream) fields(o *saved.Object) {
 	o.Nest("clock", func(o *saved.Object) {
 		o.Has(saved.Fields{
 			{"media", &c.media}, {"transit", &c.transit}, {"timestamp", &c.timestamp}, {"rate", &c.rate}, {"packet_time", &c.packetTime},
-			{"suppresses", &c.suppresses},
+			{"suppresses", &c.suppresses}, {"skew", &c.skew.excess},
 		})
 	})
 	o.Nest("buffer", s.buffer.fields)
