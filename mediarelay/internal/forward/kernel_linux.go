@@ -15,9 +15,11 @@ import (
 )
 
 const (
-	// rerouteInterval is the least time between two passes over every link, on a
-	// host whose routes keep changing.
-	rerouteInterval = 250 * time.Millisecond
+	// A pass over every link is followed by a rest of restFactor times its length, for the
+	// sake of hosts whose routes keep changing. The rest is bounded because a flow that
+	// loses its route in that time is dropped uncounted.
+	restFactor  = 50
+	longestRest = 250 * time.Millisecond
 	// renewals is how often a lease is renewed within its length.
 	renewals = 30
 )
@@ -148,6 +150,7 @@ func (k *kernelForwarder) findInterfaces() (indices []int, err error) {
 
 func (k *kernelForwarder) followRoutes() {
 	for k.routes.AwaitChange() {
+		began := time.Now()
 		for _, l := range k.openLinks() {
 			l.mu.Lock()
 			if !l.closed {
@@ -157,7 +160,7 @@ func (k *kernelForwarder) followRoutes() {
 		}
 		select {
 		case <-k.done:
-		case <-time.After(rerouteInterval):
+		case <-time.After(min(restFactor*time.Since(began), longestRest)):
 		}
 	}
 }
