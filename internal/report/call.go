@@ -13,10 +13,13 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// Call writes one record in full: the outcome, then each leg, then each stream.
+// Call writes one record in full: the outcome, its findings and timeline, each leg and each stream.
 func Call(w io.Writer, c *record.Call) error {
 	var b strings.Builder
 	section := func(title string, g grid) {
+		if len(g) == 0 {
+			return
+		}
 		if b.Len() > 0 {
 			b.WriteByte('\n')
 		}
@@ -24,6 +27,8 @@ func Call(w io.Writer, c *record.Call) error {
 		g.writeTo(&b, "  ")
 	}
 	section("Call "+c.ID, summaryRows(c))
+	section("Findings, worst first", findingRows(c.Findings))
+	section("Loss and findings over time", timelineRows(c))
 	for _, leg := range c.Legs {
 		section(legTitle(leg), legRows(leg))
 	}
@@ -57,6 +62,9 @@ func summaryRows(c *record.Call) grid {
 	case c.Verdict != nil:
 		g.add("Verdict", shortVerdict(c))
 		g.add("", c.Verdict.Summary)
+		if !c.Verdict.Cause.BlamesNetwork() {
+			g.add("", "This counts against no trunk.")
+		}
 	case c.MOSLQ != nil:
 		g.add("Verdict", shortVerdict(c))
 	default:

@@ -160,7 +160,9 @@ func FuzzPeerTextStaysText(f *testing.F) {
 		c := lossyCall()
 		c.ID, c.Node, c.CallID, c.From, c.To, c.Verdict.Summary = s, s, s, s, s, s
 		c.Legs[0].Trunk, c.Legs[0].UserAgent, c.Legs[0].XR.Stripped = s, &s, []string{s}
-		c.Streams[0].Media, c.Streams[0].Codec, c.Streams[0].Reported[s] = s, &s, nil
+		c.Findings = []record.Finding{{Leg: record.Caller, Cause: record.Cause(s), Basis: record.Basis(s), Summary: s}}
+		c.Streams[0].Reported["rr"]["not_believed"] = []string{s}
+		c.Streams[0].Media, c.Streams[0].Codec, c.Streams[0].Reported["x"+s] = s, &s, nil
 		return c
 	}
 	table := func(w io.Writer, c *record.Call) error { return Table(w, []*record.Call{c}) }

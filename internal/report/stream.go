@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -47,6 +48,9 @@ func streamRows(s record.Stream) grid {
 	g.add("R factor", known("%.0f", m.RFactor), claims.number("%.0f", "voip-metrics", "r_factor"), known("%.0f", onward.RFactor))
 	g.add("MOS-LQ", score(m.MOSLQ), claims.number("%.1f", "voip-metrics", "mos_lq"), score(onward.MOSLQ))
 	g.add("MOS-CQ", score(m.MOSCQ), claims.number("%.1f", "voip-metrics", "mos_cq"), score(onward.MOSCQ))
+	if doubts := claim[[]string](claims, "rr", "not_believed"); len(doubts) > 0 {
+		g.add("Not believed", "the receiver's reports of "+strings.ReplaceAll(list(doubts), "_", " ")+"; used for nothing")
+	}
 	addNotes(&g, m)
 	g.add("Receiver's reports", list(slices.Sorted(maps.Keys(claims))))
 	return g
@@ -64,8 +68,15 @@ func addNotes(g *grid, m record.Measured) {
 	if m.PacketsUnobserved > 0 {
 		g.add("Not measured", fmt.Sprintf("%d relayed and in no other count", m.PacketsUnobserved))
 	}
-	if m.Model != nil && m.Model.StandIn {
-		g.add("Scored with", fmt.Sprintf("%s and stand-in constants: %s", m.Model.Name, m.Model.Constants))
+	if model := m.Model; model != nil && (model.StandIn || model.Fitted) {
+		kind := "constants"
+		if model.StandIn {
+			kind = "stand-in " + kind
+		}
+		if model.Fitted {
+			kind += " fitted to PESQ"
+		}
+		g.add("Scored with", fmt.Sprintf("%s and %s: %s", model.Name, kind, model.Constants))
 	}
 }
 
@@ -79,12 +90,16 @@ func share(part, whole int64) string {
 // reports holds an endpoint's claims by report and field.
 type reports map[string]map[string]any
 
-// number formats one claim. A fresh record and a stored one hold different Go
-// types for it, so it is read by way of its JSON.
 func (r reports) number(format, report, field string) string {
-	var n *float64
-	if data, err := json.Marshal(r[report][field]); err != nil || json.Unmarshal(data, &n) != nil {
-		return unknown
+	return known(format, claim[*float64](r, report, field))
+}
+
+// claim returns one claim, or the zero value if it is not a T. A fresh record and a
+// stored one hold different Go types for it, so it is read by way of its JSON.
+func claim[T any](r reports, report, field string) T {
+	var value, none T
+	if data, err := json.Marshal(r[report][field]); err != nil || json.Unmarshal(data, &value) != nil {
+		return none
 	}
-	return known(format, n)
+	return value
 }

@@ -87,9 +87,14 @@ func shortVerdict(c *record.Call) string {
 		return absent
 	case v == nil:
 		return "good"
-	case v.Direction == nil:
-		return fmt.Sprintf("%s, %s leg", v.Cause, v.Leg)
 	default:
-		return fmt.Sprintf("%s, %s leg %s", v.Cause, v.Leg, *v.Direction)
+		return causeAndPath(v.Cause, v.Leg, v.Direction)
 	}
+}
+
+func causeAndPath(cause record.Cause, leg record.Role, way *record.Direction) string {
+	if way == nil {
+		return fmt.Sprintf("%s, %s leg", cause, leg)
+	}
+	return fmt.Sprintf("%s, %s leg %s", cause, leg, *way)
 }
