@@ -43,10 +43,11 @@ func goodCall(callID, number string, minutesAgo int) *record.Call {
 	return c
 }
 
-// lossyCall lost a tenth of the caller's packets, and the caller broke its policy and sent no reports.
+// lossyCall is from a version that made no findings. It lost a tenth of the caller's packets,
+// and the caller broke its policy and sent no reports.
 func lossyCall(callID, number string, minutesAgo int) *record.Call {
 	c := goodCall(callID, number, minutesAgo)
-	c.MOSLQ = new(3.1)
+	c.MOSLQ, c.Findings = new(3.1), nil
 	c.Verdict = &record.Verdict{Leg: record.Caller, Direction: new(record.Inbound), Cause: record.Loss, Summary: "A tenth was lost."}
 	c.MeasurementGaps = []record.Gap{{From: c.StartedAt, To: c.StartedAt.Add(time.Second)}}
 	c.Legs[0].Trunk = "mobile"
@@ -55,6 +56,29 @@ func lossyCall(callID, number string, minutesAgo int) *record.Call {
 	c.Streams[0].Measured.PacketsLost, c.Streams[0].Measured.MOSLQ = 300, new(3.1)
 	c.Streams[0].Reported["rr"]["packets_lost"] = 301.0
 	c.Streams[1].Reported, c.Streams[1].Onward = nil, nil
+	return c
+}
+
+// troubledCall has findings on every path but one, and no packet from the callee.
+func troubledCall() *record.Call {
+	c := goodCall("troubled", "4001", 5)
+	in, out := new(record.Inbound), new(record.Outbound)
+	c.MOSLQ, c.MOSCQ, c.Streams = new(1.0), new(1.0), c.Streams[:1]
+	c.Findings = []record.Finding{
+		{Leg: record.Callee, Direction: in, Cause: record.NoMedia, DurationMS: 60_000, Basis: record.BasisMeasured, Summary: "Nothing came."},
+		{Leg: record.Callee, Direction: out, Cause: record.BurstLoss, StartMS: 15_000, DurationMS: 5000, Basis: record.BasisReported, Summary: "Half was lost."},
+		{Leg: record.Caller, Cause: record.Delay, DurationMS: 60_000, Basis: record.BasisMeasured, Summary: "It was slow."},
+		{Leg: record.Caller, Direction: in, Cause: record.SenderSilent, StartMS: 40_000, DurationMS: 9000, Basis: record.BasisMeasured, Summary: "It chose to."},
+	}
+	c.Verdict = &record.Verdict{Leg: record.Callee, Direction: in, Cause: record.NoMedia, Summary: "Nothing came."}
+	s := &c.Streams[0]
+	s.Measured.Model = &record.Model{Name: "G.107.1", Constants: "Opus at 32 kbit/s", Fitted: true}
+	s.Reported["rr"] = map[string]any{"packets_lost": 125.0, "jitter_ms": 800.0, "not_believed": []any{"jitter", "round_trip"}}
+	s.Onward.PacketsLost, s.Onward.JitterMS, s.Onward.MOSLQ = 125, nil, new(4.1)
+	for i := range s.Timeline {
+		s.Timeline[i].OnwardLossPercent = new(0.0)
+	}
+	s.Timeline[3].OnwardLossPercent = new(50.0)
 	return c
 }
 

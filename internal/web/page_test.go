@@ -18,7 +18,7 @@ func TestPage(t *testing.T) {
 	chromium := startBrowser(t)
 	for name, test := range map[string]func(*testing.T, browser){
 		"overview": testOverview, "search": testSearch, "call": testCall, "ending": testEnding, "markup": testMarkup,
-		"states": testStates, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes,
+		"states": testStates, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes, "findings": testFindings,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, chromium) })
 	}
@@ -91,11 +91,41 @@ func testCall(t *testing.T, chromium browser) {
 	b.waitUntil(`document.querySelectorAll("canvas").length == 4`)
 	b.tabTo(labelled("Over time") + " summary")
 	b.press(kb.Enter)
-	b.sees(labelled("Over time"), "0:55 to 1:00 Callee 4.40 0.0 % 2.0 ms 20.0 ms")
+	b.sees(labelled("Over time"), "0:55 to 1:00 Callee 4.40 0.0 % unknown 2.0 ms 20.0 ms")
+	equal(t, "findings", b.text(labelled("Findings")), "")
 
 	b.open("calls/" + calls[3].ID)
 	b.sees(".verdict", "Not scored The call was not answered.")
 	equal(t, "unknown paths", b.evaluate(`document.querySelectorAll(".path.unknown").length`), "4")
+}
+
+func testFindings(t *testing.T, chromium browser) {
+	troubled, dropped := troubledCall(), goodCall("dropped", "4002", 4)
+	dropped.Verdict = &record.Verdict{Leg: record.Callee, Direction: new(record.Outbound), Cause: record.SBCDrop, Summary: "No route."}
+	dropped.MOSLQ, dropped.Streams[0].Onward = new(1.0), nil
+	b := chromium.newTab(newRig(t, setup{stored: []*record.Call{troubled, dropped}}))
+	b.open("calls/" + troubled.ID)
+	b.sees(".findings .poor", "No media, callee → SBC Nothing came. At 0:00 for 1:00 · measured")
+	b.sees(".findings .fair", "Burst loss, SBC → callee Half was lost. At 0:15 for 5.0 s · reported Delay, caller’s leg")
+	b.sees(".findings .unknown", "Sender silent, caller → SBC")
+	equal(t, "the second finding's place, in seconds", b.evaluate(`[...document.querySelectorAll(".track > span")].slice(1, 2)
+		.flatMap((e) => [e.offsetLeft, e.offsetWidth].map((x) => Math.round(60 * x / e.parentElement.offsetWidth)))`), "15,5")
+	b.sees(labelled("Callee to SBC")+".poor", "No audio no packets arrived")
+	b.sees(labelled("SBC to callee")+".fair", "Fair 4.10 loss 4.2 % · jitter unknown Burst loss")
+	b.sees(labelled("Caller to SBC")+".good", "Good 4.40")
+	b.sees(".leg", "Slow: round trip")
+	b.sees(labelled("Audio from the caller"), "Jitter 2.0 ms 800.0 ms (not believed) unknown")
+	b.sees(labelled("Audio from the caller"), "reports of jitter, round trip. Scored with constants fitted to PESQ")
+	b.waitUntil(`document.querySelectorAll("canvas").length == 5`)
+	b.tabTo(labelled("Over time") + " summary")
+	b.press(kb.Enter)
+	b.sees(labelled("Over time"), "0:15 to 0:20 Caller 4.40 0.0 % 50.0 %")
+
+	b.open("search?verdict=sbc_drop")
+	b.sees("tbody", "SBC drop, SBC → callee")
+	b.open("calls/" + dropped.ID)
+	b.sees(".verdict", "No route. This counts against no trunk.")
+	b.sees(labelled("SBC to callee")+".poor", "SBC drop the callee’s reports were not used")
 }
 
 func testEnding(t *testing.T, chromium browser) {
@@ -133,7 +163,8 @@ func testMarkup(t *testing.T, chromium browser) {
 		leg, stream := &c.Legs[0], &c.Streams[0]
 		leg.Trunk, leg.CallID, leg.UserAgent, leg.XR.Requested = sent, sent, new(sent), []string{sent}
 		leg.Report = map[string]map[string]any{sent: {sent: sent}}
-		stream.Codec = new(sent)
+		stream.Codec, stream.Reported["rr"]["not_believed"] = new(sent), []any{sent}
+		c.Findings = []record.Finding{{Leg: record.Caller, Cause: record.Delay, Basis: record.BasisMeasured, Summary: sent}}
 		return []*record.Call{c}
 	}
 	stored, live := hostile(), hostile()
@@ -141,7 +172,7 @@ func testMarkup(t *testing.T, chromium browser) {
 	for route, selectors := range map[string][]string{
 		"":                      {labelled("Live calls"), labelled("Worst trunks")},
 		"search":                {"tbody"},
-		"calls/" + stored[0].ID: {"h1", ".verdict", labelled("Caller’s leg"), labelled("Record")},
+		"calls/" + stored[0].ID: {"h1", ".verdict", ".findings", labelled("Caller’s leg"), labelled("Record")},
 	} {
 		b.open(route)
 		for _, selector := range selectors {
@@ -207,10 +238,10 @@ const contrast = `(() => {
 })()`
 
 func testLayout(t *testing.T, chromium browser) {
-	calls := someCalls()
+	calls := append(someCalls(), troubledCall())
 	b := chromium.newTab(newRig(t, setup{stored: calls, live: someLiveCalls()}))
 	b.do(chromedp.EmulateViewport(360, 700))
-	for _, route := range []string{"", "search", "calls/" + calls[2].ID} {
+	for _, route := range []string{"", "search", "calls/" + calls[2].ID, "calls/" + calls[4].ID} {
 		b.open(route)
 		b.waitUntil(`!!document.querySelector("table") && !document.querySelector(".spinner")`)
 		equal(t, "the overflow of #/"+route, b.evaluate("document.documentElement.scrollWidth - document.documentElement.clientWidth"), "0")

@@ -13,6 +13,7 @@ import { el, fill } from "./dom.js";
  * @property {[number, number]} xRange
  * @property {(x: number) => string} xText
  * @property {Figure[][]} lines one or two
+ * @property {{from: number, to: number, line: number}[]} [bands] stretches of x to shade in a line's colour
  * @property {(max: number) => [number, number]} yRange
  * @property {(y: Figure) => string} yText
  */
@@ -68,7 +69,7 @@ export const figure = ({ title, unit }, readout, area) =>
  * @param {Chart} chart
  * @param {HTMLElement} readout shows the values under the pointer
  */
-function options({ x, xRange, xText, lines, yRange, yText }, readout) {
+function options({ x, xRange, xText, lines, bands = [], yRange, yText }, readout) {
   const axis = {
     stroke: colour("muted"),
     font: `11px ${getComputedStyle(document.body).fontFamily}`,
@@ -95,8 +96,28 @@ function options({ x, xRange, xText, lines, yRange, yText }, readout) {
       dash: n > 0 ? [5 * devicePixelRatio, 4 * devicePixelRatio] : [],
       points: { show: true, size: 5, fill: colour(tones[n]) },
     }))],
-    hooks: { setCursor: [(/** @type {any} */ plot) => fill(readout, ...read(plot.cursor.idx))] },
+    hooks: {
+      drawClear: [(/** @type {any} */ plot) => shade(plot, bands)],
+      setCursor: [(/** @type {any} */ plot) => fill(readout, ...read(plot.cursor.idx))],
+    },
   };
+}
+
+/**
+ * Draws each band wide enough to be seen, however long the call.
+ * @param {any} plot
+ * @param {NonNullable<Chart["bands"]>} bands
+ */
+function shade(plot, bands) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.globalAlpha = 0.16;
+  for (const { from, to, line } of bands) {
+    const [left, right] = [from, to].map((x) => plot.valToPos(x, "x", true));
+    ctx.fillStyle = colour(tones[line])();
+    ctx.fillRect(left, bbox.top, Math.max(right - left, 4 * devicePixelRatio), bbox.height);
+  }
+  ctx.restore();
 }
 
 /**

@@ -3,7 +3,7 @@
 import { el } from "./dom.js";
 import { capital, fixed, words } from "./format.js";
 
-/** @import { Call, Figure } from "./types.js" */
+/** @import { Call, Figure, Verdict } from "./types.js" */
 /** @typedef {"good" | "fair" | "poor" | "unknown"} Grade */
 
 /** The least MOS of each grade: R of about 80 and 70, where G.107 Annex B has users satisfied, and some dissatisfied. */
@@ -19,13 +19,16 @@ export function grade(mos) {
   return mos >= least.fair ? "fair" : "poor";
 }
 
+/** The causes that leave nothing worth hearing, however well the packets travelled. */
+const unheard = ["no_media", "silence", "distortion"];
+
 /**
  * Grades something that a verdict blames, which is never good, whatever its score.
  * @param {Figure | undefined} mos
  * @param {string} cause
  * @returns {Grade}
  */
-export const blamed = (mos, cause) => (cause === "no_media" || grade(mos) === "poor" ? "poor" : "fair");
+export const blamed = (mos, cause) => (unheard.includes(cause) || grade(mos) === "poor" ? "poor" : "fair");
 
 /**
  * @param {Call} call
@@ -34,6 +37,9 @@ export const blamed = (mos, cause) => (cause === "no_media" || grade(mos) === "p
 export function callGrade({ verdict, mos_lq, mos_cq }) {
   return verdict ? blamed(verdict.cause === "delay" ? mos_cq : mos_lq, verdict.cause) : grade(mos_lq);
 }
+
+/** @param {string} cause */
+export const blamesNetwork = (cause) => !["silence", "distortion", "sbc_drop", "sender_silent"].includes(cause);
 
 /** @param {Grade} g */
 export const mark = (g) => el(`span.mark.${g}`, { "aria-hidden": "true" });
@@ -49,7 +55,7 @@ export const score = (mos) => mos !== null && badge(grade(mos), fixed(mos, 2));
 
 /**
  * Names a verdict's cause and place in a few words.
- * @param {NonNullable<Call["verdict"]>} verdict
+ * @param {Verdict} verdict
  */
 export function blame({ cause, leg, direction }) {
   const place = { inbound: `${leg} → SBC`, outbound: `SBC → ${leg}` }[direction ?? ""] ?? `${leg}’s leg`;

@@ -25,7 +25,13 @@
  * @property {Stream[]} streams
  * @property {number} streams_omitted
  * @property {{from: string, to: string}[] | null} measurement_gaps
- * @property {{leg: Role, direction: string | null, cause: string, summary: string} | null} verdict
+ * @property {Verdict | null} verdict
+ * @property {Finding[] | null} findings
+ */
+
+/**
+ * @typedef {{leg: Role, direction: string | null, cause: string, summary: string}} Verdict
+ * @typedef {Verdict & {start_ms: number, duration_ms: number, basis: string}} Finding
  */
 
 /**
@@ -59,7 +65,7 @@
 
 /**
  * @typedef {{offset_ms: number, duration_ms: number, packets_expected: number, packets_lost: number,
- *   jitter_ms: Figure, rtt_ms: Figure, mos_lq: Figure}} Interval
+ *   jitter_ms: Figure, rtt_ms: Figure, mos_lq: Figure, onward_loss_percent: Figure}} Interval
  */
 
 /**

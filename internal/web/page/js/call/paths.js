@@ -1,10 +1,17 @@
 // The caller, the SBC and the callee, and the four paths that audio takes between them.
 
 import { el } from "../dom.js";
-import { capital, fixed, ms, percent, share } from "../format.js";
-import { badge, blamed, callGrade, grade } from "../grade.js";
+import { capital, fixed, ms, percent, share, words } from "../format.js";
+import { badge, grade } from "../grade.js";
+import { audioOn, harmGrade, harms } from "./findings.js";
 
 /** @import { Call, Role, Stream } from "../types.js" */
+
+/**
+ * What a path is called when its score says nothing of its fault.
+ * @type {Record<string, string>}
+ */
+const labels = { no_media: "No audio", silence: "Only silence", distortion: "Distorted", sbc_drop: "SBC drop" };
 
 /** @param {Call} call */
 export function paths(call) {
@@ -40,10 +47,10 @@ function party(call, role) {
  */
 function leg(call, role, forth, back) {
   const rtt = call.legs.find((l) => l.role === role)?.rtt_ms?.mean;
-  const slow = call.verdict?.cause === "delay" && call.verdict.leg === role;
+  const slow = harms(call).find((f) => f.cause === "delay" && f.leg === role);
   back.classList.add("back");
   const text = `round trip ${ms(rtt)}`;
-  return el("div.leg", {}, forth, slow ? el("p", {}, badge(callGrade(call), `Slow: ${text}`)) : el("p.round-trip", {}, text), back);
+  return el("div.leg", {}, forth, slow ? el("p.slow", {}, badge(harmGrade(call, slow), `Slow: ${text}`)) : el("p.round-trip", {}, text), back);
 }
 
 /**
@@ -51,23 +58,30 @@ function leg(call, role, forth, back) {
  * @param {Role} role the leg
  * @param {"inbound" | "outbound"} direction
  */
-function path({ streams, verdict }, role, direction) {
+function path(call, role, direction) {
   const inbound = direction === "inbound";
-  const stream = longest(streams.filter((s) => s.media === "audio" && (s.from === role) === inbound));
-  const figures = inbound ? stream?.measured : stream?.onward;
+  const { stream, figures } = audioOn(call, role, direction);
   const jitter = inbound ? stream?.measured.jitter_ms?.mean : stream?.onward?.jitter_ms;
-  const cause = verdict?.leg === role && verdict.direction === direction ? verdict.cause : null;
+  const found = harms(call).filter((f) => f.leg === role && f.direction === direction);
+  const causes = [...new Set(found.map((f) => f.cause))];
   const mos = figures?.mos_lq;
-  const g = cause ? blamed(mos, cause) : grade(mos);
+  const g = found.length > 0 ? harmGrade(call, found[0]) : grade(mos);
 
-  let label = mos == null ? capital(g) : `${capital(g)} ${fixed(mos, 2)}`;
-  if (cause === "no_media") label = "No audio";
-  let note = stream ? `no reports from the ${role}` : "nothing was sent";
-  if (figures) note = `loss ${percent(share(figures.packets_lost, figures.packets_expected))} · jitter ${ms(jitter)}`;
+  const label = labels[causes[0]] ?? (mos == null ? capital(g) : `${capital(g)} ${fixed(mos, 2)}`);
+  const unnamed = causes.slice(causes[0] in labels ? 1 : 0);
+  const note = figures ? `loss ${percent(share(figures.packets_lost, figures.packets_expected))} · jitter ${ms(jitter)}` : whyUnknown(stream, role, inbound);
 
   return el(`div.path.${g}`, { role: "group", "aria-label": inbound ? `${capital(role)} to SBC` : `SBC to ${role}` },
-    badge(g, label), el("div.arrow"), el("p", {}, note));
+    badge(g, label), el("div.arrow"), el("p", {}, note),
+    unnamed.length > 0 && el("p.causes", {}, capital(unnamed.map(words).join(", "))));
 }
 
-/** @param {Stream[]} streams */
-const longest = (streams) => streams.toSorted((a, b) => b.measured.packets_expected - a.measured.packets_expected).at(0);
+/**
+ * @param {Stream | undefined} stream
+ * @param {Role} role
+ * @param {boolean} inbound
+ */
+function whyUnknown(stream, role, inbound) {
+  if (!stream) return inbound ? "no packets arrived" : "nothing was sent";
+  return stream.reported?.rr ? `the ${role}’s reports were not used` : `no reports from the ${role}`;
+}

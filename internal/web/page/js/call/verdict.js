@@ -2,7 +2,7 @@
 
 import { el } from "../dom.js";
 import { fixed } from "../format.js";
-import { blame, callGrade, grade, mark } from "../grade.js";
+import { blame, blamesNetwork, callGrade, grade, mark } from "../grade.js";
 
 /** @import { Call, Figure } from "../types.js" */
 
@@ -30,7 +30,7 @@ const score = (mos, name) =>
  * @param {boolean} live
  */
 function wording({ verdict, mos_lq, answered_at }, live) {
-  if (verdict) return [blame(verdict), verdict.summary];
+  if (verdict) return [blame(verdict), verdict.summary + (blamesNetwork(verdict.cause) ? "" : " This counts against no trunk.")];
   if (mos_lq !== null) return [live ? "No fault so far" : "No fault found", "No path that could be judged had enough loss, jitter or delay to be noticed."];
   if (live) return ["Not scored yet", "No audio has been scored so far."];
   return ["Not scored", answered_at ? "The call carried no audio that could be scored." : "The call was not answered."];

@@ -7,6 +7,7 @@ import { clock, dateTime, outcome, user } from "../format.js";
 import { panel } from "../panel.js";
 import { link } from "../route.js";
 import { card, code, empty, facts } from "../widgets.js";
+import { findings } from "./findings.js";
 import { legs } from "./legs.js";
 import { paths } from "./paths.js";
 import { streams } from "./streams.js";
@@ -72,6 +73,7 @@ function page(call, end) {
         el("p.muted", {}, [`${dateTime(call.started_at)} UTC`, length, end ? "Live" : ending(call)].join(" · "))),
       end ?? download(call)),
     el("section.card", { "aria-label": "Verdict" }, verdict(call, Boolean(end)), paths(call)),
+    findings(call),
     timeline(call),
     streams(call),
     legs(call),
