@@ -83,8 +83,12 @@ func analyzeCapture(cmd *cobra.Command, name string, input io.Reader, asJSON boo
 	case summary.Calls == 0:
 		fmt.Fprintf(stderr, "xrsbc: %s: no SIP call or RTP stream was found (frames read: %d)\n", name, summary.Frames)
 	case !asJSON:
-		_, err = fmt.Fprintf(stdout, "Calls: %d. Frames read: %d. Packets seen at a second place and counted once: %d.\n",
+		totals := fmt.Sprintf("Calls: %d. Frames read: %d. Packets seen at a second place and counted once: %d.",
 			summary.Calls, summary.Frames, summary.Copies)
+		if summary.Unsent > 0 {
+			totals += fmt.Sprintf(" Packets that a relay did not send on: %d.", summary.Unsent)
+		}
+		_, err = fmt.Fprintln(stdout, totals)
 	}
 	return err
 }

@@ -32,13 +32,20 @@ func rtpCapture(t *testing.T) []byte {
 
 func TestAnalyzeFile(t *testing.T) {
 	whole := rtpCapture(t)
+	other := capturetest.Frame{Data: capturetest.UDP(t, "198.51.100.1:53", "198.51.100.2:53", []byte("query"))}
+	ping := capturetest.Frame{Data: bytes.Clone(other.Data)}
+	ping.Data[9] = byte(layers.IPProtocolICMPv4)
 	for name, tt := range map[string]struct {
 		content        []byte
 		status         int
 		stdout, stderr string
 	}{
-		"whole":      {whole, exitDone, "PCMU", ""},
-		"cut off":    {whole[:len(whole)-5], exitDone, "Calls: 1. Frames read: 9.", "in.pcap: the capture is cut off"},
+		"whole":   {whole, exitDone, "PCMU", ""},
+		"cut off": {whole[:len(whole)-5], exitDone, "Calls: 1. Frames read: 9.", "in.pcap: the capture is cut off"},
+		"other frames": {
+			append(whole[:len(whole):len(whole)], capturetest.Pcap(t, layers.LinkTypeRaw, other, other, ping)[24:]...),
+			exitDone, "Frames read: 13.", "no SIP, RTP or RTCP of a call: 3 (other UDP 2, ICMPv4 1)",
+		},
 		"no calls":   {whole[:24], exitDone, "", "no SIP call or RTP stream was found"},
 		"no capture": {[]byte("hello, world"), exitFailed, "", "in.pcap: not a pcap or pcapng capture"},
 	} {

@@ -84,8 +84,10 @@ type analyzer struct {
 	// byFlow and bySource hold the calls that were found without signalling.
 	byFlow      map[flow]route
 	bySource    map[source]route
-	candidates  recent[candidateKey, candidate]
+	candidates  recent[flow, candidate]
 	connections recent[flow, tcpStream]
+	// waiting counts the packets that wait for a payload type to be inferred.
+	waiting int
 }
 
 func newAnalyzer(emit func(*record.Call) error) *analyzer {
@@ -98,7 +100,7 @@ func newAnalyzer(emit func(*record.Call) error) *analyzer {
 		byEndpoint:  map[netip.AddrPort]*call{},
 		byFlow:      map[flow]route{},
 		bySource:    map[source]route{},
-		candidates:  recent[candidateKey, candidate]{limit: maxCandidates},
+		candidates:  recent[flow, candidate]{limit: maxCandidates},
 		connections: recent[flow, tcpStream]{limit: maxConnections},
 	}
 }
@@ -177,9 +179,25 @@ func (a *analyzer) release(calls []*call) {
 			a.unbind(c, e.addr)
 		}
 		a.forgetRoutes(c)
+		a.finishMeasuring(c)
 		if a.err == nil {
 			a.summary.Calls++
 			a.err = a.emit(c.record())
 		}
+	}
+}
+
+func (a *analyzer) finishMeasuring(c *call) {
+	if c.inference != nil {
+		a.measureWaiting(c, true)
+	}
+	for _, l := range c.lines {
+		for _, from := range packet.Sides {
+			l.blameRelay(from, true)
+		}
+		a.summary.Unsent += l.unsent
+	}
+	if slices.ContainsFunc(c.lines, func(l *line) bool { return l.relay.neverSent() }) {
+		a.summary.NeverRelayed++
 	}
 }

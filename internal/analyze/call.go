@@ -38,6 +38,8 @@ type call struct {
 	requested [2]quality.Tokens
 	// audioDue is true once an INVITE has been answered, be it only a re-INVITE.
 	audioDue bool
+	// inference is nil for a call with SIP.
+	inference *inference
 
 	// These are the call's keys in the analyzer's tables.
 	endpoints []endpoint
@@ -52,6 +54,9 @@ type line struct {
 	// arrival is the path of the latest RTP that the side sent.
 	arrival   [2]flow
 	sightings [2]sightings
+	// relay is nil unless the SDP shows one.
+	relay  *relay
+	unsent int64
 }
 
 func (c *call) line(i int) *line {

@@ -5,10 +5,11 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/internal/capture"
+	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
 // A capture can hold one packet several times: on each interface that it
-// crosses, or on its way into a relay and out again. Only the first sighting is
+// crosses, or inside a tunnel and outside it. Only the first sighting is
 // measured. A repeat at the same place is a real duplicate, and is measured too.
 
 const (
@@ -34,13 +35,21 @@ type sightings struct {
 }
 
 type sighting struct {
-	id    uint32
+	id    packetID
 	place uint8 // from 1
 }
 
+// packetID tells a sender's packets apart. For RTCP, timestamp holds a checksum.
+type packetID struct {
+	ssrc, timestamp uint32
+	sequence        uint16
+}
+
+func idOf(o *meter.Observation) packetID { return packetID{o.SSRC, o.Timestamp, o.Sequence} }
+
 // repeats reports whether the packet with this id was last seen in slot at
 // another place. If not, it notes the packet there.
-func (s *sightings) repeats(slot *sighting, id uint32, at place) bool {
+func (s *sightings) repeats(slot *sighting, id packetID, at place) bool {
 	here := s.number(at)
 	if slot.id == id && slot.place != 0 && slot.place != here {
 		return true
@@ -49,15 +58,21 @@ func (s *sightings) repeats(slot *sighting, id uint32, at place) bool {
 	return false
 }
 
-func (s *sightings) copiedRTP(ssrc uint32, sequence uint16, at place) bool {
+func (s *sightings) slot(o *meter.Observation) *sighting {
 	// The SSRC is added so that two sources in step do not share every slot.
-	id := ssrc + uint32(sequence)
-	return s.repeats(&s.rtp[id%copyWindow], id, at)
+	return &s.rtp[(o.SSRC+uint32(o.Sequence))%copyWindow]
+}
+
+// holds reports whether a packet is among the latest.
+func (s *sightings) holds(o *meter.Observation) bool { return s.slot(o).id == idOf(o) }
+
+func (s *sightings) copiedRTP(o *meter.Observation, at place) bool {
+	return s.repeats(s.slot(o), idOf(o), at)
 }
 
 func (s *sightings) copiedRTCP(datagram []byte, at place) bool {
-	id := crc32.ChecksumIEEE(datagram)
-	return s.repeats(&s.rtcp[id%uint32(len(s.rtcp))], id, at)
+	sum := crc32.ChecksumIEEE(datagram)
+	return s.repeats(&s.rtcp[sum%uint32(len(s.rtcp))], packetID{timestamp: sum}, at)
 }
 
 func (s *sightings) number(at place) uint8 {

@@ -63,7 +63,7 @@ func (a *analyzer) readSIP(m *sipMessage, p *capture.Packet) {
 	}
 	// SDP in a refusal, or in the reply to OPTIONS, only lists capabilities.
 	if len(m.body) > 0 && m.status < 300 && m.method != "OPTIONS" {
-		a.readSDP(c, writer, m, p.Src.Addr())
+		a.readSDP(c, writer, m, p.Src)
 	}
 	c.negotiate(m, p.At)
 	if !c.audioDue && c.established && m.method == "INVITE" && m.status/100 == 2 {

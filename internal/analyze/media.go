@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"github.com/xrsbc/xrsbc/internal/capture"
+	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
@@ -11,6 +12,8 @@ type route struct {
 	call *call
 	line *line
 	from packet.Side
+	// fromRelay and toRelay tell the hops apart, if the line has a relay.
+	fromRelay, toRelay bool
 }
 
 func (a *analyzer) readRTP(p *capture.Packet) {
@@ -26,31 +29,34 @@ func (a *analyzer) readRTP(p *capture.Packet) {
 		a.measure(r, place{f, p.Tap}, o)
 		return
 	}
-	r, ok := a.byFlow[f]
-	if ok {
-		a.measure(r, place{f, p.Tap}, o)
-	} else {
-		held := a.probation(f, p.Tap, o)
-		if held == nil {
-			return
-		}
-		r = a.newUnsignalled(f, held[0].At)
+	if r, ok := a.byFlow[f]; ok {
+		a.measureUnsignalled(r, place{f, p.Tap}, o)
+	} else if held := a.probation(place{f, p.Tap}, o); held != nil {
+		a.newUnsignalled(held[0].flow, held[0].At)
 		for i := range held {
-			a.measure(r, place{f, held[i].tap}, &held[i].Observation)
+			a.measureUnsignalled(a.byFlow[held[i].flow], held[i].place, &held[i].Observation)
 		}
 	}
-	a.noteSource(r, f, o.SSRC)
 }
 
 func (a *analyzer) measure(r route, at place, o *meter.Observation) {
 	l := r.line
 	switch {
 	case l.leftRTP():
-	case l.sightings[r.from].copiedRTP(o.SSRC, o.Sequence, at):
+	case r.noteHop():
+		a.summary.Copies++
+		r.call.lastSeen = o.At
+		r.leaveRelay(at, o)
+	case l.sightings[r.from].copiedRTP(o, at):
 		a.summary.Copies++
 	default:
 		r.call.lastSeen, r.call.sawRTP, l.arrival[r.from] = o.At, true, at.flow
-		l.quality.RTP(r.from, o)
+		if !a.delayRTP(r, o) {
+			l.quality.RTP(r.from, o)
+		}
+		if r.toRelay && !r.fromRelay {
+			r.enterRelay(o)
+		}
 	}
 }
 
@@ -70,10 +76,18 @@ func (a *analyzer) readRTCP(p *capture.Packet) {
 	switch {
 	case !ok:
 		a.summary.OtherUDP++
+	case r.noteHop():
+		a.summary.Copies++
+		r.sentRTCP(p.At, place{f, p.Tap}, p.Payload)
 	case r.line.sightings[r.from].copiedRTCP(p.Payload, place{f, p.Tap}):
 		a.summary.Copies++
+	case r.toRelay && r.line.relay.seenWhole():
+		r.call.lastSeen = p.At
+		r.line.quality.Received(r.from, p.At, p.Payload, new(compound.Compound))
 	default:
 		r.call.lastSeen = p.At
-		r.line.quality.RTCP(r.from, p.At, p.Payload)
+		if !a.delayRTCP(r, p.At, p.Payload) {
+			r.line.quality.RTCP(r.from, p.At, p.Payload)
+		}
 	}
 }

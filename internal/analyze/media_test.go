@@ -129,17 +129,8 @@ func TestPairing(t *testing.T) {
 }
 
 func TestCaptureAtARelayMeasuresEachPacketOnce(t *testing.T) {
-	const facingAlice, facingBob = "198.51.100.9:30000", "198.51.100.9:30002"
 	s := &scene{TB: t}
-	invite := message{start: "INVITE", cseq: "1 INVITE", sdp: sdp(aliceRTP)}
-	s.udp(0, aliceSIP, proxySIP, invite.bytes())
-	invite.branch, invite.sdp = "p", sdp(facingBob, "a=rtcp-xr:delay")
-	s.udp(ms, proxySIP, bobSIP, invite.bytes())
-	ok := message{start: "200", cseq: "1 INVITE", toTag: "b", branch: "p", sdp: sdp(bobRTP)}
-	s.udp(2*ms, bobSIP, proxySIP, ok.bytes())
-	ok.branch, ok.sdp = "", sdp(facingAlice)
-	s.udp(3*ms, proxySIP, aliceSIP, ok.bytes())
-
+	s.throughProxy(0, "1 INVITE", "", sdp(aliceRTP), sdp(facingBob, "a=rtcp-xr:delay"), sdp(bobRTP), sdp(facingAlice))
 	s.rtp(second, aliceRTP, facingAlice, 0xa, 100, 50)
 	s.udp(second+ms, aliceRTP, facingAlice, s.rtpPacket(0xa, 0, 0))
 	s.rtp(second+45*ms, facingBob, bobRTP, 0xa, 100, 50)
@@ -212,6 +203,7 @@ func TestOtherUDPIsNotTakenForRTP(t *testing.T) {
 		}
 	}
 	s.rtp(second, aliceRTP, bobRTP, 0xa, 20)
-	calls, _ := s.run()
+	calls, summary := s.run()
 	expect(t, calls, "capture_end; caller 0xa 20/20")
+	equal(t, "skipped", summary.OtherUDP, summary.Frames-20)
 }

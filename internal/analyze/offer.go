@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -20,7 +21,8 @@ type negotiation struct {
 // description is an SDP body as its writer sent it, before any relay changed it.
 type description struct {
 	sdpOrigin
-	media []sdpxr.Media
+	sender netip.AddrPort
+	media  []sdpxr.Media
 }
 
 // sdpOrigin names the message that carried an SDP body, whatever the hop.
@@ -77,7 +79,18 @@ func (c *call) negotiate(m *sipMessage, at time.Time) {
 				l.media[side] = &d.media[i]
 			}
 		}
-		l.quality.Describe(at, l.media)
+		l.describe(at)
+	}
+}
+
+func (l *line) describe(at time.Time) {
+	// Only a relay joins SRTP to plain RTP. A line has one setting, and SRTP must not be read as audio.
+	if caller, callee := l.media[packet.Caller], l.media[packet.Callee]; caller != nil && callee != nil && caller.Encrypted != callee.Encrypted {
+		caller.Encrypted, callee.Encrypted = true, true
+	}
+	l.quality.Describe(at, l.media)
+	if l.relay != nil {
+		l.renegotiated()
 	}
 }
 

@@ -2,9 +2,9 @@ package analyze
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/capture"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
@@ -16,52 +16,69 @@ const (
 	longestStep    = 16
 	// probationTime is the longest wait for the next packet. It allows for comfort noise.
 	probationTime = 30 * time.Second
-	// maxHeld packets are kept, to be measured once their source is proved.
-	maxHeld = 16
-	// maxCandidates sources can be on probation at once.
+	// maxHeld packets are kept for a pair of ports, to be measured once a source there is proved.
+	maxHeld = 32
+	// maxCandidates pairs of ports can be on probation at once.
 	maxCandidates = 8192
 )
 
-type candidateKey struct {
-	flow
-	ssrc uint32
-}
-
-// candidate is a source on probation.
+// candidate is what has passed, either way, between two ports that are on probation.
 type candidate struct {
-	held    []heldPacket
-	highest uint16
-	steps   int
+	held []heldPacket
 }
 
 type heldPacket struct {
 	meter.Observation
-	tap capture.Tap
+	place
 }
 
-// probation returns a source's packets so far once they prove it to be RTP,
-// and nil until then.
-func (a *analyzer) probation(f flow, tap capture.Tap, o *meter.Observation) []heldPacket {
-	key := candidateKey{f, o.SSRC}
+// keep returns a copy of o that outlasts the capture's buffer.
+func keep(o *meter.Observation) meter.Observation {
+	kept := *o
+	kept.Payload = bytes.Clone(o.Payload[:min(len(o.Payload), meter.SampleBytes)])
+	return kept
+}
+
+// probation returns all the packets so far between two ports once some prove to
+// be RTP, and nil until then.
+func (a *analyzer) probation(at place, o *meter.Observation) []heldPacket {
+	key := at.flow
+	if key.src.Compare(key.dst) > 0 {
+		key = key.reverse()
+	}
 	c := a.candidates.get(key)
-	if c == nil || len(c.held) == maxHeld || o.At.Sub(c.held[len(c.held)-1].At) > probationTime {
-		c = &candidate{highest: o.Sequence}
+	if c == nil || o.At.Sub(c.held[len(c.held)-1].At) > probationTime {
+		c = &candidate{}
 		a.candidates.put(key, c)
 	}
-	held := heldPacket{*o, tap}
-	held.Payload = bytes.Clone(o.Payload[:min(len(o.Payload), meter.SampleBytes)])
-	c.held = append(c.held, held)
-
-	switch step := int16(o.Sequence - c.highest); {
-	case step > longestStep || step < -longestStep:
-		c.highest, c.steps = o.Sequence, 0
-	case step > 0:
-		c.highest = o.Sequence
-		c.steps++
+	if len(c.held) == maxHeld {
+		c.held = slices.Delete(c.held, 0, 1)
 	}
-	if c.steps < probationSteps {
+	c.held = append(c.held, heldPacket{keep(o), at})
+	a.summary.OtherUDP++
+	if !c.proves(at.flow, o.SSRC) {
 		return nil
 	}
+	a.summary.OtherUDP -= int64(len(c.held))
 	a.candidates.forget(key)
 	return c.held
+}
+
+func (c *candidate) proves(f flow, ssrc uint32) bool {
+	var highest uint16
+	steps := -1
+	for i := range c.held {
+		p := &c.held[i]
+		if p.SSRC != ssrc || p.flow != f {
+			continue
+		}
+		switch step := int16(p.Sequence - highest); {
+		case steps < 0 || step > longestStep || step < -longestStep:
+			highest, steps = p.Sequence, 0
+		case step > 0:
+			highest = p.Sequence
+			steps++
+		}
+	}
+	return steps >= probationSteps
 }

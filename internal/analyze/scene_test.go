@@ -47,7 +47,12 @@ func (s *scene) rtp(at time.Duration, src, dst string, ssrc uint32, n int, lost 
 
 func (s *scene) rtpPacket(ssrc uint32, payloadType uint8, i int) []byte {
 	header := rtp.Header{Version: 2, PayloadType: payloadType, SSRC: ssrc, SequenceNumber: uint16(65530 + i), Timestamp: uint32(160 * i)}
-	return s.must((&rtp.Packet{Header: header, Payload: make([]byte, 160)}).Marshal())
+	return s.must((&rtp.Packet{Header: header, Payload: murmur(160)}).Marshal())
+}
+
+// murmur returns a payload that as G.711 is a quiet tone: neither silent nor clipped.
+func murmur(size int) []byte {
+	return bytes.Repeat([]byte{0xff, 0xc8, 0xc0, 0xc8, 0xff, 0x48, 0x40, 0x48}, size/8+1)[:size]
 }
 
 func (s *scene) rtcp(at time.Duration, src, dst string, packets ...rtcp.Packet) {

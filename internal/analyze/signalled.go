@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -17,21 +18,33 @@ type endpoint struct {
 	addr netip.AddrPort
 	line *line
 	side packet.Side
+	// isRelay is true if a relay receives there on the side's behalf.
+	isRelay bool
 }
 
 // readSDP notes where a side receives media. A body that has crossed a relay
 // names the relay's ports, which lead to that same side.
-func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender netip.Addr) {
+func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender netip.AddrPort) {
 	body, err := sdpxr.Parse(m.sdp())
 	if err != nil {
 		return
 	}
-	isOriginal := c.inDialog(m) && c.add(writer, description{sdpOrigin{m.method, m.toTag(), m.cseq, m.status}, body.Media})
+	origin := sdpOrigin{m.method, m.toTag(), m.cseq, m.status}
+	isOriginal := c.inDialog(m) && c.add(writer, description{origin, sender, body.Media})
+	original := c.latest[writer]
+	isPassedOn := origin == original.sdpOrigin && sender != original.sender
 
 	// Backwards, so that the first of several lines on one port is the one that stands.
 	for i, media := range slices.Backward(body.Media) {
 		l := c.line(i)
-		l.quality.Offer(writer, &media)
+		isRelay := isPassedOn && i < len(original.media) && media.Port != 0 && media.Addr != original.media[i].Addr
+		if isRelay {
+			l.relay = cmp.Or(l.relay, new(relay))
+			l.relay.media[writer] = &media
+		}
+		if isOriginal || isRelay {
+			l.quality.Offer(writer, &media)
+		}
 		if isOriginal {
 			for _, token := range media.XR.Tokens {
 				c.requested[writer].Add(token.Name)
@@ -41,13 +54,13 @@ func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender ne
 			continue
 		}
 		// Behind a NAT, the capture may hold the address that the SIP came from.
-		guess := netip.AddrPortFrom(sender, media.Port)
+		guess := netip.AddrPortFrom(sender.Addr(), media.Port)
 		if holder := a.byEndpoint[guess]; holder == nil || holder != c && !holder.ended.IsZero() {
-			a.bind(c, endpoint{guess, l, writer})
+			a.bind(c, endpoint{guess, l, writer, isRelay})
 		}
 		for _, addr := range []netip.AddrPort{media.Addr, media.RTCP} {
 			if addr.IsValid() && !addr.Addr().IsUnspecified() {
-				a.bind(c, endpoint{addr, l, writer})
+				a.bind(c, endpoint{addr, l, writer, isRelay})
 			}
 		}
 	}
@@ -56,6 +69,7 @@ func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender ne
 func (a *analyzer) bind(c *call, e endpoint) {
 	a.byEndpoint[e.addr] = c
 	if old := c.endpoint(e.addr); old != nil {
+		e.isRelay = e.isRelay || old.isRelay && old.line == e.line // a retransmission may come too late to show it
 		*old = e
 		return
 	}
@@ -95,16 +109,20 @@ func (a *analyzer) signalledRoute(f flow) (route, bool) {
 	if c == nil {
 		return route{}, false
 	}
-	to := c.endpoint(f.dst)
+	from, to := c.endpoint(f.src), c.endpoint(f.dst)
 	if to == nil {
-		from := c.endpoint(f.src)
-		return route{c, from.line, from.side}, true
+		return route{call: c, line: from.line, from: from.side, fromRelay: from.isRelay}, true
 	}
-	// Where no SDP has the source, the media outranks the SDP: a packet from the
-	// place that one side is sending to is the other side's (RFC 4961).
-	sender := to.side.Other()
-	if sentTo := to.line.arrival[sender].dst; (sentTo == f.src || sentTo == f.portsBelow().src) && c.endpoint(f.src) == nil {
-		sender = to.side
+	r := route{call: c, line: to.line, from: to.side.Other(), toRelay: to.isRelay}
+	switch sentTo := r.line.arrival[r.from].dst; {
+	case from != nil:
+		r.fromRelay = from.isRelay && from.line == to.line
+	case !to.isRelay && r.line.relay.sendsFrom(f.src.Addr(), r.from):
+		r.fromRelay = true
+	case sentTo == f.src || sentTo == f.portsBelow().src:
+		// Where no SDP has the source, the media outranks the SDP: a packet from the
+		// place that one side is sending to is the other side's (RFC 4961).
+		r.from = to.side
 	}
-	return route{c, to.line, sender}, true
+	return r, true
 }

@@ -22,6 +22,10 @@ type Summary struct {
 	OtherUDP, OtherTCP int64
 	// UnreadSIP counts the places where part of a SIP message was not captured.
 	UnreadSIP int64
+	// Unsent counts the audio packets that entered a relay and did not leave it.
+	Unsent int64
+	// NeverRelayed counts the calls whose media entered a relay from both sides, and was not seen to leave.
+	NeverRelayed int64
 	// Displaced counts the calls that were reported early to make room for others.
 	Displaced int64
 }
@@ -42,6 +46,7 @@ func (s Summary) Warnings() []string {
 		{s.TooDeep, fmt.Sprintf("frames skipped because they are inside more than %d tunnels", capture.MaxTunnels)},
 		{s.Unassembled, "datagrams skipped because a fragment is missing"},
 		{s.UnreadSIP, "SIP messages that were captured only in part"},
+		{s.NeverRelayed, "calls in which a relay sent nothing, or the capture left out what it sent"},
 		{s.Displaced, fmt.Sprintf("calls cut short because more than %d ran at once", maxCalls)},
 	} {
 		if w.count > 0 {
@@ -64,7 +69,8 @@ func (s Summary) Skipped() string {
 	for _, name := range slices.SortedFunc(maps.Keys(counts), func(a, b string) int {
 		return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b))
 	}) {
-		if total += counts[name]; counts[name] > 0 {
+		total += counts[name]
+		if counts[name] > 0 {
 			named = append(named, fmt.Sprintf("%s %d", name, counts[name]))
 		}
 	}

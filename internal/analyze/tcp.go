@@ -42,7 +42,8 @@ func (a *analyzer) readTCP(p *capture.Packet) {
 	isSIP := s != nil
 	if isSIP {
 		s.wait(p)
-		if isSIP = a.drain(s, p.Closes); !isSIP || p.Closes {
+		isSIP = a.drain(s, p.Closes)
+		if !isSIP || p.Closes {
 			a.connections.forget(key)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
 // maxSources bounds the SSRCs by which RTCP can find one call.
@@ -27,12 +28,16 @@ func (f flow) portsBelow() flow {
 
 // newUnsignalled starts a call for the RTP between two ports. Whoever sent
 // first is its caller.
-func (a *analyzer) newUnsignalled(f flow, at time.Time) route {
+func (a *analyzer) newUnsignalled(f flow, at time.Time) {
 	c := a.newCall(at)
-	out, back := route{c, c.line(0), packet.Caller}, route{c, c.line(0), packet.Callee}
-	a.byFlow[f.reverse()], a.byFlow[f] = back, out
-	c.flows = []flow{f, f.reverse()}
-	return out
+	a.byFlow[f.reverse()] = route{call: c, line: c.line(0), from: packet.Callee}
+	a.byFlow[f] = route{call: c, line: c.line(0), from: packet.Caller}
+	c.flows, c.inference = []flow{f, f.reverse()}, new(inference)
+}
+
+func (a *analyzer) measureUnsignalled(r route, at place, o *meter.Observation) {
+	a.measure(r, at, o)
+	a.noteSource(r, at.flow, o.SSRC)
 }
 
 // noteSource lets RTCP find a call by an SSRC that its RTP has used.
@@ -61,7 +66,8 @@ func (a *analyzer) unsignalledRTCP(f flow, datagram []byte) (route, bool) {
 		}
 		for reception := range p.Receptions() {
 			if r, ok := a.bySource[source{f.dst.Addr(), f.src.Addr(), reception.SSRC}]; ok {
-				return route{r.call, r.line, r.from.Other()}, true
+				r.from = r.from.Other()
+				return r, true
 			}
 		}
 	}

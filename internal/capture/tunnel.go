@@ -47,7 +47,8 @@ var tunnelSeed = maphash.MakeSeed()
 
 // enter decodes a tunnel's content as the protocol that etherType names.
 func (r *Reader) enter(id tunnelID, etherType layers.EthernetType, content []byte) outcome {
-	if r.depth++; r.depth > MaxTunnels {
+	r.depth++
+	if r.depth > MaxTunnels {
 		return tooDeep
 	}
 	id.within = r.packet.Tap.Tunnel
