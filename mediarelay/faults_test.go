@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
@@ -53,7 +54,7 @@ func TestRTCPOutlivesAFaultInMeasuring(t *testing.T) {
 	s, log := loggingCall(t)
 	l := s.lines[0]
 	l.RTP(packet.Callee, &meter.Observation{At: time.Now(), SSRC: 7})
-	l.quality.Shift = func(packet.Side, uint32) uint16 { panic("a fault") }
+	s.reports = reports.Call{} // whose nil policies cause a panic
 
 	report := append([]byte{0x81, 201, 0, 7, 0, 0, 0, 1, 0, 0, 0, 7}, make([]byte, 20)...)
 	extended := []byte{0x80, 207, 0, 4, 0, 0, 0, 1, 4, 0, 0, 2, 1, 2, 3, 4, 5, 6, 7, 8}

@@ -49,7 +49,7 @@ func (s *Session) addLine() *line {
 	}
 	s.lines = append(s.lines, l)
 	l.session, l.quality = s, s.quality.AddLine()
-	l.reports, l.quality.Shift = s.reports.AddLine(l.quality), l.shift
+	l.reports = s.reports.AddLine(l.quality)
 	changed := s.noteChange
 	for side := range l.keyrings {
 		l.keyrings[side].OnChange = changed

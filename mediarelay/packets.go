@@ -38,19 +38,21 @@ func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 		return nil
 	}
 	size := len(datagram)
+	onward := datagram
 	if cipher := l.wire(from).cipher; cipher != nil {
 		var err error
 		if datagram, err = cipher.OpenRTCP(nil, datagram); err != nil {
 			s.relay.srtcpDropped.Inc()
 			return nil
 		}
+		onward = compound.Renumber(datagram, cipher.Shift)
 	}
 	l.rtcp[from].Packets++
 	l.rtcp[from].Bytes += int64(size)
 	now, due := time.Now(), l.reports.Next()
 	var out []byte
-	if !s.contain(func() { out = l.reports.Relay(from, at, now, datagram) }) {
-		out = withoutXR(datagram)
+	if !s.contain(func() { out = l.reports.Relay(from, at, now, onward) }) {
+		out = withoutXR(onward)
 	}
 	l.show(RTCP{At: at, Side: Side(from), Data: datagram})
 	if !l.reports.Next().Equal(due) {
@@ -84,14 +86,6 @@ func (l *line) show(d RTCP) {
 		d.Source, d.Destination = local, destination
 	}
 	s.contain(func() { s.onRTCP(d) })
-}
-
-// shift returns what encryption adds to a stream's sequence numbers.
-func (l *line) shift(to packet.Side, ssrc uint32) uint16 {
-	if cipher := l.wire(to).cipher; cipher != nil {
-		return cipher.Shift(ssrc)
-	}
-	return 0
 }
 
 // SendRTCP sends a report of the relay's own making.

@@ -71,11 +71,13 @@ func (n *node) talk(sequences ...uint16) {
 	}
 }
 
-// report has the callee report on the caller's stream, and waits for that to cross.
-func (n *node) report(highest, lost uint32) {
+// report has the callee report on the caller's stream, and returns the highest
+// sequence number that the caller is told of.
+func (n *node) report(highest, lost uint32) uint32 {
 	rr := must((&rtcp.ReceiverReport{SSRC: 0xB, Reports: []rtcp.ReceptionReport{{SSRC: 0xA, LastSequenceNumber: highest, TotalLost: lost}}}).Marshal())
 	n.b.send(rr)
-	n.a.next(func(d []byte) bool { return bytes.HasPrefix(d, rr) })
+	const highestAt = 16
+	return binary.BigEndian.Uint32(n.a.next(func(d []byte) bool { return bytes.HasPrefix(d, rr[:highestAt]) })[highestAt:])
 }
 
 func TestARestoredCallGoesOnInTheSameRecord(t *testing.T) {
@@ -237,7 +239,9 @@ func TestSRTPCrossesARestartAndARollover(t *testing.T) {
 			first := uint32(binary.BigEndian.Uint16(n.b.next(isRTP)[2:]))
 			n.report(first, 2000)
 			n.talk(51, 52, 53)
-			n.report(first+3, 2001)
+			if got := n.report(first+3, 2001); got != 53 {
+				t.Errorf("the caller is told of packet %d, want 53", got)
+			}
 			if s := n.Close().Streams[0]; s.Measured.PacketsLost != 0 || s.Onward.PacketsExpected != 3 || s.Onward.PacketsLost != 1 {
 				t.Errorf("measured %+v, onward %+v", s.Measured, s.Onward)
 			}

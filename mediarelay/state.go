@@ -146,7 +146,7 @@ func mediaFields(m *sdpxr.Media, o *saved.Object) {
 	saved.Named(o, "direction", &m.Direction, directionNames)
 	attributeFields(o, "xr", &m.XR)
 	o.Has(saved.Fields{
-		{"rtcp_senders_bps", &m.RTCPBandwidth.Senders}, {"rtcp_receivers_bps", &m.RTCPBandwidth.Receivers},
+		{"rtcp_senders_bps", &m.RTCPBandwidth.Senders}, {"rtcp_receivers_bps", &m.RTCPBandwidth.Receivers}, {"cname", &m.CNAME},
 	})
 }
 

@@ -163,7 +163,7 @@ func asMeasured(m sdpxr.Media, t *sdpxr.Transport) *sdpxr.Media {
 	if t != nil && t.ReplaceKeys {
 		m.Encrypted, m.OffersKeys = false, false
 	}
-	m.Kind, m.Crypto = strings.Clone(m.Kind), nil
+	m.Kind, m.CNAME, m.Crypto = strings.Clone(m.Kind), strings.Clone(m.CNAME), nil
 	for i, format := range m.Formats {
 		m.Formats[i].Name = strings.Clone(format.Name)
 	}

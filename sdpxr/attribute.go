@@ -59,14 +59,18 @@ func (a *Attribute) read(value string) {
 }
 
 // unite adds t to list. If its name is there already the earlier arguments
-// stand, except that stat-summary flags are united.
+// stand, except that stat-summary flags are united. A bare one asks for them all.
 func unite(list []Token, t Token) []Token {
 	i := index(list, t.Name)
 	if i < 0 {
 		return append(list, t)
 	}
-	if t.Name == statSummary {
-		list[i].Args = uniteFlags(list[i].Args, t.Args)
+	switch old := &list[i]; {
+	case t.Name != statSummary:
+	case old.Args == "" || t.Args == "":
+		old.Args = ""
+	default:
+		old.Args = uniteFlags(old.Args, t.Args)
 	}
 	return list
 }

@@ -80,6 +80,7 @@ type level struct {
 	// These are not inherited.
 	mux     bool
 	rtcp    string
+	cname   string
 	rtpmaps []string
 	crypto  []string
 }
@@ -130,6 +131,10 @@ func (lv *level) readAttribute(name, value string) {
 		lv.rtcp = value
 	case "rtcp-mux":
 		lv.mux = true
+	case "ssrc":
+		if _, name, found := strings.Cut(value, " cname:"); found && lv.cname == "" && !cnameHost.MatchString(value) {
+			lv.cname = name
+		}
 	case "rtpmap":
 		lv.rtpmaps = append(lv.rtpmaps, value)
 	case "crypto":
@@ -155,6 +160,7 @@ func (lv *level) complete(m Media) Media {
 		return m
 	}
 	m.Mux, m.Crypto, m.XR, m.RTCPBandwidth = lv.mux, lv.crypto, lv.xr, lv.bandwidths.rtcp()
+	m.CNAME = lv.cname
 
 	port, host := readRTCP(lv.rtcp)
 	if port == 0 {

@@ -42,6 +42,9 @@ type Media struct {
 	Formats       []Format
 	RTCPBandwidth Bandwidth
 	XR            Attribute
+	// CNAME is from the line's first ssrc attribute that has one (RFC 5576 §6.1). It
+	// is empty if that holds an IP address, which [Body.Rewrite] would not pass on.
+	CNAME string
 }
 
 func (m Media) carriesRTP() bool { return m.RTP && m.Port != 0 }

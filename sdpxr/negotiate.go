@@ -133,7 +133,10 @@ func (r reading) apply(m Media, writer, reader *Policy) (Terms, Attribute, error
 	if !m.Encrypted {
 		terms.Injectable = keep(terms.Owed, writer.injects)
 		for _, t := range keep(keep(reader.Request, reader.admits), r.adds.orCollaborative) {
-			forward = unite(forward, t)
+			// To add the collaborative token is to promise that the relay will answer.
+			if !t.collaborative() || reader.injects(t) {
+				forward = unite(forward, t)
+			}
 		}
 	}
 

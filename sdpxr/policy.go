@@ -31,11 +31,14 @@ type Policy struct {
 	Identity    Identity
 	// Monitor records what Allow, Deny and Require would do, without doing it.
 	Monitor bool
+	// Reports counts only under IdentityPeer, and not under InjectOff.
+	Reports Reports
 }
 
-// DefaultPolicy permits everything, and asks for VoIP metrics and round trips.
+// DefaultPolicy permits everything, asks for VoIP metrics and round trips, and
+// reports in the far end's name.
 func DefaultPolicy() Policy {
-	return Policy{Request: []Token{{Name: "voip-metrics"}, {Name: rcvrRTT, Args: "all"}}}
+	return Policy{Request: []Token{{Name: "voip-metrics"}, {Name: rcvrRTT, Args: "all"}}, Identity: IdentityPeer}
 }
 
 // Forbids reports whether the policy forbids a token name, and by which rule:
@@ -127,3 +130,20 @@ func (i Identity) String() string { return enum.Name(i, identityNames) }
 
 // UnmarshalText reads "own" or "peer", in any letter case.
 func (i *Identity) UnmarshalText(text []byte) error { return enum.Parse(i, identityNames, text) }
+
+// Reports says when the relay sends a peer sender and receiver reports in the far
+// end's place.
+type Reports uint8
+
+// The settings of Reports.
+const (
+	ReportsMissing Reports = iota // while the far end sends no RTCP
+	ReportsOff
+)
+
+var reportsNames = []string{"missing", "off"}
+
+func (r Reports) String() string { return enum.Name(r, reportsNames) }
+
+// UnmarshalText reads "missing" or "off", in any letter case.
+func (r *Reports) UnmarshalText(text []byte) error { return enum.Parse(r, reportsNames, text) }

@@ -67,9 +67,6 @@ var (
 	knownSummary = map[string]string{
 		"rtcp.xr.stats.lrflag": "1", "rtcp.xr.stats.dupflag": "1", "rtcp.xr.stats.jitterflag": "0",
 		"rtcp.xr.stats.minjitter": "0", "rtcp.xr.stats.maxjitter": "0", "rtcp.xr.stats.meanjitter": "0", "rtcp.xr.stats.devjitter": "0",
-	}
-	// knownTTL is in every block 6 that covers a packet.
-	knownTTL = map[string]string{
 		"rtcp.xr.stats.ttl": "1", "rtcp.xr.stats.minttl": "64", "rtcp.xr.stats.maxttl": "64", "rtcp.xr.stats.meanttl": "64", "rtcp.xr.stats.devttl": "0",
 	}
 )
@@ -124,8 +121,18 @@ func placeKnownCall(t *testing.T, s *sbc, l line, callerHost, calleeHost host) {
 	} else {
 		t.Logf("a packet was %v late, so the bursts and gaps are not the known ones for certain", late)
 	}
-	if r := callee.Received(); len(r.RTCP)+len(r.Other) > 0 {
-		t.Errorf("the callee asked for nothing, and got %v %v", r.RTCP, r.Other)
+
+	// The caller sends no RTCP, so the SBC tells the callee what was forwarded.
+	const forwarded = knownPackets - 10 + 2
+	told, err := callee.Wait(ctx, func(r phone.Received) bool {
+		return slices.ContainsFunc(r.RTCP, func(c phone.Compound) bool {
+			sr, ok := c.Packets[0].(*rtcp.SenderReport)
+			return ok && sr.SSRC == knownSSRC && sr.PacketCount == forwarded && sr.OctetCount == forwarded*160
+		})
+	})
+	must(t, err)
+	if len(told.XR())+len(told.Other) > 0 {
+		t.Errorf("the callee asked for no XR, and got %v %v", told.XR(), told.Other)
 	}
 }
 
@@ -145,7 +152,7 @@ func lateness(heard phone.Received, began time.Time) (most time.Duration) {
 func checkKnownBlocks(t *testing.T, received phone.Received) map[string]string {
 	const source = "rtcp.ssrc.identifier"
 	fields := []string{"rtcp.xr.bt", "_ws.expert", source, "rtcp.xr.beginseq", "rtcp.xr.endseq", "rtcp.xr.stats.lost", "rtcp.xr.stats.dups"}
-	for _, known := range []map[string]string{knownSummary, knownTTL, knownVoIPMetrics, knownBursts} {
+	for _, known := range []map[string]string{knownSummary, knownVoIPMetrics, knownBursts} {
 		for field := range known {
 			fields = append(fields, field)
 		}
@@ -158,24 +165,26 @@ func checkKnownBlocks(t *testing.T, received phone.Received) map[string]string {
 	// Each block 6 must take up where the one before it left off.
 	begin := uint16(knownFirst)
 	for _, report := range testenv.DecodeRTCP(t, payloads, fields...) {
+		if !strings.HasPrefix(report["rtcp.xr.bt"], "6") { // A stall can leave an interval empty.
+			continue
+		}
+		// Block 7 is last. An SR's report block has fields of the same names.
+		for _, shared := range []string{"rtcp.ssrc.fraction", source} {
+			values := strings.Split(report[shared], ",")
+			report[shared] = values[len(values)-1]
+		}
 		number, err := strconv.ParseUint(report["rtcp.xr.endseq"], 10, 16)
 		must(t, err)
 		end := uint16(number)
 		checkFields(t, report, knownSummary)
-		if end != begin { // A stall can leave an interval empty.
-			checkFields(t, report, knownTTL)
-		}
 		checkFields(t, report, map[string]string{
-			"rtcp.xr.bt": "6,7", "_ws.expert": "",
+			"rtcp.xr.bt": "6,7", "_ws.expert": "", source: fmt.Sprintf("%#x", knownSSRC),
 			"rtcp.xr.beginseq":   fmt.Sprint(begin),
 			"rtcp.xr.stats.lost": countBetween(knownLost, begin, end),
 		})
 		// A report can come between its last packet and the copy of it.
-		if dups := report["rtcp.xr.stats.dups"]; end == begin || dups != countBetween(knownDuplicated, begin, end-1) {
+		if dups := report["rtcp.xr.stats.dups"]; dups != countBetween(knownDuplicated, begin, end-1) {
 			checkFields(t, report, map[string]string{"rtcp.xr.stats.dups": countBetween(knownDuplicated, begin, end)})
-		}
-		if n := strings.Count(report[source], fmt.Sprintf("%#x", knownSSRC)); n != 2 {
-			t.Errorf("%d blocks name the caller's SSRC, want 2: %s", n, report[source])
 		}
 		if begin = end; end == sequenceNumbers(knownPackets)[0] {
 			return report

@@ -50,7 +50,7 @@ func TestDemo(t *testing.T) {
 		`caller's audio: [1-9]\d of 3\d\d lost`,
 		`callee's audio: 0 of 350 lost, [1-9]\d* late`,
 		`caller gets rcvr-rtt stat-summary voip-metrics.*\n *callee gets no XR(?s:.*)receiver's XR: 0% lost`,
-		`[1-9]\d lost after the SBC`,
+		`caller gets voip-metrics: ([5-9]|1[01])% lost(?s:.*)caller's audio: 0 of 350 lost.* [1-9]\d lost after the SBC`,
 	}
 	if len(calls) != len(want) {
 		t.Fatalf("the demo showed %d calls, want %d", len(calls), len(want))

@@ -9,12 +9,13 @@ import (
 
 // Block 6, statistics summary (RFC 3611 §4.6).
 var statSummary = kind{
-	token:  "stat-summary",
-	size:   40,
-	source: ssrc,
-	valid:  validStatSummary,
-	decode: decodeStatSummary,
-	make:   makeStatSummary,
+	token:   "stat-summary",
+	size:    40,
+	source:  ssrc,
+	valid:   validStatSummary,
+	answers: answersStatSummary,
+	decode:  decodeStatSummary,
+	make:    makeStatSummary,
 }
 
 var (
@@ -47,6 +48,23 @@ func validStatSummary(b Block) bool {
 		agree(statHopKind, statHops...)
 }
 
+// statFlags are the flags by their names in SDP. A peer asks without knowing which
+// family its packets will arrive by, so TTL and HL are one.
+var statFlags = map[string]field{
+	"loss": statHasLoss, "dup": statHasDuplicates, "jitt": statHasJitter, "ttl": statHopKind, "hl": statHopKind,
+}
+
+// asksFor reports whether a token's arguments ask for a flag. None means all.
+func asksFor(args string, flag field) bool {
+	return args == "" || slices.ContainsFunc(strings.Split(strings.ToLower(args), ","), func(name string) bool { return statFlags[name] == flag })
+}
+
+func answersStatSummary(b Block, args string) bool {
+	return slices.ContainsFunc([]field{statHasLoss, statHasDuplicates, statHasJitter, statHopKind}, func(flag field) bool {
+		return flag.isSet(b) && asksFor(args, flag)
+	})
+}
+
 func decodeStatSummary(b Block, clockRate uint32) values {
 	hopKind := statHopKind.name(b, "", "ttl", "hop_limit")
 	v := values{
@@ -63,27 +81,28 @@ func decodeStatSummary(b Block, clockRate uint32) values {
 	return v
 }
 
-// A flag that was asked for stays clear if the interval has no sample for it.
+// A flag that was asked for stays clear if the interval has no sample for it, and
+// an interval without packets has no block.
 func makeStatSummary(o order) []Block {
-	flags := strings.Split(strings.ToLower(o.args), ",")
-	wants := func(flag string) bool { return o.args == "" || slices.Contains(flags, flag) }
+	if o.isPause() {
+		return nil
+	}
 	v := &o.Interval
 	b := o.block(noScope, 0)
 	putRange(b, v.First, v.Last)
-	if wants("loss") {
+	if asksFor(o.args, statHasLoss) {
 		statHasLoss.set(b, 1)
 		statLost.put(b, v.Lost)
 	}
-	if wants("dup") {
+	if asksFor(o.args, statHasDuplicates) {
 		statHasDuplicates.set(b, 1)
 		statDuplicates.put(b, v.Duplicates)
 	}
-	if wants("jitt") && v.Differences.Samples > 0 && v.ClockRate > 0 {
+	if asksFor(o.args, statHasJitter) && v.Differences.Samples > 0 && v.ClockRate > 0 {
 		statHasJitter.set(b, 1)
 		putSummary(b, statJitter, v.Differences, float64(v.ClockRate))
 	}
-	// The peer asks without knowing which family its packets will arrive by.
-	if (wants("ttl") || wants("hl")) && v.TTL.Samples > 0 {
+	if asksFor(o.args, statHopKind) && v.TTL.Samples > 0 {
 		statHopKind.set(b, hopsTTL)
 		if o.Stats.IPv6 {
 			statHopKind.set(b, hopsLimit)

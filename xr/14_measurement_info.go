@@ -31,6 +31,9 @@ func makeMeasurementInfo(o order) []Block {
 	b := o.block(noScope, 0)
 	infoFirstSequence.set(b, uint64(o.Stats.FirstSequence))
 	infoIntervalFirst.set(b, uint64(o.Interval.FirstReceived))
+	if o.isPause() { // the block cannot say "none", so it gives the latest packet
+		infoIntervalFirst.set(b, uint64(o.Interval.Last))
+	}
 	infoIntervalLast.set(b, uint64(o.Interval.Last))
 	infoInterval.put(b, fixedPoint(o.Interval.Duration, shortTimeUnits))
 	if first := o.Stats.FirstArrival; !first.IsZero() {

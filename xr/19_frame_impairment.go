@@ -39,7 +39,7 @@ func decodeFrameImpairment(b Block, _ uint32) values {
 // The block has no "unavailable", so there is none unless the frames can be told apart.
 func makeFrameImpairment(o order) []Block {
 	frames := o.Interval.Frames
-	if !frames.Known {
+	if !frames.Known || o.isPause() {
 		return nil
 	}
 	block := func(derived bool, c meter.FrameCounts) Block {

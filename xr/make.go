@@ -46,6 +46,13 @@ type Request struct {
 	Token, Args string
 }
 
+// Answers reports whether b holds any of what a request asks for. A block 6 with
+// none of the requested flags does not.
+func (b Block) Answers(r Request) bool {
+	k := b.kind()
+	return b.whole() && k.token == r.Token && (k.answers == nil || k.answers(b, r.Args))
+}
+
 // NeedsTrace reports whether a token's blocks are made from the per-packet
 // trace, which [meter.Stream.SetTrace] turns on.
 func NeedsTrace(token string) bool {
@@ -104,6 +111,9 @@ func (o order) block(s scope, extra int) Block {
 	ssrc.set(b, uint64(o.SSRC))
 	return b
 }
+
+// isPause reports whether the interval covers no sequence number.
+func (o order) isPause() bool { return o.Interval.First == o.Interval.Last+1 }
 
 func withCompanions(o order) []Block {
 	blocks := kinds[o.typ].make(o)

@@ -131,7 +131,7 @@ func TestMakeFromAStreamWithoutPackets(t *testing.T) {
 	stream := meter.New(meter.Config{})
 	m := &Measurement{SSRC: testSSRC, At: start, Stats: stream.Stats(), Interval: stream.NextInterval(start)}
 	for _, tc := range [][2]string{
-		{"stat-summary", "06 c0 0009 0a0b0c0d 0001 0001" + strings.Repeat(" 00000000", 7)},
+		{"stat-summary", ""},
 		{"voip-metrics", "07 00 0008 0a0b0c0d 00 00 00 00 0000 0000 0000 0000 7f 7f 7f 10 7f 7f 7f 7f 00 00 0000 0000 0000"},
 		{"pkt-dly-var", "0f 84 0004 0a0b0c0d 7fff ffff 7fff ffff 7fff 0000"},
 		{"delay", "10 c0 0006 0a0b0c0d ffffffff ffffffff ffffffff ffffffffffffffff"},

@@ -84,6 +84,9 @@ type kind struct {
 	needs       func(b, other Block) bool
 	accompanied func(b Block, c compound) bool
 
+	// answers, if not nil, says whether a block has any of what a token's arguments ask for.
+	answers func(b Block, args string) bool
+
 	decode func(b Block, clockRate uint32) values
 	// make returns no block if the type does not apply to the stream.
 	make func(order) []Block

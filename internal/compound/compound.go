@@ -152,6 +152,11 @@ func hasSRTCPTrailer(rest []byte) bool {
 	return false
 }
 
+// Has reports whether there is a packet of a type.
+func (c Compound) Has(t rtcp.PacketType) bool {
+	return slices.ContainsFunc(c.Packets, func(p Packet) bool { return p.Type == t })
+}
+
 // StartsWithReport tells a full compound from a reduced-size one (RFC 5506).
 func (c Compound) StartsWithReport() bool {
 	return len(c.Packets) > 0 && c.Packets[0].IsReport()

@@ -2,6 +2,7 @@ package compound
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/hex"
 	"maps"
 	"slices"
@@ -116,13 +117,63 @@ func TestAppendUnpadded(t *testing.T) {
 	}
 }
 
-func TestPreambleIsAsPionWritesIt(t *testing.T) {
-	for size := range 260 {
-		name := strings.Repeat("n", size)
-		want, err := rtcp.Marshal([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: 7}, rtcp.NewCNAMESourceDescription(7, name[:min(size, 255)])})
-		if got := AppendPreamble([]byte{1}, 7, name)[1:]; err != nil || !bytes.Equal(got, want) {
-			t.Errorf("with a name of %d bytes: got %x, want %x (%v)", size, got, want, err)
+func TestALongNameIsCutToFit(t *testing.T) {
+	c := Parse(AppendCNAME(nil, 7, strings.Repeat("n", 300)))
+	if got := maps.Collect(c.Packets[0].CNAMEs()); got[7] != strings.Repeat("n", 255) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestRenamingKeepsOtherItems(t *testing.T) {
+	sdes := func(name string) []byte {
+		return Append(nil, &rtcp.SourceDescription{Chunks: []rtcp.SourceDescriptionChunk{
+			{Source: 1, Items: []rtcp.SourceDescriptionItem{{Type: rtcp.SDESCNAME, Text: name}, {Type: rtcp.SDESTool, Text: "tool"}}},
+			{Source: 2, Items: []rtcp.SourceDescriptionItem{{Type: rtcp.SDESCNAME, Text: "two"}}},
+		}})
+	}
+	got := Parse(sdes("one")).Packets[0].AppendRenamed(nil, func(ssrc uint32, cname string) string {
+		return map[uint32]string{1: "a longer name", 2: cname}[ssrc]
+	})
+	if want := sdes("a longer name"); !bytes.Equal(got, want) {
+		t.Errorf("got %x, want %x", got, want)
+	}
+}
+
+// RFC 8079 §3.2. Stream 1 was moved on by 100, and stream 2 not at all.
+func TestRenumber(t *testing.T) {
+	compound := func(by uint16) []byte {
+		info := binary.BigEndian.AppendUint16([]byte{0, 0, 0, 1, 0, 0}, 5+by)
+		info = binary.BigEndian.AppendUint32(info, 65500+uint32(by))
+		info = binary.BigEndian.AppendUint32(info, 65600+uint32(by))
+		datagram, err := rtcp.Marshal([]rtcp.Packet{
+			&rtcp.SenderReport{SSRC: 9, Reports: []rtcp.ReceptionReport{
+				{SSRC: 1, LastSequenceNumber: 65500 + uint32(by)}, {SSRC: 2, LastSequenceNumber: 7},
+			}},
+			&rtcp.TransportLayerNack{MediaSSRC: 1, Nacks: []rtcp.NackPair{{PacketID: 65530 + by, LostPackets: 3}, {PacketID: 20 + by}}},
+			&rtcp.TransportLayerNack{MediaSSRC: 2, Nacks: []rtcp.NackPair{{PacketID: 20}}},
+			&rtcp.ExtendedReport{Reports: []rtcp.ReportBlock{
+				&rtcp.LossRLEReportBlock{SSRC: 1, T: 2, BeginSeq: 8 + by, EndSeq: 48 + by, Chunks: []rtcp.Chunk{0x400A, 0}},
+				&rtcp.StatisticsSummaryReportBlock{SSRC: 1, BeginSeq: 65500 + by, EndSeq: 10 + by},
+				&rtcp.StatisticsSummaryReportBlock{SSRC: 2, BeginSeq: 1, EndSeq: 10},
+				&rtcp.UnknownReportBlock{XRHeader: rtcp.XRHeader{BlockType: 14}, Bytes: append(info, make([]byte, 12)...)},
+			}},
+		})
+		if err != nil {
+			t.Fatal(err)
 		}
+		return datagram
+	}
+	shifted := compound(100)
+	if got := Renumber(shifted, func(ssrc uint32) uint16 { return map[uint32]uint16{1: 100}[ssrc] }); !bytes.Equal(got, compound(0)) {
+		t.Errorf("got  %x\nwant %x", got, compound(0))
+	}
+	if !bytes.Equal(shifted, compound(100)) {
+		t.Error("the original was changed")
+	}
+	// The block that is thinned to every fourth packet would now be about others.
+	thinned := Parse(Renumber(shifted, func(uint32) uint16 { return 101 })).Packets[3].Blocks[0]
+	if got := thinned.Values(0)["packets_reported"]; got != int64(0) {
+		t.Errorf("it reports on %v packets", got)
 	}
 }
 
@@ -138,11 +189,17 @@ func FuzzParse(f *testing.F) {
 			if p.IsReport() && len(slices.Collect(p.Receptions())) != p.count() {
 				t.Error("a report block of a well-formed packet cannot be read")
 			}
+			if p.Type == rtcp.TypeSourceDescription && Parse(p.AppendRenamed(nil, func(uint32, string) string { return "n" })).Malformed > 0 {
+				t.Error("renaming damaged a packet")
+			}
 			for _, cname := range p.CNAMEs() {
 				if len(cname) > len(p.Raw) {
 					t.Error("a CNAME is longer than its packet")
 				}
 			}
+		}
+		if back := Parse(Renumber(datagram, func(uint32) uint16 { return 3 })); len(back.Packets) != len(c.Packets) {
+			t.Error("renumbering damaged a packet")
 		}
 		if c.Malformed == 0 && !c.Encrypted && !bytes.Equal(kept, datagram) {
 			t.Errorf("nothing was malformed, yet the packets add up to %x", kept)

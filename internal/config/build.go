@@ -79,7 +79,7 @@ func (l *loader) buildCodecs(written map[string]codec) map[string]emodel.Codec {
 		c, key := emodel.Lookup(name), child("measure.codecs", name)
 		switch ie, bpl := l.given(key+".ie"), l.given(key+".bpl"); {
 		case ie && bpl:
-			c.Name, c.Ie, c.Bpl, c.StandIn = "configured for "+strings.ToUpper(name), w.Ie, w.Bpl, false
+			c = emodel.Codec{Name: "configured for " + strings.ToUpper(name), Ie: w.Ie, Bpl: w.Bpl, Wideband: c.Wideband, Delay: c.Delay}
 		case ie || bpl || l.given(key+".wideband"):
 			l.fail(key, "the constants are a pair, on the scale of their band; give both ie and bpl")
 		}

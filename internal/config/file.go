@@ -167,6 +167,7 @@ type policy struct {
 	Inject      sdpxr.Inject   `key:"inject"`
 	Identity    sdpxr.Identity `key:"identity"`
 	Monitor     bool           `key:"monitor"`
+	Reports     sdpxr.Reports  `key:"reports"`
 }
 
 func (p *policy) setDefaults() { *p = policy(sdpxr.DefaultPolicy()) }

@@ -68,7 +68,7 @@ func (o *outcome) print(w io.Writer, number int) {
 		}
 	}
 	rows("Negotiated", o.caller.negotiated(), o.callee.negotiated())
-	rows("Injected", o.caller.injected(o.callee), o.callee.injected(o.caller))
+	rows("Injected", o.caller.injected(), o.callee.injected())
 	var streams []string
 	for _, stream := range o.record.Streams {
 		streams = append(streams, recorded(stream))
@@ -108,15 +108,13 @@ func tokens(line string) string {
 	return "nothing"
 }
 
-// injected describes the XR that reached the phone from anyone but the far phone.
-func (e *end) injected(far *end) string {
+// injected describes the XR that reached the phone. No scenario has a phone send
+// XR that the other asks for, so it is all the SBC's.
+func (e *end) injected() string {
 	const unavailable = 127 // RFC 3611 §4.7.5
 	var last string
 	types := map[string]bool{}
 	for _, packet := range e.media.Received().XR() {
-		if packet.SenderSSRC == far.media.SSRC() {
-			continue
-		}
 		for _, block := range packet.Reports {
 			types[token(block)] = true
 			if m, ok := block.(*rtcp.VoIPMetricsReportBlock); ok && m.MOSLQ != unavailable {

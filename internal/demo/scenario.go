@@ -42,7 +42,7 @@ var scenarios = []scenario{
 		}},
 	},
 	{
-		title:  "Loss from the SBC to the callee, which only the callee can see",
+		title:  "Loss that only the callee can see, and of which the caller is told",
 		caller: phone.MediaConfig{XR: asksForScores},
 		callee: phone.MediaConfig{Receiving: phone.Impairment{Seed: 1, Loss: 0.08}},
 	},

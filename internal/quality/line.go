@@ -14,10 +14,6 @@ const maxStreams = 16
 
 // Line follows one media line.
 type Line struct {
-	// Shift, if not nil, returns what a relay adds to the sequence numbers of a
-	// stream on its way to a side.
-	Shift func(to packet.Side, ssrc uint32) uint16
-
 	call *Call
 	// kind is "audio", "video" and so on; "" without SDP.
 	kind string
@@ -46,13 +42,6 @@ type flow struct {
 	reporter Identity
 	// stamps are the times in the reports that this side has been sent.
 	stamps stamps
-}
-
-// Identity is an SSRC with its canonical name, which is "" if unknown.
-type Identity struct {
-	CNAME string
-	SSRC  uint32
-	known bool
 }
 
 // Offer notes the payload types that one side's SDP says it receives. The other
@@ -115,6 +104,7 @@ func (l *Line) RTP(from packet.Side, o *meter.Observation) {
 	}
 	s.packets++
 	s.bytes += int64(o.Size)
+	s.missed += int64(o.Missed)
 	s.last, s.unreported = o.At, true
 	s.meter.Observe(o, s.format)
 	if o.Dropped > 0 {
@@ -142,7 +132,7 @@ func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
 		f.current.skipGap()
 	}
 	if f.reporter.SSRC == o.SSRC {
-		f.current.cname = f.reporter.CNAME
+		f.current.cname, f.current.left = f.reporter.CNAME, f.reporter.Left
 	}
 	f.streams = append(f.streams, f.current)
 	return f.current
@@ -211,13 +201,4 @@ func (l *Line) Trace(from packet.Side, on bool) {
 func (l *Line) SentSince(from packet.Side, since time.Time) bool {
 	current := l.flows[from].current
 	return current != nil && current.last.After(since)
-}
-
-// Identity returns who a side is, by its RTP or else by its RTCP.
-func (l *Line) Identity(side packet.Side) (id Identity, ok bool) {
-	f := &l.flows[side]
-	if f.current != nil {
-		return Identity{SSRC: f.current.ssrc, CNAME: f.current.cname}, true
-	}
-	return f.reporter, f.reporter.known
 }

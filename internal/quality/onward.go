@@ -18,6 +18,8 @@ type onward struct {
 	onwardSent, onwardLost int64
 	// onwardJitter has a sample for each report.
 	onwardJitter bucket
+	latestJitter time.Duration
+	onwardBursts likelyBursts
 
 	// A receiver's total also holds loss that no path can be blamed for: numbers
 	// that the sender skipped, packets that we dropped, and a gap in measurement.
@@ -61,13 +63,15 @@ func (s *stream) inferOnward(r compound.Reception, highest uint16) {
 		o.restarts, o.jumps, o.settled = stats.Restarts, stats.Jumps, s.packets+settlingPackets
 	}
 	if expected, lost, ok := s.meter.LostThrough(highest); ok && (!o.hasFrom || int16(highest-o.from) >= 0) {
+		sentBefore, lostBefore := o.onwardSent, o.onwardLost
 		o.count(expected-lost, r.CumulativeLost()-lost)
+		o.onwardBursts.add(o.onwardLost-lostBefore, o.onwardSent-sentBefore, stats.Gmin)
 	}
 	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 && s.packets >= o.settled {
 		// The delays of two paths vary independently, so their squares add.
 		whole, first := float64(r.Jitter)/float64(stats.Format.ClockRate), stats.Jitter.Current.Seconds()
-		jitter := math.Sqrt(max(whole*whole-first*first, 0))
-		o.onwardJitter.merge(bucket{sum: time.Duration(jitter * float64(time.Second)), count: 1})
+		o.latestJitter = time.Duration(math.Sqrt(max(whole*whole-first*first, 0)) * float64(time.Second))
+		o.onwardJitter.merge(bucket{sum: o.latestJitter, count: 1})
 	}
 }
 

@@ -9,8 +9,9 @@ import (
 
 // Unsent notes packets that reached the relay at about the given time, and that it
 // did not send on to a side. They have been measured, or soon will be.
-func (l *Line) Unsent(to packet.Side, _ time.Time, _ int) {
+func (l *Line) Unsent(to packet.Side, _ time.Time, packets int) {
 	if s := l.flows[to.Other()].current; s != nil {
+		s.unsent += int64(packets)
 		s.claims.skipTo(uint16(s.meter.Stats().HighestSequence))
 	}
 }

@@ -34,7 +34,11 @@ func (l *Line) Received(from packet.Side, at time.Time, datagram []byte, c *comp
 		case p.IsReport():
 			l.readReport(from, at, p)
 		case p.Type == rtcp.TypeSourceDescription:
-			l.readNames(from, p)
+			l.flows[from].readNames(p)
+		case p.Type == rtcp.TypeGoodbye:
+			for ssrc := range p.Leaving() {
+				l.flows[from].setLeft(ssrc, true)
+			}
 		}
 		for _, b := range p.Blocks {
 			l.call.legs[from].received.AddBlock(b)
@@ -50,8 +54,10 @@ func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
 	if !own.reporter.known || own.reporter.SSRC != p.Sender() {
 		own.reporter = Identity{SSRC: p.Sender(), known: true}
 	}
+	own.setLeft(p.Sender(), false)
 	if s := own.find(p.Sender()); s != nil && p.Type == rtcp.TypeSenderReport {
 		s.sender.ntp, s.sender.rtp = p.SenderClock()
+		s.sender.latestArrival = at
 		if s.sender.firstArrival.IsZero() {
 			s.sender.firstArrival = at
 		}
@@ -60,32 +66,21 @@ func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
 		far.current.expectReception(at)
 	}
 	for r := range p.Receptions() {
-		l.sampleRoundTrip(from, at, r.SSRC, r.LastSenderReport, r.Delay)
+		if s := own.stamps.find(r.LastSenderReport); s != nil && s.ssrc == r.SSRC {
+			l.sampleRoundTrip(from, at, s, r.Delay)
+		}
 		if s := far.find(r.SSRC); s != nil {
-			highest := uint16(r.LastSequenceNumber)
-			if l.Shift != nil {
-				highest -= l.Shift(from, r.SSRC)
-			}
-			s.takeReception(at, r, highest)
-		}
-	}
-}
-
-func (l *Line) readNames(from packet.Side, p compound.Packet) {
-	f := &l.flows[from]
-	for ssrc, cname := range p.CNAMEs() {
-		if f.reporter.SSRC == ssrc {
-			f.reporter.CNAME = cname
-		}
-		if s := f.find(ssrc); s != nil {
-			s.cname = cname
+			s.takeReception(at, r, uint16(r.LastSequenceNumber))
 		}
 	}
 }
 
 func (l *Line) readBlock(from packet.Side, at time.Time, b xr.Block) {
 	for _, r := range b.Replies() {
-		l.sampleRoundTrip(from, at, r.SSRC, r.LastRR, r.Delay)
+		// pjsip addresses its answer to its RTP peer, whoever asked.
+		if s := l.flows[from].stamps.find(r.LastRR); s != nil {
+			l.sampleRoundTrip(from, at, s, r.Delay)
+		}
 	}
 	if ssrc, ok := b.Source(); ok && b.Type().Token() != "" {
 		if s := l.flows[from.Other()].find(ssrc); s != nil {
@@ -111,8 +106,8 @@ func (l *Line) Sent(to packet.Side, at time.Time, c *compound.Compound) {
 	}
 }
 
-func (l *Line) sampleRoundTrip(from packet.Side, at time.Time, ssrc, echoed, held uint32) {
-	if rtt, ok := l.flows[from].stamps.roundTrip(ssrc, echoed, held, at); ok {
+func (l *Line) sampleRoundTrip(from packet.Side, at time.Time, echoed *stamp, held uint32) {
+	if rtt, ok := l.flows[from].stamps.roundTrip(echoed, held, at); ok {
 		l.call.legs[from].rtt.add(at, rtt)
 	}
 }

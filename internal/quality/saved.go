@@ -139,7 +139,7 @@ func (l *Line) fields(flows *[2]savedFlow, o *saved.Object) {
 func (f *savedFlow) fields(o *saved.Object) {
 	o.Has(saved.Fields{{"due", &f.due}})
 	o.Nest("reporter", func(o *saved.Object) {
-		o.Has(saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}})
+		o.Has(saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}, {"left", &f.reporter.Left}})
 	})
 	saved.List(o, "formats", &f.formats, maxFormats, func(p *sdpxr.Format, o *saved.Object) {
 		o.Has(saved.Fields{{"payload_type", &p.PayloadType}, {"name", &p.Name}, {"clock_rate", &p.ClockRate}})
@@ -155,10 +155,15 @@ func (s *savedStream) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"kind", &s.kind}, {"ssrc", &s.ssrc}, {"cname", &s.cname}, {"current", &s.current},
 		{"packets", &s.packets}, {"bytes", &s.bytes}, {"first", &s.first}, {"last", &s.last},
+		{"left", &s.left}, {"missed", &s.missed}, {"unsent", &s.unsent},
 	})
 	o.Embed("meter", &s.state, s.meter.AppendState)
 	o.Nest("sender", func(o *saved.Object) {
 		o.Has(saved.Fields{{"first_arrival", &s.sender.firstArrival}, {"ntp", &s.sender.ntp}, {"rtp", &s.sender.rtp}})
+	})
+	o.Nest("told", func(o *saved.Object) {
+		t := &s.told
+		o.Has(saved.Fields{{"expected", &t.expected}, {"lost", &t.lost}, {"onward_lost", &t.onwardLost}})
 	})
 	o.Nest("claims", func(o *saved.Object) {
 		saved.Optional(o, "reception", &c.reception, func(r *compound.Reception, o *saved.Object) {
@@ -172,5 +177,9 @@ func (s *savedStream) fields(o *saved.Object) {
 			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost},
 		})
 		o.Nest("onward_jitter", c.onwardJitter.fields)
+		o.Nest("onward_bursts", func(o *saved.Object) {
+			b := &c.onwardBursts
+			o.Has(saved.Fields{{"count", &b.count}, {"bad", &b.bad}, {"packets", &b.packets}})
+		})
 	})
 }

@@ -36,7 +36,7 @@ func (s *stamps) add(ssrc, middle uint32, at time.Time) {
 		s.origin = at
 	}
 	now := at.Sub(s.origin)
-	if old := s.find(ssrc, middle); old == nil {
+	if old := s.find(middle); old == nil {
 		s.ring[s.added%maxStamps] = stamp{ssrc, middle, now}
 		s.added++
 	} else if now > old.sent+sameCompound {
@@ -44,9 +44,11 @@ func (s *stamps) add(ssrc, middle uint32, at time.Time) {
 	}
 }
 
-func (s *stamps) find(ssrc, middle uint32) *stamp {
+// find returns the stamp that a peer echoes, or nil. An echo of 0 means that the
+// peer has seen none.
+func (s *stamps) find(middle uint32) *stamp {
 	for i := range min(s.added, maxStamps) {
-		if found := &s.ring[i]; found.ssrc == ssrc && found.middle == middle {
+		if found := &s.ring[i]; found.middle == middle && middle != 0 {
 			return found
 		}
 	}
@@ -54,13 +56,11 @@ func (s *stamps) find(ssrc, middle uint32) *stamp {
 }
 
 // roundTrip returns the time since a stamp was sent, less the time for which the
-// peer held it, in 1/65536 s (RFC 3550 §6.4.1). An echo of 0 means that the peer
-// has seen none.
-func (s *stamps) roundTrip(ssrc, echoed, held uint32, at time.Time) (time.Duration, bool) {
-	found := s.find(ssrc, echoed)
-	if echoed == 0 || found == nil || found.sent == ambiguous {
+// peer held it, in 1/65536 s (RFC 3550 §6.4.1).
+func (s *stamps) roundTrip(echoed *stamp, held uint32, at time.Time) (time.Duration, bool) {
+	if echoed.sent == ambiguous {
 		return 0, false
 	}
-	rtt := at.Sub(s.origin) - found.sent - time.Duration(held)*time.Second>>16
+	rtt := at.Sub(s.origin) - echoed.sent - time.Duration(held)*time.Second>>16
 	return rtt, rtt >= 0
 }

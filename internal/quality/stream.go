@@ -12,9 +12,14 @@ type stream struct {
 	kind  string
 	first time.Time
 
-	cname  string
+	cname string
+	// left is true from its RTCP BYE until its sender reports under it again.
+	left   bool
 	sender senderClock
 	claims claims
+	told   told
+	// unsent counts the packets that were measured but not forwarded.
+	unsent int64
 
 	// The rest is what each packet needs, in one stretch of memory.
 
@@ -28,14 +33,15 @@ type stream struct {
 	format      meter.Format
 	packets     int64
 	bytes       int64 // of payload
+	missed      int64 // forwarded but not measured
 	last        time.Time
 	meter       meter.Stream
 }
 
 // senderClock is from a stream's sender reports.
 type senderClock struct {
-	// firstArrival is zero before the first of them.
-	firstArrival time.Time
-	ntp          uint64
-	rtp          uint32
+	// The arrivals are zero before the first of them.
+	firstArrival, latestArrival time.Time
+	ntp                         uint64
+	rtp                         uint32
 }

@@ -1,5 +1,6 @@
 // Package reports decides which RTCP XR blocks cross the relay, and makes those
-// that a peer is owed and the far end does not send. It has no sockets and no
+// that a peer is owed and the far end does not send. For a far end that sends no
+// RTCP at all, it makes sender and receiver reports too. It has no sockets and no
 // clock: time is an argument. Nothing in it is safe for concurrent use.
 package reports
 
@@ -24,6 +25,10 @@ type Call struct {
 	counters *Counters
 	// cname is the relay's own, random for each call (RFC 7022 §4.2).
 	cname string
+	// lent holds the names that each side has been given for the far end's SSRCs.
+	lent [2]lentNames
+	// rtpLines counts the open lines that carry RTP.
+	rtpLines int
 }
 
 // ledger is what became of XR on one leg.

@@ -29,6 +29,7 @@ type Counters struct {
 	blocks     *prometheus.CounterVec
 	violations *prometheus.CounterVec
 	malformed  prometheus.Counter
+	standIns   prometheus.Counter
 	// used holds each counter of blocks once it has been looked up by its labels.
 	used [blockTypes][len(actionNames)]atomic.Pointer[prometheus.Counter]
 }
@@ -45,6 +46,10 @@ func NewCounters(registerer prometheus.Registerer) *Counters {
 			Name: "xrsbc_xr_violations_total",
 			Help: "Tokens and blocks that broke a trunk's policy, by rule.",
 		}, []string{"rule"}),
+		standIns: auto.NewCounter(prometheus.CounterOpts{
+			Name: "xrsbc_rtcp_reports_made_total",
+			Help: "Sender and receiver reports made for a far end that sends no RTCP.",
+		}),
 		malformed: auto.NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_rtcp_malformed_total",
 			Help: "Malformed RTCP packets and XR blocks that were dropped.",

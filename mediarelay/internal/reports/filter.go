@@ -4,8 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pion/rtcp"
-
 	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
@@ -29,14 +27,13 @@ func (l *Line) Relay(from packet.Side, arrived, now time.Time, datagram []byte) 
 	to := from.Other()
 	rulings := l.rule(work.rulings[:0], from, arrived, in)
 	work.rulings = rulings
-	l.account(from, now, rulings, in.Usable)
+	l.account(from, now, rulings, in)
 
-	changed := in.Malformed > 0 || slices.ContainsFunc(rulings, ruling.changes)
-	if changed {
-		datagram = rebuild(in, rulings, len(datagram))
+	if in.Malformed > 0 || slices.ContainsFunc(rulings, ruling.changes) || l.needsEdit(from, in) {
+		datagram = l.rebuild(from, in, rulings, len(datagram))
 		in.Load(datagram)
 	}
-	if in.StartsWithReport() {
+	if in.StartsWithReport() && l.quality.IsOwnReport(from, in.Packets[0]) {
 		l.sides[to].farEndReported = now
 		if longer := l.appendReport(work, to, now, len(datagram)); longer != nil {
 			datagram = longer
@@ -78,7 +75,7 @@ func (l *Line) rule(rulings []ruling, from packet.Side, at time.Time, in *compou
 	return rulings
 }
 
-// ruleOn decides a block's fate by its type alone.
+// ruleOn decides a block's fate without regard to its companions.
 func (l *Line) ruleOn(from packet.Side, at time.Time, sender uint32, b xr.Block) action {
 	to, t := from.Other(), b.Type()
 	if l.enforces(from, t) {
@@ -98,7 +95,9 @@ func (l *Line) ruleOn(from packet.Side, at time.Time, sender uint32, b xr.Block)
 		// A receiver whose block 4 was passed on has asked for the answer.
 		passes = passes && (l.wanted(to, t) || !l.sides[from].farEndSent.last(xr.TypeReferenceTime).IsZero())
 	default:
-		passes = passes && l.wanted(to, t) && !l.replaces(to, t)
+		// Beside ours under one SSRC, a block that tells nothing would wipe it out.
+		useless := l.asPeer(to) && !l.informs(to, b) && l.makes(to, t)
+		passes = passes && l.wanted(to, t) && !l.replaces(to, t) && !useless
 	}
 	if passes {
 		return forwarded
@@ -133,8 +132,22 @@ func (l *Line) wanted(to packet.Side, t xr.Type) bool {
 
 // replaces reports whether the relay's own blocks of a type displace the far end's.
 func (l *Line) replaces(to packet.Side, t xr.Type) bool {
-	return l.call.policies[to].Inject == sdpxr.InjectAlways &&
-		hasToken(l.sides[to].Injectable, t.Token()) && l.mayInject(to)
+	return l.call.policies[to].Inject == sdpxr.InjectAlways && l.makes(to, t)
+}
+
+// makes reports whether the relay would send a side a type that the far end did not.
+func (l *Line) makes(to packet.Side, t xr.Type) bool {
+	return hasToken(l.sides[to].Injectable, t.Token()) && l.mayInject(to)
+}
+
+// informs reports whether a block tells a side any of what it asked about its own streams.
+func (l *Line) informs(to packet.Side, b xr.Block) bool {
+	if ssrc, ok := b.Source(); ok && !l.quality.HasStream(to, ssrc) {
+		return false
+	}
+	owed := l.sides[to].Owed
+	i := slices.IndexFunc(owed, func(t sdpxr.Token) bool { return t.Name == b.Type().Token() })
+	return i < 0 || b.Answers(xr.Request{Token: owed[i].Name, Args: owed[i].Args})
 }
 
 // keepCompanions makes a block that others need go or stay with them, without
@@ -180,7 +193,7 @@ func (l *Line) violates(from packet.Side, t xr.Type, isCompanion bool) bool {
 }
 
 // account counts the rulings, and notes which types the far end is sending.
-func (l *Line) account(from packet.Side, now time.Time, rulings []ruling, usable []xr.Block) {
+func (l *Line) account(from packet.Side, now time.Time, rulings []ruling, in *compound.Compound) {
 	receiver := &l.sides[from.Other()]
 	for _, r := range rulings {
 		t := r.block.Type()
@@ -188,35 +201,10 @@ func (l *Line) account(from packet.Side, now time.Time, rulings []ruling, usable
 		switch {
 		case r.action == removed:
 			l.call.ledgers[from].stripped.AddBlock(r.block)
-		case r.action == forwarded && t.Known() && slices.ContainsFunc(usable, r.is):
+		case r.action == forwarded && t.Known() && slices.ContainsFunc(in.Usable, r.is) && l.informs(from.Other(), r.block):
 			receiver.farEndSent.note(t, now)
 		}
 	}
 }
 
 func (r ruling) is(b xr.Block) bool { return &r.block[0] == &b[0] }
-
-// rebuild returns a compound's well-formed packets with only the forwarded
-// blocks, given a ruling for each block in order and the datagram's size.
-func rebuild(in *compound.Compound, rulings []ruling, size int) []byte {
-	out := make([]byte, 0, size)
-	for _, p := range in.Packets {
-		own := rulings[:len(p.Blocks)]
-		rulings = rulings[len(p.Blocks):]
-		if p.Type != rtcp.TypeExtendedReport || !p.Damaged && !slices.ContainsFunc(own, ruling.changes) {
-			out = append(out, p.Raw...)
-			continue
-		}
-		var kept []xr.Block
-		for _, r := range own {
-			if r.action == forwarded {
-				kept = append(kept, r.out)
-			}
-		}
-		out = compound.AppendXR(out, p.Sender(), kept)
-	}
-	if len(out) == 0 {
-		return nil
-	}
-	return out
-}

@@ -1,7 +1,6 @@
 package reports
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -31,53 +30,77 @@ func (l *Line) SendDue(now time.Time, sender Sender) {
 		s.next = time.Time{}
 		// Blocks under the far end's SSRC wait for its packets, while it sends any.
 		waits := l.asPeer(to) && s.recent(now, s.farEndReported)
-		if l.mayInject(to) && !waits {
+		if !l.mayInject(to) {
+			continue
+		}
+		if !waits && (s.hasQuery() || l.hasMedia(to, now)) {
 			l.send(to, now, sender)
 		}
-		if len(s.Injectable) > 0 || !s.query.arrived.IsZero() {
-			s.plan(now, l.bandwidthShare(to))
-		}
+		l.plan(to, now)
 	}
+}
+
+// hasMedia reports whether either side still sends RTP. Reports that went on
+// without any would keep a dead call from timing out at the next relay.
+func (l *Line) hasMedia(to packet.Side, now time.Time) bool {
+	since := now.Add(-l.sides[to].timeout())
+	return l.quality.SentSince(to, since) || l.quality.SentSince(to.Other(), since)
 }
 
 // SendLast sends the reports that close a call.
 func (l *Line) SendLast(now time.Time, sender Sender) {
 	for _, to := range packet.Sides {
-		if l.mayInject(to) {
-			l.send(to, now, sender)
+		if !l.mayInject(to) {
+			continue
+		}
+		l.send(to, now, sender)
+		if l.sides[to].knowsOwnSSRC { // RFC 3550 §7.2
+			goodbye := compound.AppendCNAME(compound.Append(nil, &rtcp.ReceiverReport{SSRC: l.ssrc}), l.ssrc, l.call.cname)
+			sender.SendRTCP(to, compound.Append(goodbye, &rtcp.Goodbye{Sources: []uint32{l.ssrc}}))
 		}
 	}
 }
 
 // send makes a compound packet of our own, if there is anything to put in it.
 func (l *Line) send(to packet.Side, now time.Time, sender Sender) {
-	ssrc, cname := l.ssrc, l.call.cname
-	if far, known := l.quality.Identity(to.Other()); known && l.asPeer(to) {
-		ssrc, cname = far.SSRC, cmp.Or(far.CNAME, cname)
+	as, borrowed := l.identity(to)
+	if as.Left {
+		return
 	}
 	work := scratches.Get().(*scratch)
 	defer scratches.Put(work)
-	preamble := compound.AppendPreamble(work.datagram[:0], ssrc, cname)
-	blocks := l.report(work, to, now, maxDatagram-len(preamble)-compound.XROverhead)
-	if len(blocks) == 0 {
+	report, standsIn := l.standIn(to, as.SSRC, now)
+	head := compound.AppendCNAME(compound.Append(work.datagram[:0], report), as.SSRC, as.CNAME)
+	blocks := l.report(work, to, now, maxDatagram-len(head))
+	if len(blocks) == 0 && !standsIn {
 		return
 	}
-	work.datagram = compound.AppendXR(preamble, ssrc, blocks)
-	if sender.SendRTCP(to, work.datagram) {
-		l.noteInjected(to, now, blocks, len(work.datagram))
-		work.compound.Load(work.datagram)
-		l.quality.Sent(to, now, &work.compound)
+	work.datagram = appendBlocks(head, as.SSRC, blocks)
+	if !sender.SendRTCP(to, work.datagram) {
+		return
 	}
+	if standsIn {
+		l.call.counters.standIns.Inc()
+	}
+	if borrowed {
+		l.lend(to, as)
+	} else {
+		l.sides[to].knowsOwnSSRC = true
+	}
+	l.noteInjected(to, now, blocks, len(work.datagram))
+	work.compound.Load(work.datagram)
+	l.quality.Sent(to, now, &work.compound)
 }
 
 // appendReport returns the far end's compound, which work holds, with our blocks
 // added under its SSRC, or nil if none are to be added.
 func (l *Line) appendReport(work *scratch, to packet.Side, now time.Time, size int) []byte {
 	s, in := &l.sides[to], &work.compound
-	if !l.asPeer(to) || s.next.IsZero() || !s.rested(now) || !l.mayInject(to) {
+	// Nothing may follow a BYE, so that is the last chance.
+	if !l.asPeer(to) || s.next.IsZero() || !s.rested(now) && !in.Has(rtcp.TypeGoodbye) || !l.mayInject(to) {
 		return nil
 	}
-	blocks := l.report(work, to, now, maxDatagram-size-compound.XROverhead)
+	blocks := l.report(work, to, now, maxDatagram-size)
 	if len(blocks) == 0 {
 		return nil
 	}
@@ -90,9 +113,28 @@ func (l *Line) appendReport(work *scratch, to packet.Side, now time.Time, size i
 			out = p.AppendUnpadded(out)
 		}
 	}
-	out = append(compound.AppendXR(out, in.Packets[0].Sender(), blocks), goodbyes...)
+	out = append(appendBlocks(out, in.Packets[0].Sender(), blocks), goodbyes...)
 	l.noteInjected(to, now, blocks, len(out))
 	return out
+}
+
+// travelsAlone is true of the types that phones use, and that need no companion.
+// Linphone reads only the first block of each XR packet.
+func travelsAlone(t xr.Type) bool { return t >= xr.TypeReferenceTime && t <= voipMetricsType }
+
+const voipMetricsType = 7
+
+// appendBlocks appends the XR packets for blocks.
+func appendBlocks(dst []byte, sender uint32, blocks []xr.Block) []byte {
+	var together []xr.Block
+	for i, b := range blocks {
+		if travelsAlone(b.Type()) {
+			dst = compound.AppendXR(dst, sender, blocks[i:i+1])
+		} else {
+			together = append(together, b)
+		}
+	}
+	return compound.AppendXR(dst, sender, together)
 }
 
 func (l *Line) noteInjected(to packet.Side, now time.Time, blocks []xr.Block, size int) {
@@ -103,13 +145,14 @@ func (l *Line) noteInjected(to packet.Side, now time.Time, blocks []xr.Block, si
 	}
 }
 
-// report makes the blocks for one side, in at most room bytes.
+// report makes the blocks for one side. Their packets take at most room bytes.
 func (l *Line) report(work *scratch, to packet.Side, now time.Time, room int) []xr.Block {
 	if room < roundTripBytes {
 		return nil
 	}
 	blocks := l.roundTripBlocks(to, now)
-	room -= totalSize(blocks)
+	// Each of these has a packet, and the last is for those that travel together.
+	room -= totalSize(blocks) + (len(blocks)+1)*compound.XROverhead
 	if len(l.sides[to].Injectable) == 0 {
 		return blocks
 	}
@@ -117,6 +160,11 @@ func (l *Line) report(work *scratch, to packet.Side, now time.Time, room int) []
 	// are short if it stops.
 	work.measurements = l.quality.AppendMeasurements(work.measurements[:0], to, now, l.asPeer(to))
 	requests := l.missing(to, now)
+	for _, r := range requests {
+		if t := xr.Types(r.Token)[0]; travelsAlone(t) && t != xr.TypeReferenceTime {
+			room -= len(work.measurements) * compound.XROverhead
+		}
+	}
 	for i := range work.measurements {
 		made := xr.Make(&work.measurements[i], requests, room/(len(work.measurements)-i))
 		blocks = append(blocks, made...)

@@ -6,8 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/go-cmp/cmp"
 	"github.com/pion/rtcp"
 
+	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
 
@@ -21,8 +23,8 @@ func TestOwnReportDescribesTheReceiversStream(t *testing.T) {
 
 	datagram := r.sent[x][0].datagram
 	packets := rtcp.CompoundPacket(must(rtcp.Unmarshal(datagram)))
-	if err := packets.Validate(); err != nil || len(packets) != 3 {
-		t.Fatalf("want RR, SDES and XR; got %v, %v", packets, err)
+	if err := packets.Validate(); err != nil || len(packets) != 4 {
+		t.Fatalf("want RR, SDES and an XR for each block; got %v, %v", packets, err)
 	}
 	summary, sender := decode[*rtcp.StatisticsSummaryReportBlock](t, datagram)
 	if sender == ssrcs[x] || sender == ssrcs[y] || packets[0].(*rtcp.ReceiverReport).SSRC != sender {
@@ -66,7 +68,6 @@ func TestWhoIsSentWhat(t *testing.T) {
 		t.Run(tc.name, func(t *testing.T) {
 			r := newRig(t, tc.setup)
 			r.run(10 * time.Second)
-			r.line.SendLast(r.now, r)
 			if (len(r.sent[x]) == 0) != (tc.want == nil) {
 				t.Fatalf("X got %d reports, want blocks %v", len(r.sent[x]), tc.want)
 			}
@@ -250,10 +251,9 @@ func TestExternalRIsTheOnwardLegs(t *testing.T) {
 func TestAsPeerRidesOnTheFarEndsPackets(t *testing.T) {
 	r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics", xPolicy: asPeer})
 	r.run(50 * packetTime)
-	got := r.relay(y, onwardLoss(&rtcp.Goodbye{Sources: []uint32{ssrcs[y]}}))
-	packets := must(rtcp.Unmarshal(got))
-	if _, last := packets[len(packets)-1].(*rtcp.Goodbye); !last || !bytes.HasPrefix(got, onwardLoss()) {
-		t.Errorf("Y's own packets were disturbed: %v", packets)
+	got := r.relay(y, onwardLoss())
+	if !bytes.HasPrefix(got, onwardLoss()) {
+		t.Errorf("Y's own packets were disturbed: %x", got)
 	}
 	// 5 of 50 is 25.6/256.
 	if voip, sender := decode[*rtcp.VoIPMetricsReportBlock](t, got); sender != ssrcs[y] || voip.LossRate != 25 || voip.ExtRFactor != 127 {
@@ -268,7 +268,140 @@ func TestAsPeerRidesOnTheFarEndsPackets(t *testing.T) {
 		t.Errorf("%d packets were made for Y while it still counted as sending RTCP", len(r.sent[x]))
 	}
 	made := rtcp.CompoundPacket(must(rtcp.Unmarshal(r.runUntilReport(x))))
-	if cname, _ := made.CNAME(); cname != "callee" || made[0].(*rtcp.ReceiverReport).SSRC != ssrcs[y] {
+	if cname, _ := made.CNAME(); cname != "callee" || made[0].(*rtcp.SenderReport).SSRC != ssrcs[y] {
 		t.Errorf("the packet made for Y is %v", made)
+	}
+}
+
+func TestBlocksThatPhonesUseEachLeadAPacket(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:rcvr-rtt=all stat-summary voip-metrics delay pkt-loss-rle"})
+	r.relay(x, report(x, referenceTime))
+	var got [][]int
+	for _, p := range compound.Parse(r.runUntilReport(x)).Packets[2:] {
+		got = append(got, types(p.Raw))
+	}
+	if diff := cmp.Diff([][]int{{4}, {5}, {6}, {7}, {1, 14, 16}}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestAppendedBlocksKeepTheDatagramWithinTheMTU(t *testing.T) {
+	for size := 800; size <= 1240; size += 4 {
+		r := newRig(t, setup{x: "a=rtcp-xr:rcvr-rtt=all stat-summary voip-metrics pkt-rcpt-times", xPolicy: asPeer})
+		r.run(2 * time.Second)
+		long := report(y)
+		long = append(long, must((&rtcp.ApplicationDefined{Name: "fill", Data: make([]byte, size-len(long)-12)}).Marshal())...)
+		got := r.relay(y, long)
+		if len(got) > max(size, 1200) || size < 1000 && !slices.Contains(types(got), 7) {
+			t.Fatalf("%d bytes became %d, with blocks %v", size, len(got), types(got))
+		}
+	}
+}
+
+func TestOnlyAUsableBlockStopsOurs(t *testing.T) {
+	stranger := slices.Concat(voipMetrics[:4], words(0x9999), voipMetrics[8:])
+	for _, tc := range []struct {
+		name, asked string
+		sent        []byte
+		stops       bool
+	}{
+		{"no flags", "stat-summary", statSummary, false},
+		{"another flag", "stat-summary=loss,jitt", block(6, 0x40, 9), false},
+		{"one of the flags", "stat-summary=loss,jitt", block(6, 0x80, 9), true},
+		{"any flag", "stat-summary", block(6, 0x40, 9), true},
+		{"about a stranger", "voip-metrics", stranger, false},
+		{"about X", "voip-metrics", voipMetrics, true},
+	} {
+		t.Run(tc.name, func(t *testing.T) {
+			r := newRig(t, setup{x: "a=rtcp-xr:" + tc.asked})
+			r.run(packetTime)
+			r.relay(y, report(y, tc.sent))
+			if r.run(10 * time.Second); (len(r.sent[x]) == 0) != tc.stops {
+				t.Errorf("under our own SSRC, X got %d reports", len(r.sent[x]))
+			}
+
+			r = newRig(t, setup{x: "a=rtcp-xr:" + tc.asked, xPolicy: asPeer})
+			r.run(time.Second)
+			got := r.relay(y, report(y, tc.sent))
+			if len(types(got)) != 1 || bytes.Equal(got, report(y, tc.sent)) != tc.stops {
+				t.Errorf("under Y's SSRC, X got %x", got)
+			}
+		})
+	}
+}
+
+// pjsip keeps one block 4, and addresses its answer to its RTP peer.
+func TestOwnQueryDoesNoHarm(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:rcvr-rtt=all", y: "a=rtcp-xr:rcvr-rtt=all"})
+	query, _ := decode[*rtcp.ReceiverReferenceTimeReportBlock](t, r.runUntilReport(x))
+	r.run(540 * time.Millisecond)
+	if got := r.relay(x, report(x, dlrr(ssrcs[y], uint32(query.NTPTimestamp>>16), 0x8000))); len(types(got)) > 0 {
+		t.Error("Y got the answer to our query")
+	}
+	if rtt := r.record().Legs[x].RTTMS; rtt == nil || rtt.Mean != 40 {
+		t.Errorf("X's round trip = %+v, want 40 ms", rtt)
+	}
+
+	r.sent[x] = nil
+	for range 10 {
+		r.relay(y, report(y, referenceTime))
+		r.run(5 * time.Second)
+	}
+	if len(r.sent[x]) > 0 {
+		t.Errorf("X got %d queries of ours beside Y's", len(r.sent[x]))
+	}
+}
+
+func TestOwnSSRCEndsWithABye(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics"})
+	_, ours := decode[*rtcp.VoIPMetricsReportBlock](t, r.runUntilReport(x))
+	r.line.SendLast(r.now, r)
+	last := rtcp.CompoundPacket(must(rtcp.Unmarshal(r.sent[x][len(r.sent[x])-1].datagram)))
+	if bye, ok := last[len(last)-1].(*rtcp.Goodbye); last.Validate() != nil || !ok || !slices.Equal(bye.Sources, []uint32{ours}) {
+		t.Errorf("X's last packet is %v", last)
+	}
+	if len(r.sent[y]) > 0 {
+		t.Error("Y, which never heard of our SSRC, was sent a BYE")
+	}
+}
+
+func TestAPauseHasNoImpossibleRange(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:stat-summary delay"})
+	r.runUntilReport(x)
+	r.silent[x] = true
+	highest := int64(r.ticks - 1)
+	r.runUntilReport(x)
+	paused := r.runUntilReport(x)
+	if got := types(paused); !slices.Equal(got, []int{14, 16}) {
+		t.Errorf("X got blocks %v", got)
+	}
+	if v := valuesOf(paused, 14); v["interval_first_sequence"] != highest || v["interval_last_sequence"] != highest {
+		t.Errorf("block 14 = %v, want packet %d as first and last", v, highest)
+	}
+}
+
+func TestEndSystemDelayHasThePresentBuffer(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics"})
+	r.run(time.Minute)
+	for i := range 300 {
+		r.late = time.Duration(i%7) * 20 * time.Millisecond
+		r.run(packetTime)
+	}
+	r.sent[x] = nil
+	r.line.SendLast(r.now, r)
+	// G.711 has no look-ahead, so that leaves the packet time.
+	if voip, _ := decode[*rtcp.VoIPMetricsReportBlock](t, r.sent[x][0].datagram); voip.JBNominal < 100 || voip.EndSystemDelay != voip.JBNominal+20 {
+		t.Errorf("block 7 = %+v", voip)
+	}
+}
+
+func TestADeadCallIsNotKeptAlive(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:rcvr-rtt=all voip-metrics", xPolicy: asPeer, yPolicy: asPeer})
+	r.run(10 * time.Second)
+	r.silent = [2]bool{true, true}
+	r.run(25 * time.Second)
+	r.sent = [2][]sent{}
+	if r.run(time.Minute); len(r.sent[x])+len(r.sent[y]) > 0 {
+		t.Errorf("X got %d reports and Y %d", len(r.sent[x]), len(r.sent[y]))
 	}
 }

@@ -53,8 +53,12 @@ type side struct {
 	schedule
 	// farEndSent is of the blocks that have been forwarded to it.
 	farEndSent sightings
-	// farEndReported is when a full compound packet last was.
+	// farEndReported is when the far end's own SR or RR last was.
 	farEndReported time.Time
+	// standIns holds the times in the SRs that it was sent for the far end.
+	standIns times
+	// knowsOwnSSRC is true once it has been sent a packet under the relay's SSRC.
+	knowsOwnSSRC bool
 	roundTrip
 }
 
@@ -70,19 +74,29 @@ func (l *Line) setPeers(peers *[2]Peer) {
 // Describe puts new terms into force, and keeps them: they must not be changed
 // afterwards. Nil closes the line.
 func (l *Line) Describe(now time.Time, peers *[2]Peer) {
-	l.setPeers(peers)
+	if l.carriesRTP() {
+		l.call.rtpLines--
+	}
+	if l.setPeers(peers); l.carriesRTP() {
+		l.call.rtpLines++
+	}
 	for _, to := range packet.Sides {
 		s := &l.sides[to]
 		switch {
 		case !l.mayInject(to):
 			s.next = time.Time{}
-		case s.next.IsZero() && len(s.Injectable) > 0:
-			s.plan(now, l.bandwidthShare(to))
+		case s.next.IsZero():
+			l.plan(to, now)
 		}
 		l.quality.Trace(to, slices.ContainsFunc(s.Injectable, func(t sdpxr.Token) bool {
 			return xr.NeedsTrace(t.Name)
 		}))
 	}
+}
+
+func (l *Line) carriesRTP() bool {
+	caller, callee := l.sides[packet.Caller].Media, l.sides[packet.Callee].Media
+	return caller != nil && callee != nil && caller.RTP
 }
 
 // mayInject reports whether the relay can send a side RTCP of its own making,
@@ -91,7 +105,7 @@ func (l *Line) mayInject(to packet.Side) bool {
 	s := &l.sides[to]
 	var obstacle string
 	switch {
-	case s.Media == nil || l.sides[to.Other()].Media == nil || !s.Media.RTP:
+	case !l.carriesRTP() || !s.Media.RTP:
 		return false
 	case l.call.policies[to].Inject == sdpxr.InjectOff:
 		obstacle = "the trunk's policy turns injection off"
@@ -114,6 +128,23 @@ func (l *Line) asPeer(to packet.Side) bool {
 
 func (l *Line) bandwidthShare(to packet.Side) float64 {
 	return bandwidthShare(l.sides[to].Media.RTCPBandwidth, l.asPeer(to))
+}
+
+// plan sets the time of the next report to a side, if there may be one.
+func (l *Line) plan(to packet.Side, now time.Time) {
+	s := &l.sides[to]
+	if len(s.Injectable) == 0 && !s.hasQuery() && !l.mayStandIn(to) {
+		return
+	}
+	first := !s.planned
+	s.plan(now, l.bandwidthShare(to))
+	switch {
+	case !l.asPeer(to):
+	case s.recent(now, s.farEndReported):
+		s.postpone(s.farEndReported.Add(s.timeout()))
+	case first:
+		s.postpone(now.Add(latestFirstReport))
+	}
 }
 
 // Next returns when SendDue should next be called; zero if it need not be.

@@ -15,6 +15,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
@@ -38,9 +39,11 @@ type rig struct {
 	counters *Counters
 	call     *Call
 	line     *Line
+	peers    *[2]Peer
 	// ticks counts the packet times that have passed; lose names those in which X's packet is lost.
 	ticks  int
 	lose   []int
+	late   time.Duration
 	silent [2]bool
 	sent   [2][]sent
 }
@@ -83,7 +86,9 @@ func newRig(t testing.TB, s setup) *rig {
 	var media [2]*sdpxr.Media
 	var policies [2]*sdpxr.Policy
 	for side, change := range []func(*sdpxr.Policy){s.xPolicy, s.yPolicy} {
+		// Unless a test says otherwise, what the relay makes travels apart from what it forwards.
 		policies[side] = new(sdpxr.DefaultPolicy())
+		policies[side].Identity = sdpxr.IdentityOwn
 		if change != nil {
 			change(policies[side])
 		}
@@ -95,15 +100,22 @@ func newRig(t testing.TB, s setup) *rig {
 
 	r := &rig{t: t, start: time.Unix(1_700_000_000, 0), quality: quality.NewCall(&quality.Config{}), counters: NewCounters(nil)}
 	r.now = r.start
-	r.measured = r.quality.AddLine()
 	r.call = NewCall(policies, r.counters)
-	r.line = r.call.AddLine(r.measured)
-	r.measured.Describe(r.now, media)
-	r.line.Describe(r.now, &[2]Peer{
+	r.peers = &[2]Peer{
 		x: NewPeer(media[x], agreement.Offerer, agreement.Forward),
 		y: NewPeer(media[y], agreement.Answerer, offer.Forward),
-	})
+	}
+	r.line = r.addLine()
+	r.measured = r.line.quality
 	return r
+}
+
+// addLine opens a line on the same terms as the first.
+func (r *rig) addLine() *Line {
+	l := r.call.AddLine(r.quality.AddLine())
+	l.quality.Describe(r.now, [2]*sdpxr.Media{r.peers[x].Media, r.peers[y].Media})
+	l.Describe(r.now, r.peers)
+	return l
 }
 
 func (r *rig) SendRTCP(to packet.Side, datagram []byte) bool {
@@ -117,7 +129,7 @@ func (r *rig) run(d time.Duration) {
 		for _, from := range packet.Sides {
 			if !r.silent[from] && (from != x || !slices.Contains(r.lose, r.ticks)) {
 				r.measured.RTP(from, &meter.Observation{
-					At: r.now, SSRC: ssrcs[from], Sequence: uint16(r.ticks), Timestamp: uint32(r.ticks * 160), Size: 160, TTL: 64,
+					At: r.now.Add(r.late), SSRC: ssrcs[from], Sequence: uint16(r.ticks), Timestamp: uint32(r.ticks * 160), Size: 160, TTL: 64,
 				})
 			}
 		}
@@ -203,6 +215,16 @@ func types(datagram []byte) []int {
 		}
 	}
 	return all
+}
+
+// valuesOf decodes the first block of a type that pion does not know.
+func valuesOf(datagram []byte, blockType xr.Type) map[string]any {
+	for _, b := range compound.Parse(datagram).Usable {
+		if b.Type() == blockType {
+			return b.Values(8000)
+		}
+	}
+	return nil
 }
 
 // decode returns the first block of a type as pion reads it, and the SSRC that it came under.

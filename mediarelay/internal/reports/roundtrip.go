@@ -4,28 +4,46 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/xr"
 )
 
 const (
-	// rememberedQueries covers the block 4s that an answer can still be about.
-	rememberedQueries = 4
+	// rememberedTimes covers the reports that an echo can still be about.
+	rememberedTimes = 4
 	// answerBytes is the size of a block 5 with one answer, and roundTripBytes
-	// that with a block 4.
+	// that with a block 4, each in a packet.
 	answerBytes    = 16
-	roundTripBytes = answerBytes + 12
+	roundTripBytes = answerBytes + 12 + 2*compound.XROverhead
 	// senderTimeout is two intervals (RFC 3550 §6.3.5).
 	senderTimeout = 2 * minInterval
+	// crossingTime is how long after a query the far end's report may still have
+	// left without seeing the SR that came with it.
+	crossingTime = time.Second
 )
+
+// times holds the middle 32 bits of the NTP times in our latest reports, newest first.
+type times [rememberedTimes]uint32
+
+func (t *times) add(middle uint32) {
+	copy(t[1:], t[:])
+	t[0] = middle
+}
+
+func (t *times) has(middle uint32) bool { return middle != 0 && slices.Contains(t[:], middle) }
 
 // roundTrip is the relay's own exchange of blocks 4 and 5 with one peer.
 type roundTrip struct {
-	// asked holds the times in our latest block 4s, newest first.
-	asked [rememberedQueries]uint32
-	// query is the peer's latest block 4 that is ours to answer.
-	query query
+	// asked is of our block 4s.
+	asked times
+	// queries are the peer's latest block 4s that are ours to answer, newest first.
+	// The newest may be too new: see [quality.Line.Held].
+	queries [2]query
 }
+
+func (r *roundTrip) hasQuery() bool { return !r.queries[0].arrived.IsZero() }
 
 type query struct {
 	ssrc, time uint32
@@ -54,9 +72,9 @@ func (l *Line) takeQuery(from packet.Side, at time.Time, sender uint32, b xr.Blo
 	}
 	s := &l.sides[from]
 	middle, _ := b.ReferenceTime()
-	s.query = query{ssrc: sender, time: middle, arrived: at}
+	s.queries = [2]query{{ssrc: sender, time: middle, arrived: at}, s.queries[0]}
 	if s.next.IsZero() {
-		s.plan(at, l.bandwidthShare(from))
+		l.plan(from, at)
 	}
 	return true
 }
@@ -66,9 +84,8 @@ func (l *Line) takeQuery(from packet.Side, at time.Time, sender uint32, b xr.Blo
 func (l *Line) withoutOwnReplies(from packet.Side, b xr.Block) xr.Block {
 	all := b.Replies()
 	others := slices.DeleteFunc(slices.Clone(all), func(r xr.Reply) bool {
-		// Under the far end's SSRC, only the time tells ours from its own.
-		return r.SSRC == l.ssrc ||
-			l.asPeer(from) && r.LastRR != 0 && slices.Contains(l.sides[from].asked[:], r.LastRR)
+		// Whoever it is addressed to, the time tells ours from the far end's.
+		return r.SSRC == l.ssrc || l.sides[from].asked.has(r.LastRR)
 	})
 	switch len(others) {
 	case len(all):
@@ -84,19 +101,32 @@ func (l *Line) withoutOwnReplies(from packet.Side, b xr.Block) xr.Block {
 func (l *Line) roundTripBlocks(to packet.Side, now time.Time) []xr.Block {
 	s := &l.sides[to]
 	var blocks []xr.Block
-	// Two block 4s under one SSRC would get one answer, and the far end's serves us too.
-	clashes := l.asPeer(to) && s.recent(now, s.farEndSent.last(xr.TypeReferenceTime))
-	if l.answersQueries(to, now) && !clashes {
+	// Some phones keep only one block 4, and the far end's serves us too.
+	if l.answersQueries(to, now) && !s.recent(now, s.farEndSent.last(xr.TypeReferenceTime)) {
 		b := xr.NewReferenceTime(now)
-		copy(s.asked[1:], s.asked[:])
-		s.asked[0], _ = b.ReferenceTime()
+		middle, _ := b.ReferenceTime()
+		s.asked.add(middle)
 		blocks = append(blocks, b)
 	}
-	if !s.query.arrived.IsZero() {
-		const ticksPerSecond = 1 << 16
-		held := uint32(max(now.Sub(s.query.arrived), 0).Seconds() * ticksPerSecond)
-		blocks = append(blocks, xr.NewDLRR(xr.Reply{SSRC: s.query.ssrc, LastRR: s.query.time, Delay: held}))
-		s.query = query{}
+	for i, q := range s.queries {
+		if held, ok := l.held(to, q, now); ok {
+			clear(s.queries[i:])
+			return append(blocks, xr.NewDLRR(xr.Reply{SSRC: q.ssrc, LastRR: q.time, Delay: held}))
+		}
 	}
 	return blocks
+}
+
+// held returns the delay to put in the answer to a query, if it can be answered now.
+func (l *Line) held(to packet.Side, q query, now time.Time) (delay uint32, ok bool) {
+	s := &l.sides[to]
+	switch {
+	case q.arrived.IsZero():
+		return 0, false
+	case !l.asPeer(to):
+		return quality.ShortTime(now.Sub(q.arrived)), true
+	case s.recent(now, s.farEndReported) && !l.quality.HasRoundTrip(to.Other()) && now.Sub(q.arrived) < crossingTime:
+		return 0, false // the far end's next report may time its leg
+	}
+	return l.quality.Held(to, q.arrived, now)
 }

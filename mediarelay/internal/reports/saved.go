@@ -14,6 +14,11 @@ const blockTypes = 256
 func (c *Call) Fields(o *saved.Object) {
 	o.Has(saved.Fields{{"cname", &c.cname}})
 	saved.Array(o, "legs", c.ledgers[:], (*ledger).fields)
+	saved.Array(o, "lent", c.lent[:], func(names *lentNames, o *saved.Object) {
+		saved.List(o, "names", names, maxLentNames, func(n *lentName, o *saved.Object) {
+			o.Has(saved.Fields{{"ssrc", &n.ssrc}, {"cname", &n.cname}})
+		})
+	})
 }
 
 func (l *ledger) fields(o *saved.Object) {
@@ -30,7 +35,8 @@ func (l *Line) Fields(o *saved.Object) {
 	o.Has(saved.Fields{{"ssrc", &l.ssrc}})
 	saved.Array(o, "sides", l.sides[:], func(s *side, o *saved.Object) {
 		saved.List(o, "far_end_sent", &s.farEndSent, blockTypes, (*sighting).fields)
-		o.Has(saved.Fields{{"far_end_reported", &s.farEndReported}, {"asked", &s.asked}})
+		o.Has(saved.Fields{{"far_end_reported", &s.farEndReported}, {"asked", (*[rememberedTimes]uint32)(&s.asked)}})
+		o.Has(saved.Fields{{"stand_ins", (*[rememberedTimes]uint32)(&s.standIns)}, {"knows_own_ssrc", &s.knowsOwnSSRC}})
 	})
 }
 

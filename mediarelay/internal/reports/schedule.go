@@ -13,6 +13,8 @@ const (
 	minInterval     = 5 * time.Second
 	compensation    = math.E - 1.5
 	silentIntervals = 5
+	// latestFirstReport is by when an endpoint that sends RTCP should have begun.
+	latestFirstReport = 3100 * time.Millisecond
 
 	// The relay and two peers, both taken to be sending.
 	members, senders = 3, 2
@@ -71,6 +73,13 @@ func (s *schedule) plan(now time.Time, share float64) {
 	s.next = now.Add(scale(wait, 0.5+rand.Float64()))
 }
 
+// postpone keeps the next report from coming before a time.
+func (s *schedule) postpone(until time.Time) {
+	if s.next.Before(until) {
+		s.next = until
+	}
+}
+
 // rested reports whether the shortest wait that plan could choose has passed
 // since the last report.
 func (s *schedule) rested(now time.Time) bool {
@@ -80,8 +89,10 @@ func (s *schedule) rested(now time.Time) bool {
 // recent reports whether something that happens every interval still counts as
 // happening.
 func (s *schedule) recent(now, last time.Time) bool {
-	return !last.IsZero() && now.Sub(last) < silentIntervals*max(s.interval, minInterval)
+	return !last.IsZero() && now.Sub(last) < s.timeout()
 }
+
+func (s *schedule) timeout() time.Duration { return silentIntervals * max(s.interval, minInterval) }
 
 func scale(d time.Duration, factor float64) time.Duration {
 	return time.Duration(float64(d) * factor / compensation)

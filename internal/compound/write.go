@@ -1,0 +1,87 @@
+package compound
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/xr"
+)
+
+// Append appends a packet that pion can write: one with at most 31 report blocks
+// or sources, and no text over 255 bytes.
+func Append(dst []byte, p rtcp.Packet) []byte {
+	encoded, _ := p.Marshal()
+	return append(dst, encoded...)
+}
+
+// AppendCNAME appends the SDES that every compound needs (RFC 3550 §6.1). It cuts
+// a name to the 255 bytes that fit.
+func AppendCNAME(dst []byte, ssrc uint32, cname string) []byte {
+	return Append(dst, rtcp.NewCNAMESourceDescription(ssrc, cname[:min(len(cname), math.MaxUint8)]))
+}
+
+// AppendXR appends an XR packet, unless there are no blocks.
+func AppendXR(dst []byte, sender uint32, blocks []xr.Block) []byte {
+	if len(blocks) == 0 {
+		return dst
+	}
+	const version2 = 2 << 6
+	start := len(dst)
+	dst = binary.BigEndian.AppendUint32(append(dst, version2, byte(rtcp.TypeExtendedReport), 0, 0), sender)
+	for _, b := range blocks {
+		dst = append(dst, b...)
+	}
+	return withLength(dst, start)
+}
+
+// AppendUnpadded appends the packet without padding, which only the last
+// packet of a compound may have.
+func (p Packet) AppendUnpadded(dst []byte) []byte {
+	start := len(dst)
+	dst = append(dst, p.Raw[0]&^paddingBit, p.Raw[1], 0, 0)
+	return withLength(append(dst, p.body...), start)
+}
+
+// AppendRenamed appends as much of an SDES packet as can be read, with each
+// canonical name replaced.
+func (p Packet) AppendRenamed(dst []byte, rename func(ssrc uint32, cname string) string) []byte {
+	var chunks []rtcp.SourceDescriptionChunk
+	for ssrc, item := range p.items {
+		if len(chunks) == 0 || chunks[len(chunks)-1].Source != ssrc {
+			chunks = append(chunks, rtcp.SourceDescriptionChunk{Source: ssrc})
+		}
+		if item.Type == rtcp.SDESCNAME {
+			name := rename(ssrc, item.Text)
+			item.Text = name[:min(len(name), math.MaxUint8)]
+		}
+		last := &chunks[len(chunks)-1]
+		last.Items = append(last.Items, item)
+	}
+	return Append(dst, &rtcp.SourceDescription{Chunks: chunks[:min(len(chunks), p.count())]})
+}
+
+// AppendWithoutEchoes appends an SR or RR as if its sender had never seen the
+// sender reports whose times are chosen.
+func (p Packet) AppendWithoutEchoes(dst []byte, chosen func(lastSR uint32) bool) []byte {
+	const echoAt = 16 // LSR, and then DLSR
+	start := len(dst)
+	dst = append(dst, p.Raw...)
+	copied := Packet{Type: p.Type, Raw: dst[start:], body: dst[start+headerSize:]}
+	for block := range copied.reportBlocks {
+		if chosen(binary.BigEndian.Uint32(block[echoAt:])) {
+			clear(block[echoAt:])
+		}
+	}
+	return dst
+}
+
+// withLength fills the packet at dst[start:] out to a whole word, and sets its length field.
+func withLength(dst []byte, start int) []byte {
+	for (len(dst)-start)%4 != 0 {
+		dst = append(dst, 0)
+	}
+	binary.BigEndian.PutUint16(dst[start+2:], uint16((len(dst)-start)/4-1))
+	return dst
+}
