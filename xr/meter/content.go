@@ -22,10 +22,13 @@ const (
 	// fewestSamples in a packet, and fewestPackets of those, are needed to judge by.
 	fewestSamples = 40
 	fewestPackets = 16
+	// loudRMS, about -8 dBm0, is less than a clipped or random packet has. Most
+	// speech is quieter, and so needs no closer look.
+	loudRMS = 6000
 	// A packet is clipped if one sample in clippedSamples stays at full scale.
 	// A tone that just reaches full scale leaves it sooner.
 	clippedSamples = 10
-	// A stream is clipped if one in clippedPackets of its loud packets is.
+	// A stream is clipped if one in clippedPackets of those louder than noise is.
 	clippedPackets = 5
 	// Random bytes put an eighth of the samples in each of G.711's segments, and
 	// seldom less than one in evenShare. No sound is spread so evenly for long.
@@ -35,32 +38,38 @@ const (
 // contents counts the sampled G.711 packets that are other than ordinary sound.
 type contents struct{ silent, clipped, random uint32 }
 
-// add takes from fewestSamples to 255 samples.
-func (c *contents) add(samples []byte, law kind) {
-	inverted := byte(0x7f) // the bits that G.711 sends inverted
+// add takes from fewestSamples to 255 samples, and the sum of their squares.
+func (c *contents) add(samples []byte, law kind, energy uint64) {
+	// inverted are the bits that G.711 sends inverted. A-law has no code for zero itself.
+	inverted, zero := byte(0x7f), uint64(0)
 	if law == aLaw {
-		inverted = 0x55
+		inverted, zero = 0x55, 8*8
 	}
+	switch n := uint64(len(samples)); {
+	case energy == n*zero || bytes.Equal(samples[1:], samples[:n-1]): // any idle pattern
+		c.silent++
+	case energy >= n*loudRMS*loudRMS:
+		c.addLoud(samples, inverted)
+	}
+}
+
+func (c *contents) addLoud(samples []byte, inverted byte) {
 	var (
-		segments        uint64 // a byte for each
-		union, previous byte
-		flat            int
+		segments uint64 // a byte for each
+		previous byte
+		flat     int
 	)
 	for _, code := range samples {
 		magnitude := code&0x7f ^ inverted
-		segments += 1 << (magnitude >> 4 * 8 & 63)
-		union |= magnitude
+		segments += 1 << (magnitude >> 4 & 7 * 8)
 		if magnitude&previous == 0x7f {
 			flat++
 		}
 		previous = magnitude
 	}
-	switch {
-	case union == 0 || bytes.Equal(samples[1:], samples[:len(samples)-1]): // any idle pattern
-		c.silent++
-	case flat*clippedSamples >= len(samples):
+	if flat*clippedSamples >= len(samples) {
 		c.clipped++
-	case isEven(segments, len(samples)):
+	} else if isEven(segments, len(samples)) {
 		c.random++
 	}
 }
@@ -82,7 +91,7 @@ func (s *Stream) content() Content {
 		otherCodec = otherCodec || f.packets > 0 && f.kind < telephoneEvent && f.kind != unnamed && !f.kind.isG711()
 	}
 	c, codec := &s.contents, s.formats.dominant()
-	sampled, loud := packetsIn(s.levels.bands[:]), packetsIn(s.levels.bands[loudestNoise+1:])
+	sampled, audible := packetsIn(s.levels.bands[:]), packetsIn(s.levels.bands[loudestNoise+1:])
 	silent := sampled > 0 && c.silent == sampled
 	switch {
 	case comfort && codec.packets == 0, silent && !otherCodec && (comfort || sampled >= fewestPackets):
@@ -91,7 +100,7 @@ func (s *Stream) content() Content {
 		return ContentUnknown
 	case c.random >= fewestPackets/2 && c.random > (sampled-c.silent)/2:
 		return ContentNoise
-	case c.clipped >= fewestPackets/4 && c.clipped >= loud/clippedPackets:
+	case c.clipped >= fewestPackets/4 && c.clipped >= audible/clippedPackets:
 		return ContentClipped
 	}
 	return ContentSound

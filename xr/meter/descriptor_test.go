@@ -63,7 +63,7 @@ func TestPaused(t *testing.T) {
 		check := func(sizes []uint16, want bool) {
 			for _, size := range sizes {
 				resize(size, call.talk(1)...)[0].Payload = c.head
-				equal(t, fmt.Sprint(c.format, c.head, size), call.deliver(s).Tally().Paused, want)
+				equal(t, fmt.Sprintf("%v, %d bytes from %x", c.format, size, c.head), call.deliver(s).Tally().Paused, want)
 				equal(t, "once restored", restored(t, s).Tally().Paused, want)
 			}
 		}

@@ -64,7 +64,8 @@ type levels struct {
 	comfort power
 }
 
-func (l *levels) add(samples []byte, law kind) {
+// add returns the sum of the samples' squares.
+func (l *levels) add(samples []byte, law kind) uint64 {
 	squares, milliwatt := &muLawSquares, float64(muLawMilliwatt*muLawMilliwatt)
 	if law == aLaw {
 		squares, milliwatt = &aLawSquares, aLawMilliwatt*aLawMilliwatt
@@ -75,6 +76,7 @@ func (l *levels) add(samples []byte, law kind) {
 	}
 	n := uint64(len(samples))
 	l.bands[(bits.Len64(sum/n)+1)/2].add(float64(sum) / float64(n) / milliwatt)
+	return sum
 }
 
 func (l *levels) addComfortNoise(payload []byte) {

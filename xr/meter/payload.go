@@ -16,8 +16,7 @@ func (s *Stream) readPayload(p *packet, o *Observation, kind kind, encrypted boo
 	case muLaw, aLaw:
 		if o.Sequence%SampleEvery == 0 && len(o.Payload) >= fewestSamples {
 			samples := o.Payload[:min(len(o.Payload), SampleBytes)]
-			s.levels.add(samples, kind)
-			s.contents.add(samples, kind)
+			s.contents.add(samples, kind, s.levels.add(samples, kind))
 		}
 	case amr, amrWB:
 		if !encrypted {

@@ -82,3 +82,29 @@ func TestOurOwnDropsAreNotLoss(t *testing.T) {
 		equal(t, "unobserved", st.Unobserved, 5-want.Lost)
 	}
 }
+
+// firstState is as the first release saved 200 packets of a tone, one lost, and one more.
+const firstState = `{"origin":"2026-01-01T00:00:00Z","now":4020000000,"started":true,"first_sequence":1000,"highest_sequence":1201,
+"counts":{"received":201,"lost":1},"format":{"packets":201,"name":"PCMU","clock_rate":8000},"clock":{"media":4020000000,
+"timestamp":82160,"rate":8000,"packet_time":20000000},"buffer":{"adaptive":true,"least":40000000,"maximum":200000000,
+"nominal":40000000,"nominal_sum":8.04e+09,"played":201},"jitter":{"differences":{"samples":200}},
+"pdv":{"period_samples":201},"ttl":{"samples":201,"min":60,"max":60,"sum":12060,"squares":723600},"history":{"gmin":16,
+"started":true,"last":4020000000,"end":4040000000,"runs":1,"combined":{"good":1,"open_packets":1,"open_bad":1,
+"open_start":4000000000,"open_end":4020000000},"loss":{"good":1,"open_packets":1,"open_bad":1,"open_start":4000000000,
+"open_end":4020000000},"discard":{"good":202},"slice_width":5000000000,"slices":[{"expected":202,"jitter_samples":200}],
+"faults":[{"lost":1,"runs":1}]},"levels":[null,null,null,null,null,null,null,null,null,null,null,null,null,null,
+{"sum":24.999249,"samples":25}],"first_timestamp":50000}`
+
+func TestStateOfTheFirstRelease(t *testing.T) {
+	s, err := Restore([]byte(firstState))
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := newCall()
+	c.lose(300)
+	c.play(200, 0xff)
+	got := c.deliver(s).Stats()
+	checkClean(t, got, tally{Received: 401, Lost: 1})
+	equal(t, "Gmin", got.Gmin, 16)
+	equal(t, "content, which was not all silence", got.Content, ContentSound)
+}
