@@ -75,6 +75,15 @@ func testSearch(t *testing.T, chromium browser) {
 	b.sees(labelled("Calls"), "1 on this page")
 }
 
+// seesTimeline waits for so many charts, and finds a row in their table.
+func seesTimeline(b *tab, charts int, row string) {
+	b.t.Helper()
+	b.waitUntil(fmt.Sprintf(`document.querySelectorAll("canvas").length == %d`, charts))
+	b.tabTo(labelled("Over time") + " summary")
+	b.press(kb.Enter)
+	b.sees(labelled("Over time"), row)
+}
+
 func testCall(t *testing.T, chromium browser) {
 	calls := someCalls()
 	b := chromium.newTab(newRig(t, setup{stored: calls}))
@@ -88,10 +97,7 @@ func testCall(t *testing.T, chromium browser) {
 	b.sees(labelled("Audio from the callee"), "Lost 0 unknown unknown")
 	b.sees(labelled("Caller’s leg"), "XR requested voip-metrics XR received none XR injected voip-metrics XR removed pkt-rcpt-times")
 	b.sees(labelled("Caller’s leg"), "Enforced pkt-rcpt-times broke the deny rule in SDP, 2 times")
-	b.waitUntil(`document.querySelectorAll("canvas").length == 4`)
-	b.tabTo(labelled("Over time") + " summary")
-	b.press(kb.Enter)
-	b.sees(labelled("Over time"), "0:55 to 1:00 Callee 4.40 0.0 % unknown 2.0 ms 20.0 ms")
+	seesTimeline(b, 4, "0:55 to 1:00 Callee 4.40 0.0 % unknown 2.0 ms 20.0 ms")
 	equal(t, "findings", b.text(labelled("Findings")), "")
 
 	b.open("calls/" + calls[3].ID)
@@ -116,10 +122,7 @@ func testFindings(t *testing.T, chromium browser) {
 	b.sees(".leg", "Slow: round trip")
 	b.sees(labelled("Audio from the caller"), "Jitter 2.0 ms 800.0 ms (not believed) unknown")
 	b.sees(labelled("Audio from the caller"), "reports of jitter, round trip. Scored with constants fitted to PESQ")
-	b.waitUntil(`document.querySelectorAll("canvas").length == 5`)
-	b.tabTo(labelled("Over time") + " summary")
-	b.press(kb.Enter)
-	b.sees(labelled("Over time"), "0:15 to 0:20 Caller 4.40 0.0 % 50.0 %")
+	seesTimeline(b, 5, "0:15 to 0:20 Caller 4.40 0.0 % 50.0 %")
 
 	b.open("search?verdict=sbc_drop")
 	b.sees("tbody", "SBC drop, SBC → callee")
