@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -43,7 +44,7 @@ func TestAnalyzeFile(t *testing.T) {
 		"whole":   {whole, exitDone, "PCMU", ""},
 		"cut off": {whole[:len(whole)-5], exitDone, "Calls: 1. Frames read: 9.", "in.pcap: the capture is cut off"},
 		"other frames": {
-			append(whole[:len(whole):len(whole)], capturetest.Pcap(t, layers.LinkTypeRaw, other, other, ping)[24:]...),
+			slices.Concat(whole, capturetest.Pcap(t, layers.LinkTypeRaw, other, other, ping)[24:]),
 			exitDone, "Frames read: 13.", "no SIP, RTP or RTCP of a call: 3 (other UDP 2, ICMPv4 1)",
 		},
 		"no calls":   {whole[:24], exitDone, "", "no SIP call or RTP stream was found"},

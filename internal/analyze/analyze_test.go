@@ -167,7 +167,7 @@ func TestPublicCaptures(t *testing.T) {
 	}
 }
 
-// FuzzPayload puts any bytes into a running call, as a datagram and as a segment.
+// FuzzPayload puts any bytes into running calls, direct, relayed and without SIP, as a datagram and as a segment.
 func FuzzPayload(f *testing.F) {
 	seeds := &scene{TB: f}
 	seeds.connect(0, "1", sdp(aliceRTP), sdp(bobRTP))
@@ -183,6 +183,11 @@ func FuzzPayload(f *testing.F) {
 		s.rtp(200*ms, aliceRTP, bobRTP, 0xa, 3)
 		s.udp(second, aliceRTP, bobRTP, payload)
 		s.udp(second, bobRTP, aliceRTP, payload)
+		s.throughProxy(2*second, "1 INVITE", "", sdp(aliceRTP), sdp(facingBob), sdp(bobRTP), sdp(facingAlice))
+		for _, hop := range [][2]string{{aliceRTP, facingAlice}, {facingBob, bobRTP}, {proxySIP, bobSIP}, {"10.0.0.1:2", "10.0.0.2:2"}} {
+			s.rtp(3*second, hop[0], hop[1], 0xa, 4)
+			s.udp(4*second, hop[0], hop[1], payload)
+		}
 		s.frames = append(s.frames, capturetest.Frame{After: second, Data: capturetest.TCP(t, aliceSIP, bobSIP, layers.TCP{SYN: true}, payload)})
 		calls, _ := s.run()
 		if _, err := json.Marshal(calls); err != nil || len(calls) == 0 {

@@ -299,6 +299,14 @@ func TestLegsOfARelayNumberPayloadTypesApart(t *testing.T) {
 	equal(t, "codecs", []*string{calls[0].Streams[0].Codec, calls[0].Streams[1].Codec}, []*string{new("AMR"), new("iLBC")})
 }
 
+func TestSRTPIntoARelayIsNotReadAsAudio(t *testing.T) {
+	secure := func(addr string) string { return strings.Replace(sdp(addr), "RTP/AVP", "RTP/SAVP", 1) }
+	s := &scene{TB: t}
+	s.throughProxy(0, "1 INVITE", "", secure(aliceRTP), sdp(facingBob), sdp(bobRTP), secure(facingAlice))
+	calls, _ := s.carry(speak(0xa, 500), delayed(ms)(speak(0xa, 500)))
+	equal(t, "level", calls[0].Streams[0].Measured.SignalLevelDBm0, (*float64)(nil))
+}
+
 func TestLegsOfAB2BUAStayTwoCalls(t *testing.T) {
 	s := &scene{TB: t}
 	s.connect(0, "1", sdp(aliceRTP), sdp(facingAlice))

@@ -50,18 +50,23 @@ func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender ne
 				c.requested[writer].Add(token.Name)
 			}
 		}
-		if !media.RTP || media.Port == 0 {
-			continue
+		if media.RTP && media.Port != 0 {
+			a.bindMedia(c, endpoint{line: l, side: writer, isRelay: isRelay}, &media, sender.Addr())
 		}
-		// Behind a NAT, the capture may hold the address that the SIP came from.
-		guess := netip.AddrPortFrom(sender.Addr(), media.Port)
-		if holder := a.byEndpoint[guess]; holder == nil || holder != c && !holder.ended.IsZero() {
-			a.bind(c, endpoint{guess, l, writer, isRelay})
-		}
-		for _, addr := range []netip.AddrPort{media.Addr, media.RTCP} {
-			if addr.IsValid() && !addr.Addr().IsUnspecified() {
-				a.bind(c, endpoint{addr, l, writer, isRelay})
-			}
+	}
+}
+
+// bindMedia binds e at each address that a media line may be received on.
+func (a *analyzer) bindMedia(c *call, e endpoint, media *sdpxr.Media, sender netip.Addr) {
+	// Behind a NAT, the capture may hold the address that the SIP came from.
+	e.addr = netip.AddrPortFrom(sender, media.Port)
+	if holder := a.byEndpoint[e.addr]; holder == nil || holder != c && !holder.ended.IsZero() {
+		a.bind(c, e)
+	}
+	for _, addr := range []netip.AddrPort{media.Addr, media.RTCP} {
+		if addr.IsValid() && !addr.Addr().IsUnspecified() {
+			e.addr = addr
+			a.bind(c, e)
 		}
 	}
 }

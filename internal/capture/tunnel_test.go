@@ -137,7 +137,7 @@ func TestTunnels(t *testing.T) {
 
 func TestTunnelCutAnywhereIsAccountedFor(t *testing.T) {
 	for name, frame := range tunnelled(t, capturetest.UDP(t, src4, dst4, nil)) {
-		for n := range len(frame) {
+		for n := range frame {
 			got, stats, _ := readAll(ethernetFile(t, frame[:n]))
 			if len(got)+int(stats.Malformed) != 1 || len(got) == 1 && got[0].Src.String() == src4 {
 				t.Errorf("%s, %d of %d bytes: got %+v, %+v", name, n, len(frame), got, stats)
