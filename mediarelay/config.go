@@ -59,6 +59,8 @@ type Trunk struct {
 	Advertise netip.Addr
 	Policy    sdpxr.Policy
 	Transport
+	// DistrustReports has nothing inferred from the RTCP of this trunk's peers.
+	DistrustReports bool
 }
 
 // Side is one of the two peers of a session.

@@ -19,7 +19,7 @@ var errImpossible = errors.New("impossible values")
 // ports. The time between the two is a gap in the record's measurement. Save
 // the session again at once.
 //
-// Of cfg's trunks, which may be nil, only the policies are used. If the ports
+// Of cfg's trunks, which may be nil, only Policy and DistrustReports are used. If the ports
 // cannot be had, Restore returns the error and also a session without media,
 // whose Close gives the record. The session is nil if state cannot be read.
 func (r *Relay) Restore(state []byte, cfg SessionConfig) (*Session, error) {
@@ -61,9 +61,11 @@ func (was *savedSession) read(state []byte) error {
 // config returns cfg with trunks that have the addresses which the peers know.
 func (was *savedSession) config(cfg SessionConfig) SessionConfig {
 	for side, trunk := range [...]**Trunk{&cfg.Caller, &cfg.Callee} {
-		policy, old := cmp.Or(*trunk, &Trunk{}).Policy, was.sides[side]
-		if *trunk = nil; old.local.IsValid() {
-			*trunk = &Trunk{Name: old.trunk, Address: old.local, Advertise: old.advertised, Policy: policy, Transport: old.transport}
+		resumed, old := *cmp.Or(*trunk, &Trunk{}), was.sides[side]
+		resumed.Name, resumed.Address, resumed.Advertise, resumed.Transport = old.trunk, old.local, old.advertised, old.transport
+		*trunk = nil
+		if old.local.IsValid() {
+			*trunk = &resumed
 		}
 	}
 	return cfg
@@ -76,6 +78,9 @@ func (s *Session) load(was *savedSession, now time.Time) error {
 		s.signalling[side], s.origins[side] = was.sides[side].signalling, was.sides[side].origin
 	}
 	err := errors.Join(s.quality.Restore(was.quality, record.Gap{From: was.at, To: now}), saved.Unmarshal(was.reports, s.reports.Fields))
+	if !s.answered.IsZero() {
+		s.quality.Answered(s.answered)
+	}
 	for i := range was.lines {
 		l := s.addLine()
 		err = errors.Join(err, l.load(&was.lines[i], now))

@@ -42,7 +42,7 @@ func (l *line) save(now time.Time) savedLine {
 		state.paths = &paths
 	}
 	state.appendQuality = func(b []byte) []byte {
-		l.session.contain(func() { b = l.quality.AppendState(b, now) })
+		l.session.contain(func() { b = l.quality.AppendState(b) })
 		return b
 	}
 	for _, side := range packet.Sides {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
@@ -95,6 +96,9 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 	for side, trunk := range s.trunks {
 		if trunk != nil {
 			policies[side], s.transports[side] = &trunk.Policy, trunk.Transport
+			if trunk.DistrustReports {
+				s.quality.Distrust(packet.Side(side))
+			}
 		}
 	}
 	s.reports = *reports.NewCall(policies, r.counters)
@@ -136,6 +140,7 @@ func (s *Session) Connect() {
 	defer s.mu.Unlock()
 	if s.answered.IsZero() {
 		s.answered = time.Now()
+		s.quality.Answered(s.answered)
 		s.restartTimers(s.answered)
 	}
 }

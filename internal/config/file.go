@@ -113,13 +113,14 @@ type trunk struct {
 	ForceRport bool         `key:"force_rport"`
 	Thresholds thresholds   `key:"thresholds"`
 	Media      struct {
-		Address   hostAddress           `key:"address"`
-		Advertise hostAddress           `key:"advertise"`
-		Latch     mediarelay.Latch      `key:"latch"`
-		NAT       bool                  `key:"nat"`
-		SRTP      mediarelay.SRTP       `key:"srtp"`
-		Mux       mediarelay.Preference `key:"rtcp_mux"`
-		Feedback  mediarelay.Preference `key:"avpf"`
+		Address        hostAddress           `key:"address"`
+		Advertise      hostAddress           `key:"advertise"`
+		Latch          mediarelay.Latch      `key:"latch"`
+		NAT            bool                  `key:"nat"`
+		SRTP           mediarelay.SRTP       `key:"srtp"`
+		Mux            mediarelay.Preference `key:"rtcp_mux"`
+		Feedback       mediarelay.Preference `key:"avpf"`
+		BelieveReports bool                  `key:"believe_reports"`
 	} `key:"media"`
 	TLS struct {
 		CA          string `key:"ca"`
@@ -139,7 +140,7 @@ type trunk struct {
 
 const defaultPolicy = "default"
 
-func (t *trunk) setDefaults() { t.Policy = defaultPolicy }
+func (t *trunk) setDefaults() { t.Policy, t.Media.BelieveReports = defaultPolicy, true }
 
 type target struct {
 	Address  targetAddress `key:"address" shorthand:"true"`

@@ -81,7 +81,11 @@ func (l *loader) applyNextHop(f *file, text string) {
 	name := coreTrunk
 	if len(f.Trunks) == 0 {
 		local := []source{{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, {Prefix: netip.MustParsePrefix("::1/128")}}
-		f.Trunks = map[string]trunk{accessTrunk: {Sources: local, Policy: defaultPolicy}, coreTrunk: {Policy: defaultPolicy}}
+		var core trunk
+		core.setDefaults()
+		access := core
+		access.Sources = local
+		f.Trunks = map[string]trunk{accessTrunk: access, coreTrunk: core}
 		f.Routes = append(f.Routes, route{From: accessTrunk, To: coreTrunk})
 	} else if name = l.soleTrunk(f, "--next-hop", "targets", func(t trunk) int { return len(t.Targets) }); name == "" {
 		return

@@ -49,7 +49,7 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 			l.fail(key+".auth", "give both a username and a password")
 		}
 		policy, _ := l.refer(key+".policy", w.Policy, "policy", policyNames)
-		t.Media.Name, t.Media.Policy = name, policies[policy]
+		t.Media.Name, t.Media.Policy, t.Media.DistrustReports = name, policies[policy], !w.Media.BelieveReports
 		t.Media.Transport = mediarelay.Transport{
 			Latch: w.Media.Latch, NAT: w.Media.NAT, SRTP: w.Media.SRTP, Mux: w.Media.Mux, Feedback: w.Media.Feedback,
 		}

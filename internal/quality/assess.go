@@ -2,14 +2,19 @@ package quality
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
 // burstyDensity is the burst density, in a receiver's VoIP Metrics block, above
 // which its losses mostly come in runs.
 const burstyDensity = 0.5
+
+// calmJitter is too little to make any buffer discard.
+const calmJitter = 4 * time.Millisecond
 
 // assessment is one stream as it stands, on its way to the SBC and beyond.
 type assessment struct {
@@ -27,29 +32,54 @@ func (c *Call) assess(s *stream) assessment {
 		burstRatio: a.stats.BurstRatio,
 		jitter:     a.stats.Jitter.Mean,
 	}
-	a.inbound.rtt, a.inbound.hasRTT = c.legs[s.from].rtt.all.mean()
-	if a.media() == "audio" && a.stats.Format.Name != "" {
-		a.inbound.codec = new(c.cfg.codec(a.stats.Format.Name))
-		a.inbound.endSystem = a.stats.PacketTime + a.inbound.codec.Delay + a.stats.Buffer.Mean
+	a.inbound.rtt, a.inbound.hasRTT = c.legs[s.from].roundTrips().all.mean()
+	if a.media() == "audio" {
+		name, buffer := a.stats.Format.Name, a.stats.Buffer.Mean
+		a.inbound.codec, a.inbound.scored = new(c.cfg.codec(&a.stats)), name != "" && !strings.EqualFold(name, "CLEARMODE")
+		a.inbound.buffer, a.inbound.growth = buffer, max(buffer-cmp.Or(c.cfg.Meter.JitterBuffer.Nominal, defaults.BufferNominal), 0)
+		a.inbound.endSystem = a.stats.PacketTime + a.inbound.codec.Delay + buffer
 	}
+	a.onward = c.assessOnward(s, a.inbound)
+	return a
+}
 
-	a.onward = path{
-		packets:    s.claims.onwardSent,
-		lost:       fraction(s.claims.onwardLost, s.claims.onwardSent),
-		burstRatio: 1,
-		endSystem:  a.inbound.endSystem,
-		codec:      a.inbound.codec,
+func (c *Call) assessOnward(s *stream, first path) path {
+	receiver := &c.legs[s.from.Other()]
+	p := path{burstRatio: 1, endSystem: first.endSystem, codec: first.codec, scored: first.scored}
+	p.rtt, p.hasRTT = receiver.roundTrips().all.mean()
+	if receiver.believesJitter() {
+		p.jitter, p.hasJitter = s.claims.onwardJitter.mean()
 	}
-	a.onward.jitter, _ = s.claims.onwardJitter.mean()
-	a.onward.rtt, a.onward.hasRTT = c.legs[s.from.Other()].rtt.all.mean()
+	if !receiver.believesLoss() {
+		return p
+	}
+	p.packets, p.lost = s.claims.onwardSent, fraction(s.claims.onwardLost, s.claims.onwardSent)
 	if block := s.claims.voipMetrics(); block != nil {
 		claimed, _ := block.VoIPMetrics()
-		a.onward.discarded = max(claimed.DiscardRate-a.inbound.discarded, 0)
-		if claimed.BurstDensity > burstyDensity && a.onward.lost > a.inbound.lost {
-			a.onward.burstRatio = burstyRatio
+		// The receiver's buffer also discards for the inbound path's jitter, and more than ours may.
+		if max(p.jitter, calmJitter) >= 2*first.jitter {
+			p.discarded = max(claimed.DiscardRate-first.discarded, 0)
+		}
+		if claimed.BurstDensity > burstyDensity && p.lost > first.lost {
+			p.burstRatio = burstyRatio
 		}
 	}
-	return a
+	return p
+}
+
+// endToEnd returns the whole way from sender to receiver, as far as it is known.
+func (a assessment) endToEnd() path {
+	p := a.inbound
+	p.packets += a.overflowed
+	return p.without(fraction(a.dropped, p.packets)).then(a.onward)
+}
+
+// lostBeyond counts the packets that reached the SBC and not the receiver.
+func (a assessment) lostBeyond() int64 {
+	if a.onward.packets == 0 {
+		return a.dropped
+	}
+	return a.dropped + a.claims.onwardLost
 }
 
 // media returns the stream's kind, which without SDP only its clock can suggest.
@@ -59,33 +89,6 @@ func (a assessment) media() string {
 		return cmp.Or(a.kind, "video")
 	}
 	return cmp.Or(a.kind, "audio")
-}
-
-// direction pools the audio that one side sent, whatever its SSRCs.
-type direction struct {
-	inbound, onward, endToEnd path
-	// last is when its latest packet came; zero if none did.
-	last time.Time
-	// unheard means that the receiver had stopped getting that packet's stream.
-	unheard bool
-	// steady means that the stream had never paused, so that its end is no pause either.
-	steady bool
-}
-
-func (d *direction) add(a assessment) {
-	if a.media() != "audio" {
-		return
-	}
-	if a.last.After(d.last) {
-		d.last, d.unheard = a.last, a.claims.unheard
-		audio := time.Duration(a.stats.Expected+a.stats.Unobserved) * a.stats.PacketTime
-		d.steady = a.payloadType == a.stats.PayloadType && audio >= a.last.Sub(a.first)*19/20
-	}
-	if a.inbound.rated() {
-		d.inbound = d.inbound.pool(a.inbound)
-		d.onward = d.onward.pool(a.onward)
-		d.endToEnd = d.endToEnd.pool(a.inbound.then(a.onward))
-	}
 }
 
 func fraction(part, whole int64) float64 {

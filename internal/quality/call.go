@@ -25,11 +25,11 @@ type Config struct {
 	Codecs map[string]emodel.Codec
 }
 
-func (c *Config) codec(encoding string) emodel.Codec {
-	if codec, ok := c.Codecs[strings.ToUpper(encoding)]; ok {
+func (c *Config) codec(s *meter.Stats) emodel.Codec {
+	if codec, ok := c.Codecs[strings.ToUpper(s.Format.Name)]; ok {
 		return codec
 	}
-	return emodel.Lookup(encoding)
+	return emodel.LookupMode(s.Format.Name, s.BitRate, s.FEC)
 }
 
 // Call follows one call.
@@ -38,9 +38,10 @@ type Call struct {
 	lines []*Line
 	legs  [2]leg
 	// omitted counts the streams that gave way to others.
-	omitted  int
-	timedOut bool
-	answered time.Time
+	omitted            int
+	answered, timedOut bool
+	// origin is the first time that the call was given. Most others are kept as offsets from it.
+	origin time.Time
 	// gaps are the times when nothing was measured, oldest first.
 	gaps []record.Gap
 	// first is the first of lines. Most calls have no other, and a packet finds
@@ -50,9 +51,9 @@ type Call struct {
 
 // leg is what a call's lines share about one peer.
 type leg struct {
-	rtt        roundTrips
-	received   Tokens
-	distrusted bool
+	rtt      roundTrips
+	received Tokens
+	belief   belief
 }
 
 // NewCall starts a call. Many calls may share cfg.
@@ -69,39 +70,35 @@ func (c *Call) AddLine() *Line {
 	return l
 }
 
-// Answered notes when the call was answered, from which time audio is due.
-func (c *Call) Answered(at time.Time) { c.answered = at }
-
-// Distrust has nothing inferred from a side's reports.
-func (c *Call) Distrust(side packet.Side) { c.legs[side].distrusted = true }
-
 // TimedOut notes that the call is being ended because its media stopped.
 func (c *Call) TimedOut() { c.timedOut = true }
 
-// Fill sets a record's streams, scores and verdict, and each leg's round trip
-// and the XR received on it. The record must already have its times and legs.
+// Fill sets a record's streams, scores, findings and verdict, and each leg's round
+// trip and the XR received on it. The record must already have its times and legs.
 func (c *Call) Fill(rec *record.Call) {
 	for side := range rec.Legs {
-		rec.Legs[side].RTTMS = c.legs[side].rtt.spread()
+		rec.Legs[side].RTTMS = c.legs[side].roundTrips().spread()
 		rec.Legs[side].XR.Received = append(rec.Legs[side].XR.Received, c.legs[side].received...)
-	}
-	var directions [2]direction
-	for _, from := range packet.Sides {
-		for _, s := range c.streams(from) {
-			a := c.assess(s)
-			rec.Streams = append(rec.Streams, c.streamRecord(a))
-			directions[from].add(a)
-		}
 	}
 	rec.StreamsOmitted = c.omitted
 	for _, gap := range c.gaps {
 		rec.MeasurementGaps = append(rec.MeasurementGaps, record.Gap{From: recorded(gap.From), To: recorded(gap.To)})
 	}
-	for _, d := range directions {
-		scores := d.endToEnd.scores()
+	if len(c.lines) == 0 {
+		return
+	}
+	var directions [2]*direction
+	for _, from := range packet.Sides {
+		var assessed []assessment
+		for _, s := range c.streams(from) {
+			assessed = append(assessed, c.assess(s))
+			rec.Streams = append(rec.Streams, c.streamRecord(assessed[len(assessed)-1]))
+		}
+		directions[from] = c.direction(from, assessed, c.offset(rec.EndedAt))
+		scores := directions[from].endToEnd.scores()
 		rec.MOSLQ, rec.MOSCQ = lower(rec.MOSLQ, scores.MOSLQ), lower(rec.MOSCQ, scores.MOSCQ)
 	}
-	rec.Verdict = c.verdict(rec, directions)
+	c.judge(rec, directions)
 }
 
 // streams returns what one side sent on all lines, in order of first arrival.

@@ -43,7 +43,7 @@ func (l *Line) IsOwnReport(from packet.Side, p compound.Packet) bool {
 		return true
 	}
 	for r := range p.Receptions() {
-		if l.HasStream(from.Other(), r.SSRC) {
+		if s, _ := l.flows[from.Other()].reportedAs(r.SSRC); s != nil {
 			return true
 		}
 	}

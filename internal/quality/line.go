@@ -19,6 +19,7 @@ type Line struct {
 	kind string
 	// encrypted comes from the SDP; sawSRTCP from the latest RTCP.
 	encrypted, sawSRTCP bool
+	wasTwoWay           bool
 	flows               [2]flow
 }
 
@@ -33,31 +34,19 @@ type flow struct {
 	formats []sdpxr.Format
 	traced  bool
 
-	// due is for how long the SDP has had this side sending, apart from the
-	// stretch that began at dueSince.
-	due      time.Duration
-	dueSince time.Time
+	// packets counts those of all its streams. sampleEnds is when sampler's sample does.
+	packets    int64
+	sampleEnds time.Time
+	sampler    sampler
+	due        due
+	presence   presence
+	receipt    receipt
+	history    history
 
 	// reporter is who this side's RTCP says that it is.
 	reporter Identity
 	// stamps are the times in the reports that this side has been sent.
 	stamps stamps
-}
-
-// Offer notes the payload types that one side's SDP says it receives. The other
-// side may use them before its answer arrives.
-func (l *Line) Offer(from packet.Side, media *sdpxr.Media) {
-	f := &l.flows[from.Other()]
-	for _, format := range media.Formats {
-		i := f.formatIndex(format.PayloadType)
-		switch {
-		case i >= 0:
-			f.formats[i] = format
-		case format != sdpxr.StaticFormat(format.PayloadType):
-			f.formats = append(f.formats, format)
-		}
-	}
-	l.forgetFormats()
 }
 
 // Describe puts the two sides' SDP into force. Either may be nil: one before
@@ -70,23 +59,9 @@ func (l *Line) Describe(now time.Time, media [2]*sdpxr.Media) {
 			l.encrypted = own.Encrypted || own.OffersKeys && far != nil && far.OffersKeys
 			l.Offer(side, own)
 		}
-		f := &l.flows[side]
-		sends := own != nil && far != nil && own.Kind == "audio" && own.RTP && own.Direction.Sends() && far.Direction.Receives()
-		switch {
-		case !sends:
-			f.due, f.dueSince = f.dueBy(now), time.Time{}
-		case f.dueSince.IsZero():
-			f.dueSince = now
-		}
 	}
-}
-
-// dueBy returns for how long the side should have been sending audio.
-func (f *flow) dueBy(now time.Time) time.Duration {
-	if f.dueSince.IsZero() {
-		return f.due
-	}
-	return f.due + now.Sub(f.dueSince)
+	l.agree(media)
+	l.updateDue(l.call.offset(now))
 }
 
 // Encrypted reports whether the line's payload and RTCP cannot be read.
@@ -95,19 +70,20 @@ func (l *Line) Encrypted() bool { return l.encrypted || l.sawSRTCP }
 // RTP measures a packet.
 func (l *Line) RTP(from packet.Side, o *meter.Observation) {
 	f := &l.flows[from]
-	s := f.current
+	s, previous := f.current, f.current
 	if s == nil || s.ssrc != o.SSRC {
 		s = l.switchStream(from, o)
 	}
 	if !s.hasFormat || s.payloadType != o.PayloadType {
-		s.payloadType, s.format, s.hasFormat = o.PayloadType, l.format(from, o.PayloadType), true
+		l.updateFormat(s, o)
 	}
-	s.packets++
-	s.bytes += int64(o.Size)
-	s.missed += int64(o.Missed)
-	s.last, s.unreported = o.At, true
-	s.meter.Observe(o, s.format)
-	if o.Dropped > 0 {
+	if s == previous && o.Sequence == s.next && o.At.Before(f.sampleEnds) && o.At.Sub(s.last) < briefPause {
+		s.meter.Observe(o, s.format)
+	} else {
+		l.arrive(s, previous, o)
+	}
+	s.count(o)
+	if f.packets++; o.Dropped > 0 {
 		s.claims.skipTo(o.Sequence)
 	}
 }
@@ -125,9 +101,8 @@ func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
 		f.evictSmallest()
 		l.call.omitted++
 	}
-	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, meter: *meter.New(l.call.cfg.Meter)}
+	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, next: o.Sequence, meter: *meter.New(l.call.cfg.Meter)}
 	f.current.meter.SetTrace(f.traced)
-	f.current.claims = claims{advanced: o.At}
 	if len(l.call.gaps) > 0 { // it may have begun in one
 		f.current.skipGap()
 	}
@@ -157,32 +132,6 @@ func (f *flow) evictSmallest() {
 		}
 	}
 	f.streams = slices.Delete(f.streams, smallest, smallest+1)
-}
-
-// format looks a payload type up as its receiver numbers them (RFC 3264 §5.1),
-// or failing that as its sender does.
-func (l *Line) format(from packet.Side, payloadType uint8) meter.Format {
-	format := sdpxr.StaticFormat(payloadType)
-	for _, side := range [...]packet.Side{from, from.Other()} {
-		if i := l.flows[side].formatIndex(payloadType); i >= 0 {
-			format = l.flows[side].formats[i]
-			break
-		}
-	}
-	return meter.Format{Name: format.Name, ClockRate: format.ClockRate, Video: l.kind == "video", Encrypted: l.Encrypted()}
-}
-
-func (f *flow) formatIndex(payloadType uint8) int {
-	return slices.IndexFunc(f.formats, func(p sdpxr.Format) bool { return p.PayloadType == payloadType })
-}
-
-// forgetFormats makes each stream look its format up again.
-func (l *Line) forgetFormats() {
-	for i := range l.flows {
-		for _, s := range l.flows[i].streams {
-			s.hasFormat = false
-		}
-	}
 }
 
 // Trace says whether to keep the fate of each packet that one side sends.

@@ -41,22 +41,22 @@ func (f *flow) latest(chosen func(*stream) bool) []*stream {
 func (c *Call) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 	a := c.assess(s)
 	m.Stats, m.Interval = a.stats, s.meter.NextInterval(m.At)
-	m.RoundTrip = c.legs[s.from].rtt.summary()
-	if a.inbound.codec != nil {
+	m.RoundTrip = c.legs[s.from].roundTrips().summary()
+	if a.inbound.scored {
 		// RFC 3611 §4.7.3 asks for the latest; the scores are of the whole call.
-		m.EndSystemDelay = a.inbound.endSystem - a.stats.Buffer.Mean + a.stats.Buffer.Nominal
+		m.EndSystemDelay = a.inbound.endSystem - a.inbound.buffer + a.stats.Buffer.Nominal
 	}
 	m.SyncDelay, m.SyncOffset = c.synchronisation(s, a.stats.Sync)
 
 	p := a.inbound
 	if endToEnd {
-		p = p.then(a.onward)
+		p = a.endToEnd()
 		a.addOnward(m)
-		m.RoundTrip = joinRoundTrips(m.RoundTrip, c.legs[s.from.Other()].rtt.summary())
-	} else if a.onward.rated() {
+		m.RoundTrip = joinRoundTrips(m.RoundTrip, c.legs[s.from.Other()].roundTrips().summary())
+	} else if a.onward.rated() && a.onward.scored {
 		m.External = new(a.onward.asSegment())
 	}
-	if p.rated() {
+	if p.rated() && p.scored {
 		m.Listening = new(p.listening())
 		if p.hasRTT {
 			m.Conversational = new(p.conversational())
@@ -68,12 +68,12 @@ func (c *Call) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 // every block agrees with the scores.
 func (a assessment) addOnward(m *xr.Measurement) {
 	stats, interval := &m.Stats, &m.Interval
-	m.OnwardLost = a.claims.onwardLost
+	m.OnwardLost = a.lostBeyond()
 	// What the interval has no room for is left for the next.
 	fresh := min(max(m.OnwardLost-a.told.onwardLost, 0), interval.Expected-interval.Lost)
 	interval.Lost += fresh
 	a.told.onwardLost += fresh
-	if d := &interval.Differences; d.Samples > 0 {
+	if d := &interval.Differences; d.Samples > 0 && a.onward.hasJitter {
 		d.Mean = math.Hypot(d.Mean, a.claims.latestJitter.Seconds())
 		d.Max = max(d.Max, d.Mean)
 	}
@@ -83,8 +83,9 @@ func (a assessment) addOnward(m *xr.Measurement) {
 	discardBursts.add(discarded, stats.Expected, stats.Gmin)
 	stats.DiscardedLate.Packets += discarded
 	stats.DiscardBursts = discardBursts.overlay(stats.DiscardBursts, discarded)
-	stats.LossBursts = a.claims.onwardBursts.overlay(stats.LossBursts, m.OnwardLost)
-	stats.Bursts = discardBursts.overlay(a.claims.onwardBursts.overlay(stats.Bursts, m.OnwardLost), discarded)
+	lossBursts := a.claims.pattern.likelyBursts()
+	stats.LossBursts = lossBursts.overlay(stats.LossBursts, m.OnwardLost)
+	stats.Bursts = discardBursts.overlay(lossBursts.overlay(stats.Bursts, m.OnwardLost), discarded)
 }
 
 // asSegment rates a path that follows another. RFC 3611 §4.7.5 adds up the

@@ -2,6 +2,7 @@ package quality
 
 import (
 	"math"
+	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/compound"
@@ -14,12 +15,14 @@ const settlingPackets = 200
 // onward is what is inferred of a stream's path from the SBC to its receiver.
 type onward struct {
 	// onwardSent and onwardLost are as of the latest report that could be
-	// set beside our own counts.
+	// set beside our own counts, which came at the time reported.
 	onwardSent, onwardLost int64
+	reported               time.Duration
 	// onwardJitter has a sample for each report.
 	onwardJitter bucket
 	latestJitter time.Duration
-	onwardBursts likelyBursts
+	// pattern is nil until a packet has been lost.
+	pattern *lossPattern
 
 	// A receiver's total also holds loss that no path can be blamed for: numbers
 	// that the sender skipped, packets that we dropped, and a gap in measurement.
@@ -29,6 +32,8 @@ type onward struct {
 	// That report must reach as far as from, if hasFrom.
 	hasFrom bool
 	from    uint16
+	// unexplained is true while all of the total is from a first report whose fraction belied it.
+	unexplained bool
 
 	// restarts and jumps are the meter's, as of the latest report.
 	restarts, jumps int64
@@ -52,32 +57,77 @@ func (s *stream) skipGap() {
 	c.restarts, c.jumps = stats.Restarts, stats.Jumps
 }
 
-// inferOnward sets a receiver's report on the whole path beside our own figures
-// for the first part of it.
-func (s *stream) inferOnward(r compound.Reception, highest uint16) {
-	o, stats := &s.claims.onward, s.meter.Stats()
-	if stats.Restarts != o.restarts {
-		o.adrift, o.hasFrom = true, false
+// takeReception sets a receiver's report on the whole path beside our own figures
+// for the first part of it. The report is on the packets of numbered, which is s
+// unless a relay has renumbered them.
+func (l *Line) takeReception(s, numbered *stream, now time.Duration, r compound.Reception) {
+	c, receiver, stats := &s.claims, &l.call.legs[s.from.Other()], numbered.meter.Stats()
+	before := c.reception
+	if c.reception = &r; receiver.belief.refused {
+		return
 	}
-	if stats.Restarts != o.restarts || stats.Jumps != o.jumps {
-		o.restarts, o.jumps, o.settled = stats.Restarts, stats.Jumps, s.packets+settlingPackets
+	if stats.Restarts != c.restarts {
+		c.adrift, c.hasFrom = true, false
 	}
-	if expected, lost, ok := s.meter.LostThrough(highest); ok && (!o.hasFrom || int16(highest-o.from) >= 0) {
-		sentBefore, lostBefore := o.onwardSent, o.onwardLost
-		o.count(expected-lost, r.CumulativeLost()-lost)
-		o.onwardBursts.add(o.onwardLost-lostBefore, o.onwardSent-sentBefore, stats.Gmin)
+	if stats.Restarts != c.restarts || stats.Jumps != c.jumps {
+		c.restarts, c.jumps, c.settled = stats.Restarts, stats.Jumps, s.packets+settlingPackets
 	}
-	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 && s.packets >= o.settled {
+	highest := uint16(r.LastSequenceNumber)
+	if expected, lost, ok := numbered.meter.LostThrough(highest); ok && (!c.hasFrom || int16(highest-c.from) >= 0) {
+		l.weighReception(s, before, expected, lost-stats.Duplicates)
+		l.inferLoss(s, now, expected-lost, r.CumulativeLost()-lost, stats.Gmin)
+	}
+	// A receiver's jitter counts telephone events, whose timestamps stand still.
+	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 && s.packets >= c.settled && !isEvent(s.format.Name) {
 		// The delays of two paths vary independently, so their squares add.
 		whole, first := float64(r.Jitter)/float64(stats.Format.ClockRate), stats.Jitter.Current.Seconds()
-		o.latestJitter = time.Duration(math.Sqrt(max(whole*whole-first*first, 0)) * float64(time.Second))
-		o.onwardJitter.merge(bucket{sum: o.latestJitter, count: 1})
+		if jitter := time.Duration(math.Sqrt(max(whole*whole-first*first, 0)) * float64(time.Second)); receiver.weighJitter(jitter) {
+			c.latestJitter = jitter
+			c.onwardJitter.merge(bucket{sum: jitter, count: 1})
+		}
 	}
 }
 
-// count takes how many packets we had sent on, and how many more than us the
+func isEvent(encoding string) bool { return strings.EqualFold(encoding, "telephone-event") }
+
+// weighReception decides how far the loss in a stream's latest report block is
+// believed, given the block before it and our own counts up to the same packet.
+func (l *Line) weighReception(s *stream, before *compound.Reception, expected, lost int64) {
+	c, receiver := &s.claims, &l.call.legs[s.from.Other()]
+	r := *c.reception
+	switch {
+	case c.adrift:
+	case before == nil && l.kind == "": // the stream may have begun before the capture did
+		c.adrift = isUnexplained(r, expected)
+	case before == nil:
+		if c.unexplained = isUnexplained(r, expected); r.CumulativeLost() > expected {
+			l.disownTotal(s)
+		}
+	case c.unexplained && r.TotalLost == before.TotalLost && r.FractionLost == 0:
+		l.disownTotal(s)
+	default:
+		c.unexplained = false
+		receiver.weighLoss(*before, r, lost)
+	}
+}
+
+// disownTotal takes back the loss that a stream's reports began with. Loss that
+// they go on to count is believed again.
+func (l *Line) disownTotal(s *stream) {
+	c, h := &s.claims, &l.flows[s.from].history
+	l.call.legs[s.from.Other()].belief.loss = mostDoubt
+	c.unexplained, c.adrift, c.base, c.pattern = false, true, nil, nil
+	c.onwardSent, c.onwardLost = 0, 0
+	if e := h.latest(outbound); e != nil && e.to == c.reported {
+		e.counts = counts{}
+	}
+	h.outbound = nil
+}
+
+// inferLoss takes how many packets we had sent on, and how many more than us the
 // receiver had lost.
-func (o *onward) count(sent, lost int64) {
+func (l *Line) inferLoss(s *stream, now time.Duration, sent, lost int64, gmin int) {
+	o := &s.claims.onward
 	if o.adrift {
 		o.adrift, o.hasFrom, o.base = false, false, &baseline{sent, lost, o.onwardSent, o.onwardLost}
 	}
@@ -86,6 +136,21 @@ func (o *onward) count(sent, lost int64) {
 		base = *o.base
 	}
 	sent = max(sent-base.sent, 0)
-	o.onwardSent = base.onwardSent + sent
-	o.onwardLost = base.onwardLost + min(max(lost-base.lost, 0), sent)
+	sent, lost = base.onwardSent+sent, base.onwardLost+min(max(lost-base.lost, 0), sent)
+
+	first := l.call.offset(s.first)
+	next := sample{span: span{max(o.reported, first), now}, counts: counts{packets: sent - o.onwardSent, lost: lost - o.onwardLost}}
+	o.onwardSent, o.onwardLost = sent, lost
+	if next.packets <= 0 {
+		return
+	}
+	if o.reported = now; next.lost > 0 {
+		if o.pattern == nil {
+			o.pattern = &lossPattern{width: firstBucketWidth}
+		}
+		o.pattern.add(span{next.from - first, next.to - first}, next.counts, gmin)
+	}
+	if s.kind == "audio" || s.kind == "" {
+		l.addSample(s, outbound, next)
+	}
 }

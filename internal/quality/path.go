@@ -17,14 +17,19 @@ type path struct {
 	lost, discarded float64
 	burstRatio      float64
 	jitter          time.Duration
+	hasJitter       bool
 
 	// rtt is valid if hasRTT.
 	rtt    time.Duration
 	hasRTT bool
 	// endSystem is the delay of filling, encoding and buffering a packet.
 	endSystem time.Duration
-	// codec is nil for media that the E-model does not rate.
-	codec *emodel.Codec
+	// buffer is the de-jitter buffer's part of that, and growth what jitter added to it.
+	buffer, growth time.Duration
+	// codec is nil for media other than audio. Unless scored, it only serves to weigh
+	// faults: the real one is unknown, or carries no speech.
+	codec  *emodel.Codec
+	scored bool
 }
 
 func (p path) rated() bool { return p.packets > 0 && p.codec != nil }
@@ -41,7 +46,7 @@ func (p path) conversational() emodel.Rating {
 
 func (p path) scores() record.Scores {
 	var s record.Scores
-	if !p.rated() {
+	if !p.rated() || !p.scored {
 		return s
 	}
 	listening := p.listening()
@@ -68,10 +73,16 @@ func (p path) then(onward path) path {
 	return p
 }
 
+// without returns p with a share of what it delivers lost in runs.
+func (p path) without(share float64) path {
+	const inRuns = 2 // the most that G.107 is validated for under heavy loss
+	return p.then(path{packets: 1, lost: share, burstRatio: inRuns})
+}
+
 // pool returns p and other, two sets of packets on the same path, as one. The
-// larger set's codec stands for both.
+// larger set's codec stands for both, if it is scored.
 func (p path) pool(other path) path {
-	if other.packets > p.packets {
+	if other.scored && !p.scored && other.packets > 0 || other.packets > p.packets && other.scored == p.scored || p.packets == 0 {
 		p, other = other, p
 	}
 	if other.packets == 0 {
@@ -86,6 +97,8 @@ func (p path) pool(other path) path {
 	p.packets += other.packets
 	p.lost = mix(p.lost, other.lost, share)
 	p.discarded = mix(p.discarded, other.discarded, share)
-	p.jitter = time.Duration(mix(float64(p.jitter), float64(other.jitter), share))
+	mixTimes := func(a, b time.Duration) time.Duration { return time.Duration(mix(float64(a), float64(b), share)) }
+	p.jitter, p.endSystem = mixTimes(p.jitter, other.jitter), mixTimes(p.endSystem, other.endSystem)
+	p.buffer, p.growth = mixTimes(p.buffer, other.buffer), mixTimes(p.growth, other.growth)
 	return p
 }

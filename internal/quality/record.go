@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"math"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/decimal"
@@ -19,9 +20,9 @@ func (c *Call) streamRecord(a assessment) record.Stream {
 		StartedAt: recorded(a.first),
 		EndedAt:   recorded(a.last),
 		Measured:  a.measured(),
-		Reported:  a.claims.values(format.ClockRate),
+		Reported:  a.claims.values(format.ClockRate, c.legs[a.from.Other()].notBelieved()),
 		Onward:    a.onwardRecord(),
-		Timeline:  a.timeline(&c.legs[a.from].rtt),
+		Timeline:  a.timeline(c.legs[a.from].roundTrips(), a.claims.reported-c.offset(a.first)),
 	}
 }
 
@@ -64,15 +65,17 @@ func (a assessment) measured() record.Measured {
 }
 
 func (p path) model() *record.Model {
-	if !p.rated() {
+	if !p.rated() || !p.scored {
 		return nil
 	}
+	codec := p.codec.At(p.burstRatio)
 	return &record.Model{
 		Name:        p.codec.Model(),
 		Constants:   p.codec.Name,
 		StandIn:     p.codec.StandIn,
-		Ie:          p.codec.Ie,
-		Bpl:         p.codec.Bpl,
+		Fitted:      p.codec.Fitted,
+		Ie:          codec.Ie,
+		Bpl:         codec.Bpl,
 		LossPercent: decimal.Round(p.lossPercent(), 3),
 		BurstRatio:  decimal.Round(p.burstRatio, 3),
 		DelayMS:     when(p.hasRTT, milliseconds(p.mouthToEar())),
@@ -83,12 +86,13 @@ func (a assessment) onwardRecord() *record.Onward {
 	return when(a.onward.packets > 0, record.Onward{
 		PacketsExpected: a.claims.onwardSent,
 		PacketsLost:     a.claims.onwardLost,
-		JitterMS:        when(a.claims.onwardJitter.count > 0, milliseconds(a.onward.jitter)),
+		JitterMS:        when(a.onward.hasJitter, milliseconds(a.onward.jitter)),
 		Scores:          a.onward.scores(),
 	})
 }
 
-func (a assessment) timeline(rtt *roundTrips) []record.Interval {
+// timeline takes how far into the stream the receiver's reports reach.
+func (a assessment) timeline(rtt *roundTrips, reported time.Duration) []record.Interval {
 	timeline := []record.Interval{}
 	for _, slice := range a.meter.Timeline() {
 		p := a.slicePath(slice)
@@ -105,9 +109,22 @@ func (a assessment) timeline(rtt *roundTrips) []record.Interval {
 			RTTMS:            when(p.hasRTT, milliseconds(p.rtt)),
 			MOSLQ:            scores.MOSLQ,
 			MOSCQ:            scores.MOSCQ,
+
+			OnwardLossPercent: when(a.onward.packets > 0 && slice.Offset < reported, a.onwardLossPercent(slice, reported)),
 		})
 	}
 	return timeline
+}
+
+// onwardLossPercent is of the part of a slice that has been reported on.
+func (a assessment) onwardLossPercent(slice meter.Slice, reported time.Duration) float64 {
+	whole := span{slice.Offset, slice.Offset + slice.Duration}
+	sent := float64(slice.Expected-slice.Lost) * span{0, reported}.shareOf(whole)
+	// The last slice ends with the last packet, and the report on it comes later.
+	if a.last.Sub(a.first) <= whole.to {
+		whole.to = math.MaxInt64
+	}
+	return decimal.Round(min(100*a.claims.pattern.within(whole)/max(sent, 1), 100), 2)
 }
 
 // slicePath returns the inbound path during one slice. A pause is not scored.

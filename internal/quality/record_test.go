@@ -154,7 +154,7 @@ func TestFormatsAndModels(t *testing.T) {
 		standIn              bool
 	}{
 		{"static", "9", "9", 9, 160, "G722", "G.107.1", false},
-		{"the receiver's numbering", "96\na=rtpmap:96 AMR/8000", "96\na=rtpmap:96 opus/48000/2", 96, 960, "opus", "G.107.1", true},
+		{"the receiver's numbering", "96\na=rtpmap:96 AMR/8000", "96\na=rtpmap:96 opus/48000/2", 96, 960, "opus", "G.107.1", false},
 		{"the sender's numbering", "97\na=rtpmap:97 speex/8000", "98\na=rtpmap:98 speex/8000", 97, 160, "speex", "G.107", true},
 		{"the operator's constants", "96\na=rtpmap:96 evs/16000", "96\na=rtpmap:96 evs/16000", 96, 320, "evs", "G.107", false},
 	} {
@@ -183,6 +183,7 @@ func TestAnUnknownPayloadTypeIsCountedButNotTimed(t *testing.T) {
 
 func TestALongCallsRecordIsBoundedAndShowsWhenItSuffered(t *testing.T) {
 	r := newRig(t, Config{})
+	r.call.Distrust(callee) // whose SRs have no block
 	r.lost[caller] = func(seq int) bool { return seq >= 100 && seq < 130 }
 	for r.now().Sub(start) < 30*time.Minute {
 		r.roundTrip(caller, 40*time.Millisecond)

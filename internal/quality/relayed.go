@@ -7,12 +7,14 @@ import (
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
-// Unsent notes packets that reached the relay at about the given time, and that it
-// did not send on to a side. They have been measured, or soon will be.
-func (l *Line) Unsent(to packet.Side, _ time.Time, packets int) {
-	if s := l.flows[to.Other()].current; s != nil {
+// Unsent notes packets that reached the relay at about the given time, were
+// measured, and were not sent on to a side.
+func (l *Line) Unsent(to packet.Side, at time.Time, packets int) {
+	f := &l.flows[to.Other()]
+	if s, now := f.current, l.call.offset(at); s != nil {
 		s.unsent += int64(packets)
-		s.claims.skipTo(uint16(s.meter.Stats().HighestSequence))
+		s.claims.skipTo(f.numbered().next)
+		l.noteDrop(s, leaving, span{now, now + usualPacketTime}, int64(packets))
 	}
 }
 
@@ -21,8 +23,29 @@ func (l *Line) Unsent(to packet.Side, _ time.Time, packets int) {
 func (l *Line) Relayed(to packet.Side, o *meter.Observation) {
 	f := &l.flows[to.Other()]
 	if f.relayed == nil || f.relayed.ssrc != o.SSRC {
-		f.relayed = &stream{ssrc: o.SSRC, first: o.At, meter: *meter.New(l.call.cfg.Meter)}
+		if f.current != nil && (f.relayed != nil || f.current.claims.reception != nil) {
+			f.current.claims.adrift = true // the receiver's counts start again
+		}
+		f.relayed = &stream{ssrc: o.SSRC, meter: *meter.New(l.call.cfg.Meter)}
 	}
-	f.relayed.packets++
 	f.relayed.meter.Observe(o, l.format(to.Other(), o.PayloadType))
+	f.relayed.count(o)
+}
+
+// numbered returns the latest stream as its receiver sees it, or nil.
+func (f *flow) numbered() *stream {
+	if f.relayed != nil && f.current != nil {
+		return f.relayed
+	}
+	return f.current
+}
+
+// reportedAs returns the stream that a receiver means by an SSRC, or nil, and the
+// same as the receiver sees it.
+func (f *flow) reportedAs(ssrc uint32) (s, numbered *stream) {
+	if f.relayed != nil && f.relayed.ssrc == ssrc {
+		return f.current, f.relayed
+	}
+	s = f.find(ssrc)
+	return s, s
 }

@@ -53,6 +53,7 @@ func newRig(t *testing.T, cfg Config) *rig {
 	r := &rig{t: t, call: NewCall(&cfg), ticks: 160}
 	r.line = r.call.AddLine()
 	r.describe("m=audio 4000 RTP/AVP 0", "m=audio 4000 RTP/AVP 0")
+	r.call.Answered(start)
 	return r
 }
 

@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"slices"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -28,6 +29,11 @@ func (l *Line) Received(from packet.Side, at time.Time, datagram []byte, c *comp
 	if c.Encrypted != l.sawSRTCP && c.Malformed == 0 {
 		l.sawSRTCP = c.Encrypted
 		l.forgetFormats()
+	}
+	ownReport := func(p compound.Packet) bool { return p.IsReport() && l.IsOwnReport(from, p) }
+	if i := slices.IndexFunc(c.Packets, ownReport); i >= 0 && !l.call.legs[from].belief.refused {
+		l.readSender(&l.flows[from], l.call.offset(at), c.Packets[i])
+		l.readReceipt(from, l.call.offset(at), c)
 	}
 	for _, p := range c.Packets {
 		switch {
@@ -62,15 +68,12 @@ func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
 			s.sender.firstArrival = at
 		}
 	}
-	if far.current != nil {
-		far.current.expectReception(at)
-	}
 	for r := range p.Receptions() {
 		if s := own.stamps.find(r.LastSenderReport); s != nil && s.ssrc == r.SSRC {
 			l.sampleRoundTrip(from, at, s, r.Delay)
 		}
-		if s := far.find(r.SSRC); s != nil {
-			s.takeReception(at, r, uint16(r.LastSequenceNumber))
+		if s, numbered := far.reportedAs(r.SSRC); s != nil {
+			l.takeReception(s, numbered, l.call.offset(at), r)
 		}
 	}
 }
@@ -83,7 +86,7 @@ func (l *Line) readBlock(from packet.Side, at time.Time, b xr.Block) {
 		}
 	}
 	if ssrc, ok := b.Source(); ok && b.Type().Token() != "" {
-		if s := l.flows[from.Other()].find(ssrc); s != nil {
+		if s, _ := l.flows[from.Other()].reportedAs(ssrc); s != nil {
 			s.claims.keep(b)
 		}
 	}
@@ -107,7 +110,8 @@ func (l *Line) Sent(to packet.Side, at time.Time, c *compound.Compound) {
 }
 
 func (l *Line) sampleRoundTrip(from packet.Side, at time.Time, echoed *stamp, held uint32) {
-	if rtt, ok := l.flows[from].stamps.roundTrip(echoed, held, at); ok {
-		l.call.legs[from].rtt.add(at, rtt)
+	peer := &l.call.legs[from]
+	if rtt, ok := l.flows[from].stamps.roundTrip(echoed, held, at); peer.weighDelay(held) && ok {
+		peer.rtt.add(at, rtt)
 	}
 }

@@ -49,13 +49,16 @@ func (c *Call) Restore(state json.RawMessage, gap record.Gap) error {
 }
 
 func (c *Call) fields(o *saved.Object) {
-	o.Has(saved.Fields{{"streams_omitted", &c.omitted}})
+	o.Has(saved.Fields{{"streams_omitted", &c.omitted}, {"origin", &c.origin}})
 	saved.List(o, "gaps", &c.gaps, maxGaps, func(g *record.Gap, o *saved.Object) {
 		o.Has(saved.Fields{{"from", &g.From}, {"to", &g.To}})
 	})
 	saved.Array(o, "legs", c.legs[:], func(l *leg, o *saved.Object) {
 		r := &l.rtt
 		o.Has(saved.Fields{{"xr_received", &l.received}})
+		o.Nest("doubt", func(o *saved.Object) {
+			o.Has(saved.Fields{{"loss", &l.belief.loss}, {"jitter", &l.belief.jitter}, {"round_trip", &l.belief.roundTrip}})
+		})
 		o.Nest("rtt", func(o *saved.Object) {
 			o.Has(saved.Fields{{"latest", &r.latest}, {"least", &r.least}, {"most", &r.most}})
 			o.Nest("all", r.all.fields)
@@ -83,12 +86,11 @@ type savedStream struct {
 	current     bool
 }
 
-// AppendState appends what has been measured on the line by now, as JSON.
-func (l *Line) AppendState(b []byte, now time.Time) []byte {
+// AppendState appends what has been measured on the line, as JSON.
+func (l *Line) AppendState(b []byte) []byte {
 	var flows [2]savedFlow
 	for from, f := range l.flows {
 		flows[from].flow = f
-		flows[from].due = f.dueBy(now)
 		for _, s := range f.streams {
 			flows[from].saved = append(flows[from].saved, savedStream{s, nil, s.claims.voipMetrics(), s == f.current})
 		}
@@ -96,7 +98,7 @@ func (l *Line) AppendState(b []byte, now time.Time) []byte {
 	return saved.Append(b, func(o *saved.Object) { l.fields(&flows, o) })
 }
 
-// Restore loads a new line with what AppendState wrote. No audio is due until Describe.
+// Restore loads a new line with what AppendState wrote.
 func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 	var flows [2]savedFlow
 	if err := saved.Unmarshal(state, func(o *saved.Object) { l.fields(&flows, o) }); err != nil {
@@ -116,13 +118,17 @@ func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 				return errImpossible
 			}
 			s.from = from
-			c.advanced, c.advancedPackets = now, s.packets
+			if c.pattern != nil && (c.pattern.width < firstBucketWidth || c.pattern.width > firstBucketWidth<<24) {
+				return errImpossible
+			}
 			s.skipGap()
 			if f.streams = append(f.streams, s); entry.current {
-				f.current = s
+				f.current, f.sampler = s, sampler{from: l.call.offset(now), counts: totals(s.meter.Tally())}
 			}
 		}
 	}
+	// Version 1 was first saved without this.
+	l.wasTwoWay = l.wasTwoWay || l.flows[packet.Caller].current != nil && l.flows[packet.Callee].current != nil
 	return nil
 }
 
@@ -132,12 +138,12 @@ func malformed(b xr.Block) bool {
 }
 
 func (l *Line) fields(flows *[2]savedFlow, o *saved.Object) {
-	o.Has(saved.Fields{{"kind", &l.kind}, {"encrypted", &l.encrypted}, {"saw_srtcp", &l.sawSRTCP}})
+	o.Has(saved.Fields{{"kind", &l.kind}, {"encrypted", &l.encrypted}, {"saw_srtcp", &l.sawSRTCP}, {"was_two_way", &l.wasTwoWay}})
 	saved.Array(o, "flows", flows[:], (*savedFlow).fields)
 }
 
 func (f *savedFlow) fields(o *saved.Object) {
-	o.Has(saved.Fields{{"due", &f.due}})
+	f.evidenceFields(o)
 	o.Nest("reporter", func(o *saved.Object) {
 		o.Has(saved.Fields{{"known", &f.reporter.known}, {"ssrc", &f.reporter.SSRC}, {"cname", &f.reporter.CNAME}, {"left", &f.reporter.Left}})
 	})
@@ -155,7 +161,8 @@ func (s *savedStream) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"kind", &s.kind}, {"ssrc", &s.ssrc}, {"cname", &s.cname}, {"current", &s.current},
 		{"packets", &s.packets}, {"bytes", &s.bytes}, {"first", &s.first}, {"last", &s.last},
-		{"left", &s.left}, {"missed", &s.missed}, {"unsent", &s.unsent},
+		{"left", &s.left}, {"missed", &s.missed}, {"unsent", &s.unsent}, {"dropped", &s.dropped}, {"overflowed", &s.overflowed},
+		{"next", &s.next},
 	})
 	o.Embed("meter", &s.state, s.meter.AppendState)
 	o.Nest("sender", func(o *saved.Object) {
@@ -173,13 +180,48 @@ func (s *savedStream) fields(o *saved.Object) {
 		})
 		saved.Values(o, "blocks", &c.blocks, maxBlocks)
 		o.Has(saved.Fields{
-			{"voip_metrics", &s.voipMetrics}, {"unheard", &c.unheard},
+			{"voip_metrics", &s.voipMetrics}, {"reported", &c.reported},
 			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost},
 		})
 		o.Nest("onward_jitter", c.onwardJitter.fields)
-		o.Nest("onward_bursts", func(o *saved.Object) {
-			b := &c.onwardBursts
-			o.Has(saved.Fields{{"count", &b.count}, {"bad", &b.bad}, {"packets", &b.packets}})
+		saved.Optional(o, "pattern", &c.pattern, func(p *lossPattern, o *saved.Object) {
+			o.Has(saved.Fields{
+				{"bursts", &p.bursts.count}, {"bad", &p.bursts.bad}, {"packets", &p.bursts.packets}, {"lost", &p.lost}, {"width", &p.width},
+			})
 		})
+	})
+}
+
+// evidenceFields describes what the findings rest on.
+func (f *flow) evidenceFields(o *saved.Object) {
+	d, p, r, h := &f.due, &f.presence, &f.receipt, &f.history
+	o.Has(saved.Fields{
+		{"packets", &f.packets}, {"due", &d.earlier}, {"due_now", &d.now}, {"due_since", &d.since},
+		{"missing_in", &h.missingIn}, {"missing_out", &h.missingOut},
+	})
+	o.Nest("presence", func(o *saved.Object) {
+		o.Has(saved.Fields{
+			{"longest_pause", &p.longestPause}, {"unannounced", &p.pausesUnannounced}, {"refreshes", &p.refreshes},
+			{"reports", &p.reports}, {"miscounts", &p.miscounts}, {"unseen", &p.unseen}, {"idle_until", &p.idleUntil},
+		})
+	})
+	o.Nest("receipt", func(o *saved.Object) {
+		o.Has(saved.Fields{
+			{"heard", &r.heard}, {"missed", &r.missed}, {"packets", &r.packets}, {"progress", &r.progress}, {"misses", &r.misses}, {"begun", &r.begun},
+		})
+	})
+	saved.List(o, "episodes", &h.episodes, maxEpisodes, func(e *episode, o *saved.Object) {
+		o.Has(saved.Fields{
+			{"stage", &e.stage}, {"symptom", &e.symptom}, {"from", &e.from}, {"to", &e.to},
+			{"packets", &e.packets}, {"lost", &e.lost}, {"discarded", &e.discarded}, {"runs", &e.runs},
+		})
+	})
+	saved.Optional(o, "inbound", &h.inbound, (*window).fields)
+	saved.Optional(o, "outbound", &h.outbound, (*window).fields)
+}
+
+func (w *window) fields(o *saved.Object) {
+	o.Has(saved.Fields{
+		{"lost_from", &w.lost.from}, {"lost_to", &w.lost.to}, {"discarded_from", &w.discarded.from}, {"discarded_to", &w.discarded.to},
 	})
 }

@@ -16,11 +16,13 @@ import (
 // restart saves the call, and restores it after so many packet times.
 func (r *rig) restart(unseen int) {
 	r.t.Helper()
-	from, call, line := r.now(), r.call.Save(), r.line.AppendState(nil, r.now())
+	from, call, line := r.now(), r.call.Save(), r.line.AppendState(nil)
 	r.sent += unseen
 	r.call = NewCall(r.call.cfg)
+	err := r.call.Restore(call, record.Gap{From: from, To: r.now()})
+	r.call.Answered(start)
 	r.line = r.call.AddLine()
-	if err := errors.Join(r.call.Restore(call, record.Gap{From: from, To: r.now()}), r.line.Restore(line, r.now())); err != nil {
+	if err := errors.Join(err, r.line.Restore(line, r.now())); err != nil {
 		r.t.Fatal(err)
 	}
 	r.describe("m=audio 4000 RTP/AVP 0", "m=audio 4000 RTP/AVP 0")

@@ -43,10 +43,11 @@ func (l *Line) SenderReport(from packet.Side, now time.Time) *rtcp.SenderReport 
 func (l *Line) Receptions(from packet.Side, now time.Time) []rtcp.ReceptionReport {
 	const maxLost = 1<<23 - 1
 	var blocks []rtcp.ReceptionReport
-	for _, s := range l.flows[from].latest(func(s *stream) bool { return s.meter.Tally().Expected+s.missed > s.told.expected }) {
-		stats := s.meter.Stats()
+	for _, s := range l.flows[from].latest(func(s *stream) bool { return s.sent() > s.told.expected }) {
+		a := l.call.assess(s)
+		stats := &a.stats
 		// Duplicates offset loss (RFC 3550 §A.3).
-		expected, lost := stats.Expected+s.missed, stats.Lost+s.claims.onwardLost-stats.Duplicates
+		expected, lost := s.sent(), stats.Lost+a.lostBeyond()-stats.Duplicates
 		block := rtcp.ReceptionReport{
 			SSRC:               s.ssrc,
 			FractionLost:       uint8(min(max(256*fraction(lost-s.told.lost, expected-s.told.expected), 0), math.MaxUint8)),
@@ -70,12 +71,14 @@ func (l *Line) Receptions(from packet.Side, now time.Time) []rtcp.ReceptionRepor
 // the side works out includes the far leg, if that is known. ok is false if the far
 // end could not have answered yet.
 func (l *Line) Held(from packet.Side, arrived, now time.Time) (delay uint32, ok bool) {
-	held := now.Sub(arrived) - l.call.legs[from.Other()].rtt.latest
+	held := now.Sub(arrived) - l.call.legs[from.Other()].roundTrips().latest
 	return ShortTime(held), held >= 0
 }
 
 // HasRoundTrip reports whether a side's leg has been timed.
-func (l *Line) HasRoundTrip(side packet.Side) bool { return l.call.legs[side].rtt.all.count > 0 }
+func (l *Line) HasRoundTrip(side packet.Side) bool {
+	return l.call.legs[side].roundTrips().all.count > 0
+}
 
 // ShortTime returns a delay as RTCP writes it, in 1/65536 s.
 func ShortTime(d time.Duration) uint32 { return uint32(max(d, 0).Seconds() * (1 << 16)) }

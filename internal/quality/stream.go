@@ -18,8 +18,9 @@ type stream struct {
 	sender senderClock
 	claims claims
 	told   told
-	// unsent counts the packets that were measured but not forwarded.
-	unsent int64
+	// unsent counts the packets that were measured but not forwarded. dropped counts
+	// those that the SBC lost while they were due, and overflowed the unmeasured part of them.
+	unsent, dropped, overflowed int64
 
 	// The rest is what each packet needs, in one stretch of memory.
 
@@ -29,14 +30,32 @@ type stream struct {
 	// format is that of payloadType, the latest packet's.
 	payloadType uint8
 	hasFormat   bool
-	ssrc        uint32
-	format      meter.Format
-	packets     int64
-	bytes       int64 // of payload
-	missed      int64 // forwarded but not measured
-	last        time.Time
-	meter       meter.Stream
+	// next is the sequence number after the highest, and timestamp the latest packet's.
+	next      uint16
+	timestamp uint32
+	ssrc      uint32
+	format    meter.Format
+	packets   int64
+	bytes     int64 // of payload
+	missed    int64 // forwarded but not measured
+	last      time.Time
+	meter     meter.Stream
 }
+
+// count notes a packet that has been measured.
+func (s *stream) count(o *meter.Observation) {
+	const farBehind = -100 // RFC 3550's MAX_MISORDER
+	if ahead := int16(o.Sequence - s.next); ahead >= 0 || ahead < farBehind || s.packets == 0 {
+		s.next = o.Sequence + 1
+	}
+	s.packets++
+	s.bytes += int64(o.Size)
+	s.missed += int64(o.Missed)
+	s.timestamp, s.last, s.unreported = o.Timestamp, o.At, true
+}
+
+// sent returns how many packets the stream's numbers show to have been sent.
+func (s *stream) sent() int64 { return s.meter.Tally().Expected + s.missed + s.overflowed }
 
 // senderClock is from a stream's sender reports.
 type senderClock struct {

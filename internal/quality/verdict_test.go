@@ -2,6 +2,7 @@ package quality
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -40,9 +41,9 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 			r.talk(500)
 		},
 		"inbound jitter": func(r *rig, side packet.Side) {
-			r.late[side] = func(seq int) time.Duration { return time.Duration(seq%2) * 19 * time.Millisecond }
+			r.late[side] = func(seq int) time.Duration { return time.Duration(6-seq%7) * packetTime } // in bunches of seven
 			r.talk(500)
-			r.receiverReport(side.Other(), rtcp.ReceptionReport{Jitter: 19 * 8})
+			r.receiverReport(side.Other(), rtcp.ReceptionReport{Jitter: 34 * 8})
 		},
 		"inbound no_media": func(r *rig, side packet.Side) {
 			r.lost[side] = always
@@ -53,14 +54,18 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 			r.talk(500)
 		},
 		"outbound no_media, from the start": func(r *rig, side packet.Side) {
-			r.talk(550)
-			r.senderReport(side)
+			for range 2 {
+				r.talk(250)
+				r.senderReport(side)
+			}
 		},
 		"outbound no_media, left out of reports": func(r *rig, side packet.Side) {
 			r.talk(100)
 			r.receiverReport(side, rtcp.ReceptionReport{})
-			r.talk(150)
-			r.senderReport(side)
+			for range 2 {
+				r.talk(150)
+				r.senderReport(side)
+			}
 		},
 		"outbound loss": func(r *rig, side packet.Side) {
 			r.lost[side.Other()] = every(100)
@@ -74,7 +79,7 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 		},
 		"outbound jitter": func(r *rig, side packet.Side) {
 			r.talk(500)
-			r.receiverReport(side, rtcp.ReceptionReport{Jitter: 30 * 8})
+			r.receiverReport(side, rtcp.ReceptionReport{Jitter: 35 * 8})
 		},
 		"outbound no_media": func(r *rig, side packet.Side) {
 			for range 3 {
@@ -110,6 +115,25 @@ func TestGoodCallsHaveNoVerdict(t *testing.T) {
 			r.talk(1000)
 			r.receiverReport(callee, rtcp.ReceptionReport{TotalLost: 6, Jitter: 5 * 8})
 		},
+		"one report without a block": func(r *rig) {
+			r.talk(550)
+			r.senderReport(callee)
+		},
+		"a gateway whose reports never have a block, and are not believed": func(r *rig) {
+			r.call.Distrust(callee)
+			for range 4 {
+				r.talk(250)
+				r.senderReport(callee)
+			}
+		},
+		"AMR-WB with the loss of a healthy path": func(r *rig) {
+			const sdp = "m=audio 4000 RTP/AVP 96\na=rtpmap:96 AMR-WB/16000"
+			r.describe(sdp, sdp)
+			r.payloadType, r.ticks = 96, 320
+			random := rand.New(rand.NewPCG(1, 1))
+			r.lost[caller] = func(int) bool { return random.Float64() < 0.003 }
+			r.talk(30_000)
+		},
 		"too short to expect audio": func(r *rig) {
 			r.lost = [2]func(int) bool{always, always}
 			r.talk(50)
@@ -123,7 +147,10 @@ func TestGoodCallsHaveNoVerdict(t *testing.T) {
 			r.talk(100)
 			r.lost = [2]func(int) bool{always, always}
 			for range 3 {
-				r.receiverReport(callee, rtcp.ReceptionReport{LastSequenceNumber: 99})
+				for _, side := range packet.Sides {
+					r.line.RTCP(side, r.now(), marshal(t, &rtcp.SenderReport{SSRC: ssrcs[side], PacketCount: 100}))
+					r.receiverReport(side, rtcp.ReceptionReport{LastSequenceNumber: 99})
+				}
 				r.talk(250)
 			}
 		},

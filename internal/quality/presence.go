@@ -1,0 +1,191 @@
+package quality
+
+import (
+	"time"
+
+	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/internal/compound"
+)
+
+// How long audio that is due must be absent to be missing.
+const (
+	// neverTime is for audio that has not come since the answer or a resume, or
+	// that the sender says it has sent. lateTime is for the former if it then comes.
+	neverTime = 2 * time.Second
+	lateTime  = 3 * time.Second
+	// stopTime is for audio that stops without a reason being known. It leaves time to hang up.
+	stopTime = 5 * time.Second
+	// pauseTime takes its place if the sender may be suppressing silence.
+	pauseTime = 15 * time.Second
+)
+
+const (
+	// reportTime is the longest between two RTCP reports (RFC 3550 §6.3.1).
+	reportTime = 7500 * time.Millisecond
+	// stragglerTime is how long early media or hold music may run on after new SDP.
+	stragglerTime = 500 * time.Millisecond
+	// inFlight is how many packets a sender's count and ours may differ by, for nothing.
+	inFlight = 10
+)
+
+// evidence is what the packet that ends a silence tells of it.
+type evidence uint8
+
+const (
+	// unknown is also for a silence that no packet has ended.
+	unknown evidence = iota
+	// unbroken sequence numbers show that nothing was sent.
+	unbroken
+	// counted is for skipped numbers, which are counted as lost or dropped.
+	counted
+)
+
+// presence holds what tells a side's missing audio from its pauses.
+type presence struct {
+	// longestPause is the longest wait between two packets that were sent in a row.
+	longestPause time.Duration
+	// pausesUnannounced is true of a sender that falls silent without saying so, and
+	// refreshes of one that goes on sending silence descriptors.
+	pausesUnannounced, refreshes bool
+
+	// These are from the sender's SRs. unseen counts the packets that they
+	// say were sent in the present silence.
+	reports, miscounts bool
+	ssrc, claimed      uint32
+	arrived, unseen    int64
+	// idleUntil is when its RTCP last showed that it was sending nothing; 0 if it has not.
+	idleUntil time.Duration
+}
+
+// forget ends the present silence.
+func (p *presence) forget() { p.unseen, p.idleUntil = 0, 0 }
+
+func (p *presence) learnPause(length time.Duration, announced, continued bool) {
+	p.refreshes = p.refreshes || announced && continued
+	if length >= 2*briefPause {
+		p.pausesUnannounced = p.pausesUnannounced || !announced && length < stopTime
+		p.longestPause = max(p.longestPause, min(length, windowTime))
+	}
+}
+
+// readSender takes what a side's own SR or RR shows of its sending.
+func (l *Line) readSender(f *flow, now time.Duration, report compound.Packet) {
+	p := &f.presence
+	silent := now-l.silentSince(f, f.current) >= time.Second
+	if report.Type != rtcp.TypeSenderReport {
+		// A sender turns to RRs when it stops (RFC 3550 §6.4), but many end with an empty one.
+		if silent && p.reports && !p.miscounts && (p.idleUntil > 0 || hasBlocks(report)) {
+			p.idleUntil = now
+		}
+		return
+	}
+	var arrived int64
+	if s := f.find(report.Sender()); s != nil {
+		arrived = s.sent()
+	}
+	first := !p.reports || p.ssrc != report.Sender()
+	if first {
+		p.claimed, p.arrived = 0, 0
+	}
+	claimed, came := int64(int32(report.SenderPackets()-p.claimed)), arrived-p.arrived
+	p.reports, p.ssrc, p.claimed, p.arrived = true, report.Sender(), report.SenderPackets(), arrived
+	if came >= 5*inFlight {
+		p.miscounts = claimed < came/2
+	}
+	// A first count may be of packets from before we began to watch.
+	if !silent || p.miscounts || first && claimed-came >= inFlight {
+		return
+	}
+	if p.unseen += max(claimed-came, 0); p.unseen < inFlight {
+		p.idleUntil = now
+	}
+}
+
+func hasBlocks(report compound.Packet) bool {
+	for range report.Receptions() {
+		return true
+	}
+	return false
+}
+
+// silentSince returns when a flow's silence began, given the stream of its last packet.
+func (l *Line) silentSince(f *flow, last *stream) time.Duration {
+	if last == nil {
+		return f.due.since
+	}
+	return max(f.due.since, l.call.offset(last.last))
+}
+
+func (l *Line) noteSilence(f *flow, end time.Duration, shown evidence) {
+	l.noteSilenceAfter(f, f.current, f.current != nil && f.current.meter.Tally().Paused, end, shown)
+}
+
+func (l *Line) noteSilenceAfter(f *flow, last *stream, announced bool, end time.Duration, shown evidence) {
+	e, ok := l.judgeSilence(f, last, announced, end, shown)
+	if e.symptom == neverCame && f.due.agreed { // it has come now
+		e.symptom, ok = cameLate, l.call.watched(e.span) >= lateTime
+	}
+	l.note(f, e, ok)
+}
+
+// judgeSilence says what it means that a flow has had no packet since the last of a
+// stream, which may be nil, and which may have announced a pause.
+func (l *Line) judgeSilence(f *flow, last *stream, announced bool, end time.Duration, shown evidence) (e episode, ok bool) {
+	if !f.due.now || shown == counted {
+		return e, false
+	}
+	p := &f.presence
+	e = episode{span: span{l.silentSince(f, last), end}, stage: inbound, symptom: stopped}
+	length := l.call.watched(e.span)
+	switch {
+	case !l.hasBegun(f, last, announced):
+		e.from, e.symptom = f.due.since, neverCame
+		return e, length >= neverTime || l.call.timedOut
+	case shown == unknown && l.call.timedOut:
+		return e, true
+	case shown == unknown && p.unseen >= inFlight:
+		e.from = max(e.from, p.idleUntil)
+		return e, length >= neverTime
+	case shown == unbroken || p.idleUntil > 0 && l.call.watched(span{p.idleUntil, end}) < 2*reportTime:
+		e.symptom = withheld
+		// Short pauses are no news from a sender that suppresses silence.
+		return e, length >= windowTime || length >= neverTime && !announced && !p.pausesUnannounced
+	case announced && last.meter.Tally().PacketTime == 0:
+		return e, false // it has only ever sent comfort noise, which is a finding of its own
+	}
+	return e, length >= p.patience(announced)
+}
+
+// hasBegun reports whether audio has come since it last became due.
+func (l *Line) hasBegun(f *flow, last *stream, announced bool) bool {
+	if last == nil {
+		return false
+	}
+	first, latest := l.call.offset(last.first), l.call.offset(last.last)
+	if announced || first >= f.due.since {
+		return latest >= f.due.since || l.call.gapEndedAfter(f.due.since-stragglerTime)
+	}
+	return latest > f.due.since+stragglerTime || l.call.gapEndedAfter(f.due.since-stragglerTime)
+}
+
+// mayHaveStopped reports whether a sender may be sending nothing at all, as is its
+// habit in pauses.
+func (p *presence) mayHaveStopped(announced bool) bool {
+	return announced && !p.refreshes || !announced && p.pausesUnannounced
+}
+
+// patience returns for how long a sender may be silent with nothing to explain it.
+func (p *presence) patience(announced bool) time.Duration {
+	wait := stopTime
+	if p.reports { // its next report may explain it
+		wait = reportTime
+	}
+	switch {
+	case p.mayHaveStopped(announced):
+		return max(pauseTime, 3*p.longestPause)
+	case announced:
+		return max(wait, 3*p.longestPause)
+	}
+	return wait
+}
