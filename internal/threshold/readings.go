@@ -17,12 +17,14 @@ const minPackets = 100
 // latest interval, which the timeline cannot: its slices widen as a call goes on.
 type counts struct{ expected, lost, discarded int64 }
 
-func (w *watch) read(now time.Time, call *record.Call, leg record.Leg, limits Limits) []reading {
+func (w *watch) read(call *record.Call, leg record.Leg, limits Limits) []reading {
+	in, out := path{leg.Role, record.Inbound}, path{leg.Role, record.Outbound}
 	readings := slices.Concat(
-		w.readPackets(call, path{leg.Role, record.Inbound}, limits),
-		w.readPackets(call, path{leg.Role, record.Outbound}, limits),
+		w.readPackets(call, in, limits),
+		w.readPackets(call, out, limits),
 		readRoundTrip(call, leg, limits.RTT),
-		w.readSilence(now, call, leg, limits.Silence))
+		readMissingAudio(call, in, limits.Silence),
+		readMissingAudio(call, out, limits.Silence))
 	return slices.DeleteFunc(readings, func(r reading) bool { return r.threshold == 0 })
 }
 
@@ -112,42 +114,18 @@ func readRoundTrip(call *record.Call, leg record.Leg, limit time.Duration) []rea
 	return []reading{{path{leg: leg.Role}, RTT, "ms", &rtt, milliseconds(limit), rtt > milliseconds(limit)}}
 }
 
-// readSilence times the audio that is missing from a peer. That audio is not
-// reaching the peer shows only in its reports, which the verdict has read.
-func (w *watch) readSilence(now time.Time, call *record.Call, leg record.Leg, limit time.Duration) []reading {
-	if call.AnsweredAt == nil {
-		return nil
-	}
-	if !owesAudio(call, leg.Role) {
-		w.excused[leg.Role] = now
-	}
-	since := []time.Time{*call.AnsweredAt, w.excused[leg.Role]}
-	if s := latestAudio(call, leg.Role); s != nil {
-		since = append(since, s.EndedAt)
-	}
-	for _, gap := range call.MeasurementGaps {
-		since = append(since, gap.To)
-	}
-	silence := max(0, now.Sub(slices.MaxFunc(since, time.Time.Compare)))
-	v := call.Verdict
-	unheard := v != nil && v.Cause == record.NoMedia && v.Leg == leg.Role && v.Direction != nil && *v.Direction == record.Outbound
-	return []reading{
-		{path{leg.Role, record.Inbound}, OneWayAudio, "ms", new(milliseconds(silence)), milliseconds(limit), silence > limit},
-		{path{leg.Role, record.Outbound}, OneWayAudio, "ms", nil, milliseconds(limit), unheard},
-	}
-}
-
-// owesAudio reports whether the SDP has a peer sending audio and the other receiving it.
-func owesAudio(call *record.Call, from record.Role) bool {
-	return !slices.ContainsFunc(call.Legs, func(leg record.Leg) bool {
-		oneWay := "recvonly"
-		if leg.Role == from {
-			oneWay = "sendonly"
+// readMissingAudio gives the age of a path's no_media finding, or 0 if none still holds.
+func readMissingAudio(call *record.Call, p path, limit time.Duration) []reading {
+	// A finding that still holds ends with the record, but for rounding.
+	present := (call.EndedAt.Sub(call.StartedAt) - time.Millisecond).Milliseconds()
+	var missing float64
+	for _, f := range call.Findings {
+		onPath := f.Direction != nil && path{f.Leg, *f.Direction} == p
+		if onPath && f.Cause == record.NoMedia && f.StartMS+f.DurationMS >= present {
+			missing = max(missing, float64(f.DurationMS))
 		}
-		return !slices.ContainsFunc(leg.Media, func(m record.Media) bool {
-			return m.Media == "audio" && m.Direction != nil && (*m.Direction == "sendrecv" || *m.Direction == oneWay)
-		})
-	})
+	}
+	return []reading{{p, OneWayAudio, "ms", &missing, milliseconds(limit), missing > milliseconds(limit)}}
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Milliseconds()) }

@@ -127,7 +127,7 @@ func (m *Monitor) check(now time.Time) {
 				w = newWatch()
 			}
 			running[call.ID] = w
-			m.emit(now, w.judge(now, call, limits))
+			m.emit(now, w.judge(call, limits))
 		}
 	}
 	for id, w := range m.calls {

@@ -26,11 +26,9 @@ type rig struct {
 
 func newRig(t *testing.T, limits map[string]Limits) *rig {
 	r := &rig{t: t, now: time.Date(2026, 3, 1, 10, 0, 0, 0, time.UTC)}
-	r.call = &record.Call{ID: "1", CallID: "a@b", Node: "sbc-1", AnsweredAt: new(r.now)}
+	r.call = &record.Call{ID: "1", CallID: "a@b", Node: "sbc-1", StartedAt: r.now}
 	for i, role := range []record.Role{record.Caller, record.Callee} {
-		r.call.Legs = append(r.call.Legs, record.Leg{
-			Role: role, Trunk: []string{"access", "core"}[i], Media: []record.Media{{Media: "audio", Direction: new("sendrecv")}},
-		})
+		r.call.Legs = append(r.call.Legs, record.Leg{Role: role, Trunk: []string{"access", "core"}[i]})
 		r.call.Streams = append(r.call.Streams, record.Stream{
 			From: role, Media: "audio", Measured: record.Measured{Model: &record.Model{Name: "G.107", Bpl: 25.1, BurstRatio: 1}},
 		})
@@ -52,6 +50,9 @@ func newRig(t *testing.T, limits map[string]Limits) *rig {
 func (r *rig) step(sent, lost int64, want ...string) {
 	r.t.Helper()
 	r.now, r.events = r.now.Add(Interval), nil
+	if r.call != nil {
+		r.call.EndedAt = r.now
+	}
 	if sent > 0 {
 		s := &r.call.Streams[0]
 		s.EndedAt = r.now
@@ -136,28 +137,34 @@ func TestRoundTripIsTheLatest(t *testing.T) {
 	r.step(250, 0, "raised access rtt [null,450]")
 }
 
-func TestOneWayAudioIsNotHold(t *testing.T) {
-	r := newRig(t, map[string]Limits{"access": {Silence: 8 * time.Second}})
-	r.step(250, 0)
-	for _, hold := range [][2]string{{"recvonly", "sendrecv"}, {"sendrecv", "sendonly"}, {"inactive", "inactive"}} {
-		r.call.Legs[0].Media[0].Direction, r.call.Legs[1].Media[0].Direction = &hold[0], &hold[1]
-		r.step(0, 0)
-		r.step(0, 0)
-	}
-	r.call.Legs[0].Media[0].Direction, r.call.Legs[1].Media[0].Direction = new("sendonly"), new("recvonly")
-	r.step(0, 0)
-	r.step(0, 0, "raised access one_way_audio [inbound,10000]")
-	r.step(250, 0)
-	r.step(250, 0, "cleared access one_way_audio [inbound,0]")
-
-	r.call.Verdict = &record.Verdict{Leg: record.Caller, Direction: new(record.Outbound), Cause: record.NoMedia}
-	r.step(250, 0, "raised access one_way_audio [outbound,null]")
+// find makes the call's one finding, which ends at the next step, or so many ms after it.
+func (r *rig) find(cause record.Cause, leg record.Role, way record.Direction, durationMS, afterMS int64) {
+	end := r.now.Add(Interval).Sub(r.call.StartedAt).Milliseconds() + afterMS
+	r.call.Findings = []record.Finding{{Leg: leg, Direction: &way, Cause: cause, StartMS: end - durationMS, DurationMS: durationMS}}
 }
 
-func TestRingingIsNotOneWayAudio(t *testing.T) {
+func TestOneWayAudioFollowsAFindingThatStillHolds(t *testing.T) {
+	for _, way := range []record.Direction{record.Inbound, record.Outbound} {
+		r := newRig(t, map[string]Limits{"access": {Silence: 8 * time.Second}})
+		r.step(250, 0)
+		r.find(record.NoMedia, record.Caller, way, 8000, 0) // at the threshold, not over it
+		r.step(0, 0)
+		r.find(record.NoMedia, record.Caller, way, 13_000, -1) // rounded
+		r.step(0, 0, fmt.Sprintf("raised access one_way_audio [%s,13000]", way))
+		r.step(250, 0)
+		r.step(250, 0, fmt.Sprintf("cleared access one_way_audio [%s,0]", way))
+	}
+}
+
+func TestNothingElseIsOneWayAudio(t *testing.T) {
 	r := newRig(t, map[string]Limits{"access": {Silence: time.Second}})
-	r.call.AnsweredAt = nil
+	r.step(0, 0) // No packets and no finding: ringing, or a hold.
+	r.find(record.SenderSilent, record.Caller, record.Inbound, 9000, 0)
 	r.step(0, 0)
-	r.call.AnsweredAt = new(r.now)
-	r.step(0, 0, "raised access one_way_audio [inbound,5000]")
+	r.find(record.SBCDrop, record.Caller, record.Outbound, 9000, 0)
+	r.step(0, 0)
+	r.find(record.NoMedia, record.Callee, record.Inbound, 9000, 0) // on the other trunk
+	r.step(0, 0)
+	r.find(record.NoMedia, record.Caller, record.Inbound, 9000, -20) // over by now
+	r.step(1, 0)
 }

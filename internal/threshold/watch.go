@@ -1,10 +1,6 @@
 package threshold
 
-import (
-	"time"
-
-	"github.com/xrsbc/xrsbc/store/record"
-)
+import "github.com/xrsbc/xrsbc/store/record"
 
 // goodToClear readings in a row clear an alarm, so that a call on the edge of a
 // threshold does not raise one again and again.
@@ -39,19 +35,17 @@ type alarm struct {
 // watch is what is remembered of one call between checks.
 type watch struct {
 	judged map[path]counts
-	// excused is when each peer was last seen not to owe audio.
-	excused map[record.Role]time.Time
-	alarms  map[alarmKey]*alarm
+	alarms map[alarmKey]*alarm
 }
 
 func newWatch() *watch {
-	return &watch{judged: map[path]counts{}, excused: map[record.Role]time.Time{}, alarms: map[alarmKey]*alarm{}}
+	return &watch{judged: map[path]counts{}, alarms: map[alarmKey]*alarm{}}
 }
 
 // judge returns what has changed. An alarm with no new reading stays as it is.
-func (w *watch) judge(now time.Time, call *record.Call, limits map[string]Limits) (events []Event) {
+func (w *watch) judge(call *record.Call, limits map[string]Limits) (events []Event) {
 	for _, leg := range call.Legs {
-		for _, r := range w.read(now, call, leg, limits[leg.Trunk]) {
+		for _, r := range w.read(call, leg, limits[leg.Trunk]) {
 			e := Event{
 				Node: call.Node, ID: call.ID, CallID: call.CallID, Trunk: leg.Trunk, Leg: leg.Role,
 				Metric: r.metric, Value: r.value, Threshold: r.threshold, Unit: r.unit,
