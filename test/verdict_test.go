@@ -59,12 +59,13 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 	}
 }
 
-// blame puts a verdict in a few words. It overlooks jitter and delay, which a
-// loaded machine really does add to any call.
+// blame puts a verdict in a few words.
 func blame(call *record.Call) string {
 	switch v := call.Verdict; {
-	case v == nil || v.Cause == record.Jitter || v.Cause == record.Delay:
+	case v == nil:
 		return "good"
+	case v.Direction == nil:
+		return fmt.Sprint(v.Leg, " ", v.Cause)
 	default:
 		return fmt.Sprint(v.Leg, " ", *v.Direction, " ", v.Cause)
 	}

@@ -63,12 +63,18 @@ func (l *Line) arrive(s, previous *stream, o *meter.Observation) {
 		}
 		f.presence.forget()
 	}
-	if lost := after.Lost - before.Lost; s == previous && long && lost >= outagePackets {
-		if f.presence.mayHaveStopped(before.Paused) { // the outage may have begun any time in the pause
-			f.sampler.from = max(last, now-max(time.Duration(lost)*after.PacketTime, outageTime))
+	switch lost := after.Lost - before.Lost; {
+	case s != previous:
+	case long && lost >= outagePackets:
+		if f.due.now {
+			f.sampler.from = max(last, f.due.since)
 		}
-		l.endSample(s, now, true)
-	} else if s == previous && now-f.sampler.from >= sampleTime {
+		// Part of it may have been a pause. People speak for about half of the time.
+		if f.presence.mayHaveStopped(before.Paused) {
+			f.sampler.from = max(f.sampler.from, now-2*time.Duration(lost)*after.PacketTime)
+		}
+		l.endSample(s, now, now-f.sampler.from >= outageTime)
+	case now-f.sampler.from >= sampleTime:
 		l.endSample(s, now, false)
 	}
 	f.sampleEnds = l.call.origin.Add(f.sampler.from + sampleTime)

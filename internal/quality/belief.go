@@ -97,8 +97,8 @@ func (g *leg) weighLoss(before, r compound.Reception, measured int64) {
 	case lost > 0 && r.FractionLost > 0:
 		*d = 0
 	case lost <= 0 && int64(r.FractionLost)*packets/256 >= fewPackets, // the total stands still
-		lost >= packets*9/10 && r.FractionLost == 0,      // the total is of something else
-		measured > 2*max(r.CumulativeLost(), fewPackets): // it claims packets that we never had
+		lost >= max(packets*9/10, fewPackets) && r.FractionLost == 0, // the total is of something else
+		measured > 2*max(r.CumulativeLost(), fewPackets):             // it claims packets that we never had
 		d.add(hint)
 	case *d == hint: // a report may have gone astray
 		*d = 0

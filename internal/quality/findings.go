@@ -180,7 +180,7 @@ func remainder(p path, share float64, episodes []episode) float64 {
 // rest of the time, at a share of packets, whole is one too, and stands for the
 // episodes that do not stand out from it.
 func (d *direction) withEpisodes(whole finding, steady bool, share float64, episodes []episode, start time.Duration) (all []finding) {
-	const muchWorse = 4
+	const muchWorse = 10
 	for _, e := range episodes {
 		isBrief := e.length() < d.heard.length()/2
 		switch {
@@ -207,7 +207,10 @@ func (d *direction) withEpisodes(whole finding, steady bool, share float64, epis
 		return all
 	}
 	if len(all) > 0 { // only loss has episodes beside it, and those are told apart
-		whole.cause, whole.harm = record.Loss, d.harmOf(share, 1)
+		whole.harm = d.harmOf(share, 1)
+		if slices.ContainsFunc(episodes, func(e episode) bool { return e.symptom == outage }) {
+			whole.cause = record.Loss // the outages are why it seemed bursty
+		}
 		whole.summary = lossSummary(whole, share)
 	}
 	return append(all, whole)

@@ -1,6 +1,8 @@
 package quality
 
 import (
+	"github.com/pion/rtcp"
+
 	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
 )
@@ -37,9 +39,10 @@ func (l *Line) CNAME(side packet.Side) string {
 func (l *Line) HasStream(from packet.Side, ssrc uint32) bool { return l.flows[from].find(ssrc) != nil }
 
 // IsOwnReport reports whether an SR or RR is from the endpoint on a side, and not
-// from another relay on the way. Some endpoints report under an SSRC that sends no RTP.
+// from a relay on the way, which sends no SR (RFC 3550 §7.2). Some endpoints report
+// under an SSRC that sends no RTP.
 func (l *Line) IsOwnReport(from packet.Side, p compound.Packet) bool {
-	if len(l.flows[from].streams) == 0 || l.HasStream(from, p.Sender()) {
+	if p.Type == rtcp.TypeSenderReport || len(l.flows[from].streams) == 0 || l.HasStream(from, p.Sender()) {
 		return true
 	}
 	for r := range p.Receptions() {

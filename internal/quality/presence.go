@@ -75,7 +75,7 @@ func (l *Line) readSender(f *flow, now time.Duration, report compound.Packet) {
 	silent := now-l.silentSince(f, f.current) >= time.Second
 	if report.Type != rtcp.TypeSenderReport {
 		// A sender turns to RRs when it stops (RFC 3550 §6.4), but many end with an empty one.
-		if silent && p.reports && !p.miscounts && (p.idleUntil > 0 || hasBlocks(report)) {
+		if silent && p.reports && !p.miscounts && p.unseen < inFlight && (p.idleUntil > 0 || hasBlocks(report)) {
 			p.idleUntil = now
 		}
 		return
@@ -145,7 +145,6 @@ func (l *Line) judgeSilence(f *flow, last *stream, announced bool, end time.Dura
 	case shown == unknown && l.call.timedOut:
 		return e, true
 	case shown == unknown && p.unseen >= inFlight:
-		e.from = max(e.from, p.idleUntil)
 		return e, length >= neverTime
 	case shown == unbroken || p.idleUntil > 0 && l.call.watched(span{p.idleUntil, end}) < 2*reportTime:
 		e.symptom = withheld
@@ -177,15 +176,13 @@ func (p *presence) mayHaveStopped(announced bool) bool {
 
 // patience returns for how long a sender may be silent with nothing to explain it.
 func (p *presence) patience(announced bool) time.Duration {
-	wait := stopTime
-	if p.reports { // its next report may explain it
-		wait = reportTime
-	}
 	switch {
 	case p.mayHaveStopped(announced):
 		return max(pauseTime, 3*p.longestPause)
 	case announced:
-		return max(wait, 3*p.longestPause)
+		return max(reportTime, 3*p.longestPause)
+	case p.reports: // its next report may explain it
+		return reportTime
 	}
-	return wait
+	return stopTime
 }

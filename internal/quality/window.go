@@ -69,7 +69,7 @@ func (l *Line) addSample(s *stream, at stage, next sample) {
 	w.add(next)
 	worst, share := w.worst(cmp.Or(s.meter.Tally().PacketTime, usualPacketTime))
 	if next.outage || share >= leastPoorShare && worst.bad() >= 2*leastBad && isPoor(l.call.cfg.codec(new(s.meter.Stats())), share, worst.burstRatio()) {
-		w.book(h, at, share/2)
+		w.book(h, at, share/5)
 	}
 }
 
