@@ -43,7 +43,6 @@ func TestDemo(t *testing.T) {
 	t.Parallel()
 	demo := startDemo(t)
 	demo.succeed()
-	// A loaded machine adds jitter of its own, so only loss is held to a figure.
 	calls := regexp.MustCompile(`(?m)^\d\. `).Split(demo.said(), -1)[1:]
 	want := []string{
 		`caller's audio: 0 of 350 lost`,
@@ -52,10 +51,20 @@ func TestDemo(t *testing.T) {
 		`caller gets rcvr-rtt stat-summary voip-metrics.*\n *callee gets no XR(?s:.*)receiver's XR: 0% lost`,
 		`caller gets voip-metrics: ([5-9]|1[01])% lost(?s:.*)caller's audio: 0 of 350 lost.* [1-9]\d lost after the SBC`,
 	}
+	verdicts := []string{
+		`A good call`, `lost.* from the caller to the SBC`, `(unevenly|too late).* from the callee to the SBC`,
+		`A good call`, `lost.* from the SBC to the callee`,
+	}
 	if len(calls) != len(want) {
 		t.Fatalf("the demo showed %d calls, want %d", len(calls), len(want))
 	}
 	for i, call := range calls {
+		// A stall of over 100 ms is real jitter, which the call's own figures then show.
+		stalled := i != 2 && regexp.MustCompile(`, ([5-9]|\d\d+) late`).MatchString(call)
+		_, verdict, _ := strings.Cut(strings.Join(strings.Fields(call), " "), "Verdict")
+		if !stalled && !regexp.MustCompile(`^ MOS \S+ .{0,60}`+verdicts[i]).MatchString(verdict) {
+			t.Errorf("call %d has the verdict%s", i+1, verdict)
+		}
 		for _, pattern := range []string{`Negotiated +caller asks for .*voip-metrics`, `Verdict +MOS \d\.\d\d`, want[i]} {
 			if !regexp.MustCompile(pattern).MatchString(call) {
 				t.Errorf("call %d does not match %q", i+1, pattern)

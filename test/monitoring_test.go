@@ -57,7 +57,7 @@ var (
 func TestEveryMetricThatIsNamedExists(t *testing.T) {
 	t.Parallel()
 	callee := spareHost().agent(t)
-	s := checked.serveConfig(t, loopback, fmt.Sprintf(`
+	s := checked.serveConfig(t, loopback, deepBuffer+fmt.Sprintf(`
 sip: {listen: ["udp://%[4]s", "tcp://%[4]s"]}
 ng: {listen: 127.0.0.1:0}
 media: {forwarder: userspace}
@@ -76,7 +76,7 @@ vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), l
 		}
 	}
 	s.awaitMetric(`xrsbc_trunk_loss_ratio_sum{direction="inbound",trunk="access"}`, 0.05)
-	s.awaitMetric("xrsbc_trunk_verdicts_total", 1) // for that loss, or for a loaded machine's jitter
+	s.awaitMetric(`xrsbc_trunk_verdicts_total{cause="loss",trunk="access"}`, 1)
 
 	var page string
 	s.await(func() (err error) {

@@ -275,15 +275,15 @@ func TestRelaysOwnAudioDoesNotHideASilentSide(t *testing.T) {
 
 func TestEachLegOfARelayHasItsOwnRoundTrip(t *testing.T) {
 	s := relayedCall(t)
-	// Each report spends 30 ms in the relay. Alice is 10 ms away and back, and Bob 80 ms.
+	// Each report spends 30 ms in the relay, and is answered after 1 s. Alice is 10 ms away and back, and Bob 80 ms.
 	report := func(ssrc, about, echo uint32) *rtcp.SenderReport {
-		return &rtcp.SenderReport{SSRC: ssrc, NTPTime: uint64(ssrc) << 16, Reports: []rtcp.ReceptionReport{{SSRC: about, LastSenderReport: echo}}}
+		return &rtcp.SenderReport{SSRC: ssrc, NTPTime: uint64(ssrc) << 16, Reports: []rtcp.ReceptionReport{{SSRC: about, LastSenderReport: echo, Delay: 1 << 16}}}
 	}
 	s.rtcp(2000*ms, aliceRTCP, facingAliceRTCP, report(0xa, 0xb, 0))
 	s.rtcp(2030*ms, facingBobRTCP, bobRTCP, report(0xa, 0xb, 0))
-	s.rtcp(2110*ms, bobRTCP, facingBobRTCP, report(0xb, 0xa, 0xa))
-	s.rtcp(2140*ms, facingAliceRTCP, aliceRTCP, report(0xb, 0xa, 0xa))
-	s.rtcp(2150*ms, aliceRTCP, facingAliceRTCP, &rtcp.ReceiverReport{SSRC: 0xa, Reports: report(0xa, 0xb, 0xb).Reports})
+	s.rtcp(3110*ms, bobRTCP, facingBobRTCP, report(0xb, 0xa, 0xa))
+	s.rtcp(3140*ms, facingAliceRTCP, aliceRTCP, report(0xb, 0xa, 0xa))
+	s.rtcp(4150*ms, aliceRTCP, facingAliceRTCP, &rtcp.ReceiverReport{SSRC: 0xa, Reports: report(0xa, 0xb, 0xb).Reports})
 	calls, _ := s.carry(speak(0xa, 500), delayed(ms)(speak(0xa, 500)))
 	equal(t, "round trips", []*record.Spread{calls[0].Legs[0].RTTMS, calls[0].Legs[1].RTTMS},
 		[]*record.Spread{{Min: 10, Mean: 10, Max: 10}, {Min: 80, Mean: 80, Max: 80}})
