@@ -19,6 +19,7 @@ func (l *Line) Relay(from packet.Side, arrived, now time.Time, datagram []byte) 
 	work := scratches.Get().(*scratch)
 	defer scratches.Put(work)
 	in := &work.compound
+	before, _ := l.quality.Identity(from)
 	l.quality.Received(from, arrived, datagram, in)
 	if in.Encrypted {
 		return datagram
@@ -33,12 +34,17 @@ func (l *Line) Relay(from packet.Side, arrived, now time.Time, datagram []byte) 
 		datagram = l.rebuild(from, in, rulings, len(datagram))
 		in.Load(datagram)
 	}
-	if in.StartsWithReport() && l.quality.IsOwnReport(from, in.Packets[0]) {
+	var longer []byte
+	switch after, _ := l.quality.Identity(from); {
+	case in.StartsWithReport() && l.quality.IsOwnReport(from, in.Packets[0]):
 		l.sides[to].farEndReported = now
-		if longer := l.appendReport(work, to, now, len(datagram)); longer != nil {
-			datagram = longer
-			in.Load(datagram)
-		}
+		longer = l.appendReport(work, to, now, len(datagram))
+	case after.Left && !before.Left:
+		longer = l.prependReport(work, to, now, datagram)
+	}
+	if longer != nil {
+		datagram = longer
+		in.Load(datagram)
 	}
 	l.quality.Sent(to, now, in)
 	return datagram

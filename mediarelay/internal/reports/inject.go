@@ -8,6 +8,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/xr"
 )
 
@@ -61,7 +62,7 @@ func (l *Line) SendLast(now time.Time, sender Sender) {
 	}
 }
 
-// send makes a compound packet of our own, if there is anything to put in it.
+// send sends a compound packet of our own, if there is anything to put in it.
 func (l *Line) send(to packet.Side, now time.Time, sender Sender) {
 	as, borrowed := l.identity(to)
 	if as.Left {
@@ -69,27 +70,50 @@ func (l *Line) send(to packet.Side, now time.Time, sender Sender) {
 	}
 	work := scratches.Get().(*scratch)
 	defer scratches.Put(work)
-	report, standsIn := l.standIn(to, as.SSRC, now)
-	head := compound.AppendCNAME(compound.Append(work.datagram[:0], report), as.SSRC, as.CNAME)
-	blocks := l.report(work, to, now, maxDatagram-len(head))
-	if len(blocks) == 0 && !standsIn {
+	made, ok := l.compose(work, to, as, now, maxDatagram)
+	if !ok || !sender.SendRTCP(to, work.datagram) {
 		return
-	}
-	work.datagram = appendBlocks(head, as.SSRC, blocks)
-	if !sender.SendRTCP(to, work.datagram) {
-		return
-	}
-	if standsIn {
-		l.call.counters.standIns.Inc()
 	}
 	if borrowed {
 		l.lend(to, as)
 	} else {
 		l.sides[to].knowsOwnSSRC = true
 	}
-	l.noteInjected(to, now, blocks, len(work.datagram))
+	l.noteInjected(to, now, made, len(work.datagram))
 	work.compound.Load(work.datagram)
 	l.quality.Sent(to, now, &work.compound)
+}
+
+// injection is what the relay has put into one datagram.
+type injection struct {
+	blocks []xr.Block
+	// standsIn is true if its SR or RR speaks for the far end.
+	standsIn bool
+}
+
+// compose leaves in work.datagram a compound of at most room bytes. ok is false
+// if it has nothing to say.
+func (l *Line) compose(work *scratch, to packet.Side, as quality.Identity, now time.Time, room int) (made injection, ok bool) {
+	report, standsIn := l.standIn(to, as.SSRC, now)
+	head := compound.AppendCNAME(compound.Append(work.datagram[:0], report), as.SSRC, as.CNAME)
+	made = injection{l.report(work, to, now, room-len(head)), standsIn}
+	work.datagram = appendBlocks(head, as.SSRC, made.blocks)
+	return made, (standsIn || len(made.blocks) > 0) && len(work.datagram) <= room
+}
+
+// prependReport returns the far end's BYE, which came without a report to add to,
+// behind a last compound of our own; or nil if there is none.
+func (l *Line) prependReport(work *scratch, to packet.Side, now time.Time, goodbye []byte) []byte {
+	as, borrowed := l.identity(to)
+	if !borrowed || !l.mayInject(to) {
+		return nil
+	}
+	made, ok := l.compose(work, to, as, now, maxDatagram-len(goodbye))
+	if !ok {
+		return nil
+	}
+	l.noteInjected(to, now, made, len(work.datagram)+len(goodbye))
+	return slices.Concat(work.datagram, goodbye)
 }
 
 // appendReport returns the far end's compound, which work holds, with our blocks
@@ -114,7 +138,7 @@ func (l *Line) appendReport(work *scratch, to packet.Side, now time.Time, size i
 		}
 	}
 	out = append(appendBlocks(out, in.Packets[0].Sender(), blocks), goodbyes...)
-	l.noteInjected(to, now, blocks, len(out))
+	l.noteInjected(to, now, injection{blocks: blocks}, len(out))
 	return out
 }
 
@@ -137,9 +161,12 @@ func appendBlocks(dst []byte, sender uint32, blocks []xr.Block) []byte {
 	return compound.AppendXR(dst, sender, together)
 }
 
-func (l *Line) noteInjected(to packet.Side, now time.Time, blocks []xr.Block, size int) {
+func (l *Line) noteInjected(to packet.Side, now time.Time, made injection, size int) {
 	l.sides[to].last, l.sides[to].lastBytes = now, size
-	for _, b := range blocks {
+	if made.standsIn {
+		l.call.counters.standIns.Inc()
+	}
+	for _, b := range made.blocks {
 		l.call.counters.count(b.Type(), injected)
 		l.call.ledgers[to].injected.AddBlock(b)
 	}

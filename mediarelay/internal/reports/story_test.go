@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"bytes"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -122,6 +123,20 @@ func TestNothingFollowsTheFarEndsBye(t *testing.T) {
 	// pjsip says BYE when it restarts a stream, and goes on under the same SSRC.
 	if got := r.relay(y, report(y)); len(types(got)) != 1 {
 		t.Errorf("once Y is back, X gets blocks %v", types(got))
+	}
+}
+
+// baresip's BYE comes first in its datagram.
+func TestTheLastReportGoesAheadOfALoneBye(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics", xPolicy: asPeer})
+	r.run(time.Second)
+	bye := must(rtcp.Marshal([]rtcp.Packet{&rtcp.Goodbye{Sources: []uint32{ssrcs[y]}}, rtcp.NewCNAMESourceDescription(ssrcs[y], "y")}))
+	got := r.relay(y, bye)
+	if _, sender := decode[*rtcp.VoIPMetricsReportBlock](t, got); sender != ssrcs[y] || !bytes.HasSuffix(got, bye) || names(got)[ssrcs[y]] != "y" {
+		t.Errorf("X got %x", got)
+	}
+	if again := r.relay(y, bye); !bytes.Equal(again, bye) {
+		t.Errorf("after the BYE, X got %x", again)
 	}
 }
 
