@@ -44,6 +44,17 @@ func TestClockRateIsInferred(t *testing.T) {
 	}
 }
 
+func TestVerdictWithoutSIP(t *testing.T) {
+	s := &scene{TB: t}
+	s.send(aliceRTP, bobRTP, without(dynamic(16000, 800), func(i int) bool { return i%10 == 3 }))
+	s.send(bobRTP, aliceRTP, dynamic(48000, 400)) // its end is no fault, as no SDP says that more is due
+	calls, _ := s.run()
+	expect(t, calls, "capture_end; caller 0xa 720/800; callee 0xa 400/400")
+	equal(t, "verdict", verdict(calls[0]), "loss caller inbound")
+	equal(t, "findings", findings(calls[0]), []string{"loss caller inbound"})
+	equal(t, "the score of an unknown codec", calls[0].MOSLQ, (*float64)(nil))
+}
+
 func TestClockRateMayStayUnknown(t *testing.T) {
 	for name, packets := range map[string][]timed{"too short": dynamic(8000, 10), "no usual rate": dynamic(65000, 500)} {
 		s := &scene{TB: t}

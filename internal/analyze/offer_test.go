@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -44,5 +45,34 @@ func TestSDPComesIntoForceWithItsAnswer(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestOnlyAnAcceptedHoldExcusesSilence(t *testing.T) {
+	for status, want := range map[string]string{"200": "", "488": "no_media callee inbound"} {
+		s := &scene{TB: t}
+		s.connect(0, "", sdp(aliceRTP), sdp(bobRTP))
+		s.rtp(100*ms, aliceRTP, bobRTP, 0xa, 1000)
+		s.rtp(100*ms, bobRTP, aliceRTP, 0xb, 250)
+		s.alice(5*second, message{start: "INVITE", cseq: "2 INVITE", toTag: "b", sdp: sdp(aliceRTP, "a=sendonly")})
+		s.bob(5100*ms, message{start: status, cseq: "2 INVITE", toTag: "b", sdp: sdp(bobRTP, "a=recvonly")})
+		s.hangUp(20100*ms, "")
+		calls, _ := s.run()
+		equal(t, status, verdict(calls[0]), want)
+	}
+}
+
+func TestAudioIsDueOnceAReINVITEIsAnswered(t *testing.T) {
+	s := &scene{TB: t}
+	s.alice(0, message{start: "INVITE", cseq: "2 INVITE", toTag: "b", sdp: sdp(aliceRTP)})
+	s.bob(3*second, message{start: "200", cseq: "2 INVITE", toTag: "b", sdp: sdp(bobRTP)})
+	s.rtp(3*second, aliceRTP, bobRTP, 0xa, 500)
+	s.hangUp(13*second, "")
+	calls, _ := s.run()
+	equal(t, "findings", findings(calls[0]), []string{"no_media callee inbound"})
+	f := calls[0].Findings[0]
+	equal(t, "start and duration", []int64{f.StartMS, f.DurationMS}, []int64{3000, 10000})
+	if strings.Contains(f.Summary, "SBC") {
+		t.Errorf("summary: %s", f.Summary)
 	}
 }

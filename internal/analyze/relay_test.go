@@ -183,7 +183,62 @@ func TestRelayIsBlamedForWhatDidNotLeave(t *testing.T) {
 				if off := summary.Unsent - tt.unsent; off < -relay.slack || off > relay.slack {
 					t.Errorf("%d packets unsent, want %d", summary.Unsent, tt.unsent)
 				}
+				equal(t, "verdict", verdict(calls[0]), "sbc_drop callee outbound")
 			})
+		}
+	}
+}
+
+// report has Bob say, each second, how many of the packets that left for him are missing from their sequence.
+func (s *scene) report(arrived []timed) {
+	for at := second; at < 10*second; at += second {
+		got := without(arrived, func(i int) bool { return arrived[i].at > at })
+		first, last, before := got[0], got[len(got)-1], without(got, func(i int) bool { return got[i].at > at-second })
+		span := func(p []timed) int {
+			if len(p) == 0 {
+				return 0
+			}
+			return int(p[len(p)-1].SequenceNumber-first.SequenceNumber) + 1
+		}
+		lost := span(got) - len(got)
+		s.rtcp(at+5*ms, bobRTCP, facingBobRTCP, &rtcp.ReceiverReport{SSRC: 0xb, Reports: []rtcp.ReceptionReport{{
+			SSRC: last.SSRC, LastSequenceNumber: uint32(int(first.SequenceNumber) + span(got) - 1), TotalLost: uint32(lost),
+			FractionLost: uint8(256 * (lost - span(before) + len(before)) / max(span(got)-span(before), 1)),
+		}}})
+	}
+}
+
+func TestReportsBeyondARelayBlameTheRightHop(t *testing.T) {
+	none, outage := between(0, 0), between(200, 300)
+	for _, kind := range []string{"unchanged", "new numbers", "new SSRC", "to 20 ms"} {
+		for name, tt := range map[string]struct {
+			before, inside, beyond func(int) bool
+			want                   string
+		}{
+			"before":           {everyTwentieth, none, none, "loss caller inbound"},
+			"inside":           {none, everyTwentieth, none, "sbc_drop callee outbound"},
+			"an outage inside": {none, outage, none, "sbc_drop callee outbound"},
+			"beyond":           {none, none, everyTwentieth, "loss callee outbound"},
+		} {
+			t.Run(kind+", "+name, func(t *testing.T) {
+				s, in := relayedCall(t), without(speak(0xa, 500), tt.before)
+				out := relayKinds[kind].forward(without(in, tt.inside))
+				s.report(without(out, tt.beyond))
+				calls, _ := s.carry(in, out)
+				equal(t, "findings", findings(calls[0]), []string{tt.want})
+			})
+		}
+	}
+}
+
+func TestRelaysOutageIsNamedAndTimed(t *testing.T) {
+	in := speak(0xa, 500)
+	calls, _ := relayedCall(t).carry(in, transcoded(20*ms)(without(in, between(200, 300))))
+	f := calls[0].Findings[0]
+	equal(t, "start and duration", []int64{f.StartMS, f.DurationMS}, []int64{4020, 2000})
+	for _, summary := range []string{f.Summary, calls[0].Verdict.Summary} {
+		if !strings.Contains(summary, "relay") || strings.Contains(summary, "SBC") {
+			t.Errorf("summary: %s", summary)
 		}
 	}
 }

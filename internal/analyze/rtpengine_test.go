@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -149,6 +150,9 @@ func TestOutageBeforeARealTranscoder(t *testing.T) {
 			})
 			expect(t, calls, "call capture_end (200); caller 0xa 125/225")
 			equal(t, "unsent", summary.Unsent, int64(0))
+			if got := findings(calls[0]); !slices.Contains(got, "burst_loss caller inbound") {
+				t.Errorf("findings: %q", got)
+			}
 		})
 	}
 }

@@ -162,13 +162,23 @@ func equal(t *testing.T, what string, got, want any) {
 
 // verdict returns a line such as "loss caller inbound", or "" if there is none.
 func verdict(c *record.Call) string {
-	v := c.Verdict
-	if v == nil {
-		return ""
+	if v := c.Verdict; v != nil {
+		return blame(v.Cause, v.Leg, v.Direction)
 	}
-	line := fmt.Sprintf("%s %s", v.Cause, v.Leg)
-	if v.Direction != nil {
-		line += " " + string(*v.Direction)
+	return ""
+}
+
+// findings returns such a line for each finding.
+func findings(c *record.Call) (lines []string) {
+	for _, f := range c.Findings {
+		lines = append(lines, blame(f.Cause, f.Leg, f.Direction))
 	}
-	return line
+	return lines
+}
+
+func blame(cause record.Cause, leg record.Role, direction *record.Direction) string {
+	if direction == nil {
+		return fmt.Sprint(cause, " ", leg)
+	}
+	return fmt.Sprint(cause, " ", leg, " ", *direction)
 }
