@@ -1,6 +1,10 @@
 package sip
 
-import "github.com/xrsbc/xrsbc/sip/internal/message"
+import (
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+)
 
 // acceptance is a 2xx to an INVITE.
 type acceptance struct {
@@ -12,7 +16,7 @@ type acceptance struct {
 func (x *exchange) awaitAck(a *attempt, res *message.Message) {
 	x.unacked = &acceptance{a, res}
 	x.transaction.OnError = func(error) {
-		x.call.abort(noAck)
+		x.call.abort(refusal.NoAck)
 		x.confirm(nil)
 	}
 }
@@ -27,7 +31,10 @@ func (c *call) receiveAck(ack *message.Message, from side) {
 	if cseq, _ := ack.CSeq(); cseq != sent {
 		return
 	}
-	if r := c.negotiateAck(d, from, ack); r != nil {
+	if c.offers.Pending(d.fork) {
+		c.saveSoon() // with the answer that the ACK brings
+	}
+	if r := x.negotiate(d, ack).Refusal; r != nil {
 		c.abort(r)
 	}
 	x.confirm(ack)
@@ -54,7 +61,7 @@ func (x *exchange) acknowledge(ack *message.Message) {
 	x.unacked = nil
 	l := &x.dialog.legs[to]
 	if ack == nil {
-		x.srv.acknowledgeAlone(l, accepted.attempt, accepted.response, x.offered)
+		x.srv.acknowledgeAlone(l, accepted.attempt, accepted.response, x.offered())
 		return
 	}
 	out := accepted.attempt.newAck(l)
@@ -68,7 +75,7 @@ func (x *exchange) acknowledge(ack *message.Message) {
 func (s *Server) acknowledgeAlone(l *leg, a *attempt, res *message.Message, offered bool) {
 	ack := a.newAck(l)
 	if offer := res.SDP(); offer != nil && !offered {
-		ack.SetSDP(withoutMedia(offer))
+		ack.SetSDP(offeranswer.Decline(offer))
 	}
 	s.acknowledge(a, res, ack, l.Flow)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
 const acceptedBodies = "application/sdp, application/isup, multipart/mixed"
@@ -18,6 +19,9 @@ var (
 	}
 	// extensions are the option tags that work from end to end through a B2BUA.
 	extensions = []string{"100rel", "timer", "precondition", "replaces", "norefersub", "histinfo", "resource-priority"}
+
+	badMethod    = &refusal.Refusal{Status: 405, Label: "method", Header: "Allow", Value: strings.Join(dialogMethods, ", ")}
+	badMediaType = &refusal.Refusal{Status: 415, Label: "media_type", Header: "Accept", Value: acceptedBodies}
 )
 
 // b2bua gives each side of a call a dialog of its own.
@@ -32,21 +36,21 @@ func containsFold(list []string, text string) bool {
 }
 
 // vet runs the checks of RFC 3261 §8.2, in its order.
-func (b2bua) vet(req *message.Message) *refusal {
+func (b2bua) vet(req *message.Message) *refusal.Refusal {
 	switch {
 	case !message.KnownMethod(req.Method):
-		return unknownMethod
+		return refusal.UnknownMethod
 	case !isDialogMethod(req.Method):
 		return badMethod
 	}
-	if r := badExtension(req, "Require", isExtension); r != nil || req.Method != message.Invite {
+	if r := refusal.BadExtension(req, "Require", isExtension); r != nil || req.Method != message.Invite {
 		return r
 	}
 	if len(req.Body) > 0 && req.SDP() == nil && !hasType(req, "multipart/") && !hasType(req, "application/isup") {
 		return badMediaType
 	}
 	if req.Has("Accept") && !slices.ContainsFunc(req.List("Accept"), coversSDP) {
-		return badAccept
+		return refusal.BadAccept
 	}
 	return nil
 }
@@ -56,11 +60,11 @@ func coversSDP(mediaRange string) bool {
 	return containsFold([]string{"application/sdp", "application/*", "*/*", "multipart/mixed"}, mediaRange)
 }
 
-func (b b2bua) route(in *incoming, from *trunk) (destination, *refusal) {
+func (b b2bua) route(in *incoming, from *trunk) (destination, *refusal.Refusal) {
 	req := in.request
 	to, r := b.routeByNumber(req, from)
 	if r == nil && req.Has("Replaces") && b.translateReplaces(req.Get("Replaces"), to.trunk) == "" {
-		r = noDialog // RFC 3891 §3
+		r = refusal.NoDialog // RFC 3891 §3
 	}
 	return to, r
 }
@@ -69,7 +73,7 @@ func (b b2bua) serve(in *incoming, _ *trunk) {
 	req := in.request
 	switch r := b.vet(req); {
 	case req.ToTag() != "":
-		in.refuse(noDialog)
+		in.refuse(refusal.NoDialog)
 	case r != nil:
 		in.refuse(r)
 	case req.Method == message.Options:
@@ -115,3 +119,8 @@ func (b2bua) callerRoutes(s *setup, _ *message.Message, _ *leg) []string {
 }
 
 func (b2bua) answersBye() bool { return true }
+
+// hasType reports whether the Content-Type of m starts with prefix.
+func hasType(m *message.Message, prefix string) bool {
+	return strings.HasPrefix(strings.ToLower(m.Get("Content-Type")), prefix)
+}

@@ -10,6 +10,8 @@ import (
 
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -48,7 +50,7 @@ type call struct {
 	dialogs []*dialog   // the early ones, and then the one that was answered
 	open    []*exchange // those without a final response
 	media   *mediarelay.Session
-	focused *dialog // whose descriptions the media follows
+	offers  *offeranswer.Tracker
 	quotas  []*quota
 	details details
 	// deadline is the ring timeout, and then the maximum duration.
@@ -73,7 +75,7 @@ type origin struct {
 // dialog joins the caller to one fork of the callee.
 type dialog struct {
 	legs [2]leg
-	sdp  negotiation
+	fork string // its name in the offer and answer tracker
 	// invite is the INVITE in progress, from the request to the ACK.
 	invite *exchange
 }
@@ -81,11 +83,11 @@ type dialog struct {
 // startCall takes a new INVITE. Unless it is shed, every attempt becomes a call,
 // even one that will be refused, so that it has one record however often it is repeated.
 func (s *Server) startCall(in *incoming, from *trunk) {
-	to, refusal := s.role.route(in, from)
+	to, refused := s.role.route(in, from)
 	if !s.load.admits(from.Name, in.waited, time.Now()) {
-		refusal = tooBusy
+		refused = refusal.TooBusy
 	}
-	if s.shed(in, refusal, [2]*trunk{from, to.trunk}) {
+	if s.shed(in, refused, [2]*trunk{from, to.trunk}) {
 		return
 	}
 	invite := in.request
@@ -107,10 +109,10 @@ func (s *Server) startCall(in *incoming, from *trunk) {
 		defer s.starting.Done()
 		s.load.waiting.Add(-1)
 		if !s.calls.add(c) {
-			in.refuse(looped)
+			in.refuse(refusal.Looped)
 			return
 		}
-		c.begin(in, to, refusal)
+		c.begin(in, to, refused)
 	})
 }
 
@@ -123,7 +125,7 @@ func (s *Server) newCall(r *routing, trunks [2]*trunk) *call {
 func (c *call) sessionConfig() mediarelay.SessionConfig {
 	config := mediarelay.SessionConfig{
 		Caller:    &c.trunks[caller].Media,
-		OnTimeout: func() { c.queue.Do(func() { c.abort(mediaTimeout) }) },
+		OnTimeout: func() { c.queue.Do(func() { c.abort(refusal.MediaTimeout) }) },
 	}
 	if to := c.trunks[callee]; to != nil {
 		config.Callee = &to.Media
@@ -192,7 +194,7 @@ func (c *call) dialogOf(req *message.Message, sender side) *dialog {
 	return nil
 }
 
-// live reports whether d may still affect the media.
+// live reports whether d is a dialog of the call that has not ended.
 func (c *call) live(d *dialog) bool { return !c.ended.Load() && slices.Contains(c.dialogs, d) }
 
 func (c *call) publish(d *dialog) {
@@ -210,6 +212,6 @@ func (c *call) release() {
 	if c.holds--; c.holds == 0 {
 		c.srv.calls.remove(c)
 		// Transactions that wait for repeats keep the call for a while.
-		c.media, c.setup, c.dialogs, c.focused, c.open, c.details = nil, nil, nil, nil, nil, details{}
+		c.media, c.setup, c.dialogs, c.open, c.details = nil, nil, nil, nil, details{}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -26,7 +27,7 @@ type delivery struct {
 	// onLate gets the first 2xx of each other fork of an INVITE, which it must acknowledge.
 	onLate func(*attempt, *message.Message)
 	// onFailure is called if no final response will come.
-	onFailure func(*refusal)
+	onFailure func(*refusal.Refusal)
 	// onDone, if set, is called once, after the final response or failure.
 	onDone func()
 
@@ -54,7 +55,7 @@ type keptAck struct {
 // next sends the request to the next hop.
 func (d *delivery) next() {
 	if len(d.hops) == 0 {
-		d.fail(unreachable)
+		d.fail(refusal.Unreachable)
 		return
 	}
 	h := d.hops[0]
@@ -96,13 +97,13 @@ func (d *delivery) lose(a *attempt, err error) {
 		d.trunk.targets.Failed(a.target, 0)
 	}
 	if len(d.hops) == 0 && errors.Is(err, transaction.ErrTimeout) {
-		d.fail(noResponse)
+		d.fail(refusal.NoResponse)
 	} else {
 		d.next()
 	}
 }
 
-func (d *delivery) fail(r *refusal) {
+func (d *delivery) fail(r *refusal.Refusal) {
 	defer d.finish()
 	d.current = nil
 	d.onFailure(r)

@@ -5,15 +5,16 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
 // role is all that differs between a B2BUA and a proxy.
 type role interface {
 	// vet says why a request cannot be passed on, if it cannot.
-	vet(req *message.Message) *refusal
+	vet(req *message.Message) *refusal.Refusal
 	// route finds where a request that starts a dialog goes.
-	route(in *incoming, from *trunk) (destination, *refusal)
+	route(in *incoming, from *trunk) (destination, *refusal.Refusal)
 	// serve handles a request from a trunk that is no part of any call.
 	serve(in *incoming, from *trunk)
 
@@ -68,14 +69,14 @@ func (s *Server) receiveOutsideCall(in *incoming) {
 	switch {
 	case trunk == nil && !inRate:
 		// Answering a flood would reflect it at whoever's address it bears.
-		s.metrics.refusals.WithLabelValues(notATrunk.label).Inc()
+		s.metrics.refusals.WithLabelValues(refusal.NotATrunk.Label).Inc()
 	case trunk == nil:
-		in.refuse(notATrunk)
+		in.refuse(refusal.NotATrunk)
 	case !inRate && !startsDialog:
 		// The screen has not counted it, so nothing would bound the refusals.
-		s.metrics.refusals.WithLabelValues(sourceRate.label).Inc()
+		s.metrics.refusals.WithLabelValues(refusal.SourceRate.Label).Inc()
 	case !inRate:
-		in.refuse(sourceRate)
+		in.refuse(refusal.SourceRate)
 	case isReport:
 		s.serveReport(in, trunk)
 	case startsDialog && req.Method == message.Invite:
@@ -83,7 +84,7 @@ func (s *Server) receiveOutsideCall(in *incoming) {
 	case startsDialog && !isSource:
 		s.answerOptions(in)
 	case needsCall(req.Method):
-		in.refuse(noDialog)
+		in.refuse(refusal.NoDialog)
 	default:
 		s.role.serve(in, trunk)
 	}
@@ -101,7 +102,7 @@ func needsCall(method string) bool {
 // answerOptions gives the status that an INVITE would get (RFC 3261 §11.2).
 func (s *Server) answerOptions(in *incoming) {
 	if s.draining.Load() {
-		in.refuse(shuttingDown)
+		in.refuse(refusal.ShuttingDown)
 		return
 	}
 	res := in.response(200)

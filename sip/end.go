@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -20,6 +21,7 @@ func (c *call) end(reason record.Reason, by record.Role, status int) {
 // halt stops all that the call would do of its own accord, and frees its quotas.
 func (c *call) halt() {
 	c.ended.Store(true)
+	c.offers.Close()
 	stopTimer(&c.deadline)
 	stopTimer(&c.sessionExpiry)
 	stopTimer(&c.saving.timer)
@@ -29,17 +31,17 @@ func (c *call) halt() {
 }
 
 // abort ends the call for a reason of the SBC's own, and tells both peers.
-func (c *call) abort(r *refusal) { c.abortBy(record.SBC, r) }
+func (c *call) abort(r *refusal.Refusal) { c.abortBy(record.SBC, r) }
 
-func (c *call) abortBy(by record.Role, r *refusal) {
+func (c *call) abortBy(by record.Role, r *refusal.Refusal) {
 	if c.ended.Load() {
 		return
 	}
-	c.end(cmp.Or(r.reason, record.Rejected), by, r.status)
+	c.end(cmp.Or(r.Reason, record.Rejected), by, r.Status)
 	if s := c.setup; s != nil {
 		s.refuse(r)
 		if s.delivery != nil {
-			s.delivery.cancel(r.reasonHeader())
+			s.delivery.cancel(r.ReasonHeader())
 		}
 		return
 	}
@@ -55,10 +57,10 @@ func (c *call) panicked(value any, stack []byte) {
 	open := slices.Clone(c.open)
 	defer func() {
 		for _, x := range open {
-			x.refuse(internalError)
+			x.refuse(refusal.InternalError)
 		}
 	}()
-	c.abort(internalError)
+	c.abort(refusal.InternalError)
 }
 
 func (c *call) logPanic(value any, stack []byte) {
@@ -68,7 +70,7 @@ func (c *call) logPanic(value any, stack []byte) {
 // bye handles a peer's BYE.
 func (x *exchange) bye() {
 	c, d := x.call, x.dialog
-	withholdSDP(x.request)
+	x.negotiate(d, x.request)
 	switch {
 	case c.byeChallenged:
 		c.byeChallenged = false
@@ -81,7 +83,7 @@ func (x *exchange) bye() {
 	case c.setup == nil:
 		c.end(record.Bye, roleOf(x.from), 0)
 	case x.from == caller && len(c.dialogs) == 1:
-		c.end(record.Bye, record.Caller, terminated.status)
+		c.end(record.Bye, record.Caller, refusal.Terminated.Status)
 		defer c.setup.abandon()
 	default:
 		// Only this early dialog ends; another may yet be answered.
@@ -104,7 +106,7 @@ func (c *call) beforeBye(d *dialog, to side, send func()) {
 	switch {
 	case x == nil:
 	case !x.answered():
-		x.withdraw(terminated) // RFC 3261 §15.1.2
+		x.withdraw(refusal.Terminated) // RFC 3261 §15.1.2
 	case x.from == to:
 		x.acknowledge(nil)
 		c.holds++
@@ -120,19 +122,19 @@ func (c *call) beforeBye(d *dialog, to side, send func()) {
 }
 
 // sendBye sends a BYE of the SBC's own. why may be nil.
-func (c *call) sendBye(l *leg, to side, why *refusal) {
+func (c *call) sendBye(l *leg, to side, why *refusal.Refusal) {
 	c.deliver(to, &delivery{
 		hops: []hop{{flow: l.Flow}},
 		build: func(hop) *message.Message {
 			bye := l.request(message.Bye, l.nextCSeq(0))
 			if why != nil {
-				bye.Add("Reason", why.reasonHeader())
+				bye.Add("Reason", why.ReasonHeader())
 			}
 			return bye
 		},
 		renumber:   l.nextCSeq,
 		onResponse: func(*attempt, *message.Message) {},
-		onFailure:  func(*refusal) {},
+		onFailure:  func(*refusal.Refusal) {},
 	})
 }
 

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -19,9 +21,6 @@ type exchange struct {
 	dialog   *dialog
 	from     side
 	delivery *delivery
-
-	offered bool        // the request held an offer
-	before  negotiation // what a refusal restores
 
 	// The rest is for an INVITE.
 	ring transaction.Timer
@@ -48,13 +47,13 @@ func (c *call) receiveRequest(in *incoming, from side) {
 	x.dialog = c.dialogOf(in.request, from)
 	isBye := in.request.Method == message.Bye
 	if x.dialog == nil || c.ended.Load() && !isBye {
-		x.refuse(noDialog)
+		x.refuse(refusal.NoDialog)
 		return
 	}
 	l := &x.dialog.legs[from]
 	cseq, _ := in.request.CSeq()
 	if cseq < l.RemoteCSeq {
-		x.refuse(outOfOrder) // RFC 3261 §12.2.2
+		x.refuse(refusal.OutOfOrder) // RFC 3261 §12.2.2
 		return
 	}
 	l.RemoteCSeq = cseq
@@ -71,54 +70,74 @@ func (c *call) receiveRequest(in *incoming, from side) {
 // so that a call at rest is small.
 func (c *call) tidy() {
 	c.open = slices.DeleteFunc(c.open, (*exchange).answered)
-	for _, d := range c.dialogs {
-		if c.setup == nil && len(c.open) == 0 && d.invite == nil {
-			d.sdp = negotiation{}
-		}
+	if c.setup == nil && len(c.open) == 0 && len(c.dialogs) == 1 && c.dialogs[0].invite == nil {
+		c.offers.Forget()
 	}
 }
 
+// negotiate passes m through the call's offer and answer tracker, and gives it
+// the body to forward. m is the exchange's request, a response to it, or its ACK.
+func (x *exchange) negotiate(d *dialog, m *message.Message) offeranswer.Verdict {
+	facts := offeranswer.Message{From: x.from, Status: m.Status, ContentType: m.Get("Content-Type"), Body: m.Body}
+	// The requester's CSeq, since the far side may know the request by another.
+	facts.CSeq, facts.Method = x.request.CSeq()
+	if m.IsRequest() {
+		facts.Method = m.Method
+	} else {
+		facts.From = x.from.Other()
+	}
+	if d != nil {
+		facts.Fork = d.fork
+	}
+	verdict := x.call.offers.Forward(facts)
+	if len(m.Body) > 0 && len(verdict.Body) == 0 {
+		m.Del("Content-Type")
+	}
+	m.Body = verdict.Body
+	return verdict
+}
+
+// offered reports whether the request holds an offer, if it is an INVITE.
+func (x *exchange) offered() bool { return x.request.SDP() != nil }
+
 // vet runs the checks that any request of a call must pass.
-func (x *exchange) vet() *refusal {
+func (x *exchange) vet() *refusal.Refusal {
 	if spent(x.request) {
-		return tooManyHops
+		return refusal.TooManyHops
 	}
 	return cmp.Or(x.srv.role.vet(x.request), x.srv.vetSessionInterval(x.request))
 }
 
-func (x *exchange) admitInDialog() *refusal {
+func (x *exchange) admitInDialog() *refusal.Refusal {
 	d := x.dialog
 	if len(x.call.open) > maxOpenExchanges {
-		return notYet()
+		return refusal.NotYet()
 	}
 	if r := x.vet(); r != nil {
 		return r
 	}
 	if x.request.Method != message.Invite {
-		return x.negotiateRequest(d)
+		verdict := x.negotiate(d, x.request)
+		if verdict.EndsCall {
+			x.refuse(verdict.Refusal)
+			x.call.abort(verdict.Refusal)
+		}
+		return verdict.Refusal
 	}
-	if last := d.invite; last != nil && last.from == x.from && last.unacked != nil && !d.sdp.pending() {
+	if last := d.invite; last != nil && last.from == x.from && last.unacked != nil && !x.call.offers.Pending(d.fork) {
 		last.confirm(nil) // the ACK was lost or overtaken, but the 2xx has clearly arrived
 	}
 	if last := d.invite; last != nil {
-		return x.collideWith(last.from)
+		return refusal.Collision(last.from == x.from)
 	}
-	if r := x.negotiateRequest(d); r != nil {
+	if r := x.negotiate(d, x.request).Refusal; r != nil {
 		return r
 	}
 	d.invite = x
 	x.trying()
 	x.transaction.OnCancel = func(cancel *message.Message) { x.delivery.cancel(cancel.Values("Reason")...) }
-	x.ring = x.call.queue.AfterFunc(x.srv.timers.Ring, func() { x.delivery.cancel(ringTimeout.reasonHeader()) })
+	x.ring = x.call.queue.AfterFunc(x.srv.timers.Ring, func() { x.delivery.cancel(refusal.RingTimeout.ReasonHeader()) })
 	return nil
-}
-
-// collideWith refuses a request that must wait for one from the given side (RFC 3261 §14.2).
-func (x *exchange) collideWith(other side) *refusal {
-	if other == x.from {
-		return notYet()
-	}
-	return glare
 }
 
 // relay sends the request to the other side. Both modes address it from the
@@ -146,7 +165,7 @@ func (x *exchange) relay() {
 		onResponse: x.receive,
 		onFailure:  x.fail,
 	}
-	if srv, offered := x.srv, x.offered; method == message.Invite {
+	if srv, offered := x.srv, x.offered(); method == message.Invite {
 		x.delivery.onLate = func(a *attempt, res *message.Message) { srv.acknowledgeAlone(l, a, res, offered) }
 	}
 	x.call.deliver(to, x.delivery)
@@ -165,7 +184,7 @@ func (x *exchange) receive(a *attempt, res *message.Message) {
 	if isSuccess(res) && refreshesTarget(x.request.Method) && c.live(d) {
 		x.refresh(res)
 	}
-	if r := x.negotiateResponse(d, res); r != nil {
+	if r := x.negotiate(d, res).Refusal; r != nil {
 		if accepted {
 			x.delivery.onLate(a, res)
 		}
@@ -183,20 +202,20 @@ func (x *exchange) receive(a *attempt, res *message.Message) {
 	}
 }
 
-func (x *exchange) fail(r *refusal) {
+func (x *exchange) fail(r *refusal.Refusal) {
 	defer x.call.tidy()
 	if !x.answered() {
-		x.rollBack(x.dialog)
+		x.negotiate(x.dialog, x.response(r.Status)) // undoes its offer
 		x.refuse(r)
-		x.conclude(r.status, record.SBC)
+		x.conclude(r.Status, record.SBC)
 	}
 }
 
 // withdraw refuses a request that has been sent on, and cancels it there if it is an INVITE.
-func (x *exchange) withdraw(r *refusal) {
+func (x *exchange) withdraw(r *refusal.Refusal) {
 	x.refuse(r)
-	x.delivery.cancel(r.reasonHeader())
-	x.conclude(r.status, record.SBC)
+	x.delivery.cancel(r.ReasonHeader())
+	x.conclude(r.Status, record.SBC)
 }
 
 // conclude acts on the final status of a request within a dialog.
@@ -218,10 +237,10 @@ func (x *exchange) conclude(status int, by record.Role) {
 	c.saveSoon()
 	// The far side has gone (RFC 3261 §12.2.1.2, RFC 4028 §10).
 	switch status {
-	case noResponse.status:
-		c.abort(noResponse)
-	case noDialog.status:
-		c.abortBy(by, noDialog)
+	case refusal.NoResponse.Status:
+		c.abort(refusal.NoResponse)
+	case refusal.NoDialog.Status:
+		c.abortBy(by, refusal.NoDialog)
 	}
 }
 

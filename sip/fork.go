@@ -4,10 +4,12 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
-// maxForks bounds the dialogs that one INVITE may make. Hunt groups ring far fewer phones.
-const maxForks = 32
+// maxForks bounds the dialogs that one INVITE may make.
+const maxForks = offeranswer.MaxForks
 
 // forks has the dialogs that a call's first INVITE has made, live or not, apart
 // from the one that was answered. It outlasts the setup, since another may answer late.
@@ -50,7 +52,7 @@ func (f *forks) calleeLeg(a *attempt, res *message.Message) leg {
 }
 
 // dismiss ends the dialog of a 2xx that the caller will never see. why may be nil.
-func (f *forks) dismiss(a *attempt, res *message.Message, why *refusal) {
+func (f *forks) dismiss(a *attempt, res *message.Message, why *refusal.Refusal) {
 	l := f.calleeLeg(a, res)
 	f.call.srv.acknowledgeAlone(&l, a, res, f.offered)
 	f.call.sendBye(&l, callee, why)

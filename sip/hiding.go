@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -102,7 +103,7 @@ func hideWarning(value string) string {
 	if len(fields) < 3 {
 		return ""
 	}
-	return fields[0] + " " + agent + " " + hideAddresses(fields[2])
+	return fields[0] + " " + refusal.Agent + " " + hideAddresses(fields[2])
 }
 
 // addressViaUs rewrites an address that the receiver may call, so that the call

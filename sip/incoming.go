@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -38,7 +39,7 @@ func (in *incoming) sentBy(t *trunk) {
 func (in *incoming) newQueue() *transaction.Queue {
 	return in.srv.transactions.NewQueue(func(value any, stack []byte) {
 		in.srv.logPanic(value, stack, "call_id", in.request.CallID())
-		in.refuse(internalError)
+		in.refuse(refusal.InternalError)
 	})
 }
 
@@ -48,7 +49,7 @@ func (in *incoming) keep(owner transaction.Owner) bool {
 	var err error
 	in.transaction, err = in.srv.transactions.NewServer(owner, in.request, in.reply, in.tag)
 	if errors.Is(err, transaction.ErrFull) {
-		in.refuse(noRoom)
+		in.refuse(refusal.NoRoom)
 	}
 	return err == nil
 }
@@ -76,15 +77,15 @@ func (in *incoming) send(res *message.Message) {
 
 func (in *incoming) trying() { in.send(message.NewResponse(in.request, 100, "")) }
 
-func (in *incoming) refuse(r *refusal) {
+func (in *incoming) refuse(r *refusal.Refusal) {
 	if in.answered() {
 		return
 	}
-	res := in.response(r.status)
-	if r.header != "" {
-		res.Add(r.header, r.value)
+	res := in.response(r.Status)
+	if r.Header != "" {
+		res.Add(r.Header, r.Value)
 	}
-	in.srv.metrics.refusals.WithLabelValues(r.label).Inc()
+	in.srv.metrics.refusals.WithLabelValues(r.Label).Inc()
 	in.send(res)
 }
 

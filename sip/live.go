@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -58,7 +59,7 @@ func (s *Server) End(id string) (ended bool) {
 	if c := s.calls.withID(id); c != nil {
 		c.run(func() {
 			ended = !c.ended.Load()
-			c.abort(endedByOperator)
+			c.abort(refusal.EndedByOperator)
 		})
 	}
 	return ended

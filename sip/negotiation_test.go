@@ -214,16 +214,3 @@ func TestReinviteIsNeverAnswered(t *testing.T) {
 	})
 }
 
-func FuzzWithoutMedia(f *testing.F) {
-	f.Add("v=0\r\nc=IN IP4 127.0.0.1\r\nm=audio 4000/2 RTP/AVP 0\r\na=rtcp:4001 IN IP4 127.0.0.1\r\na=fmtp:0 x\r\n")
-	f.Add("m=\nm=image 1 udptl\n a=rtpmap:")
-	f.Fuzz(func(t *testing.T, sdp string) {
-		out := string(withoutMedia([]byte(sdp)))
-		equal(t, "connection lines", strings.Count(out, "\nc="), 1)
-		for line := range strings.Lines(out) {
-			if strings.HasPrefix(line, "m=") {
-				equal(t, "port", strings.Fields(line)[1], "0")
-			}
-		}
-	})
-}

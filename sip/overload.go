@@ -9,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -122,12 +123,12 @@ func (s *Server) screen(data []byte, from transport.Flow, waited time.Duration) 
 // shed refuses an INVITE with no state and no record, if there is room neither
 // for its call nor for its record. It reports whether it did. refused is what
 // has been found against the call so far.
-func (s *Server) shed(in *incoming, refused *refusal, trunks [2]*trunk) bool {
+func (s *Server) shed(in *incoming, refused *refusal.Refusal, trunks [2]*trunk) bool {
 	if s.load.records.Tokens() >= 1 {
 		return false
 	}
 	if s.draining.Load() {
-		refused = shuttingDown
+		refused = refusal.ShuttingDown
 	}
 	if refused == nil {
 		for _, q := range in.routing.quotas(trunks) {
@@ -135,9 +136,9 @@ func (s *Server) shed(in *incoming, refused *refusal, trunks [2]*trunk) bool {
 		}
 	}
 	if refused == nil && s.load.portless.Load() {
-		refused = noPorts // those that may have a record find out when ports are free again
+		refused = refusal.NoPorts // those that may have a record find out when ports are free again
 	}
-	if refused == nil || !refused.sheds {
+	if refused == nil || !refused.Sheds {
 		return false
 	}
 	s.metrics.unrecorded.Inc()

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -22,25 +23,25 @@ func newProxy(s *Server, secret []byte) proxy {
 	return proxy{s, secret}
 }
 
-func (proxy) vet(req *message.Message) *refusal {
-	return badExtension(req, "Proxy-Require", func(string) bool { return false })
+func (proxy) vet(req *message.Message) *refusal.Refusal {
+	return refusal.BadExtension(req, "Proxy-Require", func(string) bool { return false })
 }
 
 // route follows a flow token of ours, or else the routing table. Any other Route
 // is left for the next hop to judge, so no sender can choose where a request goes.
-func (p proxy) route(in *incoming, from *trunk) (destination, *refusal) {
+func (p proxy) route(in *incoming, from *trunk) (destination, *refusal.Refusal) {
 	req := in.request
 	if to, ok := p.redeem(p.popOwnRoutes(req), in); ok {
 		return to, nil
 	}
 	if req.ToTag() != "" {
-		return destination{}, noDialog
+		return destination{}, refusal.NoDialog
 	}
 	to, r := p.routeByNumber(req, from)
 	if r == nil && to.uri.Scheme == "sips" {
 		to.hops = slices.DeleteFunc(to.hops, func(h hop) bool { return h.flow.Protocol != transport.TLS })
 		if len(to.hops) == 0 {
-			r = noSecureTarget // RFC 5630 §5.3
+			r = refusal.NoSecureTarget // RFC 5630 §5.3
 		}
 	}
 	return to, r
@@ -142,7 +143,7 @@ func (p proxy) serve(in *incoming, from *trunk) {
 	case forUs:
 		p.answerOptions(in)
 	case spent(req):
-		in.refuse(tooManyHops)
+		in.refuse(refusal.TooManyHops)
 	case r != nil:
 		in.refuse(r)
 	default:

@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/time/rate"
+
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
 // quota bounds the calls in progress and the new calls in a second.
@@ -39,25 +41,25 @@ func (q *quota) inherit(old *quota) {
 func burst(perSecond float64) int { return int(min(math.Ceil(perSecond), math.MaxInt32)) }
 
 // check says what take would, and counts nothing.
-func (q *quota) check() *refusal {
+func (q *quota) check() *refusal.Refusal {
 	switch {
 	case q.used.Load() >= q.most:
-		return callLimit
+		return refusal.CallLimit
 	case q.rate.Limit() != rate.Inf && q.rate.Tokens() < 1:
-		return callRate
+		return refusal.CallRate
 	}
 	return nil
 }
 
 // take counts one more call, or says why there is no room for it.
-func (q *quota) take() *refusal {
+func (q *quota) take() *refusal.Refusal {
 	if q.used.Add(1) > q.most {
 		q.release()
-		return callLimit
+		return refusal.CallLimit
 	}
 	if !q.rate.Allow() {
 		q.release()
-		return callRate
+		return refusal.CallRate
 	}
 	return nil
 }

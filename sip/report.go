@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
 // longestPublication is the most seconds that a publisher is told its report will last.
@@ -30,7 +31,7 @@ func (in *incoming) acceptReport(from *trunk) {
 	req := in.request
 	// Without a body it only refreshes or removes an earlier one (RFC 3903 §4.1).
 	if len(req.Body) > 0 && !in.srv.onReport(from.Name, req.Body) {
-		in.refuse(badReport)
+		in.refuse(refusal.BadReport)
 		return
 	}
 	res := in.response(200)

@@ -8,6 +8,8 @@ import (
 
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -88,7 +90,7 @@ func (c *call) restoreDialog(saved *savedCall) (err error) {
 		}
 		d.legs[i] = l
 	}
-	c.dialogs, c.focused, c.restored = []*dialog{d}, d, true
+	c.dialogs, c.offers, c.restored = []*dialog{d}, offeranswer.Resume(c.media, d.fork), true
 	c.publish(d)
 	c.srv.calls.readmit(c)
 	switch {
@@ -108,7 +110,7 @@ func absentTrunk(name string) *trunk {
 // giveUp ends a call that could not be restored.
 func (c *call) giveUp() {
 	if c.restored {
-		c.abort(notResumed)
+		c.abort(refusal.NotResumed)
 	} else {
 		c.report(record.End{Reason: record.Recovered, By: new(record.SBC)})
 	}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -133,7 +134,7 @@ func (r *routing) first(matches func(*trunk) bool) *trunk {
 }
 
 // routeByNumber finds the route of a trunk with the longest prefix of the called number.
-func (s *Server) routeByNumber(req *message.Message, from *trunk) (destination, *refusal) {
+func (s *Server) routeByNumber(req *message.Message, from *trunk) (destination, *refusal.Refusal) {
 	uri, _ := message.ParseURI(req.URI) // checked on entry
 	number := uri.Number()
 	for length := min(len(number), from.longestPrefix); length >= 0; length-- {
@@ -146,5 +147,5 @@ func (s *Server) routeByNumber(req *message.Message, from *trunk) (destination, 
 		}
 		return destination{route.to, uri, s.hops(route.to)}, nil
 	}
-	return destination{}, noRoute
+	return destination{}, refusal.NoRoute
 }

@@ -59,7 +59,7 @@ func (c *call) state() *savedCall {
 	}
 	if c.setup == nil {
 		d := c.dialogs[0]
-		s.unsettled = d.invite != nil && d.invite.answered() && d.sdp.pending()
+		s.unsettled = d.invite != nil && d.invite.answered() && c.offers.Pending(d.fork)
 		for i := range d.legs {
 			s.sides[i].leg, c.saving.cseqs[i] = &d.legs[i], d.legs[i].LocalCSeq
 		}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
 // In both modes the peers refresh the session themselves, and the SBC plays the
@@ -29,14 +30,14 @@ func (s *Server) shortestSession() int {
 
 // vetSessionInterval refuses an interval that is too short, or lengthens it if
 // the sender would not understand the refusal (RFC 4028 §8.1).
-func (s *Server) vetSessionInterval(req *message.Message) *refusal {
+func (s *Server) vetSessionInterval(req *message.Message) *refusal.Refusal {
 	interval, params := seconds(req, "Session-Expires")
 	shortest := s.shortestSession()
 	if !refreshesTarget(req.Method) || interval == 0 || interval >= shortest {
 		return nil
 	}
 	if supportsTimer(req) {
-		return &refusal{status: 422, label: "session_interval", header: "Min-SE", value: strconv.Itoa(shortest)}
+		return &refusal.Refusal{Status: 422, Label: "session_interval", Header: "Min-SE", Value: strconv.Itoa(shortest)}
 	}
 	theirs, _ := seconds(req, "Min-SE")
 	value := strconv.Itoa(max(shortest, theirs))
@@ -68,6 +69,6 @@ func (c *call) refreshSession(req, res *message.Message) {
 func (c *call) expireSessionAt(when time.Time) {
 	stopTimer(&c.sessionExpiry)
 	if c.sessionExpires = when; !when.IsZero() {
-		c.sessionExpiry = c.queue.AfterFunc(time.Until(when), func() { c.abort(sessionExpired) })
+		c.sessionExpiry = c.queue.AfterFunc(time.Until(when), func() { c.abort(refusal.SessionExpired) })
 	}
 }

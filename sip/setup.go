@@ -2,9 +2,12 @@ package sip
 
 import (
 	"cmp"
+	"strconv"
 	"time"
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -12,28 +15,27 @@ import (
 // it has no dialog until one is answered.
 type setup struct {
 	*exchange
-	to destination
-	// start is the state of offer and answer that each fork begins with.
-	start dialog
+	to    destination
 	forks *forks
 }
 
 // begin sends the caller's INVITE on, unless routing or anything else refuses it.
-func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
+func (c *call) begin(in *incoming, to destination, unrouted *refusal.Refusal) {
 	s := &setup{exchange: c.newExchange(in, caller), to: to}
-	c.setup, c.focused = s, &s.start
+	c.setup = s
 	c.details.noteInvite(in)
 	c.media = c.srv.relay.NewSession(c.sessionConfig())
+	c.offers = offeranswer.New(c.media)
 	c.id.Store(new(c.media.ID()))
 	if r := s.admit(unrouted); r != nil {
-		c.unrecorded = r.sheds && !c.srv.load.records.Allow()
+		c.unrecorded = r.Sheds && !c.srv.load.records.Allow()
 		c.abort(r)
 		return
 	}
 	in.trying()
 	in.transaction.OnCancel = s.cancel
-	c.deadline = c.queue.AfterFunc(c.srv.timers.Ring, func() { c.abort(ringTimeout) })
-	forks := &forks{call: c, offered: s.offered}
+	c.deadline = c.queue.AfterFunc(c.srv.timers.Ring, func() { c.abort(refusal.RingTimeout) })
+	forks := &forks{call: c, offered: s.offered()}
 	s.forks, s.delivery = forks, &delivery{
 		hops:       to.hops,
 		build:      s.build,
@@ -46,16 +48,16 @@ func (c *call) begin(in *incoming, to destination, unrouted *refusal) {
 }
 
 // admit runs the checks on a new call, the cheapest first. Ports come last.
-func (s *setup) admit(unrouted *refusal) *refusal {
+func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
 	c := s.call
 	if c.srv.draining.Load() {
-		return shuttingDown
+		return refusal.ShuttingDown
 	}
 	if r := cmp.Or(s.vet(), unrouted); r != nil {
 		return r
 	}
 	if len(s.to.hops) == 0 {
-		return unreachable
+		return refusal.Unreachable
 	}
 	for _, q := range c.routing.quotas(c.trunks) {
 		if r := q.take(); r != nil {
@@ -65,19 +67,16 @@ func (s *setup) admit(unrouted *refusal) *refusal {
 	}
 	c.media.SetSignalling(caller, s.source.Remote.Addr())
 	c.media.SetSignalling(callee, s.to.hops[0].flow.Remote.Addr())
-	if len(s.request.Body) == 0 && hasType(s.request, "application/sdp") {
-		return badSDP // an empty description, which is not the same as none (RFC 3261 §20.15)
-	}
-	r := s.negotiateRequest(&s.start)
-	if r == nil || r == noPorts {
-		c.srv.load.portless.Store(r == noPorts)
+	r := s.negotiate(nil, s.request).Refusal
+	if r == nil || r == refusal.NoPorts {
+		c.srv.load.portless.Store(r == refusal.NoPorts)
 	}
 	return r
 }
 
 func (s *setup) build(h hop) *message.Message {
 	c := s.call
-	c.dialogs = nil // the early dialogs of the last hop
+	s.endEarlyDialogs() // of the last hop
 	c.details.flows[callee] = h.flow
 	c.media.SetSignalling(callee, h.flow.Remote.Addr())
 	invite := c.srv.role.invite(s, h)
@@ -87,19 +86,24 @@ func (s *setup) build(h hop) *message.Message {
 }
 
 func (s *setup) renumber(previous uint32) uint32 {
-	s.call.dialogs = nil // the challenge has ended them
+	s.endEarlyDialogs() // the challenge has ended them
 	return previous + 1
 }
 
+func (s *setup) endEarlyDialogs() {
+	s.call.dialogs = nil
+	s.call.offers.EndEarlyDialogs()
+}
+
 func (s *setup) cancel(cancel *message.Message) {
-	s.call.end(record.Cancel, record.Caller, terminated.status)
+	s.call.end(record.Cancel, record.Caller, refusal.Terminated.Status)
 	s.abandon(cancel.Values("Reason")...)
 }
 
 // abandon ends both INVITE transactions because the caller has given up.
 func (s *setup) abandon(reasons ...string) {
 	s.delivery.cancel(reasons...)
-	s.send(s.response(terminated.status))
+	s.send(s.response(refusal.Terminated.Status))
 }
 
 func (s *setup) receive(a *attempt, res *message.Message) {
@@ -119,7 +123,7 @@ func (s *setup) receive(a *attempt, res *message.Message) {
 	if d == nil {
 		return
 	}
-	if r := s.negotiateResponse(d, res); r != nil {
+	if r := s.negotiate(d, res).Refusal; r != nil {
 		c.abort(r)
 		if isSuccess(res) {
 			s.forks.dismiss(a, res, r)
@@ -143,7 +147,7 @@ func (s *setup) reject(a *attempt, res *message.Message) {
 	if d := s.forks.of(a, res); d != nil {
 		tag = d.legs[caller].LocalTag
 	}
-	withholdSDP(res)
+	s.negotiate(nil, res)
 	out := s.translate(res, tag)
 	c.end(record.Rejected, record.Callee, out.Status)
 	s.send(out)
@@ -159,7 +163,7 @@ func (s *setup) join(a *attempt, res *message.Message) *dialog {
 	}
 	toCallee := s.forks.calleeLeg(a, res)
 	if d == nil {
-		d = &dialog{sdp: s.start.sdp, invite: s.exchange}
+		d = &dialog{fork: strconv.Itoa(len(s.forks.all)), invite: s.exchange}
 		d.legs[caller] = serverLeg(s.incoming, c.srv.role.callerTag(c, len(s.forks.all), res))
 		c.srv.retarget(&d.legs[caller], c.trunks[caller], s.request)
 		s.forks.all = append(s.forks.all, fork{a, d})
@@ -188,5 +192,5 @@ func (s *setup) connect(d *dialog, a *attempt, res *message.Message) {
 func (c *call) limitDuration(answered time.Time) {
 	stopTimer(&c.deadline)
 	c.answeredAt = answered
-	c.deadline = c.queue.AfterFunc(time.Until(answered.Add(c.srv.timers.MaxDuration)), func() { c.abort(maxDuration) })
+	c.deadline = c.queue.AfterFunc(time.Until(answered.Add(c.srv.timers.MaxDuration)), func() { c.abort(refusal.MaxDuration) })
 }

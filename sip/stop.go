@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
 const (
@@ -30,7 +32,7 @@ func (s *Server) Drain(ctx context.Context) error {
 // OnRecord when it returns.
 func (s *Server) Shutdown(ctx context.Context) error {
 	return s.stop(func() error {
-		s.eachCall(func(c *call) { c.abort(shuttingDown) })
+		s.eachCall(func(c *call) { c.abort(refusal.ShuttingDown) })
 		return await(ctx, time.After(farewellT1s*s.timers.T1), s.calls.empty)
 	})
 }
@@ -48,7 +50,7 @@ func (s *Server) Suspend(ctx context.Context) error {
 	err := s.stop(func() error {
 		s.eachCall(func(c *call) {
 			if c.setup != nil {
-				c.abort(shuttingDown)
+				c.abort(refusal.ShuttingDown)
 			}
 		})
 		return await(ctx, time.After(settleT1s*s.timers.T1), s.atRest)

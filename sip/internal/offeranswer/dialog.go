@@ -1,0 +1,223 @@
+package offeranswer
+
+import (
+	"bytes"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+)
+
+// request names a request within a dialog. The zero value names none.
+type request struct {
+	from   mediarelay.Side
+	method string
+	cseq   uint32
+}
+
+// request returns the request that m is, responds to or acknowledges.
+func (m Message) request() request {
+	switch {
+	case m.Status != 0:
+		return request{m.From.Other(), m.Method, m.CSeq}
+	case m.Method == message.Ack:
+		return request{m.From, message.Invite, m.CSeq}
+	}
+	return request{m.From, m.Method, m.CSeq}
+}
+
+// dialog is the state of offer and answer between the caller and one fork.
+type dialog struct {
+	fork  string
+	ended bool
+	negotiation
+	before negotiation // what a refusal of the carrier restores
+	// offerless is the latest INVITE, if it left the offer to a response.
+	offerless request
+}
+
+// negotiation is an offer and its answer. RFC 6337 §2.1 lists the messages that may hold each.
+type negotiation struct {
+	offerer       mediarelay.Side
+	offer, answer []byte    // as they arrived
+	carrier       request   // the request that held the offer, or whose response did
+	answerInAck   bool      // so a repeated ACK must hold it too
+	sent          [2][]byte // the description that each side was last sent
+}
+
+func (n *negotiation) pending() bool { return n.offer != nil && n.answer == nil }
+
+// request takes a request within a dialog, other than ACK.
+func (t *Tracker) request(m Message, body *message.Message) (r *refusal.Refusal, endsCall bool) {
+	d := t.live(m.Fork)
+	negotiates := m.Method == message.Invite || (m.Method == message.Update || m.Method == message.Prack) && body.SDP() != nil
+	switch {
+	case !negotiates:
+		withholdSDP(body)
+		if m.Method == message.Bye && d != nil {
+			d.ended = true
+		}
+		return nil, false
+	case d == nil:
+		return refusal.NoDialog, false
+	case m.Method == message.Prack && d.pending() && d.offerer != m.From:
+		r = t.answer(d, m.From, body)
+		return r, r != nil
+	case d.pending():
+		return refusal.Collision(d.offerer == m.From), false
+	}
+	return t.open(d, m, body), false
+}
+
+// open starts a negotiation with a request that holds an offer, or an INVITE that asks for one.
+func (t *Tracker) open(d *dialog, m Message, body *message.Message) *refusal.Refusal {
+	if body.SDP() == nil {
+		d.negotiation, d.offerless = negotiation{}, m.request()
+		return nil
+	}
+	r := t.offer(d, m, body)
+	if r == nil && m.Method == message.Invite {
+		d.offerless = request{}
+	}
+	return r
+}
+
+func (t *Tracker) response(m Message, body *message.Message) *refusal.Refusal {
+	req, d := m.request(), t.live(m.Fork)
+	setsUp := t.start != nil && req == t.first
+	switch {
+	case setsUp && m.Status >= 300:
+		t.EndEarlyDialogs()
+	case setsUp && m.Status > 100:
+		d = t.join(m)
+	case d != nil && m.Status >= 300:
+		t.rollBack(d, req)
+	}
+	if d == nil || m.Status >= 300 || m.Method != message.Invite && d.carrier != req {
+		withholdSDP(body)
+		return nil
+	}
+	var r *refusal.Refusal
+	switch isCarrier := d.carrier == req; {
+	case body.SDP() == nil:
+	case isCarrier && d.offerless != req:
+		r = t.answer(d, m.From, body)
+	case d.offerless == req && (d.offer == nil || isCarrier && d.pending()):
+		r = t.offer(d, m, body)
+	case d.sent[req.from] != nil:
+		// A repeat of what a PRACK or UPDATE has since dealt with (RFC 6337 §3.1.1).
+		replaceSDP(body, d.sent[req.from])
+	default:
+		withholdSDP(body)
+	}
+	if r != nil || m.Status < 200 {
+		return r
+	}
+	return t.settle(d, req, setsUp)
+}
+
+// settle applies a dialog's descriptions at a 2xx, which need not repeat them.
+func (t *Tracker) settle(d *dialog, req request, answersCall bool) *refusal.Refusal {
+	unanswered := d.carrier == req && d.offerless != req && d.pending()
+	switch {
+	case unanswered && answersCall:
+		// Some switches change their tag and do not repeat the answer. The media keeps the last that it had.
+		d.negotiation, t.focused = negotiation{}, d
+	case unanswered:
+		t.rollBack(d, req)
+	case answersCall:
+		if r := t.focus(d); r != nil {
+			return r
+		}
+	}
+	if answersCall {
+		t.start, t.dialogs, t.answered = nil, []*dialog{d}, true
+	}
+	return nil
+}
+
+// ack takes the answer to a late offer. Any other description in an ACK means
+// nothing, and is dropped in case the far side acts on it.
+func (t *Tracker) ack(m Message, body *message.Message) *refusal.Refusal {
+	d := t.live(m.Fork)
+	isCarrier := d != nil && t.answered && d.carrier == m.request()
+	switch hasSDP := body.SDP() != nil; {
+	case isCarrier && d.pending() && hasSDP:
+		d.answerInAck = true
+		return t.answer(d, m.From, body)
+	case isCarrier && d.pending() && d.offerless == d.carrier:
+		return refusal.BadSDP
+	case isCarrier && d.answerInAck:
+		replaceSDP(body, d.sent[m.From.Other()])
+	case hasSDP:
+		body.Body = nil
+	}
+	return nil
+}
+
+func (t *Tracker) offer(d *dialog, m Message, body *message.Message) *refusal.Refusal {
+	if r := t.focus(d); r != nil {
+		return r
+	}
+	sdp := body.SDP()
+	out, err := t.media.Offer(m.From, sdp)
+	if err != nil {
+		return refusal.OfMedia(err)
+	}
+	if !d.pending() { // or else a response is repeating its offer
+		d.before = d.negotiation
+		d.before.carrier = request{} // the media can undo only the latest offer
+	}
+	d.negotiation = negotiation{offerer: m.From, offer: sdp, carrier: m.request(), sent: d.sent}
+	d.sent[m.From.Other()] = out
+	replaceSDP(body, out)
+	return nil
+}
+
+func (t *Tracker) answer(d *dialog, from mediarelay.Side, body *message.Message) *refusal.Refusal {
+	// A repeated answer must not take the media back from a later fork.
+	if sdp := body.SDP(); !bytes.Equal(sdp, d.answer) {
+		if r := t.focus(d); r != nil {
+			return r
+		}
+		out, err := t.media.Answer(from, sdp)
+		if err != nil {
+			return refusal.OfMedia(err)
+		}
+		d.answer, d.sent[from.Other()] = sdp, out
+	}
+	replaceSDP(body, d.sent[from.Other()])
+	return nil
+}
+
+// rollBack undoes the offer that req carried, unless a later one has replaced it.
+func (t *Tracker) rollBack(d *dialog, req request) {
+	if d.carrier != req {
+		return
+	}
+	if t.focused == d {
+		t.media.Rollback()
+	}
+	d.negotiation = d.before
+}
+
+// focus makes the media follow d. A call has one media session however often it
+// forks, so turning to a fork means playing its offer and answer again.
+func (t *Tracker) focus(d *dialog) *refusal.Refusal {
+	was := t.focused
+	t.focused = d
+	if was == d || d.offer == nil {
+		return nil
+	}
+	var err error
+	if was.offerer != d.offerer || !bytes.Equal(was.offer, d.offer) {
+		_, err = t.media.Offer(d.offerer, d.offer)
+	}
+	if err == nil && d.answer != nil {
+		_, err = t.media.Answer(d.offerer.Other(), d.answer)
+	}
+	if err != nil {
+		return refusal.OfMedia(err)
+	}
+	return nil
+}
