@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/xrsbc/xrsbc/sip/internal/call"
 )
 
 // clock runs the timers of a server's calls and transactions. It keeps real
@@ -47,6 +49,6 @@ func (c *clock) skip(d time.Duration) {
 // skip moves the clock on once each call has finished the work in hand, since a
 // message leaves before its timer starts.
 func (r *rig) skip(d time.Duration) {
-	r.server.eachCall(func(*call) {})
+	r.server.calls.Each(func(*call.Call) {})
 	r.clock.skip(d)
 }

@@ -1,6 +1,7 @@
 package sip
 
 import (
+	"cmp"
 	"crypto/tls"
 	"log/slog"
 	"net/netip"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -189,4 +191,20 @@ func (t Transport) String() string { return transport.Protocol(t).String() }
 // UnmarshalText reads a transport's name in any letter case.
 func (t *Transport) UnmarshalText(text []byte) error {
 	return (*transport.Protocol)(t).UnmarshalText(text)
+}
+
+func (t Timers) withDefaults() Timers {
+	t.T1 = cmp.Or(t.T1, defaults.T1)
+	t.Failover = cmp.Or(t.Failover, 8*t.T1)
+	t.Ring = cmp.Or(t.Ring, defaults.Ring)
+	t.MaxDuration = cmp.Or(t.MaxDuration, defaults.MaxDuration)
+	t.MinSessionExpires = cmp.Or(t.MinSessionExpires, defaults.MinSessionExpires)
+	return t
+}
+
+func (l Limits) withDefaults() Limits {
+	l.Calls = cmp.Or(l.Calls, defaults.Calls)
+	l.Connections = cmp.Or(l.Connections, defaults.Connections)
+	l.RequestsPerSecond = cmp.Or(l.RequestsPerSecond, defaults.RequestsPerSecond)
+	return l
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/call"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -131,11 +133,11 @@ func TestPanicEndsOnlyItsCall(t *testing.T) {
 		connect(a, b)
 		c, d := r.caller(r.west, "2"), r.party(r.east)
 		connect(c, d)
-		for _, call := range r.server.calls.all() {
-			if call.keys[caller].callID == c.callID {
-				call.queue.Do(func() { panic("a fault for the test") })
+		r.server.calls.Each(func(one *call.Call) {
+			if one.CallID(mediarelay.Caller) == c.callID {
+				panic("a fault for the test")
 			}
-		}
+		})
 		r.faults.Add(-1)
 		bothGetBye(c, d, "panic")
 		r.ended("fault by sbc, 200")
@@ -166,7 +168,7 @@ func TestNothingIsLeftBehind(t *testing.T) {
 		r.ended("bye by caller, 200")
 		testenv.Eventually(t, "every transaction to end", func() bool {
 			r.skip(transactionTimeout)
-			return r.server.transactions.Len() == 0
+			return r.server.stack.Transactions.Len() == 0
 		})
 	})
 }

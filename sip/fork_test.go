@@ -82,9 +82,9 @@ func TestForkThatAnswersAfterTheCallHasGone(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		a, b, invite := forked(r, true)
 		pickUp(a[0], b[0], invite, b[0].sdp())
-		gone := r.server.calls.all()[0]
+		gone := r.server.calls.All()[0]
 		r.finish(a[0], b[0])
-		testenv.Eventually(t, "the call to leave the table", r.server.calls.empty)
+		testenv.Eventually(t, "the call to leave the table", r.server.calls.Empty)
 		c, d := r.caller(r.west, "2"), r.party(r.east)
 		connect(c, d)
 
@@ -92,10 +92,10 @@ func TestForkThatAnswersAfterTheCallHasGone(t *testing.T) {
 		b[1].receive("ACK")
 		b[1].accept("BYE")
 		testenv.Eventually(t, "the fork to be dismissed", func() (done bool) {
-			gone.run(func() { done = gone.holds == 0 })
+			gone.Run(func() { done = !gone.Busy() })
 			return done
 		})
-		equal(t, "the routing's calls", r.server.routing().calls.Load(), 1)
+		equal(t, "the routing's calls", r.server.router.Table().Calls.Load(), 1)
 		r.finish(c, d)
 	})
 }

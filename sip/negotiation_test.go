@@ -213,4 +213,3 @@ func TestReinviteIsNeverAnswered(t *testing.T) {
 		r.ended("timeout by sbc, 200")
 	})
 }
-

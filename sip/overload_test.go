@@ -17,54 +17,6 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// simulate offers calls from two trunks for ten seconds to a server that can take
-// 1,000 a second, after a pause. It returns how many of each were shed, and the
-// longest wait in the second half.
-func simulate(busyRate, quietRate int, pause time.Duration) (shed map[string]int, longest time.Duration) {
-	l, start := newLoad(), time.Now()
-	shed = map[string]int{}
-	free, total := start.Add(pause), busyRate+quietRate
-	for n := range 10 * total {
-		trunk := "busy"
-		if n*quietRate%total < quietRate {
-			trunk = "quiet"
-		}
-		arrived := start.Add(time.Duration(n) * time.Second / time.Duration(total))
-		if free.Before(arrived) {
-			free = arrived
-		}
-		waited := free.Sub(arrived)
-		if n > 5*total {
-			longest = max(longest, waited)
-		}
-		if l.admits(trunk, waited, free) {
-			free = free.Add(time.Millisecond)
-		} else {
-			shed[trunk]++
-		}
-	}
-	return shed, longest
-}
-
-func TestOnlyTheExcessIsShed(t *testing.T) {
-	shed, longest := simulate(2900, 100, 0)
-	if excess := 10 * (3000 - 1000); shed["busy"] < excess*99/100 || shed["busy"] > excess || shed["quiet"] > 0 || longest > 2*maxWait {
-		t.Errorf("at three times the capacity, shed %v with waits of up to %v", shed, longest)
-	}
-	if shed, _ := simulate(400, 100, 300*time.Millisecond); len(shed) > 0 {
-		t.Errorf("after a pause at half the capacity, shed %v", shed)
-	}
-}
-
-func TestSurgeIsShedAtOnce(t *testing.T) {
-	l, now := newLoad(), time.Now()
-	for l.waiting.Load() <= surge && l.admits("busy", 0, now) {
-		l.waiting.Add(1)
-	}
-	equal(t, "calls let in", l.waiting.Load(), surge)
-	equal(t, "sparing a quiet trunk when nothing has been let in", l.admits("quiet", 0, now.Add(time.Minute)), true)
-}
-
 // flooder is a trunk that sends many calls to a peer that answers none.
 type flooder struct {
 	*rig
@@ -165,11 +117,9 @@ func shortOfProcessorTime(r *rig, transport Transport) {
 			flooding.invite()
 		}
 	}
-	f, a, b := r.withFlooder(source)
 	// A busy machine may not make attempts as fast as they are forgotten, so none are.
-	r.server.load.mu.Lock()
-	r.server.load.halved = time.Now().Add(time.Hour)
-	r.server.load.mu.Unlock()
+	r.halfLife = time.Hour
+	f, a, b := r.withFlooder(source)
 	connect(a, b)
 
 	r.t.Cleanup(func() {
@@ -206,8 +156,8 @@ func TestRecordsOfShedCallsAreBounded(t *testing.T) {
 			configure(r)
 			f, a, b := r.withFlooder(r.newPeer())
 			// A busy machine may not refuse calls as fast as the allowance grows, so it is kept from growing.
-			equal(t, "the records allowed in a second", r.server.load.records.Limit(), maxShedRecords)
-			r.server.load.records.SetLimit(rate.Every(time.Hour))
+			equal(t, "the records allowed in a second", r.limiter(maxShedRecords).Limit(), maxShedRecords)
+			r.limiter(maxShedRecords).SetLimit(rate.Every(time.Hour))
 			connect(a, b)
 			stop := f.run(1000)
 			testenv.Eventually(t, "many to be shed", func() bool { return r.metric("xrsbc_calls_unrecorded_total", "") > 2*maxShedRecords })
@@ -228,7 +178,7 @@ func TestFloodIsDroppedUnread(t *testing.T) {
 	r.config.Limits.RequestsPerSecond = 2
 	f, a, b := r.withFlooder(r.newPeer())
 	// Spend the address's allowance for the next hour, which a real flood would keep spent.
-	for r.server.routing().screen.Allow(f.party.addr.Addr(), time.Now().Add(time.Hour)) {
+	for r.server.router.Table().Senders.Screen([]byte("INVITE sip:1@test.invalid SIP/2.0\r\n\r\n"), transport.Flow{Remote: f.party.addr}, 0, time.Now().Add(time.Hour)) {
 	}
 	f.run(500)
 	r.awaitMetric("xrsbc_sip_input_refused_total", "dropped flood")
@@ -272,7 +222,7 @@ func TestFloodWithinACall(t *testing.T) {
 	a, b := r.start()
 	connect(a, b)
 	// A busy machine may not read requests as fast as the allowance grows, so it is kept from growing.
-	allowance := r.server.calls.all()[0].requests
+	allowance := r.limiter(maxCallBurst)
 	equal(t, "the requests allowed in a second", allowance.Limit(), maxCallRequests)
 	allowance.SetLimit(rate.Every(time.Hour))
 	for range maxCallBurst + 1 {

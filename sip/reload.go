@@ -5,6 +5,11 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"github.com/xrsbc/xrsbc/sip/internal/admission"
+	"github.com/xrsbc/xrsbc/sip/internal/target"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
 
 // fixed holds the settings that only a restart can change.
@@ -61,47 +66,53 @@ func (s *Server) Reload(config Config) error {
 	if err != nil {
 		return fmt.Errorf("sip: %w", err)
 	}
-	previous := s.routing()
-	next.quota.inherit(previous.quota)
-	for _, t := range next.trunks {
-		if old := s.lastNamed(t.Name); old != nil {
-			t.quota.inherit(old.quota)
-		}
-	}
-	s.transport.SetServerTLS(config.TLS)
-	s.install(next)
-	previous.close()
+	s.stack.Transport.SetServerTLS(config.TLS)
+	s.router.Install(next)
 	return nil
 }
 
-// install puts a routing in force.
-func (s *Server) install(next *routing) {
-	inForce := make(chan struct{})
-	defer close(inForce)
-	s.watchTargets(next, inForce)
-	// The one that was in force stays even if it has no call, for one may be starting.
-	routings := slices.AppendSeq([]*routing{next}, s.routingsInUse)
-	s.routings.Store(&routings)
-}
-
-// routing returns the one in force.
-func (s *Server) routing() *routing { return (*s.routings.Load())[0] }
-
-// routingsInUse yields the routing in force, and then any that a call still has, newest first.
-func (s *Server) routingsInUse(yield func(*routing) bool) {
-	for i, r := range *s.routings.Load() {
-		if (i == 0 || r.calls.Load() > 0) && !yield(r) {
-			return
+// newRouting checks the trunks, routes and limits of config, and returns them as a table.
+func newRouting(config Config) (*trunk.Table, error) {
+	limits := config.Limits.withDefaults()
+	table := trunk.NewTable(limits.Calls, limits.RequestsPerSecond)
+	for _, t := range config.Trunks {
+		if err := table.Add(t.inService()); err != nil {
+			return nil, fmt.Errorf("trunk %q: %w", t.Name, err)
 		}
 	}
-}
-
-// lastNamed returns the newest trunk of that name that is in use, or nil.
-func (s *Server) lastNamed(name string) *trunk {
-	for r := range s.routingsInUse {
-		if t := r.named(name); t != nil {
-			return t
+	for _, route := range config.Routes {
+		if err := table.AddRoute(trunk.Route(route)); err != nil {
+			return nil, fmt.Errorf("route from %q to %q: %w", route.From, route.To, err)
 		}
 	}
-	return nil
+	for _, t := range config.Trunks {
+		for _, to := range t.Targets {
+			if !slices.ContainsFunc(config.Listen, to.isReachedFrom) {
+				return nil, fmt.Errorf("trunk %q: target %s needs a %s listener of the same IP version", t.Name, to.Host, to.Transport)
+			}
+		}
+	}
+	return table, nil
+}
+
+func (t Trunk) inService() *trunk.Trunk {
+	out := &trunk.Trunk{
+		Name: t.Name, Media: t.Media, Probe: t.Probe, TLS: t.TLS, Username: t.Username, Password: t.Password,
+		ForceRport: t.ForceRport, Headers: t.Headers, Quota: admission.NewQuota(t.MaxCalls, t.CallsPerSecond),
+	}
+	for _, source := range t.Sources {
+		out.Sources = append(out.Sources, trunk.Source(source))
+	}
+	for _, to := range t.Targets {
+		out.Targets = append(out.Targets, target.Target{
+			Protocol: transport.Protocol(to.Transport), Host: to.Host, Port: to.Port, Priority: to.Priority, Weight: to.Weight,
+		})
+	}
+	return out
+}
+
+func (t Target) isReachedFrom(l Listener) bool {
+	addr, err := netip.ParseAddr(t.Host)
+	isName := err != nil
+	return l.Transport == t.Transport && (isName || l.Addr.Addr().Unmap().Is4() == addr.Unmap().Is4())
 }

@@ -19,6 +19,7 @@ func TestCallOutlivesItsTrunks(t *testing.T) {
 				r.useTransports(transport, transport)
 				a, b := r.start()
 				connect(a, b)
+				first := r.server.router.Table()
 
 				north, south := r.newPeer(), r.newPeer()
 				r.config.Trunks = []Trunk{{Name: "north", Sources: []Source{hostOf(north)}}, {Name: "south", Targets: []Target{south.asTarget()}}}
@@ -38,9 +39,9 @@ func TestCallOutlivesItsTrunks(t *testing.T) {
 				late.refused(late.request("INVITE", late.sdp()), 403)
 				equal(t, "the old call's trunk", r.finish(a, b).Legs[1].Trunk, "core")
 
-				testenv.Eventually(t, "the calls to leave the table", r.server.calls.empty)
+				testenv.Eventually(t, "the calls to leave the table", r.server.calls.Empty)
+				equal(t, "calls that keep the first routing", first.Calls.Load(), 0)
 				must(t, r.server.Reload(r.config))
-				equal(t, "routings kept", len(*r.server.routings.Load()), 2)
 			})
 		})
 	}

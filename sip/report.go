@@ -6,6 +6,8 @@ import (
 
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
 
 // longestPublication is the most seconds that a publisher is told its report will last.
@@ -21,20 +23,29 @@ func (s *Server) takesAsReport(req *message.Message) bool {
 }
 
 // serveReport takes a report from outside a call, once however often it is repeated.
-func (s *Server) serveReport(in *incoming, from *trunk) {
-	if queue := in.newQueue(); in.keep(queue) {
-		queue.Do(func() { in.acceptReport(from) })
+func (s *Server) serveReport(in *stack.Incoming, from *trunk.Trunk) {
+	if queue := in.NewQueue(); in.Keep(queue) {
+		queue.Do(func() { s.acceptReport(in, from) })
 	}
 }
 
-func (in *incoming) acceptReport(from *trunk) {
-	req := in.request
+// interceptReport takes a request within a call if it is a report, and reports whether it was.
+func (s *Server) interceptReport(in *stack.Incoming, from *trunk.Trunk) bool {
+	isReport := s.takesAsReport(in.Request)
+	if isReport {
+		s.acceptReport(in, from)
+	}
+	return isReport
+}
+
+func (s *Server) acceptReport(in *stack.Incoming, from *trunk.Trunk) {
+	req := in.Request
 	// Without a body it only refreshes or removes an earlier one (RFC 3903 §4.1).
-	if len(req.Body) > 0 && !in.srv.onReport(from.Name, req.Body) {
-		in.refuse(refusal.BadReport)
+	if len(req.Body) > 0 && !s.onReport(from.Name, req.Body) {
+		in.Refuse(refusal.BadReport)
 		return
 	}
-	res := in.response(200)
+	res := in.Response(200)
 	if req.Method == message.Publish {
 		// RFC 3903 §6 requires both, and lets the interval be shortened only.
 		expires, err := strconv.ParseUint(req.Get("Expires"), 10, 32)
@@ -44,5 +55,5 @@ func (in *incoming) acceptReport(from *trunk) {
 		res.Add("SIP-ETag", message.NewTag())
 		res.Add("Expires", strconv.FormatUint(min(expires, longestPublication), 10))
 	}
-	in.send(res)
+	in.Send(res)
 }

@@ -3,15 +3,20 @@ package sip
 import (
 	"bytes"
 	"context"
+	"errors"
+	"fmt"
 	"maps"
 	"net/netip"
+	"regexp"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/sip/internal/call"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -45,7 +50,7 @@ func (r *rig) withDisk() *disk {
 // read returns what has been saved once every call has done its work.
 func (d *disk) read() map[string][]byte {
 	for range 2 { // the work in hand queues the saving
-		d.server.eachCall(func(*call) {})
+		d.server.calls.Each(func(*call.Call) {})
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -56,7 +61,7 @@ func (d *disk) read() map[string][]byte {
 func (d *disk) kill() map[string][]byte {
 	states := d.read()
 	must(d.t, d.server.stop(func() error { return nil }))
-	d.server.eachCall((*call).halt)
+	d.server.calls.Each((*call.Call).Halt)
 	return states
 }
 
@@ -159,10 +164,7 @@ func TestKillBeforeTheAck(t *testing.T) {
 func TestTimersOutliveAKill(t *testing.T) {
 	t.Parallel()
 	const hour = "3600"
-	for why, field := range map[string]func(*savedCall) *time.Time{
-		"max_duration":    func(s *savedCall) *time.Time { return &s.answeredAt },
-		"session_expired": func(s *savedCall) *time.Time { return &s.sessionExpires },
-	} {
+	for why, field := range map[string]string{"max_duration": "answered_at", "session_expired": "session_expires_at"} {
 		t.Run(why, func(t *testing.T) {
 			r := newRig(t, B2BUA)
 			r.config.Timers.MaxDuration = time.Hour
@@ -172,10 +174,11 @@ func TestTimersOutliveAKill(t *testing.T) {
 			pickUp(a, b, invite, b.sdp())
 			d.restart(d.kill()) // and a restored call saves them again
 			id, state := only(t, d.kill())
-			saved, err := decodeState(state)
+			match := regexp.MustCompile(`"` + field + `":"(.*?)"`).FindSubmatch(state)
+			at, err := time.Parse(time.RFC3339Nano, string(match[1]))
 			must(t, err)
-			*field(saved) = field(saved).Add(-time.Hour)
-			d.restart(map[string][]byte{id: saved.encode()})
+			earlier := fmt.Appendf(nil, "%q:%q", field, at.Add(-time.Hour).Format(time.RFC3339Nano))
+			d.restart(map[string][]byte{id: bytes.Replace(state, match[0], earlier, 1)})
 			bothGetBye(a, b, why)
 			r.ended("timeout by sbc, 200")
 		})
@@ -261,6 +264,43 @@ func TestUnreadableStateHarmsNoOtherCall(t *testing.T) {
 	}
 	equal(t, "states without a record", len(states), 1)
 	r.finish(a, b)
+}
+
+func TestRestoreWhileServing(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		connect(a, b)
+		id, state := only(t, d.read())
+		e, f := r.caller(r.west, "2"), r.party(r.east)
+		connect(e, f) // before the restart, so that it cannot take the first call's ports
+		others := d.kill()
+		delete(others, id)
+		d.restart(others)
+		restorer := saved.SIPRestorer(r.server)
+
+		for _, damaged := range [][]byte{nil, state[:100]} {
+			equal(t, "an error for damaged bytes", restorer.Restore("damaged", damaged) != nil, true)
+			equal(t, "their record's ID", r.ended("recovered by sbc").ID, "damaged")
+		}
+		results := make(chan error)
+		for range 2 {
+			go func() { results <- restorer.Restore(id, state) }()
+		}
+		e.reoffer(f, "INVITE", e.sdp(), f.sdp())
+		if first, second := <-results, <-results; (first == nil) == (second == nil) || !errors.Is(errors.Join(first, second), saved.ErrPresent) {
+			t.Errorf("restoring twice at once gave %v and %v", first, second)
+		}
+		equal(t, "the error for damaged bytes of a running call", restorer.Restore(id, nil), saved.ErrPresent)
+		equal(t, "the error for its state under another ID", restorer.Restore("copy", state), saved.ErrPresent)
+		equal(t, "calls", r.server.Count(), 2)
+
+		b.reoffer(a, "INVITE", b.sdp(), a.sdp())
+		equal(t, "the record's ID", r.finish(a, b).ID, id)
+		r.finish(e, f)
+		r.shutDownAtOnce()
+		equal(t, "the error after Shutdown", restorer.Restore(id, state), saved.ErrStopped)
+	})
 }
 
 func TestSuspend(t *testing.T) {

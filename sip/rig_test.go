@@ -17,9 +17,11 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/goleak"
+	"golang.org/x/time/rate"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/admission"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -27,6 +29,18 @@ import (
 const (
 	slowT1             = time.Minute
 	transactionTimeout = 64 * slowT1 // RFC 3261 table 4
+)
+
+// The bounds that the tests reach.
+const (
+	maxChallenges    = 3
+	maxForks         = 32
+	maxOpenExchanges = 64
+	maxSpirals       = 16
+	maxShedRecords   = 100
+	maxCallRequests  = 50
+	maxCallBurst     = 250
+	maxWait          = 50 * time.Millisecond
 )
 
 func TestMain(m *testing.M) {
@@ -50,6 +64,8 @@ type rig struct {
 
 	server   *Server
 	clock    clock
+	halfLife time.Duration // of the attempts that count against a trunk in overload
+	limiters sync.Map      // the latest that the gate has made, by its burst
 	registry *prometheus.Registry
 	records  chan *record.Call
 	errorLog sync.Map // lines
@@ -123,7 +139,7 @@ func (r *rig) start() (a, b *party) {
 	t.Cleanup(func() {
 		defer r.shutDownAtOnce()
 		if !t.Failed() {
-			testenv.Eventually(t, "the call table to empty", func() bool { return r.server.draining.Load() || r.server.calls.empty() })
+			testenv.Eventually(t, "the call table to empty", func() bool { return r.server.gate.Draining() || r.server.calls.Empty() })
 			equal(t, "calls in progress", r.metric("xrsbc_calls_in_progress", ""), 0)
 			equal(t, "unexpected records", len(r.records), 0)
 			equal(t, "errors logged", r.faults.Load(), 0)
@@ -143,8 +159,26 @@ func (r *rig) listen() {
 	var err error
 	r.config.Relay, err = mediarelay.New(r.media)
 	must(r.t, err)
-	r.server, err = listen(r.config, timing{afterFunc: r.clock.afterFunc, connectTimeout: time.Hour})
+	r.server, err = listen(r.config, timing{
+		afterFunc: r.clock.afterFunc, connectTimeout: time.Hour,
+		admission: admission.Tuning{HalfLife: r.halfLife, NewLimiter: r.newLimiter},
+	})
 	must(r.t, err)
+}
+
+func (r *rig) newLimiter(limit rate.Limit, burst int) *rate.Limiter {
+	l := rate.NewLimiter(limit, burst)
+	r.limiters.Store(burst, l)
+	return l
+}
+
+func (r *rig) limiter(burst int) *rate.Limiter {
+	r.t.Helper()
+	l, ok := r.limiters.Load(burst)
+	if !ok {
+		r.t.Fatalf("no allowance has a burst of %d", burst)
+	}
+	return l.(*rate.Limiter)
 }
 
 // party returns a party with no dialog yet, and with media of its own.

@@ -19,7 +19,7 @@ func TestStrangerIsRefusedWithoutState(t *testing.T) {
 				a.expect("403 " + method)
 			}
 		}
-		equal(t, "transactions", r.server.transactions.Len(), 0)
+		equal(t, "transactions", r.server.stack.Transactions.Len(), 0)
 		equal(t, "refusals", r.metric("xrsbc_sip_refusals_total", "not_a_trunk"), 6)
 		b.idle()
 	})

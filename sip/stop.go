@@ -3,10 +3,10 @@ package sip
 import (
 	"context"
 	"errors"
-	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/xrsbc/xrsbc/sip/internal/call"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
@@ -22,7 +22,7 @@ const (
 // Drain answers new calls and OPTIONS with 503 from now on. It returns when no
 // call is left, or with the error of ctx. Shutdown should follow.
 func (s *Server) Drain(ctx context.Context) error {
-	s.draining.Store(true)
+	s.gate.Drain()
 	return await(ctx, nil, func() bool { return s.Count() == 0 })
 }
 
@@ -32,8 +32,8 @@ func (s *Server) Drain(ctx context.Context) error {
 // OnRecord when it returns.
 func (s *Server) Shutdown(ctx context.Context) error {
 	return s.stop(func() error {
-		s.eachCall(func(c *call) { c.abort(refusal.ShuttingDown) })
-		return await(ctx, time.After(farewellT1s*s.timers.T1), s.calls.empty)
+		s.calls.Each(func(c *call.Call) { c.Abort(refusal.ShuttingDown) })
+		return await(ctx, time.After(farewellT1s*s.fixed.timers.T1), s.calls.Empty)
 	})
 }
 
@@ -44,23 +44,21 @@ func (s *Server) Shutdown(ctx context.Context) error {
 // Requests under way get 2×T1 to finish, or until ctx is done, which is reported
 // as an error. The calls are saved either way.
 func (s *Server) Suspend(ctx context.Context) error {
-	if s.onState == nil {
+	if s.env.OnState == nil {
 		return s.Shutdown(ctx)
 	}
 	err := s.stop(func() error {
-		s.eachCall(func(c *call) {
-			if c.setup != nil {
-				c.abort(refusal.ShuttingDown)
+		s.calls.Each(func(c *call.Call) {
+			if c.Ringing() {
+				c.Abort(refusal.ShuttingDown)
 			}
 		})
-		return await(ctx, time.After(settleT1s*s.timers.T1), s.atRest)
+		return await(ctx, time.After(settleT1s*s.fixed.timers.T1), s.atRest)
 	})
 	// Only now, because a halted call would answer its peers with 481.
-	s.eachCall(func(c *call) {
-		if !c.ended.Load() {
-			c.save()
-			c.halt()
-		}
+	s.calls.Each(func(c *call.Call) {
+		c.Save()
+		c.Halt()
 	})
 	return err
 }
@@ -68,8 +66,8 @@ func (s *Server) Suspend(ctx context.Context) error {
 // atRest reports whether no call has a request under way.
 func (s *Server) atRest() bool {
 	var busy atomic.Bool
-	s.eachCall(func(c *call) {
-		if c.ended.Load() || c.setup != nil || c.holds > 1 || c.dialogs[0].invite != nil {
+	s.calls.Each(func(c *call.Call) {
+		if c.Busy() {
 			busy.Store(true)
 		}
 	})
@@ -84,26 +82,15 @@ func (s *Server) stop(farewell func() error) error {
 		return nil
 	}
 	s.stopped = true
-	s.draining.Store(true)
+	s.gate.Drain()
+	s.restorer.Stop()
 	err := farewell()
-	s.routing().close()
-	err = errors.Join(err, s.transport.Close())
-	s.starting.Wait()
-	s.transactions.Close()
+	s.router.Close()
+	err = errors.Join(err, s.stack.Transport.Close())
+	s.calls.AwaitStarted()
+	s.stack.Transactions.Close()
+	s.stack.Queues.Close()
 	return err
-}
-
-// eachCall does work on the queue of every call in the table, and waits for all.
-func (s *Server) eachCall(work func(*call)) {
-	var working sync.WaitGroup
-	for _, c := range s.calls.all() {
-		working.Add(1)
-		c.queue.Do(func() {
-			defer working.Done()
-			work(c)
-		})
-	}
-	working.Wait()
 }
 
 // await returns when done reports true, patience runs out or ctx ends. Only the last is an error.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/call"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -31,16 +32,16 @@ func (s *Server) traceSIP(m *message.Message, data []byte, f transport.Flow, sen
 	if sent {
 		t.From, t.To = t.To, t.From
 	}
-	if c, leg := s.calls.holding(m); c != nil {
-		t.OtherCallID = c.keys[leg.Other()].callID
+	if c, leg := s.calls.Holding(m); c != nil {
+		t.OtherCallID = c.CallID(leg.Other())
 	}
 	s.emit(t)
 }
 
-func (c *call) traceRTCP(d mediarelay.RTCP) {
-	c.srv.emit(Trace{
+func (s *Server) traceRTCP(c *call.Call, d mediarelay.RTCP) {
+	s.emit(Trace{
 		Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data,
-		CallID: c.keys[d.Side].callID, OtherCallID: c.keys[d.Side.Other()].callID,
+		CallID: c.CallID(d.Side), OtherCallID: c.CallID(d.Side.Other()),
 	})
 }
 
@@ -48,7 +49,7 @@ func (c *call) traceRTCP(d mediarelay.RTCP) {
 func (s *Server) emit(t Trace) {
 	defer func() {
 		if value := recover(); value != nil {
-			s.logPanic(value, debug.Stack(), "call_id", t.CallID)
+			s.stack.LogPanic(value, debug.Stack(), "call_id", t.CallID)
 		}
 	}()
 	s.trace(t)

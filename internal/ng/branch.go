@@ -70,7 +70,7 @@ func (b *branch) sessionConfig() mediarelay.SessionConfig {
 	cfg := mediarelay.SessionConfig{
 		Caller: b.Peers[mediarelay.Caller].Trunk, Callee: b.Peers[mediarelay.Callee].Trunk,
 		OnTimeout: func() { o.change(func() { b.timeOut(record.MediaTimeout) }) },
-		OnChange:  func() { o.post(o.save) },
+		OnChange:  func() { o.post(o.saving.Now) },
 	}
 	if onRTCP := o.server.config().OnRTCP; onRTCP != nil {
 		cfg.OnRTCP = func(d mediarelay.RTCP) { onRTCP(o.callID, d) }

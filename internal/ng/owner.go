@@ -5,9 +5,10 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/queue"
+	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -21,19 +22,17 @@ const (
 
 var errInternal = errors.New("internal error; the call has been ended")
 
-// owner does all the work for one Call-ID, in order of arrival. It has a
-// goroutine only while there is work.
+// owner does all the work for one Call-ID, in order of arrival.
 type owner struct {
 	server *Server
 	callID string
 	// calls has more than one entry only if callers with different tags share a Call-ID.
 	calls  []*call
 	listed atomic.Bool
-	// saver fires when the calls are next to be saved.
-	saver *time.Timer
-
-	// queue is guarded by the server's mu. Its head is the task that is running.
-	queue []func()
+	queue  *queue.Queue
+	saving saved.Schedule
+	// tasks counts those that wait or are running. The server's mu guards it.
+	tasks int
 }
 
 // submit queues a command, unless too many wait.
@@ -41,14 +40,14 @@ func (s *Server) submit(x exchange, cmd *command) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	o := s.owners[cmd.callID]
-	if s.queued >= maxQueued || o != nil && len(o.queue) >= maxQueuedPerCall {
+	if s.queued >= maxQueued || o != nil && o.tasks >= maxQueuedPerCall {
 		return false
 	}
 	o = s.ownerOf(cmd.callID)
 	s.enqueue(o, func() {
 		o.respond(x, cmd)
 		if cmd.verb != verbQuery || cmd.status != 0 {
-			o.save()
+			o.saving.Now()
 		}
 	})
 	return true
@@ -56,10 +55,16 @@ func (s *Server) submit(x exchange, cmd *command) bool {
 
 // ownerOf needs mu. A new owner must be given a task, after which it may go again.
 func (s *Server) ownerOf(callID string) *owner {
-	if s.owners[callID] == nil {
-		s.owners[callID] = &owner{server: s, callID: callID}
+	o := s.owners[callID]
+	if o == nil {
+		o = &owner{server: s, callID: callID}
+		o.queue = s.queues.NewQueue(o.panicked)
+		if s.config().OnState != nil {
+			o.saving = saved.NewSchedule(o.queue, o.save)
+		}
+		s.owners[callID] = o
 	}
-	return s.owners[callID]
+	return o
 }
 
 func (o *owner) respond(x exchange, cmd *command) {
@@ -85,7 +90,7 @@ func (o *owner) post(task func()) (queued bool) {
 func (o *owner) change(task func()) {
 	o.post(func() {
 		task()
-		o.save()
+		o.saving.Now()
 	})
 }
 
@@ -104,50 +109,47 @@ func (o *owner) run(task func()) {
 // enqueue needs mu.
 func (s *Server) enqueue(o *owner, task func()) {
 	s.queued++
-	if o.queue = append(o.queue, task); len(o.queue) == 1 {
-		s.workers.Go(func() { o.work(task) })
-	}
+	o.tasks++
+	s.tasks.Add(1)
+	o.queue.Do(task)
+	o.queue.Do(o.finishTask) // a job of its own, so that it follows the handling of a panic
 }
 
-func (o *owner) work(task func()) {
-	for ; task != nil; task = o.next() {
-		if o.survives(task) {
-			continue
-		}
-		// Each try takes a branch or a call away, even if it panics too.
-		for len(o.calls) > 0 {
-			o.survives(func() { o.end(record.Fault) })
-		}
-	}
-}
-
-// next returns the task after the one that has run, or nil.
-func (o *owner) next() func() {
+// finishTask counts a task as done, and removes an owner that has neither tasks nor calls.
+func (o *owner) finishTask() {
 	s := o.server
+	defer s.tasks.Done()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.queued--
-	if o.queue = slices.Delete(o.queue, 0, 1); len(o.queue) > 0 {
-		return o.queue[0]
-	}
-	if len(o.calls) == 0 {
+	o.tasks--
+	if o.tasks == 0 && len(o.calls) == 0 {
 		delete(s.owners, o.callID)
-		o.stopSaving()
+		o.saving.Stop()
 	}
-	return nil
 }
 
-func (o *owner) survives(task func()) (ok bool) {
-	defer o.contain("call failed")
-	task()
-	return true
+// panicked ends every call after a fault in a task.
+func (o *owner) panicked(fault any, stack []byte) {
+	o.logPanic("call failed", fault, stack)
+	// Each try takes a branch or a call away, even if it panics too.
+	for len(o.calls) > 0 {
+		func() {
+			defer o.contain("call failed")
+			o.end(record.Fault)
+		}()
+	}
 }
 
 // contain, when deferred, logs a panic and stops it.
 func (o *owner) contain(message string) {
 	if fault := recover(); fault != nil {
-		o.server.log.Error(message, "call_id", o.callID, "panic", fault, "stack", string(debug.Stack()))
+		o.logPanic(message, fault, debug.Stack())
 	}
+}
+
+func (o *owner) logPanic(message string, fault any, stack []byte) {
+	o.server.log.Error(message, "call_id", o.callID, "panic", fault, "stack", string(stack))
 }
 
 func (o *owner) handle(cmd *command) (bencode.Dict, error) {

@@ -3,6 +3,7 @@ package ng
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
@@ -10,72 +11,55 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// save is for when a call has changed.
-func (o *owner) save() { o.saveAndWait(saved.FirstWait()) }
-
-// saveAndWait hands over the state of each call, and arranges to do so again.
-func (o *owner) saveAndWait(wait time.Duration) {
-	onState := o.server.config().OnState
-	o.stopSaving()
-	if onState == nil || len(o.calls) == 0 {
-		return
-	}
-	o.saver = time.AfterFunc(wait, func() { o.post(func() { o.saveAndWait(saved.Interval) }) })
+// save hands over the state of each call.
+func (o *owner) save() {
 	defer o.contain("cannot save a call; it goes on")
 	for _, c := range o.calls {
 		state := savedCall{callState: c.callState, callID: o.callID}
 		for _, b := range c.branches {
 			state.branches = append(state.branches, savedBranch{branchState: b.branchState, appendSession: b.session.AppendState})
 		}
-		onState(c.id, state.encode())
+		o.server.config().OnState(c.id, state.encode())
 	}
 }
 
-func (o *owner) stopSaving() {
-	if o.saver != nil {
-		o.saver.Stop()
+// resume is the server's [saved.Restorer.Resume]. The proxy still has the
+// signalling, so even a call that rings can go on.
+func (s *Server) resume(id string, state []byte) (callID string, err error) {
+	was, unreadable := decodeState(state)
+	if unreadable != nil {
+		was = &savedCall{callState: callState{Started: time.Now()}, branches: make([]savedBranch, 1)}
 	}
-}
-
-// restore carries on with the calls of an earlier process, and gives a record to
-// each that cannot go on. The proxy still has the signalling, so one that rings can.
-func (s *Server) restore(states map[string][]byte) {
-	resumed := 0
-	for id, state := range states {
-		was, err := decodeState(state)
-		if err != nil {
-			was = &savedCall{callState: callState{Started: time.Now()}, branches: make([]savedBranch, 1)}
-		}
-		done := make(chan struct{})
-		s.mu.Lock()
-		o := s.ownerOf(was.callID)
-		s.enqueue(o, func() {
-			defer close(done)
-			c, failure := o.restore(id, was)
-			if failure != nil {
-				s.log.Warn("cannot resume a call", "call_id", o.callID, "id", id, "reason", cmp.Or(err, failure))
-				c.end(record.Recovered)
-				return
-			}
-			resumed++
-			o.save()
-		})
+	s.mu.Lock()
+	if s.byID[id] != nil {
 		s.mu.Unlock()
-		<-done
+		return was.callID, saved.ErrPresent
 	}
-	if len(states) > 0 {
-		s.log.Info("restored ng calls", "resumed", resumed, "ended", len(states)-resumed)
-	}
+	o := s.ownerOf(was.callID)
+	err = errInternal // unless the task returns
+	s.enqueue(o, func() { err = o.restore(id, was) })
+	s.mu.Unlock()
+	o.queue.Run(func() {})
+	return was.callID, cmp.Or(unreadable, err)
 }
 
-// restore makes the call that was saved, as far as it can, and says why if that cannot go on.
-func (o *owner) restore(id string, was *savedCall) (c *call, err error) {
+// restore makes the call that was saved, as far as it can. If that cannot go on, it ends it and says why.
+func (o *owner) restore(id string, was *savedCall) (err error) {
+	if len(o.calls) == maxCallers {
+		err = errCallers
+	} else if slices.ContainsFunc(o.calls, func(c *call) bool { return c.CallerTag == was.CallerTag }) {
+		err = errors.New("another call has its Call-ID and tag")
+	}
 	o.server.calls.Add(1) // even beyond a limit that has been lowered
-	c = o.add(id, was.callState)
+	c := o.add(id, was.callState)
 	for _, b := range was.branches {
 		err = cmp.Or(err, c.restoreBranch(b))
 	}
-	return c, err
+	if err != nil {
+		c.end(record.Recovered)
+	}
+	o.saving.Now()
+	return err
 }
 
 func (c *call) restoreBranch(was savedBranch) (err error) {

@@ -2,6 +2,7 @@ package ng
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"net"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -152,5 +154,54 @@ func TestReloadSparesRunningCalls(t *testing.T) {
 	r.fails("not the name of a trunk", "offer", plain, west, dict{"call-id": "new"})
 	if sdp := r.ok("offer", body("RTP/AVP", "a=sendonly"), west, dict{"to-tag": "b"})["sdp"].(string); !strings.Contains(sdp, "sendonly") {
 		t.Errorf("the re-offer gave %s", sdp)
+	}
+}
+
+func TestRestoreWhileServing(t *testing.T) {
+	var c, d *phone.Media
+	var id string
+	a, b, other := newPhone(t), newPhone(t), dict{"call-id": "other"}
+	states := suspended(t, Config{}, func(r *rig) {
+		c, d = r.connect()
+		id = slices.Collect(r.server.Live(nil))[0].ID
+		r.pass("offer", a, b, other) // before the restart, so that it cannot take the first call's ports
+	})
+	others := maps.Clone(states)
+	delete(others, id)
+	r := resumed(t, others)
+	r.pass("answer", b, a, other, dict{"to-tag": "b"})
+	restorer := &r.server.Restorer
+
+	for _, damaged := range [][]byte{nil, states[id][:len(states[id])/2]} {
+		if err := restorer.Restore("damaged", damaged); err == nil || r.ended("", "recovered sbc null").ID != "damaged" {
+			t.Errorf("damaged bytes gave %v, or a record under another ID", err)
+		}
+	}
+	results := make(chan error)
+	for range 2 {
+		go func() { results <- restorer.Restore(id, states[id]) }()
+	}
+	talk(t, a, b, 5)
+	if first, second := <-results, <-results; (first == nil) == (second == nil) || !errors.Is(errors.Join(first, second), saved.ErrPresent) {
+		t.Errorf("restoring twice at once gave %v and %v", first, second)
+	}
+	if err := restorer.Restore(id, nil); !errors.Is(err, saved.ErrPresent) || r.server.Count() != 2 {
+		t.Errorf("damaged bytes for a running call gave %v, and left %d calls", err, r.server.Count())
+	}
+	if err := restorer.Restore("copy", states[id]); err == nil || r.ended("b", "recovered sbc null").ID != "copy" {
+		t.Errorf("a second call with the same Call-ID and tag gave %v, or a record under another ID", err)
+	}
+
+	talk(t, c, d, 5)
+	r.ok("delete")
+	if got := r.ended("b", "bye caller null").ID; got != id {
+		t.Errorf("the record has the ID %s, want %s", got, id)
+	}
+	talk(t, a, b, 5)
+	r.ok("delete", other)
+	r.ended("b", "bye caller null")
+	must(t, r.server.Close())
+	if err := restorer.Restore(id, states[id]); !errors.Is(err, saved.ErrStopped) {
+		t.Errorf("after Close, got %v", err)
 	}
 }

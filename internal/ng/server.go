@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/queue"
+	"github.com/xrsbc/xrsbc/internal/saved"
 )
 
 const (
@@ -27,16 +29,20 @@ const (
 
 // Server answers commands on one UDP port.
 type Server struct {
+	// Restorer takes over saved calls at any time.
+	Restorer saved.Restorer
+
 	cfg     atomic.Pointer[Config]
 	log     *slog.Logger
 	metrics metrics
 	conn    *net.UDPConn
 	cache   cache
+	queues  *queue.Pool
 	calls   atomic.Int64
 
 	draining, stopping atomic.Bool
 
-	reader, workers sync.WaitGroup
+	reader, tasks sync.WaitGroup
 
 	mu     sync.Mutex
 	owners map[string]*owner // by Call-ID
@@ -55,6 +61,7 @@ func Listen(cfg Config) (*Server, error) {
 	s := &Server{
 		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		conn:   conn,
+		queues: queue.NewPool(time.AfterFunc),
 		cache:  cache{replies: map[string][]byte{}},
 		owners: map[string]*owner{},
 		byID:   map[string]*call{},
@@ -63,7 +70,8 @@ func Listen(cfg Config) (*Server, error) {
 	states := cfg.Restore
 	cfg.Restore = nil
 	s.cfg.Store(cfg.reloaded(cfg))
-	s.restore(states)
+	s.Restorer = saved.Restorer{Kind: "ng", Log: s.log, Resume: s.resume}
+	s.Restorer.RestoreAll(states)
 	return s, nil
 }
 
@@ -162,10 +170,10 @@ func (s *Server) send(to netip.AddrPort, datagram []byte) {
 
 // list returns as many Call-IDs as the limit and a datagram allow.
 func (s *Server) list(limit int) bencode.List {
-	const envelope, lengthPrefix = maxCookie + 64, 5
+	const framing, lengthPrefix = maxCookie + 64, 5
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	ids, room := bencode.List{}, maxDatagram-envelope
+	ids, room := bencode.List{}, maxDatagram-framing
 	for id, o := range s.owners {
 		if room -= lengthPrefix + len(id); len(ids) == limit || room < 0 {
 			break

@@ -11,15 +11,10 @@ import (
 	"github.com/xrsbc/xrsbc/mediarelay"
 )
 
-// A call's state is a line that names the format and its version, and then JSON.
-// A field may be added, but any other change needs a new version.
-const (
-	stateFormat = "ng "
-	stateHeader = stateFormat + "1\n"
-)
+var envelope = saved.Envelope{Format: "ng", Version: 1}
 
 // IsState reports whether state is that of a call made through the control port.
-func IsState(state []byte) bool { return bytes.HasPrefix(state, []byte(stateFormat)) }
+func IsState(state []byte) bool { return bytes.HasPrefix(state, []byte(envelope.Format+" ")) }
 
 type savedCall struct {
 	callState
@@ -35,18 +30,12 @@ type savedBranch struct {
 	appendSession func([]byte) []byte
 }
 
-func (s *savedCall) encode() []byte {
-	return saved.Build(func(b []byte) []byte { return saved.Append(append(b, stateHeader...), s.fields) })
-}
+func (s *savedCall) encode() []byte { return envelope.Seal(s.fields, nil) }
 
 func decodeState(state []byte) (*savedCall, error) {
-	body, known := bytes.CutPrefix(state, []byte(stateHeader))
-	if !known {
-		return nil, errors.New("its state is of another format or version")
-	}
 	s := new(savedCall)
-	if err := saved.Unmarshal(body, s.fields); err != nil {
-		return nil, fmt.Errorf("its state is unreadable: %w", err)
+	if _, err := envelope.Open(state, s.fields); err != nil {
+		return nil, err
 	}
 	if len(s.branches) == 0 {
 		return nil, errors.New("its state has no branch")

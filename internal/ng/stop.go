@@ -34,8 +34,8 @@ func (s *Server) Close() error {
 // left running, for the next server to restore. Suspend the relay afterwards.
 func (s *Server) Suspend() error {
 	return s.stop(func(o *owner) {
-		o.save()
-		o.stopSaving()
+		o.saving.Now()
+		o.saving.Stop()
 		for _, c := range o.calls {
 			for _, b := range c.branches {
 				b.stopTimer()
@@ -52,12 +52,14 @@ func (s *Server) stop(last func(*owner)) error {
 	// The port stays open until the end, so that every command that is run gets its reply.
 	err := s.conn.SetReadDeadline(time.Now())
 	s.reader.Wait()
+	s.Restorer.Stop()
 	s.mu.Lock()
 	for _, o := range s.owners {
 		s.enqueue(o, func() { last(o) })
 	}
 	s.closed = true
 	s.mu.Unlock()
-	s.workers.Wait()
+	s.tasks.Wait()
+	s.queues.Close()
 	return errors.Join(err, s.conn.Close())
 }

@@ -1,6 +1,9 @@
-// Package saved writes running state as JSON and reads it back, from a single
-// description of each type. The names in a description are a stored format: a
-// Go field may be renamed, but its name there may not.
+// Package saved saves running calls and restores them: a [Schedule] says when, an
+// [Envelope] marks the bytes, and a [Restorer] brings them back into a server.
+//
+// State is written as JSON and read back from a single description of each type.
+// The names in a description are a stored format: a Go field may be renamed, but
+// its name there may not.
 //
 // Zero values are left out, so state must be read into zero values. Writing
 // takes no memory for the description, since every call is saved several times.
@@ -25,13 +28,13 @@ type Object struct {
 
 // Marshal returns what describe holds, as a JSON object.
 func Marshal(describe func(*Object)) []byte {
-	return Build(func(b []byte) []byte { return Append(b, describe) })
+	return build(func(b []byte) []byte { return Append(b, describe) })
 }
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// Build returns what fill appends to nothing, without the garbage of growing a slice.
-func Build(fill func([]byte) []byte) []byte {
+// build returns what fill appends to nothing, without the garbage of growing a slice.
+func build(fill func([]byte) []byte) []byte {
 	buffer := buffers.Get().(*[]byte)
 	defer buffers.Put(buffer)
 	*buffer = fill((*buffer)[:0])

@@ -140,14 +140,14 @@ func (t *Tracker) settle(d *dialog, req request, answersCall bool) *refusal.Refu
 // nothing, and is dropped in case the far side acts on it.
 func (t *Tracker) ack(m Message, body *message.Message) *refusal.Refusal {
 	d := t.live(m.Fork)
-	isCarrier := d != nil && t.answered && d.carrier == m.request()
+	isLate := d != nil && t.answered && d.carrier == m.request() && d.offerless == d.carrier
 	switch hasSDP := body.SDP() != nil; {
-	case isCarrier && d.pending() && hasSDP:
+	case isLate && d.pending() && hasSDP:
 		d.answerInAck = true
 		return t.answer(d, m.From, body)
-	case isCarrier && d.pending() && d.offerless == d.carrier:
+	case isLate && d.pending():
 		return refusal.BadSDP
-	case isCarrier && d.answerInAck:
+	case isLate && d.answerInAck:
 		replaceSDP(body, d.sent[m.From.Other()])
 	case hasSDP:
 		body.Body = nil

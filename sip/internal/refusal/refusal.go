@@ -48,6 +48,7 @@ var (
 	SourceRate = overloaded("source_rate")
 	CallLimit  = overloaded("call_limit")
 	CallRate   = overloaded("call_rate")
+	CallFlood  = overloaded("call_flood")
 	NoRoom     = overloaded("transactions")
 	NoPorts    = overloaded("media_ports")
 

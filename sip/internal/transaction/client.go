@@ -3,6 +3,7 @@ package transaction
 import (
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -33,7 +34,7 @@ type Client struct {
 //
 // No timer runs once an INVITE has a provisional response: call Cancel when it
 // has rung for too long.
-func (l *Layer) NewClient(owner Owner, req *message.Message, flow transport.Flow, onResponse func(*message.Message), onError func(error)) *Client {
+func (l *Layer) NewClient(owner *queue.Queue, req *message.Message, flow transport.Flow, onResponse func(*message.Message), onError func(error)) *Client {
 	c := &Client{
 		machine:    machine{layer: l, owner: owner, key: clientKey(req, flow.Remote.Addr()), flow: flow, last: req.Bytes()},
 		onResponse: onResponse,

@@ -1,20 +1,20 @@
 // Package transaction has the client and server transactions of RFC 3261 §17, as
 // RFC 6026 amends them.
 //
-// A transaction has no lock and no goroutine. It belongs to an Owner, normally one
-// call's Queue: its methods must be called there, and its callbacks run there.
+// A transaction has no lock and no goroutine. It belongs to its owner, normally one
+// call's queue: its methods must be called there, and its callbacks run there.
 package transaction
 
 import (
 	"cmp"
 	"errors"
-	"runtime"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -22,9 +22,6 @@ import (
 // maxTransactions bounds the table. A call over UDP leaves four behind for up to
 // 32 s, so this is enough for about 10,000 calls a second.
 const maxTransactions = 1 << 20
-
-// workersPerCPU covers the calls whose messages a reader takes in one turn, short of overload.
-const workersPerCPU = 8
 
 // The ways in which a transaction fails, apart from its transport.
 var (
@@ -50,19 +47,14 @@ type Config struct {
 	// Send has the contract of transport.Layer.Send.
 	Send    func(f transport.Flow, data []byte, failed func(error))
 	Metrics prometheus.Registerer
-	// AfterFunc starts the timers of every Queue. Nil means time.AfterFunc.
-	AfterFunc func(time.Duration, func()) *time.Timer
 }
 
 // Layer matches messages to transactions. It is safe for concurrent use.
 type Layer struct {
-	timers    Timers
-	send      func(transport.Flow, []byte, func(error))
-	afterFunc func(time.Duration, func()) *time.Timer
-	repeated  prometheus.Counter
-	shed      prometheus.Counter
-	workers   chan *Queue // takes one only while a worker is idle
-	closed    chan struct{}
+	timers   Timers
+	send     func(transport.Flow, []byte, func(error))
+	repeated prometheus.Counter
+	shed     prometheus.Counter
 
 	mu      sync.Mutex
 	room    int // the most transactions allowed; 0 once closed
@@ -79,8 +71,7 @@ func NewLayer(config Config) *Layer {
 			T2: cmp.Or(config.Timers.T2, 4*time.Second),
 			T4: cmp.Or(config.Timers.T4, 5*time.Second),
 		},
-		send:      config.Send,
-		afterFunc: config.AfterFunc,
+		send: config.Send,
 		repeated: with.NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_sip_retransmissions_total",
 			Help: "SIP messages sent again because no reply came.",
@@ -89,22 +80,14 @@ func NewLayer(config Config) *Layer {
 			Name: "xrsbc_sip_transaction_drops_total",
 			Help: "SIP messages dropped because their call had too many waiting.",
 		}),
-		workers: make(chan *Queue),
-		closed:  make(chan struct{}),
 		room:    maxTransactions,
 		clients: map[key]*Client{},
 		servers: map[key]*Server{},
-	}
-	if l.afterFunc == nil {
-		l.afterFunc = time.AfterFunc
 	}
 	with.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "xrsbc_sip_transactions",
 		Help: "SIP transactions, including those that wait only for repeats.",
 	}, func() float64 { return float64(l.Len()) })
-	for range workersPerCPU * runtime.GOMAXPROCS(0) {
-		go l.work()
-	}
 	return l
 }
 
@@ -122,9 +105,6 @@ func (l *Layer) Len() int {
 func (l *Layer) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.room > 0 {
-		close(l.closed)
-	}
 	l.room = 0
 	for _, c := range l.clients {
 		c.owner.Do(c.Close)
@@ -161,7 +141,7 @@ func (l *Layer) Deliver(m *message.Message, from transport.Flow) bool {
 	return true
 }
 
-func (l *Layer) post(owner Owner, f func()) {
+func (l *Layer) post(owner *queue.Queue, f func()) {
 	if !owner.Post(f) {
 		l.shed.Inc()
 	}

@@ -3,6 +3,7 @@ package transaction
 import (
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -21,15 +22,15 @@ const (
 // machine is what client and server transactions share.
 type machine struct {
 	layer *Layer
-	owner Owner
+	owner *queue.Queue
 	key   key
 	flow  transport.Flow
 	state state
 
-	last     []byte      // the message that may have to be sent again
-	failed   func(error) // takes transport errors, on any goroutine
-	repeater Timer       // A, E or G
-	deadline Timer       // whichever timer ends the present state
+	last     []byte       // the message that may have to be sent again
+	failed   func(error)  // takes transport errors, on any goroutine
+	repeater *queue.Timer // A, E or G
+	deadline *queue.Timer // whichever timer ends the present state
 }
 
 func (m *machine) isInvite() bool { return m.key.method == message.Invite }
@@ -60,8 +61,8 @@ func (m *machine) repeat(wait, limit time.Duration) {
 // enter moves to a state and stops the timers of the last one.
 func (m *machine) enter(next state) {
 	m.state = next
-	stop(&m.repeater)
-	stop(&m.deadline)
+	m.repeater.Stop()
+	m.deadline.Stop()
 }
 
 // linger keeps the transaction for d to absorb repeats, and then calls end. A
@@ -71,12 +72,5 @@ func (m *machine) linger(d time.Duration, end func()) {
 		end()
 	} else {
 		m.deadline = m.owner.AfterFunc(d, end)
-	}
-}
-
-func stop(t *Timer) {
-	if *t != nil {
-		(*t).Stop()
-		*t = nil
 	}
 }

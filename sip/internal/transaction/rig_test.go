@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -20,7 +21,7 @@ import (
 type rig struct {
 	*Layer
 	t     *testing.T
-	queue *Queue
+	queue *queue.Queue
 	flow  transport.Flow
 	start time.Time
 
@@ -34,7 +35,9 @@ func run(t *testing.T, protocol transport.Protocol, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, start: time.Now(), flow: transport.Flow{Protocol: protocol, Remote: netip.MustParseAddrPort("127.0.0.2:5060")}}
 		r.Layer = NewLayer(Config{Send: r.record})
-		r.queue = r.NewQueue(func(v any, stack []byte) { t.Errorf("panic: %v\n%s", v, stack) })
+		pool := queue.NewPool(time.AfterFunc)
+		defer pool.Close()
+		r.queue = pool.NewQueue(func(v any, stack []byte) { t.Errorf("panic: %v\n%s", v, stack) })
 		test(r)
 		r.Close()
 		synctest.Wait()

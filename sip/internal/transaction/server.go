@@ -3,6 +3,7 @@ package transaction
 import (
 	"sync/atomic"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -27,7 +28,7 @@ type Server struct {
 // NewServer starts the transaction of req, whose responses go out on flow. It
 // sends nothing, and may be called from any goroutine. toTag is for the response
 // to a CANCEL.
-func (l *Layer) NewServer(owner Owner, req *message.Message, flow transport.Flow, toTag string) (*Server, error) {
+func (l *Layer) NewServer(owner *queue.Queue, req *message.Message, flow transport.Flow, toTag string) (*Server, error) {
 	s := &Server{machine: machine{layer: l, owner: owner, key: serverKey(req, flow.Remote.Addr()), flow: flow}, toTag: toTag}
 	s.failed = func(err error) { owner.Do(func() { s.report(err) }) }
 	if err := insert(l, l.servers, s.key, s); err != nil {
@@ -77,7 +78,7 @@ func (s *Server) Respond(resp *message.Message) bool {
 // Acked tells the transaction that its 2xx has been acknowledged.
 func (s *Server) Acked() {
 	if s.state == accepted {
-		stop(&s.repeater)
+		s.repeater.Stop()
 		s.last, s.OnError = nil, nil
 	}
 }

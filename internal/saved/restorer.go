@@ -1,0 +1,67 @@
+package saved
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+)
+
+// These errors of [Restorer.Restore] mean that nothing has changed.
+var (
+	ErrPresent = errors.New("the call is here already")
+	ErrStopped = errors.New("the server has stopped")
+)
+
+// SIPRestorer returns the Restorer of a *sip.Server. Package sip sets it, so that
+// this module can reach what is no part of that package's API.
+var SIPRestorer func(server any) *Restorer
+
+// Restorer brings saved calls into a server, one at a time, whether or not it is
+// serving others. It is safe for concurrent use.
+type Restorer struct {
+	Kind string // of calls, for the log
+	Log  *slog.Logger
+	// Resume has the contract of Restore, and also returns the Call-ID if it could read one.
+	Resume func(id string, state []byte) (callID string, err error)
+
+	mu      sync.Mutex // is held during Resume
+	stopped bool
+}
+
+// Restore carries on with the call whose record has that ID. After any error but
+// ErrPresent and ErrStopped, the call has been given a record that says "recovered".
+//
+// A server soon forgets a call that has ended, so drop a state when its record is
+// written. Restore waits for the call's queue, so no callback of the server may use it.
+func (r *Restorer) Restore(id string, state []byte) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.stopped {
+		return ErrStopped
+	}
+	callID, err := r.Resume(id, state)
+	if err != nil {
+		r.Log.Warn("cannot resume a call", "call_id", callID, "id", id, "reason", err)
+	}
+	return err
+}
+
+// RestoreAll restores the calls that an earlier process left, by ID.
+func (r *Restorer) RestoreAll(states map[string][]byte) {
+	resumed := 0
+	for id, state := range states {
+		if r.Restore(id, state) == nil {
+			resumed++
+		}
+	}
+	if len(states) > 0 {
+		r.Log.Info("restored "+r.Kind+" calls", "resumed", resumed, "ended", len(states)-resumed)
+	}
+}
+
+// Stop waits for a Restore that is under way, and refuses later ones.
+func (r *Restorer) Stop() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.stopped = true
+}

@@ -1,0 +1,86 @@
+package admission
+
+import (
+	"math"
+	"sync/atomic"
+
+	"golang.org/x/time/rate"
+
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+)
+
+// Quota bounds the calls in progress and the new calls in a second.
+type Quota struct {
+	most int64
+	rate *rate.Limiter
+	used *atomic.Int64 // shared with the quotas that this one has replaced
+}
+
+// NewQuota returns a quota in which 0 is no bound.
+func NewQuota(calls int, perSecond float64) *Quota {
+	q := &Quota{most: math.MaxInt64, rate: rate.NewLimiter(rate.Inf, 0), used: new(atomic.Int64)}
+	if calls > 0 {
+		q.most = int64(calls)
+	}
+	if perSecond > 0 {
+		q.rate = rate.NewLimiter(rate.Limit(perSecond), burst(perSecond))
+	}
+	return q
+}
+
+// Inherit counts the calls of old as those of q.
+func (q *Quota) Inherit(old *Quota) {
+	q.used = old.used
+	if q.rate.Limit() == old.rate.Limit() {
+		q.rate = old.rate
+	}
+}
+
+// burst lets a whole second's allowance come at once.
+func burst(perSecond float64) int { return int(min(math.Ceil(perSecond), math.MaxInt32)) }
+
+// Used returns the number of calls in progress.
+func (q *Quota) Used() int { return int(q.used.Load()) }
+
+// Quotas are all those that one call counts against.
+type Quotas []*Quota
+
+// check says what Take would, and counts nothing.
+func (qs Quotas) check() *refusal.Refusal {
+	for _, q := range qs {
+		switch {
+		case q.used.Load() >= q.most:
+			return refusal.CallLimit
+		case q.rate.Limit() != rate.Inf && q.rate.Tokens() < 1:
+			return refusal.CallRate
+		}
+	}
+	return nil
+}
+
+// Take counts one more call, or says why there is no room for it.
+func (qs Quotas) Take() *refusal.Refusal {
+	for i, q := range qs {
+		if q.used.Add(1) > q.most {
+			qs[:i+1].Release()
+			return refusal.CallLimit
+		}
+		if !q.rate.Allow() {
+			qs[:i+1].Release()
+			return refusal.CallRate
+		}
+	}
+	return nil
+}
+
+// Force counts a call that is running already, even beyond a limit that has been lowered.
+func (qs Quotas) Force() { qs.add(1) }
+
+// Release undoes Take or Force.
+func (qs Quotas) Release() { qs.add(-1) }
+
+func (qs Quotas) add(calls int64) {
+	for _, q := range qs {
+		q.used.Add(calls)
+	}
+}

@@ -1,0 +1,146 @@
+package call
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// end frees the call's media and writes its record. The peers must be told
+// afterwards, so that they get the last XR while they still listen. status
+// is the response that the caller's INVITE will get, if it has had none.
+func (c *Call) end(reason record.Reason, by record.Role, status int) {
+	c.Halt()
+	c.queue.Do(c.release) // after the goodbyes, which hold the call for longer
+	c.report(record.End{Reason: reason, By: &by, SIPStatus: new(cmp.Or(c.details.status, status))})
+}
+
+// Halt stops all that the call would do of its own accord, and frees its quotas.
+func (c *Call) Halt() {
+	c.ended.Store(true)
+	c.offers.Close()
+	c.life.stop()
+	c.saving.Stop()
+	c.quotas.Release()
+	c.quotas = nil
+}
+
+// Abort ends the call for a reason of the SBC's own, and tells both peers.
+func (c *Call) Abort(r *refusal.Refusal) { c.abortBy(record.SBC, r) }
+
+func (c *Call) abortBy(by record.Role, r *refusal.Refusal) {
+	if c.ended.Load() {
+		return
+	}
+	c.end(cmp.Or(r.Reason, record.Rejected), by, r.Status)
+	if s := c.setup; s != nil {
+		s.Refuse(r)
+		if s.delivery != nil {
+			s.delivery.Cancel(r.ReasonHeader())
+		}
+		return
+	}
+	d := c.dialogs[0]
+	for _, to := range [...]side{caller, callee} {
+		c.beforeBye(d, to, func() { c.sendBye(&d.legs[to], to, r) })
+	}
+}
+
+// panicked ends the call after a fault in the SBC itself.
+func (c *Call) panicked(value any, trace []byte) {
+	c.logPanic(value, trace)
+	open := slices.Clone(c.open)
+	defer func() {
+		for _, x := range open {
+			x.Refuse(refusal.InternalError)
+		}
+	}()
+	c.Abort(refusal.InternalError)
+}
+
+func (c *Call) logPanic(value any, trace []byte) {
+	c.env.Stack.LogPanic(value, trace, "call_id", c.keys[caller].callID)
+}
+
+// bye handles a peer's BYE.
+func (x *exchange) bye() {
+	c, d := x.call, x.dialog
+	x.negotiate(d, x.Request)
+	switch {
+	case c.byeChallenged:
+		c.byeChallenged = false
+	case c.ended.Load():
+		x.Send(x.Response(200)) // it has crossed ours
+		if invite := d.invite; invite != nil && invite.from == x.from && c.setup == nil {
+			invite.confirm(nil)
+		}
+		return
+	case c.setup == nil:
+		c.end(record.Bye, roleOf(x.from), 0)
+	case x.from == caller && len(c.dialogs) == 1:
+		c.end(record.Bye, record.Caller, refusal.Terminated.Status)
+		defer c.setup.abandon()
+	default:
+		// Only this early dialog ends; another may yet be answered.
+		c.dialogs = slices.DeleteFunc(c.dialogs, func(other *dialog) bool { return other == d })
+	}
+	if x.call.env.Role.AnswersBye() {
+		x.Send(x.Response(200))
+	}
+	if c.setup != nil {
+		x.relay()
+	} else {
+		c.beforeBye(d, x.from.Other(), x.relay)
+	}
+}
+
+// beforeBye settles any INVITE in progress on d, and calls send once a BYE may
+// go to one side: not before it has acknowledged our 2xx (RFC 3261 §15).
+func (c *Call) beforeBye(d *dialog, to side, send func()) {
+	x := d.invite
+	switch {
+	case x == nil:
+	case !x.Answered():
+		x.withdraw(refusal.Terminated) // RFC 3261 §15.1.2
+	case x.from == to:
+		x.acknowledge(nil)
+		c.holds++
+		x.afterAck = func() {
+			defer c.release()
+			send()
+		}
+		return
+	case x.afterAck == nil:
+		x.confirm(nil)
+	}
+	send()
+}
+
+// sendBye sends a BYE of the SBC's own. why may be nil.
+func (c *Call) sendBye(l *leg, to side, why *refusal.Refusal) {
+	c.deliver(to, &stack.Delivery{
+		Hops: []trunk.Hop{{Flow: l.Flow}},
+		Build: func(trunk.Hop) *message.Message {
+			bye := l.request(message.Bye, l.nextCSeq(0))
+			if why != nil {
+				bye.Add("Reason", why.ReasonHeader())
+			}
+			return bye
+		},
+		Renumber:   l.nextCSeq,
+		OnResponse: func(*stack.Attempt, *message.Message) {},
+		OnFailure:  func(*refusal.Refusal) {},
+	})
+}
+
+// awaitSecondBye keeps the call findable while a challenged BYE is sent again.
+func (c *Call) awaitSecondBye() {
+	c.byeChallenged = c.ended.Load()
+	c.holds++
+	c.queue.AfterFunc(c.env.Stack.Transactions.Timers().Timeout(), c.release)
+}

@@ -1,0 +1,110 @@
+// Package call runs calls, from the INVITE to the record. An [Env] starts or resumes
+// a [Call], and the [Table] finds it again. All of a call's work runs on its queue.
+package call
+
+import (
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/admission"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/role"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// Env is what the calls of one server share. Its fields do not change once it is in use.
+type Env struct {
+	Stack *stack.Stack
+	Role  role.Role
+	Mode  string // the role's name in a saved state
+	Gate  *admission.Gate
+	Table *Table
+	Relay *mediarelay.Relay
+
+	// These are as in sip.Timers and sip.Config.
+	Ring, MaxDuration, MinSessionExpires time.Duration
+	OnRecord                             func(*record.Call)
+	OnState                              func(id string, state []byte)
+	// OnRTCP, unless nil, sees each call's RTCP.
+	OnRTCP func(*Call, mediarelay.RTCP)
+	// Intercept is offered each request within a call, and reports whether it has answered it.
+	Intercept func(in *stack.Incoming, from *trunk.Trunk) bool
+
+	Ended      *prometheus.CounterVec // by the record's reason
+	Unrecorded prometheus.Counter
+}
+
+// Start takes a new INVITE. Unless it is shed, every attempt becomes a call,
+// even one that will be refused, so that it has one record however often it is repeated.
+func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
+	to, refused := e.Role.Route(in, from)
+	if !e.Gate.Admits(from.Name, in.Waited) {
+		refused = refusal.TooBusy
+	}
+	trunks := [2]*trunk.Trunk{from, to.Trunk}
+	if r := e.Gate.Shed(refused, func() admission.Quotas { return in.Routing.Quotas(trunks) }); r != nil {
+		e.Unrecorded.Inc()
+		in.Refuse(r)
+		return
+	}
+	invite := in.Request
+	cseq, _ := invite.CSeq()
+	callID, tag := e.Role.CalleeIdentity(invite)
+	c := e.newCall(in.Routing)
+	c.trunks = trunks
+	c.keys = [2]legKey{
+		{caller, strings.Clone(invite.CallID()), strings.Clone(invite.FromTag())},
+		{callee, strings.Clone(callID), strings.Clone(tag)},
+	}
+	c.origin, c.mark = origin{from.Name, strings.Clone(invite.URI), cseq}, message.NewTag()
+	in.Tag = c.mark
+	if !in.Keep(c.queue) {
+		return
+	}
+	e.Table.starting.Add(1)
+	e.Gate.AddWaiting(1)
+	c.queue.Do(func() {
+		defer e.Table.starting.Done()
+		e.Gate.AddWaiting(-1)
+		if !e.Table.add(c) {
+			in.Refuse(refusal.Looped)
+			return
+		}
+		s := &setup{exchange: c.newExchange(in, caller), to: to}
+		s.begin(refused)
+	})
+}
+
+func (e *Env) newCall(routing *trunk.Table) *Call {
+	c := &Call{env: e, identity: identity{routing: routing}, requests: e.Gate.NewAllowance(), holds: 1}
+	c.queue = e.Stack.Queues.NewQueue(c.panicked)
+	c.life = lifetime{queue: c.queue, expire: c.Abort}
+	if e.OnState != nil {
+		c.saving = saved.NewSchedule(c.queue, c.handOverState)
+	}
+	return c
+}
+
+func (e *Env) sessionConfig(c *Call) mediarelay.SessionConfig {
+	config := mediarelay.SessionConfig{
+		Caller:    &c.trunks[caller].Media,
+		OnTimeout: func() { c.queue.Do(func() { c.Abort(refusal.MediaTimeout) }) },
+	}
+	if to := c.trunks[callee]; to != nil {
+		config.Callee = &to.Media
+	}
+	if e.OnState != nil {
+		config.OnChange = func() { c.queue.Do(c.saving.Soon) }
+	}
+	if e.OnRTCP != nil {
+		config.OnRTCP = func(d mediarelay.RTCP) { e.OnRTCP(c, d) }
+	}
+	return config
+}

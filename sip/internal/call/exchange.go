@@ -1,0 +1,279 @@
+package call
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/xrsbc/xrsbc/internal/queue"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// maxOpenExchanges bounds a call's unanswered requests. A burst of DTMF in INFO makes the most.
+const maxOpenExchanges = 64
+
+// exchange is one request on its way through a call, with its responses.
+type exchange struct {
+	*stack.Incoming
+	call     *Call
+	dialog   *dialog
+	from     side
+	delivery *stack.Delivery
+
+	// The rest is for an INVITE.
+	ring *queue.Timer
+	// unacked is the 2xx that the far side has sent and we have not acknowledged.
+	unacked *acceptance
+	// afterAck, if set, is done when the requester has acknowledged the 2xx, or never will.
+	afterAck func()
+}
+
+func (c *Call) newExchange(in *stack.Incoming, from side) *exchange {
+	x := &exchange{Incoming: in, call: c, from: from}
+	c.open = append(slices.DeleteFunc(c.open, (*exchange).Answered), x)
+	return x
+}
+
+// receiveRequest handles a request within a dialog, other than ACK.
+func (c *Call) receiveRequest(in *stack.Incoming, from side) {
+	x := c.newExchange(in, from)
+	defer c.tidy()
+	if c.env.Intercept(in, c.trunks[from]) {
+		return // even if the call's BYE has overtaken it
+	}
+	x.dialog = c.dialogOf(in.Request, from)
+	isBye := in.Request.Method == message.Bye
+	if x.dialog == nil || c.ended.Load() && !isBye {
+		x.Refuse(refusal.NoDialog)
+		return
+	}
+	l := &x.dialog.legs[from]
+	cseq, _ := in.Request.CSeq()
+	if cseq < l.RemoteCSeq {
+		x.Refuse(refusal.OutOfOrder) // RFC 3261 §12.2.2
+		return
+	}
+	l.RemoteCSeq = cseq
+	if isBye {
+		x.bye()
+	} else if r := x.admitInDialog(); r != nil {
+		x.Refuse(r)
+	} else {
+		x.relay()
+	}
+}
+
+// tidy lets go of the messages and descriptions that no exchange needs any more,
+// so that a call at rest is small.
+func (c *Call) tidy() {
+	c.open = slices.DeleteFunc(c.open, (*exchange).Answered)
+	if c.setup == nil && len(c.open) == 0 && len(c.dialogs) == 1 && c.dialogs[0].invite == nil {
+		c.offers.Forget()
+	}
+}
+
+// negotiate passes m through the call's offer and answer tracker, and gives it
+// the body to forward. m is the exchange's request, a response to it, or its ACK.
+func (x *exchange) negotiate(d *dialog, m *message.Message) offeranswer.Verdict {
+	facts := offeranswer.Message{From: x.from, Status: m.Status, ContentType: m.Get("Content-Type"), Body: m.Body}
+	// The requester's CSeq, since the far side may know the request by another.
+	facts.CSeq, facts.Method = x.Request.CSeq()
+	if m.IsRequest() {
+		facts.Method = m.Method
+	} else {
+		facts.From = x.from.Other()
+	}
+	if d != nil {
+		facts.Fork = d.fork
+	}
+	verdict := x.call.offers.Forward(facts)
+	if len(m.Body) > 0 && len(verdict.Body) == 0 {
+		m.Del("Content-Type")
+	}
+	m.Body = verdict.Body
+	return verdict
+}
+
+// offered reports whether the request holds an offer, if it is an INVITE.
+func (x *exchange) offered() bool { return x.Request.SDP() != nil }
+
+// vet runs the checks that any request of a call must pass.
+func (x *exchange) vet() *refusal.Refusal {
+	if stack.Spent(x.Request) {
+		return refusal.TooManyHops
+	}
+	return cmp.Or(x.call.env.Role.Vet(x.Request), vetSessionInterval(x.Request, x.call.env.MinSessionExpires))
+}
+
+func (x *exchange) admitInDialog() *refusal.Refusal {
+	d := x.dialog
+	if len(x.call.open) > maxOpenExchanges {
+		return refusal.NotYet()
+	}
+	if r := x.vet(); r != nil {
+		return r
+	}
+	if x.Request.Method != message.Invite {
+		verdict := x.negotiate(d, x.Request)
+		if verdict.EndsCall {
+			x.Refuse(verdict.Refusal)
+			x.call.Abort(verdict.Refusal)
+		}
+		return verdict.Refusal
+	}
+	if last := d.invite; last != nil && last.from == x.from && last.unacked != nil && !x.call.offers.Pending(d.fork) {
+		last.confirm(nil) // the ACK was lost or overtaken, but the 2xx has clearly arrived
+	}
+	if last := d.invite; last != nil {
+		return refusal.Collision(last.from == x.from)
+	}
+	if r := x.negotiate(d, x.Request).Refusal; r != nil {
+		return r
+	}
+	d.invite = x
+	x.Trying()
+	x.Transaction.OnCancel = func(cancel *message.Message) { x.delivery.Cancel(cancel.Values("Reason")...) }
+	x.ring = x.call.queue.AfterFunc(x.call.env.Ring, func() { x.delivery.Cancel(refusal.RingTimeout.ReasonHeader()) })
+	return nil
+}
+
+// relay sends the request to the other side. Both modes address it from the
+// leg, whatever Route and Request-URI it came with, so it can go nowhere else.
+func (x *exchange) relay() {
+	to := x.from.Other()
+	l := &x.dialog.legs[to]
+	received, method := x.Request.CSeq()
+	number := func(wanted uint32) uint32 {
+		sent := l.nextCSeq(wanted)
+		l.noteRequest(method, received, sent)
+		if c := x.call; c.setup == nil && sent-c.savedCSeqs[to] >= cseqReserve/2 {
+			c.saving.Soon()
+		}
+		return sent
+	}
+	x.delivery = &stack.Delivery{
+		Hops: []trunk.Hop{{Flow: l.Flow}},
+		Build: func(h trunk.Hop) *message.Message {
+			out := l.request(method, number(received))
+			stack.CountHop(out, x.Request)
+			x.carry(out, x.Request, to, h.Flow)
+			renumberReferences(out, &x.dialog.legs[x.from], l)
+			return out
+		},
+		Renumber:   number,
+		OnResponse: x.receive,
+		OnFailure:  x.fail,
+	}
+	if method == message.Invite {
+		offered := x.offered() // OnLate outlives the exchange, and so must not refer to it
+		x.delivery.OnLate = func(a *stack.Attempt, res *message.Message) { l.acknowledgeAlone(a, res, offered) }
+	}
+	x.call.deliver(to, x.delivery)
+}
+
+func (x *exchange) receive(a *stack.Attempt, res *message.Message) {
+	c, d := x.call, x.dialog
+	defer c.tidy()
+	accepted := x.Request.Method == message.Invite && stack.IsSuccess(res)
+	if x.Answered() {
+		if accepted {
+			x.delivery.OnLate(a, res)
+		}
+		return
+	}
+	if stack.IsSuccess(res) && stack.RefreshesTarget(x.Request.Method) && c.live(d) {
+		x.refresh(res)
+	}
+	if r := x.negotiate(d, res).Refusal; r != nil {
+		if accepted {
+			x.delivery.OnLate(a, res)
+		}
+		x.withdraw(r)
+		c.Abort(r)
+		return
+	}
+	if accepted {
+		x.awaitAck(a, res)
+	}
+	out := x.translate(res, "")
+	x.Send(out)
+	if res.Status >= 200 {
+		x.conclude(out.Status, roleOf(x.from.Other()))
+	}
+}
+
+func (x *exchange) fail(r *refusal.Refusal) {
+	defer x.call.tidy()
+	if !x.Answered() {
+		x.negotiate(x.dialog, x.Response(r.Status)) // undoes its offer
+		x.Refuse(r)
+		x.conclude(r.Status, record.SBC)
+	}
+}
+
+// withdraw refuses a request that has been sent on, and cancels it there if it is an INVITE.
+func (x *exchange) withdraw(r *refusal.Refusal) {
+	x.Refuse(r)
+	x.delivery.Cancel(r.ReasonHeader())
+	x.conclude(r.Status, record.SBC)
+}
+
+// conclude acts on the final status of a request within a dialog.
+func (x *exchange) conclude(status int, by record.Role) {
+	c, d := x.call, x.dialog
+	x.ring.Stop()
+	if d.invite == x && status >= 300 {
+		d.invite = nil
+	}
+	if trunk.ChallengeHeader(status) != "" && x.Request.Method == message.Bye {
+		c.awaitSecondBye()
+	}
+	if x.Request.Method == message.Refer {
+		c.saving.Soon()
+	}
+	if c.setup != nil || !stack.RefreshesTarget(x.Request.Method) {
+		return
+	}
+	c.saving.Soon()
+	// The far side has gone (RFC 3261 §12.2.1.2, RFC 4028 §10).
+	switch status {
+	case refusal.NoResponse.Status:
+		c.Abort(refusal.NoResponse)
+	case refusal.NoDialog.Status:
+		c.abortBy(by, refusal.NoDialog)
+	}
+}
+
+// refresh applies a successful re-INVITE or UPDATE to both legs (RFC 6141 §4).
+func (x *exchange) refresh(res *message.Message) {
+	c, d, to := x.call, x.dialog, x.from.Other()
+	if l := &d.legs[x.from]; x.Request.Has("Contact") {
+		l.Flow = x.Reply
+		l.retarget(x.call.env.Stack.Transport, c.trunks[x.from], x.Request)
+	}
+	d.legs[to].retarget(x.call.env.Stack.Transport, c.trunks[to], res)
+	if c.setup == nil {
+		c.publish(d)
+		c.life.refreshSession(x.Request, res)
+	}
+}
+
+// translate returns the far side's response as the requester is to see it.
+func (x *exchange) translate(res *message.Message, toTag string) *message.Message {
+	out := message.NewResponse(x.Request, res.Status, toTag)
+	x.carry(out, res, x.from, x.Reply)
+	if header := trunk.ChallengeHeader(out.Status); header != "" && !out.Has(header) {
+		out.Status, out.Reason = 403, message.ReasonPhrase(403) // the requester cannot answer a challenge that is hidden from it
+	}
+	return out
+}
+
+// carry copies what may pass from src into dst, which goes to one side over flow.
+func (x *exchange) carry(dst, src *message.Message, to side, flow transport.Flow) {
+	x.call.env.Role.Carry(dst, src, x.call.trunks, to, flow)
+}

@@ -1,0 +1,99 @@
+package call
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/queue"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+)
+
+// lifetime has the timers that end a call. It belongs to the call's queue.
+type lifetime struct {
+	queue  *queue.Queue
+	expire func(*refusal.Refusal)
+	// deadline is the ring timeout, and then the maximum duration.
+	deadline, sessionExpiry    *queue.Timer
+	answeredAt, sessionExpires time.Time
+}
+
+// limit sets the deadline.
+func (l *lifetime) limit(d time.Duration, why *refusal.Refusal) {
+	l.deadline.Stop()
+	l.deadline = l.queue.AfterFunc(d, func() { l.expire(why) })
+}
+
+func (l *lifetime) answer(at time.Time, maxDuration time.Duration) {
+	l.answeredAt = at
+	l.limit(time.Until(at.Add(maxDuration)), refusal.MaxDuration)
+}
+
+func (l *lifetime) stop() {
+	l.deadline.Stop()
+	l.sessionExpiry.Stop()
+}
+
+// In both modes the peers refresh the session themselves, and the SBC plays the
+// part that RFC 4028 §8 gives a proxy.
+
+// seconds reads Session-Expires or Min-SE. It returns 0 if that is missing or malformed.
+func seconds(m *message.Message, header string) (int, message.Params) {
+	value, params := message.SplitParams(m.Get(header))
+	if value == "" {
+		return 0, ""
+	}
+	n, err := strconv.ParseUint(value, 10, 31)
+	if err != nil {
+		return 0, ""
+	}
+	return int(n), params
+}
+
+// vetSessionInterval refuses an interval that is too short, or lengthens it if
+// the sender would not understand the refusal (RFC 4028 §8.1).
+func vetSessionInterval(req *message.Message, least time.Duration) *refusal.Refusal {
+	interval, params := seconds(req, "Session-Expires")
+	shortest := int((least + time.Second - 1) / time.Second)
+	if !stack.RefreshesTarget(req.Method) || interval == 0 || interval >= shortest {
+		return nil
+	}
+	if supportsTimer(req) {
+		return &refusal.Refusal{Status: 422, Label: "session_interval", Header: "Min-SE", Value: strconv.Itoa(shortest)}
+	}
+	theirs, _ := seconds(req, "Min-SE")
+	value := strconv.Itoa(max(shortest, theirs))
+	req.Set("Min-SE", value)
+	req.Set("Session-Expires", value+string(params))
+	return nil
+}
+
+func supportsTimer(req *message.Message) bool {
+	return req.HasToken("Supported", "timer") || req.HasToken("Require", "timer")
+}
+
+// refreshSession restarts the session timer at the 2xx to an INVITE or UPDATE,
+// or stops it. If only the requester has timers, res tells it to refresh (RFC 4028 §8.2).
+func (l *lifetime) refreshSession(req, res *message.Message) {
+	l.expireSessionAt(time.Time{})
+	interval, _ := seconds(res, "Session-Expires")
+	if interval == 0 {
+		interval, _ = seconds(req, "Session-Expires")
+		if interval == 0 || !supportsTimer(req) {
+			return
+		}
+		res.Set("Session-Expires", strconv.Itoa(interval)+";refresher=uac")
+		res.Add("Require", "timer")
+	}
+	l.expireSessionAt(time.Now().Add(time.Duration(interval) * time.Second))
+}
+
+// expireSessionAt sets the session timer. The zero time stops it.
+func (l *lifetime) expireSessionAt(when time.Time) {
+	l.sessionExpiry.Stop()
+	l.sessionExpires = when
+	if !when.IsZero() {
+		l.sessionExpiry = l.queue.AfterFunc(time.Until(when), func() { l.expire(refusal.SessionExpired) })
+	}
+}

@@ -1,0 +1,193 @@
+package call
+
+import (
+	"cmp"
+	"strconv"
+	"time"
+
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/role"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// setup is the exchange that starts a call. It alone can fork and fail over, so
+// it has no dialog until one is answered.
+type setup struct {
+	*exchange
+	to    trunk.Destination
+	forks *forks
+}
+
+// begin sends the caller's INVITE on, unless routing or anything else refuses it.
+func (s *setup) begin(unrouted *refusal.Refusal) {
+	c := s.call
+	c.setup = s
+	c.details.noteInvite(s.Incoming)
+	c.media = c.env.Relay.NewSession(c.env.sessionConfig(c))
+	c.offers = *offeranswer.New(c.media)
+	c.env.Table.setID(c, c.media.ID())
+	if r := s.admit(unrouted); r != nil {
+		c.unrecorded = !c.env.Gate.MayRecord(r)
+		c.Abort(r)
+		return
+	}
+	s.Trying()
+	s.Transaction.OnCancel = s.cancel
+	c.life.limit(c.env.Ring, refusal.RingTimeout)
+	forks := &forks{call: c, offered: s.offered()}
+	s.forks, s.delivery = forks, &stack.Delivery{
+		Hops:       s.to.Hops,
+		Build:      s.build,
+		Renumber:   s.renumber,
+		OnResponse: s.receive,
+		OnLate:     func(a *stack.Attempt, res *message.Message) { forks.dismiss(a, res, nil) },
+		OnFailure:  c.Abort,
+	}
+	c.deliver(callee, s.delivery)
+}
+
+// admit runs the checks on a new call, the cheapest first. Ports come last.
+func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
+	c := s.call
+	if c.env.Gate.Draining() {
+		return refusal.ShuttingDown
+	}
+	if r := cmp.Or(s.vet(), unrouted); r != nil {
+		return r
+	}
+	if len(s.to.Hops) == 0 {
+		return refusal.Unreachable
+	}
+	quotas := c.routing.Quotas(c.trunks)
+	if r := quotas.Take(); r != nil {
+		return r
+	}
+	c.quotas = quotas
+	c.media.SetSignalling(caller, s.Source.Remote.Addr())
+	c.media.SetSignalling(callee, s.to.Hops[0].Flow.Remote.Addr())
+	r := s.negotiate(nil, s.Request).Refusal
+	if r == nil || r == refusal.NoPorts {
+		c.env.Gate.NotePorts(r == nil)
+	}
+	return r
+}
+
+func (s *setup) build(h trunk.Hop) *message.Message {
+	c := s.call
+	s.endEarlyDialogs() // of the last hop
+	c.details.flows[callee] = h.Flow
+	c.media.SetSignalling(callee, h.Flow.Remote.Addr())
+	key := c.keys[callee]
+	invite := c.env.Role.Invite(s.Incoming, role.Call{Trunks: c.trunks, Mark: c.mark, CallID: key.callID, Tag: key.tag}, s.to, h)
+	stack.CountHop(invite, s.Request)
+	c.saving.Soon()
+	return invite
+}
+
+func (s *setup) renumber(previous uint32) uint32 {
+	s.endEarlyDialogs() // the challenge has ended them
+	return previous + 1
+}
+
+func (s *setup) endEarlyDialogs() {
+	s.call.dialogs = nil
+	s.call.offers.EndEarlyDialogs()
+}
+
+func (s *setup) cancel(cancel *message.Message) {
+	s.call.end(record.Cancel, record.Caller, refusal.Terminated.Status)
+	s.abandon(cancel.Values("Reason")...)
+}
+
+// abandon ends both INVITE transactions because the caller has given up.
+func (s *setup) abandon(reasons ...string) {
+	s.delivery.Cancel(reasons...)
+	s.Send(s.Response(refusal.Terminated.Status))
+}
+
+func (s *setup) receive(a *stack.Attempt, res *message.Message) {
+	c := s.call
+	if s.Answered() {
+		if stack.IsSuccess(res) {
+			s.forks.dismiss(a, res, nil)
+		}
+		return
+	}
+	c.details.noteAgent(callee, res)
+	if res.Status >= 300 {
+		s.reject(a, res)
+		return
+	}
+	d := s.join(a, res)
+	if d == nil {
+		return
+	}
+	if r := s.negotiate(d, res).Refusal; r != nil {
+		c.Abort(r)
+		if stack.IsSuccess(res) {
+			s.forks.dismiss(a, res, r)
+		}
+		return
+	}
+	if stack.IsSuccess(res) {
+		s.connect(d, a, res)
+	}
+	out := s.translate(res, d.legs[caller].LocalTag)
+	for _, route := range c.env.Role.CallerRoutes(s.Request, a.Request, d.legs[callee].Routes) {
+		out.Add("Record-Route", route)
+	}
+	s.Send(out)
+}
+
+// reject passes the callee's refusal to the caller.
+func (s *setup) reject(a *stack.Attempt, res *message.Message) {
+	c := s.call
+	tag := c.env.Role.CallerTag(c.mark, 0, res)
+	if d := s.forks.of(a, res); d != nil {
+		tag = d.legs[caller].LocalTag
+	}
+	s.negotiate(nil, res)
+	out := s.translate(res, tag)
+	c.end(record.Rejected, record.Callee, out.Status)
+	s.Send(out)
+}
+
+// join returns the dialog of a 1xx or 2xx, making it if it is new. It returns
+// nil for a provisional response that is to be ignored.
+func (s *setup) join(a *stack.Attempt, res *message.Message) *dialog {
+	c := s.call
+	d := s.forks.of(a, res)
+	if !stack.IsSuccess(res) && (d == nil && len(s.forks.all) >= maxForks || d != nil && !c.live(d)) {
+		return nil
+	}
+	toCallee := s.forks.calleeLeg(a, res)
+	if d == nil {
+		d = &dialog{fork: strconv.Itoa(len(s.forks.all)), invite: s.exchange}
+		d.legs[caller] = serverLeg(s.Incoming, c.env.Role.CallerTag(c.mark, len(s.forks.all), res))
+		d.legs[caller].retarget(c.env.Stack.Transport, c.trunks[caller], s.Request)
+		s.forks.all = append(s.forks.all, fork{a, d})
+	}
+	if !c.live(d) {
+		c.dialogs = append(c.dialogs, d)
+	}
+	d.legs[callee] = toCallee
+	return d
+}
+
+// connect makes d the call's one dialog.
+func (s *setup) connect(d *dialog, a *stack.Attempt, res *message.Message) {
+	c := s.call
+	c.setup, c.dialogs, s.dialog = nil, []*dialog{d}, d
+	s.forks.forget(d)
+	c.details.status = res.Status
+	c.publish(d)
+	c.media.Connect()
+	c.life.answer(time.Now(), c.env.MaxDuration)
+	c.life.refreshSession(s.Request, res)
+	s.awaitAck(a, res)
+	c.saving.Soon()
+}

@@ -1,0 +1,136 @@
+package role
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/admission"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
+)
+
+const acceptedBodies = "application/sdp, application/isup, multipart/mixed"
+
+var (
+	// dialogMethods are those that a B2BUA passes within a call.
+	dialogMethods = []string{
+		message.Invite, message.Ack, message.Cancel, message.Bye, message.Options, message.Prack, message.Update,
+		message.Info, message.Instant, message.Refer, message.Notify, message.Subscribe,
+	}
+	// extensions are the option tags that work from end to end through a B2BUA.
+	extensions = []string{"100rel", "timer", "precondition", "replaces", "norefersub", "histinfo", "resource-priority"}
+
+	badMethod    = &refusal.Refusal{Status: 405, Label: "method", Header: "Allow", Value: strings.Join(dialogMethods, ", ")}
+	badMediaType = &refusal.Refusal{Status: 415, Label: "media_type", Header: "Accept", Value: acceptedBodies}
+)
+
+type b2bua struct {
+	transport         *transport.Layer
+	gate              *admission.Gate
+	translateReplaces func(value string, to *trunk.Trunk) string
+}
+
+// B2BUA gives each side of a call a dialog of its own. translateReplaces returns
+// a Replaces value as a trunk's peer knows that dialog, or "" if it knows none.
+func B2BUA(via *transport.Layer, gate *admission.Gate, translateReplaces func(value string, to *trunk.Trunk) string) Role {
+	return b2bua{via, gate, translateReplaces}
+}
+
+func isExtension(tag string) bool { return containsFold(extensions, tag) }
+
+func isDialogMethod(method string) bool { return slices.Contains(dialogMethods, method) }
+
+func containsFold(list []string, text string) bool {
+	return slices.ContainsFunc(list, func(item string) bool { return len(item) == len(text) && strings.EqualFold(item, text) })
+}
+
+// Vet runs the checks of RFC 3261 §8.2, in its order.
+func (b2bua) Vet(req *message.Message) *refusal.Refusal {
+	switch {
+	case !message.KnownMethod(req.Method):
+		return refusal.UnknownMethod
+	case !isDialogMethod(req.Method):
+		return badMethod
+	}
+	if r := refusal.BadExtension(req, "Require", isExtension); r != nil || req.Method != message.Invite {
+		return r
+	}
+	if len(req.Body) > 0 && req.SDP() == nil && !hasType(req, "multipart/") && !hasType(req, "application/isup") {
+		return badMediaType
+	}
+	if req.Has("Accept") && !slices.ContainsFunc(req.List("Accept"), coversSDP) {
+		return refusal.BadAccept
+	}
+	return nil
+}
+
+func coversSDP(mediaRange string) bool {
+	mediaRange, _ = message.SplitParams(mediaRange)
+	return containsFold([]string{"application/sdp", "application/*", "*/*", "multipart/mixed"}, mediaRange)
+}
+
+func (b b2bua) Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, *refusal.Refusal) {
+	req := in.Request
+	to, r := in.Routing.Route(req, from, b.transport)
+	if r == nil && req.Has("Replaces") && b.translateReplaces(req.Get("Replaces"), to.Trunk) == "" {
+		r = refusal.NoDialog // RFC 3891 §3
+	}
+	return to, r
+}
+
+func (b b2bua) Serve(in *stack.Incoming, _ *trunk.Trunk) {
+	req := in.Request
+	switch r := b.Vet(req); {
+	case req.ToTag() != "":
+		in.Refuse(refusal.NoDialog)
+	case r != nil:
+		in.Refuse(r)
+	case req.Method == message.Options:
+		AnswerOptions(in, b.gate)
+	default:
+		in.Refuse(badMethod)
+	}
+}
+
+func (b2bua) CalleeIdentity(*message.Message) (callID, tag string) {
+	return message.NewCallID(), message.NewTag()
+}
+
+// CallerTag gives each fork a tag of its own, so that the caller sees what it
+// would behind a forking proxy: one answer and one RSeq space in each dialog.
+func (b2bua) CallerTag(mark string, n int, _ *message.Message) string {
+	if n == 0 {
+		return mark
+	}
+	return mark + "-" + strconv.Itoa(n)
+}
+
+func (b b2bua) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *message.Message {
+	req := in.Request
+	there := h.Locate(message.URI{})
+	uri := to.URI
+	if uri.Scheme != "urn" {
+		uri = h.Locate(rehost(telAsSIP(uri), there))
+	}
+	from := rehostAddress(req.From(), b.transport.URI(h.Flow)).WithTag(c.Tag)
+	cseq, _ := req.CSeq()
+	invite := stack.NewRequest(message.Invite, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
+	b.Carry(invite, req, c.Trunks, mediarelay.Callee, h.Flow)
+	return invite
+}
+
+func (b2bua) CallerRoutes(received, _ *message.Message, _ []string) []string {
+	return received.Values("Record-Route")
+}
+
+func (b2bua) AnswersBye() bool { return true }
+
+// hasType reports whether the Content-Type of m starts with prefix.
+func hasType(m *message.Message, prefix string) bool {
+	return strings.HasPrefix(strings.ToLower(m.Get("Content-Type")), prefix)
+}

@@ -1,0 +1,175 @@
+package role
+
+import (
+	"bytes"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/transport"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
+)
+
+// passedHeaders cross a B2BUA as they are. Any header that neither this list,
+// nor Carry, nor a trunk names is dropped.
+var passedHeaders = []string{
+	// Who is calling, and how the call came here. Identity signs Date.
+	"Identity", "Date", "P-Asserted-Identity", "Privacy", "Diversion", "History-Info", "Reason",
+	// The body.
+	"Content-Type", "Content-Disposition", "Content-Encoding", "Content-Language", "MIME-Version", "Accept",
+	// Extensions that the peers run between them.
+	"Require", "Unsupported", "RSeq", "RAck", "Session-Expires", "Min-SE", "Expires", "Retry-After",
+	"Event", "Allow-Events", "Subscription-State", "Refer-Sub", "Info-Package", "Recv-Info",
+	"P-Early-Media", "Priority", "Resource-Priority",
+}
+
+// dialogHeaders belong to one hop or one leg, so a trunk's list cannot pass them.
+var dialogHeaders = []string{"Via", "Route", "Record-Route", "Max-Forwards", "From", "To", "Call-ID", "CSeq"}
+
+// numberParams are the URI parameters that describe a number rather than a place.
+var numberParams = []string{"user", "cpc", "oli", "isup-oli", "verstat", "cause"}
+
+// addressLike matches what may be an IPv4 or IPv6 address in free text.
+var addressLike = regexp.MustCompile(`\d+(\.\d+){3}|[[:xdigit:]]*(:[[:xdigit:]]*){2,}`)
+
+func (b b2bua) Carry(dst, src *message.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow) {
+	here := b.transport.URI(flow)
+	for name, value := range src.Headers() {
+		listed := containsFold(trunks[to].Headers, name) || containsFold(trunks[to.Other()].Headers, name)
+		if listed && !containsFold(dialogHeaders, name) && !strings.EqualFold(name, "Contact") || containsFold(passedHeaders, name) {
+			dst.Add(name, value)
+		}
+	}
+	// add passes a header in a form that hides the sender's side, unless it has passed whole.
+	add := func(name string, hide func(item string) string) {
+		if !src.Has(name) || dst.Has(name) {
+			return
+		}
+		items := src.List(name)
+		for i, item := range items {
+			items[i] = hide(item)
+		}
+		items = slices.DeleteFunc(items, func(item string) bool { return item == "" })
+		if len(items) > 0 {
+			dst.Add(name, strings.Join(items, ", "))
+		}
+	}
+	add("Allow", keepIf(isDialogMethod))
+	add("Supported", keepIf(isExtension))
+	add("Warning", hideWarning)
+	add("Replaces", func(item string) string { return b.translateReplaces(item, trunks[to]) })
+	viaUs := func(item string) string { return b.addressViaUs(item, here, trunks[to]) }
+	add("Refer-To", viaUs)
+	add("Referred-By", viaUs)
+	if _, method := src.CSeq(); src.Status/100 == 3 {
+		add("Contact", viaUs)
+	} else if src.Status < 300 && (stack.RefreshesTarget(method) || src.Has("Contact")) {
+		dst.Add("Contact", message.Address{URI: here.String()}.String())
+	}
+	dst.Reason, dst.Body = hideAddresses(src.Reason), src.Body
+	if hasType(src, "message/sipfrag") {
+		// The status line is all that a REFER's NOTIFY needs (RFC 3515 §2.4.5).
+		line, _, _ := bytes.Cut(src.Body, []byte("\n"))
+		dst.Body = []byte(hideAddresses(string(bytes.TrimSpace(line))) + "\r\n")
+	}
+}
+
+func keepIf(wanted func(string) bool) func(string) string {
+	return func(item string) string {
+		if wanted(item) {
+			return item
+		}
+		return ""
+	}
+}
+
+func hideAddresses(text string) string {
+	if !strings.ContainsAny(text, ".:") {
+		return text
+	}
+	return addressLike.ReplaceAllStringFunc(text, func(match string) string {
+		_, err := netip.ParseAddr(match)
+		if err != nil && !strings.Contains(match, "::") {
+			return match // a time of day, or a number such as 1.800.555.0100
+		}
+		return "hidden"
+	})
+}
+
+// hideWarning replaces the agent of a warning, and any address in its text.
+func hideWarning(value string) string {
+	fields := strings.SplitN(value, " ", 3)
+	if len(fields) < 3 {
+		return ""
+	}
+	return fields[0] + " " + refusal.Agent + " " + hideAddresses(fields[2])
+}
+
+// addressViaUs rewrites an address that the receiver may call, so that the call
+// comes to the SBC and is routed by its number. It returns "" for a malformed one.
+func (b b2bua) addressViaUs(value string, here message.URI, receiver *trunk.Trunk) string {
+	address, err := message.ParseAddress(value)
+	if err != nil {
+		return ""
+	}
+	uri, _ := message.ParseURI(address.URI)
+	headers := b.translateURIHeaders(uri.Headers, receiver)
+	uri = rehost(uri, here)
+	uri.Headers = headers
+	out := message.Address{Display: address.Display, URI: uri.String()}
+	if q, ok := address.Params.Get("q"); ok {
+		out.Params = out.Params.With("q", q)
+	}
+	return out.String()
+}
+
+// rehostAddress is rehost for a From or To, which loses its header parameters.
+func rehostAddress(address message.Address, host message.URI) message.Address {
+	uri, _ := message.ParseURI(address.URI) // checked on entry
+	host.Params = ""
+	return message.Address{Display: hideAddresses(address.Display), URI: rehost(uri, host).String()}
+}
+
+// rehost returns the user of uri at another host. A URI that names no host, or
+// the anonymous one (RFC 3323 §4.1.1.3), hides nothing and stays as it is.
+func rehost(uri, host message.URI) message.URI {
+	if uri.Host == "" || strings.EqualFold(uri.Host, "anonymous.invalid") {
+		return uri
+	}
+	host.User, _, _ = strings.Cut(uri.User, ":") // without a password
+	for _, name := range numberParams {
+		if value, ok := uri.Params.Get(name); ok {
+			host.Params = host.Params.With(name, value)
+		}
+	}
+	return host
+}
+
+// telAsSIP turns a tel: URI into a SIP one that lacks only its host (RFC 3261 §19.1.6).
+func telAsSIP(uri message.URI) message.URI {
+	if uri.Scheme != "tel" {
+		return uri
+	}
+	return message.URI{Scheme: "sip", User: uri.User + string(uri.Params), Params: ";user=phone"}
+}
+
+// translateURIHeaders keeps only Replaces among the headers of a Refer-To URI, translated.
+func (b b2bua) translateURIHeaders(headers string, to *trunk.Trunk) string {
+	for header := range strings.SplitSeq(headers, "&") {
+		name, escaped, _ := strings.Cut(header, "=")
+		value, err := url.PathUnescape(escaped)
+		if err != nil || !strings.EqualFold(name, "Replaces") {
+			continue
+		}
+		if translated := b.translateReplaces(value, to); translated != "" {
+			return "Replaces=" + url.QueryEscape(translated)
+		}
+	}
+	return ""
+}
