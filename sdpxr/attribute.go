@@ -3,6 +3,8 @@ package sdpxr
 import (
 	"slices"
 	"strings"
+
+	"github.com/pion/sdp/v3"
 )
 
 // maxTokens bounds the list read for one media line. It is twice the registry's size.
@@ -40,6 +42,16 @@ func (a Attribute) String() string {
 		return "a=rtcp-xr" // RFC 3611 erratum 3795
 	}
 	return "a=rtcp-xr:" + strings.Join(append(plain, sized...), " ")
+}
+
+// readXR unites the rtcp-xr attributes of one level of a description.
+func readXR(attributes []sdp.Attribute) (xr Attribute) {
+	for _, a := range attributes {
+		if a.Key == "rtcp-xr" {
+			xr.read(a.Value)
+		}
+	}
+	return xr
 }
 
 // read adds the tokens of one attribute line, less any that are malformed.

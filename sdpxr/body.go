@@ -10,11 +10,11 @@ package sdpxr
 import (
 	"errors"
 	"fmt"
-	"math"
 	"net/netip"
-	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/sdpline"
 )
 
 const (
@@ -32,8 +32,9 @@ type Body struct {
 	Media []Media
 
 	size     int
-	session  []line
-	sections [][]line // one for each of Media, starting with its m= line
+	ending   string // for lines that are added
+	session  sdpline.Lines
+	sections []sdpline.Lines // one for each of Media
 }
 
 // Parse reads what a relay needs from a session description, and passes over
@@ -44,13 +45,9 @@ func Parse(sdp []byte) (*Body, error) {
 	if len(sdp) > maxBodyBytes {
 		return nil, fmt.Errorf("%w: longer than %d bytes", ErrUnusable, maxBodyBytes)
 	}
-	b := &Body{size: len(sdp), session: splitLines(string(sdp))}
-	for i, l := range slices.Backward(b.session) {
-		if l.kind() == 'm' {
-			b.session, b.sections = b.session[:i], append(b.sections, b.session[i:])
-		}
-	}
-	slices.Reverse(b.sections)
+	lines := sdpline.Split(string(sdp))
+	b := &Body{size: len(sdp), ending: lines.Ending()}
+	b.session, b.sections = lines.Sections()
 	if len(b.sections) == 0 {
 		return nil, fmt.Errorf("%w: no media line", ErrUnusable)
 	}
@@ -58,124 +55,18 @@ func Parse(sdp []byte) (*Body, error) {
 		return nil, fmt.Errorf("%w: more than %d media lines", ErrUnusable, maxMediaLines)
 	}
 
-	session := readLevel(b.session, level{})
-	for i, lines := range b.sections {
-		m, lv := readMediaLine(lines[0].value()), readLevel(lines, session)
-		if m.UDP && m.Port != 0 && lv.host == "" {
+	description, err := describe(b.session, b.sections, b.size)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrUnusable, err)
+	}
+	for i, section := range description.MediaDescriptions {
+		m, addressed := readMedia(description, section)
+		if m.UDP && m.Port != 0 && !addressed {
 			return nil, fmt.Errorf("%w: no connection address for media line %d", ErrUnusable, i+1)
 		}
-		b.Media = append(b.Media, lv.complete(m))
+		b.Media = append(b.Media, m)
 	}
 	return b, nil
-}
-
-// level is what the lines of the session, or of one media section, say.
-type level struct {
-	host       string
-	direction  Direction
-	offersKeys bool
-	bandwidths bandwidths
-	xr         Attribute
-
-	// These are not inherited.
-	mux     bool
-	rtcp    string
-	cname   string
-	rtpmaps []string
-	crypto  []string
-}
-
-func readLevel(lines []line, above level) level {
-	lv := level{direction: above.direction, offersKeys: above.offersKeys, bandwidths: above.bandwidths}
-	for _, l := range lines {
-		switch l.kind() {
-		case 'c':
-			if lv.host == "" {
-				lv.host = readHost(l.value())
-			}
-		case 'b':
-			lv.readBandwidth(l.pair())
-		case 'a':
-			lv.readAttribute(l.pair())
-		}
-	}
-	if lv.host == "" {
-		lv.host = above.host
-	}
-	if !lv.xr.Present { // RFC 3611 §5.1
-		lv.xr = above.xr
-	}
-	return lv
-}
-
-func (lv *level) readBandwidth(name, value string) {
-	n, err := strconv.ParseUint(value, 10, 31)
-	if err != nil {
-		return
-	}
-	switch name {
-	case "as":
-		lv.bandwidths.session = int(min(n*1000, math.MaxInt32))
-	case "rs":
-		lv.bandwidths.senders = new(int(n))
-	case "rr":
-		lv.bandwidths.receivers = new(int(n))
-	}
-}
-
-func (lv *level) readAttribute(name, value string) {
-	switch name {
-	case "rtcp-xr":
-		lv.xr.read(value)
-	case "rtcp":
-		lv.rtcp = value
-	case "rtcp-mux":
-		lv.mux = true
-	case "ssrc":
-		if _, name, found := strings.Cut(value, " cname:"); found && lv.cname == "" && !cnameHost.MatchString(value) {
-			lv.cname = name
-		}
-	case "rtpmap":
-		lv.rtpmaps = append(lv.rtpmaps, value)
-	case "crypto":
-		lv.crypto, lv.offersKeys = append(lv.crypto, value), true
-	case "fingerprint", "zrtp-hash":
-		lv.offersKeys = true
-	default:
-		if i := slices.Index(directionNames, name); i >= 0 {
-			lv.direction = Direction(i)
-		}
-	}
-}
-
-// complete adds to m, which holds what its m= line says.
-func (lv *level) complete(m Media) Media {
-	addr := literal(lv.host)
-	m.Direction, m.OffersKeys = lv.direction, lv.offersKeys
-	if addr.IsUnspecified() { // RFC 3264 §8.4
-		m.Direction = m.Direction.withoutReceiving()
-	}
-	m.Addr = addrPort(addr, m.Port)
-	if !m.carriesRTP() {
-		return m
-	}
-	m.Mux, m.Crypto, m.XR, m.RTCPBandwidth = lv.mux, lv.crypto, lv.xr, lv.bandwidths.rtcp()
-	m.CNAME = lv.cname
-
-	port, host := readRTCP(lv.rtcp)
-	if port == 0 {
-		port = m.Port + 1
-	} else if host != "" && !literal(host).IsUnspecified() && !addr.IsUnspecified() {
-		addr = literal(host)
-	}
-	m.RTCP = addrPort(addr, port)
-
-	for _, value := range lv.rtpmaps {
-		if f, ok := readRTPMap(value); ok {
-			m.Formats = withFormat(m.Formats, f)
-		}
-	}
-	return m
 }
 
 // readHost returns the address in a value such as "IN IP4 233.252.0.1/127", or "".
@@ -192,6 +83,14 @@ func readHost(value string) string {
 func readRTCP(value string) (port uint16, host string) {
 	number, connection, _ := strings.Cut(value, " ")
 	return readPort(number), readHost(connection)
+}
+
+func readPort(text string) uint16 {
+	port, err := strconv.ParseUint(text, 10, 16)
+	if err != nil {
+		return 0
+	}
+	return uint16(port)
 }
 
 // literal returns host as an IP address, which is invalid if host is a name.

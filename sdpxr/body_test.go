@@ -3,6 +3,7 @@ package sdpxr_test
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -79,6 +80,47 @@ func TestRTCPBandwidth(t *testing.T) {
 	}
 }
 
+// beyondPion holds what pion/sdp alone would refuse or misread, with each media
+// line's kind, address, direction, formats and RTCP bandwidth.
+var beyondPion = map[string]string{
+	"m=audio 4000 RTP/AVP 0 8\na=rtpmap:8 AMR/16000\nm=audio 4002 RTP/AVP 8": "audio 127.0.0.10:4000 sendrecv [{0 8000 PCMU} {8 16000 AMR}] {1000 3000};" +
+		"audio 127.0.0.10:4002 sendrecv [{8 8000 PCMA}] {1000 3000};",
+	"m=audio 4000 RTP/AVP\na=rtpmap:96 x/9\na=rtpmap:96  y / 10":      "audio 127.0.0.10:4000 sendrecv [{96 10 y}] {1000 3000};",
+	"M=AUDIO\u00a04000/x\vrtp/avp 8 x 300\rA= SendOnly ":              "audio 127.0.0.10:4000 sendonly [{8 8000 PCMA}] {1000 3000};",
+	"a=inactive\nb=as 64\nm=audio 4000 RTP/AVP\nb=X-AS:3\nb=RS:1:2":   "audio 127.0.0.10:4000 inactive [] {800 2400};",
+	"m=audio 4000 RTP/AVP\nb=RR:2147483648\nb=RS:+1\na=:recvonly\na=": "audio 127.0.0.10:4000 sendrecv [] {1000 3000};",
+	"m=image 4000 udptl t38\nc=IN IP4\nc=x y [::1]/3 z\nc=IN IP6 ::2": "image [::1]:4000 sendrecv [] {0 0};",
+	"m=audio +4 RTP/AVP 0\nm=video 70000 RTP/AVP 31\nm=text 9\nm=": "audio invalid AddrPort sendrecv [] {0 0};video invalid AddrPort sendrecv [] {0 0};" +
+		"text invalid AddrPort sendrecv [] {0 0}; invalid AddrPort sendrecv [] {0 0};",
+}
+
+func TestBodiesBeyondPion(t *testing.T) {
+	for lines, want := range beyondPion {
+		var got strings.Builder
+		for _, m := range parse(t, head+lines).Media {
+			fmt.Fprintf(&got, "%s %v %v %v %v;", m.Kind, m.Addr, m.Direction, m.Formats, m.RTCPBandwidth)
+		}
+		expect(t, lines, got.String(), want)
+	}
+}
+
+// FuzzParse checks that a body is refused only for a reason that Parse states,
+// and so never because pion/sdp found fault with the clean copy.
+func FuzzParse(f *testing.F) {
+	for _, body := range awkwardBodies(f) {
+		f.Add(body)
+	}
+	for lines := range beyondPion {
+		f.Add(head + lines)
+	}
+	stated := regexp.MustCompile(`^unusable SDP: (no media line|no connection address|more than 16|longer than)`)
+	f.Fuzz(func(t *testing.T, text string) {
+		if _, err := sdpxr.Parse([]byte(text)); err != nil && !stated.MatchString(err.Error()) {
+			t.Error(err)
+		}
+	})
+}
+
 func TestUnusable(t *testing.T) {
 	for _, tt := range []struct {
 		name, sdp string
@@ -93,5 +135,22 @@ func TestUnusable(t *testing.T) {
 		if _, err := sdpxr.Parse([]byte(tt.sdp)); errors.Is(err, sdpxr.ErrUnusable) != tt.unusable {
 			t.Errorf("%s: %v", tt.name, err)
 		}
+	}
+}
+
+func BenchmarkParse(b *testing.B) {
+	const phone = head + "m=audio 4000 RTP/AVP 9 0 8 18 101\nb=AS:80\na=rtpmap:9 G722/8000\na=rtpmap:0 PCMU/8000\n" +
+		"a=rtpmap:8 PCMA/8000\na=rtpmap:18 G729/8000\na=fmtp:18 annexb=no\na=rtpmap:101 telephone-event/8000\n" +
+		"a=fmtp:101 0-15\na=ptime:20\na=sendrecv\na=rtcp-xr:voip-metrics rcvr-rtt=all\n"
+	for name, sdp := range map[string]string{"least": head + audioLine, "phone": phone} {
+		b.Run(name, func(b *testing.B) {
+			body := []byte(strings.ReplaceAll(sdp, "\n", "\r\n"))
+			b.ReportAllocs()
+			for b.Loop() {
+				if _, err := sdpxr.Parse(body); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }

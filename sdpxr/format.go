@@ -60,7 +60,8 @@ func withFormat(formats []Format, f Format) []Format {
 // maxFormatName is the longest media subtype (RFC 6838 §4.2).
 const maxFormatName = 127
 
-// readRTPMap reads a value such as "96 opus/48000/2".
+// readRTPMap reads a value such as "96 opus/48000/2". pion's GetCodecMap will not
+// do: it mixes the media sections, and ignores what they say of types 0, 8 and 9.
 func readRTPMap(value string) (f Format, ok bool) {
 	fields := strings.Fields(strings.ReplaceAll(value, "/", " "))
 	if len(fields) < 3 || len(fields[1]) > maxFormatName {

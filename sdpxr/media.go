@@ -2,9 +2,12 @@ package sdpxr
 
 import (
 	"cmp"
+	"math"
 	"net/netip"
-	"strconv"
+	"slices"
 	"strings"
+
+	"github.com/pion/sdp/v3"
 
 	"github.com/xrsbc/xrsbc/internal/enum"
 )
@@ -49,36 +52,82 @@ type Media struct {
 
 func (m Media) carriesRTP() bool { return m.RTP && m.Port != 0 }
 
-// readMediaLine reads the value of an m= line.
-func readMediaLine(value string) Media {
-	var m Media
-	fields := strings.Fields(strings.ToLower(value))
-	if len(fields) > 0 {
-		m.Kind = fields[0]
+// readMedia reads one media section, and reports whether it has a connection address.
+func readMedia(session *sdp.SessionDescription, section *sdp.MediaDescription) (m Media, addressed bool) {
+	m = readMediaName(section.MediaName)
+	m.readInheritable(session.Attributes)
+	m.readInheritable(section.Attributes)
+	connection := cmp.Or(section.ConnectionInformation, session.ConnectionInformation)
+	if connection == nil {
+		return m, false
 	}
-	if len(fields) < 3 {
-		return m
+	addr := literal(connection.Address.Address)
+	m.Addr = addrPort(addr, m.Port)
+	if addr.IsUnspecified() { // RFC 3264 §8.4
+		m.Direction = m.Direction.withoutReceiving()
 	}
-	port, _, _ := strings.Cut(fields[1], "/")
-	m.Port = readPort(port)
-	proto := fields[2]
+	if m.carriesRTP() {
+		m.readRTP(section)
+		m.RTCPBandwidth = rtcpBandwidth(slices.Concat(session.Bandwidth, section.Bandwidth))
+		m.XR = readXR(section.Attributes)
+		if !m.XR.Present { // RFC 3611 §5.1
+			m.XR = readXR(session.Attributes)
+		}
+	}
+	return m, true
+}
+
+func readMediaName(name sdp.MediaName) Media {
+	m := Media{Kind: name.Media, Port: uint16(name.Port.Value)}
+	proto := strings.Join(name.Protos, "/")
 	m.UDP = strings.HasPrefix(proto, "udp") || strings.HasPrefix(proto, "rtp/") || proto == "dtls/sctp"
 	m.UDP = m.UDP && !strings.Contains(proto, "tcp")
 	m.RTP = m.UDP && strings.Contains(proto, "rtp/")
 	m.DTLS, m.Feedback = strings.Contains(proto, "tls"), strings.HasSuffix(proto, "avpf")
 	m.Encrypted = m.DTLS || strings.Contains(proto, "savp")
-	if m.carriesRTP() {
-		m.Formats = listedFormats(fields[3:])
-	}
 	return m
 }
 
-func readPort(text string) uint16 {
-	port, err := strconv.ParseUint(text, 10, 16)
-	if err != nil {
-		return 0
+// readInheritable reads the attributes that count at session level too.
+func (m *Media) readInheritable(attributes []sdp.Attribute) {
+	for _, a := range attributes {
+		if i := slices.Index(directionNames, a.Key); i >= 0 {
+			m.Direction = Direction(i)
+		}
+		m.OffersKeys = m.OffersKeys || a.Key == "crypto" || a.Key == "fingerprint" || a.Key == "zrtp-hash"
 	}
-	return uint16(port)
+}
+
+// readRTP reads what only an RTP section can say. m.Addr must be set.
+func (m *Media) readRTP(section *sdp.MediaDescription) {
+	m.Formats = listedFormats(section.MediaName.Formats)
+	var rtcp string
+	for _, a := range section.Attributes {
+		switch a.Key {
+		case "rtcp":
+			rtcp = a.Value
+		case sdp.AttrKeyRTCPMux:
+			m.Mux = true
+		case "crypto":
+			m.Crypto = append(m.Crypto, a.Value)
+		case sdp.AttrKeySSRC:
+			if _, name, found := strings.Cut(a.Value, " cname:"); found && m.CNAME == "" && !cnameHost.MatchString(a.Value) {
+				m.CNAME = name
+			}
+		case "rtpmap":
+			if f, ok := readRTPMap(a.Value); ok {
+				m.Formats = withFormat(m.Formats, f)
+			}
+		}
+	}
+	addr := m.Addr.Addr()
+	port, host := readRTCP(rtcp)
+	if port == 0 {
+		port = m.Port + 1
+	} else if host != "" && !literal(host).IsUnspecified() && !addr.IsUnspecified() {
+		addr = literal(host)
+	}
+	m.RTCP = addrPort(addr, port)
 }
 
 // Direction is the way that media flows, as seen by the SDP's writer.
@@ -118,22 +167,28 @@ type Bandwidth struct {
 // assumedBandwidth is that of G.711 with its headers, for SDP that states none.
 const assumedBandwidth = 80_000
 
-// bandwidths are the values of b=AS, b=RS and b=RR, in bits a second.
-type bandwidths struct {
-	session            int
-	senders, receivers *int
-}
-
-// rtcp applies the defaults of RFC 3556 §3.
-func (b bandwidths) rtcp() Bandwidth {
-	total := cmp.Or(b.session, assumedBandwidth) / 20
-	switch {
-	case b.senders == nil && b.receivers == nil:
-		return Bandwidth{total / 4, total - total/4}
-	case b.senders == nil:
-		return Bandwidth{max(total-*b.receivers, 0), *b.receivers}
-	case b.receivers == nil:
-		return Bandwidth{*b.senders, max(total-*b.senders, 0)}
+// rtcpBandwidth applies the defaults of RFC 3556 §3. Of two lines of one type, the later counts.
+func rtcpBandwidth(lines []sdp.Bandwidth) Bandwidth {
+	const unstated = -1
+	session, senders, receivers := 0, unstated, unstated
+	for _, b := range lines {
+		switch b.Type {
+		case "AS":
+			session = int(min(b.Bandwidth*1000, math.MaxInt32))
+		case "RS":
+			senders = int(b.Bandwidth)
+		case "RR":
+			receivers = int(b.Bandwidth)
+		}
 	}
-	return Bandwidth{*b.senders, *b.receivers}
+	total := cmp.Or(session, assumedBandwidth) / 20
+	switch {
+	case senders == unstated && receivers == unstated:
+		return Bandwidth{total / 4, total - total/4}
+	case senders == unstated:
+		return Bandwidth{max(total-receivers, 0), receivers}
+	case receivers == unstated:
+		return Bandwidth{senders, max(total-senders, 0)}
+	}
+	return Bandwidth{senders, receivers}
 }

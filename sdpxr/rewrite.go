@@ -1,12 +1,13 @@
 package sdpxr
 
 import (
-	"cmp"
 	"net/netip"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/xrsbc/xrsbc/internal/sdpline"
 )
 
 // Edit is what [Body.Rewrite] puts into one media section.
@@ -26,7 +27,7 @@ type Edit struct {
 func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	addr = addr.WithZone("").Unmap()
 	const usualGrowth = 128
-	w := writer{host: addr.String(), ending: b.lineEnding(), out: make([]byte, 0, b.size+usualGrowth)}
+	w := writer{host: addr.String(), ending: b.ending, out: make([]byte, 0, b.size+usualGrowth)}
 	if addr.Is4() {
 		w.connection = "IN IP4 " + w.host
 	} else {
@@ -66,15 +67,6 @@ func withoutRTP(port uint16, m Media) Edit {
 	return Edit{Transport: &Transport{Secure: m.Encrypted, Feedback: m.Feedback, Mux: m.Mux, ReplaceKeys: true}}
 }
 
-// lineEnding returns the ending that the body's first line has.
-func (b *Body) lineEnding() string {
-	first := b.sections[0][0]
-	if len(b.session) > 0 {
-		first = b.session[0]
-	}
-	return cmp.Or(first.ending, "\r\n")
-}
-
 type writer struct {
 	host       string // the relay's address
 	connection string // the same, as in a c= line
@@ -83,82 +75,56 @@ type writer struct {
 }
 
 // section writes one media section or, given zero values, the session level.
-func (w *writer) section(lines []line, m Media, e Edit) {
+func (w *writer) section(lines sdpline.Lines, m Media, e Edit) {
 	const usualLines = 32
-	kept := make([]line, 0, usualLines)
+	kept := make(sdpline.Lines, 0, usualLines)
 	for _, l := range lines {
 		text, stays := w.edit(l, m, e)
-		if isXR(l) { // the first is replaced where it stands, and the others go
+		if l.IsAttribute("rtcp-xr") { // the first is replaced where it stands, and the others go
 			e.XR = Attribute{}
 		}
 		if stays {
-			l.text = text
+			l.Text = text
 			kept = append(kept, l)
 		}
 	}
-	added := e.Transport.additions(m)
+	for _, text := range e.Transport.additions(m) {
+		kept = kept.Add(text, w.ending)
+	}
 	if e.XR.Present {
-		added = append(added, e.XR.String())
+		kept = kept.Add(e.XR.String(), w.ending)
 	}
-	for _, text := range added {
-		end := len(kept)
-		for kept[end-1].text == "" { // a blank line ends the body for some parsers
-			end--
-		}
-		kept[end-1].ending = cmp.Or(kept[end-1].ending, w.ending)
-		kept = slices.Insert(kept, end, line{text: text, ending: w.ending})
-	}
-	for _, l := range kept {
-		w.out = l.appendTo(w.out)
-	}
+	w.out = kept.AppendTo(w.out)
 }
 
-func isXR(l line) bool {
-	if l.kind() != 'a' {
-		return false
-	}
-	name, _ := l.pair()
-	return name == "rtcp-xr"
-}
-
+// cnameHost matches an ssrc attribute whose CNAME ends in an IP address.
 var cnameHost = regexp.MustCompile(`(?i)(\scname:(?:\S*@)?)(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f:.]*:[\da-f.]*)$`)
 
-// origin returns an o= line with the relay's address, if it ends as "IN IP4 host" does.
-func (w *writer) origin(text string) string {
-	rest, _ := cutLastField(text)
-	rest, family := cutLastField(rest)
-	start := max(len(rest)-len("IN"), 0)
-	if strings.EqualFold(rest[start:], "IN") && (strings.EqualFold(family, "IP4") || strings.EqualFold(family, "IP6")) {
-		return rest[:start] + w.connection
-	}
-	return text
-}
-
 // edit returns the new text of a line, and whether the line stays.
-func (w *writer) edit(l line, m Media, e Edit) (text string, stays bool) {
-	switch l.kind() {
+func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool) {
+	switch l.Kind() {
 	case 'o':
-		return w.origin(l.text), true
+		return l.WithOriginAddress(w.connection).Text, true
 	case 'c':
-		if !literal(readHost(l.value())).IsUnspecified() { // hold stays hold
+		if !literal(readHost(l.Value())).IsUnspecified() { // hold stays hold
 			return "c=" + w.connection, true
 		}
 	case 'm':
-		text = withField(l.text, portField, strconv.Itoa(int(e.Port)))
-		return e.Transport.mediaLine(text, m), true
+		l = l.WithField(sdpline.PortField, strconv.Itoa(int(e.Port)))
+		return e.Transport.mediaLine(l, m), true
 	case 'a':
-		switch name, value := l.pair(); name {
+		switch name, value := l.Pair(); name {
 		case "rtcp-xr":
 			return e.XR.String(), e.XR.Present
 		case "ssrc":
-			return cnameHost.ReplaceAllString(l.text, "${1}"+w.host), true
+			return cnameHost.ReplaceAllString(l.Text, "${1}"+w.host), true
 		case "rtcp":
 			return w.rtcp(value, m, e), m.carriesRTP() && e.Port != 0
 		default:
-			return l.text, !bypassesRelay(name, value) && !e.Transport.removes(name, m)
+			return l.Text, !bypassesRelay(name, value) && !e.Transport.removes(name, m)
 		}
 	}
-	return l.text, true
+	return l.Text, true
 }
 
 // rtcp returns the rtcp attribute that replaces one with the given value.

@@ -160,6 +160,9 @@ func FuzzRewrite(f *testing.F) {
 	for _, body := range awkwardBodies(f) {
 		f.Add(body)
 	}
+	for lines := range beyondPion {
+		f.Add(head + lines)
+	}
 	f.Add(head + audioLine + "a=rtcp-xr:mos-metric=calg:1=G107 mosref=l pkt-dly-var,pdv=1 x=y")
 	f.Add(head + audioLine + "a=rtcp-xr:rcvr-rtt=x :y")
 	f.Add(head + "m=audio 4000\vRTP/AVP 0")

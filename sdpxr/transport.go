@@ -1,5 +1,7 @@
 package sdpxr
 
+import "github.com/xrsbc/xrsbc/internal/sdpline"
+
 // Transport is how an RTP line is to be carried on the next leg, where that may
 // differ from the leg that its SDP came from.
 type Transport struct {
@@ -14,9 +16,9 @@ type Transport struct {
 
 // mediaLine returns an m= line with the transport's profile. One that has it
 // already keeps its spelling.
-func (t *Transport) mediaLine(text string, m Media) string {
+func (t *Transport) mediaLine(l sdpline.Line, m Media) string {
 	if t == nil || t.Secure == m.Encrypted && t.Feedback == m.Feedback {
-		return text
+		return l.Text
 	}
 	profile := "RTP/AVP"
 	if t.Secure {
@@ -25,7 +27,7 @@ func (t *Transport) mediaLine(text string, m Media) string {
 	if t.Feedback {
 		profile += "F"
 	}
-	return withField(text, profileField, profile)
+	return l.WithField(sdpline.ProfileField, profile).Text
 }
 
 // removes reports whether an attribute has no place on the transport.
