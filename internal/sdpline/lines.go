@@ -52,7 +52,7 @@ func (ls Lines) Index(kind byte) int {
 
 // Sections returns the session level, and each media section from its m= line on.
 func (ls Lines) Sections() (session Lines, media []Lines) {
-	session = ls
+	session = slices.Clip(ls) // so that adding to one part cannot overwrite the next
 	for i, l := range slices.Backward(ls) {
 		if l.Kind() == 'm' {
 			session, media = session[:i:i], append(media, session[i:])
