@@ -9,7 +9,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
-	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -22,8 +21,8 @@ type line struct {
 	// link is nil while the line holds no ports.
 	link *forward.Link
 	// state is nil while the line is closed.
-	state    *lineState
-	keyrings [2]sdes.Keyring
+	state   *lineState
+	keyings [2]keying
 	// former is what the record needs of earlier states; nil if nothing.
 	former *[2]path
 	// moving is the RTP address in an offer from mover that awaits its answer.
@@ -51,9 +50,7 @@ func (s *Session) addLine() *line {
 	l.session, l.quality = s, s.quality.AddLine()
 	l.reports = s.reports.AddLine(l.quality)
 	changed := s.noteChange
-	for side := range l.keyrings {
-		l.keyrings[side].OnChange = changed
-	}
+	l.keyings = [2]keying{newSDESKeying(changed), newSDESKeying(changed)}
 	return l
 }
 
@@ -131,12 +128,10 @@ func (l *line) peer(side packet.Side) forward.Peer {
 		Advertised: s.relay.advertised(s.trunks[side]),
 		Latch:      forward.Latch(s.transports[side].Latch),
 		Mux:        w.mux,
+		Cipher:     w.cipher,
 	}
 	if side == l.mover {
 		peer.Offered = l.moving
-	}
-	if w.cipher != nil {
-		peer.Cipher = w.cipher
 	}
 	own := l.state.peers[side].Media
 	if own == nil {

@@ -99,7 +99,7 @@ func (l *line) load(was *savedLine, now time.Time) error {
 		return errImpossible
 	}
 	for side := range was.legs {
-		cipher, err := l.keyrings[side].Restore(was.legs[side].keys, now)
+		cipher, err := l.keyings[side].restore(was.legs[side].keys, now)
 		if err != nil {
 			return err
 		}

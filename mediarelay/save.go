@@ -47,7 +47,7 @@ func (l *line) save(now time.Time) savedLine {
 	}
 	for _, side := range packet.Sides {
 		leg := &state.legs[side]
-		leg.keys = l.keyrings[side].Save(l.wire(side).cipher, now)
+		leg.keys = l.keyings[side].save(l.wire(side).cipher, now)
 		if l.link != nil {
 			leg.port, leg.learned = l.link.Port(side), l.link.Learned(side)
 		}

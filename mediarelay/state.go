@@ -8,7 +8,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
-	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -57,7 +56,7 @@ type savedLeg struct {
 	// port is 0 if the line holds none.
 	port    uint16
 	learned forward.Learned
-	keys    sdes.State
+	keys    json.RawMessage
 }
 
 func (s *savedSession) fields(o *saved.Object) {
@@ -92,7 +91,7 @@ func (l *savedLine) fields(o *saved.Object) {
 	saved.Array(o, "legs", l.legs[:], func(g *savedLeg, o *saved.Object) {
 		o.Has(saved.Fields{{"port", &g.port}})
 		o.Nest("latches", g.learned.Fields)
-		o.Nest("keys", g.keys.Fields)
+		o.Has(saved.Fields{{"keys", &g.keys}})
 	})
 	saved.Optional(o, "paths", &l.paths, func(p *[2]path, o *saved.Object) {
 		o.Nest("caller", p[Caller].fields)
@@ -129,7 +128,7 @@ func (f *offer) fields(o *saved.Object) {
 
 func (l *lineOffer) fields(o *saved.Object) {
 	saved.Optional(o, "media", &l.media, mediaFields)
-	o.Has(saved.Fields{{"secure_profile", &l.wire.secureProfile}, {"crypto", &l.wire.crypto}})
+	o.Has(saved.Fields{{"secure_profile", &l.wire.secureProfile}, {"crypto", &l.wire.keys.crypto}})
 	saved.Optional(o, "sent", &l.wire.sent, func(t *sdpxr.Transport, o *saved.Object) {
 		o.Has(saved.Fields{{"secure", &t.Secure}, {"feedback", &t.Feedback}, {"mux", &t.Mux}, {"replace_keys", &t.ReplaceKeys}, {"crypto", &t.Crypto}})
 	})

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
-	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
 
@@ -20,7 +19,7 @@ var (
 // wire is how one leg of a line carries its packets.
 type wire struct {
 	// cipher is nil unless the relay terminates SRTP on the leg.
-	cipher *sdes.Cipher
+	cipher cipher
 	// secureProfile is false for SRTP that was merely optional.
 	secureProfile bool
 	mux           bool
@@ -31,8 +30,8 @@ type wireOffer struct {
 	from packet.Side
 	// secureProfile is true if the offerer wrote one.
 	secureProfile bool
-	// crypto holds the offerer's attributes, if the relay would accept one.
-	crypto []string
+	// keys holds the offerer's attributes, if the relay would accept them.
+	keys keyAttributes
 	// sent is what the answerer was offered. It is nil if the line is not RTP or
 	// is encrypted end to end, and so passes as it is.
 	sent *sdpxr.Transport
@@ -45,8 +44,9 @@ func (l *line) offerWire(from packet.Side, m sdpxr.Media) (wireOffer, error) {
 		return o, nil
 	}
 	near, far := l.session.transports[from], l.session.transports[from.Other()]
-	if _, usable := sdes.Choose(m.Crypto); usable && !m.DTLS && near.SRTP != SRTPRefuse {
-		o.crypto = m.Crypto
+	keys := keysOf(&m)
+	if l.keyings[from].usable(keys) && !m.DTLS && near.SRTP != SRTPRefuse {
+		o.keys = keys
 	}
 	switch {
 	case o.keyed():
@@ -64,11 +64,11 @@ func (l *line) offerWire(from packet.Side, m sdpxr.Media) (wireOffer, error) {
 		Feedback: far.Feedback.given(m.Feedback),
 		Mux:      far.Mux.given(m.Mux && near.Mux != PreferenceRefuse),
 	}
-	var withKeys bool
-	if withKeys, o.sent.Secure = l.protectionToOffer(o); withKeys {
-		o.sent.Crypto = l.keyrings[from.Other()].Offer()
+	withKeys, mandatory := l.protectionToOffer(o)
+	if withKeys {
+		l.keyings[from.Other()].offer(o.sent)
 	}
-	o.sent.ReplaceKeys = withKeys || len(m.Crypto) > 0
+	o.sent.Secure, o.sent.ReplaceKeys = mandatory, withKeys || keys.present()
 	return o, nil
 }
 
@@ -101,10 +101,12 @@ func (s *Session) encryptedWire(side packet.Side) wire {
 	return wire{}
 }
 
-func (o wireOffer) keyed() bool { return len(o.crypto) > 0 }
+// keyed reports whether the offerer gave keys, and sentKeys whether the answerer was given ours.
+func (o wireOffer) keyed() bool    { return o.keys.present() }
+func (o wireOffer) sentKeys() bool { return o.sent != nil && len(o.sent.Crypto) > 0 }
 
 // awaitsKeys reports whether no packet may cross before the answer.
-func (o wireOffer) awaitsKeys() bool { return o.keyed() || o.sent != nil && len(o.sent.Crypto) > 0 }
+func (o wireOffer) awaitsKeys() bool { return o.keyed() || o.sentKeys() }
 
 // answerWire settles both legs, and returns the transport for the offerer's answer.
 func (l *line) answerWire(offered *lineOffer, m sdpxr.Media) (wires [2]wire, answer *sdpxr.Transport, err error) {
@@ -116,10 +118,10 @@ func (l *line) answerWire(offered *lineOffer, m sdpxr.Media) (wires [2]wire, ans
 		far.mux = near.mux
 		return wires, nil, nil
 	}
-	crypto, keyed := sdes.Choose(m.Crypto)
+	answerer, keys := o.from.Other(), keysOf(&m)
 	switch {
-	case keyed && len(o.sent.Crypto) > 0:
-		if far.cipher, err = l.cipher(o.from.Other(), crypto); err != nil {
+	case o.sentKeys() && l.keyings[answerer].usable(keys):
+		if far.cipher, err = l.keyings[answerer].accept(keys, l.wire(answerer).cipher); err != nil {
 			return wires, nil, err
 		}
 	case o.sent.Secure:
@@ -135,19 +137,14 @@ func (l *line) answerWire(offered *lineOffer, m sdpxr.Media) (wires [2]wire, ans
 		Secure:      near.secureProfile,
 		Feedback:    offered.media.Feedback && (m.Feedback || !o.sent.Feedback),
 		Mux:         near.mux,
-		ReplaceKeys: o.sent.ReplaceKeys || len(m.Crypto) > 0,
+		ReplaceKeys: o.sent.ReplaceKeys || keys.present(),
 	}
 	// Optional SRTP is declined only if the trunk just follows a plain far leg.
 	wanted := near.secureProfile || far.cipher != nil || settings.SRTP != SRTPFollow || l.wire(o.from).cipher != nil
-	if crypto, keyed = sdes.Choose(o.crypto); keyed && wanted {
-		answer.Crypto = []string{l.keyrings[o.from].Answer(crypto)}
-		near.cipher, err = l.cipher(o.from, crypto)
+	if wanted && l.keyings[o.from].usable(o.keys) {
+		near.cipher, err = l.keyings[o.from].answer(o.keys, answer, l.wire(o.from).cipher)
 	}
 	return wires, answer, err
-}
-
-func (l *line) cipher(side packet.Side, peer sdes.Crypto) (*sdes.Cipher, error) {
-	return l.keyrings[side].Cipher(peer, l.wire(side).cipher)
 }
 
 func (l *line) wire(side packet.Side) wire {

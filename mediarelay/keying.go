@@ -1,0 +1,103 @@
+package mediarelay
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
+	"github.com/xrsbc/xrsbc/sdpxr"
+)
+
+// A keying agrees on SRTP keys with the peer on one leg of a media line. The
+// session's mu guards it. Where a method takes the leg's current cipher, which may
+// be nil, it leaves that usable for a rollback, and returns it if the keys are the same.
+type keying interface {
+	// usable reports whether a peer's attributes can be answered or accepted.
+	usable(peer keyAttributes) bool
+	// offer writes the relay's attributes for an offer, and accept takes the peer's answer.
+	offer(sent *sdpxr.Transport)
+	accept(answer keyAttributes, current cipher) (cipher, error)
+	// answer takes the peer's offer, and writes the relay's attributes for the answer.
+	answer(offer keyAttributes, sent *sdpxr.Transport, current cipher) (cipher, error)
+	// save returns nil if there are no keys. restore returns the cipher that was current.
+	save(current cipher, now time.Time) json.RawMessage
+	restore(state json.RawMessage, now time.Time) (cipher, error)
+}
+
+// keyAttributes is what a peer's SDP says about keys.
+type keyAttributes struct{ crypto []string }
+
+func keysOf(m *sdpxr.Media) keyAttributes { return keyAttributes{m.Crypto} }
+
+func (k keyAttributes) present() bool { return len(k.crypto) > 0 }
+
+// A cipher protects one leg's packets. One whose keys come from a handshake may be
+// in use before that ends, and returns errors until then.
+type cipher interface {
+	forward.Cipher
+	OpenRTCP(dst, wire []byte) ([]byte, error)
+	SealRTCP(dst, plain []byte) ([]byte, error)
+	// Shift returns what Seal adds to a source's sequence numbers.
+	Shift(ssrc uint32) uint16
+	// Suite names the cipher suite for the record.
+	Suite() string
+}
+
+// sdesKeying sends the keys themselves in SDP (RFC 4568).
+type sdesKeying struct{ ring sdes.Keyring }
+
+func newSDESKeying(onChange func()) keying { return &sdesKeying{sdes.Keyring{OnChange: onChange}} }
+
+func (*sdesKeying) usable(peer keyAttributes) bool {
+	_, ok := sdes.Choose(peer.crypto)
+	return ok
+}
+
+func (k *sdesKeying) offer(sent *sdpxr.Transport) { sent.Crypto = k.ring.Offer() }
+
+func (k *sdesKeying) accept(answer keyAttributes, current cipher) (cipher, error) {
+	chosen, ok := sdes.Choose(answer.crypto)
+	if !ok {
+		return nil, errSRTPRequired
+	}
+	was, _ := current.(*sdes.Cipher)
+	return asCipher(k.ring.Cipher(chosen, was))
+}
+
+func (k *sdesKeying) answer(offer keyAttributes, sent *sdpxr.Transport, current cipher) (cipher, error) {
+	if chosen, ok := sdes.Choose(offer.crypto); ok {
+		sent.Crypto = []string{k.ring.Answer(chosen)}
+	}
+	return k.accept(offer, current)
+}
+
+func (k *sdesKeying) save(current cipher, now time.Time) json.RawMessage {
+	if k.ring.Unused() {
+		return nil
+	}
+	was, _ := current.(*sdes.Cipher)
+	state := k.ring.Save(was, now)
+	return saved.Marshal(state.Fields)
+}
+
+func (k *sdesKeying) restore(data json.RawMessage, now time.Time) (cipher, error) {
+	if data == nil {
+		return nil, nil
+	}
+	var state sdes.State
+	if err := saved.Unmarshal(data, state.Fields); err != nil {
+		return nil, fmt.Errorf("keys: %w", err)
+	}
+	return asCipher(k.ring.Restore(state, now))
+}
+
+// asCipher keeps a nil pointer from becoming an interface that is not nil.
+func asCipher(c *sdes.Cipher, err error) (cipher, error) {
+	if c == nil {
+		return nil, err
+	}
+	return c, err
+}
