@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"sync"
 
+	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -22,29 +22,26 @@ type Hop struct {
 
 // A Table is the routing table of the network namespace in which it was opened.
 type Table struct {
-	changes *os.File
+	changes *netlink.Conn
 
 	mu      sync.Mutex
-	queries *netlink
+	queries *netlink.Conn
 	cache   map[[2]netip.Addr]Hop
 }
 
 // Open opens the routing table. Its owner must keep calling AwaitChange.
 func Open() (*Table, error) {
-	queries, err := openNetlink(0)
+	queries, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
 	if err != nil {
 		return nil, fmt.Errorf("reading routes: %w", err)
 	}
 	const ipv6Rules = 1 << (unix.RTNLGRP_IPV6_RULE - 1)
-	changes, err := openNetlink(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE | unix.RTMGRP_IPV6_ROUTE | ipv6Rules)
+	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE | unix.RTMGRP_IPV6_ROUTE | ipv6Rules
+	changes, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: groups})
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("watching routes: %w", err), unix.Close(queries.fd))
+		return nil, errors.Join(fmt.Errorf("watching routes: %w", err), queries.Close())
 	}
-	return &Table{
-		changes: os.NewFile(uintptr(changes.fd), "netlink"),
-		queries: queries,
-		cache:   map[[2]netip.Addr]Hop{},
-	}, nil
+	return &Table{changes: changes, queries: queries, cache: map[[2]netip.Addr]Hop{}}, nil
 }
 
 // Lookup returns the way out for a packet from a local address.
@@ -57,7 +54,7 @@ func (t *Table) Lookup(from, to netip.Addr) Hop {
 		if len(t.cache) == maxCached {
 			clear(t.cache)
 		}
-		hop = t.queries.hop(from, to)
+		hop = t.hop(from, to)
 		t.cache[key] = hop
 	}
 	return hop
@@ -67,7 +64,7 @@ func (t *Table) Lookup(from, to netip.Addr) Hop {
 func (t *Table) IsEthernet(ifindex int) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.queries.ethernetMTU(ifindex) > 0
+	return t.ethernetMTU(uint32(ifindex)) > 0
 }
 
 // AwaitChange waits until a route, a rule or an interface has changed, and
@@ -79,7 +76,7 @@ func (t *Table) AwaitChange() bool {
 	}
 	err = conn.Read(func(fd uintptr) (changed bool) {
 		for {
-			// What changed does not matter, nor whether notices overflowed.
+			// All waiting notices are dropped unread: what changed does not matter, nor whether some were lost.
 			if _, err := unix.Read(int(fd), make([]byte, 1)); err != nil && !errors.Is(err, unix.ENOBUFS) {
 				return changed
 			}
@@ -92,7 +89,7 @@ func (t *Table) AwaitChange() bool {
 	// waits for the change to end; one about a route could get the old answer.
 	if t.cache != nil {
 		const loopback = 1
-		t.queries.ethernetMTU(loopback)
+		t.ethernetMTU(loopback)
 	}
 	clear(t.cache)
 	return err == nil
@@ -104,5 +101,5 @@ func (t *Table) Close() error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.cache = nil
-	return errors.Join(err, unix.Close(t.queries.fd))
+	return errors.Join(err, t.queries.Close())
 }
