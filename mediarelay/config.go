@@ -72,6 +72,9 @@ const (
 	Callee = Side(packet.Callee)
 )
 
+// String returns "caller" or "callee".
+func (s Side) String() string { return packet.Side(s).String() }
+
 // Other returns the opposite side.
 func (s Side) Other() Side { return Side(packet.Side(s).Other()) }
 

@@ -12,6 +12,7 @@ import (
 
 var (
 	errClosed    = errors.New("mediarelay: the session is closed")
+	errNoCaller  = errors.New("mediarelay: the session has no caller")
 	errNotRouted = errors.New("mediarelay: the session has no callee")
 	errNoOffer   = errors.New("mediarelay: no offer awaits an answer from this side")
 	// errNoRelayable is for an offer whose enabled lines are all TCP.
@@ -40,18 +41,15 @@ type lineOffer struct {
 //
 // An error leaves the media as it was. It wraps [ErrNoPorts], wraps
 // [sdpxr.ErrUnusable], or is a [*sdpxr.MissingError] if the offer lacks tokens
-// that its trunk requires.
+// that its trunk requires. Any other means that the session is closed or lacks a trunk.
 func (s *Session) Offer(from Side, sdp []byte) ([]byte, error) {
 	s.control.Lock()
 	defer s.control.Unlock()
-	switch {
-	case s.record != nil:
-		return nil, errClosed
-	case s.trunks[Callee] == nil:
-		return nil, errNotRouted
+	if err := s.checkOpen(); err != nil {
+		return nil, err
 	}
 	s.collect() // so that packets are measured under the SDP that they came under
-	// A new offer shows that the last one was accepted, so what that gave up is free.
+	// A new offer shows that the last one was accepted, so the ports of lines that it closed can go.
 	if s.offer != nil {
 		s.offer.undo = nil
 	}
@@ -65,6 +63,19 @@ func (s *Session) Offer(from Side, sdp []byte) ([]byte, error) {
 		return nil, err
 	}
 	return s.rewrite(from.Other(), body, edits), nil
+}
+
+// checkOpen returns the reason, if any, why the session cannot take SDP.
+func (s *Session) checkOpen() error {
+	switch {
+	case s.record != nil:
+		return errClosed
+	case s.trunks[Caller] == nil:
+		return errNoCaller
+	case s.trunks[Callee] == nil:
+		return errNotRouted
+	}
+	return nil
 }
 
 func (s *Session) applyOffer(from packet.Side, media []sdpxr.Media) ([]sdpxr.Edit, error) {
@@ -145,10 +156,10 @@ func relayable(m *sdpxr.Media) bool { return m.Port != 0 && m.UDP }
 func (s *Session) Answer(from Side, sdp []byte) ([]byte, error) {
 	s.control.Lock()
 	defer s.control.Unlock()
-	switch {
-	case s.record != nil:
-		return nil, errClosed
-	case s.offer == nil || s.offer.from == packet.Side(from):
+	if err := s.checkOpen(); err != nil {
+		return nil, err
+	}
+	if s.offer == nil || s.offer.from == packet.Side(from) {
 		return nil, errNoOffer
 	}
 	s.collect()

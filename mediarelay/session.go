@@ -20,6 +20,7 @@ import (
 type SessionConfig struct {
 	// Caller and Callee are the trunks of the two peers. Callee is nil for a
 	// call that was refused before it was routed, and needs only a record.
+	// If either is nil, Offer and Answer return an error.
 	Caller, Callee *Trunk
 	// OnTimeout, if not nil, is called at most once, when an answered call's
 	// media has stopped for too long. It should end the call.
@@ -44,7 +45,7 @@ type Session struct {
 	onRTCP    func(RTCP)
 	id        string
 	started   time.Time
-	// changed is true from a call of onChange until the next Save.
+	// changed is true from a call of onChange until the next AppendState.
 	changed atomic.Bool
 
 	// control serialises the exported methods. Closing or flushing a link waits
@@ -73,9 +74,10 @@ type Session struct {
 	closed     bool
 	faulted    bool
 
-	// agenda says which of the relay's has the session.
+	// agenda is the index, in relay.agendas, of the timer queue that wakes this session.
 	agenda uint8
-	// place in the agenda, whose lock guards it, counts from 1. It is 0 for none.
+	// place is the session's position in that queue, from 1; 0 if it is not queued.
+	// The agenda's lock guards it.
 	place int
 }
 

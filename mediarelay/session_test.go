@@ -394,3 +394,40 @@ func TestSaysOnceWhichForwarderAndWhy(t *testing.T) {
 		t.Error("the kernel forwarder started on loopback")
 	}
 }
+
+func TestASessionWithoutATrunkGivesAnErrorAndARecord(t *testing.T) {
+	var log strings.Builder
+	relay := newRelay(t, mediarelay.Config{Logger: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelError}))})
+	body, trunk := newPhone(t, phone.MediaConfig{}).SDP(), &mediarelay.Trunk{}
+	for _, tt := range []struct {
+		cfg  mediarelay.SessionConfig
+		want string
+		legs int
+	}{
+		{mediarelay.SessionConfig{Callee: trunk}, "no caller", 1},
+		{mediarelay.SessionConfig{Caller: trunk}, "no callee", 1},
+		{mediarelay.SessionConfig{}, "no caller", 0},
+	} {
+		s := relay.NewSession(tt.cfg)
+		for _, side := range []mediarelay.Side{caller, callee} {
+			s.SetSignalling(side, loopback)
+			for _, step := range []func(mediarelay.Side, []byte) ([]byte, error){s.Offer, s.Answer} {
+				if _, err := step(side, body); err == nil || !strings.Contains(err.Error(), tt.want) {
+					t.Errorf("from the %v: got %v, want %q", side, err, tt.want)
+				}
+			}
+		}
+		s.Rollback()
+		s.Connect()
+		s.AppendState(nil)
+		if rec := s.Close(); rec.ID != s.ID() || len(rec.Legs) != tt.legs || log.Len() > 0 {
+			t.Errorf("record = %+v; logged %q", rec, log.String())
+		}
+	}
+}
+
+func TestASidePrintsItsName(t *testing.T) {
+	if got := fmt.Sprint(caller, callee); got != "caller callee" {
+		t.Errorf("got %q", got)
+	}
+}
