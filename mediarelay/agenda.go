@@ -14,8 +14,8 @@ const agendaStep = 50 * time.Millisecond
 // wait for a turn of a busy forwarding loop, and one agenda would then fall behind.
 const agendaCount = 8
 
-// An agenda wakes its sessions when they are due, one after another. With
-// a timer each, their goroutines would pile up whenever the CPU is short.
+// An agenda is a timer queue: it wakes its sessions when they are due, one after another.
+// With a timer each, their goroutines would pile up whenever the CPU is short.
 type agenda struct {
 	mu      sync.Mutex
 	entries appointments
@@ -63,7 +63,8 @@ func (a *agenda) run() {
 		s.wake()
 		a.mu.Lock()
 	}
-	if a.running = false; len(a.entries) > 0 {
+	a.running = false
+	if len(a.entries) > 0 {
 		a.arm()
 	}
 }

@@ -23,7 +23,7 @@ type line struct {
 	// state is nil while the line is closed.
 	state   *lineState
 	keyings [2]keying
-	// former is what the record needs of earlier states; nil if nothing.
+	// former keeps the addresses of an earlier state for the record; nil if none is needed.
 	former *[2]path
 	// moving is the RTP address in an offer from mover that awaits its answer.
 	moving netip.AddrPort

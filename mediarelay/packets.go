@@ -82,7 +82,8 @@ func (l *line) show(d RTCP) {
 		return
 	}
 	local, source, destination := l.link.RTCPPath(packet.Side(d.Side))
-	if d.Source, d.Destination = source, local; d.Injected {
+	d.Source, d.Destination = source, local
+	if d.Injected {
 		d.Source, d.Destination = local, destination
 	}
 	s.contain(func() { s.onRTCP(d) })

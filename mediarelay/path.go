@@ -14,7 +14,7 @@ type path struct {
 	local, signalled, remote    netip.AddrPort
 }
 
-// rememberPaths keeps what is in use, if the next state may take any of it away.
+// rememberPaths keeps the addresses in use for the record, if the next state may lose them.
 func (l *line) rememberPaths(next *lineState) {
 	paths, ok := l.paths()
 	if ok && (!next.agreed() || paths[Caller].remote.IsValid() || paths[Callee].remote.IsValid()) {

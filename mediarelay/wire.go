@@ -154,8 +154,8 @@ func (l *line) wire(side packet.Side) wire {
 	return l.state.wires[side]
 }
 
-// asMeasured returns a line as the relay sees it once past its own keys. It
-// shares no text with the SDP, which it would keep in memory for the whole call.
+// asMeasured returns a media line as it is after the relay has decrypted it. The copy
+// shares no text with the SDP, which would otherwise stay in memory for the whole call.
 func asMeasured(m sdpxr.Media, t *sdpxr.Transport) *sdpxr.Media {
 	if t != nil && t.ReplaceKeys {
 		m.Encrypted, m.OffersKeys = false, false

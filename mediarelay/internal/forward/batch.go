@@ -4,7 +4,7 @@ import "github.com/xrsbc/xrsbc/xr/meter"
 
 // A batch holds back a leg's observations, to be measured together: among thousands
 // of calls, fetching one's state into the cache costs more than measuring does.
-// It ends with a packet that is sampled for levels, which so needs no room.
+// A packet that is sampled for levels ends the batch, so no payload has to be stored.
 type batch struct {
 	count int
 	held  [meter.SampleEvery - 1]heldObservation

@@ -14,13 +14,13 @@ type collector struct {
 }
 
 // flowID marks a leg's observations with its serial number and the socket by which it is found.
-func (g *leg) flowID() uint64 { return uint64(g.trail.serial)<<32 | uint64(g.sockets[rtpChannel]) }
+func (g *leg) flowID() uint64 { return uint64(g.progress.serial)<<32 | uint64(g.sockets[rtpChannel]) }
 
 // drain empties the ring. The caller holds loop.mu.
 func (c *collector) drain() { c.kernel.warn(c.ring.Drain(c.takeAll)) }
 
 func (c *collector) takeAll(seen []fastpath.Observation) {
-	// Found in a loop of their own, the legs come into the cache all at once.
+	// All the legs are looked up first, so that their cache misses overlap.
 	var legs [fastpath.MaxDrained]*leg
 	for i := range seen {
 		if g := c.loop.directory.find(socket(seen[i].Flow)); g != nil && g.flowID() == seen[i].Flow {
@@ -39,18 +39,18 @@ func (c *collector) takeAll(seen []fastpath.Observation) {
 func (c *collector) take(g *leg, seen *fastpath.Observation, at instant) {
 	o := meter.Observation{Payload: seen.Payload, Size: seen.Size, TTL: seen.TTL}
 	packet.ReadRTPHeader(seen.Header, &o)
-	t := &g.trail
+	t := &g.progress
 	o.Missed, o.Dropped = c.count(t, seen.Counts)
 	if int32(o.Sequence) != t.expected {
 		// What is missing may be waiting in the socket: it came before the flow
 		// was set, or the kernel could not take it.
-		g.hearTrail()
+		g.noteKernelTraffic()
 		g.catchingUp = true
 		c.loop.catchUp(g, c.loop.clock.time(at).UnixNano())
 		g.catchingUp = false
 		// A socket tells of its drops with its next datagram, which may now never come.
 		// It is asked only if the peer was using it: a stranger's flood excuses no loss.
-		if t.expected == offTrail {
+		if t.expected == viaSocket {
 			g.countOverflows(rtpChannel, g.sockets[rtpChannel].overflows())
 			o.Dropped += g.dropped
 		}
@@ -65,7 +65,7 @@ func (c *collector) take(g *leg, seen *fastpath.Observation, at instant) {
 }
 
 // count returns the part of a flow's totals that is new, and adds it to the metrics.
-func (c *collector) count(t *trail, totals fastpath.Counts) (missed, limited uint32) {
+func (c *collector) count(t *flowProgress, totals fastpath.Counts) (missed, limited uint32) {
 	if totals.Missed == t.missed && totals.Limited == t.limited {
 		return 0, 0
 	}

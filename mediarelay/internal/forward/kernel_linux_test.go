@@ -121,7 +121,7 @@ func ignoresAnEarlierFlowsObservations(b *bed) {
 	c := b.latched()
 	c.loop.mu.Lock()
 	c.carry(c.rtp[caller], c.rtp[callee], c.next())
-	c.legs[caller].trail.serial++
+	c.legs[caller].progress.serial++
 	c.loop.unlock()
 	equal(b, "observations", len(c.take()), 0)
 }

@@ -47,7 +47,7 @@ const (
 // silent while another sends.
 type latch struct {
 	source netip.AddrPort
-	// The source was learned at since, and last sent at heard.
+	// since is when the source was learned, and heard when it last sent.
 	since, heard instant
 	trust        trust
 	evidence     evidence

@@ -26,14 +26,15 @@ type leg struct {
 
 	// Guarded by loop.mu.
 
-	// catchingUp is true while the socket is searched for what the trail lacks.
+	// catchingUp is true while the RTP socket is read for packets that are missing
+	// from the sequence numbers which the kernel has reported.
 	catchingUp bool
 	// dropped counts what we lost on the RTP port since the last observation.
 	dropped                                  uint32
 	mediaLimiter, rtcpLimiter, cipherLimiter limiter
 	// overflows is each socket's total, as far as it has been counted.
 	overflows [2]uint32
-	trail     trail
+	progress  flowProgress
 	batch     batch
 
 	// Guarded by link.mu.
@@ -41,7 +42,7 @@ type leg struct {
 	peer    Peer
 	latches [2]latch
 
-	// signalled is the RTP latch's, for other links to read.
+	// signalled copies the RTP latch's SDP address, for other links to read without a lock.
 	signalled atomic.Pointer[netip.AddrPort]
 }
 

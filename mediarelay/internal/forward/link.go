@@ -23,7 +23,7 @@ type Link struct {
 	closed bool // written under loop.mu too
 	// panicked is guarded by loop.mu alone.
 	panicked bool
-	// usedShortcut is true once either leg's has been open.
+	// usedShortcut is true once the kernel has been given either leg's RTP to forward.
 	usedShortcut atomic.Bool
 
 	handler   Handler

@@ -113,7 +113,7 @@ func (lp *loop) run() error {
 func (lp *loop) turn(ready []socket) {
 	lp.mu.Lock()
 	defer lp.unlock()
-	// Found in a loop of their own, the legs come into the cache all at once.
+	// All the legs are looked up first, so that their cache misses overlap.
 	inlets := make([]inlet, 0, maxTurn)
 	for _, s := range ready {
 		switch g := lp.directory.find(s); {
@@ -152,8 +152,8 @@ func (lp *loop) collect(l *Link) {
 func (lp *loop) followShortcuts(l *Link) {
 	if l.usedShortcut.Load() {
 		lp.drain()
-		l.legs[0].hearTrail()
-		l.legs[1].hearTrail()
+		l.legs[0].noteKernelTraffic()
+		l.legs[1].noteKernelTraffic()
 	}
 }
 

@@ -11,7 +11,7 @@ type outgoing struct {
 	from     *leg
 	route    route
 	datagram []byte
-	// measured is when it arrived, if it is RTP that the Handler is told of; otherwise 0.
+	// measured is the datagram's arrival, if it is RTP that the Handler is told of; otherwise 0.
 	measured instant
 }
 

@@ -48,12 +48,13 @@ func (l *Link) Recall(side packet.Side, all Learned) {
 	g := &l.legs[side]
 	for c, was := range all {
 		k := &g.latches[c]
-		if k.signalled = was.signalled; len(was.retired) > 0 {
+		k.signalled = was.signalled
+		if len(was.retired) > 0 {
 			k.past = &moves{retired: was.retired}
 		}
 		if t := g.trust(channel(c), was.source); was.source.IsValid() && t != untrusted {
 			k.source, k.trust, k.evidence, k.heard = was.source, t, hint, now()
-			k.since = k.heard - silences[c] // It has lasted, though this process is new.
+			k.since = k.heard - silences[c] // The source counts as established, though this process is new.
 			if was.proved {
 				k.evidence = proof
 			}

@@ -5,32 +5,35 @@ type shortcut interface {
 	// update opens, moves or shuts it to match the link. The caller holds link.mu.
 	update()
 	// bypassed is told of each packet that came by the socket instead. It returns how many
-	// before it were unobserved or over the limit. The caller holds loop.mu.
+	// earlier packets the kernel left unobserved or dropped as over the rate limit.
+	// The caller holds loop.mu.
 	bypassed() (missed, limited uint32)
 	close()
 }
 
-// A trail is how far the observations of a leg's shortcut have been followed.
-type trail struct {
-	// heard is when the last one arrived; expected, the sequence number after its own, or offTrail.
-	heard    instant
+// flowProgress is how far the kernel's observations of a leg's RTP have been read.
+type flowProgress struct {
+	// heard is when the last observed packet arrived.
+	heard instant
+	// expected is the sequence number after that packet's, or viaSocket.
 	expected int32
-	// serial tells the leg's observations from those of one that had its socket before.
+	// serial tells the leg's observations from those of an earlier leg with the same socket.
 	serial uint32
 	// missed and limited are the flow's counts, as far as they have been passed on.
 	missed, limited uint32
 }
 
-// offTrail stands for the sequence number when a leg's latest RTP came by its socket.
-const offTrail = -1
+// viaSocket stands for the sequence number when a leg's latest RTP came by its socket.
+const viaSocket = -1
 
-// hearTrail tells the link and the latch what the shortcut has heard. The caller holds loop.mu.
-func (g *leg) hearTrail() {
+// noteKernelTraffic tells the link and the latch when the kernel last forwarded RTP, so that
+// neither takes the peer to be silent. The caller holds loop.mu.
+func (g *leg) noteKernelTraffic() {
 	g.link.mu.Lock()
 	defer g.link.mu.Unlock()
-	g.link.hear(g.trail.heard)
+	g.link.hear(g.progress.heard)
 	k := &g.latches[rtpChannel]
-	k.heard = max(k.heard, g.trail.heard)
+	k.heard = max(k.heard, g.progress.heard)
 }
 
 // updateShortcuts follows a change of peer or latch. The caller holds l.mu.

@@ -18,7 +18,7 @@ func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 		return nil
 	}
 	c := k.collectors[g.link.loop]
-	g.trail = trail{serial: k.lastFlow.Add(1), expected: offTrail}
+	g.progress = flowProgress{serial: k.lastFlow.Add(1), expected: viaSocket}
 	flow, err := k.program.NewFlow(g.local, g.flowID(), c.ring)
 	if err != nil {
 		k.warn(err)
@@ -61,10 +61,10 @@ func (s *kernelShortcut) rule() fastpath.Rule {
 
 func (s *kernelShortcut) bypassed() (missed, limited uint32) {
 	g := s.leg
-	g.trail.expected = offTrail
+	g.progress.expected = viaSocket
 	if g.link.usedShortcut.Load() && !g.catchingUp {
 		if totals, ok := s.flow.Counts(); ok {
-			return s.collector.count(&g.trail, totals)
+			return s.collector.count(&g.progress, totals)
 		}
 	}
 	return 0, 0

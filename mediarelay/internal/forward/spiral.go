@@ -10,7 +10,7 @@ const maxPasses = 8
 // call's, whose SDP names this leg in turn.
 //
 // So a leg is fed by at most one other, and media can be traced back to where it
-// came in. It loops if that trail leads through this call again.
+// came in. It loops if that path leads through this call again.
 func (g *leg) loops(to netip.AddrPort) bool {
 	ports := g.link.forwarder.ports
 	next := ports.owner(to)

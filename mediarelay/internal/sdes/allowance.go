@@ -38,7 +38,8 @@ func (a *allowance) at(now time.Time) int64 {
 // states are out of date; the other half is for the time that saving takes.
 func (a *allowance) follow(highest int64, now time.Time) (raised bool) {
 	room := a.at(now) - highest
-	if raised = room < rtpHeadroom/2; raised {
+	raised = room < rtpHeadroom/2
+	if raised {
 		a.rate = min(max(2*a.rate, rtpRate), maxRTPRate)
 	}
 	if raised || room > rtpHeadroom {

@@ -73,7 +73,8 @@ func (r *Ring) Drain(deliver func([]Observation)) error {
 			return err
 		}
 		left -= recordAlignment + (len(next.RawSample)+recordAlignment-1)&^(recordAlignment-1)
-		if seen = append(seen, next.observation()); len(seen) == MaxDrained || left <= 0 {
+		seen = append(seen, next.observation())
+		if len(seen) == MaxDrained || left <= 0 {
 			deliver(seen)
 			seen = seen[:0]
 		}
