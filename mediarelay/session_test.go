@@ -146,8 +146,8 @@ func TestACallIsRelayedMeasuredAndReportedOn(t *testing.T) {
 			for _, block := range phone.Blocks[*rtcp.StatisticsSummaryReportBlock](got) {
 				lost += block.LostPackets
 			}
-			if lost != 3 || len(phone.Blocks[*rtcp.VoIPMetricsReportBlock](got)) != 0 || len(b.Received().RTCP) != 0 {
-				t.Errorf("the caller was told of %d lost packets in %v; the callee got %v", lost, got.XR(), b.Received().RTCP)
+			if lost != 3 || len(phone.Blocks[*rtcp.VoIPMetricsReportBlock](got)) != 0 || len(b.Received().XR()) != 0 {
+				t.Errorf("the caller was told of %d lost packets in %v; the callee got %v", lost, got.XR(), b.Received().XR())
 			}
 			checkRecord(t, rec, a)
 			for _, port := range slices.Concat(ports(offer), ports(answer)) {

@@ -217,3 +217,46 @@ func TestAFittedScoreCanBeWorkedOutFromTheRecord(t *testing.T) {
 	m := r.record().Streams[0].Measured
 	wantNear(t, "R", m.RFactor, 129-m.Model.Ie-(95-m.Model.Ie)*3/(3+m.Model.Bpl), 0.1)
 }
+
+// bunches holds packets back so that they arrive so many at a time.
+func bunches(size int) func(int) time.Duration {
+	return func(seq int) time.Duration { return time.Duration(size-1-seq%size) * packetTime }
+}
+
+func TestBunchesAreAFaultOnlyIfTheyNeedADeepBuffer(t *testing.T) {
+	for size, want := range map[int]string{3: "", 5: "", 7: "caller inbound jitter"} { // the first of each waits 40, 80 or 120 ms
+		r := newRig(t, Config{})
+		r.late[caller] = bunches(size)
+		r.talk(3000)
+		if got := verdictOf(t, r); got != want {
+			t.Errorf("in bunches of %d: %q", size, got)
+		}
+	}
+}
+
+func TestTheReceiversDiscardsAreOutboundOnlyIfInboundJitterDoesNotExplainThem(t *testing.T) {
+	for name, tc := range map[string]struct {
+		late   func(int) time.Duration
+		jitter uint32
+		want   []string
+	}{
+		"a calm inbound path":           {nil, 0, []string{"callee outbound jitter"}},
+		"bunches that our buffer holds": {bunches(3), 27 * 8, nil},
+		"packets that our buffer discards too, and a little outbound jitter": {
+			func(seq int) time.Duration { return time.Duration(seq%100/99) * 50 * time.Millisecond }, 10 * 8, []string{"caller inbound jitter"},
+		},
+	} {
+		r := newRig(t, Config{Meter: meter.Config{JitterBuffer: meter.JitterBuffer{Nominal: 45 * time.Millisecond}}})
+		r.late[caller] = tc.late
+		r.talk(3050)
+		r.receiverReport(callee, rtcp.ReceptionReport{Jitter: tc.jitter})
+		r.voipMetrics(callee, rtcp.VoIPMetricsReportBlock{DiscardRate: 3}) // 1.2 %
+		var got []string
+		for _, f := range r.record().Findings {
+			got = append(got, fmt.Sprint(f.Leg, " ", *f.Direction, " ", f.Cause))
+		}
+		if !slices.Equal(got, tc.want) {
+			t.Errorf("%s: %q", name, got)
+		}
+	}
+}

@@ -41,7 +41,7 @@ func TestVerdictNamesTheFaultyPath(t *testing.T) {
 			r.talk(500)
 		},
 		"inbound jitter": func(r *rig, side packet.Side) {
-			r.late[side] = func(seq int) time.Duration { return time.Duration(6-seq%7) * packetTime } // in bunches of seven
+			r.late[side] = bunches(7)
 			r.talk(500)
 			r.receiverReport(side.Other(), rtcp.ReceptionReport{Jitter: 34 * 8})
 		},
