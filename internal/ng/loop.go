@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/sdpline"
 )
 
 // unlessLooped handles an offer or answer. Under loop-protect it marks the SDP that it
@@ -17,18 +18,10 @@ func (o *owner) unlessLooped(cmd *command, handle func(*command) (bencode.Dict, 
 	}
 	values, err := handle(cmd)
 	if sdp, ok := values["sdp"].(string); ok && err == nil {
-		values["sdp"] = withSessionLine(sdp, o.find(cmd).mark())
+		values["sdp"] = sdpline.WithSessionLine(sdp, o.find(cmd).mark())
 	}
 	return values, err
 }
 
 // mark is an SDP attribute that outlasts a restart, and that no other call or node has.
 func (c *call) mark() string { return "a=xrsbc:" + c.id }
-
-// withSessionLine adds a line before the first media description, if there is one.
-func withSessionLine(sdp, line string) string {
-	if strings.Contains(sdp, "\r\nm=") {
-		line += "\r"
-	}
-	return strings.Replace(sdp, "\nm=", "\n"+line+"\nm=", 1)
-}

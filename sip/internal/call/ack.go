@@ -1,6 +1,7 @@
 package call
 
 import (
+	"github.com/xrsbc/xrsbc/internal/sdpline"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
@@ -76,7 +77,7 @@ func (x *exchange) acknowledge(ack *message.Message) {
 func (l *leg) acknowledgeAlone(a *stack.Attempt, res *message.Message, offered bool) {
 	ack := l.newAck(a)
 	if offer := res.SDP(); offer != nil && !offered {
-		ack.SetSDP(offeranswer.Decline(offer))
+		ack.SetSDP(sdpline.WithoutMedia(offer))
 	}
 	a.Acknowledge(res, ack, l.Flow)
 }
