@@ -7,8 +7,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/xrsbc/xrsbc/internal/enum"
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -90,7 +90,7 @@ const (
 
 var forwarderNames = []string{ForwarderAuto: "auto", ForwarderKernel: "kernel", ForwarderUserspace: "userspace"}
 
-func (f Forwarder) String() string { return enum.Name(f, forwarderNames) }
+func (f Forwarder) String() string { return setting.Name(f, forwarderNames) }
 
 // UnmarshalText reads "auto", "kernel" or "userspace", in any letter case.
-func (f *Forwarder) UnmarshalText(text []byte) error { return enum.Parse(f, forwarderNames, text) }
+func (f *Forwarder) UnmarshalText(text []byte) error { return setting.Parse(f, forwarderNames, text) }

@@ -21,8 +21,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
 	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 )
@@ -60,10 +60,10 @@ func New(cfg Config) (*Relay, error) {
 	log := cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	forwarder, err := newForwarder(cfg.Forwarder, forward.Config{
 		Addresses: cfg.Addresses,
-		MinPort:   cmp.Or(cfg.MinPort, defaults.MinPort),
-		MaxPort:   cmp.Or(cfg.MaxPort, defaults.MaxPort),
+		MinPort:   cmp.Or(cfg.MinPort, setting.DefaultMinPort),
+		MaxPort:   cmp.Or(cfg.MaxPort, setting.DefaultMaxPort),
 		PinFolder: pinFolder(cfg),
-		Lease:     max(cmp.Or(cfg.Lease, defaults.Lease), time.Second),
+		Lease:     max(cmp.Or(cfg.Lease, setting.DefaultLease), time.Second),
 		Logger:    log,
 		Metrics:   cfg.Metrics,
 	})
@@ -73,8 +73,8 @@ func New(cfg Config) (*Relay, error) {
 	return &Relay{
 		node:        cfg.Node,
 		address:     cfg.Addresses[0],
-		timeout:     cmp.Or(cfg.Timeout, defaults.MediaTimeout),
-		holdTimeout: cmp.Or(cfg.HoldTimeout, defaults.HoldTimeout),
+		timeout:     cmp.Or(cfg.Timeout, setting.DefaultMediaTimeout),
+		holdTimeout: cmp.Or(cfg.HoldTimeout, setting.DefaultHoldTimeout),
 		quality:     quality.Config{Meter: cfg.Measure, Codecs: cfg.Codecs},
 		forwarder:   forwarder,
 		counters:    reports.NewCounters(cfg.Metrics),
@@ -96,7 +96,7 @@ func pinFolder(cfg Config) string {
 		return ""
 	}
 	sum := sha256.Sum256([]byte(cfg.PinName))
-	return filepath.Join(cmp.Or(cfg.BPFFS, defaults.BPFFS), fmt.Sprintf("xrsbc-%x", sum[:8]))
+	return filepath.Join(cmp.Or(cfg.BPFFS, setting.DefaultBPFFS), fmt.Sprintf("xrsbc-%x", sum[:8]))
 }
 
 func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, error) {

@@ -1,7 +1,7 @@
 package mediarelay
 
 import (
-	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 )
 
@@ -36,10 +36,10 @@ const (
 
 var srtpNames = []string{SRTPFollow: "follow", SRTPOffer: "offer", SRTPRequire: "require", SRTPRefuse: "refuse"}
 
-func (s SRTP) String() string { return enum.Name(s, srtpNames) }
+func (s SRTP) String() string { return setting.Name(s, srtpNames) }
 
 // UnmarshalText reads "follow", "offer", "require" or "refuse", in any letter case.
-func (s *SRTP) UnmarshalText(text []byte) error { return enum.Parse(s, srtpNames, text) }
+func (s *SRTP) UnmarshalText(text []byte) error { return setting.Parse(s, srtpNames, text) }
 
 // Preference says whether a leg uses an optional feature.
 type Preference uint8
@@ -53,10 +53,10 @@ const (
 
 var preferenceNames = []string{PreferenceFollow: "follow", PreferenceOffer: "offer", PreferenceRefuse: "refuse"}
 
-func (p Preference) String() string { return enum.Name(p, preferenceNames) }
+func (p Preference) String() string { return setting.Name(p, preferenceNames) }
 
 // UnmarshalText reads "follow", "offer" or "refuse", in any letter case.
-func (p *Preference) UnmarshalText(text []byte) error { return enum.Parse(p, preferenceNames, text) }
+func (p *Preference) UnmarshalText(text []byte) error { return setting.Parse(p, preferenceNames, text) }
 
 func (p Preference) given(otherSide bool) bool {
 	return p == PreferenceOffer || p == PreferenceFollow && otherSide
@@ -80,7 +80,7 @@ const (
 
 var latchNames = []string{LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off"}
 
-func (l Latch) String() string { return enum.Name(l, latchNames) }
+func (l Latch) String() string { return setting.Name(l, latchNames) }
 
 // UnmarshalText reads "signalled", "asymmetric", "any" or "off", in any letter case.
-func (l *Latch) UnmarshalText(text []byte) error { return enum.Parse(l, latchNames, text) }
+func (l *Latch) UnmarshalText(text []byte) error { return setting.Parse(l, latchNames, text) }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 // Media is one media line, with what it inherits from the session level.
@@ -143,7 +143,7 @@ const (
 
 var directionNames = []string{"sendrecv", "sendonly", "recvonly", "inactive"}
 
-func (d Direction) String() string { return enum.Name(d, directionNames) }
+func (d Direction) String() string { return setting.Name(d, directionNames) }
 
 // Sends reports whether the SDP's writer may send media.
 func (d Direction) Sends() bool { return d == SendRecv || d == SendOnly }

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 // The rules of a policy that a peer can break.
@@ -110,10 +110,10 @@ const (
 
 var injectNames = []string{"missing", "always", "off"}
 
-func (i Inject) String() string { return enum.Name(i, injectNames) }
+func (i Inject) String() string { return setting.Name(i, injectNames) }
 
 // UnmarshalText reads "missing", "always" or "off", in any letter case.
-func (i *Inject) UnmarshalText(text []byte) error { return enum.Parse(i, injectNames, text) }
+func (i *Inject) UnmarshalText(text []byte) error { return setting.Parse(i, injectNames, text) }
 
 // Identity says under whose SSRC injected blocks travel.
 type Identity uint8
@@ -126,10 +126,10 @@ const (
 
 var identityNames = []string{"own", "peer"}
 
-func (i Identity) String() string { return enum.Name(i, identityNames) }
+func (i Identity) String() string { return setting.Name(i, identityNames) }
 
 // UnmarshalText reads "own" or "peer", in any letter case.
-func (i *Identity) UnmarshalText(text []byte) error { return enum.Parse(i, identityNames, text) }
+func (i *Identity) UnmarshalText(text []byte) error { return setting.Parse(i, identityNames, text) }
 
 // Reports says when the relay sends a peer sender and receiver reports in the far
 // end's place.
@@ -143,7 +143,7 @@ const (
 
 var reportsNames = []string{"missing", "off"}
 
-func (r Reports) String() string { return enum.Name(r, reportsNames) }
+func (r Reports) String() string { return setting.Name(r, reportsNames) }
 
 // UnmarshalText reads "missing" or "off", in any letter case.
-func (r *Reports) UnmarshalText(text []byte) error { return enum.Parse(r, reportsNames, text) }
+func (r *Reports) UnmarshalText(text []byte) error { return setting.Parse(r, reportsNames, text) }

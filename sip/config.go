@@ -9,8 +9,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
-	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -170,10 +169,10 @@ const (
 var modeNames = []string{B2BUA: "b2bua", Proxy: "proxy"}
 
 // String returns "b2bua" or "proxy".
-func (m Mode) String() string { return enum.Name(m, modeNames) }
+func (m Mode) String() string { return setting.Name(m, modeNames) }
 
 // UnmarshalText reads a mode's name in any letter case.
-func (m *Mode) UnmarshalText(text []byte) error { return enum.Parse(m, modeNames, text) }
+func (m *Mode) UnmarshalText(text []byte) error { return setting.Parse(m, modeNames, text) }
 
 // Transport is a protocol that carries SIP.
 type Transport uint8
@@ -194,17 +193,17 @@ func (t *Transport) UnmarshalText(text []byte) error {
 }
 
 func (t Timers) withDefaults() Timers {
-	t.T1 = cmp.Or(t.T1, defaults.T1)
+	t.T1 = cmp.Or(t.T1, setting.DefaultT1)
 	t.Failover = cmp.Or(t.Failover, 8*t.T1)
-	t.Ring = cmp.Or(t.Ring, defaults.Ring)
-	t.MaxDuration = cmp.Or(t.MaxDuration, defaults.MaxDuration)
-	t.MinSessionExpires = cmp.Or(t.MinSessionExpires, defaults.MinSessionExpires)
+	t.Ring = cmp.Or(t.Ring, setting.DefaultRing)
+	t.MaxDuration = cmp.Or(t.MaxDuration, setting.DefaultMaxDuration)
+	t.MinSessionExpires = cmp.Or(t.MinSessionExpires, setting.DefaultMinSessionExpires)
 	return t
 }
 
 func (l Limits) withDefaults() Limits {
-	l.Calls = cmp.Or(l.Calls, defaults.Calls)
-	l.Connections = cmp.Or(l.Connections, defaults.Connections)
-	l.RequestsPerSecond = cmp.Or(l.RequestsPerSecond, defaults.RequestsPerSecond)
+	l.Calls = cmp.Or(l.Calls, setting.DefaultCalls)
+	l.Connections = cmp.Or(l.Connections, setting.DefaultConnections)
+	l.RequestsPerSecond = cmp.Or(l.RequestsPerSecond, setting.DefaultRequestsPerSecond)
 	return l
 }

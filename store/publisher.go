@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 const (
@@ -49,7 +49,7 @@ type publisher struct {
 func newPublisher(db *database, redis *redisStore, recheck time.Duration, log *slog.Logger, m *metrics) *publisher {
 	return &publisher{
 		db: db, redis: redis, log: log.With("redis", redis.name), metrics: m,
-		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, defaults.RedisRecheck),
+		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, setting.DefaultRedisRecheck),
 		lastAttempt: lastAttemptTimeout,
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 // redisStore is a connection and the layout of the keys behind it.
@@ -31,10 +31,10 @@ func openRedis(cfg RedisConfig) (*redisStore, error) {
 	return &redisStore{
 		client:       newClient(opts, cfg),
 		name:         name,
-		prefix:       cmp.Or(cfg.Prefix, defaults.RedisPrefix),
+		prefix:       cmp.Or(cfg.Prefix, setting.DefaultRedisPrefix),
 		shards:       cmp.Or(cfg.Shards, 1),
-		streamLength: cmp.Or(cfg.StreamLength, defaults.RedisStreamLength),
-		ttl:          max(cmp.Or(cfg.TTL, defaults.RedisTTL), time.Millisecond),
+		streamLength: cmp.Or(cfg.StreamLength, setting.DefaultRedisStreamLength),
+		ttl:          max(cmp.Or(cfg.TTL, setting.DefaultRedisTTL), time.Millisecond),
 		timeout:      opts.ReadTimeout,
 	}, nil
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 // RedisConfig says where in Redis records are kept. At most one of URL, Sentinel
@@ -92,7 +92,7 @@ func (c RedisConfig) options() (opts *redis.Options, name string, err error) {
 	}
 	opts.Username, opts.Password = cmp.Or(c.Username, opts.Username), cmp.Or(c.Password, opts.Password)
 	opts.TLSConfig = cmp.Or(c.TLS, opts.TLSConfig)
-	opts.ReadTimeout = cmp.Or(c.Timeout, defaults.RedisTimeout)
+	opts.ReadTimeout = cmp.Or(c.Timeout, setting.DefaultRedisTimeout)
 	return opts, name, nil
 }
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
@@ -42,7 +42,7 @@ func TestRetentionByAge(t *testing.T) {
 	t.Parallel()
 	dir, ids := fill(t, 70, waiting, published)
 	s, _ := open(t, Config{Dir: dir})
-	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), defaults.MaxBytes)
+	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), setting.DefaultMaxBytes)
 	if diff := cmp.Diff(map[delivery]int{waiting: 70, published: 30}, removed); err != nil || diff != "" {
 		t.Error(err, diff)
 	}

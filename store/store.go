@@ -17,7 +17,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -81,7 +81,7 @@ func Open(cfg Config) (*Store, error) {
 		s.workers.Go(func() { s.publisher.run(ctx) })
 		s.workers.Go(func() { s.publisher.sendEvents(ctx) })
 	}
-	limits := retention{maxAge: cmp.Or(cfg.MaxAge, defaults.MaxAge), maxBytes: cmp.Or(cfg.MaxBytes, defaults.MaxBytes)}
+	limits := retention{maxAge: cmp.Or(cfg.MaxAge, setting.DefaultMaxAge), maxBytes: cmp.Or(cfg.MaxBytes, setting.DefaultMaxBytes)}
 	s.workers.Go(func() { s.tidy(ctx, limits) })
 	go func() { s.written <- s.write(ctx) }()
 	return s, nil

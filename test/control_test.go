@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/bencode"
 	"github.com/xrsbc/xrsbc/internal/phone"
 )
 

@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/bencode"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/internal/decimal"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // Block 29, mean opinion score (RFC 7266 §3).
@@ -43,7 +43,7 @@ const (
 
 // mosValue returns a score, if it is on the scale. No sentinel is.
 func mosValue(score float64) any {
-	return when(score >= minMOS && score <= maxMOS, decimal.Round(score, 2))
+	return when(score >= minMOS && score <= maxMOS, record.Round(score, 2))
 }
 
 func decodeMOS(b Block, _ uint32) values {

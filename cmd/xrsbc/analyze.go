@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/xrsbc/xrsbc/internal/analyze"
-	"github.com/xrsbc/xrsbc/internal/report"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/analyze"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/report"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 

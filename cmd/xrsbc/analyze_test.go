@@ -13,7 +13,7 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/xrsbc/xrsbc/internal/capture/capturetest"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture/capturetest"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 

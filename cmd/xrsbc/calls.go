@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/xrsbc/xrsbc/internal/config"
-	"github.com/xrsbc/xrsbc/internal/report"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/report"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/xrsbc/xrsbc/internal/config"
-	"github.com/xrsbc/xrsbc/internal/report"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/report"
 	"github.com/xrsbc/xrsbc/sip"
 )
 

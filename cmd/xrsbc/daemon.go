@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/config"
-	"github.com/xrsbc/xrsbc/internal/logging"
-	"github.com/xrsbc/xrsbc/internal/node"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/logging"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/node"
 )
 
 const (

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/xrsbc/xrsbc/internal/demo"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/demo"
 )
 
 func newDemoCommand() *cobra.Command {

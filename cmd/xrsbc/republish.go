@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/xrsbc/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
 	"github.com/xrsbc/xrsbc/store"
 )
 

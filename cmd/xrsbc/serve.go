@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/xrsbc/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
 )
 
 func newServeCommand() *cobra.Command {

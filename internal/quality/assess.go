@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
@@ -36,7 +36,7 @@ func (c *Call) assess(s *stream) assessment {
 	if a.media() == "audio" {
 		name, buffer := a.stats.Format.Name, a.stats.Buffer.Mean
 		a.inbound.codec, a.inbound.scored = new(c.cfg.codec(&a.stats)), name != "" && !strings.EqualFold(name, "CLEARMODE")
-		a.inbound.buffer, a.inbound.growth = buffer, max(buffer-cmp.Or(c.cfg.Meter.JitterBuffer.Nominal, defaults.BufferNominal), 0)
+		a.inbound.buffer, a.inbound.growth = buffer, max(buffer-cmp.Or(c.cfg.Meter.JitterBuffer.Nominal, setting.DefaultBufferNominal), 0)
 		a.inbound.endSystem = a.stats.PacketTime + a.inbound.codec.Delay + buffer
 	}
 	a.onward = c.assessOnward(s, a.inbound)

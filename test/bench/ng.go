@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/ng/bencode"
+	"github.com/xrsbc/xrsbc/internal/bencode"
 )
 
 // ngClient controls a relay as a SIP proxy would.

@@ -11,7 +11,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/defaults"
+	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 // Config says how to measure. The zero value gives the defaults.
@@ -34,11 +34,11 @@ type JitterBuffer struct {
 }
 
 func (c Config) withDefaults() Config {
-	c.Gmin = min(cmp.Or(max(c.Gmin, 0), defaults.Gmin), 255)
+	c.Gmin = min(cmp.Or(max(c.Gmin, 0), setting.DefaultGmin), 255)
 	b := &c.JitterBuffer
 	b.Adaptive = b.Adaptive || *b == JitterBuffer{}
-	b.Nominal = cmp.Or(max(b.Nominal, 0), defaults.BufferNominal)
-	b.Maximum = max(cmp.Or(b.Maximum, defaults.BufferMaximum), b.Nominal)
+	b.Nominal = cmp.Or(max(b.Nominal, 0), setting.DefaultBufferNominal)
+	b.Maximum = max(cmp.Or(b.Maximum, setting.DefaultBufferMaximum), b.Nominal)
 	return c
 }
 

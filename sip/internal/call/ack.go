@@ -3,7 +3,6 @@ package call
 import (
 	"github.com/xrsbc/xrsbc/internal/sdpline"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
-	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 )

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 
-	"github.com/xrsbc/xrsbc/internal/enum"
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/sip/internal/message"
 )
 
@@ -20,10 +20,10 @@ const (
 
 var protocolNames = [...]string{UDP: "udp", TCP: "tcp", TLS: "tls"}
 
-func (p Protocol) String() string { return enum.Name(p, protocolNames[:]) }
+func (p Protocol) String() string { return setting.Name(p, protocolNames[:]) }
 
 // UnmarshalText reads "udp", "tcp" or "tls", in any letter case.
-func (p *Protocol) UnmarshalText(text []byte) error { return enum.Parse(p, protocolNames[:], text) }
+func (p *Protocol) UnmarshalText(text []byte) error { return setting.Parse(p, protocolNames[:], text) }
 
 // Reliable reports whether p makes retransmission needless.
 func (p Protocol) Reliable() bool { return p != UDP }

@@ -1,0 +1,72 @@
+package config
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ng"
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sdpxr"
+	"github.com/xrsbc/xrsbc/sip"
+)
+
+type ngSection struct {
+	Listen      serviceAddress `key:"listen"`
+	Sources     []source       `key:"sources" reload:"true"`
+	MaxCalls    int            `key:"max_calls" min:"1" reload:"true"`
+	RingTimeout duration       `key:"ring_timeout" min:"1s" reload:"true"`
+	DeleteDelay duration       `key:"delete_delay" min:"1ms" max:"5m" reload:"true"`
+}
+
+// buildNG returns the zero value if the control port is off.
+func (l *loader) buildNG(f *file, signalling sip.Config) ng.Config {
+	w := f.NG
+	if !netip.AddrPort(w.Listen).IsValid() {
+		return ng.Config{}
+	}
+	cfg := ng.Config{
+		Listen: netip.AddrPort(w.Listen), MaxCalls: w.MaxCalls,
+		RingTimeout: time.Duration(w.RingTimeout), DeleteDelay: time.Duration(w.DeleteDelay),
+	}
+	for i, s := range w.Sources {
+		if s.Port != 0 {
+			l.fail(item("ng.sources", i), "a proxy sends commands from any port; remove the port")
+		}
+		cfg.Sources = append(cfg.Sources, s.Prefix)
+	}
+	for _, t := range signalling.Trunks {
+		cfg.Trunks = append(cfg.Trunks, t.Media)
+	}
+	cfg.Defaults = defaultTrunks(f, cfg.Trunks)
+	if !cfg.Listen.Addr().IsLoopback() && len(cfg.Sources) == 0 {
+		l.warn("ng.listen", "only loopback may send commands; list the proxies in ng.sources")
+	}
+	if !netip.Addr(f.Media.Address).IsValid() && cfg.Defaults[0].Address.IsLoopback() {
+		l.warn("ng.listen", "media is on loopback, which no other host can reach; set media.address")
+	}
+	return cfg
+}
+
+// defaultTrunks gives the default policy the node's media address, and a trunk's
+// for any IP version that this leaves out.
+func defaultTrunks(f *file, named []mediarelay.Trunk) []mediarelay.Trunk {
+	rules := sdpxr.DefaultPolicy()
+	if name, ok := indexNames(f.Policies)[defaultPolicy]; ok {
+		rules = sdpxr.Policy(f.Policies[name])
+	}
+	var trunks []mediarelay.Trunk
+	add := func(addr, advertise netip.Addr) {
+		if !slices.ContainsFunc(trunks, func(t mediarelay.Trunk) bool { return t.Address.Is4() == addr.Is4() }) {
+			trunks = append(trunks, mediarelay.Trunk{Name: defaultPolicy, Address: addr, Advertise: advertise, Policy: rules})
+		}
+	}
+	if addr := netip.Addr(f.Media.Address); addr.IsValid() || len(named) == 0 {
+		add(cmp.Or(addr, loopback), netip.Addr(f.Media.Advertise))
+	}
+	for _, t := range named {
+		add(t.Address, t.Advertise)
+	}
+	return trunks
+}

@@ -1,0 +1,31 @@
+package config
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ng"
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/sdpxr"
+)
+
+func TestNGAloneWithTrunksThatOnlyADirectionNames(t *testing.T) {
+	cfg := mustParse(t, `
+sip: {listen: []}
+ng: {listen: 198.51.100.1:2223, sources: [198.51.100.0/24], max_calls: 7, ring_timeout: 8m, delete_delay: 9s}
+media: {address: 198.51.100.1}
+trunks: {outer: {media: {address: "2001:db8::1"}}}
+policies: {default: {request: []}}
+`)
+	v4, v6, rules := netip.MustParseAddr("198.51.100.1"), netip.MustParseAddr("2001:db8::1"), sdpxr.DefaultPolicy()
+	rules.Request = []sdpxr.Token{}
+	equal(t, cfg.NG, ng.Config{
+		Listen: addrPort("198.51.100.1:2223"), Sources: []netip.Prefix{netip.MustParsePrefix("198.51.100.0/24")},
+		MaxCalls: 7, RingTimeout: 8 * time.Minute, DeleteDelay: 9 * time.Second,
+		Trunks:   []mediarelay.Trunk{{Name: "outer", Address: v6, Policy: rules}},
+		Defaults: []mediarelay.Trunk{{Name: "default", Address: v4, Policy: rules}, {Name: "default", Address: v6, Policy: rules}},
+	})
+	equal(t, cfg.Media.Addresses, []netip.Addr{v6, v4})
+	equal(t, cfg.Warnings, nil)
+}
