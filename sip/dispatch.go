@@ -3,7 +3,7 @@ package sip
 import (
 	"time"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/role"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -16,7 +16,7 @@ func (s *Server) screen(data []byte, from transport.Flow, waited time.Duration) 
 }
 
 // receive sorts one message. It runs on a socket's reader, so it never waits.
-func (s *Server) receive(m *message.Message, from transport.Flow, waited time.Duration) {
+func (s *Server) receive(m *sipmsg.Message, from transport.Flow, waited time.Duration) {
 	if s.stack.Transactions.Deliver(m, from) {
 		return
 	}
@@ -25,21 +25,21 @@ func (s *Server) receive(m *message.Message, from transport.Flow, waited time.Du
 		return
 	}
 	in := &stack.Incoming{Stack: &s.stack, Routing: s.router.Table(), Request: m, Source: from, Reply: from.Reply(m), Waited: waited}
-	if m.ToTag() != "" && m.Method != message.Cancel && s.calls.Post(in) {
+	if m.ToTag() != "" && m.Method != sipmsg.Cancel && s.calls.Post(in) {
 		return
 	}
-	if m.Method != message.Ack {
+	if m.Method != sipmsg.Ack {
 		s.receiveOutsideCall(in)
 	}
 }
 
 func (s *Server) receiveOutsideCall(in *stack.Incoming) {
 	req := in.Request
-	startsDialog := req.ToTag() == "" && req.Method != message.Cancel
+	startsDialog := req.ToTag() == "" && req.Method != sipmsg.Cancel
 	isReport := s.takesAsReport(req)
 	from := in.Routing.SenderOf(req, in.Source)
 	isSource := from != nil
-	if !isSource && (!startsDialog || req.Method == message.Options || isReport) {
+	if !isSource && (!startsDialog || req.Method == sipmsg.Options || isReport) {
 		from = in.Routing.TargetAt(in.Source)
 	}
 	inRate := in.Routing.Senders.Allow(in.Source.Remote.Addr(), time.Now())
@@ -59,7 +59,7 @@ func (s *Server) receiveOutsideCall(in *stack.Incoming) {
 		in.Refuse(refusal.SourceRate)
 	case isReport:
 		s.serveReport(in, from)
-	case startsDialog && req.Method == message.Invite:
+	case startsDialog && req.Method == sipmsg.Invite:
 		s.env.Start(in, from)
 	case startsDialog && !isSource:
 		role.AnswerOptions(in, s.gate)
@@ -73,7 +73,7 @@ func (s *Server) receiveOutsideCall(in *stack.Incoming) {
 // needsCall reports whether a method has no meaning apart from an INVITE's dialog or transaction.
 func needsCall(method string) bool {
 	switch method {
-	case message.Invite, message.Cancel, message.Bye, message.Prack, message.Update, message.Info:
+	case sipmsg.Invite, sipmsg.Cancel, sipmsg.Bye, sipmsg.Prack, sipmsg.Update, sipmsg.Info:
 		return true
 	}
 	return false

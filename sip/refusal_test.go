@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message/messagetest"
+	"github.com/xrsbc/xrsbc/internal/sipmsg/sipmsgtest"
 )
 
 func TestInvitesThatAreRefused(t *testing.T) {
@@ -49,7 +49,7 @@ func TestTortureMessages(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		r.access.ForceRport = true
 		a, b := r.start()
-		for _, c := range messagetest.Cases() {
+		for _, c := range sipmsgtest.Cases() {
 			a.send(a.server, c.Text)
 			if c.Drop || strings.HasPrefix(c.Text, "SIP/") {
 				a.idle()

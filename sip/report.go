@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -14,11 +14,11 @@ import (
 const longestPublication = 3600
 
 // takesAsReport reports whether req is a phone's quality report (RFC 6035) that is to end here.
-func (s *Server) takesAsReport(req *message.Message) bool {
-	if s.onReport == nil || req.Method != message.Publish && req.Method != message.Notify {
+func (s *Server) takesAsReport(req *sipmsg.Message) bool {
+	if s.onReport == nil || req.Method != sipmsg.Publish && req.Method != sipmsg.Notify {
 		return false
 	}
-	event, _ := message.SplitParams(req.Get("Event"))
+	event, _ := sipmsg.SplitParams(req.Get("Event"))
 	return strings.EqualFold(event, "vq-rtcpxr")
 }
 
@@ -46,13 +46,13 @@ func (s *Server) acceptReport(in *stack.Incoming, from *trunk.Trunk) {
 		return
 	}
 	res := in.Response(200)
-	if req.Method == message.Publish {
+	if req.Method == sipmsg.Publish {
 		// RFC 3903 §6 requires both, and lets the interval be shortened only.
 		expires, err := strconv.ParseUint(req.Get("Expires"), 10, 32)
 		if err != nil {
 			expires = longestPublication
 		}
-		res.Add("SIP-ETag", message.NewTag())
+		res.Add("SIP-ETag", sipmsg.NewTag())
 		res.Add("Expires", strconv.FormatUint(min(expires, longestPublication), 10))
 	}
 	in.Send(res)

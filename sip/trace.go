@@ -5,9 +5,9 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/call"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -27,7 +27,7 @@ type Trace struct {
 	OtherCallID string
 }
 
-func (s *Server) traceSIP(m *message.Message, data []byte, f transport.Flow, sent bool) {
+func (s *Server) traceSIP(m *sipmsg.Message, data []byte, f transport.Flow, sent bool) {
 	t := Trace{Time: time.Now(), Transport: Transport(f.Protocol), From: f.Remote, To: f.Local, Data: data, CallID: m.CallID()}
 	if sent {
 		t.From, t.To = t.To, t.From

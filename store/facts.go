@@ -3,7 +3,7 @@ package store
 import (
 	"strings"
 
-	"github.com/xrsbc/xrsbc/internal/party"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -52,7 +52,7 @@ func factsOf(c *record.Call) *facts {
 		}
 	}
 	f.caller.callID = c.CallID
-	f.caller.number, f.callee.number = bareNumber(party.User(c.From)), bareNumber(party.User(c.To))
+	f.caller.number, f.callee.number = bareNumber(sipmsg.User(c.From)), bareNumber(sipmsg.User(c.To))
 	return f
 }
 

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -28,7 +28,7 @@ func (s Senders) Allow(source netip.Addr, now time.Time) bool { return s.served.
 
 // Screen reports whether a message is worth parsing. A new request of an address that floods us is not.
 func (s Senders) Screen(data []byte, from transport.Flow, waited time.Duration, now time.Time) bool {
-	if message.Continues(data) {
+	if sipmsg.Continues(data) {
 		return true
 	}
 	source := from.Remote.Addr()

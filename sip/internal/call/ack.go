@@ -2,7 +2,7 @@ package call
 
 import (
 	"github.com/xrsbc/xrsbc/internal/sdpline"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 )
@@ -10,11 +10,11 @@ import (
 // acceptance is a 2xx to an INVITE.
 type acceptance struct {
 	attempt  *stack.Attempt
-	response *message.Message
+	response *sipmsg.Message
 }
 
 // awaitAck is called as a 2xx is passed on. The ACK travels end to end, because it may hold the answer.
-func (x *exchange) awaitAck(a *stack.Attempt, res *message.Message) {
+func (x *exchange) awaitAck(a *stack.Attempt, res *sipmsg.Message) {
 	x.unacked = &acceptance{a, res}
 	x.Transaction.OnError = func(error) {
 		x.call.Abort(refusal.NoAck)
@@ -22,7 +22,7 @@ func (x *exchange) awaitAck(a *stack.Attempt, res *message.Message) {
 	}
 }
 
-func (c *Call) receiveAck(ack *message.Message, from side) {
+func (c *Call) receiveAck(ack *sipmsg.Message, from side) {
 	d := c.dialogOf(ack, from)
 	if d == nil || d.invite == nil || d.invite.from != from || !d.invite.Answered() || c.setup != nil {
 		return
@@ -43,7 +43,7 @@ func (c *Call) receiveAck(ack *message.Message, from side) {
 }
 
 // confirm completes an accepted INVITE. ack is nil if the requester's has not come.
-func (x *exchange) confirm(ack *message.Message) {
+func (x *exchange) confirm(ack *sipmsg.Message) {
 	x.Transaction.Acked()
 	x.dialog.invite = nil
 	x.acknowledge(ack)
@@ -54,7 +54,7 @@ func (x *exchange) confirm(ack *message.Message) {
 }
 
 // acknowledge sends the far side its ACK, if that is still owed.
-func (x *exchange) acknowledge(ack *message.Message) {
+func (x *exchange) acknowledge(ack *sipmsg.Message) {
 	accepted, to := x.unacked, x.from.Other()
 	if accepted == nil {
 		return
@@ -73,7 +73,7 @@ func (x *exchange) acknowledge(ack *message.Message) {
 
 // acknowledgeAlone acknowledges a 2xx without the requester. Unless the INVITE
 // offered, SDP in it must have an answer, which declines every stream (RFC 3261 §13.2.2.4).
-func (l *leg) acknowledgeAlone(a *stack.Attempt, res *message.Message, offered bool) {
+func (l *leg) acknowledgeAlone(a *stack.Attempt, res *sipmsg.Message, offered bool) {
 	ack := l.newAck(a)
 	if offer := res.SDP(); offer != nil && !offered {
 		ack.SetSDP(sdpline.WithoutMedia(offer))
@@ -82,7 +82,7 @@ func (l *leg) acknowledgeAlone(a *stack.Attempt, res *message.Message, offered b
 }
 
 // newAck starts the ACK of a 2xx that came in on l.
-func (l *leg) newAck(a *stack.Attempt) *message.Message {
+func (l *leg) newAck(a *stack.Attempt) *sipmsg.Message {
 	cseq, _ := a.Request.CSeq()
-	return l.request(message.Ack, cseq)
+	return l.request(sipmsg.Ack, cseq)
 }

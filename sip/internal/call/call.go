@@ -8,9 +8,9 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -70,7 +70,7 @@ func (c *Call) Busy() bool {
 // post hands a request within a dialog from the reader to the call's queue.
 func (c *Call) post(in *stack.Incoming, sender side) {
 	in.SentBy(c.trunks[sender])
-	if in.Request.Method == message.Ack {
+	if in.Request.Method == sipmsg.Ack {
 		c.queue.Post(func() { c.receiveAck(in.Request, sender) })
 		return
 	}
@@ -84,7 +84,7 @@ func (c *Call) post(in *stack.Incoming, sender side) {
 }
 
 // dialogOf returns the dialog whose tags req has, or nil.
-func (c *Call) dialogOf(req *message.Message, sender side) *dialog {
+func (c *Call) dialogOf(req *sipmsg.Message, sender side) *dialog {
 	for _, d := range c.dialogs {
 		if l := &d.legs[sender]; l.LocalTag == req.ToTag() && l.RemoteTag == req.FromTag() {
 			return d

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -125,15 +125,15 @@ func (c *Call) beforeBye(d *dialog, to side, send func()) {
 func (c *Call) sendBye(l *leg, to side, why *refusal.Refusal) {
 	c.deliver(to, &stack.Delivery{
 		Hops: []trunk.Hop{{Flow: l.Flow}},
-		Build: func(trunk.Hop) *message.Message {
-			bye := l.request(message.Bye, l.nextCSeq(0))
+		Build: func(trunk.Hop) *sipmsg.Message {
+			bye := l.request(sipmsg.Bye, l.nextCSeq(0))
 			if why != nil {
 				bye.Add("Reason", why.ReasonHeader())
 			}
 			return bye
 		},
 		Renumber:   l.nextCSeq,
-		OnResponse: func(*stack.Attempt, *message.Message) {},
+		OnResponse: func(*stack.Attempt, *sipmsg.Message) {},
 		OnFailure:  func(*refusal.Refusal) {},
 	})
 }

@@ -9,9 +9,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/role"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -63,7 +63,7 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 		{caller, strings.Clone(invite.CallID()), strings.Clone(invite.FromTag())},
 		{callee, strings.Clone(callID), strings.Clone(tag)},
 	}
-	c.origin, c.mark = origin{from.Name, strings.Clone(invite.URI), cseq}, message.NewTag()
+	c.origin, c.mark = origin{from.Name, strings.Clone(invite.URI), cseq}, sipmsg.NewTag()
 	in.Tag = c.mark
 	if !in.Keep(c.queue) {
 		return

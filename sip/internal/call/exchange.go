@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -47,7 +47,7 @@ func (c *Call) receiveRequest(in *stack.Incoming, from side) {
 		return // even if the call's BYE has overtaken it
 	}
 	x.dialog = c.dialogOf(in.Request, from)
-	isBye := in.Request.Method == message.Bye
+	isBye := in.Request.Method == sipmsg.Bye
 	if x.dialog == nil || c.ended.Load() && !isBye {
 		x.Refuse(refusal.NoDialog)
 		return
@@ -79,7 +79,7 @@ func (c *Call) tidy() {
 
 // negotiate passes m through the call's offer and answer tracker, and gives it
 // the body to forward. m is the exchange's request, a response to it, or its ACK.
-func (x *exchange) negotiate(d *dialog, m *message.Message) offeranswer.Verdict {
+func (x *exchange) negotiate(d *dialog, m *sipmsg.Message) offeranswer.Verdict {
 	facts := offeranswer.Message{From: x.from, Status: m.Status, ContentType: m.Get("Content-Type"), Body: m.Body}
 	// The requester's CSeq, since the far side may know the request by another.
 	facts.CSeq, facts.Method = x.Request.CSeq()
@@ -118,7 +118,7 @@ func (x *exchange) admitInDialog() *refusal.Refusal {
 	if r := x.vet(); r != nil {
 		return r
 	}
-	if x.Request.Method != message.Invite {
+	if x.Request.Method != sipmsg.Invite {
 		verdict := x.negotiate(d, x.Request)
 		if verdict.EndsCall {
 			x.Refuse(verdict.Refusal)
@@ -137,7 +137,7 @@ func (x *exchange) admitInDialog() *refusal.Refusal {
 	}
 	d.invite = x
 	x.Trying()
-	x.Transaction.OnCancel = func(cancel *message.Message) { x.delivery.Cancel(cancel.Values("Reason")...) }
+	x.Transaction.OnCancel = func(cancel *sipmsg.Message) { x.delivery.Cancel(cancel.Values("Reason")...) }
 	x.ring = x.call.queue.AfterFunc(x.call.env.Ring, func() { x.delivery.Cancel(refusal.RingTimeout.ReasonHeader()) })
 	return nil
 }
@@ -158,7 +158,7 @@ func (x *exchange) relay() {
 	}
 	x.delivery = &stack.Delivery{
 		Hops: []trunk.Hop{{Flow: l.Flow}},
-		Build: func(h trunk.Hop) *message.Message {
+		Build: func(h trunk.Hop) *sipmsg.Message {
 			out := l.request(method, number(received))
 			stack.CountHop(out, x.Request)
 			x.carry(out, x.Request, to, h.Flow)
@@ -169,17 +169,17 @@ func (x *exchange) relay() {
 		OnResponse: x.receive,
 		OnFailure:  x.fail,
 	}
-	if method == message.Invite {
+	if method == sipmsg.Invite {
 		offered := x.offered() // OnLate outlives the exchange, and so must not refer to it
-		x.delivery.OnLate = func(a *stack.Attempt, res *message.Message) { l.acknowledgeAlone(a, res, offered) }
+		x.delivery.OnLate = func(a *stack.Attempt, res *sipmsg.Message) { l.acknowledgeAlone(a, res, offered) }
 	}
 	x.call.deliver(to, x.delivery)
 }
 
-func (x *exchange) receive(a *stack.Attempt, res *message.Message) {
+func (x *exchange) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c, d := x.call, x.dialog
 	defer c.tidy()
-	accepted := x.Request.Method == message.Invite && stack.IsSuccess(res)
+	accepted := x.Request.Method == sipmsg.Invite && stack.IsSuccess(res)
 	if x.Answered() {
 		if accepted {
 			x.delivery.OnLate(a, res)
@@ -230,10 +230,10 @@ func (x *exchange) conclude(status int, by record.Role) {
 	if d.invite == x && status >= 300 {
 		d.invite = nil
 	}
-	if trunk.ChallengeHeader(status) != "" && x.Request.Method == message.Bye {
+	if trunk.ChallengeHeader(status) != "" && x.Request.Method == sipmsg.Bye {
 		c.awaitSecondBye()
 	}
-	if x.Request.Method == message.Refer {
+	if x.Request.Method == sipmsg.Refer {
 		c.saving.Soon()
 	}
 	if c.setup != nil || !stack.RefreshesTarget(x.Request.Method) {
@@ -250,7 +250,7 @@ func (x *exchange) conclude(status int, by record.Role) {
 }
 
 // refresh applies a successful re-INVITE or UPDATE to both legs (RFC 6141 §4).
-func (x *exchange) refresh(res *message.Message) {
+func (x *exchange) refresh(res *sipmsg.Message) {
 	c, d, to := x.call, x.dialog, x.from.Other()
 	if l := &d.legs[x.from]; x.Request.Has("Contact") {
 		l.Flow = x.Reply
@@ -264,16 +264,16 @@ func (x *exchange) refresh(res *message.Message) {
 }
 
 // translate returns the far side's response as the requester is to see it.
-func (x *exchange) translate(res *message.Message, toTag string) *message.Message {
-	out := message.NewResponse(x.Request, res.Status, toTag)
+func (x *exchange) translate(res *sipmsg.Message, toTag string) *sipmsg.Message {
+	out := sipmsg.NewResponse(x.Request, res.Status, toTag)
 	x.carry(out, res, x.from, x.Reply)
 	if header := trunk.ChallengeHeader(out.Status); header != "" && !out.Has(header) {
-		out.Status, out.Reason = 403, message.ReasonPhrase(403) // the requester cannot answer a challenge that is hidden from it
+		out.Status, out.Reason = 403, sipmsg.ReasonPhrase(403) // the requester cannot answer a challenge that is hidden from it
 	}
 	return out
 }
 
 // carry copies what may pass from src into dst, which goes to one side over flow.
-func (x *exchange) carry(dst, src *message.Message, to side, flow transport.Flow) {
+func (x *exchange) carry(dst, src *sipmsg.Message, to side, flow transport.Flow) {
 	x.call.env.Role.Carry(dst, src, x.call.trunks, to, flow)
 }

@@ -3,7 +3,7 @@ package call
 import (
 	"slices"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -27,7 +27,7 @@ type fork struct {
 }
 
 // of returns the dialog that a response belongs to, or nil.
-func (f *forks) of(a *stack.Attempt, res *message.Message) *dialog {
+func (f *forks) of(a *stack.Attempt, res *sipmsg.Message) *dialog {
 	for _, one := range f.all {
 		if one.attempt == a && one.legs[callee].RemoteTag == res.ToTag() {
 			return one.dialog
@@ -38,7 +38,7 @@ func (f *forks) of(a *stack.Attempt, res *message.Message) *dialog {
 
 // calleeLeg returns the leg that res describes. A 2xx replaces the route set of
 // its early dialog, but the sequence numbers go on (RFC 3261 §13.2.2.4).
-func (f *forks) calleeLeg(a *stack.Attempt, res *message.Message) leg {
+func (f *forks) calleeLeg(a *stack.Attempt, res *sipmsg.Message) leg {
 	early := f.of(a, res)
 	if early != nil && !stack.IsSuccess(res) && !res.Has("Contact") {
 		return early.legs[callee]
@@ -53,7 +53,7 @@ func (f *forks) calleeLeg(a *stack.Attempt, res *message.Message) leg {
 }
 
 // dismiss ends the dialog of a 2xx that the caller will never see. why may be nil.
-func (f *forks) dismiss(a *stack.Attempt, res *message.Message, why *refusal.Refusal) {
+func (f *forks) dismiss(a *stack.Attempt, res *sipmsg.Message, why *refusal.Refusal) {
 	l := f.calleeLeg(a, res)
 	l.acknowledgeAlone(a, res, f.offered)
 	f.call.sendBye(&l, callee, why)

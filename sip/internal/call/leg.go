@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -64,7 +64,7 @@ func serverLeg(in *stack.Incoming, tag string) leg {
 }
 
 // clientLeg returns the leg to the sender of a response to an INVITE (RFC 3261 §12.1.2).
-func clientLeg(a *stack.Attempt, res *message.Message) leg {
+func clientLeg(a *stack.Attempt, res *sipmsg.Message) leg {
 	invite := a.Request
 	cseq, _ := invite.CSeq()
 	// A proxy's route to the callee is what was recorded after its own entries.
@@ -102,7 +102,7 @@ func (l *leg) nextCSeq(wanted uint32) uint32 {
 }
 
 // request starts a request to the peer, without a Via (RFC 3261 §12.2.1.1).
-func (l *leg) request(method string, cseq uint32) *message.Message {
+func (l *leg) request(method string, cseq uint32) *sipmsg.Message {
 	return stack.NewRequest(method, l.Target, l.Local, l.Remote, l.CallID, cseq, l.Routes...)
 }
 
@@ -112,7 +112,7 @@ func (l *leg) request(method string, cseq uint32) *message.Message {
 // The leg stays on its flow when that URI is a host name, lies outside the
 // trunk or is evidently behind NAT, so a peer cannot aim the SBC at a third
 // party. It also keeps a connection, which may be the only way to the peer.
-func (l *leg) retarget(via *transport.Layer, t *trunk.Trunk, m *message.Message) {
+func (l *leg) retarget(via *transport.Layer, t *trunk.Trunk, m *sipmsg.Message) {
 	next, ok := stack.AddressURI(m.First("Contact"))
 	if ok {
 		next.Headers = ""
@@ -140,9 +140,9 @@ func (l *leg) retarget(via *transport.Layer, t *trunk.Trunk, m *message.Message)
 
 // isSentBy reports whether addr is the one in the top Via of req, for which the
 // path of the responses is already the best that is known.
-func isSentBy(req *message.Message, addr netip.AddrPort) bool {
+func isSentBy(req *sipmsg.Message, addr netip.AddrPort) bool {
 	via := req.Via()
-	sentBy, ok := message.URI{Host: via.Host, Port: via.Port}.AddrPort()
+	sentBy, ok := sipmsg.URI{Host: via.Host, Port: via.Port}.AddrPort()
 	return ok && sentBy == addr
 }
 
@@ -152,25 +152,25 @@ func isSentBy(req *message.Message, addr netip.AddrPort) bool {
 // noteRequest remembers the CSeq of a request to the peer that later ones may refer to.
 func (l *leg) noteRequest(method string, received, sent uint32) {
 	switch method {
-	case message.Invite:
+	case sipmsg.Invite:
 		l.InviteCSeq = sent
-	case message.Refer:
+	case sipmsg.Refer:
 		l.Refer.Received, l.Refer.Sent = received, sent
 	}
 }
 
 // renumberReferences corrects the CSeq in RAck (RFC 3262 §7.2) and in the Event
 // of a REFER's subscription (RFC 3515 §2.4.6), in a request that changes legs.
-func renumberReferences(req *message.Message, from, to *leg) {
+func renumberReferences(req *sipmsg.Message, from, to *leg) {
 	if rack := strings.Fields(req.Get("RAck")); len(rack) == 3 {
 		req.Set("RAck", rack[0]+" "+formatCSeq(to.InviteCSeq)+" "+rack[2])
 	}
-	event, params := message.SplitParams(req.Get("Event"))
+	event, params := sipmsg.SplitParams(req.Get("Event"))
 	if !strings.EqualFold(event, "refer") {
 		return
 	}
 	was, now := from.Refer.Sent, from.Refer.Received
-	if req.Method == message.Subscribe {
+	if req.Method == sipmsg.Subscribe {
 		was, now = to.Refer.Received, to.Refer.Sent
 	}
 	if id, _ := params.Get("id"); id == formatCSeq(was) {

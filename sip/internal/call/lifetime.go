@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 )
@@ -39,8 +39,8 @@ func (l *lifetime) stop() {
 // part that RFC 4028 §8 gives a proxy.
 
 // seconds reads Session-Expires or Min-SE. It returns 0 if that is missing or malformed.
-func seconds(m *message.Message, header string) (int, message.Params) {
-	value, params := message.SplitParams(m.Get(header))
+func seconds(m *sipmsg.Message, header string) (int, sipmsg.Params) {
+	value, params := sipmsg.SplitParams(m.Get(header))
 	if value == "" {
 		return 0, ""
 	}
@@ -53,7 +53,7 @@ func seconds(m *message.Message, header string) (int, message.Params) {
 
 // vetSessionInterval refuses an interval that is too short, or lengthens it if
 // the sender would not understand the refusal (RFC 4028 §8.1).
-func vetSessionInterval(req *message.Message, least time.Duration) *refusal.Refusal {
+func vetSessionInterval(req *sipmsg.Message, least time.Duration) *refusal.Refusal {
 	interval, params := seconds(req, "Session-Expires")
 	shortest := int((least + time.Second - 1) / time.Second)
 	if !stack.RefreshesTarget(req.Method) || interval == 0 || interval >= shortest {
@@ -69,13 +69,13 @@ func vetSessionInterval(req *message.Message, least time.Duration) *refusal.Refu
 	return nil
 }
 
-func supportsTimer(req *message.Message) bool {
+func supportsTimer(req *sipmsg.Message) bool {
 	return req.HasToken("Supported", "timer") || req.HasToken("Require", "timer")
 }
 
 // refreshSession restarts the session timer at the 2xx to an INVITE or UPDATE,
 // or stops it. If only the requester has timers, res tells it to refresh (RFC 4028 §8.2).
-func (l *lifetime) refreshSession(req, res *message.Message) {
+func (l *lifetime) refreshSession(req, res *sipmsg.Message) {
 	l.expireSessionAt(time.Time{})
 	interval, _ := seconds(res, "Session-Expires")
 	if interval == 0 {

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -26,7 +26,7 @@ func (d *details) noteInvite(in *stack.Incoming) {
 	d.noteAgent(caller, in.Request)
 }
 
-func (d *details) noteAgent(peer side, m *message.Message) {
+func (d *details) noteAgent(peer side, m *sipmsg.Message) {
 	if agent := cmp.Or(m.Get("User-Agent"), m.Get("Server")); agent != "" {
 		d.agents[peer] = strings.Clone(agent)
 	}

@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -106,9 +106,9 @@ func (s *savedCall) restoreDialog(c *Call) (err error) {
 
 // ReceiveStray takes a response that has no transaction. If it is a 2xx to an INVITE
 // from before a restart, it still needs its ACK, or its sender would end the call.
-func (t *Table) ReceiveStray(res *message.Message, from transport.Flow) {
+func (t *Table) ReceiveStray(res *sipmsg.Message, from transport.Flow) {
 	cseq, method := res.CSeq()
-	if method != message.Invite || !stack.IsSuccess(res) {
+	if method != sipmsg.Invite || !stack.IsSuccess(res) {
 		return
 	}
 	c, _ := t.Holding(res)
@@ -121,7 +121,7 @@ func (t *Table) ReceiveStray(res *message.Message, from transport.Flow) {
 		}
 		for i, l := range c.dialogs[0].legs {
 			if l.LocalTag == res.FromTag() && l.RemoteTag == res.ToTag() && c.trusts(side(i), from) {
-				c.env.Stack.SendAck(l.request(message.Ack, cseq), l.Flow)
+				c.env.Stack.SendAck(l.request(sipmsg.Ack, cseq), l.Flow)
 			}
 		}
 	})

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/role"
@@ -44,7 +44,7 @@ func (s *setup) begin(unrouted *refusal.Refusal) {
 		Build:      s.build,
 		Renumber:   s.renumber,
 		OnResponse: s.receive,
-		OnLate:     func(a *stack.Attempt, res *message.Message) { forks.dismiss(a, res, nil) },
+		OnLate:     func(a *stack.Attempt, res *sipmsg.Message) { forks.dismiss(a, res, nil) },
 		OnFailure:  c.Abort,
 	}
 	c.deliver(callee, s.delivery)
@@ -76,7 +76,7 @@ func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
 	return r
 }
 
-func (s *setup) build(h trunk.Hop) *message.Message {
+func (s *setup) build(h trunk.Hop) *sipmsg.Message {
 	c := s.call
 	s.endEarlyDialogs() // of the last hop
 	c.details.flows[callee] = h.Flow
@@ -98,7 +98,7 @@ func (s *setup) endEarlyDialogs() {
 	s.call.offers.EndEarlyDialogs()
 }
 
-func (s *setup) cancel(cancel *message.Message) {
+func (s *setup) cancel(cancel *sipmsg.Message) {
 	s.call.end(record.Cancel, record.Caller, refusal.Terminated.Status)
 	s.abandon(cancel.Values("Reason")...)
 }
@@ -109,7 +109,7 @@ func (s *setup) abandon(reasons ...string) {
 	s.Send(s.Response(refusal.Terminated.Status))
 }
 
-func (s *setup) receive(a *stack.Attempt, res *message.Message) {
+func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c := s.call
 	if s.Answered() {
 		if stack.IsSuccess(res) {
@@ -144,7 +144,7 @@ func (s *setup) receive(a *stack.Attempt, res *message.Message) {
 }
 
 // reject passes the callee's refusal to the caller.
-func (s *setup) reject(a *stack.Attempt, res *message.Message) {
+func (s *setup) reject(a *stack.Attempt, res *sipmsg.Message) {
 	c := s.call
 	tag := c.env.Role.CallerTag(c.mark, 0, res)
 	if d := s.forks.of(a, res); d != nil {
@@ -158,7 +158,7 @@ func (s *setup) reject(a *stack.Attempt, res *message.Message) {
 
 // join returns the dialog of a 1xx or 2xx, making it if it is new. It returns
 // nil for a provisional response that is to be ignored.
-func (s *setup) join(a *stack.Attempt, res *message.Message) *dialog {
+func (s *setup) join(a *stack.Attempt, res *sipmsg.Message) *dialog {
 	c := s.call
 	d := s.forks.of(a, res)
 	if !stack.IsSuccess(res) && (d == nil && len(s.forks.all) >= maxForks || d != nil && !c.live(d)) {
@@ -179,7 +179,7 @@ func (s *setup) join(a *stack.Attempt, res *message.Message) *dialog {
 }
 
 // connect makes d the call's one dialog.
-func (s *setup) connect(d *dialog, a *stack.Attempt, res *message.Message) {
+func (s *setup) connect(d *dialog, a *stack.Attempt, res *sipmsg.Message) {
 	c := s.call
 	c.setup, c.dialogs, s.dialog = nil, []*dialog{d}, d
 	s.forks.forget(d)

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -117,7 +117,7 @@ func (t *Table) Post(in *stack.Incoming) bool {
 
 // find returns the call that a request within a dialog belongs to, and the side
 // that sent it. It finds nothing for a source that is not that side's.
-func (t *Table) find(req *message.Message, source transport.Flow) (found *Call, sender side) {
+func (t *Table) find(req *sipmsg.Message, source transport.Flow) (found *Call, sender side) {
 	callID, toTag := req.CallID(), req.ToTag()
 	t.mu.RLock()
 	defer t.mu.RUnlock()
@@ -196,7 +196,7 @@ func (t *Table) Each(work func(*Call)) {
 func (t *Table) AwaitStarted() { t.starting.Wait() }
 
 // Holding returns a call with a leg that m belongs to, and the side of that leg.
-func (t *Table) Holding(m *message.Message) (*Call, mediarelay.Side) {
+func (t *Table) Holding(m *sipmsg.Message) (*Call, mediarelay.Side) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	for _, key := range possibleKeys(m.CallID(), [2]string{m.FromTag(), m.ToTag()}) {
@@ -215,7 +215,7 @@ func possibleKeys(callID string, tags [2]string) [4]legKey {
 // answered call into one that names a leg to the given trunk, as its peer knows
 // it. It returns "" if there is no such leg.
 func (t *Table) TranslateReplaces(value string, to *trunk.Trunk) string {
-	callID, params := message.SplitParams(value)
+	callID, params := sipmsg.SplitParams(value)
 	toTag, _ := params.Get("to-tag")
 	fromTag, _ := params.Get("from-tag")
 	c, named := t.findAnswered(callID, [2]string{toTag, fromTag})

@@ -3,8 +3,8 @@ package offeranswer
 import (
 	"bytes"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
@@ -20,8 +20,8 @@ func (m Message) request() request {
 	switch {
 	case m.Status != 0:
 		return request{m.From.Other(), m.Method, m.CSeq}
-	case m.Method == message.Ack:
-		return request{m.From, message.Invite, m.CSeq}
+	case m.Method == sipmsg.Ack:
+		return request{m.From, sipmsg.Invite, m.CSeq}
 	}
 	return request{m.From, m.Method, m.CSeq}
 }
@@ -48,19 +48,19 @@ type negotiation struct {
 func (n *negotiation) pending() bool { return n.offer != nil && n.answer == nil }
 
 // request takes a request within a dialog, other than ACK.
-func (t *Tracker) request(m Message, body *message.Message) (r *refusal.Refusal, endsCall bool) {
+func (t *Tracker) request(m Message, body *sipmsg.Message) (r *refusal.Refusal, endsCall bool) {
 	d := t.live(m.Fork)
-	negotiates := m.Method == message.Invite || (m.Method == message.Update || m.Method == message.Prack) && body.SDP() != nil
+	negotiates := m.Method == sipmsg.Invite || (m.Method == sipmsg.Update || m.Method == sipmsg.Prack) && body.SDP() != nil
 	switch {
 	case !negotiates:
 		withholdSDP(body)
-		if m.Method == message.Bye && d != nil {
+		if m.Method == sipmsg.Bye && d != nil {
 			d.ended = true
 		}
 		return nil, false
 	case d == nil:
 		return refusal.NoDialog, false
-	case m.Method == message.Prack && d.pending() && d.offerer != m.From:
+	case m.Method == sipmsg.Prack && d.pending() && d.offerer != m.From:
 		r = t.answer(d, m.From, body)
 		return r, r != nil
 	case d.pending():
@@ -70,19 +70,19 @@ func (t *Tracker) request(m Message, body *message.Message) (r *refusal.Refusal,
 }
 
 // open starts a negotiation with a request that holds an offer, or an INVITE that asks for one.
-func (t *Tracker) open(d *dialog, m Message, body *message.Message) *refusal.Refusal {
+func (t *Tracker) open(d *dialog, m Message, body *sipmsg.Message) *refusal.Refusal {
 	if body.SDP() == nil {
 		d.negotiation, d.offerless = negotiation{}, m.request()
 		return nil
 	}
 	r := t.offer(d, m, body)
-	if r == nil && m.Method == message.Invite {
+	if r == nil && m.Method == sipmsg.Invite {
 		d.offerless = request{}
 	}
 	return r
 }
 
-func (t *Tracker) response(m Message, body *message.Message) *refusal.Refusal {
+func (t *Tracker) response(m Message, body *sipmsg.Message) *refusal.Refusal {
 	req, d := m.request(), t.live(m.Fork)
 	setsUp := t.start != nil && req == t.first
 	switch {
@@ -93,7 +93,7 @@ func (t *Tracker) response(m Message, body *message.Message) *refusal.Refusal {
 	case d != nil && m.Status >= 300:
 		t.rollBack(d, req)
 	}
-	if d == nil || m.Status >= 300 || m.Method != message.Invite && d.carrier != req {
+	if d == nil || m.Status >= 300 || m.Method != sipmsg.Invite && d.carrier != req {
 		withholdSDP(body)
 		return nil
 	}
@@ -138,7 +138,7 @@ func (t *Tracker) settle(d *dialog, req request, answersCall bool) *refusal.Refu
 
 // ack takes the answer to a late offer. Any other description in an ACK means
 // nothing, and is dropped in case the far side acts on it.
-func (t *Tracker) ack(m Message, body *message.Message) *refusal.Refusal {
+func (t *Tracker) ack(m Message, body *sipmsg.Message) *refusal.Refusal {
 	d := t.live(m.Fork)
 	isLate := d != nil && t.answered && d.carrier == m.request() && d.offerless == d.carrier
 	switch hasSDP := body.SDP() != nil; {
@@ -155,7 +155,7 @@ func (t *Tracker) ack(m Message, body *message.Message) *refusal.Refusal {
 	return nil
 }
 
-func (t *Tracker) offer(d *dialog, m Message, body *message.Message) *refusal.Refusal {
+func (t *Tracker) offer(d *dialog, m Message, body *sipmsg.Message) *refusal.Refusal {
 	if r := t.focus(d); r != nil {
 		return r
 	}
@@ -174,7 +174,7 @@ func (t *Tracker) offer(d *dialog, m Message, body *message.Message) *refusal.Re
 	return nil
 }
 
-func (t *Tracker) answer(d *dialog, from mediarelay.Side, body *message.Message) *refusal.Refusal {
+func (t *Tracker) answer(d *dialog, from mediarelay.Side, body *sipmsg.Message) *refusal.Refusal {
 	// A repeated answer must not take the media back from a later fork.
 	if sdp := body.SDP(); !bytes.Equal(sdp, d.answer) {
 		if r := t.focus(d); r != nil {

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
 
@@ -75,17 +75,17 @@ func Resume(media Media, fork string) *Tracker {
 //
 // The first INVITE, responses to an INVITE and ACKs may be repeated. Other requests may not.
 func (t *Tracker) Forward(m Message) Verdict {
-	body := &message.Message{Body: m.Body}
+	body := &sipmsg.Message{Body: m.Body}
 	body.Add("Content-Type", m.ContentType)
 	var v Verdict
 	switch {
 	case m.Status != 0:
 		v.Refusal = t.response(m, body)
 		v.EndsCall = v.Refusal != nil
-	case m.Method == message.Ack:
+	case m.Method == sipmsg.Ack:
 		v.Refusal = t.ack(m, body)
 		v.EndsCall = v.Refusal != nil
-	case m.Method == message.Invite && m.Fork == "" && !t.answered && t.media != nil:
+	case m.Method == sipmsg.Invite && m.Fork == "" && !t.answered && t.media != nil:
 		v.Refusal = t.begin(m, body)
 	default:
 		v.Refusal, v.EndsCall = t.request(m, body)
@@ -130,7 +130,7 @@ func (t *Tracker) Forget() {
 func (t *Tracker) Close() { *t = Tracker{} }
 
 // begin takes the first INVITE, which a proxy may forward to several targets.
-func (t *Tracker) begin(m Message, body *message.Message) *refusal.Refusal {
+func (t *Tracker) begin(m Message, body *sipmsg.Message) *refusal.Refusal {
 	if t.start != nil {
 		if m.request() != t.first {
 			return refusal.NotYet()
@@ -145,7 +145,7 @@ func (t *Tracker) begin(m Message, body *message.Message) *refusal.Refusal {
 	t.focused = start
 	r := t.open(start, m, body)
 	if r == nil {
-		t.start, t.first = start, request{m.From, message.Invite, m.CSeq}
+		t.start, t.first = start, request{m.From, sipmsg.Invite, m.CSeq}
 	}
 	return r
 }

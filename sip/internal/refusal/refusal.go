@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -75,7 +75,7 @@ func NotYet() *Refusal {
 }
 
 // BadExtension refuses the option tags in a header for which known is false, if there are any.
-func BadExtension(req *message.Message, header string, known func(string) bool) *Refusal {
+func BadExtension(req *sipmsg.Message, header string, known func(string) bool) *Refusal {
 	var unknown []string
 	for _, tag := range req.List(header) {
 		if !known(tag) {
@@ -101,12 +101,12 @@ func OfMedia(err error) *Refusal {
 }
 
 func warning(code int, text string) string {
-	return strconv.Itoa(code) + " " + Agent + " " + message.Quote(text)
+	return strconv.Itoa(code) + " " + Agent + " " + sipmsg.Quote(text)
 }
 
 // ReasonHeader returns r as the Reason of a BYE or CANCEL (RFC 3326).
 func (r *Refusal) ReasonHeader() string {
-	return "SIP;cause=" + strconv.Itoa(r.Status) + ";text=" + message.Quote(r.Label)
+	return "SIP;cause=" + strconv.Itoa(r.Status) + ";text=" + sipmsg.Quote(r.Label)
 }
 
 // Collision refuses an INVITE or an offer that must wait for an earlier one (RFC 3261 §14.2).

@@ -5,9 +5,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -19,8 +19,8 @@ const acceptedBodies = "application/sdp, application/isup, multipart/mixed"
 var (
 	// dialogMethods are those that a B2BUA passes within a call.
 	dialogMethods = []string{
-		message.Invite, message.Ack, message.Cancel, message.Bye, message.Options, message.Prack, message.Update,
-		message.Info, message.Instant, message.Refer, message.Notify, message.Subscribe,
+		sipmsg.Invite, sipmsg.Ack, sipmsg.Cancel, sipmsg.Bye, sipmsg.Options, sipmsg.Prack, sipmsg.Update,
+		sipmsg.Info, sipmsg.Instant, sipmsg.Refer, sipmsg.Notify, sipmsg.Subscribe,
 	}
 	// extensions are the option tags that work from end to end through a B2BUA.
 	extensions = []string{"100rel", "timer", "precondition", "replaces", "norefersub", "histinfo", "resource-priority"}
@@ -50,14 +50,14 @@ func containsFold(list []string, text string) bool {
 }
 
 // Vet runs the checks of RFC 3261 §8.2, in its order.
-func (b2bua) Vet(req *message.Message) *refusal.Refusal {
+func (b2bua) Vet(req *sipmsg.Message) *refusal.Refusal {
 	switch {
-	case !message.KnownMethod(req.Method):
+	case !sipmsg.KnownMethod(req.Method):
 		return refusal.UnknownMethod
 	case !isDialogMethod(req.Method):
 		return badMethod
 	}
-	if r := refusal.BadExtension(req, "Require", isExtension); r != nil || req.Method != message.Invite {
+	if r := refusal.BadExtension(req, "Require", isExtension); r != nil || req.Method != sipmsg.Invite {
 		return r
 	}
 	if len(req.Body) > 0 && req.SDP() == nil && !hasType(req, "multipart/") && !hasType(req, "application/isup") {
@@ -70,7 +70,7 @@ func (b2bua) Vet(req *message.Message) *refusal.Refusal {
 }
 
 func coversSDP(mediaRange string) bool {
-	mediaRange, _ = message.SplitParams(mediaRange)
+	mediaRange, _ = sipmsg.SplitParams(mediaRange)
 	return containsFold([]string{"application/sdp", "application/*", "*/*", "multipart/mixed"}, mediaRange)
 }
 
@@ -90,47 +90,47 @@ func (b b2bua) Serve(in *stack.Incoming, _ *trunk.Trunk) {
 		in.Refuse(refusal.NoDialog)
 	case r != nil:
 		in.Refuse(r)
-	case req.Method == message.Options:
+	case req.Method == sipmsg.Options:
 		AnswerOptions(in, b.gate)
 	default:
 		in.Refuse(badMethod)
 	}
 }
 
-func (b2bua) CalleeIdentity(*message.Message) (callID, tag string) {
-	return message.NewCallID(), message.NewTag()
+func (b2bua) CalleeIdentity(*sipmsg.Message) (callID, tag string) {
+	return sipmsg.NewCallID(), sipmsg.NewTag()
 }
 
 // CallerTag gives each fork a tag of its own, so that the caller sees what it
 // would behind a forking proxy: one answer and one RSeq space in each dialog.
-func (b2bua) CallerTag(mark string, n int, _ *message.Message) string {
+func (b2bua) CallerTag(mark string, n int, _ *sipmsg.Message) string {
 	if n == 0 {
 		return mark
 	}
 	return mark + "-" + strconv.Itoa(n)
 }
 
-func (b b2bua) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *message.Message {
+func (b b2bua) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *sipmsg.Message {
 	req := in.Request
-	there := h.Locate(message.URI{})
+	there := h.Locate(sipmsg.URI{})
 	uri := to.URI
 	if uri.Scheme != "urn" {
 		uri = h.Locate(rehost(telAsSIP(uri), there))
 	}
 	from := rehostAddress(req.From(), b.transport.URI(h.Flow)).WithTag(c.Tag)
 	cseq, _ := req.CSeq()
-	invite := stack.NewRequest(message.Invite, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
+	invite := stack.NewRequest(sipmsg.Invite, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
 	b.Carry(invite, req, c.Trunks, mediarelay.Callee, h.Flow)
 	return invite
 }
 
-func (b2bua) CallerRoutes(received, _ *message.Message, _ []string) []string {
+func (b2bua) CallerRoutes(received, _ *sipmsg.Message, _ []string) []string {
 	return received.Values("Record-Route")
 }
 
 func (b2bua) AnswersBye() bool { return true }
 
 // hasType reports whether the Content-Type of m starts with prefix.
-func hasType(m *message.Message, prefix string) bool {
+func hasType(m *sipmsg.Message, prefix string) bool {
 	return strings.HasPrefix(strings.ToLower(m.Get("Content-Type")), prefix)
 }

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -38,7 +38,7 @@ var numberParams = []string{"user", "cpc", "oli", "isup-oli", "verstat", "cause"
 // addressLike matches what may be an IPv4 or IPv6 address in free text.
 var addressLike = regexp.MustCompile(`\d+(\.\d+){3}|[[:xdigit:]]*(:[[:xdigit:]]*){2,}`)
 
-func (b b2bua) Carry(dst, src *message.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow) {
+func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow) {
 	here := b.transport.URI(flow)
 	for name, value := range src.Headers() {
 		listed := containsFold(trunks[to].Headers, name) || containsFold(trunks[to.Other()].Headers, name)
@@ -70,7 +70,7 @@ func (b b2bua) Carry(dst, src *message.Message, trunks [2]*trunk.Trunk, to media
 	if _, method := src.CSeq(); src.Status/100 == 3 {
 		add("Contact", viaUs)
 	} else if src.Status < 300 && (stack.RefreshesTarget(method) || src.Has("Contact")) {
-		dst.Add("Contact", message.Address{URI: here.String()}.String())
+		dst.Add("Contact", sipmsg.Address{URI: here.String()}.String())
 	}
 	dst.Reason, dst.Body = hideAddresses(src.Reason), src.Body
 	if hasType(src, "message/sipfrag") {
@@ -113,16 +113,16 @@ func hideWarning(value string) string {
 
 // addressViaUs rewrites an address that the receiver may call, so that the call
 // comes to the SBC and is routed by its number. It returns "" for a malformed one.
-func (b b2bua) addressViaUs(value string, here message.URI, receiver *trunk.Trunk) string {
-	address, err := message.ParseAddress(value)
+func (b b2bua) addressViaUs(value string, here sipmsg.URI, receiver *trunk.Trunk) string {
+	address, err := sipmsg.ParseAddress(value)
 	if err != nil {
 		return ""
 	}
-	uri, _ := message.ParseURI(address.URI)
+	uri, _ := sipmsg.ParseURI(address.URI)
 	headers := b.translateURIHeaders(uri.Headers, receiver)
 	uri = rehost(uri, here)
 	uri.Headers = headers
-	out := message.Address{Display: address.Display, URI: uri.String()}
+	out := sipmsg.Address{Display: address.Display, URI: uri.String()}
 	if q, ok := address.Params.Get("q"); ok {
 		out.Params = out.Params.With("q", q)
 	}
@@ -130,15 +130,15 @@ func (b b2bua) addressViaUs(value string, here message.URI, receiver *trunk.Trun
 }
 
 // rehostAddress is rehost for a From or To, which loses its header parameters.
-func rehostAddress(address message.Address, host message.URI) message.Address {
-	uri, _ := message.ParseURI(address.URI) // checked on entry
+func rehostAddress(address sipmsg.Address, host sipmsg.URI) sipmsg.Address {
+	uri, _ := sipmsg.ParseURI(address.URI) // checked on entry
 	host.Params = ""
-	return message.Address{Display: hideAddresses(address.Display), URI: rehost(uri, host).String()}
+	return sipmsg.Address{Display: hideAddresses(address.Display), URI: rehost(uri, host).String()}
 }
 
 // rehost returns the user of uri at another host. A URI that names no host, or
 // the anonymous one (RFC 3323 §4.1.1.3), hides nothing and stays as it is.
-func rehost(uri, host message.URI) message.URI {
+func rehost(uri, host sipmsg.URI) sipmsg.URI {
 	if uri.Host == "" || strings.EqualFold(uri.Host, "anonymous.invalid") {
 		return uri
 	}
@@ -152,11 +152,11 @@ func rehost(uri, host message.URI) message.URI {
 }
 
 // telAsSIP turns a tel: URI into a SIP one that lacks only its host (RFC 3261 §19.1.6).
-func telAsSIP(uri message.URI) message.URI {
+func telAsSIP(uri sipmsg.URI) sipmsg.URI {
 	if uri.Scheme != "tel" {
 		return uri
 	}
-	return message.URI{Scheme: "sip", User: uri.User + string(uri.Params), Params: ";user=phone"}
+	return sipmsg.URI{Scheme: "sip", User: uri.User + string(uri.Params), Params: ";user=phone"}
 }
 
 // translateURIHeaders keeps only Replaces among the headers of a Refer-To URI, translated.

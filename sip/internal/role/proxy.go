@@ -5,9 +5,9 @@ import (
 	"crypto/rand"
 	"slices"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -29,7 +29,7 @@ func Proxy(via *transport.Layer, gate *admission.Gate, secret []byte) Role {
 	return proxy{via, gate, secret}
 }
 
-func (proxy) Vet(req *message.Message) *refusal.Refusal {
+func (proxy) Vet(req *sipmsg.Message) *refusal.Refusal {
 	return refusal.BadExtension(req, "Proxy-Require", func(string) bool { return false })
 }
 
@@ -55,9 +55,9 @@ func (p proxy) Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, 
 
 // popOwnRoutes removes the routes that brought req here (RFC 3261 §16.4), and
 // returns the parameters of the last.
-func (p proxy) popOwnRoutes(req *message.Message) (last message.Params) {
+func (p proxy) popOwnRoutes(req *sipmsg.Message) (last sipmsg.Params) {
 	routes := req.List("Route")
-	if uri, _ := message.ParseURI(req.URI); len(routes) > 0 && uri.Params.Has("lr") && p.isOurs(uri) {
+	if uri, _ := sipmsg.ParseURI(req.URI); len(routes) > 0 && uri.Params.Has("lr") && p.isOurs(uri) {
 		// A strict router has put our URI in the place of the real one.
 		target, _ := stack.AddressURI(routes[len(routes)-1])
 		target.Headers = ""
@@ -77,13 +77,13 @@ func (p proxy) popOwnRoutes(req *message.Message) (last message.Params) {
 	return last
 }
 
-func (p proxy) isOurs(uri message.URI) bool {
+func (p proxy) isOurs(uri sipmsg.URI) bool {
 	addr, ok := uri.AddrPort()
 	return ok && p.transport.IsLocal(addr)
 }
 
 // onward returns a copy of a request for one hop of its destination.
-func (p proxy) onward(req *message.Message, to trunk.Destination, h trunk.Hop) *message.Message {
+func (p proxy) onward(req *sipmsg.Message, to trunk.Destination, h trunk.Hop) *sipmsg.Message {
 	uri := to.URI
 	if p.isOurs(uri) {
 		uri = h.Locate(uri)
@@ -98,11 +98,11 @@ func (p proxy) onward(req *message.Message, to trunk.Destination, h trunk.Hop) *
 func (p proxy) ownRoute(flow transport.Flow, param, value string) string {
 	uri := p.transport.URI(flow)
 	uri.Params = uri.Params.With("lr", "").With(param, value)
-	return message.Address{URI: uri.String()}.String()
+	return sipmsg.Address{URI: uri.String()}.String()
 }
 
 // Invite records the route twice if the two sides reach us differently (RFC 5658).
-func (p proxy) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *message.Message {
+func (p proxy) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *sipmsg.Message {
 	out := p.onward(in.Request, to, h)
 	for _, route := range slices.Compact([]string{p.ownRoute(in.Source, "call", c.Mark), p.ownRoute(h.Flow, "call", c.Mark)}) {
 		out.Push("Record-Route", route)
@@ -110,20 +110,20 @@ func (p proxy) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.
 	return out
 }
 
-func (proxy) CalleeIdentity(invite *message.Message) (callID, tag string) {
+func (proxy) CalleeIdentity(invite *sipmsg.Message) (callID, tag string) {
 	return invite.CallID(), invite.FromTag()
 }
 
-func (proxy) CallerTag(_ string, _ int, res *message.Message) string { return res.ToTag() }
+func (proxy) CallerTag(_ string, _ int, res *sipmsg.Message) string { return res.ToTag() }
 
 // CallerRoutes keeps us on the caller's path even if the callee echoes no Record-Route.
-func (proxy) CallerRoutes(_, sent *message.Message, calleeRoutes []string) []string {
+func (proxy) CallerRoutes(_, sent *sipmsg.Message, calleeRoutes []string) []string {
 	routes := slices.Clone(calleeRoutes)
 	slices.Reverse(routes)
 	return append(routes, sent.List("Record-Route")...)
 }
 
-func (proxy) Carry(dst, src *message.Message, _ [2]*trunk.Trunk, _ mediarelay.Side, _ transport.Flow) {
+func (proxy) Carry(dst, src *sipmsg.Message, _ [2]*trunk.Trunk, _ mediarelay.Side, _ transport.Flow) {
 	if src.IsRequest() {
 		for _, via := range slices.Backward(src.Values("Via")) {
 			dst.Push("Via", via)
@@ -143,8 +143,8 @@ func (proxy) AnswersBye() bool { return false }
 func (p proxy) Serve(in *stack.Incoming, from *trunk.Trunk) {
 	req := in.Request
 	to, unrouted := p.Route(in, from)
-	uri, _ := message.ParseURI(req.URI)
-	forUs := req.Method == message.Options && req.ToTag() == "" && (stack.Spent(req) || uri.User == "" && !req.Has("Route"))
+	uri, _ := sipmsg.ParseURI(req.URI)
+	forUs := req.Method == sipmsg.Options && req.ToTag() == "" && (stack.Spent(req) || uri.User == "" && !req.Has("Route"))
 	switch r := cmp.Or(p.Vet(req), unrouted); {
 	case forUs:
 		AnswerOptions(in, p.gate)
@@ -163,14 +163,14 @@ func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destinati
 	queue := in.NewQueue()
 	d := &stack.Delivery{
 		Stack: in.Stack, Queue: queue, Trunk: to.Trunk, Hops: to.Hops,
-		Build: func(h trunk.Hop) *message.Message {
+		Build: func(h trunk.Hop) *sipmsg.Message {
 			out := p.onward(in.Request, to, h)
 			stack.CountHop(out, in.Request)
 			p.stayOnPath(out, passage{from, in.Source}, passage{to.Trunk, h.Flow})
 			return out
 		},
-		OnResponse: func(_ *stack.Attempt, res *message.Message) {
-			out := message.NewResponse(in.Request, res.Status, res.ToTag())
+		OnResponse: func(_ *stack.Attempt, res *sipmsg.Message) {
+			out := sipmsg.NewResponse(in.Request, res.Status, res.ToTag())
 			out.Copy(res, "Record-Route")
 			p.Carry(out, res, [2]*trunk.Trunk{from, to.Trunk}, mediarelay.Caller, in.Reply)
 			in.Send(out)
@@ -184,13 +184,13 @@ func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destinati
 
 // stayOnPath brings later requests back through the SBC: those for a registered
 // contact (RFC 3327), and those of a subscription (RFC 6665 §4.3).
-func (p proxy) stayOnPath(req *message.Message, from, to passage) {
+func (p proxy) stayOnPath(req *sipmsg.Message, from, to passage) {
 	switch req.Method {
-	case message.Register:
+	case sipmsg.Register:
 		if req.HasToken("Supported", "path") {
 			req.Push("Path", p.ownRoute(to.flow, flowParam, p.token(from, to.trunk)))
 		}
-	case message.Subscribe, message.Refer, message.Notify:
+	case sipmsg.Subscribe, sipmsg.Refer, sipmsg.Notify:
 		req.Push("Record-Route", p.ownRoute(from.flow, flowParam, p.token(from, to.trunk)))
 		req.Push("Record-Route", p.ownRoute(to.flow, flowParam, p.token(to, from.trunk)))
 	}

@@ -4,9 +4,9 @@ package role
 import (
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -16,22 +16,22 @@ import (
 // Role is safe for concurrent use.
 type Role interface {
 	// Vet says why a request cannot be passed on, if it cannot.
-	Vet(req *message.Message) *refusal.Refusal
+	Vet(req *sipmsg.Message) *refusal.Refusal
 	// Route finds where a request that starts a dialog goes.
 	Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, *refusal.Refusal)
 	// Serve handles a request from a trunk that is no part of any call.
 	Serve(in *stack.Incoming, from *trunk.Trunk)
 
 	// CalleeIdentity returns the Call-ID and From tag that the callee will see.
-	CalleeIdentity(invite *message.Message) (callID, tag string)
+	CalleeIdentity(invite *sipmsg.Message) (callID, tag string)
 	// CallerTag returns the To tag under which the caller sees the nth fork of the call with that mark.
-	CallerTag(mark string, n int, res *message.Message) string
+	CallerTag(mark string, n int, res *sipmsg.Message) string
 	// Invite returns the INVITE for one hop of a callee, without our Via.
-	Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *message.Message
+	Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *sipmsg.Message
 	// CallerRoutes returns the Record-Route of a response that gives the caller a dialog.
-	CallerRoutes(received, sent *message.Message, calleeRoutes []string) []string
+	CallerRoutes(received, sent *sipmsg.Message, calleeRoutes []string) []string
 	// Carry copies what may pass from src into dst, which goes over flow to one side of a call between trunks.
-	Carry(dst, src *message.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow)
+	Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow)
 	// AnswersBye reports whether a BYE gets its 200 here rather than from the far end.
 	AnswersBye() bool
 }

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -40,7 +40,7 @@ func (p proxy) sign(claim []byte) []byte {
 }
 
 // redeem returns where the token among params leads, if it is ours and its holder sent the request.
-func (p proxy) redeem(params message.Params, in *stack.Incoming) (trunk.Destination, bool) {
+func (p proxy) redeem(params sipmsg.Params, in *stack.Incoming) (trunk.Destination, bool) {
 	text, _ := params.Get(flowParam)
 	token, err := base64.RawURLEncoding.DecodeString(text)
 	if err != nil || len(token) < signatureSize || !hmac.Equal(token[:signatureSize], p.sign(token[signatureSize:])) {
@@ -56,6 +56,6 @@ func (p proxy) redeem(params message.Params, in *stack.Incoming) (trunk.Destinat
 	_ = flow.Protocol.UnmarshalText([]byte(fields[2]))
 	flow.Local, _ = netip.ParseAddrPort(fields[3])
 	flow.Remote, _ = netip.ParseAddrPort(fields[4])
-	uri, _ := message.ParseURI(in.Request.URI)
+	uri, _ := sipmsg.ParseURI(in.Request.URI)
 	return trunk.Destination{Trunk: to, URI: uri, Hops: []trunk.Hop{{Flow: flow}}}, true
 }

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
@@ -25,13 +25,13 @@ type Delivery struct {
 	Hops  []trunk.Hop // those not tried yet
 
 	// Build returns the request for a hop, without our Via.
-	Build func(trunk.Hop) *message.Message
+	Build func(trunk.Hop) *sipmsg.Message
 	// Renumber gives the CSeq with which to answer a challenge. If it is nil, none is answered.
 	Renumber func(previous uint32) uint32
 	// OnResponse gets the current attempt's responses, except 100, up to the final one.
-	OnResponse func(*Attempt, *message.Message)
+	OnResponse func(*Attempt, *sipmsg.Message)
 	// OnLate gets the first 2xx of each other fork of an INVITE, which it must acknowledge.
-	OnLate func(*Attempt, *message.Message)
+	OnLate func(*Attempt, *sipmsg.Message)
 	// OnFailure is called if no final response will come.
 	OnFailure func(*refusal.Refusal)
 	// OnDone, if set, is called once, after the final response or failure.
@@ -44,7 +44,7 @@ type Delivery struct {
 // Attempt is one client transaction of a delivery.
 type Attempt struct {
 	trunk.Hop
-	Request    *message.Message
+	Request    *sipmsg.Message
 	stack      *Stack
 	client     *transaction.Client
 	silence    *queue.Timer
@@ -74,7 +74,7 @@ func (d *Delivery) send(a *Attempt) {
 	d.current, a.stack = a, d.Stack
 	d.Stack.addVia(a.Request, a.Flow)
 	a.client = d.Stack.Transactions.NewClient(d.Queue, a.Request, a.Flow,
-		func(res *message.Message) { d.receive(a, res) },
+		func(res *sipmsg.Message) { d.receive(a, res) },
 		func(err error) { d.lose(a, err) })
 	if len(d.Hops) > 0 {
 		a.silence = d.Queue.AfterFunc(d.Stack.Failover, func() { d.lose(a, transaction.ErrTimeout) })
@@ -95,7 +95,7 @@ func (d *Delivery) lose(a *Attempt, err error) {
 		return
 	}
 	a.silence.Stop()
-	if a.Request.Method == message.Invite {
+	if a.Request.Method == sipmsg.Invite {
 		a.client.Cancel() // the target may only be slow
 	} else {
 		a.client.Close()
@@ -129,9 +129,9 @@ func (d *Delivery) finish() {
 	}
 }
 
-func (d *Delivery) receive(a *Attempt, res *message.Message) {
+func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 	a.silence.Stop()
-	accepted := a.Request.Method == message.Invite && IsSuccess(res)
+	accepted := a.Request.Method == sipmsg.Invite && IsSuccess(res)
 	if accepted && !d.isNewFork(a, res) || res.Status == 100 {
 		return
 	}
@@ -157,7 +157,7 @@ func (d *Delivery) receive(a *Attempt, res *message.Message) {
 
 // noteHealth rests a target only for a 503 that asks for it, since many switches
 // send a bare one when a single destination is congested.
-func (d *Delivery) noteHealth(a *Attempt, res *message.Message) {
+func (d *Delivery) noteHealth(a *Attempt, res *sipmsg.Message) {
 	switch {
 	case !a.isTarget():
 	case res.Status != 503:
@@ -168,7 +168,7 @@ func (d *Delivery) noteHealth(a *Attempt, res *message.Message) {
 }
 
 // retry makes another attempt, if that is the answer to a final response.
-func (d *Delivery) retry(a *Attempt, res *message.Message) bool {
+func (d *Delivery) retry(a *Attempt, res *sipmsg.Message) bool {
 	if res.Status == 503 && len(d.Hops) > 0 {
 		d.Next()
 		return true
@@ -189,7 +189,7 @@ func (d *Delivery) retry(a *Attempt, res *message.Message) bool {
 
 // isNewFork reports whether a 2xx is the first under its To tag. For a repeat
 // it sends the ACK again (RFC 3261 §13.2.2.4).
-func (d *Delivery) isNewFork(a *Attempt, res *message.Message) bool {
+func (d *Delivery) isNewFork(a *Attempt, res *sipmsg.Message) bool {
 	sent := a.ackOf(res)
 	if sent != nil && sent.data != nil {
 		d.Stack.Transport.Send(sent.flow, sent.data, nil)
@@ -201,7 +201,7 @@ func (d *Delivery) isNewFork(a *Attempt, res *message.Message) bool {
 	return true
 }
 
-func (a *Attempt) ackOf(res *message.Message) *keptAck {
+func (a *Attempt) ackOf(res *sipmsg.Message) *keptAck {
 	tag := res.ToTag()
 	for i := range a.acks {
 		if a.acks[i].toTag == tag {
@@ -212,7 +212,7 @@ func (a *Attempt) ackOf(res *message.Message) *keptAck {
 }
 
 // Acknowledge sends the ACK of a 2xx to the attempt, and keeps it for that response's repeats.
-func (a *Attempt) Acknowledge(res, ack *message.Message, flow transport.Flow) {
+func (a *Attempt) Acknowledge(res, ack *sipmsg.Message, flow transport.Flow) {
 	if a.challenges > 0 {
 		ack.Copy(a.Request, "Authorization", "Proxy-Authorization")
 	}

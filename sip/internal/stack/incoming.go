@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -16,7 +16,7 @@ import (
 type Incoming struct {
 	Stack   *Stack
 	Routing *trunk.Table // as it was when the request came
-	Request *message.Message
+	Request *sipmsg.Message
 	Source  transport.Flow // where it came from
 	Reply   transport.Flow // where its responses go
 	Waited  time.Duration  // to be read
@@ -56,16 +56,16 @@ func (in *Incoming) Keep(owner *queue.Queue) bool {
 func (in *Incoming) Answered() bool { return in.Transaction != nil && in.Transaction.Answered() }
 
 // Response starts a response of the SBC's own.
-func (in *Incoming) Response(status int) *message.Message {
+func (in *Incoming) Response(status int) *sipmsg.Message {
 	tag := in.Tag
 	if tag == "" {
-		tag = message.StatelessTag(in.Request)
+		tag = sipmsg.StatelessTag(in.Request)
 	}
-	return message.NewResponse(in.Request, status, tag)
+	return sipmsg.NewResponse(in.Request, status, tag)
 }
 
 // Send sends a response, unless a final one has gone already.
-func (in *Incoming) Send(res *message.Message) {
+func (in *Incoming) Send(res *sipmsg.Message) {
 	if in.Transaction == nil {
 		in.Stack.Transport.Send(in.Reply, res.Bytes(), nil)
 	} else if !in.Transaction.Respond(res) {
@@ -75,7 +75,7 @@ func (in *Incoming) Send(res *message.Message) {
 }
 
 // Trying sends 100.
-func (in *Incoming) Trying() { in.Send(message.NewResponse(in.Request, 100, "")) }
+func (in *Incoming) Trying() { in.Send(sipmsg.NewResponse(in.Request, 100, "")) }
 
 // Drop counts a refusal without sending it.
 func (in *Incoming) Drop(r *refusal.Refusal) { in.Stack.Refusals.WithLabelValues(r.Label).Inc() }

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -37,15 +37,15 @@ func (s *Stack) LogPanic(value any, trace []byte, about ...any) {
 }
 
 // SendAck sends the ACK of a 2xx, which has no transaction, and returns it as it was sent.
-func (s *Stack) SendAck(ack *message.Message, flow transport.Flow) []byte {
+func (s *Stack) SendAck(ack *sipmsg.Message, flow transport.Flow) []byte {
 	s.addVia(ack, flow)
 	data := ack.Bytes()
 	s.Transport.Send(flow, data, nil)
 	return data
 }
 
-func (s *Stack) addVia(req *message.Message, flow transport.Flow) {
-	req.Push("Via", s.Transport.Via(flow, message.NewBranch()))
+func (s *Stack) addVia(req *sipmsg.Message, flow transport.Flow) {
+	req.Push("Via", s.Transport.Via(flow, sipmsg.NewBranch()))
 }
 
 // Probe sends OPTIONS to a target. Any response but 503 shows that it is up.
@@ -54,16 +54,16 @@ func (s *Stack) Probe(ctx context.Context, t *trunk.Trunk, to transport.Addr) er
 	if err != nil {
 		return err
 	}
-	uri := trunk.Hop{Flow: flow, Target: to}.Locate(message.URI{}).String()
-	from := message.Address{URI: s.Transport.URI(flow).String()}.WithTag(message.NewTag())
-	req := NewRequest(message.Options, uri, from.String(), message.Address{URI: uri}.String(), message.NewCallID(), 1)
+	uri := trunk.Hop{Flow: flow, Target: to}.Locate(sipmsg.URI{}).String()
+	from := sipmsg.Address{URI: s.Transport.URI(flow).String()}.WithTag(sipmsg.NewTag())
+	req := NewRequest(sipmsg.Options, uri, from.String(), sipmsg.Address{URI: uri}.String(), sipmsg.NewCallID(), 1)
 	s.addVia(req, flow)
 
 	result := make(chan error, 1)
 	queue := s.Queues.NewQueue(func(value any, stack []byte) { s.LogPanic(value, stack, "trunk", t.Name) })
 	var client *transaction.Client
 	queue.Do(func() {
-		client = s.Transactions.NewClient(queue, req, flow, func(res *message.Message) {
+		client = s.Transactions.NewClient(queue, req, flow, func(res *sipmsg.Message) {
 			if res.Status == 503 {
 				result <- errors.New("OPTIONS was answered with 503")
 			} else if res.Status >= 200 {

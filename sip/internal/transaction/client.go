@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -15,11 +15,11 @@ const timerD = 32 * time.Second
 // Client is a client transaction (RFC 3261 §17.1).
 type Client struct {
 	machine
-	onResponse func(*message.Message)
+	onResponse func(*sipmsg.Message)
 	onError    func(error)
 
 	// sibling has what an INVITE's CANCEL and ACK copy from it.
-	sibling   *message.Message
+	sibling   *sipmsg.Message
 	cancelled bool
 	reasons   []string
 }
@@ -34,7 +34,7 @@ type Client struct {
 //
 // No timer runs once an INVITE has a provisional response: call Cancel when it
 // has rung for too long.
-func (l *Layer) NewClient(owner *queue.Queue, req *message.Message, flow transport.Flow, onResponse func(*message.Message), onError func(error)) *Client {
+func (l *Layer) NewClient(owner *queue.Queue, req *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message), onError func(error)) *Client {
 	c := &Client{
 		machine:    machine{layer: l, owner: owner, key: clientKey(req, flow.Remote.Addr()), flow: flow, last: req.Bytes()},
 		onResponse: onResponse,
@@ -94,7 +94,7 @@ func (c *Client) fail(err error) {
 }
 
 // derive returns the INVITE's CANCEL or ACK (RFC 3261 §9.1, §17.1.1.3).
-func (c *Client) derive(method string) *message.Message {
+func (c *Client) derive(method string) *sipmsg.Message {
 	req := c.sibling.Clone()
 	number, _ := req.CSeq()
 	req.Method = method
@@ -105,7 +105,7 @@ func (c *Client) derive(method string) *message.Message {
 }
 
 func (c *Client) sendCancel() {
-	req := c.derive(message.Cancel)
+	req := c.derive(sipmsg.Cancel)
 	for _, reason := range c.reasons {
 		req.Add("Reason", reason)
 	}
@@ -113,7 +113,7 @@ func (c *Client) sendCancel() {
 	c.awaitFinal()
 }
 
-func (c *Client) receive(resp *message.Message) {
+func (c *Client) receive(resp *sipmsg.Message) {
 	onResponse := c.onResponse
 	success := resp.Status/100 == 2
 	switch {
@@ -143,7 +143,7 @@ func (c *Client) proceed() {
 	c.state = proceeding
 }
 
-func (c *Client) complete(resp *message.Message) {
+func (c *Client) complete(resp *sipmsg.Message) {
 	timers := c.layer.timers
 	c.last = nil
 	switch {
@@ -158,7 +158,7 @@ func (c *Client) complete(resp *message.Message) {
 		// onResponse stays: a proxy sends on a fork's 2xx even after a failure
 		// (RFC 3261 §16.7), and that call must still be ended.
 		c.enter(completed)
-		ack := c.derive(message.Ack)
+		ack := c.derive(sipmsg.Ack)
 		ack.Set("To", resp.Get("To"))
 		c.last = ack.Bytes()
 		c.transmit()

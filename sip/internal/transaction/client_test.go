@@ -8,13 +8,13 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
 const (
-	invite = message.Invite
-	bye    = message.Bye
+	invite = sipmsg.Invite
+	bye    = sipmsg.Bye
 )
 
 var timedOut = ErrTimeout.Error()
@@ -106,7 +106,7 @@ func TestCancelWaitsForAProvisional(t *testing.T) {
 		r.at(1).deliver(response(invite, 100))
 		r.deliver(response(invite, 180))
 		r.do(func() { c.Cancel() })
-		r.at(2).deliver(response(message.Cancel, 200))
+		r.at(2).deliver(response(sipmsg.Cancel, 200))
 		r.deliver(response(invite, 487))
 		r.expect("0 INVITE", "0.5 INVITE", "1 CANCEL", "1 got 100", "1 got 180", "1.5 CANCEL", "2 ACK", "2 got 487")
 

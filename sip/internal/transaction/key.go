@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 // key identifies a transaction. It includes the peer's IP address, so that no
@@ -18,7 +18,7 @@ type key struct {
 }
 
 // clientKey follows RFC 3261 §17.1.3.
-func clientKey(m *message.Message, peer netip.Addr) key {
+func clientKey(m *sipmsg.Message, peer netip.Addr) key {
 	_, method := m.CSeq()
 	return key{m.Branch(), method, peer}
 }
@@ -26,13 +26,13 @@ func clientKey(m *message.Message, peer netip.Addr) key {
 // serverKey follows RFC 3261 §17.2.3. Call-ID and the sequence number count even
 // with an RFC 3261 branch, so that a peer that reuses branches is not sent the
 // response of another call.
-func serverKey(req *message.Message, peer netip.Addr) key {
+func serverKey(req *sipmsg.Message, peer netip.Addr) key {
 	via := req.Via()
 	branch, _ := via.Params.Get("branch")
 	number, _ := req.CSeq()
 	id := branch + " " + strings.ToLower(via.Host) + " " + strconv.Itoa(int(via.Port)) +
 		" " + req.CallID() + " " + strconv.FormatUint(uint64(number), 10)
-	if !strings.HasPrefix(branch, message.BranchCookie) || branch == message.BranchCookie {
+	if !strings.HasPrefix(branch, sipmsg.BranchCookie) || branch == sipmsg.BranchCookie {
 		// RFC 2543. The To tag is left out: an ACK has one that its INVITE lacked.
 		id += " " + req.FromTag() + " " + req.URI
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -117,7 +117,7 @@ func (l *Layer) Close() {
 // Deliver posts m to the owner of its transaction, and reports whether it has
 // one. New requests, stray responses, the ACK of a 2xx and a CANCEL that matches
 // no INVITE have none.
-func (l *Layer) Deliver(m *message.Message, from transport.Flow) bool {
+func (l *Layer) Deliver(m *sipmsg.Message, from transport.Flow) bool {
 	peer := from.Remote.Addr()
 	if !m.IsRequest() {
 		c := find(l, l.clients, clientKey(m, peer))
@@ -127,14 +127,14 @@ func (l *Layer) Deliver(m *message.Message, from transport.Flow) bool {
 		return c != nil
 	}
 	k := serverKey(m, peer)
-	if m.Method == message.Ack || m.Method == message.Cancel {
-		k.method = message.Invite
+	if m.Method == sipmsg.Ack || m.Method == sipmsg.Cancel {
+		k.method = sipmsg.Invite
 	}
 	s := find(l, l.servers, k)
-	if s == nil && m.Method == message.Cancel {
+	if s == nil && m.Method == sipmsg.Cancel {
 		s = find(l, l.servers, serverKey(m, peer))
 	}
-	if s == nil || m.Method == message.Ack && !s.rejected.Load() {
+	if s == nil || m.Method == sipmsg.Ack && !s.rejected.Load() {
 		return false
 	}
 	l.post(s.owner, func() { s.receive(m, from) })

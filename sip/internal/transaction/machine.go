@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -33,7 +33,7 @@ type machine struct {
 	deadline *queue.Timer // whichever timer ends the present state
 }
 
-func (m *machine) isInvite() bool { return m.key.method == message.Invite }
+func (m *machine) isInvite() bool { return m.key.method == sipmsg.Invite }
 
 // pending reports whether the final response is still to come.
 func (m *machine) pending() bool { return m.state <= proceeding }

@@ -12,7 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -45,7 +45,7 @@ func run(t *testing.T, protocol transport.Protocol, test func(*rig)) {
 }
 
 func (r *rig) record(_ transport.Flow, data []byte, failed func(error)) {
-	m, err := message.Parse(data)
+	m, err := sipmsg.Parse(data)
 	if err != nil {
 		r.t.Errorf("%v in\n%s", err, data)
 		return
@@ -81,26 +81,26 @@ func (r *rig) do(f func()) {
 	synctest.Wait()
 }
 
-func (r *rig) deliver(m *message.Message) bool {
+func (r *rig) deliver(m *sipmsg.Message) bool {
 	defer synctest.Wait()
 	return r.Deliver(m, r.flow)
 }
 
-func (r *rig) client(req *message.Message) (c *Client) {
+func (r *rig) client(req *sipmsg.Message) (c *Client) {
 	r.do(func() {
-		c = r.NewClient(r.queue, req, r.flow, func(resp *message.Message) { r.note(fmt.Sprint("got ", resp.Status)) }, r.noteError)
+		c = r.NewClient(r.queue, req, r.flow, func(resp *sipmsg.Message) { r.note(fmt.Sprint("got ", resp.Status)) }, r.noteError)
 	})
 	return c
 }
 
-func (r *rig) server(req *message.Message) *Server {
+func (r *rig) server(req *sipmsg.Message) *Server {
 	r.t.Helper()
 	s, err := r.NewServer(r.queue, req, r.flow, "ours")
 	if err != nil {
 		r.t.Fatal(err)
 	}
 	s.OnError = r.noteError
-	s.OnCancel = func(*message.Message) { r.note("cancelled") }
+	s.OnCancel = func(*sipmsg.Message) { r.note("cancelled") }
 	return s
 }
 
@@ -133,8 +133,8 @@ func each(event string, seconds ...float64) (log []string) {
 // cappedAtT2 is when RFC 3261's timers E and G send, with T1 = 0.5 s and T2 = 4 s.
 var cappedAtT2 = []float64{0, 0.5, 1.5, 3.5, 7.5, 11.5, 15.5, 19.5, 23.5, 27.5, 31.5}
 
-func request(method string) *message.Message {
-	m := message.NewRequest(method, "sip:2000@b.invalid")
+func request(method string) *sipmsg.Message {
+	m := sipmsg.NewRequest(method, "sip:2000@b.invalid")
 	m.Add("Via", "SIP/2.0/UDP a.invalid;branch=z9hG4bK1")
 	m.Add("From", "<sip:1000@a.invalid>;tag=f1")
 	m.Add("To", "<sip:2000@b.invalid>")
@@ -143,11 +143,11 @@ func request(method string) *message.Message {
 	return m
 }
 
-func with(m *message.Message, name, value string) *message.Message {
+func with(m *sipmsg.Message, name, value string) *sipmsg.Message {
 	m.Set(name, value)
 	return m
 }
 
-func response(method string, status int) *message.Message {
-	return message.NewResponse(request(method), status, "t1")
+func response(method string, status int) *sipmsg.Message {
+	return sipmsg.NewResponse(request(method), status, "t1")
 }

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -13,7 +13,7 @@ import (
 type Server struct {
 	// OnCancel is called for the first CANCEL that comes before an INVITE's final
 	// response. The CANCEL has been answered; the 487 is the owner's to send.
-	OnCancel func(cancel *message.Message)
+	OnCancel func(cancel *sipmsg.Message)
 	// OnError is called at most once: with ErrNoAck, or because a response could
 	// not be sent.
 	OnError func(error)
@@ -28,7 +28,7 @@ type Server struct {
 // NewServer starts the transaction of req, whose responses go out on flow. It
 // sends nothing, and may be called from any goroutine. toTag is for the response
 // to a CANCEL.
-func (l *Layer) NewServer(owner *queue.Queue, req *message.Message, flow transport.Flow, toTag string) (*Server, error) {
+func (l *Layer) NewServer(owner *queue.Queue, req *sipmsg.Message, flow transport.Flow, toTag string) (*Server, error) {
 	s := &Server{machine: machine{layer: l, owner: owner, key: serverKey(req, flow.Remote.Addr()), flow: flow}, toTag: toTag}
 	s.failed = func(err error) { owner.Do(func() { s.report(err) }) }
 	if err := insert(l, l.servers, s.key, s); err != nil {
@@ -42,7 +42,7 @@ func (s *Server) Answered() bool { return !s.pending() }
 
 // Respond sends resp and reports true, unless a final response has been sent. It
 // repeats a 2xx to an INVITE until Acked, on any transport (RFC 3261 §13.3.1.4).
-func (s *Server) Respond(resp *message.Message) bool {
+func (s *Server) Respond(resp *sipmsg.Message) bool {
 	if s.Answered() {
 		return false
 	}
@@ -103,15 +103,15 @@ func (s *Server) report(err error) {
 	}
 }
 
-func (s *Server) receive(req *message.Message, from transport.Flow) {
+func (s *Server) receive(req *sipmsg.Message, from transport.Flow) {
 	switch {
 	case req.Method == s.key.method:
 		if s.state != accepted {
 			s.transmit()
 		}
-	case req.Method == message.Cancel:
+	case req.Method == sipmsg.Cancel:
 		// The INVITE outlives the repeats of its CANCEL, so they need no state of their own.
-		s.layer.send(from.Reply(req), message.NewResponse(req, 200, s.toTag).Bytes(), nil)
+		s.layer.send(from.Reply(req), sipmsg.NewResponse(req, 200, s.toTag).Bytes(), nil)
 		if onCancel := s.OnCancel; onCancel != nil && s.pending() {
 			s.OnCancel = nil
 			onCancel(req)

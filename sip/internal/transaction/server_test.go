@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -48,8 +48,8 @@ func TestRejectedInvite(t *testing.T) {
 		r.respond(s, 200)
 		r.respond(s, 180)
 		r.at(4).deliver(request(invite))
-		r.at(4.25).deliver(request(message.Ack))
-		r.at(6).deliver(request(message.Ack))
+		r.at(4.25).deliver(request(sipmsg.Ack))
+		r.at(6).deliver(request(sipmsg.Ack))
 		r.deliver(request(invite))
 		r.endsAt(9.25)
 		r.expect("1 180", "2 180", "3 486", "3 too late", "3 too late", "3.5 486", "4 486")
@@ -60,7 +60,7 @@ func TestAcceptedInvite(t *testing.T) {
 	run(t, transport.UDP, func(r *rig) {
 		s := r.server(request(invite))
 		r.respond(s, 200)
-		if r.at(1).deliver(request(message.Ack)) {
+		if r.at(1).deliver(request(sipmsg.Ack)) {
 			t.Error("the ACK of a 2xx, with the INVITE's branch, was kept from the dialog")
 		}
 		r.do(s.Acked)
@@ -95,10 +95,10 @@ func TestNonInviteServer(t *testing.T) {
 func TestCancelIsAnsweredWithTheInvitesTag(t *testing.T) {
 	run(t, transport.TCP, func(r *rig) {
 		s := r.server(request(invite))
-		r.deliver(request(message.Cancel))
-		r.at(1).deliver(request(message.Cancel))
+		r.deliver(request(sipmsg.Cancel))
+		r.at(1).deliver(request(sipmsg.Cancel))
 		r.at(2).respond(s, 487)
-		r.deliver(request(message.Ack))
+		r.deliver(request(sipmsg.Ack))
 		r.expect("0 200", "0 cancelled", "1 200", "2 487")
 		if !strings.Contains(r.sent[0], ";tag=ours\r\nCall-ID: c1\r\nCSeq: 7 CANCEL\r\n") {
 			t.Errorf("response to CANCEL:\n%s", r.sent[0])
@@ -111,7 +111,7 @@ func TestCancelAfterTheAnswerChangesNothing(t *testing.T) {
 		s := r.server(request(invite))
 		r.respond(s, 200)
 		r.do(s.Acked)
-		r.at(1).deliver(request(message.Cancel))
+		r.at(1).deliver(request(sipmsg.Cancel))
 		r.expect("0 200", "1 200")
 	})
 }
@@ -129,9 +129,9 @@ func TestServerReportsATransportErrorOnce(t *testing.T) {
 
 func TestRequestMatching(t *testing.T) {
 	const old, bare = "SIP/2.0/UDP a.invalid", "SIP/2.0/UDP a.invalid;branch=z9hG4bK"
-	via := func(method, value string) *message.Message { return with(request(method), "Via", value) }
+	via := func(method, value string) *sipmsg.Message { return with(request(method), "Via", value) }
 	for name, c := range map[string]struct {
-		first, second *message.Message
+		first, second *sipmsg.Message
 		same          bool
 	}{
 		"spelling":           {request(invite), via(invite, "SIP/2.0/UDP A.Invalid ; BRANCH = z9hG4bK1"), true},
@@ -139,10 +139,10 @@ func TestRequestMatching(t *testing.T) {
 		"sent-by":            {request(invite), via(invite, old+":5062;branch=z9hG4bK1"), false},
 		"method":             {request(invite), request(bye), false},
 		"branch used again":  {request(invite), with(request(invite), "Call-ID", "c2"), false},
-		"repeated CANCEL":    {request(message.Cancel), request(message.Cancel), true},
+		"repeated CANCEL":    {request(sipmsg.Cancel), request(sipmsg.Cancel), true},
 		"2543 repeat":        {via(invite, old), via(invite, old), true},
-		"2543 ACK":           {via(invite, old), with(via(message.Ack, old), "To", "<sip:2000@b.invalid>;tag=t1"), true},
-		"2543 CANCEL":        {via(invite, old), via(message.Cancel, old), true},
+		"2543 ACK":           {via(invite, old), with(via(sipmsg.Ack, old), "To", "<sip:2000@b.invalid>;tag=t1"), true},
+		"2543 CANCEL":        {via(invite, old), via(sipmsg.Cancel, old), true},
 		"2543 next request":  {via(invite, old), with(via(invite, old), "CSeq", "8 INVITE"), false},
 		"2543 other From":    {via(invite, old), with(via(invite, old), "From", "<sip:a.invalid>;tag=f2"), false},
 		"cookie, other From": {via(invite, bare), with(via(invite, bare), "From", "<sip:a.invalid>;tag=f2"), false},

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/xrsbc/xrsbc/internal/setting"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 // Protocol is a transport protocol for SIP.
@@ -58,7 +58,7 @@ type Flow struct {
 // Reply returns the flow for responses to req, which came in on f (RFC 3261
 // §18.2.2, RFC 3581). They only ever go to the IP address that req came from:
 // honouring maddr would let a sender aim them at anyone.
-func (f Flow) Reply(req *message.Message) Flow {
+func (f Flow) Reply(req *sipmsg.Message) Flow {
 	via := req.Via()
 	sentBy := netip.AddrPortFrom(f.Remote.Addr(), cmp.Or(via.Port, f.Protocol.DefaultPort()))
 	switch {

@@ -7,7 +7,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 var errFraming = errors.New("the end of the message cannot be found")
@@ -52,11 +52,11 @@ func (f *framer) next() ([]byte, error) {
 		return nil, err
 	}
 	head := len(f.buffer)
-	size, ok := message.BodySize(f.buffer)
+	size, ok := sipmsg.BodySize(f.buffer)
 	switch {
 	case !ok:
 		return f.buffer, errFraming
-	case size > message.MaxSize-head:
+	case size > sipmsg.MaxSize-head:
 		f.excess = size
 		return f.buffer, nil
 	}
@@ -81,7 +81,7 @@ func (f *framer) readHead() error {
 		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
 			return err
 		}
-		if f.buffer = append(f.buffer, line...); len(f.buffer) > message.MaxSize {
+		if f.buffer = append(f.buffer, line...); len(f.buffer) > sipmsg.MaxSize {
 			return errFraming
 		}
 	}

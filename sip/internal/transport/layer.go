@@ -21,7 +21,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/time/rate"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 // Config says where and how a Layer listens.
@@ -47,7 +47,7 @@ type Config struct {
 	Screen func(data []byte, from Flow, waited time.Duration) bool
 	// Trace, if set, sees each valid message as it is received or sent. It must
 	// not block, change m or keep data.
-	Trace   func(m *message.Message, data []byte, f Flow, sent bool)
+	Trace   func(m *sipmsg.Message, data []byte, f Flow, sent bool)
 	Logger  *slog.Logger
 	Metrics prometheus.Registerer
 
@@ -149,7 +149,7 @@ func (l *Layer) SetServerTLS(config *tls.Config) { l.serverTLS.Store(config) }
 
 // Handler takes a message. A request's top Via already has received and rport.
 // waited is how long a datagram lay in its socket, or a connection has had a backlog.
-type Handler func(m *message.Message, from Flow, waited time.Duration)
+type Handler func(m *sipmsg.Message, from Flow, waited time.Duration)
 
 // Serve starts reading and returns. Each socket's and each connection's messages
 // go to handle in order, on the goroutine that reads them, so it must not block.
@@ -170,7 +170,7 @@ func (l *Layer) Serve(handle Handler) {
 // returns. It may be nil, and must not block.
 func (l *Layer) Send(f Flow, data []byte, failed func(error)) {
 	if l.config.Trace != nil {
-		if m, err := message.Parse(data); err == nil {
+		if m, err := sipmsg.Parse(data); err == nil {
 			l.config.Trace(m, data, f, true)
 		}
 	}
@@ -235,11 +235,11 @@ func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 		l.metrics.refuse("flood", dropped)
 		return
 	}
-	m, err := message.Parse(data)
+	m, err := sipmsg.Parse(data)
 	if m != nil && m.IsRequest() {
 		m.MarkSource(from.Remote)
 	}
-	fault, invalid := errors.AsType[*message.Error](err)
+	fault, invalid := errors.AsType[*sipmsg.Error](err)
 	switch {
 	case !invalid:
 		l.metrics.received[from.Protocol].Inc()
@@ -251,7 +251,7 @@ func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 		l.metrics.refuse(fault.Cause, dropped)
 	default:
 		l.metrics.refuse(fault.Cause, answered)
-		resp := message.NewResponse(m, fault.Status, message.StatelessTag(m))
+		resp := sipmsg.NewResponse(m, fault.Status, sipmsg.StatelessTag(m))
 		resp.Reason = fault.Reason
 		l.Send(from.Reply(m), resp.Bytes(), nil)
 	}

@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/xrsbc/xrsbc/internal/sipmsg/sipmsgtest"
 	"github.com/xrsbc/xrsbc/internal/testenv"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
-	"github.com/xrsbc/xrsbc/sip/internal/message/messagetest"
 	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
@@ -57,7 +57,7 @@ func TestRFC4475OnTheWire(t *testing.T) {
 		t.Run(protocol, func(t *testing.T) {
 			n := serve(t, Config{}, protocol+"://"+quietHost+":0")
 			p := connect(t, quietHost, n.addr())
-			for _, c := range messagetest.Cases() {
+			for _, c := range sipmsgtest.Cases() {
 				if c.Datagram && protocol != "udp" {
 					continue
 				}
@@ -125,7 +125,7 @@ func TestReaderOutlivesAPanic(t *testing.T) {
 	l := must(Listen(Config{Listen: []Listener{listenerAt("udp://127.0.0.1:0")}}))
 	defer l.Close()
 	handled := make(chan string, 2)
-	l.Serve(func(m *message.Message, _ Flow, _ time.Duration) {
+	l.Serve(func(m *sipmsg.Message, _ Flow, _ time.Duration) {
 		handled <- m.CallID()
 		panic("fault")
 	})

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 // Listener is a local address that takes SIP.
@@ -96,9 +96,9 @@ func (l *Layer) Via(f Flow, branch string) string {
 }
 
 // URI returns our URI on f, for Contact, Record-Route and Path.
-func (l *Layer) URI(f Flow) message.URI {
+func (l *Layer) URI(f Flow) sipmsg.URI {
 	addr := l.Advertised(f)
-	uri := message.URI{Scheme: "sip", Host: addr.Addr().String(), Port: addr.Port()}
+	uri := sipmsg.URI{Scheme: "sip", Host: addr.Addr().String(), Port: addr.Port()}
 	if f.Protocol != UDP {
 		uri.Params = uri.Params.With("transport", f.Protocol.String())
 	}

@@ -17,8 +17,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"go.uber.org/goleak"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/internal/testenv"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -26,7 +26,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const patience = time.Minute
 
 type arrival struct {
-	*message.Message
+	*sipmsg.Message
 	from Flow
 }
 
@@ -49,7 +49,7 @@ func serve(t *testing.T, config Config, listen ...string) *node {
 	config.limits = cmp.Or(config.limits, patientLimits())
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, time.Hour)
 	n := &node{Layer: must(Listen(config)), t: t, inbox: make(chan arrival, 1000)}
-	n.Serve(func(m *message.Message, from Flow, _ time.Duration) { n.inbox <- arrival{m, from} })
+	n.Serve(func(m *sipmsg.Message, from Flow, _ time.Duration) { n.inbox <- arrival{m, from} })
 	t.Cleanup(func() {
 		if err := n.Close(); err != nil {
 			t.Error(err)
@@ -95,12 +95,12 @@ func (n *node) next() arrival { n.t.Helper(); return take(n.t, n.inbox) }
 // ask sends a request to a peer, and returns where a failure will be reported.
 func (n *node) ask(to Addr, callID, body string) <-chan error {
 	f, failure := must(n.Flow(to, netip.Addr{})), make(chan error, 1)
-	n.Send(f, []byte(request(n.Via(f, message.NewBranch()), callID, body)), func(err error) { failure <- err })
+	n.Send(f, []byte(request(n.Via(f, sipmsg.NewBranch()), callID, body)), func(err error) { failure <- err })
 	return failure
 }
 
 func (n *node) answer(req arrival) {
-	n.Send(req.from.Reply(req.Message), message.NewResponse(req.Message, 200, "t1").Bytes(), func(err error) { n.t.Error(err) })
+	n.Send(req.from.Reply(req.Message), sipmsg.NewResponse(req.Message, 200, "t1").Bytes(), func(err error) { n.t.Error(err) })
 }
 
 func (n *node) awaitRefusals(cause, action string, count float64) {
@@ -134,7 +134,7 @@ func newPeer(t *testing.T, conn net.Conn) *peer {
 	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
 		t.Fatal(err)
 	}
-	return &peer{conn, t, bufio.NewReaderSize(conn, message.MaxSize)}
+	return &peer{conn, t, bufio.NewReaderSize(conn, sipmsg.MaxSize)}
 }
 
 // connect opens a socket from an IP address. One over UDP hears only from to.

@@ -16,8 +16,8 @@ import (
 	"testing/iotest"
 	"time"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
-	"github.com/xrsbc/xrsbc/sip/internal/message/messagetest"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/xrsbc/xrsbc/internal/sipmsg/sipmsgtest"
 	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
@@ -52,7 +52,7 @@ func TestFramingOneByteAtATime(t *testing.T) {
 }
 
 func FuzzFramer(f *testing.F) {
-	for _, c := range messagetest.Cases() {
+	for _, c := range sipmsgtest.Cases() {
 		f.Add([]byte(c.Text + "\r\n\r\n" + c.Text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -62,8 +62,8 @@ func FuzzFramer(f *testing.F) {
 		}
 		for _, frame := range whole {
 			// The parser must see the same end, or a body could pass for a message.
-			size, _ := message.BodySize([]byte(frame))
-			if m, err := message.Parse([]byte(frame)); err == nil && len(m.Body) != size {
+			size, _ := sipmsg.BodySize([]byte(frame))
+			if m, err := sipmsg.Parse([]byte(frame)); err == nil && len(m.Body) != size {
 				t.Fatalf("body %q in frame %q", m.Body, frame)
 			}
 		}
@@ -73,7 +73,7 @@ func FuzzFramer(f *testing.F) {
 func TestStreamOutlivesAnOversizedBody(t *testing.T) {
 	n := serve(t, Config{}, anyTCP)
 	p := connect(t, "127.0.0.1", n.addr())
-	body := strings.Repeat("x", message.MaxSize)
+	body := strings.Repeat("x", sipmsg.MaxSize)
 	p.send(strings.TrimSuffix(request(plainVia, "large", body), body))
 	p.expect("SIP/2.0 513") // before the body has come
 	p.send(body + request(plainVia, "next", ""))
@@ -84,7 +84,7 @@ func TestStreamClosesWhenFramingIsLost(t *testing.T) {
 	good := request(plainVia, "c1", "")
 	for status, text := range map[string]string{
 		"400": strings.Replace(good, "Length: 0", "Length: -1", 1),
-		"513": strings.TrimSuffix(good, "\r\n") + "Subject: " + strings.Repeat("x", message.MaxSize-len(good)) + "\r\n",
+		"513": strings.TrimSuffix(good, "\r\n") + "Subject: " + strings.Repeat("x", sipmsg.MaxSize-len(good)) + "\r\n",
 	} {
 		n := serve(t, Config{}, anyTCP)
 		p := connect(t, "127.0.0.1", n.addr())

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 // controlSize is room for a datagram's destination and its time of arrival.
@@ -53,7 +53,7 @@ func (s *socket) bindUDP() (err error) {
 func (l *Layer) readDatagrams(s *socket) {
 	batch := make([]ipv4.Message, datagramsAtOnce())
 	for i := range batch {
-		batch[i] = ipv4.Message{Buffers: [][]byte{make([]byte, message.MaxSize)}, OOB: make([]byte, controlSize)}
+		batch[i] = ipv4.Message{Buffers: [][]byte{make([]byte, sipmsg.MaxSize)}, OOB: make([]byte, controlSize)}
 	}
 	conn := ipv4.NewPacketConn(s.udp) // whose ReadBatch serves for IPv6 too
 	for {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/icholy/digest"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 // challengeHeaders gives, for each status that is a challenge, the header that
@@ -21,7 +21,7 @@ func ChallengeHeader(status int) string { return challengeHeaders[status].challe
 
 // Authorize returns a copy of req that answers the challenge in res (RFC 3261
 // §22.2), or nil if it cannot. retried says that req is already such a copy.
-func (t *Trunk) Authorize(req, res *message.Message, retried bool) *message.Message {
+func (t *Trunk) Authorize(req, res *sipmsg.Message, retried bool) *sipmsg.Message {
 	headers, isChallenge := challengeHeaders[res.Status]
 	if !isChallenge || t.Username == "" {
 		return nil

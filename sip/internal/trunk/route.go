@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -20,7 +20,7 @@ type Route struct {
 // Destination is where a request that starts a dialog goes.
 type Destination struct {
 	Trunk *Trunk
-	URI   message.URI // with the number as the route rewrote it
+	URI   sipmsg.URI // with the number as the route rewrote it
 	Hops  []Hop
 }
 
@@ -43,8 +43,8 @@ func (tb *Table) AddRoute(route Route) error {
 }
 
 // Route follows the trunk's route with the longest prefix of the called number. It is the one reader of that number.
-func (tb *Table) Route(req *message.Message, from *Trunk, via *transport.Layer) (Destination, *refusal.Refusal) {
-	uri, _ := message.ParseURI(req.URI) // checked on entry
+func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (Destination, *refusal.Refusal) {
+	uri, _ := sipmsg.ParseURI(req.URI) // checked on entry
 	number := uri.Number()
 	for length := min(len(number), from.longestPrefix); length >= 0; length-- {
 		route, ok := from.routes[number[:length]]

@@ -5,12 +5,12 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
 // SenderOf returns the trunk with the most specific source that req can be from, or nil.
-func (tb *Table) SenderOf(req *message.Message, flow transport.Flow) *Trunk {
+func (tb *Table) SenderOf(req *sipmsg.Message, flow transport.Flow) *Trunk {
 	if !flow.Protocol.Reliable() {
 		return tb.sourceAt(flow.Remote)
 	}

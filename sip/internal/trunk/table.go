@@ -7,8 +7,8 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 )
 
 // Table is the trunks, the routes between them and the limits on them. It never
@@ -51,7 +51,7 @@ func (tb *Table) Add(t *Trunk) error {
 	t.Media.Name = t.Name
 	t.Headers = slices.Clone(t.Headers)
 	for i, name := range t.Headers {
-		t.Headers[i] = message.FullName(name)
+		t.Headers[i] = sipmsg.FullName(name)
 	}
 	t.routes = map[string]Route{}
 	tb.trunks, tb.byName[t.Name] = append(tb.trunks, t), t

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
-	"github.com/xrsbc/xrsbc/sip/internal/message"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -70,7 +70,7 @@ func (t *Trunk) hops(via *transport.Layer) []Hop {
 }
 
 // Locate returns uri with the hop as its host.
-func (h Hop) Locate(uri message.URI) message.URI {
+func (h Hop) Locate(uri sipmsg.URI) sipmsg.URI {
 	uri.Scheme, uri.Host, uri.Port = "sip", h.Flow.Remote.Addr().WithZone("").String(), h.Flow.Remote.Port()
 	if name := h.Target.Name; name != "" && name != uri.Host {
 		uri.Host, uri.Port = name, 0

@@ -8,7 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/xrsbc/xrsbc/internal/party"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -55,8 +55,8 @@ func cells(c *record.Call) []cell {
 		{"id", quoted(c.ID)},
 		{"node", quoted(c.Node)},
 		{"call_id", quoted(c.CallID)},
-		{"from", quoted(party.User(c.From))},
-		{"to", quoted(party.User(c.To))},
+		{"from", quoted(sipmsg.User(c.From))},
+		{"to", quoted(sipmsg.User(c.To))},
 		{"caller_trunk", quoted(trunks[record.Caller])},
 		{"callee_trunk", quoted(trunks[record.Callee])},
 		{"started_at", instant(&c.StartedAt)},

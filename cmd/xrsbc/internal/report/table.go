@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/party"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -73,7 +73,7 @@ func tableRow(c *record.Call) []string {
 }
 
 func shortParty(address string) string {
-	user := []rune(Text(cmp.Or(party.User(address), unknown)))
+	user := []rune(Text(cmp.Or(sipmsg.User(address), unknown)))
 	if len(user) > maxPartyRunes {
 		return string(user[:maxPartyRunes-1]) + "…"
 	}

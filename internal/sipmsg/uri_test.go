@@ -1,4 +1,4 @@
-package message
+package sipmsg
 
 import (
 	"net/netip"

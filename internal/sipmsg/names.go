@@ -1,4 +1,4 @@
-package message
+package sipmsg
 
 // The registered methods. Methods are case-sensitive.
 const (

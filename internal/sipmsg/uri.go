@@ -1,10 +1,8 @@
-package message
+package sipmsg
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
-	"net/url"
 	"strconv"
 	"strings"
 
@@ -108,46 +106,4 @@ func (u URI) AddrPort() (netip.AddrPort, bool) {
 		}
 	}
 	return netip.AddrPortFrom(addr.Unmap(), port), true
-}
-
-// splitUser splits the user part before its parameters or password.
-func (u URI) splitUser() (name, rest string) {
-	if i := strings.IndexAny(u.User, ";:"); i >= 0 && u.Host != "" {
-		return u.User[:i], u.User[i:]
-	}
-	return u.User, ""
-}
-
-// Number returns what was dialled: the user part, unescaped and without its
-// parameters. A telephone number also loses its visual separators (RFC 3966).
-func (u URI) Number() string {
-	name, _ := u.splitUser()
-	if plain, err := url.PathUnescape(name); err == nil {
-		name = plain
-	}
-	if strings.Trim(name, "+0123456789*#-.()") != "" {
-		return name
-	}
-	return strings.Map(func(r rune) rune {
-		if strings.ContainsRune("-.()", r) {
-			return -1
-		}
-		return r
-	}, name)
-}
-
-// WithNumber returns u with another number, escaped, and the same user
-// parameters.
-func (u URI) WithNumber(number string) URI {
-	var user []byte
-	for _, c := range []byte(number) {
-		if isAlphanumeric(c) || strings.IndexByte("-_.!~*'()&=+$/", c) >= 0 {
-			user = append(user, c)
-		} else {
-			user = fmt.Appendf(user, "%%%02X", c)
-		}
-	}
-	_, rest := u.splitUser()
-	u.User = string(user) + rest
-	return u
 }

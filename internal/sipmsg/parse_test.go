@@ -1,4 +1,4 @@
-package message
+package sipmsg
 
 import (
 	"bytes"
@@ -10,7 +10,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/xrsbc/xrsbc/sip/internal/message/messagetest"
+	"github.com/xrsbc/xrsbc/internal/sipmsg/sipmsgtest"
 )
 
 const options = "OPTIONS sip:2000@b.invalid SIP/2.0\r\n" +
@@ -37,8 +37,8 @@ func equal[T any](t *testing.T, what string, got, want T) {
 }
 
 func caseText(name string) string {
-	cases := messagetest.Cases()
-	return cases[slices.IndexFunc(cases, func(c messagetest.Case) bool { return c.Name == name })].Text
+	cases := sipmsgtest.Cases()
+	return cases[slices.IndexFunc(cases, func(c sipmsgtest.Case) bool { return c.Name == name })].Text
 }
 
 // outcome returns the status that text is refused with, and whether it is dropped.
@@ -51,8 +51,8 @@ func outcome(text string) (status int, drop bool) {
 }
 
 func TestRFC4475(t *testing.T) {
-	equal(t, "kinds of message in the RFC", len(messagetest.Cases()), 49)
-	for _, c := range messagetest.Cases() {
+	equal(t, "kinds of message in the RFC", len(sipmsgtest.Cases()), 49)
+	for _, c := range sipmsgtest.Cases() {
 		if status, drop := outcome(c.Text); status != c.Status || drop != c.Drop {
 			t.Errorf("%s: status %d, drop %t; want %d, %t", c.Name, status, drop, c.Status, c.Drop)
 		}
@@ -174,7 +174,7 @@ func TestSipgoReadsWhatWeWrite(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, c := range messagetest.Cases() {
+	for _, c := range sipmsgtest.Cases() {
 		f.Add([]byte(c.Text))
 	}
 	f.Add([]byte(options + nestedType + "\r\n" + nestedBody))

@@ -1,9 +1,9 @@
-// Package message reads, checks, edits and writes SIP messages.
+// Package sipmsg reads, checks, edits and writes SIP messages.
 //
 // It uses sipgo's header type and header-line parser. Header values
 // stay as the text that arrived and are read on demand, because sipgo's typed
 // headers miss legal spellings and change what they write back.
-package message
+package sipmsg
 
 import (
 	"bytes"

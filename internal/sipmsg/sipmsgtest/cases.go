@@ -1,6 +1,6 @@
-// Package messagetest has a message of each kind in RFC 4475, with what should
+// Package sipmsgtest has a message of each kind in RFC 4475, with what should
 // become of it, for tests to parse or to send to a server.
-package messagetest
+package sipmsgtest
 
 import (
 	"slices"
