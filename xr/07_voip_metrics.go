@@ -2,6 +2,7 @@ package xr
 
 import (
 	"math"
+	"time"
 
 	"github.com/xrsbc/xrsbc/xr/emodel"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -53,54 +54,108 @@ const (
 	voipBufferAdaptive = 3
 )
 
-// VoIPMetrics is what a block 7 tells of a path and a receiver report does not.
+// VoIPMetrics is a block 7 in ordinary units. [Block.Source] gives the stream that it describes.
 type VoIPMetrics struct {
-	// DiscardRate and BurstDensity are fractions from 0 to 1.
+	// The rates and densities are fractions from 0 to 1.
 	DiscardRate, BurstDensity float64
+	LossRate, GapDensity      float64
+	// BurstDuration and GapDuration are means.
+	BurstDuration, GapDuration time.Duration
+
+	RoundTrip, EndSystemDelay Optional[time.Duration]
+	// SignalLevel and NoiseLevel are in dBm0, and EchoReturnLoss is in dB.
+	SignalLevel, NoiseLevel, EchoReturnLoss Optional[int64]
+	// Gmin is how many good packets in a row end a burst.
+	Gmin Optional[int64]
+	// R and ExternalR run from 0 to 100, and the scores from 1 to 5.
+	R, ExternalR Optional[int64]
+	MOSLQ, MOSCQ Optional[float64]
+
+	// Concealment is "disabled", "enhanced" or "standard".
+	Concealment Optional[string]
+	// The rest describe the de-jitter buffer. BufferRate, up to 15, is its rate of adjustment.
+	BufferAdaptive                                      Optional[bool]
+	BufferRate                                          Optional[int64]
+	BufferNominal, BufferMaximum, BufferAbsoluteMaximum Optional[time.Duration]
 }
 
 // VoIPMetrics reads a block 7. ok is false for any other block.
 func (b Block) VoIPMetrics() (m VoIPMetrics, ok bool) {
-	if !b.is(typeVoIPMetrics) {
+	if !b.is(TypeVoIPMetrics) {
 		return m, false
 	}
+	return readVoIPMetrics(b), true
+}
+
+func readVoIPMetrics(b Block) VoIPMetrics {
+	rate := func(f field) float64 { return float64(f.get(b)) / voipWhole }
+	duration := func(f field) time.Duration { return time.Duration(f.get(b)) * time.Millisecond }
+	delay := func(f field) Optional[time.Duration] { return optional(f.isSet(b), duration(f)) }
+	setting := func(f field) Optional[int64] { return optional(f.isSet(b), f.number(b)) }
+	level := func(f field) Optional[int64] { return optional(f.get(b) != voipUnknown, int64(int8(f.get(b)))) }
+	rating := func(f field) Optional[int64] { return optional(f.get(b) <= voipMaxR, f.number(b)) }
+	score := func(f field) Optional[float64] {
+		mos := float64(f.get(b)) / voipMOSScale
+		return optional(mos >= minMOS && mos <= maxMOS, mos)
+	}
+	concealment := [...]string{"", "disabled", "enhanced", "standard"}[voipConcealment.get(b)]
+	// The sizes are mandatory only for a buffer of a stated kind.
+	hasBuffer := voipBufferKind.get(b) >= voipBufferFixed
+	size := func(f field) Optional[time.Duration] { return optional(hasBuffer || f.isSet(b), duration(f)) }
 	return VoIPMetrics{
-		DiscardRate:  float64(voipDiscardRate.get(b)) / voipWhole,
-		BurstDensity: float64(voipBurstDensity.get(b)) / voipWhole,
-	}, true
+		LossRate:       rate(voipLossRate),
+		DiscardRate:    rate(voipDiscardRate),
+		BurstDensity:   rate(voipBurstDensity),
+		GapDensity:     rate(voipGapDensity),
+		BurstDuration:  duration(voipBurstDuration),
+		GapDuration:    duration(voipGapDuration),
+		RoundTrip:      delay(voipRoundTrip),
+		EndSystemDelay: delay(voipEndSystemDelay),
+		SignalLevel:    level(voipSignalLevel),
+		NoiseLevel:     level(voipNoiseLevel),
+		EchoReturnLoss: optional(voipEchoReturnLoss.get(b) != voipUnknown, voipEchoReturnLoss.number(b)),
+		Gmin:           setting(voipGmin),
+		R:              rating(voipR),
+		ExternalR:      rating(voipExternalR),
+		MOSLQ:          score(voipMOSLQ),
+		MOSCQ:          score(voipMOSCQ),
+		Concealment:    optional(concealment != "", concealment),
+
+		BufferAdaptive:        optional(hasBuffer, voipBufferKind.get(b) == voipBufferAdaptive),
+		BufferRate:            setting(voipBufferRate),
+		BufferNominal:         size(voipBufferNominal),
+		BufferMaximum:         size(voipBufferMaximum),
+		BufferAbsoluteMaximum: size(voipBufferLimit),
+	}
 }
 
 func decodeVoIPMetrics(b Block, _ uint32) values {
-	level := func(f field) any { return when(f.get(b) != voipUnknown, int64(int8(f.get(b)))) }
-	rating := func(f field) any { return when(f.get(b) <= voipMaxR, f.number(b)) }
-	score := func(f field) any { return mosValue(float64(f.get(b)) / voipMOSScale) }
-	// The sizes are mandatory only for a buffer of a stated kind.
-	hasBuffer := voipBufferKind.get(b) >= voipBufferFixed
-	size := func(f field) any { return when(hasBuffer || f.isSet(b), f.number(b)) }
+	m := readVoIPMetrics(b)
+	ms := func(d Optional[time.Duration]) any { return when(d.Known, d.Value.Milliseconds()) }
 	return values{
 		"loss_rate_percent":     voipLossRate.percent(b, voipWhole),
 		"discard_rate_percent":  voipDiscardRate.percent(b, voipWhole),
 		"burst_density_percent": voipBurstDensity.percent(b, voipWhole),
 		"gap_density_percent":   voipGapDensity.percent(b, voipWhole),
-		"burst_duration_ms":     voipBurstDuration.number(b),
-		"gap_duration_ms":       voipGapDuration.number(b),
-		"round_trip_ms":         voipRoundTrip.numberUnless(b, 0),
-		"end_system_delay_ms":   voipEndSystemDelay.numberUnless(b, 0),
-		"signal_level_dbm0":     level(voipSignalLevel),
-		"noise_level_dbm0":      level(voipNoiseLevel),
-		"echo_return_loss_db":   voipEchoReturnLoss.numberUnless(b, voipUnknown),
-		"gmin":                  voipGmin.numberUnless(b, 0),
-		"r_factor":              rating(voipR),
-		"external_r_factor":     rating(voipExternalR),
-		"mos_lq":                score(voipMOSLQ),
-		"mos_cq":                score(voipMOSCQ),
-		"concealment":           voipConcealment.name(b, "", "disabled", "enhanced", "standard"),
+		"burst_duration_ms":     m.BurstDuration.Milliseconds(),
+		"gap_duration_ms":       m.GapDuration.Milliseconds(),
+		"round_trip_ms":         ms(m.RoundTrip),
+		"end_system_delay_ms":   ms(m.EndSystemDelay),
+		"signal_level_dbm0":     m.SignalLevel.orNil(),
+		"noise_level_dbm0":      m.NoiseLevel.orNil(),
+		"echo_return_loss_db":   m.EchoReturnLoss.orNil(),
+		"gmin":                  m.Gmin.orNil(),
+		"r_factor":              m.R.orNil(),
+		"external_r_factor":     m.ExternalR.orNil(),
+		"mos_lq":                m.MOSLQ.orNil(),
+		"mos_cq":                m.MOSCQ.orNil(),
+		"concealment":           m.Concealment.orNil(),
 
-		"jitter_buffer_adaptive":            when(hasBuffer, voipBufferKind.get(b) == voipBufferAdaptive),
-		"jitter_buffer_rate":                voipBufferRate.numberUnless(b, 0),
-		"jitter_buffer_nominal_ms":          size(voipBufferNominal),
-		"jitter_buffer_maximum_ms":          size(voipBufferMaximum),
-		"jitter_buffer_absolute_maximum_ms": size(voipBufferLimit),
+		"jitter_buffer_adaptive":            m.BufferAdaptive.orNil(),
+		"jitter_buffer_rate":                m.BufferRate.orNil(),
+		"jitter_buffer_nominal_ms":          ms(m.BufferNominal),
+		"jitter_buffer_maximum_ms":          ms(m.BufferMaximum),
+		"jitter_buffer_absolute_maximum_ms": ms(m.BufferAbsoluteMaximum),
 	}
 }
 

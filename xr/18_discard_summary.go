@@ -8,7 +8,7 @@ var discardSummary = kind{
 	token:       "burst-gap-discard-stat",
 	size:        12,
 	source:      ssrc,
-	companions:  []Type{TypeMeasurementInfo, typeDiscardCount},
+	companions:  []Type{TypeMeasurementInfo, TypeDiscardCount},
 	needs:       discardSummaryNeeds,
 	accompanied: discardSummaryAccompanied,
 	decode:      decodeDiscardSummary,
@@ -28,7 +28,7 @@ func discardSummaryAccompanied(b Block, c compound) bool {
 
 // counts reports whether b is the count of packets discarded for one reason.
 func counts(b Block, reason uint64) bool {
-	return b.Type() == typeDiscardCount && discardReason.get(b) == reason
+	return b.Type() == TypeDiscardCount && discardReason.get(b) == reason
 }
 
 func decodeDiscardSummary(b Block, _ uint32) values {

@@ -29,11 +29,11 @@ var (
 )
 
 func burstGapLossNeeds(b, other Block) bool {
-	return other.Type() == TypeMeasurementInfo || other.Type() == typeBurstGapDiscard && lossCombined.isSet(b)
+	return other.Type() == TypeMeasurementInfo || other.Type() == TypeBurstGapDiscard && lossCombined.isSet(b)
 }
 
 func burstGapLossAccompanied(b Block, c compound) bool {
-	return holds(c.blocks, TypeMeasurementInfo, b) && (!lossCombined.isSet(b) || holds(c.blocks, typeBurstGapDiscard, b))
+	return holds(c.blocks, TypeMeasurementInfo, b) && (!lossCombined.isSet(b) || holds(c.blocks, TypeBurstGapDiscard, b))
 }
 
 func decodeBurstGapLoss(b Block, _ uint32) values {

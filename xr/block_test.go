@@ -112,6 +112,11 @@ func FuzzRead(f *testing.F) {
 			b.Replies()
 			b.ReferenceTime()
 			b.VoIPMetrics()
+			if r := b.ToPion(); r != nil {
+				wantRoundTrip(t, b, r)
+			} else if b.whole() {
+				t.Fatalf("%x was not converted", b)
+			}
 			b.Needs(blocks[0])
 			const limit = 1000
 			if text, err := json.Marshal(b.Values(clockRate)); err != nil || len(text) > limit {

@@ -19,7 +19,7 @@ import (
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
-// packetOf wraps blocks in an XR packet.
+// packetOf wraps blocks in an XR packet, without pion.
 func packetOf(blocks []Block) []byte {
 	body := join(blocks)
 	packet := binary.BigEndian.AppendUint16([]byte{0x80, 207}, uint16(len(body)/4+1))
@@ -200,7 +200,7 @@ func TestTsharkAgrees(t *testing.T) {
 	var seeded [][]Block
 	for seed := range uint64(30) {
 		seeded = append(seeded, rfc3611Blocks(measure(seed), seed))
-		payloads = append(payloads, packetOf(seeded[seed]))
+		payloads = append(payloads, marshalWithPion(t, seeded[seed]))
 	}
 
 	decoded := testenv.DecodeRTCP(t, payloads, slices.AppendSeq(slices.Collect(maps.Keys(exact)), maps.Keys(tsharkNames))...)

@@ -7,18 +7,42 @@ import "slices"
 // Type is a block type number from the IANA registry.
 type Type uint8
 
-// The block types that a relay treats specially.
+// The types that have a published layout.
 const (
-	TypeReferenceTime   Type = 4
-	TypeDLRR            Type = 5
-	TypeMeasurementInfo Type = 14
-)
-
-// The others that this package refers to.
-const (
-	typeVoIPMetrics     Type = 7
-	typeBurstGapDiscard Type = 21
-	typeDiscardCount    Type = 24
+	TypeLossRLE                    Type = 1  // RFC 3611
+	TypeDuplicateRLE               Type = 2  // RFC 3611
+	TypeReceiptTimes               Type = 3  // RFC 3611
+	TypeReferenceTime              Type = 4  // RFC 3611
+	TypeDLRR                       Type = 5  // RFC 3611
+	TypeStatSummary                Type = 6  // RFC 3611
+	TypeVoIPMetrics                Type = 7  // RFC 3611
+	TypeXNQ                        Type = 8  // RFC 5093
+	TypePostRepairLossRLE          Type = 10 // RFC 5725
+	TypeMulticastAcquisition       Type = 11 // RFC 6332
+	TypeInterDestinationSync       Type = 12 // RFC 7272
+	TypeECNSummary                 Type = 13 // RFC 6679
+	TypeMeasurementInfo            Type = 14 // RFC 6776
+	TypeDelayVariation             Type = 15 // RFC 6798
+	TypeDelay                      Type = 16 // RFC 6843
+	TypeLossSummary                Type = 17 // RFC 7004
+	TypeDiscardSummary             Type = 18 // RFC 7004
+	TypeFrameImpairment            Type = 19 // RFC 7004
+	TypeBurstGapLoss               Type = 20 // RFC 6958
+	TypeBurstGapDiscard            Type = 21 // RFC 7003
+	TypePSIIndependentDecodability Type = 22 // RFC 6990
+	TypeJitterBuffer               Type = 23 // RFC 7005
+	TypeDiscardCount               Type = 24 // RFC 7002
+	TypeDiscardRLE                 Type = 25 // RFC 7097
+	TypeDiscardBytes               Type = 26 // RFC 7243
+	TypeSyncDelay                  Type = 27 // RFC 7244
+	TypeSyncOffset                 Type = 28 // RFC 7244
+	TypeMOS                        Type = 29 // RFC 7266
+	TypeLossConcealment            Type = 30 // RFC 7294
+	TypeConcealedSeconds           Type = 31 // RFC 7294
+	TypePSIDecodability            Type = 32 // RFC 7380
+	TypePostRepairLossCount        Type = 33 // RFC 7509
+	TypeVideoConcealment           Type = 34 // RFC 7867
+	TypeIndependentDiscard         Type = 35 // RFC 8015
 )
 
 // kinds lists every type with a published layout. Most have a file with their

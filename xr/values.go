@@ -5,6 +5,21 @@ import "github.com/xrsbc/xrsbc/store/record"
 // values is a decoded block.
 type values = map[string]any
 
+// Optional is a value that a block may leave unknown. Value is then zero.
+type Optional[T comparable] struct {
+	Value T
+	Known bool
+}
+
+func optional[T comparable](known bool, v T) Optional[T] {
+	if !known {
+		return Optional[T]{}
+	}
+	return Optional[T]{v, true}
+}
+
+func (o Optional[T]) orNil() any { return when(o.Known, o.Value) }
+
 // Fixed-point times: units in one second.
 const (
 	shortTimeUnits = 1 << 16 // 16:16

@@ -170,11 +170,32 @@ func TestMOSSegments(t *testing.T) {
 	}
 }
 
+func known[T comparable](v T) Optional[T] { return Optional[T]{v, true} }
+
+// The blocks are laid out by hand from RFC 3611 §4.7.
 func TestVoIPMetrics(t *testing.T) {
-	got, ok := unhex("07 00 0008 0a0b0c0d 20 40 80 09 0078 0104 0032 003c ec c4 2a 10 52 5e 29 28 f5 00 0028 0050 00c8").VoIPMetrics()
-	want := VoIPMetrics{DiscardRate: 0.25, BurstDensity: 0.5}
-	if !ok || got != want {
-		t.Errorf("got %+v, %t; want %+v", got, ok, want)
+	for block, want := range map[string]VoIPMetrics{
+		"20 40 80 09 0078 0104 0032 003c ec c4 2a 10 52 5e 29 28 f5 00 0028 0050 00c8": {
+			LossRate: 0.125, DiscardRate: 0.25, BurstDensity: 0.5, GapDensity: 9.0 / 256, BurstDuration: 120 * ms, GapDuration: 260 * ms,
+			RoundTrip: known(50 * ms), EndSystemDelay: known(60 * ms),
+			SignalLevel: known[int64](-20), NoiseLevel: known[int64](-60), EchoReturnLoss: known[int64](42), Gmin: known[int64](16),
+			R: known[int64](82), ExternalR: known[int64](94), MOSLQ: known(4.1), MOSCQ: known(4.0),
+			Concealment: known("standard"), BufferAdaptive: known(true), BufferRate: known[int64](5),
+			BufferNominal: known(40 * ms), BufferMaximum: known(80 * ms), BufferAbsoluteMaximum: known(200 * ms),
+		},
+		// Everything unavailable, and then ratings and scores that are off their scales.
+		"00 00 00 00 0000 0000 0000 0000 7f 7f 7f 00 7f 7f 7f 7f 00 00 0000 0000 0000": {},
+		"00 00 00 00 0000 0000 0000 0000 7f 7f 7f 00 65 ff 09 33 10 00 0000 0000 0000": {},
+		// Zeros that are real values.
+		"00 00 00 00 0000 0000 0000 0000 00 00 00 00 00 00 00 00 60 00 0000 0000 0000": {
+			SignalLevel: known[int64](0), NoiseLevel: known[int64](0), EchoReturnLoss: known[int64](0),
+			R: known[int64](0), ExternalR: known[int64](0), Concealment: known("disabled"), BufferAdaptive: known(false),
+			BufferNominal: known(0 * ms), BufferMaximum: known(0 * ms), BufferAbsoluteMaximum: known(0 * ms),
+		},
+	} {
+		if got, ok := unhex("07 00 0008 0a0b0c0d" + block).VoIPMetrics(); !ok || got != want {
+			t.Errorf("%s: got %+v, %t; want %+v", block, got, ok, want)
+		}
 	}
 	if _, ok := NewDLRR(make([]Reply, 3)...).VoIPMetrics(); ok {
 		t.Error("a block 5 was read as block 7")
