@@ -37,7 +37,9 @@ type Compound struct {
 	// Encrypted means that the datagram is SRTCP, and has no readable packets.
 	Encrypted bool
 
-	blocks []xr.Block
+	// The packets' XR blocks and report blocks share this memory, which Load reuses.
+	blocks     []xr.Block
+	receptions []rtcp.ReceptionReport
 }
 
 // Packet is one RTCP packet. It shares the datagram's memory.
@@ -52,6 +54,8 @@ type Packet struct {
 
 	// body is Raw without its header and padding.
 	body []byte
+	// report is an SR as pion decodes it. Of an RR it has only the report blocks.
+	report rtcp.SenderReport
 }
 
 // Parse divides a datagram. It asks for no particular order or kind of
@@ -64,7 +68,7 @@ func Parse(datagram []byte) Compound {
 
 // Load is Parse into the memory of c's earlier contents.
 func (c *Compound) Load(datagram []byte) {
-	*c = Compound{Packets: c.Packets[:0], blocks: c.blocks[:0]}
+	*c = Compound{Packets: c.Packets[:0], blocks: c.blocks[:0], receptions: c.receptions[:0]}
 	for rest := datagram; len(rest) > 0; {
 		var h rtcp.Header
 		// RFC 5761 §4 gives RTCP the packet types from 192 to 223.
@@ -95,39 +99,53 @@ func (c *Compound) add(h rtcp.Header, raw []byte) {
 		}
 		p.body = p.body[:len(p.body)-padding]
 	}
-	if len(p.body) < minimumBody(h) {
+	if !c.decode(&p) {
 		c.Malformed++
 		return
-	}
-	if p.Type == rtcp.TypeExtendedReport {
-		var malformed int
-		p.Blocks, malformed = xr.Split(p.body[ssrcSize:])
-		if excess := len(c.blocks) + len(p.Blocks) - maxBlocks; excess > 0 {
-			p.Blocks = p.Blocks[:len(p.Blocks)-excess]
-			malformed += excess
-		}
-		c.blocks = append(c.blocks, p.Blocks...)
-		p.Damaged = malformed > 0
-		c.Malformed += malformed
 	}
 	c.Packets = append(c.Packets, p)
 }
 
-// minimumBody is the size that a header promises (RFC 3550 §6.4 to §6.6).
-func minimumBody(h rtcp.Header) int {
-	count := int(h.Count)
-	switch h.Type {
-	case rtcp.TypeSenderReport:
-		return ssrcSize + senderInfoSize + count*reportBlockSize
-	case rtcp.TypeReceiverReport:
-		return ssrcSize + count*reportBlockSize
+// decode reports whether p is as long as its header promises (RFC 3550 §6.4 to §6.6).
+// SDES, BYE and XR do not go through pion's Unmarshal, which refuses a whole packet
+// for one bad item, reason or block.
+func (c *Compound) decode(p *Packet) bool {
+	switch p.Type {
+	case rtcp.TypeSenderReport, rtcp.TypeReceiverReport:
+		return c.decodeReport(p) == nil
 	case rtcp.TypeSourceDescription, rtcp.TypeGoodbye:
-		return count * ssrcSize
+		return len(p.body) >= p.count()*ssrcSize
 	case rtcp.TypeExtendedReport:
-		return ssrcSize
-	default:
-		return 0
+		if len(p.body) < ssrcSize {
+			return false
+		}
+		c.splitBlocks(p)
 	}
+	return true
+}
+
+func (c *Compound) decodeReport(p *Packet) (err error) {
+	unpadded, used := p.Raw[:headerSize+len(p.body)], len(c.receptions)
+	c.receptions = slices.Grow(c.receptions, p.count())
+	p.report.Reports = c.receptions[used:] // pion appends to it
+	if p.Type == rtcp.TypeSenderReport {
+		err = p.report.Unmarshal(unpadded)
+	} else {
+		rr := rtcp.ReceiverReport{Reports: p.report.Reports}
+		err = rr.Unmarshal(unpadded)
+		p.report.Reports = rr.Reports
+	}
+	c.receptions = c.receptions[:used+len(p.report.Reports)]
+	return err
+}
+
+func (c *Compound) splitBlocks(p *Packet) {
+	blocks, malformed := xr.Split(p.body[ssrcSize:])
+	p.Blocks = blocks[:min(len(blocks), maxBlocks-len(c.blocks))]
+	malformed += len(blocks) - len(p.Blocks)
+	c.blocks = append(c.blocks, p.Blocks...)
+	p.Damaged = malformed > 0
+	c.Malformed += malformed
 }
 
 // hasSRTCPTrailer looks for the E flag and a small index beside a tag of a

@@ -11,6 +11,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/pion/rtcp"
+
+	"github.com/xrsbc/xrsbc/xr"
 )
 
 // Packets laid out by hand from RFC 3550 §6.4 to §6.6 and RFC 3611 §2.
@@ -48,6 +50,7 @@ var parseCases = []struct {
 	},
 	{name: "more padding than packet", datagram: "a0c90001 000000ff" + bye, types: []rtcp.PacketType{203}, malformed: 1},
 	{name: "RR without its block", datagram: "81c90001 00000001" + sdes, types: []rtcp.PacketType{202}, malformed: 1},
+	{name: "SR whose block is padding", datagram: "a1c8000c 00000001" + strings.Repeat("00000000", 10) + "00000004", malformed: 1},
 	{name: "trailing zeros", datagram: emptyRR + "00000000", types: []rtcp.PacketType{201}, malformed: 1},
 	{name: "length overruns", datagram: emptyRR + "81ca0009 00000001", types: []rtcp.PacketType{201}, malformed: 1},
 	{
@@ -205,4 +208,47 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("nothing was malformed, yet the packets add up to %x", kept)
 		}
 	})
+}
+
+// pion's own type for block 4 would clear the reserved bits and drop the last word.
+func TestAppendXRKeepsEveryByte(t *testing.T) {
+	const extended = "04ff0003 0000000100000002 00000003"
+	got := AppendXR(fromHex(t, emptyRR), 9, []xr.Block{fromHex(t, extended), fromHex(t, "c8120000")})
+	if want := fromHex(t, emptyRR, "80cf0006 00000009", extended, "c8120000"); !bytes.Equal(got, want) {
+		t.Errorf("got %x, want %x", got, want)
+	}
+}
+
+func TestAByeWithABadReasonStillNamesItsSources(t *testing.T) {
+	if got := slices.Collect(Parse(fromHex(t, "82cb0003 00000001 00000002 ff616263")).Packets[0].Leaving()); !slices.Equal(got, []uint32{1, 2}) {
+		t.Errorf("got %d", got)
+	}
+}
+
+func TestReportsAreDecodedApartAndWithoutGarbage(t *testing.T) {
+	block := func(ssrc string) string { return ssrc + strings.Repeat("00000000", 5) }
+	datagram := fromHex(t, "81c90007 00000001", block("0000000a"), "82c9000d 00000002", block("0000000b"), block("0000000c"))
+	c := Parse(datagram)
+	if n := testing.AllocsPerRun(10, func() { c.Load(datagram) }); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+	var got [2][]uint32
+	for i, p := range c.Packets {
+		for r := range p.Receptions() {
+			got[i] = append(got[i], r.SSRC)
+		}
+	}
+	if diff := cmp.Diff([2][]uint32{{10}, {11, 12}}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestAppendWithBlocks(t *testing.T) {
+	p := Parse(fromHex(t, "a0cf0006 00000001 c8000000", reference, "00000004")).Packets[0]
+	if got, want := p.AppendWithBlocks(nil, p.Blocks[1:]), fromHex(t, "80cf0004 00000001", reference); !bytes.Equal(got, want) {
+		t.Errorf("got %x, want %x", got, want)
+	}
+	if got := p.AppendWithBlocks(nil, nil); got != nil {
+		t.Errorf("no blocks gave %x", got)
+	}
 }

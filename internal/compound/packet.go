@@ -17,12 +17,10 @@ func (p Packet) IsReport() bool {
 func (p Packet) Sender() uint32 { return binary.BigEndian.Uint32(p.body) }
 
 // SenderClock returns the instant that an SR gives on both of its sender's clocks.
-func (p Packet) SenderClock() (ntp uint64, rtp uint32) {
-	return binary.BigEndian.Uint64(p.body[ssrcSize:]), binary.BigEndian.Uint32(p.body[ssrcSize+8:])
-}
+func (p Packet) SenderClock() (ntp uint64, rtp uint32) { return p.report.NTPTime, p.report.RTPTime }
 
 // SenderPackets returns how many RTP packets an SR says have been sent.
-func (p Packet) SenderPackets() uint32 { return binary.BigEndian.Uint32(p.body[ssrcSize+12:]) }
+func (p Packet) SenderPackets() uint32 { return p.report.PacketCount }
 
 // Reception is a report block of an SR or RR.
 type Reception struct {
@@ -37,16 +35,15 @@ func (r Reception) CumulativeLost() int64 {
 // Receptions yields the report blocks of an SR or RR.
 func (p Packet) Receptions() iter.Seq[Reception] {
 	return func(yield func(Reception) bool) {
-		for block := range p.reportBlocks {
-			var r Reception
-			if r.Unmarshal(block) != nil || !yield(r) {
+		for _, r := range p.report.Reports {
+			if !yield(Reception{r}) {
 				return
 			}
 		}
 	}
 }
 
-// reportBlocks yields the bytes of each report block of an SR or RR.
+// reportBlocks yields the bytes of each report block of an SR or RR, to edit in place.
 func (p Packet) reportBlocks(yield func([]byte) bool) {
 	rest := p.body[ssrcSize:]
 	if p.Type == rtcp.TypeSenderReport {
@@ -57,13 +54,9 @@ func (p Packet) reportBlocks(yield func([]byte) bool) {
 
 // Leaving yields the sources that a BYE names.
 func (p Packet) Leaving() iter.Seq[uint32] {
-	return func(yield func(uint32) bool) {
-		for i := range p.count() {
-			if !yield(binary.BigEndian.Uint32(p.body[i*ssrcSize:])) {
-				return
-			}
-		}
-	}
+	// Unlike Goodbye.Unmarshal, this does not mind a malformed reason.
+	sources, _ := rtcp.RawPacket(p.Raw).ParseDestinationSSRC(nil) // Load has checked the length
+	return slices.Values(sources)
 }
 
 // CNAMEs yields each source of an SDES packet with its canonical name, as far

@@ -56,14 +56,15 @@ func renumberFeedback(p Packet, shift func(ssrc uint32) uint16) {
 func renumberBlock(b xr.Block, by uint16) {
 	const beginAt, endAt = 8, 10
 	switch b.Type() {
-	case 1, 2, 3, 10, 25:
+	case xr.TypeLossRLE, xr.TypeDuplicateRLE, xr.TypeReceiptTimes, xr.TypePostRepairLossRLE, xr.TypeDiscardRLE:
 		// A thinned block reports on multiples of a power of two. If those are now
 		// other packets, an empty range is all that is still true.
 		if step := uint16(1) << (b[1] & 0x0F); by%step != 0 {
 			copy(b[beginAt:endAt], b[endAt:])
 		}
 		fallthrough
-	case 6, 19, 22, 32, 33:
+	case xr.TypeStatSummary, xr.TypeFrameImpairment, xr.TypePSIIndependentDecodability, xr.TypePSIDecodability,
+		xr.TypePostRepairLossCount:
 		lower(b[beginAt:], by)
 		lower(b[endAt:], by)
 	case xr.TypeMeasurementInfo:

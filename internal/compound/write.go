@@ -3,6 +3,7 @@ package compound
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/pion/rtcp"
 
@@ -27,21 +28,36 @@ func AppendXR(dst []byte, sender uint32, blocks []xr.Block) []byte {
 	if len(blocks) == 0 {
 		return dst
 	}
-	const version2 = 2 << 6
-	start := len(dst)
-	dst = binary.BigEndian.AppendUint32(append(dst, version2, byte(rtcp.TypeExtendedReport), 0, 0), sender)
-	for _, b := range blocks {
-		dst = append(dst, b...)
+	// To pion's own types, reserved bits and extensions in a peer's block would be lost.
+	packet := rtcp.ExtendedReport{SenderSSRC: sender, Reports: make([]rtcp.ReportBlock, len(blocks))}
+	for i, b := range blocks {
+		packet.Reports[i] = &rtcp.UnknownReportBlock{
+			XRHeader: rtcp.XRHeader{BlockType: rtcp.BlockTypeType(b.Type()), TypeSpecific: rtcp.TypeSpecificField(b[1])},
+			Bytes:    b[headerSize:],
+		}
 	}
-	return withLength(dst, start)
+	return Append(dst, &packet)
+}
+
+// AppendWithBlocks appends an XR packet with only some of its blocks, unless there
+// are none. It suits what is relayed: pion allocates for each byte of a block.
+func (p Packet) AppendWithBlocks(dst []byte, kept []xr.Block) []byte {
+	if len(kept) == 0 {
+		return dst
+	}
+	p.body = slices.Clone(p.body[:ssrcSize])
+	for _, b := range kept {
+		p.body = append(p.body, b...)
+	}
+	return p.AppendUnpadded(dst)
 }
 
 // AppendUnpadded appends the packet without padding, which only the last
 // packet of a compound may have.
 func (p Packet) AppendUnpadded(dst []byte) []byte {
-	start := len(dst)
-	dst = append(dst, p.Raw[0]&^paddingBit, p.Raw[1], 0, 0)
-	return withLength(append(dst, p.body...), start)
+	words := (len(p.body) + 3) / 4
+	dst = binary.BigEndian.AppendUint16(append(dst, p.Raw[0]&^paddingBit, p.Raw[1]), uint16(words))
+	return append(append(dst, p.body...), make([]byte, 4*words-len(p.body))...)
 }
 
 // AppendRenamed appends as much of an SDES packet as can be read, with each
@@ -74,14 +90,5 @@ func (p Packet) AppendWithoutEchoes(dst []byte, chosen func(lastSR uint32) bool)
 			clear(block[echoAt:])
 		}
 	}
-	return dst
-}
-
-// withLength fills the packet at dst[start:] out to a whole word, and sets its length field.
-func withLength(dst []byte, start int) []byte {
-	for (len(dst)-start)%4 != 0 {
-		dst = append(dst, 0)
-	}
-	binary.BigEndian.PutUint16(dst[start+2:], uint16((len(dst)-start)/4-1))
 	return dst
 }

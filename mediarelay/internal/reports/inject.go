@@ -144,9 +144,7 @@ func (l *Line) appendReport(work *scratch, to packet.Side, now time.Time, size i
 
 // travelsAlone is true of the types that phones use, and that need no companion.
 // Linphone reads only the first block of each XR packet.
-func travelsAlone(t xr.Type) bool { return t >= xr.TypeReferenceTime && t <= voipMetricsType }
-
-const voipMetricsType = 7
+func travelsAlone(t xr.Type) bool { return t >= xr.TypeReferenceTime && t <= xr.TypeVoIPMetrics }
 
 // appendBlocks appends the XR packets for blocks.
 func appendBlocks(dst []byte, sender uint32, blocks []xr.Block) []byte {
