@@ -1,0 +1,53 @@
+package plugin
+
+import (
+	"net/netip"
+
+	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// details is what signalling adds to the record.
+type details struct {
+	from, to string
+	peers    [2]peer
+	dialogs  [2]dialog
+	status   int // of the final response to the first INVITE; 0 if unknown
+}
+
+// notePeer takes the sender of m as one side of the call.
+func (c *call) notePeer(side mediarelay.Side, m message) {
+	c.details.peers[side], c.details.dialogs[side] = m.sender, m.arrivedOn
+	if source, err := netip.ParseAddrPort(m.sender.address); err == nil {
+		c.media.SetSignalling(side, source.Addr())
+	}
+}
+
+// describe adds the details to a record of the media.
+func (d *details) describe(rec *record.Call, local netip.AddrPort) {
+	rec.CallID, rec.From, rec.To = d.dialogs[mediarelay.Caller].callID, d.from, d.to
+	if d.status != 0 {
+		rec.End.SIPStatus = new(d.status)
+	}
+	tags := [...]string{d.dialogs[mediarelay.Caller].fromTag, d.dialogs[mediarelay.Callee].toTag}
+	for side := range rec.Legs {
+		l, peer := &rec.Legs[side], d.peers[side]
+		l.CallID, l.Tag = d.dialogs[side].callID, tags[side]
+		if peer.agent != "" {
+			l.UserAgent = &peer.agent
+		}
+		if peer.address != "" {
+			l.Signalling = &record.Signalling{Transport: peer.transport, Remote: peer.address}
+			if local.IsValid() {
+				l.Signalling.Local = local.String()
+			}
+		}
+	}
+}
+
+func role(side mediarelay.Side) record.Role {
+	if side == mediarelay.Caller {
+		return record.Caller
+	}
+	return record.Callee
+}
