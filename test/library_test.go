@@ -17,9 +17,22 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
+const exampleDir = "../examples/sipgoproxy"
+
 func TestASeparateModuleRunsTheExample(t *testing.T) {
 	t.Parallel()
-	example := buildExample(t)
+	checkExample(t, buildExample(t, exampleDir))
+}
+
+// The copy is that release's examples/sipgoproxy, and must never be edited.
+func TestTheExampleOfAnEarlierReleaseStillBuildsAndRuns(t *testing.T) {
+	t.Parallel()
+	checkExample(t, buildExample(t, "testdata/sipgoproxy-9a0681a"))
+}
+
+// checkExample puts a call through a proxy that prints its records.
+func checkExample(t *testing.T, example string) {
+	t.Helper()
 	ctx, callee := deadline(t), spareHost().agent(t)
 	proxy := start(t, "the example", exec.Command(example, "-listen", spareHost().anyPort(), "-next", callee.Addr().String()))
 	addr := netip.MustParseAddrPort(proxy.expect(`listening on (\S+)\n`)[1])
@@ -38,16 +51,16 @@ func TestASeparateModuleRunsTheExample(t *testing.T) {
 	}
 }
 
-// buildExample builds a copy of the example in a module of its own. That has
+// buildExample builds a copy of an example in a module of its own. That has
 // this module's requirements, so it needs no network.
-func buildExample(t *testing.T) string {
+func buildExample(t *testing.T, source string) string {
 	t.Helper()
 	const module = "github.com/xrsbc/xrsbc"
 	dependOnSource()
 	root, err := filepath.Abs("..")
 	must(t, err)
 	dir := t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS("../examples/sipgoproxy")))
+	must(t, os.CopyFS(dir, os.DirFS(source)))
 	for _, name := range []string{"go.mod", "go.sum"} {
 		text, err := os.ReadFile(filepath.Join(root, name))
 		must(t, err)

@@ -85,7 +85,7 @@ func TestABridgedAnswerCanBeRefused(t *testing.T) {
 
 // serveB2BUA runs a B2BUA made of sipgo's own server and dialogs, for one call that the caller ends.
 func serveB2BUA(ctx context.Context, r *rig, next netip.AddrPort) netip.AddrPort {
-	t := r.t
+	t, xr := r.t, r.Plugin
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(r.address, 0)))
 	must(t, err)
 	addr := conn.LocalAddr().(*net.UDPAddr).AddrPort()
@@ -102,7 +102,7 @@ func serveB2BUA(ctx context.Context, r *rig, next netip.AddrPort) netip.AddrPort
 
 	connect := func(req *sip.Request, tx sip.ServerTransaction) error {
 		req = req.Clone()
-		if refusal := r.Forward(req); refusal != nil {
+		if refusal := xr.Forward(req); refusal != nil {
 			return tx.Respond(refusal)
 		}
 		caller, err := callers.ReadInvite(req, tx)
@@ -118,7 +118,7 @@ func serveB2BUA(ctx context.Context, r *rig, next netip.AddrPort) netip.AddrPort
 			return err
 		}
 		res := callee.InviteResponse.Clone()
-		if refusal := r.Bridge(res, req); refusal != nil {
+		if refusal := xr.Bridge(res, req); refusal != nil {
 			return tx.Respond(refusal)
 		}
 		if err := callee.Ack(ctx); err != nil {
@@ -133,11 +133,11 @@ func serveB2BUA(ctx context.Context, r *rig, next netip.AddrPort) netip.AddrPort
 		}
 	})
 	server.OnAck(func(req *sip.Request, tx sip.ServerTransaction) {
-		r.Forward(req)
+		xr.Forward(req)
 		_ = callers.ReadAck(req, tx)
 	})
 	server.OnBye(func(req *sip.Request, tx sip.ServerTransaction) {
-		r.Forward(req)
+		xr.Forward(req)
 		_ = (<-answered).Bye(ctx)
 		_ = callers.ReadBye(req, tx)
 	})

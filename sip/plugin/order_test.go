@@ -109,6 +109,15 @@ func TestAByeOvertakesTheAck(t *testing.T) {
 	r.wantNoMoreRecords()
 }
 
+func TestAnOfferOvertakesTheAckThatAnswersTheLast(t *testing.T) {
+	r := newRig(t, Config{})
+	r.forward(r.response(r.bob, r.invite(""), 200, r.bob.sdp()))
+	r.refused(r.request(r.alice, r.bob, "INVITE", 2, r.alice.sdp()), 491) // which asks Alice to try again
+	r.wantAudio(r.bob, r.forward(r.request(r.alice, r.bob, "ACK", 1, r.alice.sdp())), r.alice)
+	r.forward(r.request(r.alice, r.bob, "INVITE", 3, r.alice.sdp()))
+	r.hangUp(r.bob)
+}
+
 func TestACancelOvertakesItsInvite(t *testing.T) {
 	r := newRig(t, Config{})
 	r.forward(r.request(r.alice, nil, "CANCEL", 1, ""))
@@ -147,8 +156,8 @@ func TestAnOfferThatGetsNoResponseIsGivenUp(t *testing.T) {
 	r.hangUp(r.bob)
 }
 
-// FuzzForward plays any order of messages, in which every attempt must get a record,
-// and no phone's address may get past the plugin.
+// FuzzForward plays any order of messages, in which no phone's address may get past
+// the plugin. Close must then leave nothing behind.
 func FuzzForward(f *testing.F) {
 	f.Add([]byte{0, 0, 1, 9, 3, 1, 8, 2, 0})
 	f.Add([]byte{0, 0, 0, 0, 4, 0, 0, 8, 1, 4, 8, 0, 0, 11, 65, 3, 16, 130})
