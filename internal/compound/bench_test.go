@@ -19,7 +19,9 @@ func BenchmarkRead(b *testing.B) {
 		c.Load(datagram)
 		c.Packets[0].SenderClock()
 		for r := range c.Packets[0].Receptions() {
-			r.CumulativeLost()
+			if r.CumulativeLost() != 0 {
+				b.Fatal("nothing was lost")
+			}
 		}
 	}
 }

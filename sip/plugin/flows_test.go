@@ -144,6 +144,13 @@ func TestUnansweredCalls(t *testing.T) {
 			r.transactionTimeout = 0
 			cancel(r)
 		}, "cancel caller -"},
+		"CANCEL and another attempt": {func(r *rig, _ *sip.Request) {
+			cancel(r)
+			r.refused(r.request(r.alice, nil, "INVITE", 2, "nonsense"), 488)
+			first := <-r.records
+			r.wantEnd("rejected sbc 488")
+			r.records <- first
+		}, "cancel caller -"},
 		"early BYE": {func(r *rig, invite *sip.Request) {
 			r.forward(r.request(r.alice, r.bob, "BYE", 2, ""))
 			r.forward(r.response(r.bob, invite, 487, ""))

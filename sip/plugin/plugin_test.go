@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
@@ -119,7 +121,7 @@ func TestCloseLosesNoRecord(t *testing.T) {
 		busy.Go(func() {
 			if refusal := r.Forward(invite); refusal == nil {
 				admitted.Store(invite.CallID().Value(), true)
-			} else if refusal.StatusCode != 503 {
+			} else if refusal.StatusCode != sip.StatusServiceUnavailable {
 				t.Errorf("refused with %s", refusal)
 			}
 			if n == calls/2 {
