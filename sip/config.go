@@ -126,6 +126,8 @@ type Target struct {
 type Route struct {
 	From, To string
 	// Prefix limits the route to called numbers that start with it. The longest wins.
+	// Separators in a telephone number do not count, so "1-800" is "1800". It is no
+	// pattern: "33*" is an error unless Strip removes the star, and "33%2A" matches one.
 	Prefix string
 	// Strip characters are taken off the front of the number, then Prepend is put there.
 	Strip   int

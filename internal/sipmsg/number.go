@@ -1,8 +1,10 @@
 package sipmsg
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 )
 
@@ -57,6 +59,23 @@ func Number(text string) string {
 func (u URI) Number() string {
 	name, _ := u.splitUser()
 	return dialled(name, visualSeparators)
+}
+
+// wildcard matches a star after a plain number, or the ".*" of a regular expression.
+var wildcard = regexp.MustCompile(`^[+0-9(). -]+\*+$`)
+
+// RoutePrefix returns a route's prefix in the form of [URI.Number], or an error
+// with a remedy if it was evidently meant as a pattern. The route takes strip
+// characters off the number; a star among those is part of a technical prefix.
+func RoutePrefix(text string, strip int) (string, error) {
+	prefix := dialled(text, visualSeparators+" ")
+	switch {
+	case prefix == "" && text != "":
+		return "", errors.New("has only separators; leave the prefix out to match every number")
+	case wildcard.MatchString(text) && strip < len(prefix):
+		return "", errors.New("* is not a wildcard, and a prefix needs none; remove it, or write %2A if callers dial it")
+	}
+	return prefix, nil
 }
 
 // dialled unescapes name, and takes the separators out of a telephone number.

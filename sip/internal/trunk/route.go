@@ -24,25 +24,33 @@ type Destination struct {
 	Hops  []Hop
 }
 
-// AddRoute enters a route between trunks that have been added. It is the one reader of a prefix.
+// AddRoute enters a route between trunks that have been added.
 func (tb *Table) AddRoute(route Route) error {
 	from, to := tb.Named(route.From), tb.Named(route.To)
+	prefix, err := sipmsg.RoutePrefix(route.Prefix, route.Strip)
 	switch {
+	case err != nil:
+		return fmt.Errorf("prefix %q: %w", route.Prefix, err)
 	case from == nil || to == nil:
 		return errors.New("no such trunk")
 	case len(to.Targets) == 0:
 		return fmt.Errorf("trunk %q has no targets", to.Name)
 	case route.Strip < 0:
 		return errors.New("strip is negative")
-	case from.routes[route.Prefix].To != "":
+	case from.routes[route.Prefix].To != "" && from.routes[route.Prefix].Prefix == route.Prefix:
 		return fmt.Errorf("another route from %q has the prefix %q", from.Name, route.Prefix)
 	}
+	// A name such as 1-800-flowers keeps its separators, so the prefix also matches as it
+	// was written. Among spellings of one prefix, the plain one wins, or else the first.
 	from.routes[route.Prefix] = route
+	if _, taken := from.routes[prefix]; !taken {
+		from.routes[prefix] = route
+	}
 	from.longestPrefix = max(from.longestPrefix, len(route.Prefix))
 	return nil
 }
 
-// Route follows the trunk's route with the longest prefix of the called number. It is the one reader of that number.
+// Route follows the trunk's route with the longest prefix of the called number.
 func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (Destination, *refusal.Refusal) {
 	uri, _ := sipmsg.ParseURI(req.URI) // checked on entry
 	number := uri.Number()

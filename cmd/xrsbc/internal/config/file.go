@@ -151,11 +151,11 @@ type target struct {
 func (t *target) setDefaults() { t.Weight = 1 }
 
 type route struct {
-	From    string `key:"from"`
-	To      string `key:"to"`
-	Prefix  digits `key:"prefix"`
-	Strip   int    `key:"strip" min:"0"`
-	Prepend digits `key:"prepend"`
+	From    string      `key:"from"`
+	To      string      `key:"to"`
+	Prefix  routePrefix `key:"prefix"`
+	Strip   int         `key:"strip" min:"0"`
+	Prepend digits      `key:"prepend"`
 }
 
 // policy converts to sdpxr.Policy, so it has the same fields.

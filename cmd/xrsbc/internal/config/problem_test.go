@@ -91,6 +91,8 @@ var mistakes = map[string]string{
 	strings.Replace(pair, "from: access", "from: core", 1):                                    `4: routes[0].from: no call can come from trunk core`,
 	strings.Replace(pair, "targets", "target", 1):                                             `3: trunks.core.target: unknown key`,
 	strings.Replace(pair, "core}", "core, prefix: '44 1'}", 1):                                `4: routes[0].prefix: not part of a number`,
+	strings.Replace(pair, "core}", "core, prefix: 33*}", 1):                                   `4: routes[0].prefix: * is not a wildcard`,
+	strings.Replace(pair, "core}", "core, prefix: .}", 1):                                     `4: routes[0].prefix: has only separators`,
 	strings.Replace(pair, "{from: access, to: core}", "[&r {from: access, to: core}, *r]", 1): `4: routes[1]: takes the same calls as routes[0]`,
 }
 
@@ -170,4 +172,15 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestRoutePrefixesThatCanMatchAreTaken(t *testing.T) {
+	for _, keys := range []string{"prefix: 1-800", "prefix: '*97'", "prefix: '#31#'", "prefix: 33%2A", "prefix: 33*, strip: 3"} {
+		equal(t, mustParse(t, strings.Replace(pair, "core}", "core, "+keys+"}", 1)).Warnings, nil)
+	}
+	twice := "[{from: access, to: core, prefix: 1-800}, {from: access, to: core, prefix: 1800}]"
+	warnings := mustParse(t, strings.Replace(pair, "{from: access, to: core}", twice, 1)).Warnings
+	if len(warnings) != 1 || !strings.Contains(warnings[0].String(), "routes[1]: takes the same calls as routes[0]") {
+		t.Errorf("for two spellings of a prefix, the warnings are %v", warnings)
+	}
 }

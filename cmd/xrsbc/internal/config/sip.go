@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip"
 )
 
@@ -66,7 +67,9 @@ func (l *loader) checkAdvertise(key string, bound, advertised netip.Addr) {
 
 func (l *loader) buildRoutes(f *file) []sip.Route {
 	var routes []sip.Route
-	trunks, first := indexNames(f.Trunks), map[[2]string]int{}
+	trunks := indexNames(f.Trunks)
+	// These give a route's place by its trunk and its prefix: as written, and without separators.
+	same, alike := map[[2]string]int{}, map[[2]string]int{}
 	for i, w := range f.Routes {
 		key := item("routes", i)
 		if l.faulty[key] && w == (route{}) {
@@ -80,12 +83,19 @@ func (l *loader) buildRoutes(f *file) []sip.Route {
 		if toOK && len(f.Trunks[to].Targets) == 0 && !l.faulty[child("trunks", to)] {
 			l.fail(key+".to", "trunk %s has nowhere to send calls; add trunks.%[1]s.targets", to)
 		}
-		if match := [2]string{from, string(w.Prefix)}; !l.faulty[key] {
-			if j, taken := first[match]; taken {
-				l.fail(key, "takes the same calls as %s; remove one, or give it another prefix", l.place(item("routes", j)))
-			} else {
-				first[match] = i
+		prefix, err := sipmsg.RoutePrefix(string(w.Prefix), w.Strip)
+		if err != nil {
+			l.fail(key+".prefix", "%v", err)
+		}
+		if !l.faulty[key] {
+			const repeated = "takes the same calls as %s; remove one, or give it another prefix"
+			written, plain := [2]string{from, string(w.Prefix)}, [2]string{from, prefix}
+			if j, taken := same[written]; taken {
+				l.fail(key, repeated, l.place(item("routes", j)))
+			} else if j, taken := alike[plain]; taken {
+				l.warn(key, repeated, l.place(item("routes", j)))
 			}
+			same[written], alike[plain] = i, i
 		}
 		routes = append(routes, sip.Route{From: from, To: to, Prefix: string(w.Prefix), Strip: w.Strip, Prepend: string(w.Prepend)})
 	}

@@ -100,3 +100,11 @@ func (d *digits) UnmarshalText(text []byte) error {
 	*d = digits(text)
 	return nil
 }
+
+// routePrefix is digits in which a star may be escaped, to show that it is no wildcard.
+type routePrefix string
+
+func (p *routePrefix) UnmarshalText(text []byte) error {
+	*p = routePrefix(text)
+	return new(digits).UnmarshalText([]byte(strings.ReplaceAll(string(text), "%2A", "*")))
+}
