@@ -12,11 +12,6 @@ import (
 // usualHeaders is room for the header lines of an ordinary message.
 const usualHeaders = 12
 
-// NewRequest returns a request with no headers.
-func NewRequest(method, uri string) *Message {
-	return &Message{Method: method, URI: uri, headers: make([]sip.Header, 0, usualHeaders)}
-}
-
 // NewResponse returns a response with the headers that RFC 3261 §8.2.6 copies
 // from req. To gets toTag unless it has a tag already or toTag is empty.
 func NewResponse(req *Message, status int, toTag string) *Message {

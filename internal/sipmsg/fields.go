@@ -1,6 +1,7 @@
 package sipmsg
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -30,6 +31,9 @@ func (m *Message) FromTag() string { return m.From().Tag() }
 // ToTag returns the tag of To, or "".
 func (m *Message) ToTag() string { return m.To().Tag() }
 
+// Agent returns the name of the sender's software, or "".
+func (m *Message) Agent() string { return cmp.Or(m.Get("User-Agent"), m.Get("Server")) }
+
 // Contact returns the first Contact, if there is a usable one.
 func (m *Message) Contact() (Address, bool) {
 	a, err := ParseAddress(m.First("Contact"))
@@ -43,8 +47,11 @@ func (m *Message) Via() Via {
 }
 
 // Branch returns the branch of the top Via, or "".
-func (m *Message) Branch() string {
-	_, params := SplitParams(m.First("Via"))
+func (m *Message) Branch() string { return BranchOf(m.First("Via")) }
+
+// BranchOf returns the branch in one value of Via, or "".
+func BranchOf(via string) string {
+	_, params := SplitParams(via)
 	branch, _ := params.Get("branch")
 	return branch
 }
@@ -73,15 +80,15 @@ func (m *Message) MaxForwards() (hops int, ok bool) {
 	return int(n), true
 }
 
-// RetryAfter returns the delay that Retry-After asks for, or 0.
-func (m *Message) RetryAfter() time.Duration {
+// RetryAfter returns the delay that Retry-After asks for, if it can be read.
+func (m *Message) RetryAfter() (delay time.Duration, ok bool) {
 	value := m.Get("Retry-After")
 	if i := strings.IndexAny(value, " \t(;"); i >= 0 {
 		value = value[:i]
 	}
 	seconds, err := strconv.ParseUint(value, 10, 32)
 	if err != nil {
-		return 0
+		return 0, false
 	}
-	return time.Duration(seconds) * time.Second
+	return time.Duration(seconds) * time.Second, true
 }

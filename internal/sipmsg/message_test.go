@@ -29,7 +29,7 @@ func TestLists(t *testing.T) {
 }
 
 func TestEditsLeaveTheOriginalAlone(t *testing.T) {
-	m := NewRequest(Invite, "sip:b.invalid")
+	m := &Message{Method: Invite, URI: "sip:b.invalid"}
 	for _, name := range []string{"Via", "privacy", "A", "B", "PRIVACY", "a"} {
 		m.Add(name, "1")
 	}
@@ -46,7 +46,7 @@ func TestEditsLeaveTheOriginalAlone(t *testing.T) {
 
 func TestNoTextAddsALine(t *testing.T) {
 	const text = "a\r\nX: 1\nY: 2\r"
-	req, resp := NewRequest(text, text), &Message{Status: 200, Reason: text}
+	req, resp := &Message{Method: text, URI: text}, &Message{Status: 200, Reason: text}
 	for _, m := range []*Message{req, resp} {
 		m.Add(text, text)
 		m.Add("content-length", "9")
@@ -85,7 +85,7 @@ func TestMarkSource(t *testing.T) {
 		{"127.0.0.9:7000", "127.0.0.9;received=127.0.0.66", "127.0.0.9;received=127.0.0.9"},
 		{"[::1]:7000", `127.0.0.9;x="a,b;rport"`, `127.0.0.9;x="a,b;rport";received=::1`},
 	} {
-		m := NewRequest(Options, "sip:b.invalid")
+		m := &Message{Method: Options, URI: "sip:b.invalid"}
 		m.Add("Via", "SIP/2.0/UDP "+c.via+", SIP/2.0/UDP next.invalid;rport")
 		m.MarkSource(netip.MustParseAddrPort(c.source))
 		equal(t, c.via, m.List("Via"), []string{"SIP/2.0/UDP " + c.want, "SIP/2.0/UDP next.invalid;rport"})
@@ -96,6 +96,7 @@ func TestRetryAfter(t *testing.T) {
 	for value, seconds := range map[string]float64{"120": 120, "18 (lunch)": 18, "5;duration=60": 5, "": 0, "-1": 0, "99999999999": 0} {
 		m := &Message{Status: 503}
 		m.Add("Retry-After", value)
-		equal(t, value, m.RetryAfter().Seconds(), seconds)
+		delay, _ := m.RetryAfter()
+		equal(t, value, delay.Seconds(), seconds)
 	}
 }

@@ -18,7 +18,7 @@ const (
 // as it was written: the user of a SIP URI, or its host if it has no user, or
 // the number of a tel URI. Anything else is returned as it is.
 func User(address string) string {
-	uri := unbracket(address)
+	uri := BareURI(address)
 	scheme, rest, _ := strings.Cut(uri, ":")
 	switch strings.ToLower(scheme) {
 	case "sip", "sips", "tel":
@@ -30,14 +30,6 @@ func User(address string) string {
 	return uri
 }
 
-// unbracket returns what stands in the angle brackets of address, if it has any.
-func unbracket(address string) string {
-	if i := strings.LastIndexByte(address, '<'); i >= 0 {
-		address, _, _ = strings.Cut(address[i+1:], ">")
-	}
-	return address
-}
-
 // Number returns the form in which numbers are compared. Text is a header
 // value, a URI, or a number as a person types it. The result has no escapes or
 // parameters, and a telephone number also loses its separators and spaces. A
@@ -45,7 +37,7 @@ func unbracket(address string) string {
 func Number(text string) string {
 	text = strings.TrimSpace(text)
 	name, _, _ := strings.Cut(User(text), ";")
-	if uri, err := ParseURI(unbracket(text)); err == nil && uri.Host != "" {
+	if uri, err := ParseURI(BareURI(text)); err == nil && uri.Host != "" {
 		if uri.User == "" {
 			return name // the dots of an IP address are not separators
 		}

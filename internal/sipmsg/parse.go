@@ -94,10 +94,10 @@ func (m *Message) readStartLine(line string) *Error {
 	if isVersion(first) {
 		code, reason := cutSpace(rest)
 		status, err := strconv.Atoi(code)
+		m.Status, m.Reason = status, reason
 		if err != nil || len(code) != 3 || status < 100 || status > 699 || !strings.EqualFold(first, version) {
 			return errStatusLine
 		}
-		m.Status, m.Reason = status, reason
 		return nil
 	}
 	split := strings.LastIndexAny(rest, " \t") + 1

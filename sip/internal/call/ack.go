@@ -66,7 +66,7 @@ func (x *exchange) acknowledge(ack *sipmsg.Message) {
 		return
 	}
 	out := l.newAck(accepted.attempt)
-	stack.CountHop(out, ack)
+	sipmsg.CountHop(out, ack)
 	x.carry(out, ack, to, l.Flow)
 	accepted.attempt.Acknowledge(accepted.response, out, l.Flow)
 }

@@ -104,7 +104,7 @@ func (x *exchange) offered() bool { return x.Request.SDP() != nil }
 
 // vet runs the checks that any request of a call must pass.
 func (x *exchange) vet() *refusal.Refusal {
-	if stack.Spent(x.Request) {
+	if sipmsg.Spent(x.Request) {
 		return refusal.TooManyHops
 	}
 	return cmp.Or(x.call.env.Role.Vet(x.Request), vetSessionInterval(x.Request, x.call.env.MinSessionExpires))
@@ -160,7 +160,7 @@ func (x *exchange) relay() {
 		Hops: []trunk.Hop{{Flow: l.Flow}},
 		Build: func(h trunk.Hop) *sipmsg.Message {
 			out := l.request(method, number(received))
-			stack.CountHop(out, x.Request)
+			sipmsg.CountHop(out, x.Request)
 			x.carry(out, x.Request, to, h.Flow)
 			renumberReferences(out, &x.dialog.legs[x.from], l)
 			return out
@@ -179,14 +179,14 @@ func (x *exchange) relay() {
 func (x *exchange) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c, d := x.call, x.dialog
 	defer c.tidy()
-	accepted := x.Request.Method == sipmsg.Invite && stack.IsSuccess(res)
+	accepted := x.Request.Method == sipmsg.Invite && sipmsg.IsSuccess(res)
 	if x.Answered() {
 		if accepted {
 			x.delivery.OnLate(a, res)
 		}
 		return
 	}
-	if stack.IsSuccess(res) && stack.RefreshesTarget(x.Request.Method) && c.live(d) {
+	if sipmsg.IsSuccess(res) && sipmsg.RefreshesTarget(x.Request.Method) && c.live(d) {
 		x.refresh(res)
 	}
 	if r := x.negotiate(d, res).Refusal; r != nil {
@@ -236,7 +236,7 @@ func (x *exchange) conclude(status int, by record.Role) {
 	if x.Request.Method == sipmsg.Refer {
 		c.saving.Soon()
 	}
-	if c.setup != nil || !stack.RefreshesTarget(x.Request.Method) {
+	if c.setup != nil || !sipmsg.RefreshesTarget(x.Request.Method) {
 		return
 	}
 	c.saving.Soon()

@@ -40,7 +40,7 @@ func (f *forks) of(a *stack.Attempt, res *sipmsg.Message) *dialog {
 // its early dialog, but the sequence numbers go on (RFC 3261 §13.2.2.4).
 func (f *forks) calleeLeg(a *stack.Attempt, res *sipmsg.Message) leg {
 	early := f.of(a, res)
-	if early != nil && !stack.IsSuccess(res) && !res.Has("Contact") {
+	if early != nil && !sipmsg.IsSuccess(res) && !res.Has("Contact") {
 		return early.legs[callee]
 	}
 	l := clientLeg(a, res)

@@ -103,7 +103,7 @@ func (l *leg) nextCSeq(wanted uint32) uint32 {
 
 // request starts a request to the peer, without a Via (RFC 3261 §12.2.1.1).
 func (l *leg) request(method string, cseq uint32) *sipmsg.Message {
-	return stack.NewRequest(method, l.Target, l.Local, l.Remote, l.CallID, cseq, l.Routes...)
+	return sipmsg.NewRequest(method, l.Target, l.Local, l.Remote, l.CallID, cseq, l.Routes...)
 }
 
 // retarget takes the peer's Contact from m, if it has one, and aims the leg at
@@ -113,13 +113,13 @@ func (l *leg) request(method string, cseq uint32) *sipmsg.Message {
 // trunk or is evidently behind NAT, so a peer cannot aim the SBC at a third
 // party. It also keeps a connection, which may be the only way to the peer.
 func (l *leg) retarget(via *transport.Layer, t *trunk.Trunk, m *sipmsg.Message) {
-	next, ok := stack.AddressURI(m.First("Contact"))
+	next, ok := sipmsg.AddressURI(m.First("Contact"))
 	if ok {
 		next.Headers = ""
 		l.Target = next.String()
 	}
 	if len(l.Routes) > 0 {
-		next, _ = stack.AddressURI(l.Routes[0])
+		next, _ = sipmsg.AddressURI(l.Routes[0])
 	}
 	addr, ok := next.AddrPort()
 	if !ok || t.ForceRport || via.IsLocal(addr) || !t.MayBeAt(addr.Addr(), l.Flow) || m.IsRequest() && isSentBy(m, addr) {

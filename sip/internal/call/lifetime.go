@@ -7,7 +7,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
-	"github.com/xrsbc/xrsbc/sip/internal/stack"
 )
 
 // lifetime has the timers that end a call. It belongs to the call's queue.
@@ -56,7 +55,7 @@ func seconds(m *sipmsg.Message, header string) (int, sipmsg.Params) {
 func vetSessionInterval(req *sipmsg.Message, least time.Duration) *refusal.Refusal {
 	interval, params := seconds(req, "Session-Expires")
 	shortest := int((least + time.Second - 1) / time.Second)
-	if !stack.RefreshesTarget(req.Method) || interval == 0 || interval >= shortest {
+	if !sipmsg.RefreshesTarget(req.Method) || interval == 0 || interval >= shortest {
 		return nil
 	}
 	if supportsTimer(req) {

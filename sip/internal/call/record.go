@@ -1,7 +1,6 @@
 package call
 
 import (
-	"cmp"
 	"runtime/debug"
 	"strings"
 
@@ -27,7 +26,7 @@ func (d *details) noteInvite(in *stack.Incoming) {
 }
 
 func (d *details) noteAgent(peer side, m *sipmsg.Message) {
-	if agent := cmp.Or(m.Get("User-Agent"), m.Get("Server")); agent != "" {
+	if agent := m.Agent(); agent != "" {
 		d.agents[peer] = strings.Clone(agent)
 	}
 }

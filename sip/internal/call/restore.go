@@ -10,7 +10,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
-	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -108,7 +107,7 @@ func (s *savedCall) restoreDialog(c *Call) (err error) {
 // from before a restart, it still needs its ACK, or its sender would end the call.
 func (t *Table) ReceiveStray(res *sipmsg.Message, from transport.Flow) {
 	cseq, method := res.CSeq()
-	if method != sipmsg.Invite || !stack.IsSuccess(res) {
+	if method != sipmsg.Invite || !sipmsg.IsSuccess(res) {
 		return
 	}
 	c, _ := t.Holding(res)

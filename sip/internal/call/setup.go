@@ -83,7 +83,7 @@ func (s *setup) build(h trunk.Hop) *sipmsg.Message {
 	c.media.SetSignalling(callee, h.Flow.Remote.Addr())
 	key := c.keys[callee]
 	invite := c.env.Role.Invite(s.Incoming, role.Call{Trunks: c.trunks, Mark: c.mark, CallID: key.callID, Tag: key.tag}, s.to, h)
-	stack.CountHop(invite, s.Request)
+	sipmsg.CountHop(invite, s.Request)
 	c.saving.Soon()
 	return invite
 }
@@ -112,7 +112,7 @@ func (s *setup) abandon(reasons ...string) {
 func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c := s.call
 	if s.Answered() {
-		if stack.IsSuccess(res) {
+		if sipmsg.IsSuccess(res) {
 			s.forks.dismiss(a, res, nil)
 		}
 		return
@@ -128,12 +128,12 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	}
 	if r := s.negotiate(d, res).Refusal; r != nil {
 		c.Abort(r)
-		if stack.IsSuccess(res) {
+		if sipmsg.IsSuccess(res) {
 			s.forks.dismiss(a, res, r)
 		}
 		return
 	}
-	if stack.IsSuccess(res) {
+	if sipmsg.IsSuccess(res) {
 		s.connect(d, a, res)
 	}
 	out := s.translate(res, d.legs[caller].LocalTag)
@@ -161,7 +161,7 @@ func (s *setup) reject(a *stack.Attempt, res *sipmsg.Message) {
 func (s *setup) join(a *stack.Attempt, res *sipmsg.Message) *dialog {
 	c := s.call
 	d := s.forks.of(a, res)
-	if !stack.IsSuccess(res) && (d == nil && len(s.forks.all) >= maxForks || d != nil && !c.live(d)) {
+	if !sipmsg.IsSuccess(res) && (d == nil && len(s.forks.all) >= maxForks || d != nil && !c.live(d)) {
 		return nil
 	}
 	toCallee := s.forks.calleeLeg(a, res)

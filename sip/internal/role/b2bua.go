@@ -119,7 +119,7 @@ func (b b2bua) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.
 	}
 	from := rehostAddress(req.From(), b.transport.URI(h.Flow)).WithTag(c.Tag)
 	cseq, _ := req.CSeq()
-	invite := stack.NewRequest(sipmsg.Invite, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
+	invite := sipmsg.NewRequest(sipmsg.Invite, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
 	b.Carry(invite, req, c.Trunks, mediarelay.Callee, h.Flow)
 	return invite
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
-	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
@@ -69,7 +68,7 @@ func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediar
 	add("Referred-By", viaUs)
 	if _, method := src.CSeq(); src.Status/100 == 3 {
 		add("Contact", viaUs)
-	} else if src.Status < 300 && (stack.RefreshesTarget(method) || src.Has("Contact")) {
+	} else if src.Status < 300 && (sipmsg.RefreshesTarget(method) || src.Has("Contact")) {
 		dst.Add("Contact", sipmsg.Address{URI: here.String()}.String())
 	}
 	dst.Reason, dst.Body = hideAddresses(src.Reason), src.Body

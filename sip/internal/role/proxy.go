@@ -59,13 +59,13 @@ func (p proxy) popOwnRoutes(req *sipmsg.Message) (last sipmsg.Params) {
 	routes := req.List("Route")
 	if uri, _ := sipmsg.ParseURI(req.URI); len(routes) > 0 && uri.Params.Has("lr") && p.isOurs(uri) {
 		// A strict router has put our URI in the place of the real one.
-		target, _ := stack.AddressURI(routes[len(routes)-1])
+		target, _ := sipmsg.AddressURI(routes[len(routes)-1])
 		target.Headers = ""
 		req.URI, last, routes = target.String(), uri.Params, routes[:len(routes)-1]
 	}
 	req.Del("Route")
 	for i, route := range routes {
-		uri, _ := stack.AddressURI(route)
+		uri, _ := sipmsg.AddressURI(route)
 		// We know none of our host names, but only one of them can come first.
 		_, isAddress := uri.AddrPort()
 		if !req.Has("Route") && (p.isOurs(uri) || i == 0 && last == "" && !isAddress) {
@@ -90,7 +90,7 @@ func (p proxy) onward(req *sipmsg.Message, to trunk.Destination, h trunk.Hop) *s
 	}
 	out := req.Clone()
 	out.URI = uri.String()
-	stack.AdaptToStrictRouter(out)
+	sipmsg.AdaptToStrictRouter(out)
 	return out
 }
 
@@ -144,11 +144,11 @@ func (p proxy) Serve(in *stack.Incoming, from *trunk.Trunk) {
 	req := in.Request
 	to, unrouted := p.Route(in, from)
 	uri, _ := sipmsg.ParseURI(req.URI)
-	forUs := req.Method == sipmsg.Options && req.ToTag() == "" && (stack.Spent(req) || uri.User == "" && !req.Has("Route"))
+	forUs := req.Method == sipmsg.Options && req.ToTag() == "" && (sipmsg.Spent(req) || uri.User == "" && !req.Has("Route"))
 	switch r := cmp.Or(p.Vet(req), unrouted); {
 	case forUs:
 		AnswerOptions(in, p.gate)
-	case stack.Spent(req):
+	case sipmsg.Spent(req):
 		in.Refuse(refusal.TooManyHops)
 	case r != nil:
 		in.Refuse(r)
@@ -165,7 +165,7 @@ func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destinati
 		Stack: in.Stack, Queue: queue, Trunk: to.Trunk, Hops: to.Hops,
 		Build: func(h trunk.Hop) *sipmsg.Message {
 			out := p.onward(in.Request, to, h)
-			stack.CountHop(out, in.Request)
+			sipmsg.CountHop(out, in.Request)
 			p.stayOnPath(out, passage{from, in.Source}, passage{to.Trunk, h.Flow})
 			return out
 		},

@@ -131,7 +131,7 @@ func (d *Delivery) finish() {
 
 func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 	a.silence.Stop()
-	accepted := a.Request.Method == sipmsg.Invite && IsSuccess(res)
+	accepted := a.Request.Method == sipmsg.Invite && sipmsg.IsSuccess(res)
 	if accepted && !d.isNewFork(a, res) || res.Status == 100 {
 		return
 	}
@@ -158,12 +158,12 @@ func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 // noteHealth rests a target only for a 503 that asks for it, since many switches
 // send a bare one when a single destination is congested.
 func (d *Delivery) noteHealth(a *Attempt, res *sipmsg.Message) {
-	switch {
+	switch pause, _ := res.RetryAfter(); {
 	case !a.isTarget():
 	case res.Status != 503:
 		d.Trunk.Group.Succeeded(a.Target)
-	case res.RetryAfter() > 0:
-		d.Trunk.Group.Failed(a.Target, res.RetryAfter())
+	case pause > 0:
+		d.Trunk.Group.Failed(a.Target, pause)
 	}
 }
 

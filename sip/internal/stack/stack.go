@@ -56,7 +56,7 @@ func (s *Stack) Probe(ctx context.Context, t *trunk.Trunk, to transport.Addr) er
 	}
 	uri := trunk.Hop{Flow: flow, Target: to}.Locate(sipmsg.URI{}).String()
 	from := sipmsg.Address{URI: s.Transport.URI(flow).String()}.WithTag(sipmsg.NewTag())
-	req := NewRequest(sipmsg.Options, uri, from.String(), sipmsg.Address{URI: uri}.String(), sipmsg.NewCallID(), 1)
+	req := sipmsg.NewRequest(sipmsg.Options, uri, from.String(), sipmsg.Address{URI: uri}.String(), sipmsg.NewCallID(), 1)
 	s.addVia(req, flow)
 
 	result := make(chan error, 1)

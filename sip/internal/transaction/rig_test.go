@@ -134,7 +134,7 @@ func each(event string, seconds ...float64) (log []string) {
 var cappedAtT2 = []float64{0, 0.5, 1.5, 3.5, 7.5, 11.5, 15.5, 19.5, 23.5, 27.5, 31.5}
 
 func request(method string) *sipmsg.Message {
-	m := sipmsg.NewRequest(method, "sip:2000@b.invalid")
+	m := &sipmsg.Message{Method: method, URI: "sip:2000@b.invalid"}
 	m.Add("Via", "SIP/2.0/UDP a.invalid;branch=z9hG4bK1")
 	m.Add("From", "<sip:1000@a.invalid>;tag=f1")
 	m.Add("To", "<sip:2000@b.invalid>")

@@ -16,6 +16,7 @@ import (
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
@@ -124,14 +125,15 @@ func (a *analyzer) read(p *capture.Packet) {
 		a.readRTCP(p)
 	default:
 		data := bytes.TrimLeft(p.Payload, "\r\n")
-		if !startsSIP(data) {
+		if !sipmsg.Starts(data) {
 			a.summary.OtherUDP++
 			return
 		}
 		if p.Missing > 0 {
 			a.summary.UnreadSIP++
 		}
-		a.readSIP(readDatagram(data), p)
+		m, _ := skim(data)
+		a.readSIP(m, p)
 	}
 }
 

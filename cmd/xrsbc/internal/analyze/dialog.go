@@ -51,7 +51,7 @@ func (a *analyzer) readSIP(m *sipMessage, p *capture.Packet) {
 	c.lastSeen = p.At
 
 	requester := packet.Callee
-	if m.fromTag() == c.callerTag {
+	if m.fromTag == c.callerTag {
 		requester = packet.Caller
 	}
 	writer := requester
@@ -74,14 +74,14 @@ func (a *analyzer) readSIP(m *sipMessage, p *capture.Packet) {
 
 // inDialog is false for the messages of a fork that lost.
 func (d *dialog) inDialog(m *sipMessage) bool {
-	return !d.established || m.toTag() == d.calleeTag || m.fromTag() == d.calleeTag
+	return !d.established || m.toTag == d.calleeTag || m.fromTag == d.calleeTag
 }
 
 func (d *dialog) open(invite *sipMessage, p *capture.Packet) {
 	d.callID = invite.callID
 	d.attempt(invite)
-	d.from, d.callerTag = splitTag(invite.from)
-	d.to, d.calleeTag = splitTag(invite.to)
+	d.from, d.callerTag = invite.from, invite.fromTag
+	d.to, d.calleeTag = invite.to, invite.toTag
 	d.established = d.calleeTag != ""
 	d.agents[packet.Caller] = invite.agent
 	d.signalling[packet.Caller] = hop(p)
@@ -89,7 +89,7 @@ func (d *dialog) open(invite *sipMessage, p *capture.Packet) {
 
 // attempt follows an INVITE by which the call may be set up.
 func (d *dialog) attempt(invite *sipMessage) {
-	d.branch, d.upstreamBranch, d.cseq = invite.branch(), invite.upstreamBranch(), invite.cseq
+	d.branch, d.upstreamBranch, d.cseq = invite.branch, invite.upstreamBranch, invite.cseq
 	d.cancelled, d.acknowledged = false, false
 	d.ended, d.end = time.Time{}, record.End{}
 }
@@ -98,14 +98,14 @@ func (d *dialog) request(m *sipMessage, from packet.Side, at time.Time) {
 	switch m.method {
 	case "INVITE":
 		// A new attempt after a challenge, a redirection or a failed route is the same call.
-		again := m.cseq > d.cseq || m.cseq == d.cseq && !d.ended.IsZero() && m.branch() != d.branch
-		if again && !d.established && m.toTag() == "" {
+		again := m.cseq > d.cseq || m.cseq == d.cseq && !d.ended.IsZero() && m.branch != d.branch
+		if again && !d.established && m.toTag == "" {
 			d.attempt(m)
 		}
 	case "ACK":
-		d.acknowledged = d.acknowledged || m.branch() == d.branch
+		d.acknowledged = d.acknowledged || m.branch == d.branch
 	case "CANCEL":
-		if !d.established && m.branch() == d.branch { // not a proxy's, to one of its forks
+		if !d.established && m.branch == d.branch { // not a proxy's, to one of its forks
 			d.cancelled = true
 		}
 	case "BYE":
@@ -127,9 +127,9 @@ func (d *dialog) response(m *sipMessage, requester packet.Side, p *capture.Packe
 	}
 	switch {
 	case success:
-		d.established, d.answered, d.calleeTag = true, p.At, m.toTag()
+		d.established, d.answered, d.calleeTag = true, p.At, m.toTag
 		d.ended, d.end = time.Time{}, record.End{SIPStatus: new(m.status)}
-	case m.status < 300 || m.branch() != d.branch:
+	case m.status < 300 || m.branch != d.branch:
 		// One fork's refusal does not end the call.
 	case d.end.SIPStatus == nil:
 		d.end.SIPStatus = new(m.status)

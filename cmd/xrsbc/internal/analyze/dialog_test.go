@@ -65,7 +65,8 @@ func TestAwkwardSIP(t *testing.T) {
 	s.rtp(second, bobRTP, aliceRTP, 0xb, 2)
 	calls, _ := s.run()
 	expect(t, calls, "compact capture_end; callee 0xb 2/2")
-	equal(t, "from", calls[0].From, `"A;tag=no" <sip:a@b;tag=no>`)
+	equal(t, "from", calls[0].From, "sip:a@b;tag=no")
+	equal(t, "to", calls[0].To, "tel:1")
 }
 
 func TestSIPOverTCP(t *testing.T) {

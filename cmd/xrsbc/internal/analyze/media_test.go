@@ -46,7 +46,7 @@ func TestRecordOfACall(t *testing.T) {
 	expectReports(t, c)
 	equal(t, "warnings", summary.Warnings(), []string(nil))
 	equal(t, "parties", []string{c.From, c.To, *c.Legs[0].UserAgent, *c.Legs[1].UserAgent},
-		[]string{"<sip:alice@example.com>", "<sip:bob@example.com>", "Asker", "Replier"})
+		[]string{"sip:alice@example.com", "sip:bob@example.com", "Asker", "Replier"})
 	equal(t, "start", c.StartedAt, capturetest.Epoch)
 	equal(t, "duration", c.DurationMS, new(int64(2900)))
 	equal(t, "requested", c.Legs[0].XR.Requested, []string{"delay", "voip-metrics"})

@@ -22,9 +22,9 @@ type forkKey struct{ callID, branch string }
 
 // callOf returns a message's call, which only an INVITE may start, or nil.
 func (a *analyzer) callOf(m *sipMessage, at time.Time) (c *call, isNew bool) {
-	c = a.byCaller[callKey{m.callID, m.fromTag()}]
+	c = a.byCaller[callKey{m.callID, m.fromTag}]
 	isInvite := m.method == "INVITE" && m.status == 0 && m.callID != ""
-	if tag := m.toTag(); tag != "" || !isInvite {
+	if tag := m.toTag; tag != "" || !isInvite {
 		if other := a.byCaller[callKey{m.callID, tag}]; other != nil && (c == nil || other.number > c.number) {
 			c = other
 		}
@@ -32,19 +32,19 @@ func (a *analyzer) callOf(m *sipMessage, at time.Time) (c *call, isNew bool) {
 	}
 
 	// A fork that never replies is sent its INVITE for longer than a short call lasts.
-	fork := forkKey{m.callID, m.branch()}
+	fork := forkKey{m.callID, m.branch}
 	if sent := a.forks.get(fork); sent != nil && at.Sub(*sent) < inviteLife && (c == nil || c.established) {
 		return nil, false
 	}
 	if last := a.byCallID[m.callID]; c == nil && last != nil && last.invitesRetry() && m.cseq > last.cseq {
 		a.forgetDialog(last) // some callers retry under a new tag
-		last.callerTag, c = m.fromTag(), last
+		last.callerTag, c = m.fromTag, last
 		a.noteDialog(c)
 	}
 	if c == nil || !c.continuedBy(m, at) {
 		return c, true
 	}
-	if c.ended.IsZero() && m.cseq == c.cseq && m.branch() != c.branch {
+	if c.ended.IsZero() && m.cseq == c.cseq && m.branch != c.branch {
 		a.forks.put(fork, &at)
 	}
 	return c, false
@@ -58,10 +58,10 @@ func (d *dialog) continuedBy(invite *sipMessage, at time.Time) bool {
 		return d.ended.IsZero() && invite.cseq <= d.cseq && at.Sub(d.answered) < inviteLife
 	case d.ended.IsZero():
 		return true
-	case invite.branch() == d.branch && invite.cseq == d.cseq:
+	case invite.branch == d.branch && invite.cseq == d.cseq:
 		return !d.acknowledged // the caller has yet to hear the refusal
 	}
-	return d.invitesRetry() || invite.upstreamBranch() != "" && invite.upstreamBranch() == d.upstreamBranch
+	return d.invitesRetry() || invite.upstreamBranch != "" && invite.upstreamBranch == d.upstreamBranch
 }
 
 // invitesRetry reports whether the call was refused in a way that has a caller

@@ -29,7 +29,7 @@ func (a *analyzer) readSDP(c *call, writer packet.Side, m *sipMessage, sender ne
 	if err != nil {
 		return
 	}
-	origin := sdpOrigin{m.method, m.toTag(), m.cseq, m.status}
+	origin := sdpOrigin{m.method, m.toTag, m.cseq, m.status}
 	isOriginal := c.inDialog(m) && c.add(writer, description{origin, sender, body.Media})
 	original := c.latest[writer]
 	isPassedOn := origin == original.sdpOrigin && sender != original.sender

@@ -6,15 +6,15 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 const (
 	// maxConnections bounds the TCP directions followed. One that is forgotten
 	// is picked up again at its next message.
 	maxConnections = 4096
-	// maxMessageBytes bounds a message, and also the segments that wait behind
-	// a missing one. It is the most that SIP over UDP could carry.
-	maxMessageBytes = 65535
+	// maxMessageBytes bounds a message, and also the segments that wait behind a missing one.
+	maxMessageBytes = sipmsg.MaxSize
 	// maxWaiting segments may pass a missing one before it is given up.
 	maxWaiting = 16
 	// retransmitTime is how long TCP takes to repeat a lost segment, twice over.
@@ -26,8 +26,9 @@ type tcpStream struct {
 	next    uint32 // the sequence number that follows buffer
 	buffer  []byte
 	waiting []capture.Packet // in order of sequence number
-	// head is that of the message whose body is being read into buffer.
-	head *sipMessage
+	// head is that of the message whose body, of bodySize, is being read into buffer.
+	head     *sipMessage
+	bodySize int
 }
 
 // readTCP follows a connection from its opening or, failing that, from the
@@ -35,7 +36,7 @@ type tcpStream struct {
 func (a *analyzer) readTCP(p *capture.Packet) {
 	key := flow{p.Src, p.Dst}
 	s := a.connections.get(key)
-	if p.Opens || s == nil && startsSIP(p.Payload) {
+	if p.Opens || s == nil && sipmsg.Starts(p.Payload) {
 		s = &tcpStream{next: p.Sequence}
 		a.connections.put(key, s)
 	}
@@ -105,7 +106,7 @@ func (s *tcpStream) messages(yield func(*sipMessage)) bool {
 	for {
 		if s.head == nil {
 			s.buffer = bytes.TrimLeft(s.buffer, "\r\n") // keep-alives (RFC 5626 §3.5.1)
-			n := headLength(s.buffer)
+			n := sipmsg.HeadLength(s.buffer)
 			if len(s.buffer) > 0 && !mayStartSIP(s.buffer) || n < 0 && len(s.buffer) > maxMessageBytes {
 				s.buffer = nil
 				return false
@@ -113,9 +114,10 @@ func (s *tcpStream) messages(yield func(*sipMessage)) bool {
 			if n < 0 {
 				return true
 			}
-			s.head, s.buffer = readHead(s.buffer[:n]), s.buffer[n:]
+			s.head, s.bodySize = skim(s.buffer[:n])
+			s.buffer = s.buffer[n:]
 		}
-		n := max(s.head.contentLength, 0)
+		n := s.bodySize
 		if n > maxMessageBytes {
 			s.head, s.buffer = nil, nil
 			return false
@@ -129,7 +131,7 @@ func (s *tcpStream) messages(yield func(*sipMessage)) bool {
 	}
 }
 
-// mayStartSIP is [startsSIP] for data whose first line may be incomplete.
+// mayStartSIP is [sipmsg.Starts] for data whose first line may be incomplete.
 func mayStartSIP(data []byte) bool {
-	return startsSIP(data) || data[0] >= 'A' && data[0] <= 'Z' && bytes.IndexByte(data, '\n') < 0
+	return sipmsg.Starts(data) || data[0] >= 'A' && data[0] <= 'Z' && bytes.IndexByte(data, '\n') < 0
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -83,7 +84,7 @@ func (o *owner) open(cmd *command) (*call, error) {
 		return nil, fmt.Errorf("%w: %d calls are in progress", errLoadLimit, most)
 	}
 	// A first offer that has both tags is in a response, so it is the callee's.
-	state := callState{CallerTag: cmp.Or(cmd.toTag, cmd.fromTag), From: cmd.fromURI, To: cmd.toURI, Started: time.Now()}
+	state := callState{CallerTag: cmp.Or(cmd.toTag, cmd.fromTag), From: sipmsg.BareURI(cmd.fromURI), To: sipmsg.BareURI(cmd.toURI), Started: time.Now()}
 	return o.add(record.NewID(state.Started), state), nil
 }
 

@@ -23,13 +23,13 @@ func code(status int64) dict { return dict{"SIP code": status} }
 func TestCallGetsXRAndARecord(t *testing.T) {
 	r := standard(t)
 	a, b := newPhone(t), newPhone(t)
-	r.pass("offer", a, b, dict{"from-uri": "sip:alice@a", "to-uri": "sip:bob@b"})
+	r.pass("offer", a, b, dict{"from-uri": `"Alice" <sip:alice@a>;tag=a`, "to-uri": "sip:bob@b;user=phone"})
 	r.pass("answer", b, a, toB)
 	talk(t, a, b, 20)
 	r.ok("delete", dict{"from-tag": "b"})
 
 	c := r.ended("b", "bye callee null")
-	if c.CallID != "call" || c.From != "sip:alice@a" || c.To != "sip:bob@b" || c.Legs[0].Tag != "a" || c.AnsweredAt == nil {
+	if c.CallID != "call" || c.From != "sip:alice@a" || c.To != "sip:bob@b;user=phone" || c.Legs[0].Tag != "a" || c.AnsweredAt == nil {
 		t.Errorf("record: %s", asJSON(c))
 	}
 	_, err := a.Wait(t.Context(), func(got phone.Received) bool {

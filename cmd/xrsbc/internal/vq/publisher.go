@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -146,11 +147,11 @@ func (p *Publisher) deliver(ctx context.Context, report publication) string {
 			return failed
 		}
 		again := p.heed(response)
-		if response.IsSuccess() {
+		if sipmsg.IsSuccess(response) {
 			return accepted
 		}
 		if !again || attempt == maxAttempts {
-			p.log.Warn("the collector refused a quality report", "call_id", report.callID, "status", response.StatusCode)
+			p.log.Warn("the collector refused a quality report", "call_id", report.callID, "status", response.Status)
 			return refused
 		}
 	}
@@ -177,17 +178,17 @@ func (p *Publisher) awaitTurn(ctx context.Context) bool {
 
 // heed applies a response to all later reports (RFC 6035 §3.2 and §3.4), and
 // reports whether it asks for another try.
-func (p *Publisher) heed(response *sip.Response) (again bool) {
+func (p *Publisher) heed(response *sipmsg.Message) (again bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if status := response.StatusCode; status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented {
+	if status := response.Status; status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented {
 		if !p.unwanted {
 			p.log.Error("the collector takes no PUBLISH, so no more reports are sent until a reload; check vq.collector", "status", status)
 		}
 		p.unwanted = true
 		return false
 	}
-	wait, again := retryAfter(response)
+	wait, again := response.RetryAfter()
 	if until := time.Now().Add(wait); until.After(p.notBefore) {
 		p.notBefore = until
 	}

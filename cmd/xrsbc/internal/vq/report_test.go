@@ -149,7 +149,7 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 		if response := finalResponse(data, "b"); response != nil {
-			if wait, _ := retryAfter(response); wait < 0 {
+			if wait, _ := response.RetryAfter(); wait < 0 {
 				t.Errorf("Retry-After gave %v", wait)
 			}
 		}

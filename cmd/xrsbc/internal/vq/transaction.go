@@ -2,17 +2,14 @@ package vq
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"net"
 	"net/netip"
 	"os"
-	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
 const (
@@ -24,7 +21,7 @@ const (
 
 // transact sends one PUBLISH until a final response comes. It has a socket of its
 // own, which only the collector can reach.
-func (p *Publisher) transact(ctx context.Context, body string) (*sip.Response, error) {
+func (p *Publisher) transact(ctx context.Context, body string) (*sipmsg.Message, error) {
 	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(p.config.Collector))
 	if err != nil {
 		return nil, err
@@ -32,7 +29,7 @@ func (p *Publisher) transact(ctx context.Context, body string) (*sip.Response, e
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 
-	branch := sip.RFC3261BranchMagicCookie + rand.Text()
+	branch := sipmsg.NewBranch()
 	request := p.request(conn.LocalAddr().(*net.UDPAddr).AddrPort(), branch, body)
 	t1 := p.config.T1
 	giveUp := time.Now().Add(timerFInT1 * t1)
@@ -49,34 +46,18 @@ func (p *Publisher) transact(ctx context.Context, body string) (*sip.Response, e
 }
 
 func (p *Publisher) request(local netip.AddrPort, branch, body string) []byte {
-	to := uri(p.config.User, p.config.Collector)
-	from := uri("xrsbc", netip.AddrPortFrom(local.Addr(), 0))
-	request := sip.NewRequest(sip.PUBLISH, to)
-	for _, header := range [][2]string{
-		{"Via", "SIP/2.0/UDP " + local.String() + ";rport;branch=" + branch},
-		{"Max-Forwards", "70"},
-		{"From", "<" + from.String() + ">;tag=" + rand.Text()[:10]},
-		{"To", "<" + to.String() + ">"},
-		{"Call-ID", rand.Text()},
-		{"CSeq", "1 PUBLISH"},
-		{"Event", "vq-rtcpxr"},
-		{"Content-Type", "application/vq-rtcpxr"},
-	} {
-		request.AppendHeader(sip.NewHeader(header[0], header[1]))
-	}
-	request.SetBody([]byte(body))
-	return []byte(request.String())
+	collector := p.config.Collector
+	to := sipmsg.URI{Scheme: "sip", User: p.config.User, Host: collector.Addr().String(), Port: collector.Port()}.String()
+	from := sipmsg.Address{URI: sipmsg.URI{Scheme: "sip", User: "xrsbc", Host: local.Addr().String()}.String()}.WithTag(sipmsg.NewTag())
+	request := sipmsg.NewRequest(sipmsg.Publish, to, from.String(), sipmsg.Address{URI: to}.String(), sipmsg.NewCallID(), 1)
+	request.Push("Via", "SIP/2.0/UDP "+local.String()+";rport;branch="+branch)
+	request.Add("Event", "vq-rtcpxr")
+	request.Add("Content-Type", "application/vq-rtcpxr")
+	request.Body = []byte(body)
+	return request.Bytes()
 }
 
-func uri(user string, addr netip.AddrPort) sip.Uri {
-	host := addr.Addr().String()
-	if addr.Addr().Is6() {
-		host = "[" + host + "]"
-	}
-	return sip.Uri{Scheme: "sip", User: user, Host: host, Port: int(addr.Port())}
-}
-
-func awaitFinal(conn *net.UDPConn, branch string, wait time.Duration) (*sip.Response, error) {
+func awaitFinal(conn *net.UDPConn, branch string, wait time.Duration) (*sipmsg.Message, error) {
 	if err := conn.SetReadDeadline(time.Now().Add(wait)); err != nil {
 		return nil, err
 	}
@@ -93,30 +74,9 @@ func awaitFinal(conn *net.UDPConn, branch string, wait time.Duration) (*sip.Resp
 }
 
 // finalResponse returns nil for any datagram but a final response on the branch.
-func finalResponse(datagram []byte, branch string) (response *sip.Response) {
-	defer func() {
-		if recover() != nil { // Nothing that a collector sends may end the calls.
-			response = nil
-		}
-	}()
-	message, _, err := sip.NewParser().ParseHeaders(datagram, false)
-	response, ok := message.(*sip.Response)
-	if err != nil || !ok || response.IsProvisional() || response.Via() == nil {
-		return nil
+func finalResponse(datagram []byte, branch string) *sipmsg.Message {
+	if response, _ := sipmsg.Skim(datagram); response.Status >= 200 && response.Branch() == branch {
+		return response
 	}
-	if got, _ := response.Via().Params.Get("branch"); got != branch {
-		return nil
-	}
-	return response
-}
-
-// retryAfter reads the seconds that start the header (RFC 3261 §20.33).
-func retryAfter(response *sip.Response) (time.Duration, bool) {
-	header := response.GetHeader("Retry-After")
-	if header == nil {
-		return 0, false
-	}
-	value := strings.TrimSpace(header.Value())
-	seconds, err := strconv.ParseUint(strings.TrimSuffix(value, strings.TrimLeft(value, "0123456789")), 10, 32)
-	return time.Duration(seconds) * time.Second, err == nil
+	return nil
 }

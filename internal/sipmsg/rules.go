@@ -1,23 +1,23 @@
-package stack
+package sipmsg
 
 import (
 	"strconv"
 
-	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/emiago/sipgo/sip"
 )
 
 // initialHops is the Max-Forwards of a new request (RFC 3261 §8.1.1.6).
 const initialHops = 70
 
 // Spent reports whether req may travel no further.
-func Spent(req *sipmsg.Message) bool {
+func Spent(req *Message) bool {
 	hops, ok := req.MaxForwards()
 	return ok && hops == 0
 }
 
 // CountHop sets the Max-Forwards of out, which carries req onward. A B2BUA
 // counts too, or a loop through it would never end (RFC 7332).
-func CountHop(out, req *sipmsg.Message) {
+func CountHop(out, req *Message) {
 	hops, ok := req.MaxForwards()
 	if !ok {
 		hops = initialHops + 1
@@ -27,30 +27,30 @@ func CountHop(out, req *sipmsg.Message) {
 
 // AdaptToStrictRouter puts the first route in the Request-URI if it lacks lr,
 // and the Request-URI last among the routes.
-func AdaptToStrictRouter(req *sipmsg.Message) {
+func AdaptToStrictRouter(req *Message) {
 	next, ok := AddressURI(req.First("Route"))
 	if !ok || next.Params.Has("lr") {
 		return
 	}
 	req.Pop("Route")
-	req.Add("Route", sipmsg.Address{URI: req.URI}.String())
+	req.Add("Route", Address{URI: req.URI}.String())
 	next.Headers = ""
 	req.URI = next.String()
 }
 
 // AddressURI returns the URI in a header value such as Route's or Contact's.
-func AddressURI(value string) (sipmsg.URI, bool) {
-	address, err := sipmsg.ParseAddress(value)
+func AddressURI(value string) (URI, bool) {
+	address, err := ParseAddress(value)
 	if err != nil {
-		return sipmsg.URI{}, false
+		return URI{}, false
 	}
-	uri, err := sipmsg.ParseURI(address.URI)
+	uri, err := ParseURI(address.URI)
 	return uri, err == nil
 }
 
 // NewRequest starts a request with the headers that all must have, except Via (RFC 3261 §8.1.1).
-func NewRequest(method, target, from, to, callID string, cseq uint32, routes ...string) *sipmsg.Message {
-	req := sipmsg.NewRequest(method, target)
+func NewRequest(method, target, from, to, callID string, cseq uint32, routes ...string) *Message {
+	req := &Message{Method: method, URI: target, headers: make([]sip.Header, 0, usualHeaders)}
 	for _, route := range routes {
 		req.Add("Route", route)
 	}
@@ -64,7 +64,7 @@ func NewRequest(method, target, from, to, callID string, cseq uint32, routes ...
 }
 
 // IsSuccess reports whether res is a 2xx.
-func IsSuccess(res *sipmsg.Message) bool { return res.Status/100 == 2 }
+func IsSuccess(res *Message) bool { return res.Status/100 == 2 }
 
 // RefreshesTarget reports whether a request may change a dialog's Contact (RFC 6141 §4).
-func RefreshesTarget(method string) bool { return method == sipmsg.Invite || method == sipmsg.Update }
+func RefreshesTarget(method string) bool { return method == Invite || method == Update }
