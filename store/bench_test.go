@@ -17,7 +17,9 @@ import (
 // trunks. One in 10,000 has each rare value, and only the older half has the trunk "retired".
 const fillMillion = `
 WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1000000)
-INSERT INTO calls (` + factColumns + `, id, delivery)
+INSERT INTO calls (ended_ms, duration_ms, end_reason, mos_lq, verdict_cause, verdict_leg,
+	caller_number, caller_call_id, caller_trunk, caller_violations,
+	callee_number, callee_call_id, callee_trunk, callee_violations, id, delivery)
 SELECT unixepoch() * 1000 - (1000000 - n) * 2505, 60000,
 	iif(n % 10000 = 1, 'media_timeout', 'bye'),
 	iif(n % 10000 = 2, 1.1, 2.5 + n * 7 % 200 / 100.0),
@@ -44,6 +46,7 @@ func BenchmarkMillion(b *testing.B) {
 	for _, filters := range []string{
 		"limit=50", "cursor=1000",
 		"number=44", "number=33", "number=999", "number=442055555", "number=8",
+		"number=442055555555", "number=+44 20 5555 5555", "number=15550100123",
 		"call_id=oldest", "call_id=absent",
 		"trunk=core-1", "trunk=retired", "trunk=rare", "trunk=absent",
 		"since=1h", "until=28d", "until=40d",
@@ -72,6 +75,15 @@ func BenchmarkMillion(b *testing.B) {
 			return int(sum.Total.Calls), nil
 		})
 	}
+
+	// The index is no help if every number has an escape or a separator at its start.
+	_, err = db.Exec(`UPDATE calls SET caller_number = '%2B' || caller_number, callee_number = '%2B' || callee_number`)
+	must(b, err)
+	must(b, db.emptyLog())
+	timeReading(b, "number=442055555555,escaped", func() (int, error) {
+		page, err := reader.Search(b.Context(), Query{Number: "442055555555"})
+		return len(page.Calls), err
+	})
 }
 
 // timeReading also reports CPU time, which other work on the machine hardly changes.

@@ -1,11 +1,9 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 )
@@ -18,90 +16,70 @@ import (
 // and already in order.
 const blockBits = 9 // as in the schema's indexes
 
-// conditions are a query's filters in SQL. A row must pass one probe of each.
-type conditions struct {
-	filters [][]probe
-	args    []any
+// A condition is a filter in SQL. In its test, ? stands for the value. With LEG
+// in its index and test, it holds if it does for the caller or for the callee.
+type condition struct {
+	index, test string // the index is calls_by_ and this
+	value       any
+	// ranges, unless empty, lists as SQL rows the pairs of bounds to seek in an
+	// index that is named after its column. The test then need not be one that an index can answer.
+	ranges string
 }
 
-// probe is a test that an index can answer.
-type probe struct{ index, test string }
+func where(index, test string, value any) condition {
+	return condition{index: index, test: test, value: value}
+}
 
-func (q *Query) conditions() conditions {
-	var c conditions
-	add := func(index, test string, args ...any) {
-		c.filters, c.args = append(c.filters, []probe{{index, test}}), append(c.args, args...)
-	}
-	addForLegs := func(column, test string, args ...any) {
-		var either []probe
-		for _, name := range []string{"caller_" + column, "callee_" + column} {
-			either = append(either, probe{name, name + test})
+// conditions are a query's filters, one for each index that it uses.
+type conditions struct {
+	all  []condition
+	args []any
+}
+
+func (q *Query) conditions() (cs conditions) {
+	for _, f := range filters {
+		if !q.uses(f) {
+			continue
 		}
-		c.filters, c.args = append(c.filters, either), append(c.args, args...)
-	}
-	if !q.Since.IsZero() || !q.Until.IsZero() {
-		since, until := int64(math.MinInt64), int64(math.MaxInt64)
-		if !q.Since.IsZero() {
-			since = q.Since.UnixMilli()
+		c := f.where(q)
+		c.test = strings.ReplaceAll(c.test, "?", ":"+f.Name)
+		cs.args = append(cs.args, sql.Named(f.Name, c.value))
+		// Two bounds on one index are one range, which far fewer blocks have than either bound.
+		if i := slices.IndexFunc(cs.all, func(other condition) bool { return other.index == c.index }); i >= 0 {
+			cs.all[i].test += " AND " + c.test
+		} else {
+			cs.all = append(cs.all, c)
 		}
-		if !q.Until.IsZero() {
-			until = q.Until.UnixMilli()
-		}
-		add("end", "ended_ms >= :since AND ended_ms < :until", sql.Named("since", since), sql.Named("until", until))
 	}
-	if q.CallID != "" {
-		addForLegs("call_id", " = :call_id", sql.Named("call_id", q.CallID))
-	}
-	if number := bareNumber(q.Number); number != "" {
-		// No UTF-8 text has the byte 0xff, so this is above all that start with number.
-		addForLegs("number", " BETWEEN :number AND :beyond", sql.Named("number", number), sql.Named("beyond", number+"\xff"))
-	}
-	if q.Trunk != "" {
-		addForLegs("trunk", " = :trunk COLLATE NOCASE", sql.Named("trunk", q.Trunk))
-	}
-	if q.Reason != "" {
-		add("reason", "end_reason = :reason", sql.Named("reason", string(q.Reason)))
-	}
-	if q.Violations {
-		add("violations", "caller_violations + callee_violations > 0")
-	}
-	if q.MinMOS != 0 || q.MaxMOS != 0 {
-		add("mos", "mos_lq BETWEEN :min AND :max", sql.Named("min", q.MinMOS), sql.Named("max", cmp.Or(q.MaxMOS, math.MaxFloat64)))
-	}
-	switch q.Verdict {
-	case "":
-	case verdictGood:
-		add("verdict", "verdict_cause = '' AND mos_lq > 0")
-	case verdictBad:
-		add("verdict", "verdict_cause > ''")
-	default:
-		add("verdict", "verdict_cause = :cause", sql.Named("cause", q.Verdict))
-	}
-	return c
+	return cs
 }
 
 // onRow is true of a row of calls that matches.
-func (c conditions) onRow() string {
-	return c.join(func(p probe) string { return p.test })
+func (cs conditions) onRow() string {
+	return cs.join(func(c condition) string { return c.test })
 }
 
-// onBlock is true of block n if each filter matches some row of it.
-func (c conditions) onBlock() string {
-	return c.join(func(p probe) string {
-		return fmt.Sprintf("(SELECT 1 FROM calls INDEXED BY calls_by_%s WHERE seq >> %d = n AND %s)", p.index, blockBits, p.test)
+// onBlock is true of block n if each condition matches some row of it.
+func (cs conditions) onBlock() string {
+	return cs.join(func(c condition) string {
+		from := "calls INDEXED BY calls_by_" + c.index
+		if c.ranges != "" {
+			from = fmt.Sprintf("(VALUES %s) CROSS JOIN %s ON %s BETWEEN column1 AND column2", c.ranges, from, c.index)
+		}
+		return fmt.Sprintf("(SELECT 1 FROM %s WHERE seq >> %d = n AND %s)", from, blockBits, c.test)
 	})
 }
 
-func (c conditions) join(write func(probe) string) string {
-	all := []string{"true"}
-	for _, filter := range c.filters {
-		var either []string
-		for _, p := range filter {
-			either = append(either, write(p))
+func (cs conditions) join(write func(condition) string) string {
+	all := "true"
+	for _, c := range cs.all {
+		text := write(c)
+		if strings.HasPrefix(c.index, "LEG") {
+			text = strings.ReplaceAll(text, "LEG", "caller") + " OR " + strings.ReplaceAll(text, "LEG", "callee")
 		}
-		all = append(all, "("+strings.Join(either, " OR ")+")")
+		all += " AND (" + text + ")"
 	}
-	return strings.Join(all, " AND ")
+	return all
 }
 
 // findLatest returns the highest seqs, below before, of the calls that match.

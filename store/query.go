@@ -3,12 +3,11 @@ package store
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // ErrBadQuery is matched by each error that the asker, not the store, can mend.
@@ -28,82 +27,19 @@ const (
 	maxLimit = 1000
 )
 
-// The verdicts that are not causes.
-const (
-	verdictGood = "good"
-	verdictBad  = "bad"
-)
-
-var (
-	verdicts = []record.Cause{
-		verdictGood, verdictBad, record.Loss, record.BurstLoss, record.Jitter, record.Delay, record.NoMedia,
-		record.Silence, record.Distortion, record.SBCDrop,
-	}
-	reasons = []record.Reason{
-		record.Bye, record.Cancel, record.Rejected, record.Policy, record.Timeout, record.MediaTimeout,
-		record.Shutdown, record.Recovered, record.Operator, record.Fault, record.Unanswered,
-	}
-)
-
-// Query selects the records that pass all of its filters. A zero field filters nothing.
-type Query struct {
-	// Number is the start of either party's number or user name. A leading + is ignored on both sides.
-	Number string
-	// CallID and Trunk are those of either leg. In Trunk, the case of A to Z does not matter.
-	CallID, Trunk string
-	// Since and Until select calls that ended at or after the one, and before the other.
-	Since, Until time.Time
-	// MinMOS and MaxMOS bound MOS-LQ, inclusively. Either leaves out calls with no score.
-	MinMOS, MaxMOS float64
-	// Verdict is a cause, "bad" for any cause, or "good" for a scored call with none.
-	Verdict string
-	// Reason is why the call ended.
-	Reason record.Reason
-	// Violations selects calls in which a peer broke its trunk's policy.
-	Violations bool
-
-	// Cursor is a Page's Next, to go on from there.
-	Cursor string
-	// Limit is the most records in a page: 50 if zero, and never over 1,000.
-	Limit int
-}
-
 // Set fills one field from text that a person wrote, and ignores an empty value.
-// The names are number, call_id, trunk, since, until, min_mos, max_mos, verdict,
-// reason, violations, cursor and limit. A time is RFC 3339, a UTC date with or
-// without a time of day, or an age such as 90m, 2h or 7d.
+// The name is that of one of Filters, or cursor or limit. A time is RFC 3339, a
+// UTC date with or without a time of day, or an age such as 90m, 2h or 7d.
 func (q *Query) Set(name, value string) (err error) {
 	if value = strings.TrimSpace(value); value == "" {
 		return nil
 	}
-	switch name {
-	case "number":
-		q.Number = value
-	case "call_id":
-		q.CallID = value
-	case "trunk":
-		q.Trunk = value
-	case "since":
-		q.Since, err = parseTime(value, time.Now())
-	case "until":
-		q.Until, err = parseTime(value, time.Now())
-	case "min_mos":
-		q.MinMOS, err = parseMOS(value)
-	case "max_mos":
-		q.MaxMOS, err = parseMOS(value)
-	case "verdict":
-		q.Verdict = strings.ToLower(value)
-		err = oneOf(record.Cause(q.Verdict), verdicts)
-	case "reason":
-		q.Reason = record.Reason(strings.ToLower(value))
-		err = oneOf(q.Reason, reasons)
-	case "violations":
-		if q.Violations, err = strconv.ParseBool(strings.ToLower(value)); err != nil {
-			err = errors.New("write true or false")
-		}
-	case "cursor":
+	switch i := slices.IndexFunc(filters, func(f Filter) bool { return f.Name == name }); {
+	case i >= 0:
+		err = filters[i].set(q, value)
+	case name == "cursor":
 		q.Cursor = value
-	case "limit":
+	case name == "limit":
 		if q.Limit, err = strconv.Atoi(value); err != nil || q.Limit < 1 || q.Limit > maxLimit {
 			err = fmt.Errorf("write a number from 1 to %d", maxLimit)
 		}
@@ -116,11 +52,25 @@ func (q *Query) Set(name, value string) (err error) {
 	return nil
 }
 
-func oneOf[T ~string](value T, known []T) error {
-	if slices.Contains(known, value) {
-		return nil
+func (f Filter) set(q *Query, text string) (err error) {
+	if f.Choices != nil {
+		if text = strings.ToLower(text); !slices.Contains(f.Choices, text) {
+			return fmt.Errorf("write one of %v", f.Choices)
+		}
 	}
-	return fmt.Errorf("write one of %v", known)
+	switch field := f.field(q).(type) {
+	case *string:
+		*field = text
+	case *time.Time:
+		*field, err = parseTime(text, time.Now())
+	case *float64:
+		*field, err = parseMOS(text)
+	case *bool:
+		if *field, err = strconv.ParseBool(strings.ToLower(text)); err != nil {
+			err = errors.New("write true or false")
+		}
+	}
+	return err
 }
 
 func parseMOS(text string) (float64, error) {
@@ -163,38 +113,14 @@ func (q *Query) prepare() error {
 	return nil
 }
 
-// matches is the query's meaning. The SQL in conditions must agree with it.
-func (q *Query) matches(f *facts) bool {
-	either := func(holds func(legFacts) bool) bool { return holds(f.caller) || holds(f.callee) }
-	switch {
-	case !either(func(l legFacts) bool { return strings.HasPrefix(l.number, bareNumber(q.Number)) }),
-		q.CallID != "" && !either(func(l legFacts) bool { return l.callID == q.CallID }),
-		q.Trunk != "" && !either(func(l legFacts) bool { return foldASCII(l.trunk) == foldASCII(q.Trunk) }),
-		!q.Since.IsZero() && f.endedMS < q.Since.UnixMilli(),
-		!q.Until.IsZero() && f.endedMS >= q.Until.UnixMilli(),
-		q.MinMOS != 0 && (f.mos == nil || *f.mos < q.MinMOS),
-		q.MaxMOS != 0 && (f.mos == nil || *f.mos > q.MaxMOS),
-		q.Reason != "" && f.reason != q.Reason,
-		q.Violations && !either(func(l legFacts) bool { return l.violations > 0 }):
-		return false
+// uses reports whether the filter's field is set.
+func (q *Query) uses(f Filter) bool {
+	if t, ok := f.field(q).(*time.Time); ok {
+		return !t.IsZero() // in any time zone
 	}
-	switch q.Verdict {
-	case "":
-		return true
-	case verdictGood:
-		return f.cause == "" && f.mos != nil
-	case verdictBad:
-		return f.cause != ""
-	}
-	return string(f.cause) == q.Verdict
+	return !reflect.ValueOf(f.field(q)).Elem().IsZero()
 }
 
-// foldASCII does what SQLite's NOCASE does.
-func foldASCII(text string) string {
-	return strings.Map(func(r rune) rune {
-		if 'A' <= r && r <= 'Z' {
-			return r + 'a' - 'A'
-		}
-		return r
-	}, text)
+func (q *Query) matches(call *facts) bool {
+	return !slices.ContainsFunc(filters, func(f Filter) bool { return q.uses(f) && !f.passes(q, call) })
 }

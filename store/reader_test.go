@@ -72,6 +72,7 @@ func TestFilters(t *testing.T) {
 	}
 	trunk := func(c *record.Call, name string) bool { return c.Legs[0].Trunk == name || c.Legs[1].Trunk == name }
 	number := func(c *record.Call) bool { return strings.Contains(c.From, "+441") || strings.Contains(c.To, ":441") }
+	untried := Filters()
 	for filters, passes := range map[string]func(*record.Call) bool{
 		"number=+441":                number,
 		"number=441 trunk=c":         func(c *record.Call) bool { return number(c) && trunk(c, "C") },
@@ -99,6 +100,7 @@ func TestFilters(t *testing.T) {
 		for filter := range strings.FieldsSeq(filters) {
 			name, value, _ := strings.Cut(filter, "=")
 			must(t, q.Set(name, value))
+			untried = slices.DeleteFunc(untried, func(f Filter) bool { return f.Name == name })
 		}
 		var want []string
 		for _, c := range calls {
@@ -114,6 +116,9 @@ func TestFilters(t *testing.T) {
 				t.Errorf("%s from %s: %d records, want %d in order", filters, name, len(got), len(want))
 			}
 		}
+	}
+	for _, f := range untried {
+		t.Errorf("nothing shows that %s means the same in SQL as in Redis; add a case", f.Name)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/store/record"
@@ -114,11 +115,13 @@ func (s *Store) commit(b batch) error {
 	return nil
 }
 
+var columnNames = slices.Sorted(maps.Keys(factsOf(new(record.Call)).columns()))
+
 // prepareWrites compiles the statements of insert. They close with the database.
 func (db *database) prepareWrites() (err error) {
 	for stmt, text := range map[**sql.Stmt]string{
-		&db.addCall: `INSERT INTO calls (` + factColumns + `, id, delivery)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING`,
+		&db.addCall: `INSERT INTO calls (delivery, ` + strings.Join(columnNames, ", ") + `)
+			VALUES (?` + strings.Repeat(", ?", len(columnNames)) + `) ON CONFLICT (id) DO NOTHING`,
 		&db.addRecord: `INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`,
 		&db.keepState: `INSERT INTO kept (id, state) SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM calls WHERE id = ?1)
 			ON CONFLICT (id) DO UPDATE SET state = excluded.state`,
@@ -139,7 +142,11 @@ func (db *database) insert(b batch, state delivery) (added int64, err error) {
 		}
 		addCall, addRecord := tx.Stmt(db.addCall), tx.Stmt(db.addRecord)
 		for _, r := range b.rows {
-			n, err := affected(addCall.Exec(append(factsOf(r.call).values(), r.call.ID, int64(state))...))
+			values, columns := []any{state}, factsOf(r.call).columns()
+			for _, name := range columnNames {
+				values = append(values, columns[name])
+			}
+			n, err := affected(addCall.Exec(values...))
 			if err == nil && n > 0 {
 				_, err = addRecord.Exec(r.json)
 			}

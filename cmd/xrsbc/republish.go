@@ -46,7 +46,7 @@ and trimmed long ago. It is sent only with --force.
 	f.StringVar(&flags.DataDir, "data-dir", "", "read the records in `FOLDER` (default ~/.local/state/xrsbc)")
 	f.StringVar(&flags.Redis, "redis", "", "publish to the Redis at `URL`")
 	f.BoolVar(&force, "force", false, "also send records too old for Redis to recognise; a consumer may see one twice")
-	addTimeFilters(cmd, &q)
+	addFilters(cmd, &q, "since", "until")
 	cobra.CheckErr(cmd.MarkFlagRequired("since"))
 	return cmd
 }

@@ -20,6 +20,7 @@ func TestSearch(t *testing.T) {
 		"number=&source=":         "refused lossy good old",
 		"number=100":              "good old",
 		"number=%2B441632960002":  "refused",
+		"number=44+1632-960002":   "refused",
 		"number=%27+OR+1=1--":     "",
 		"call_id=good-b":          "good",
 		"trunk=Mobile":            "lossy",

@@ -15,18 +15,18 @@ paths:
       operationId: searchCalls
       summary: The records that match every filter given, the latest first
       parameters:
-        - {name: number, in: query, schema: {type: string}, description: The start of the caller's or the callee's number}
-        - {name: call_id, in: query, schema: {type: string}, description: The Call-ID of either leg}
-        - $ref: "#/components/parameters/trunk"
-        - $ref: "#/components/parameters/since"
-        - $ref: "#/components/parameters/until"
-        - {name: min_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: The least mos_lq}
-        - {name: max_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: The greatest mos_lq}
-        - name: verdict
-          in: query
-          schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}
-        - {name: reason, in: query, schema: {$ref: "#/components/schemas/Reason"}}
-        - {name: violations, in: query, schema: {type: boolean}, description: Only calls in which a peer broke its trunk's policy}
+        # Made from store.Filters by go generate
+        - {name: number, in: query, schema: {type: string}, description: "only calls in which either party's number starts with `PREFIX`"}
+        - {name: call_id, in: query, schema: {type: string}, description: "only calls with this `CALL-ID` on either leg"}
+        - {name: trunk, in: query, schema: {type: string}, description: "only calls from or to the trunk `NAME`"}
+        - {name: verdict, in: query, schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}, description: "only calls with this `VERDICT`: good, bad, or a cause such as loss, no_media or sbc_drop"}
+        - {name: reason, in: query, schema: {type: string, enum: [bye, cancel, rejected, policy, timeout, media_timeout, shutdown, recovered, operator, fault, unanswered]}, description: "only calls that ended for this `REASON`, such as media_timeout"}
+        - {name: since, in: query, schema: {type: string}, description: "only calls that ended at or after `TIME`"}
+        - {name: until, in: query, schema: {type: string}, description: "only calls that ended before `TIME`"}
+        - {name: min_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: "only calls with a MOS-LQ of at least `SCORE`"}
+        - {name: max_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: "only calls with a MOS-LQ of at most `SCORE`"}
+        - {name: violations, in: query, schema: {type: boolean}, description: "only calls in which a peer broke its trunk's policy"}
+        # End of what is made
         - {name: cursor, in: query, schema: {type: string}, description: The next_cursor of the page before}
         - $ref: "#/components/parameters/limit"
         - $ref: "#/components/parameters/source"

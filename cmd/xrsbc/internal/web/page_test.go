@@ -63,6 +63,11 @@ func testSearch(t *testing.T, chromium browser) {
 	b.evaluate("history.back()")
 	b.sees(labelled("Calls"), "1 found")
 
+	b.open("search")
+	b.tabTo("[name=number]")
+	b.press("+44 (1632) 960-002" + kb.Enter)
+	b.sees(labelled("Calls"), "1 found")
+
 	const shared = "search?call_id=lossy&trunk=core&verdict=loss&reason=bye&since=2h&until=1m&min_mos=3&max_mos=3.5&violations=true"
 	b.open(shared)
 	b.sees("tbody", "2001")

@@ -55,8 +55,11 @@ func (s *Server) read(ctx context.Context, reader *store.Reader, query store.Que
 }
 
 func (s *Server) search(w http.ResponseWriter, r *http.Request) error {
-	names := []string{"number", "call_id", "trunk", "since", "until", "min_mos", "max_mos", "verdict", "reason", "violations", "cursor", "limit"}
-	return s.ask(w, r, names, func(ctx context.Context, reader *store.Reader, q store.Query) (any, error) {
+	var names []string
+	for _, f := range store.Filters() {
+		names = append(names, f.Name)
+	}
+	return s.ask(w, r, append(names, "cursor", "limit"), func(ctx context.Context, reader *store.Reader, q store.Query) (any, error) {
 		page, err := reader.Search(ctx, q)
 		answer := struct {
 			Calls      []*record.Call `json:"calls"`

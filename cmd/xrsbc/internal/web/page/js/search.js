@@ -10,8 +10,23 @@ import { card, empty, field, table } from "./widgets.js";
 
 /** @import { Call, View, Visit } from "./types.js" */
 
-const causes = ["loss", "burst_loss", "jitter", "delay", "no_media", "silence", "distortion", "sbc_drop"];
-const reasons = ["bye", "cancel", "rejected", "policy", "timeout", "media_timeout", "shutdown", "recovered", "operator", "fault", "unanswered"];
+/** @typedef {{name: string, title: string, control: "text" | "score" | "select" | "tick", hint?: string, choices?: string[]}} Filter */
+
+/** @type {Filter[]} */
+const filters = [
+  // Made from store.Filters by go generate
+  { name: "number", title: "Number", control: "text", hint: "Start of either number" },
+  { name: "call_id", title: "Call-ID", control: "text", hint: "Of either leg" },
+  { name: "trunk", title: "Trunk", control: "text", hint: "Of either leg" },
+  { name: "verdict", title: "Verdict", control: "select", choices: ["good", "bad", "loss", "burst_loss", "jitter", "delay", "no_media", "silence", "distortion", "sbc_drop"] },
+  { name: "reason", title: "End", control: "select", choices: ["bye", "cancel", "rejected", "policy", "timeout", "media_timeout", "shutdown", "recovered", "operator", "fault", "unanswered"] },
+  { name: "since", title: "Since (UTC)", control: "text", hint: "2h, 7d or a date" },
+  { name: "until", title: "Until (UTC)", control: "text", hint: "YYYY-MM-DD hh:mm" },
+  { name: "min_mos", title: "MOS from", control: "score" },
+  { name: "max_mos", title: "MOS to", control: "score" },
+  { name: "violations", title: "Broke a policy", control: "tick" },
+  // End of what is made
+];
 
 /**
  * @param {Visit} visit
@@ -30,30 +45,27 @@ export function search({ route: { query }, signal }) {
 
 /** @param {Record<string, string>} query */
 function form(query) {
-  /** @type {(name: string, attributes: Record<string, string>) => HTMLElement} */
-  const input = (name, attributes) =>
-    el("input", { name, "data-key": name, value: query[name], autocomplete: "off", spellcheck: "false", ...attributes });
-  /** @type {(name: string) => HTMLElement} */
-  const mos = (name) => input(name, { type: "number", min: "1", max: "5", step: "any" });
-  /** @type {(name: string, options: string[][]) => HTMLElement} */
-  const select = (name, options) =>
-    el("select", { name, "data-key": name },
-      ...[["", "All"], ...options].map(([value, text = capital(words(value))]) => el("option", { value, selected: value === query[name] }, text)));
-
   return el("form.card.filters", { role: "search", submit },
-    field("Number", input("number", { placeholder: "Start of either number" })),
-    field("Call-ID", input("call_id", { placeholder: "Of either leg" })),
-    field("Trunk", input("trunk", { placeholder: "Of either leg" })),
-    field("Verdict", select("verdict", [["good", "Good"], ["bad", "Any fault"], ...causes.map((c) => [c])])),
-    field("End", select("reason", reasons.map((r) => [r]))),
-    field("Since (UTC)", input("since", { placeholder: "2h, 7d or a date" })),
-    field("Until (UTC)", input("until", { placeholder: "YYYY-MM-DD hh:mm" })),
-    field("MOS from", mos("min_mos")),
-    field("MOS to", mos("max_mos")),
+    ...filters.filter((f) => f.control !== "tick").map((f) => field(f.title, control(f, query[f.name]))),
     el("div.actions", {},
-      el("label.tick", {}, el("input", { type: "checkbox", name: "violations", value: "true", "data-key": "violations", checked: query.violations === "true" }), "Broke a policy"),
+      ...filters.filter((f) => f.control === "tick").map((f) => el("label.tick", {}, control(f, query[f.name]), f.title)),
       el("a.button", { href: link("search"), "data-key": "clear" }, "Clear"),
       el("button.primary", { "data-key": "search" }, "Search")));
+}
+
+/**
+ * @param {Filter} filter
+ * @param {string | undefined} value
+ */
+function control({ name, control, hint, choices = [] }, value) {
+  const named = { name, "data-key": name };
+  if (control === "tick") return el("input", { ...named, type: "checkbox", value: "true", checked: value === "true" });
+  if (control === "select") {
+    return el("select", named, ...["", ...choices].map((choice) =>
+      el("option", { value: choice, selected: choice === value }, choice === "bad" ? "Any fault" : capital(words(choice || "all")))));
+  }
+  const kind = control === "score" ? { type: "number", min: "1", max: "5", step: "any" } : { placeholder: hint };
+  return el("input", { ...named, value, autocomplete: "off", spellcheck: "false", ...kind });
 }
 
 /** @param {SubmitEvent & {target: HTMLFormElement}} event */

@@ -1,0 +1,69 @@
+package web
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/xrsbc/xrsbc/store"
+)
+
+//go:generate go test -run TestFiltersAreUpToDate -update
+
+var update = flag.Bool("update", false, "rewrite the parts of files that are made from store.Filters")
+
+func TestFiltersAreUpToDate(t *testing.T) {
+	asJSON := func(value any) string {
+		text, err := json.Marshal(value)
+		check(t, err)
+		return string(text)
+	}
+	var parameters, fields strings.Builder
+	for _, f := range store.Filters() {
+		schema, control := "type: string", "text"
+		switch f.Field(new(store.Query)).(type) {
+		case *float64:
+			schema, control = "type: number, minimum: 1, maximum: 5", "score"
+		case *bool:
+			schema, control = "type: boolean", "tick"
+		}
+		detail := ""
+		if f.Choices != nil {
+			schema, control = schema+", enum: ["+strings.Join(f.Choices, ", ")+"]", "select"
+			detail = ", choices: " + strings.ReplaceAll(asJSON(f.Choices), ",", ", ")
+		} else if f.Hint != "" {
+			detail = ", hint: " + asJSON(f.Hint)
+		}
+		fmt.Fprintf(&parameters, "        - {name: %s, in: query, schema: {%s}, description: %s}\n", f.Name, schema, asJSON(f.Help))
+		fmt.Fprintf(&fields, "  { name: %q, title: %s, control: %q%s },\n", f.Name, asJSON(f.Title), control, detail)
+	}
+
+	made := regexp.MustCompile(`(?s)Made from store\.Filters[^\n]*\n(.*?)[ #/]*End of what is made`)
+	for path, want := range map[string]string{"openapi.yaml": parameters.String(), "page/js/search.js": fields.String()} {
+		text, err := os.ReadFile(path)
+		check(t, err)
+		at := made.FindSubmatchIndex(text)
+		switch {
+		case at == nil:
+			t.Errorf("%s has lost the comments around its filters", path)
+		case *update:
+			check(t, os.WriteFile(path, []byte(string(text[:at[2]])+want+string(text[at[3]:])), 0o600))
+		case string(text[at[2]:at[3]]) != want:
+			t.Errorf("%s differs from store.Filters; run go generate ./cmd/xrsbc/internal/web", path)
+		}
+	}
+}
+
+func TestManualListsEveryFilter(t *testing.T) {
+	manual, err := os.ReadFile("../../../../docs/storage.md")
+	check(t, err)
+	for _, f := range store.Filters() {
+		if flag := "`--" + strings.ReplaceAll(f.Name, "_", "-"); !strings.Contains(string(manual), flag) {
+			t.Errorf("docs/storage.md does not explain %s`", flag)
+		}
+	}
+}

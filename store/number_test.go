@@ -1,0 +1,114 @@
+package store
+
+import (
+	"fmt"
+	"iter"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+func TestNumbersAreFoundHoweverTheyAreWritten(t *testing.T) {
+	t.Parallel()
+	s, readers := bothReaders(t)
+	addresses := []string{
+		"sip:+1-555-0100@example.net", "<sip:%2B15550100@example.net;user=phone>", "tel:+1-555-0100",
+		"sip:02079460018@example.net", `"Ann" <tel:(020)7946.0018;phone-context=+44>`,
+		"sip:1-800-FLOWERS@example.net", "sip:ann.lee@example.net", "sip:%2A21%23@example.net", "sip:15550101@example.net",
+	}
+	searches := map[string][]int{
+		"+15550100": {0, 1, 2}, "1 (555) 010": {0, 1, 2, 8}, "tel:+1-555-0100": {0, 1, 2}, "%2B1555": {0, 1, 2, 8},
+		"020 7946 0018": {3, 4}, "*21#": {7}, "155501000": nil, "555": nil, "-": nil,
+		// Only a telephone number has separators (RFC 3966 §5.1.1), and what is typed as it was sent is always found.
+		"annlee": nil, "ann.": {6}, "1-800": {5}, "1800": nil, "%2": {1, 7}, "(": {4},
+	}
+	followed := map[string]records{}
+	for name, r := range readers {
+		var err error
+		followed[name], err = r.Follow(t.Context(), Query{Number: "+15550100"})
+		must(t, err)
+	}
+	var ids []string
+	for n, address := range addresses {
+		c := call(n)
+		*[]*string{&c.From, &c.To}[n%2] = address
+		ids = append(ids, c.ID)
+		s.Save(c)
+	}
+	awaitCount(t, s.metrics.published, len(ids))
+	for name, r := range readers {
+		for typed, numbers := range searches {
+			var want []string
+			for _, n := range numbers {
+				want = append(want, ids[n])
+			}
+			if got := oldestFirst(t, r.All(t.Context(), Query{Number: typed})); !slices.Equal(got, want) {
+				t.Errorf("%q from %s finds %v, want %v", typed, name, got, want)
+			}
+		}
+		next, stop := iter.Pull2(followed[name])
+		defer stop()
+		for _, want := range ids[:3] {
+			if c, err, _ := next(); err != nil || c.ID != want {
+				t.Fatalf("following %s gave %v, %v; want %s", name, c, err, want)
+			}
+		}
+	}
+}
+
+// Each number has a block to itself, so that no other makes up for a range that the index was not asked about.
+func TestIndexFindsEverySpelling(t *testing.T) {
+	t.Parallel()
+	dir, random := t.TempDir(), rand.New(rand.NewPCG(2, 3))
+	db, err := openDatabase(dir, migrations)
+	must(t, err)
+	defer func() { must(t, db.close()) }()
+	type number struct{ digits, written, id string }
+	var numbers []number
+	for n := range 40 {
+		c, digits, written := call(n), "", []string{"", "+", "%2B", "%2b"}[random.IntN(4)]
+		for range 1 + random.IntN(maxDigits+4) {
+			digit := fmt.Sprint(random.IntN(3))
+			digits += digit
+			if random.IntN(8) == 0 {
+				written += []string{"-", ".", "(", ")", "%20", "%2D", "%3"}[random.IntN(7)]
+			}
+			written += digit
+		}
+		c.To = "sip:" + written + "@example.net"
+		numbers = append(numbers, number{digits, written, c.ID})
+		_, err := db.insert(batch{rows: []row{{c, fmt.Sprintf(`{"id":%q}`, c.ID)}}}, localOnly)
+		must(t, err)
+		_, err = db.Exec(`UPDATE sqlite_sequence SET seq = seq + ?`, 1<<blockBits)
+		must(t, err)
+	}
+	find := func(typed string) []string {
+		return oldestFirst(t, OpenLocal(dir).All(t.Context(), Query{Number: typed}))
+	}
+	for _, sought := range numbers {
+		for _, typed := range []string{sought.digits, sought.digits[:1+random.IntN(len(sought.digits))]} {
+			var want []string
+			for _, n := range numbers {
+				if strings.HasPrefix(n.digits, typed) {
+					want = append(want, n.id)
+				}
+			}
+			if got := find(typed); !slices.Equal(got, want) {
+				t.Errorf("%s finds %d records, want %d", typed, len(got), len(want))
+			}
+		}
+		if typed := sought.written[:1+random.IntN(len(sought.written))]; !slices.Contains(find(typed), sought.id) {
+			t.Errorf("%s does not find %s", typed, sought.written)
+		}
+	}
+}
+
+// Databases of every release hold numbers in this form, and are searched as they are.
+func TestNumberIsStoredAsWritten(t *testing.T) {
+	if got := factsOf(&record.Call{From: "<tel:+1-555-0100>"}).columns()["caller_number"]; got != "1-555-0100" {
+		t.Errorf("stored as %q", got)
+	}
+}
