@@ -58,18 +58,6 @@ func usualPort(t sip.Transport) uint16 {
 	return 5060
 }
 
-// hostAddress is the IP address of one host.
-type hostAddress netip.Addr
-
-func (a *hostAddress) UnmarshalText(text []byte) error {
-	addr, ok := parseAddr(string(text))
-	if !ok || addr.IsUnspecified() {
-		return errors.New("not one host's IP address; write one with no port, as in 198.51.100.10")
-	}
-	*a = hostAddress(addr)
-	return nil
-}
-
 // serviceAddress is where a service listens. The zero value, written "", turns it off.
 type serviceAddress netip.AddrPort
 

@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -38,7 +37,7 @@ func (l *loader) buildStore(f *file) store.Config {
 	}
 	return store.Config{
 		Dir:      l.path("data_dir", f.DataDir),
-		MaxAge:   time.Duration(f.Retention.MaxAge),
+		MaxAge:   f.Retention.MaxAge,
 		MaxBytes: int64(f.Retention.MaxSize),
 		Redis:    l.buildRedis(f.Redis),
 	}
@@ -59,16 +58,11 @@ func (l *loader) buildMedia(f *file) mediarelay.Config {
 		MaxPort:     f.Media.Ports.max,
 		Forwarder:   f.Media.Forwarder,
 		BPFFS:       l.path("media.bpffs", f.Media.BPFFS),
-		Lease:       time.Duration(f.Media.Lease),
-		Timeout:     time.Duration(f.Media.Timeout),
-		HoldTimeout: time.Duration(f.Media.HoldTimeout),
-		Measure: meter.Config{
-			Gmin: f.Measure.Gmin,
-			JitterBuffer: meter.JitterBuffer{
-				Adaptive: buffer.Adaptive, Nominal: time.Duration(buffer.Nominal), Maximum: time.Duration(buffer.Maximum),
-			},
-		},
-		Codecs: l.buildCodecs(f.Measure.Codecs),
+		Lease:       f.Media.Lease,
+		Timeout:     f.Media.Timeout,
+		HoldTimeout: f.Media.HoldTimeout,
+		Measure:     meter.Config{Gmin: f.Measure.Gmin, JitterBuffer: meter.JitterBuffer(buffer)},
+		Codecs:      l.buildCodecs(f.Measure.Codecs),
 	}
 }
 
@@ -87,7 +81,7 @@ func (l *loader) buildCodecs(written map[string]codec) map[string]emodel.Codec {
 			c.Wideband = w.Wideband
 		}
 		if l.given(key + ".delay") {
-			c.Delay = time.Duration(w.Delay)
+			c.Delay = w.Delay
 		}
 		codecs[strings.ToUpper(name)] = c
 	}

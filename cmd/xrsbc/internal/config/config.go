@@ -78,9 +78,9 @@ func (l *loader) build(f *file, flags Flags) (*Config, error) {
 
 		Media:     l.buildMedia(f),
 		Store:     l.buildStore(f),
-		Drain:     time.Duration(f.Shutdown.Drain),
+		Drain:     f.Shutdown.Drain,
 		LogFormat: f.Log.Format,
-		LogLevel:  slog.Level(f.Log.Level),
+		LogLevel:  f.Log.Level,
 	}
 	cfg.HTTP = l.buildHTTP(f, cfg.Store.Redis.Enabled())
 	cfg.SIP = l.buildSIP(f)

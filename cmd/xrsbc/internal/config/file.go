@@ -1,6 +1,7 @@
 package config
 
 import (
+	"log/slog"
 	"maps"
 	"net/netip"
 	"os"
@@ -24,8 +25,8 @@ type file struct {
 	Node      string `key:"node"`
 	DataDir   string `key:"data_dir"`
 	Retention struct {
-		MaxAge  duration `key:"max_age" min:"1m"`
-		MaxSize size     `key:"max_size" min:"1MB"`
+		MaxAge  time.Duration `key:"max_age" min:"1m"`
+		MaxSize size          `key:"max_size" min:"1MB"`
 	} `key:"retention"`
 	SIP      sipSection        `key:"sip"`
 	Media    mediaSection      `key:"media"`
@@ -39,11 +40,11 @@ type file struct {
 	HEP      hepSection        `key:"hep"`
 	VQ       vqSection         `key:"vq"`
 	Log      struct {
-		Level  level          `key:"level" reload:"true"`
+		Level  slog.Level     `key:"level" reload:"true"`
 		Format logging.Format `key:"format"`
 	} `key:"log"`
 	Shutdown struct {
-		Drain duration `key:"drain" reload:"true"`
+		Drain time.Duration `key:"drain" reload:"true"`
 	} `key:"shutdown"`
 }
 
@@ -62,28 +63,28 @@ type sipSection struct {
 		RequestsPerSecond float64 `key:"requests_per_second" min:"1" reload:"true"`
 	} `key:"limits"`
 	Timers struct {
-		T1                duration `key:"t1" min:"1ms" max:"10s"`
-		Failover          duration `key:"failover" min:"1ms"`
-		Ring              duration `key:"ring" min:"1ms"`
-		MaxDuration       duration `key:"max_duration" min:"1ms"`
-		MinSessionExpires duration `key:"min_session_expires" min:"1s"`
+		T1                time.Duration `key:"t1" min:"1ms" max:"10s"`
+		Failover          time.Duration `key:"failover" min:"1ms"`
+		Ring              time.Duration `key:"ring" min:"1ms"`
+		MaxDuration       time.Duration `key:"max_duration" min:"1ms"`
+		MinSessionExpires time.Duration `key:"min_session_expires" min:"1s"`
 	} `key:"timers"`
 }
 
 type listener struct {
 	Address   listenAddress `key:"address" shorthand:"true"`
-	Advertise hostAddress   `key:"advertise"`
+	Advertise netip.Addr    `key:"advertise"`
 }
 
 type mediaSection struct {
-	Address     hostAddress          `key:"address"`
-	Advertise   hostAddress          `key:"advertise"`
+	Address     netip.Addr           `key:"address"`
+	Advertise   netip.Addr           `key:"advertise"`
 	Ports       portRange            `key:"ports"`
 	Forwarder   mediarelay.Forwarder `key:"forwarder"`
 	BPFFS       string               `key:"bpffs"`
-	Lease       duration             `key:"lease" min:"1s" max:"24h"`
-	Timeout     duration             `key:"timeout" min:"1s"`
-	HoldTimeout duration             `key:"hold_timeout" min:"1s"`
+	Lease       time.Duration        `key:"lease" min:"1s" max:"24h"`
+	Timeout     time.Duration        `key:"timeout" min:"1s"`
+	HoldTimeout time.Duration        `key:"hold_timeout" min:"1s"`
 }
 
 type measureSection struct {
@@ -91,30 +92,30 @@ type measureSection struct {
 	JitterBuffer struct {
 		Adaptive bool `key:"adaptive"`
 		// XR carries these in 16 bits of milliseconds.
-		Nominal duration `key:"nominal" min:"1ms" max:"65s"`
-		Maximum duration `key:"maximum" min:"1ms" max:"65s"`
+		Nominal time.Duration `key:"nominal" min:"1ms" max:"65s"`
+		Maximum time.Duration `key:"maximum" min:"1ms" max:"65s"`
 	} `key:"jitter_buffer"`
 	Codecs map[string]codec `key:"codecs"`
 }
 
 type codec struct {
-	Ie       float64  `key:"ie" min:"0" max:"95"`
-	Bpl      float64  `key:"bpl" min:"1" max:"100"`
-	Wideband bool     `key:"wideband"`
-	Delay    duration `key:"delay" min:"0" max:"1s"`
+	Ie       float64       `key:"ie" min:"0" max:"95"`
+	Bpl      float64       `key:"bpl" min:"1" max:"100"`
+	Wideband bool          `key:"wideband"`
+	Delay    time.Duration `key:"delay" min:"0" max:"1s"`
 }
 
 type trunk struct {
-	Sources    []source     `key:"sources"`
-	Targets    []target     `key:"targets"`
-	Policy     string       `key:"policy"`
-	Probe      duration     `key:"probe"`
-	Headers    []headerName `key:"headers"`
-	ForceRport bool         `key:"force_rport"`
-	Thresholds thresholds   `key:"thresholds"`
+	Sources    []source      `key:"sources"`
+	Targets    []target      `key:"targets"`
+	Policy     string        `key:"policy"`
+	Probe      time.Duration `key:"probe"`
+	Headers    []headerName  `key:"headers"`
+	ForceRport bool          `key:"force_rport"`
+	Thresholds thresholds    `key:"thresholds"`
 	Media      struct {
-		Address        hostAddress           `key:"address"`
-		Advertise      hostAddress           `key:"advertise"`
+		Address        netip.Addr            `key:"address"`
+		Advertise      netip.Addr            `key:"advertise"`
 		Latch          mediarelay.Latch      `key:"latch"`
 		NAT            bool                  `key:"nat"`
 		SRTP           mediarelay.SRTP       `key:"srtp"`
@@ -122,12 +123,7 @@ type trunk struct {
 		Feedback       mediarelay.Preference `key:"avpf"`
 		BelieveReports bool                  `key:"believe_reports"`
 	} `key:"media"`
-	TLS struct {
-		CA          string `key:"ca"`
-		ServerName  string `key:"server_name"`
-		Certificate string `key:"certificate"`
-		Key         string `key:"key"`
-	} `key:"tls"`
+	TLS  clientTLS `key:"tls"`
 	Auth struct {
 		Username string `key:"username"`
 		Password secret `key:"password"`
@@ -178,27 +174,27 @@ func defaultFile() *file {
 	if host, err := os.Hostname(); err == nil {
 		f.Node = host
 	}
-	f.Retention.MaxAge, f.Retention.MaxSize = duration(setting.DefaultMaxAge), setting.DefaultMaxBytes
+	f.Retention.MaxAge, f.Retention.MaxSize = setting.DefaultMaxAge, setting.DefaultMaxBytes
 
 	f.SIP.Listen = []listener{{Address: listenAddress{sip.UDP, netip.AddrPortFrom(loopback, usualPort(sip.UDP))}}}
 	limits, timers := &f.SIP.Limits, &f.SIP.Timers
 	limits.Calls, limits.Connections, limits.RequestsPerSecond = setting.DefaultCalls, setting.DefaultConnections, setting.DefaultRequestsPerSecond
-	timers.T1, timers.Ring = duration(setting.DefaultT1), duration(setting.DefaultRing)
-	timers.MaxDuration, timers.MinSessionExpires = duration(setting.DefaultMaxDuration), duration(setting.DefaultMinSessionExpires)
+	timers.T1, timers.Ring = setting.DefaultT1, setting.DefaultRing
+	timers.MaxDuration, timers.MinSessionExpires = setting.DefaultMaxDuration, setting.DefaultMinSessionExpires
 
 	f.Media = mediaSection{
-		Ports: portRange{setting.DefaultMinPort, setting.DefaultMaxPort}, BPFFS: setting.DefaultBPFFS, Lease: duration(setting.DefaultLease),
-		Timeout: duration(setting.DefaultMediaTimeout), HoldTimeout: duration(setting.DefaultHoldTimeout),
+		Ports: portRange{setting.DefaultMinPort, setting.DefaultMaxPort}, BPFFS: setting.DefaultBPFFS, Lease: setting.DefaultLease,
+		Timeout: setting.DefaultMediaTimeout, HoldTimeout: setting.DefaultHoldTimeout,
 	}
-	f.Shutdown.Drain = duration(30 * time.Second)
+	f.Shutdown.Drain = 30 * time.Second
 	f.Measure.Gmin = setting.DefaultGmin
 	buffer := &f.Measure.JitterBuffer
-	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, duration(setting.DefaultBufferNominal), duration(setting.DefaultBufferMaximum)
+	buffer.Adaptive, buffer.Nominal, buffer.Maximum = true, setting.DefaultBufferNominal, setting.DefaultBufferMaximum
 
-	f.NG = ngSection{MaxCalls: ng.DefaultMaxCalls, RingTimeout: duration(ng.DefaultRingTimeout), DeleteDelay: duration(ng.DefaultDeleteDelay)}
+	f.NG = ngSection{MaxCalls: ng.DefaultMaxCalls, RingTimeout: ng.DefaultRingTimeout, DeleteDelay: ng.DefaultDeleteDelay}
 	f.Redis.setDefaults()
-	f.HTTP.setDefaults()
-	f.setIntegrationDefaults()
+	f.HTTP.Listen = serviceAddress(netip.AddrPortFrom(loopback, 8080))
+	f.HEP.CaptureID, f.VQ.Wait = 2001, 700*time.Millisecond
 	return f
 }
 

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"encoding"
 	"maps"
 	"net/netip"
 	"slices"
@@ -38,7 +37,8 @@ func (l *loader) applyFlags(f *file, flags Flags) {
 	}
 	if flags.Redis != "" {
 		l.replace("redis.url", "--redis", "")
-		f.Redis.useURL(flags.Redis)
+		// One server takes the place of whatever the file names.
+		f.Redis.URL, f.Redis.Sentinel, f.Redis.Cluster.Addresses = flags.Redis, sentinelSection{}, nil
 	}
 	if flags.MediaAddress != "" {
 		l.set("media.address", "--media-address", flags.MediaAddress, &f.Media.Address)
@@ -70,9 +70,9 @@ func (l *loader) replace(key, flag, text string) {
 	l.origins[key] = origin{source: flag, written: text, flag: true}
 }
 
-func (l *loader) set(key, flag, text string, value encoding.TextUnmarshaler) {
+func (l *loader) set(key, flag, text string, pointer any) {
 	l.replace(key, flag, text)
-	if err := value.UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
+	if err := parseScalar(text, pointer); err != nil {
 		l.fail(key, "%v", err)
 	}
 }

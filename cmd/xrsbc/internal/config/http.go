@@ -30,17 +30,13 @@ type httpSection struct {
 	Source web.Source `key:"source"`
 }
 
-func (h *httpSection) setDefaults() { h.Listen = serviceAddress(netip.AddrPortFrom(loopback, 8080)) }
-
 func (l *loader) buildHTTP(f *file, hasRedis bool) HTTP {
 	h := HTTP{
 		Addr: netip.AddrPort(f.HTTP.Listen), Chosen: l.given("http.listen"),
 		Access: web.Access{Token: string(f.HTTP.Token)}, Source: f.HTTP.Source,
 	}
-	if w := f.HTTP.TLS; w.Certificate != "" || w.Key != "" {
-		if pair := l.keyPair("http.tls", w.Certificate, w.Key); pair != nil {
-			h.Access.Certificate = &pair[0]
-		}
+	if pair := l.keyPair("http.tls", f.HTTP.TLS.Certificate, f.HTTP.TLS.Key); pair != nil {
+		h.Access.Certificate = &pair[0]
 	}
 
 	token, exposed := h.Access.Token, h.Addr.IsValid() && !h.Addr.Addr().IsLoopback()

@@ -30,26 +30,23 @@ type hepSection struct {
 }
 
 type vqSection struct {
-	Collector collectorURI `key:"collector"`
-	Receive   bool         `key:"receive"`
-	Wait      duration     `key:"wait" min:"0" max:"1m"`
+	Collector collectorURI  `key:"collector"`
+	Receive   bool          `key:"receive"`
+	Wait      time.Duration `key:"wait" min:"0" max:"1m"`
 }
 
+// thresholds converts to threshold.Limits, so it has the same fields.
 type thresholds struct {
-	MOS         float64  `key:"mos" min:"1" max:"4.5"`
-	LossPercent float64  `key:"loss_percent" min:"0.01" max:"99"`
-	RTT         duration `key:"rtt" min:"1ms"`
-	OneWayAudio duration `key:"one_way_audio" min:"1s"`
-}
-
-func (f *file) setIntegrationDefaults() {
-	f.HEP.CaptureID, f.VQ.Wait = 2001, duration(700*time.Millisecond)
+	MOS         float64       `key:"mos" min:"1" max:"4.5"`
+	LossPercent float64       `key:"loss_percent" min:"0.01" max:"99"`
+	RTT         time.Duration `key:"rtt" min:"1ms"`
+	Silence     time.Duration `key:"one_way_audio" min:"1s"`
 }
 
 func (l *loader) buildIntegrations(f *file, signalling sip.Config) Integrations {
 	cfg := Integrations{
 		HEP:        hep.Config{Collector: netip.AddrPort(f.HEP.Collector), CaptureID: uint32(f.HEP.CaptureID), Key: string(f.HEP.Key)},
-		Publisher:  vq.PublisherConfig{User: f.VQ.Collector.user, Collector: f.VQ.Collector.addr, T1: time.Duration(f.SIP.Timers.T1)},
+		Publisher:  vq.PublisherConfig{User: f.VQ.Collector.user, Collector: f.VQ.Collector.addr, T1: f.SIP.Timers.T1},
 		Thresholds: map[string]threshold.Limits{},
 	}
 	switch {
@@ -57,13 +54,11 @@ func (l *loader) buildIntegrations(f *file, signalling sip.Config) Integrations 
 	case len(signalling.Listen) == 0:
 		l.warn("vq.receive", "ignored, because reports come over SIP and sip.listen is empty")
 	default:
-		cfg.Inbox = &vq.InboxConfig{Wait: time.Duration(f.VQ.Wait)}
+		cfg.Inbox = &vq.InboxConfig{Wait: f.VQ.Wait}
 	}
 	for name, t := range f.Trunks {
-		if w := t.Thresholds; w != (thresholds{}) {
-			cfg.Thresholds[name] = threshold.Limits{
-				MOS: w.MOS, LossPercent: w.LossPercent, RTT: time.Duration(w.RTT), Silence: time.Duration(w.OneWayAudio),
-			}
+		if t.Thresholds != (thresholds{}) {
+			cfg.Thresholds[name] = threshold.Limits(t.Thresholds)
 		}
 	}
 	return cfg

@@ -16,8 +16,8 @@ type ngSection struct {
 	Listen      serviceAddress `key:"listen"`
 	Sources     []source       `key:"sources" reload:"true"`
 	MaxCalls    int            `key:"max_calls" min:"1" reload:"true"`
-	RingTimeout duration       `key:"ring_timeout" min:"1s" reload:"true"`
-	DeleteDelay duration       `key:"delete_delay" min:"1ms" max:"5m" reload:"true"`
+	RingTimeout time.Duration  `key:"ring_timeout" min:"1s" reload:"true"`
+	DeleteDelay time.Duration  `key:"delete_delay" min:"1ms" max:"5m" reload:"true"`
 }
 
 // buildNG returns the zero value if the control port is off.
@@ -28,7 +28,7 @@ func (l *loader) buildNG(f *file, signalling sip.Config) ng.Config {
 	}
 	cfg := ng.Config{
 		Listen: netip.AddrPort(w.Listen), MaxCalls: w.MaxCalls,
-		RingTimeout: time.Duration(w.RingTimeout), DeleteDelay: time.Duration(w.DeleteDelay),
+		RingTimeout: w.RingTimeout, DeleteDelay: w.DeleteDelay,
 	}
 	for i, s := range w.Sources {
 		if s.Port != 0 {
@@ -43,7 +43,7 @@ func (l *loader) buildNG(f *file, signalling sip.Config) ng.Config {
 	if !cfg.Listen.Addr().IsLoopback() && len(cfg.Sources) == 0 {
 		l.warn("ng.listen", "only loopback may send commands; list the proxies in ng.sources")
 	}
-	if !netip.Addr(f.Media.Address).IsValid() && cfg.Defaults[0].Address.IsLoopback() {
+	if !f.Media.Address.IsValid() && cfg.Defaults[0].Address.IsLoopback() {
 		l.warn("ng.listen", "media is on loopback, which no other host can reach; set media.address")
 	}
 	return cfg
@@ -62,8 +62,8 @@ func defaultTrunks(f *file, named []mediarelay.Trunk) []mediarelay.Trunk {
 			trunks = append(trunks, mediarelay.Trunk{Name: defaultPolicy, Address: addr, Advertise: advertise, Policy: rules})
 		}
 	}
-	if addr := netip.Addr(f.Media.Address); addr.IsValid() || len(named) == 0 {
-		add(cmp.Or(addr, loopback), netip.Addr(f.Media.Advertise))
+	if f.Media.Address.IsValid() || len(named) == 0 {
+		add(cmp.Or(f.Media.Address, loopback), f.Media.Advertise)
 	}
 	for _, t := range named {
 		add(t.Address, t.Advertise)

@@ -18,15 +18,15 @@ type redisSection struct {
 	Cluster  struct {
 		Addresses []redisAddress `key:"addresses"`
 	} `key:"cluster"`
-	Username     string   `key:"username"`
-	Password     secret   `key:"password"`
-	TLS          redisTLS `key:"tls"`
-	Timeout      duration `key:"timeout" min:"100ms" max:"30s"`
-	Prefix       string   `key:"prefix"`
-	Shards       int      `key:"shards" min:"1" max:"1024"`
-	StreamLength int      `key:"stream_length" min:"1"`
-	TTL          duration `key:"ttl" min:"1m"`
-	Recheck      duration `key:"recheck" min:"1s" max:"5m"`
+	Username     string        `key:"username"`
+	Password     secret        `key:"password"`
+	TLS          redisTLS      `key:"tls"`
+	Timeout      time.Duration `key:"timeout" min:"100ms" max:"30s"`
+	Prefix       string        `key:"prefix"`
+	Shards       int           `key:"shards" min:"1" max:"1024"`
+	StreamLength int           `key:"stream_length" min:"1"`
+	TTL          time.Duration `key:"ttl" min:"1m"`
+	Recheck      time.Duration `key:"recheck" min:"1s" max:"5m"`
 }
 
 type sentinelSection struct {
@@ -57,34 +57,22 @@ func (a *redisAddress) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func redisAddresses(list []redisAddress) (addrs []string) {
-	for _, a := range list {
-		addrs = append(addrs, string(a))
-	}
-	return addrs
-}
-
 func (r *redisSection) setDefaults() {
 	*r = redisSection{
-		Timeout: duration(setting.DefaultRedisTimeout), Prefix: setting.DefaultRedisPrefix, Shards: 1,
-		StreamLength: setting.DefaultRedisStreamLength, TTL: duration(setting.DefaultRedisTTL), Recheck: duration(setting.DefaultRedisRecheck),
+		Timeout: setting.DefaultRedisTimeout, Prefix: setting.DefaultRedisPrefix, Shards: 1,
+		StreamLength: setting.DefaultRedisStreamLength, TTL: setting.DefaultRedisTTL, Recheck: setting.DefaultRedisRecheck,
 	}
-}
-
-// useURL puts one server in place of whatever the file names.
-func (r *redisSection) useURL(url string) {
-	r.URL, r.Sentinel, r.Cluster.Addresses = url, sentinelSection{}, nil
 }
 
 func (l *loader) buildRedis(r redisSection) store.RedisConfig {
 	redis := store.RedisConfig{
-		URL: r.URL, Cluster: redisAddresses(r.Cluster.Addresses),
+		URL: r.URL, Cluster: asStrings(r.Cluster.Addresses),
 		Sentinel: store.SentinelConfig{
-			Addrs: redisAddresses(r.Sentinel.Addresses), Master: r.Sentinel.Master, Database: r.Sentinel.Database,
+			Addrs: asStrings(r.Sentinel.Addresses), Master: r.Sentinel.Master, Database: r.Sentinel.Database,
 			Username: r.Sentinel.Username, Password: string(r.Sentinel.Password),
 		},
-		Username: r.Username, Password: string(r.Password), TLS: l.buildRedisTLS(r.TLS), Timeout: time.Duration(r.Timeout),
-		Prefix: r.Prefix, Shards: r.Shards, StreamLength: r.StreamLength, TTL: time.Duration(r.TTL), Recheck: time.Duration(r.Recheck),
+		Username: r.Username, Password: string(r.Password), TLS: l.buildRedisTLS(r.TLS), Timeout: r.Timeout,
+		Prefix: r.Prefix, Shards: r.Shards, StreamLength: r.StreamLength, TTL: r.TTL, Recheck: r.Recheck,
 	}
 	where := store.RedisConfig{URL: redis.URL, Sentinel: redis.Sentinel, Cluster: redis.Cluster}
 	key := "redis.url"
@@ -110,12 +98,5 @@ func (l *loader) buildRedisTLS(w redisTLS) *tls.Config {
 	if !w.Enabled && (w == redisTLS{} || l.given("redis.tls.enabled")) {
 		return nil
 	}
-	cfg := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: w.ServerName}
-	if w.CA != "" {
-		cfg.RootCAs = l.authorities("redis.tls.ca", w.CA)
-	}
-	if w.Certificate != "" || w.Key != "" {
-		cfg.Certificates = l.keyPair("redis.tls", w.Certificate, w.Key)
-	}
-	return cfg
+	return l.buildClientTLS("redis.tls", clientTLS{CA: w.CA, ServerName: w.ServerName, Certificate: w.Certificate, Key: w.Key})
 }

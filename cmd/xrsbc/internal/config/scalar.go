@@ -3,10 +3,13 @@ package config
 import (
 	"encoding"
 	"errors"
+	"log/slog"
 	"math"
+	"net/netip"
 	"reflect"
 	"strconv"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -31,24 +34,36 @@ func (l *loader) decodeScalar(n *yaml.Node, key string, v reflect.Value, tag ref
 		l.fail(key, "%v", err)
 		return
 	}
-	switch err := parseScalar(text, v); {
+	switch err := parseScalar(text, v.Addr().Interface()); {
 	case err == nil:
 		l.checkRange(key, v, tag)
 	case text == written:
 		l.fail(key, "%v", err)
 	default:
 		// A parser's error may quote its input. Have it complain of the reference instead.
-		if err = parseScalar(written, v); err == nil {
+		if err = parseScalar(written, v.Addr().Interface()); err == nil {
 			err = errors.New("correct the variable")
 		}
 		l.fail(key, "the value from the environment is not valid: %v", err)
 	}
 }
 
-// parseScalar reads text by v's type, whatever type YAML would guess for it.
-func parseScalar(text string, v reflect.Value) error {
+// parseScalar reads text by the type that pointer points to, whatever type YAML would guess for it.
+func parseScalar(text string, pointer any) error {
 	trimmed := strings.TrimSpace(text)
-	switch p := v.Addr().Interface().(type) {
+	switch p := pointer.(type) {
+	case *time.Duration:
+		return parseDuration(trimmed, p)
+	case *netip.Addr:
+		addr, ok := parseAddr(trimmed)
+		if !ok || addr.IsUnspecified() {
+			return errors.New("not one host's IP address; write one with no port, as in 198.51.100.10")
+		}
+		*p = addr
+	case *slog.Level:
+		if p.UnmarshalText([]byte(trimmed)) != nil {
+			return errors.New("use one of debug, info, warn, error")
+		}
 	case encoding.TextUnmarshaler:
 		return p.UnmarshalText([]byte(trimmed))
 	case *secret:
@@ -84,8 +99,8 @@ func parseScalar(text string, v reflect.Value) error {
 func (l *loader) checkRange(key string, v reflect.Value, tag reflect.StructTag) {
 	low, high := tag.Get("min"), tag.Get("max")
 	beyond := func(bound string, sign float64) bool {
-		limit := reflect.New(v.Type()).Elem()
-		return bound != "" && parseScalar(bound, limit) == nil && sign*magnitude(v) > sign*magnitude(limit)
+		limit := reflect.New(v.Type())
+		return bound != "" && parseScalar(bound, limit.Interface()) == nil && sign*magnitude(v) > sign*magnitude(limit.Elem())
 	}
 	switch {
 	case !beyond(low, -1) && !beyond(high, +1):

@@ -4,26 +4,18 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip"
 )
 
 func (l *loader) buildSIP(f *file) sip.Config {
-	timers := f.SIP.Timers
 	cfg := sip.Config{
 		Mode:     f.SIP.Mode,
 		Listen:   l.buildListeners(f.SIP.Listen),
 		Resolver: netip.AddrPort(f.SIP.Resolver),
 		Limits:   sip.Limits(f.SIP.Limits),
-		Timers: sip.Timers{
-			T1:                time.Duration(timers.T1),
-			Failover:          time.Duration(timers.Failover),
-			Ring:              time.Duration(timers.Ring),
-			MaxDuration:       time.Duration(timers.MaxDuration),
-			MinSessionExpires: time.Duration(timers.MinSessionExpires),
-		},
+		Timers:   sip.Timers(f.SIP.Timers),
 	}
 	cfg.TLS = l.buildServerTLS(f, slices.ContainsFunc(cfg.Listen, func(s sip.Listener) bool { return s.Transport == sip.TLS }))
 	cfg.Trunks = l.buildTrunks(f, cfg.Listen)
@@ -38,7 +30,7 @@ func (l *loader) buildListeners(written []listener) []sip.Listener {
 	var listeners []sip.Listener
 	for i, w := range written {
 		key := item("sip.listen", i)
-		s := sip.Listener{Transport: w.Address.transport, Addr: w.Address.addr, Advertise: netip.Addr(w.Advertise)}
+		s := sip.Listener{Transport: w.Address.transport, Addr: w.Address.addr, Advertise: w.Advertise}
 		if !s.Addr.IsValid() {
 			l.fail(key, "has no address; add one, as in address: udp://127.0.0.1:5060")
 		}

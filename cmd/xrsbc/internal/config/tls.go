@@ -25,23 +25,26 @@ func (l *loader) buildServerTLS(f *file, needed bool) *tls.Config {
 	return cfg
 }
 
-// buildClientTLS returns nil for a trunk that keeps every default.
-func (l *loader) buildClientTLS(key string, t trunk) *tls.Config {
-	w := t.TLS
-	if w == (trunk{}).TLS {
-		return nil
-	}
-	cfg := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: w.ServerName}
-	if w.CA != "" {
-		cfg.RootCAs = l.authorities(key+".ca", w.CA)
-	}
-	if w.Certificate != "" || w.Key != "" {
-		cfg.Certificates = l.keyPair(key, w.Certificate, w.Key)
-	}
-	return cfg
+// clientTLS says how to check a server, and what to show it.
+type clientTLS struct {
+	CA          string `key:"ca"`
+	ServerName  string `key:"server_name"`
+	Certificate string `key:"certificate"`
+	Key         string `key:"key"`
 }
 
+func (l *loader) buildClientTLS(key string, w clientTLS) *tls.Config {
+	return &tls.Config{
+		MinVersion: tls.VersionTLS12, ServerName: w.ServerName,
+		RootCAs: l.authorities(key+".ca", w.CA), Certificates: l.keyPair(key, w.Certificate, w.Key),
+	}
+}
+
+// keyPair returns nil if neither path is given.
 func (l *loader) keyPair(section, certificatePath, keyPath string) []tls.Certificate {
+	if certificatePath == "" && keyPath == "" {
+		return nil
+	}
 	if certificatePath == "" || keyPath == "" {
 		l.fail(section, "give both a certificate and its key")
 		return nil
@@ -58,7 +61,11 @@ func (l *loader) keyPair(section, certificatePath, keyPath string) []tls.Certifi
 	return []tls.Certificate{pair}
 }
 
+// authorities returns nil, which stands for the system's, if no path is given.
 func (l *loader) authorities(key, path string) *x509.CertPool {
+	if path == "" {
+		return nil
+	}
 	pool := x509.NewCertPool()
 	if data, ok := l.readPEM(key, path); ok && !pool.AppendCertsFromPEM(data) {
 		l.fail(key, "the file holds no certificate; name one in PEM form")

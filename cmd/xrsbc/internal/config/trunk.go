@@ -32,15 +32,15 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 			Sources:        l.buildSources(key+".sources", w.Sources, owners),
 			Targets:        l.buildTargets(key+".targets", w.Targets, listeners),
 			ForceRport:     w.ForceRport,
-			Probe:          time.Duration(w.Probe),
-			TLS:            l.buildClientTLS(key+".tls", w),
+			Probe:          w.Probe,
+			Headers:        asStrings(w.Headers),
 			Username:       w.Auth.Username,
 			Password:       string(w.Auth.Password),
 			MaxCalls:       w.Limits.Calls,
 			CallsPerSecond: w.Limits.CallsPerSecond,
 		}
-		for _, header := range w.Headers {
-			t.Headers = append(t.Headers, string(header))
+		if w.TLS != (clientTLS{}) {
+			t.TLS = l.buildClientTLS(key+".tls", w.TLS)
 		}
 		if t.Probe > 0 && t.Probe < minProbe {
 			l.fail(key+".probe", "too short; use at least %v, or 0 for no probing", minProbe)
@@ -135,20 +135,20 @@ func peersOf(t sip.Trunk) []netip.Addr {
 func (l *loader) mediaAddress(f *file, name string, peers []netip.Addr, listeners []sip.Listener) (addr, advertise netip.Addr) {
 	own, key := f.Trunks[name].Media, child("trunks", name)+".media.advertise"
 	switch {
-	case netip.Addr(own.Address).IsValid():
-		addr = netip.Addr(own.Address)
-	case netip.Addr(f.Media.Address).IsValid():
-		addr, advertise = netip.Addr(f.Media.Address), netip.Addr(f.Media.Advertise)
+	case own.Address.IsValid():
+		addr = own.Address
+	case f.Media.Address.IsValid():
+		addr, advertise = f.Media.Address, f.Media.Advertise
 	default:
 		s := facing(peers, listeners)
-		addr, advertise = s.Addr.Addr(), cmp.Or(netip.Addr(f.Media.Advertise), s.Advertise)
+		addr, advertise = s.Addr.Addr(), cmp.Or(f.Media.Advertise, s.Advertise)
 		if addr.IsUnspecified() && !l.faulty[child("trunks", name)] {
 			l.fail("media.address", "SIP listens on every address, and SDP must name one; "+
 				"set media.address or --media-address to this host's own")
 		}
 	}
-	if netip.Addr(own.Advertise).IsValid() {
-		advertise = netip.Addr(own.Advertise)
+	if own.Advertise.IsValid() {
+		advertise = own.Advertise
 	} else {
 		key = "media.advertise"
 	}
@@ -191,7 +191,7 @@ func mediaAddresses(f *file, trunks []sip.Trunk) []netip.Addr {
 		}
 	}
 	if len(addrs) == 0 {
-		addrs = append(addrs, cmp.Or(netip.Addr(f.Media.Address), loopback))
+		addrs = append(addrs, cmp.Or(f.Media.Address, loopback))
 	}
 	return addrs
 }

@@ -2,7 +2,6 @@ package config
 
 import (
 	"errors"
-	"log/slog"
 	"math"
 	"regexp"
 	"strconv"
@@ -15,13 +14,18 @@ import (
 // secret is text that is kept exactly as written, spaces included.
 type secret string
 
+func asStrings[T ~string](values []T) (texts []string) {
+	for _, v := range values {
+		texts = append(texts, string(v))
+	}
+	return texts
+}
+
 const day = 24 * time.Hour
 
-// duration is a Go duration, or a whole number of days.
-type duration time.Duration
-
-func (d *duration) UnmarshalText(text []byte) error {
-	s := strings.ToLower(strings.ReplaceAll(string(text), " ", ""))
+// parseDuration reads a Go duration, or a whole number of days.
+func parseDuration(text string, d *time.Duration) error {
+	s := strings.ToLower(strings.ReplaceAll(text, " ", ""))
 	parsed, err := time.ParseDuration(s)
 	if digits, ok := strings.CutSuffix(s, "d"); ok {
 		var days uint64
@@ -31,7 +35,7 @@ func (d *duration) UnmarshalText(text []byte) error {
 	if err != nil || parsed < 0 {
 		return errors.New("not a duration; write a number and a unit, as in 40ms, 30s, 5m, 12h or 30d")
 	}
-	*d = duration(parsed)
+	*d = parsed
 	return nil
 }
 
@@ -62,16 +66,6 @@ func (r *portRange) UnmarshalText(text []byte) error {
 			"with room for two even-odd pairs for each call, as in 10000-29999")
 	}
 	*r = portRange{uint16(low), uint16(high)}
-	return nil
-}
-
-// level is the least severe kind of message that is logged.
-type level slog.Level
-
-func (l *level) UnmarshalText(text []byte) error {
-	if (*slog.Level)(l).UnmarshalText(text) != nil {
-		return errors.New("use one of debug, info, warn, error")
-	}
 	return nil
 }
 
