@@ -10,38 +10,30 @@ import (
 	"github.com/xrsbc/xrsbc/store"
 )
 
-// webServer is the HTTP server, with the connections to Redis that only it uses.
-type webServer struct {
-	*web.Server
-	redis *store.Reader // nil without Redis
-}
-
 func (n *Node) startHTTP(cfg *config.Config) (err error) {
 	if !cfg.HTTP.Addr.IsValid() {
 		return nil
 	}
-	w := new(webServer)
 	if cfg.Store.Redis.Enabled() {
-		if w.redis, err = store.OpenRedis(cfg.Store.Redis); err != nil {
+		if n.redis, err = store.OpenRedis(cfg.Store.Redis); err != nil {
 			return err
 		}
 	}
-	w.Server, err = web.Listen(web.Config{
+	server, err := web.Listen(web.Config{
 		Addr: cfg.HTTP.Addr, Access: cfg.HTTP.Access, Node: cfg.Media.Node, Calls: n,
-		Local: store.OpenLocal(cfg.Store.Dir), Redis: w.redis, Source: cfg.HTTP.Source, Backlog: n.store.Backlog,
+		Local: store.OpenLocal(cfg.Store.Dir), Redis: n.redis, Source: cfg.HTTP.Source, Backlog: n.store.Backlog,
 		Metrics: n.metrics, Logger: n.log,
 	})
 	switch {
 	case err == nil:
-		n.web = w
-		n.log.Info("listening", "service", "http", "address", w.URL())
-		return nil
+		n.web = server
+		n.log.Info("listening", "service", "http", "address", server.URL())
 	case cfg.HTTP.Chosen:
-		return errors.Join(fmt.Errorf("HTTP: %w; choose another address with http.listen or --http", err), w.closeRedis())
+		return fmt.Errorf("HTTP: %w; choose another address with http.listen or --http", err)
 	default:
 		n.log.Warn("the web page, health checks and metrics are off; choose an address with http.listen or --http", "error", err)
-		return w.closeRedis()
 	}
+	return nil
 }
 
 // HTTPAddr returns the bound address, which is invalid if HTTP is off.
@@ -61,16 +53,12 @@ func (n *Node) reloadHTTP(cfg *config.Config) {
 	}
 }
 
-func (n *Node) stopHTTP() error {
-	if n.web == nil {
-		return nil
+func (n *Node) stopHTTP() (err error) {
+	if n.web != nil {
+		err = n.web.Close()
 	}
-	return errors.Join(n.web.Close(), n.web.closeRedis())
-}
-
-func (w *webServer) closeRedis() error {
-	if w.redis == nil {
-		return nil
+	if n.redis != nil {
+		err = errors.Join(err, n.redis.Close())
 	}
-	return w.redis.Close()
+	return err
 }

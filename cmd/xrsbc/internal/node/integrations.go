@@ -30,13 +30,6 @@ type integrations struct {
 	close func()
 }
 
-// hooks are what SIP and ng call as they work. Only onRecord is required.
-type hooks struct {
-	onRecord func(*record.Call)
-	onReport func(trunk string, body []byte) bool
-	trace    func(sip.Trace)
-}
-
 // startIntegrations passes every record on to save.
 func (n *Node) startIntegrations(cfg *config.Config, save func(*record.Call)) (_ *integrations, err error) {
 	i := &integrations{save: save, stats: callstats.New(n.metrics, n.log)}
@@ -73,20 +66,12 @@ func (n *Node) announce(e threshold.Event) {
 	n.log.Info("threshold alarm", "state", e.State, "call_id", e.CallID, "trunk", e.Trunk, "metric", e.Metric)
 }
 
-func (i *integrations) hooks() hooks {
-	h := hooks{onRecord: i.callEnded}
-	if i.inbox != nil {
-		h.onReport = i.inbox.Take
-	}
-	if i.homer != nil {
-		h.trace = func(t sip.Trace) {
-			i.homer.Send(hep.Message{
-				Time: t.Time, From: t.From, To: t.To, Stream: t.Transport != sip.UDP, RTCP: t.RTCP,
-				CallID: t.CallID, OtherCallID: t.OtherCallID, Data: t.Data,
-			})
-		}
-	}
-	return h
+// trace copies a message to Homer, which must be on.
+func (i *integrations) trace(t sip.Trace) {
+	i.homer.Send(hep.Message{
+		Time: t.Time, From: t.From, To: t.To, Stream: t.Transport != sip.UDP, RTCP: t.RTCP,
+		CallID: t.CallID, OtherCallID: t.OtherCallID, Data: t.Data,
+	})
 }
 
 func (i *integrations) callEnded(call *record.Call) {

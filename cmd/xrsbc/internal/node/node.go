@@ -14,6 +14,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ng"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/web"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
@@ -39,9 +40,10 @@ type Node struct {
 	store        *store.Store
 	integrations *integrations
 	relay        *mediarelay.Relay
-	sip          *sip.Server // nil if SIP is off
-	ng           *ng.Server  // nil if the control port is off
-	web          *webServer  // nil if HTTP is off
+	sip          *sip.Server   // nil if SIP is off
+	ng           *ng.Server    // nil if the control port is off
+	web          *web.Server   // nil if HTTP is off
+	redis        *store.Reader // for HTTP alone; nil without Redis
 
 	// started is set once the fields above are.
 	started, ready atomic.Bool
@@ -90,14 +92,14 @@ func (n *Node) start(kept keptCalls, onRecord func(*record.Call)) (err error) {
 	if err != nil {
 		return err
 	}
-	secret, hooks := n.secret(), n.integrations.hooks()
+	secret := n.secret()
 	if err := n.startRelay(secret); err != nil {
 		return err
 	}
-	if err := n.listenNG(hooks, kept.ng); err != nil {
+	if err := n.listenNG(kept.ng); err != nil {
 		return err
 	}
-	if err := n.listenSIP(hooks, kept.sip, secret); err != nil {
+	if err := n.listenSIP(kept.sip, secret); err != nil {
 		return err
 	}
 	n.relay.Restored()
@@ -123,16 +125,16 @@ func (n *Node) startRelay(secret []byte) (err error) {
 	return nil
 }
 
-func (n *Node) listenNG(hooks hooks, kept map[string][]byte) (err error) {
+func (n *Node) listenNG(kept map[string][]byte) (err error) {
 	cfg := n.cfg.NG
 	if !cfg.Listen.IsValid() {
 		return nil
 	}
 	cfg.Relay, cfg.Logger, cfg.Metrics = n.relay, n.log, n.metrics
-	cfg.OnRecord, cfg.OnState, cfg.Restore = hooks.onRecord, n.store.Keep, kept
-	if hooks.trace != nil {
+	cfg.OnRecord, cfg.OnState, cfg.Restore = n.integrations.callEnded, n.store.Keep, kept
+	if n.integrations.homer != nil {
 		cfg.OnRTCP = func(callID string, d mediarelay.RTCP) {
-			hooks.trace(sip.Trace{Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data, CallID: callID})
+			n.integrations.trace(sip.Trace{Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data, CallID: callID})
 		}
 	}
 	if n.ng, err = ng.Listen(cfg); err != nil {
@@ -141,14 +143,19 @@ func (n *Node) listenNG(hooks hooks, kept map[string][]byte) (err error) {
 	return nil
 }
 
-func (n *Node) listenSIP(hooks hooks, kept map[string][]byte, secret []byte) (err error) {
+func (n *Node) listenSIP(kept map[string][]byte, secret []byte) (err error) {
 	cfg := n.cfg.SIP
 	if len(cfg.Listen) == 0 {
 		return nil
 	}
 	cfg.Relay, cfg.Logger, cfg.Metrics = n.relay, n.log, n.metrics
-	cfg.OnRecord, cfg.OnReport, cfg.Trace = hooks.onRecord, hooks.onReport, hooks.trace
-	cfg.OnState, cfg.Restore, cfg.Secret = n.store.Keep, kept, secret
+	cfg.OnRecord, cfg.OnState, cfg.Restore, cfg.Secret = n.integrations.callEnded, n.store.Keep, kept, secret
+	if n.integrations.inbox != nil {
+		cfg.OnReport = n.integrations.inbox.Take
+	}
+	if n.integrations.homer != nil {
+		cfg.Trace = n.integrations.trace
+	}
 	if n.sip, err = sip.Listen(cfg); err != nil {
 		return fmt.Errorf("%w; check sip.listen or --listen", err)
 	}
