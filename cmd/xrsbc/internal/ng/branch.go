@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -13,8 +14,8 @@ type branch struct {
 	branchState
 	call    *call
 	session *mediarelay.Session
-	// timer fires at Deadline. It is nil while there is none.
-	timer  *time.Timer
+	// timer fires at Deadline.
+	timer  *queue.Timer
 	closed bool
 }
 
@@ -61,7 +62,7 @@ func (c *call) addBranch(via string, trunks [2]*mediarelay.Trunk) *branch {
 	}
 	b.Peers[mediarelay.Caller].Tag = c.CallerTag
 	b.session = c.owner.server.config().Relay.NewSession(b.sessionConfig())
-	b.attach()
+	c.branches = append(c.branches, b)
 	return b
 }
 
@@ -76,11 +77,6 @@ func (b *branch) sessionConfig() mediarelay.SessionConfig {
 		cfg.OnRTCP = func(d mediarelay.RTCP) { onRTCP(o.callID, d) }
 	}
 	return cfg
-}
-
-// attach adds a branch that has its session to its call.
-func (b *branch) attach() {
-	b.call.branches = append(b.call.branches, b)
 }
 
 func (b *branch) calleeTag() string { return b.Peers[mediarelay.Callee].Tag }
@@ -107,7 +103,7 @@ func (b *branch) advance(status int) {
 func (b *branch) keep() {
 	b.Deleted, b.End, b.Deadline = time.Time{}, record.End{}, time.Time{}
 	if b.Connected {
-		b.stopTimer()
+		b.timer.Stop()
 	} else {
 		b.wakeAfter(b.call.owner.server.config().RingTimeout)
 	}
@@ -115,15 +111,9 @@ func (b *branch) keep() {
 
 func (b *branch) wakeAfter(d time.Duration) {
 	b.Deadline = time.Now().Add(d)
-	b.stopTimer()
-	b.timer = time.AfterFunc(d, func() { b.call.owner.change(b.expire) })
-}
-
-func (b *branch) stopTimer() {
-	if b.timer != nil {
-		b.timer.Stop()
-		b.timer = nil
-	}
+	b.timer.Stop()
+	o := b.call.owner
+	b.timer = o.queue.AfterFunc(d, func() { o.change(b.expire) })
 }
 
 func (b *branch) expire() {
@@ -145,14 +135,10 @@ func (b *branch) heardWithin(d time.Duration) bool {
 	return time.Since(lastPacket(b.session.Snapshot(), roles[:]...)) < d
 }
 
-// timeOut closes the branch. A delete's reason comes before the one given.
+// timeOut closes the branch, if it is open, and then the call if it has no other.
 func (b *branch) timeOut(reason record.Reason) {
-	if b.closed {
-		return
+	if !b.closed {
+		b.call.closeFor(b, reason)
+		b.call.finishIfEmpty()
 	}
-	if b.Deleted.IsZero() {
-		b.End = endedBySBC(reason)
-	}
-	b.call.close(b)
-	b.call.finishIfEmpty()
 }

@@ -92,7 +92,6 @@ func (o *owner) open(cmd *command) (*call, error) {
 func (o *owner) add(id string, state callState) *call {
 	c := &call{callState: state, id: id, owner: o}
 	o.calls = append(o.calls, c)
-	o.listed.Store(true)
 	o.server.mu.Lock()
 	defer o.server.mu.Unlock()
 	o.server.byID[id] = c
@@ -134,7 +133,7 @@ func (c *call) named(cmd *command) *branch {
 func (c *call) remove(b *branch) *record.Call {
 	c.branches = slices.DeleteFunc(c.branches, func(other *branch) bool { return other == b })
 	b.closed = true
-	b.stopTimer()
+	b.timer.Stop()
 	return b.session.Close()
 }
 
@@ -159,13 +158,18 @@ func (c *call) closeAll(lost func(*branch) bool) {
 	}
 }
 
-// end closes every branch. A delete's reason comes before the one given.
+// closeFor ends a branch for a reason of the SBC's own. A delete's reason comes before that.
+func (c *call) closeFor(b *branch, reason record.Reason) {
+	if b.Deleted.IsZero() {
+		b.End = record.End{Reason: reason, By: new(record.SBC)}
+	}
+	c.close(b)
+}
+
+// end closes every branch.
 func (c *call) end(reason record.Reason) {
 	for _, b := range slices.Clone(c.branches) {
-		if b.Deleted.IsZero() {
-			b.End = endedBySBC(reason)
-		}
-		c.close(b)
+		c.closeFor(b, reason)
 	}
 	c.finishIfEmpty()
 }
@@ -177,7 +181,6 @@ func (c *call) finishIfEmpty() {
 		return
 	}
 	o.calls = slices.DeleteFunc(o.calls, func(other *call) bool { return other == c })
-	o.listed.Store(len(o.calls) > 0)
 	o.server.mu.Lock()
 	delete(o.server.byID, c.id)
 	o.server.mu.Unlock()
@@ -236,7 +239,3 @@ func lastPacket(rec *record.Call, from ...record.Role) (last time.Time) {
 }
 
 var roles = [2]record.Role{mediarelay.Caller: record.Caller, mediarelay.Callee: record.Callee}
-
-func endedBySBC(reason record.Reason) record.End {
-	return record.End{Reason: reason, By: new(record.SBC)}
-}

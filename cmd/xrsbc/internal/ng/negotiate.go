@@ -82,11 +82,9 @@ func (c *call) fork(cmd *command, trunks [2]*mediarelay.Trunk) (string, error) {
 		c.remove(b) // the record is left to the node that takes the call
 		return "", fmt.Errorf("%w: %w", errLoadLimit, err)
 	case errors.As(err, new(*sdpxr.MissingError)):
-		b.End = endedBySBC(record.Policy)
-		c.close(b)
+		c.closeFor(b, record.Policy)
 	case err != nil:
-		b.End = endedBySBC(record.Rejected)
-		c.close(b)
+		c.closeFor(b, record.Rejected)
 	}
 	return sdp, err
 }

@@ -1,6 +1,7 @@
 package ng
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/xrsbc/xrsbc/mediarelay"
@@ -59,9 +60,7 @@ var optionFlags = map[string]options{
 func (o *options) set(flag string) bool {
 	more, known := optionFlags[flag]
 	o.Switches |= more.Switches
-	if more.Family != anyFamily {
-		o.Family = more.Family
-	}
+	o.Family = cmp.Or(more.Family, o.Family)
 	return known
 }
 

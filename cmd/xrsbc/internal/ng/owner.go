@@ -4,7 +4,6 @@ import (
 	"errors"
 	"runtime/debug"
 	"slices"
-	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/internal/bencode"
 	"github.com/xrsbc/xrsbc/internal/queue"
@@ -28,7 +27,6 @@ type owner struct {
 	callID string
 	// calls has more than one entry only if callers with different tags share a Call-ID.
 	calls  []*call
-	listed atomic.Bool
 	queue  *queue.Queue
 	saving saved.Schedule
 	// tasks counts those that wait or are running. The server's mu guards it.
@@ -96,15 +94,13 @@ func (o *owner) change(task func()) {
 
 // run posts a task and waits for it.
 func (o *owner) run(task func()) {
-	done := make(chan struct{})
-	queued := o.post(func() {
-		defer close(done)
-		task()
-	})
-	if queued {
-		<-done
+	if o.post(task) {
+		o.wait()
 	}
 }
+
+// wait returns once the tasks that are queued have run.
+func (o *owner) wait() { o.queue.Run(func() {}) }
 
 // enqueue needs mu.
 func (s *Server) enqueue(o *owner, task func()) {

@@ -39,7 +39,7 @@ func (s *Server) resume(id string, state []byte) (callID string, err error) {
 	err = errInternal // unless the task returns
 	s.enqueue(o, func() { err = o.restore(id, was) })
 	s.mu.Unlock()
-	o.queue.Run(func() {})
+	o.wait()
 	return was.callID, cmp.Or(unreadable, err)
 }
 
@@ -74,7 +74,7 @@ func (c *call) restoreBranch(was savedBranch) (err error) {
 	if b.session = session; session == nil {
 		b.session = cfg.Relay.NewSession(b.sessionConfig())
 	}
-	b.attach()
+	c.branches = append(c.branches, b)
 	switch {
 	case !b.Deleted.IsZero():
 		// The whole delay again, as it takes that long to hear whether RTP still flows.

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -66,7 +68,7 @@ func Listen(cfg Config) (*Server, error) {
 		owners: map[string]*owner{},
 		byID:   map[string]*call{},
 	}
-	s.metrics = newMetrics(cfg.Metrics, func() float64 { return float64(s.calls.Load()) })
+	s.metrics = newMetrics(cfg.Metrics, func() float64 { return float64(s.Count()) })
 	states := cfg.Restore
 	cfg.Restore = nil
 	s.cfg.Store(cfg.reloaded(cfg))
@@ -173,14 +175,12 @@ func (s *Server) list(limit int) bencode.List {
 	const framing, lengthPrefix = maxCookie + 64, 5
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	ids, room := bencode.List{}, maxDatagram-framing
-	for id, o := range s.owners {
-		if room -= lengthPrefix + len(id); len(ids) == limit || room < 0 {
+	ids, room := map[any]bool{}, maxDatagram-framing // a set, as calls may share a Call-ID
+	for _, c := range s.byID {
+		if room -= lengthPrefix + len(c.owner.callID); len(ids) == limit || room < 0 {
 			break
 		}
-		if o.listed.Load() {
-			ids = append(ids, id)
-		}
+		ids[c.owner.callID] = true
 	}
-	return ids
+	return slices.Collect(maps.Keys(ids))
 }

@@ -38,7 +38,7 @@ func (s *Server) Suspend() error {
 		o.saving.Stop()
 		for _, c := range o.calls {
 			for _, b := range c.branches {
-				b.stopTimer()
+				b.timer.Stop()
 			}
 		}
 	})
