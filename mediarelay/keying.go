@@ -2,10 +2,8 @@ package mediarelay
 
 import (
 	"encoding/json"
-	"fmt"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/sdes"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -75,22 +73,11 @@ func (k *sdesKeying) answer(offer keyAttributes, sent *sdpxr.Transport, current 
 }
 
 func (k *sdesKeying) save(current cipher, now time.Time) json.RawMessage {
-	if k.ring.Unused() {
-		return nil
-	}
 	was, _ := current.(*sdes.Cipher)
-	state := k.ring.Save(was, now)
-	return saved.Marshal(state.Fields)
+	return k.ring.Save(was, now)
 }
 
-func (k *sdesKeying) restore(data json.RawMessage, now time.Time) (cipher, error) {
-	if data == nil {
-		return nil, nil
-	}
-	var state sdes.State
-	if err := saved.Unmarshal(data, state.Fields); err != nil {
-		return nil, fmt.Errorf("keys: %w", err)
-	}
+func (k *sdesKeying) restore(state json.RawMessage, now time.Time) (cipher, error) {
 	return asCipher(k.ring.Restore(state, now))
 }
 

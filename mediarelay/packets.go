@@ -29,6 +29,13 @@ func (l *line) RTP(from packet.Side, o *meter.Observation) {
 	l.quality.RTP(from, o)
 }
 
+// Unsent notes that a packet which was measured did not leave for a side.
+func (l *line) Unsent(to packet.Side, at time.Time) {
+	l.session.mu.Lock()
+	defer l.session.mu.Unlock()
+	l.quality.Unsent(to, at, 1)
+}
+
 // RTCP reads a datagram and returns what the other side is to get.
 func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 	s := l.session

@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -57,12 +58,9 @@ func newForwarder(c Config) (*forwarder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &forwarder{log: c.Logger, ports: ports, pinFolder: c.PinFolder, links: map[*Link]struct{}{}}
+	f := &forwarder{log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), ports: ports, pinFolder: c.PinFolder, links: map[*Link]struct{}{}}
 	if !c.Unlimited {
 		f.mediaLimit, f.rtcpLimit = mediaLimit, rtcpLimit
-	}
-	if f.log == nil {
-		f.log = slog.New(slog.DiscardHandler)
 	}
 	if f.stamping, err = newSocket(c.Addresses[0].Unmap().Is6()); err != nil {
 		return nil, err

@@ -33,9 +33,6 @@ func (k *Keyring) key(suite int) Crypto {
 	return k.own[suite]
 }
 
-// Unused reports whether no key has been made yet.
-func (k *Keyring) Unused() bool { return k.own == nil }
-
 // Offer returns the values of the crypto attributes to offer.
 func (k *Keyring) Offer() []string {
 	values := make([]string, len(suites))

@@ -2,6 +2,7 @@ package sdes
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -11,8 +12,8 @@ import (
 
 var errSaved = errors.New("saved SRTP state: impossible values")
 
-// State is what is saved of one leg's keys. It must not be logged.
-type State struct {
+// savedKeys is what is saved of one leg's keys.
+type savedKeys struct {
 	// own and peer are values of crypto attributes.
 	own      []string
 	peer     string
@@ -33,8 +34,7 @@ type savedReceived struct {
 	position
 }
 
-// Fields lists what is saved.
-func (s *State) Fields(o *saved.Object) {
+func (s *savedKeys) fields(o *saved.Object) {
 	o.Has(saved.Fields{{"own", &s.own}, {"peer", &s.peer}, {"born", &s.born}})
 	saved.List(o, "sent", &s.sent, len(suites)*maxSources, func(x *savedSent, o *saved.Object) {
 		o.Has(saved.Fields{{"suite", &x.suite}, {"ssrc", &x.ssrc}, {"shift", &x.shift}, {"ceiling", &x.ceiling}, {"rate", &x.rate}, {"since", &x.since}})
@@ -44,9 +44,13 @@ func (s *State) Fields(o *saved.Object) {
 	})
 }
 
-// Save returns the state of the keys and of the cipher in use, which may be nil.
-func (k *Keyring) Save(current *Cipher, now time.Time) State {
-	state := State{born: k.born}
+// Save returns the state of the keys and of the cipher in use, which may be nil, as
+// JSON that must not be logged. It returns nil if no key has been made yet.
+func (k *Keyring) Save(current *Cipher, now time.Time) []byte {
+	if k.own == nil {
+		return nil
+	}
+	state := savedKeys{born: k.born}
 	for suite, own := range k.own {
 		state.own = append(state.own, own.value())
 		if out := k.senders[suite]; out != nil {
@@ -58,7 +62,7 @@ func (k *Keyring) Save(current *Cipher, now time.Time) State {
 		peer.tag = "1"
 		state.peer, state.received = peer.value(), current.in.save()
 	}
-	return state
+	return saved.Marshal(state.fields)
 }
 
 func (s *sender) save(all []savedSent, suite string, now time.Time) []savedSent {
@@ -88,7 +92,14 @@ func (r *receiver) save() (all []savedReceived) {
 
 // Restore loads an empty keyring, and returns the cipher that was in use, if any.
 // now must not be before the time of the save.
-func (k *Keyring) Restore(state State, now time.Time) (*Cipher, error) {
+func (k *Keyring) Restore(data []byte, now time.Time) (*Cipher, error) {
+	if data == nil {
+		return nil, nil
+	}
+	var state savedKeys
+	if err := saved.Unmarshal(data, state.fields); err != nil {
+		return nil, fmt.Errorf("keys: %w", err)
+	}
 	for suite, value := range state.own {
 		own, ok := parse(value)
 		if !ok || own.suite != suite || len(state.own) != len(suites) {

@@ -10,22 +10,17 @@ import (
 	"time"
 
 	"github.com/pion/srtp/v3"
-
-	"github.com/xrsbc/xrsbc/internal/saved"
 )
 
-func save(k *Keyring, c *Cipher) []byte {
-	state := k.Save(c, time.Now())
-	return saved.Marshal(state.Fields)
-}
+func save(k *Keyring, c *Cipher) []byte { return k.Save(c, time.Now()) }
 
 func restore(t *testing.T, data []byte, k *Keyring) *Cipher {
 	t.Helper()
-	var state State
-	if err := saved.Unmarshal(data, state.Fields); err != nil {
+	c, err := k.Restore(data, time.Now())
+	if err != nil {
 		t.Fatal(err)
 	}
-	return must(k.Restore(state, time.Now()))
+	return c
 }
 
 // deliver seals a packet, and now and then a report, for a peer to open.

@@ -18,13 +18,12 @@ func (t *table[T]) find(ssrc uint32) *T {
 	return t.others[ssrc]
 }
 
-func (t *table[T]) set(ssrc uint32, value T) *T {
+func (t *table[T]) set(ssrc uint32, value T) {
 	entry := t.find(ssrc)
 	if entry == nil {
 		entry = t.add(ssrc)
 	}
 	*entry = value
-	return entry
 }
 
 func (t *table[T]) add(ssrc uint32) *T {
