@@ -89,7 +89,7 @@ func talk(ctx context.Context, t *trial, r *relay, phones []*phone) (sample, err
 		if err := sleep(ctx, warmUp-margin); err != nil {
 			return err
 		}
-		if r.metrics == nil {
+		if r.metric == nil {
 			return g.watch(ctx, t, s)
 		}
 		return g.watchXRSBC(ctx, t, r, s)
@@ -99,7 +99,7 @@ func talk(ctx context.Context, t *trial, r *relay, phones []*phone) (sample, err
 	}
 
 	s[lost], s[delayP99], s[injected] = g.lostPercent(), float64(g.percentile(99).Microseconds()), float64(g.injected)
-	if r.metrics != nil && g.injected == 0 {
+	if r.metric != nil && g.injected == 0 {
 		return nil, errors.New("no XR was injected")
 	}
 	return s, nil
@@ -138,7 +138,7 @@ func (g *generator) watchXRSBC(ctx context.Context, t *trial, r *relay, s sample
 		return err
 	}
 	defer stopProfile()
-	before, err := r.metrics(ctx)
+	before, err := r.metric(ctx, mallocs)
 	if err != nil {
 		return err
 	}
@@ -146,13 +146,11 @@ func (g *generator) watchXRSBC(ctx context.Context, t *trial, r *relay, s sample
 	if err := g.watch(ctx, t, s); err != nil {
 		return err
 	}
-	after, err := r.metrics(ctx)
+	after, err := r.metric(ctx, mallocs)
 	if err != nil {
 		return err
 	}
-	first, firstErr := before.value(mallocs)
-	last, lastErr := after.value(mallocs)
-	s[allocations] = (last - first) / float64(g.delivered.Load()-delivered)
-	s[missed], err = after.value("xrsbc_media_observations_missed_total")
-	return errors.Join(firstErr, lastErr, err)
+	s[allocations] = (after - before) / float64(g.delivered.Load()-delivered)
+	s[missed], err = r.metric(ctx, "xrsbc_media_observations_missed_total")
+	return err
 }

@@ -17,8 +17,8 @@ const ngPort, sipPort, httpPort, redisPort = 2223, 5060, 8080, 6379
 // A relay is the program under test.
 type relay struct {
 	*process
-	// metrics is nil unless it is xrsbc.
-	metrics func(context.Context) (metrics, error)
+	// metric is nil unless it is xrsbc.
+	metric func(ctx context.Context, name string) (float64, error)
 }
 
 type relayStarter func(context.Context, *trial) (*relay, error)
@@ -63,11 +63,7 @@ http: {listen: "127.0.0.1:%d"}
 	if err != nil {
 		return nil, err
 	}
-	r := &relay{p, func(ctx context.Context) (metrics, error) {
-		page, err := t.get(ctx, "/metrics")
-		return metrics(page), err
-	}}
-	return r, await(ctx, func() error {
+	return &relay{p, t.metric}, await(ctx, func() error {
 		_, err := t.get(ctx, "/readyz")
 		return err
 	})
@@ -91,12 +87,13 @@ func (t *trial) get(ctx context.Context, path string) (string, error) {
 	return string(body), err
 }
 
-// metrics is a page in Prometheus's text format.
-type metrics string
-
-// value reads a metric without labels. One that is absent is an error, so that it cannot pass for zero.
-func (m metrics) value(name string) (value float64, err error) {
-	_, rest, _ := strings.Cut(string(m), "\n"+name+" ")
+// metric reads a metric without labels. One that is absent is an error, so that it cannot pass for zero.
+func (t *trial) metric(ctx context.Context, name string) (value float64, err error) {
+	page, err := t.get(ctx, "/metrics")
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(page, "\n"+name+" ")
 	if _, err := fmt.Sscan(rest, &value); err != nil {
 		return 0, finalError{fmt.Errorf("xrsbc has no metric %s", name)}
 	}
@@ -105,15 +102,11 @@ func (m metrics) value(name string) (value float64, err error) {
 
 // awaitRecords waits until xrsbc has published a record for each call.
 func (r *relay) awaitRecords(ctx context.Context, calls int) error {
-	if r.metrics == nil {
+	if r.metric == nil {
 		return nil
 	}
 	return await(ctx, func() error {
-		m, err := r.metrics(ctx)
-		if err != nil {
-			return err
-		}
-		published, err := m.value("xrsbc_records_published_total")
+		published, err := r.metric(ctx, "xrsbc_records_published_total")
 		if err == nil && int(published) != calls {
 			err = fmt.Errorf("%v records were published for %d calls", published, calls)
 		}

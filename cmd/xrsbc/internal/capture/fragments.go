@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -100,23 +101,14 @@ func (fs *fragments) find(key fragmentKey, now time.Time) *partial {
 		fs.abandon(key)
 	}
 	if len(fs.partial) == maxPartial {
-		fs.abandon(fs.oldest())
+		byStart := func(a, b fragmentKey) int { return fs.partial[a].started.Compare(fs.partial[b].started) }
+		fs.abandon(slices.MinFunc(slices.Collect(maps.Keys(fs.partial)), byStart))
 	}
 	if fs.partial == nil {
 		fs.partial = map[fragmentKey]*partial{}
 	}
 	fs.partial[key] = &partial{started: now}
 	return fs.partial[key]
-}
-
-func (fs *fragments) oldest() (key fragmentKey) {
-	var oldest *partial
-	for k, p := range fs.partial {
-		if oldest == nil || p.started.Before(oldest.started) {
-			key, oldest = k, p
-		}
-	}
-	return key
 }
 
 func (fs *fragments) abandon(key fragmentKey) {

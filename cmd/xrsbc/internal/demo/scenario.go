@@ -19,6 +19,9 @@ const (
 	asksForMore   = "a=rtcp-xr:rcvr-rtt=all stat-summary voip-metrics"
 )
 
+// phoneBlocks are those that a phone which speaks XR sends.
+var phoneBlocks = []rtcp.BlockTypeType{rtcp.ReceiverReferenceTimeReportBlockType, rtcp.DLRRReportBlockType, rtcp.VoIPMetricsReportBlockType}
+
 var scenarios = []scenario{
 	{
 		title:  "A clean call",
@@ -36,10 +39,8 @@ var scenarios = []scenario{
 		callee: phone.MediaConfig{XR: asksForScores, Sending: phone.Impairment{Seed: 1, Jitter: 150 * time.Millisecond}},
 	},
 	{
-		title: "A caller that speaks XR, and a callee that has never heard of it",
-		caller: phone.MediaConfig{XR: asksForMore, Blocks: []rtcp.BlockTypeType{
-			rtcp.ReceiverReferenceTimeReportBlockType, rtcp.DLRRReportBlockType, rtcp.VoIPMetricsReportBlockType,
-		}},
+		title:  "A caller that speaks XR, and a callee that has never heard of it",
+		caller: phone.MediaConfig{XR: asksForMore, Blocks: phoneBlocks},
 	},
 	{
 		title:  "Loss that only the callee can see, and of which the caller is told",

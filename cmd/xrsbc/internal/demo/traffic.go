@@ -6,8 +6,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/pion/rtcp"
-
 	"github.com/xrsbc/xrsbc/internal/phone"
 )
 
@@ -57,10 +55,7 @@ func nearbyPhone() phone.MediaConfig {
 			Jitter: between(time.Millisecond, 8*time.Millisecond),
 		}
 	}
-	return phone.MediaConfig{
-		XR: asksForMore, Sending: path(), Receiving: path(),
-		Blocks: []rtcp.BlockTypeType{rtcp.ReceiverReferenceTimeReportBlockType, rtcp.DLRRReportBlockType, rtcp.VoIPMetricsReportBlockType},
-	}
+	return phone.MediaConfig{XR: asksForMore, Blocks: phoneBlocks, Sending: path(), Receiving: path()}
 }
 
 // badPatch returns the packets lost to a signal that fades in mid-call and recovers.

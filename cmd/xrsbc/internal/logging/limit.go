@@ -21,52 +21,40 @@ type kind struct {
 	message string
 }
 
-// window counts the lines of one kind since the first of them.
-type window struct {
-	lines int
-	end   *time.Timer
-}
-
 type limiter struct {
 	log *slog.Logger // not limited
 
-	mu      sync.Mutex
-	windows map[kind]*window
+	mu sync.Mutex
+	// lines counts those of each kind since the first, which opened its window.
+	lines map[kind]int
 }
 
 func (l *limiter) allow(k kind) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	w := l.windows[k]
-	if w == nil {
-		w = &window{end: time.AfterFunc(windowLength, func() {
+	if l.lines[k] == 0 {
+		time.AfterFunc(windowLength, func() {
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			l.closeWindow(k)
-		})}
-		l.windows[k] = w
+		})
 	}
-	w.lines++
-	return w.lines <= linesPerWindow
+	l.lines[k]++
+	return l.lines[k] <= linesPerWindow
 }
 
 // closeWindow says how many lines a window held back. The caller holds mu.
 func (l *limiter) closeWindow(k kind) {
-	w := l.windows[k]
-	if w == nil {
-		return
+	if held := l.lines[k] - linesPerWindow; held > 0 {
+		l.log.Log(context.Background(), k.level, "log lines suppressed", "message", k.message, "count", held)
 	}
-	w.end.Stop()
-	delete(l.windows, k)
-	if w.lines > linesPerWindow {
-		l.log.Log(context.Background(), k.level, "log lines suppressed", "message", k.message, "count", w.lines-linesPerWindow)
-	}
+	delete(l.lines, k)
 }
 
 func (l *limiter) closeWindows() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for k := range l.windows {
+	for k := range l.lines {
 		l.closeWindow(k)
 	}
 }

@@ -36,7 +36,7 @@ func (f Format) handler(w io.Writer, level slog.Leveler) slog.Handler {
 func New(w io.Writer, format Format, level slog.Leveler) (log *slog.Logger, flush func()) {
 	out := newOutput(w, slog.New(format.handler(w, nil)))
 	handler := format.handler(out, level)
-	limits := &limiter{log: slog.New(handler), windows: map[kind]*window{}}
+	limits := &limiter{log: slog.New(handler), lines: map[kind]int{}}
 	return slog.New(limitedHandler{handler, limits}), func() {
 		limits.closeWindows()
 		out.close()
