@@ -96,6 +96,9 @@ func (l *line) offered(now time.Time, from packet.Side, o *lineOffer) {
 
 // enter makes forwarding, measuring and reporting follow a state.
 func (l *line) enter(now time.Time, state *lineState) {
+	if state == nil && l.link != nil {
+		l.session.contain(func() { l.reports.SendLast(now, l) })
+	}
 	l.rememberPaths(state)
 	l.state, l.moving = state, netip.AddrPort{}
 	var peers *[2]reports.Peer

@@ -11,73 +11,101 @@ const briefPause = 100 * time.Millisecond
 
 // sampler marks where the next sample of the inbound path begins.
 type sampler struct {
-	from time.Duration
+	// left is how much of the sample is still to come.
+	from, left time.Duration
 	// counts are the current stream's totals at that time, but for runs, which
 	// are counted from it.
 	counts
 }
 
+// interruption is the time between one packet and the next, and what the second shows of it.
+type interruption struct {
+	span
+	// previous is the stream of the first packet; nil if there was none.
+	previous *stream
+	// announced is true if the first packet began a pause, and continued if the second goes on with one.
+	announced, continued bool
+	// These are zero unless both packets are of one stream.
+	evidence evidence
+	lost     int64
+	// sampled is how far their timestamps are apart.
+	sampled time.Duration
+}
+
 // arrive measures a packet that does not simply follow on from the one before, or
 // that ends a sample. previous is the stream of the packet before; nil if none.
 func (l *Line) arrive(s, previous *stream, o *meter.Observation) {
-	f, now := &l.flows[s.from], l.call.offset(o.At)
-	var last time.Duration
-	var before meter.Tally
-	if previous != nil {
-		last, before = l.call.offset(previous.last), previous.meter.Tally()
-	}
-	long := previous == nil || now-last >= outageTime
+	f := &l.flows[s.from]
+	i := l.interruptionAfter(previous, l.call.offset(o.At))
+	long := previous == nil || i.length() >= outageTime
 	if previous != nil && (long || s != previous) {
-		l.endSample(previous, last, false)
+		l.endSample(previous, i.from, false)
 	}
-	if s != previous {
-		f.sampler = sampler{from: now, counts: totals(s.meter.Tally())}
+	if s == previous {
+		l.measureNext(s, o, &i)
+	} else {
+		f.sampler = sampler{from: i.to, counts: totals(s.meter.Tally())}
+		s.meter.Observe(o, s.format)
 	}
 
+	if long {
+		l.noteSilence(f, i)
+	}
+	if i.length() >= briefPause {
+		f.presence.endSilence(i, f.due)
+	}
+	switch {
+	case long && i.lost >= outagePackets:
+		f.sampler.from = f.outageStart(i, s.meter.Tally().PacketTime)
+		l.endSample(s, i.to, i.to-f.sampler.from >= outageTime)
+	case i.to-f.sampler.from >= sampleTime:
+		l.endSample(s, i.to, false)
+	}
+	f.sampler.left = f.sampler.from + sampleTime - i.to
+}
+
+// interruptionAfter returns the time from a stream's latest packet until now.
+func (l *Line) interruptionAfter(previous *stream, now time.Duration) interruption {
+	i := interruption{span: span{to: now}, previous: previous}
+	if previous != nil {
+		i.from, i.announced = l.call.offset(previous.last), previous.meter.Tally().Paused
+	}
+	return i
+}
+
+// measureNext measures a further packet of a stream, and adds what it shows to the interruption before it.
+func (l *Line) measureNext(s *stream, o *meter.Observation, i *interruption) {
+	lostBefore := s.meter.Tally().Lost
 	s.meter.Observe(o, s.format)
 	after, skipped := s.meter.Tally(), int64(int16(o.Sequence-s.next))
-	evidence := unknown
-	if s == previous {
-		lost := after.Lost - before.Lost
-		if lost > 0 {
-			f.sampler.runs++
-		}
-		dropped := min(int64(o.Dropped), skipped-int64(o.Missed))
-		if dropped > 0 {
-			l.noteDrop(s, arriving, span{last, now}, dropped)
-		}
-		switch {
-		case max(lost, dropped, int64(o.Missed)) >= outagePackets:
-			evidence = counted
-		case skipped >= 0 && skipped < outagePackets:
-			evidence = unbroken
-		}
+	i.lost, i.continued = after.Lost-lostBefore, after.Paused
+	i.sampled = time.Duration(int32(o.Timestamp-s.timestamp)) * time.Second / time.Duration(max(s.format.ClockRate, 1))
+	if i.lost > 0 {
+		l.flows[s.from].sampler.runs++
 	}
-	if long {
-		l.noteSilenceAfter(f, previous, before.Paused, now, evidence)
+	dropped := min(int64(o.Dropped), skipped-int64(o.Missed))
+	if dropped > 0 {
+		l.noteDrop(s, arriving, i.span, dropped)
 	}
-	if now-last >= briefPause {
-		if evidence == unbroken && f.due.now && last > f.due.since {
-			sampled := time.Duration(int32(o.Timestamp-s.timestamp)) * time.Second / time.Duration(max(s.format.ClockRate, 1))
-			f.presence.learnPause(min(now-last, sampled), before.Paused, after.Paused)
-		}
-		f.presence.forget()
+	switch {
+	case max(i.lost, dropped, int64(o.Missed)) >= outagePackets:
+		i.evidence = counted
+	case skipped >= 0 && skipped < outagePackets:
+		i.evidence = unbroken
 	}
-	switch lost := after.Lost - before.Lost; {
-	case s != previous:
-	case long && lost >= outagePackets:
-		if f.due.now {
-			f.sampler.from = max(last, f.due.since)
-		}
-		// Part of it may have been a pause. People speak for about half of the time.
-		if f.presence.mayHaveStopped(before.Paused) {
-			f.sampler.from = max(f.sampler.from, now-2*time.Duration(lost)*after.PacketTime)
-		}
-		l.endSample(s, now, now-f.sampler.from >= outageTime)
-	case now-f.sampler.from >= sampleTime:
-		l.endSample(s, now, false)
+}
+
+// outageStart returns when the loss in an interruption began. A hold is no part
+// of it, and a pause may have been: people speak for about half of the time.
+func (f *flow) outageStart(i interruption, packetTime time.Duration) time.Duration {
+	start := i.from
+	if f.due.now {
+		start = max(start, f.due.since)
 	}
-	f.sampleEnds = l.call.origin.Add(f.sampler.from + sampleTime)
+	if f.presence.mayHaveStopped(i.announced) {
+		start = max(start, i.to-2*time.Duration(i.lost)*packetTime)
+	}
+	return start
 }
 
 func totals(t meter.Tally) counts { return counts{t.Expected, t.Lost, t.Discarded, 0} }
@@ -96,25 +124,8 @@ func (l *Line) endSample(s *stream, now time.Duration, outage bool) {
 	// If what follows a silence is too late to play, the network held it up.
 	if h := &f.history; next.discarded > 0 && len(h.episodes) > 0 {
 		if e := h.episodes[len(h.episodes)-1]; e.symptom == withheld && e.to == next.from {
-			h.episodes = h.episodes[:len(h.episodes)-1]
+			h.episodes, next.from = h.episodes[:len(h.episodes)-1], e.from
 		}
 	}
 	l.addSample(s, inbound, next)
-}
-
-// noteDrop books packets that the SBC itself lost.
-func (l *Line) noteDrop(s *stream, at stage, during span, packets int64) {
-	f := &l.flows[s.from]
-	f.receipt.restart(during.to, f.packets) // the receiver cannot be expected to hear them
-	if !l.expects(f) {
-		return
-	}
-	if s.dropped += packets; at == arriving {
-		s.overflowed += packets
-	}
-	if e := f.history.latest(at); e != nil && during.from-e.to < windowTime {
-		e.to, e.lost = max(e.to, during.to), e.lost+packets
-	} else {
-		f.history.add(episode{span: during, counts: counts{lost: packets}, stage: at})
-	}
 }

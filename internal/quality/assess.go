@@ -70,16 +70,8 @@ func (c *Call) assessOnward(s *stream, first path) path {
 // endToEnd returns the whole way from sender to receiver, as far as it is known.
 func (a assessment) endToEnd() path {
 	p := a.inbound
-	p.packets += a.overflowed
-	return p.without(fraction(a.dropped, p.packets)).then(a.onward)
-}
-
-// lostBeyond counts the packets that reached the SBC and not the receiver.
-func (a assessment) lostBeyond() int64 {
-	if a.onward.packets == 0 {
-		return a.dropped
-	}
-	return a.dropped + a.claims.onwardLost
+	p.packets += int64(a.overflowed)
+	return p.without(fraction(int64(a.dropped), p.packets)).then(a.onward)
 }
 
 // media returns the stream's kind, which without SDP only its clock can suggest.

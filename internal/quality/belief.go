@@ -31,12 +31,7 @@ func (c *Call) Distrust(side packet.Side) { c.legs[side].belief.refused = true }
 func (g *leg) believesLoss() bool   { return !g.belief.refused && g.belief.loss < disbelief }
 func (g *leg) believesJitter() bool { return !g.belief.refused && g.belief.jitter < disbelief }
 
-// believesRoundTrip also refuses samples that are scattered over seconds, as they
-// are if the peer's DLSR is in the wrong unit.
-func (g *leg) believesRoundTrip() bool {
-	mean, _ := g.rtt.all.mean()
-	return !g.belief.refused && g.belief.roundTrip < disbelief && mean < 3*g.rtt.least+500*time.Millisecond
-}
+func (g *leg) believesRoundTrip() bool { return !g.belief.refused && g.belief.roundTrip < disbelief }
 
 // roundTrips returns the leg's samples, or none if they are not believed.
 func (g *leg) roundTrips() *roundTrips {
@@ -59,15 +54,17 @@ func (g *leg) notBelieved() (names []string) {
 	return names
 }
 
-// weighDelay reports whether an echo's DLSR can be true. No report is sent in the
-// very instant that an SR arrives.
-func (g *leg) weighDelay(held uint32) bool {
-	if held == 0 {
+// weighRoundTrip reports whether a sample is worth keeping, given the DLSR in it. No
+// report is sent in the very instant that an SR arrives, and with a DLSR in the
+// wrong unit the samples leap about.
+func (g *leg) weighRoundTrip(rtt time.Duration, held uint32) bool {
+	const leap = 500 * time.Millisecond
+	if held == 0 || g.rtt.all.count > 0 && (rtt-g.rtt.latest).Abs() > leap {
 		g.belief.roundTrip.add(proof)
-		return false
+	} else if g.rtt.all.count > 0 {
+		g.belief.roundTrip.add(-proof)
 	}
-	g.belief.roundTrip.add(-proof)
-	return true
+	return held != 0
 }
 
 // weighJitter reports whether a path can have a jitter. Delay cannot vary by more
@@ -79,6 +76,7 @@ func (g *leg) weighJitter(jitter time.Duration) bool {
 		return false
 	}
 	g.belief.jitter.add(-proof)
+	g.peakJitter = max(g.peakJitter, jitter)
 	return true
 }
 
@@ -90,15 +88,16 @@ const fewPackets = 5
 func (g *leg) weighLoss(before, r compound.Reception, measured int64) {
 	d := &g.belief.loss
 	packets, lost := int64(int32(r.LastSequenceNumber-before.LastSequenceNumber)), r.CumulativeLost()-before.CumulativeLost()
+	byFraction := int64(r.FractionLost) * packets / 256
 	switch {
 	case packets <= 0:
-	case lost > packets+fewPackets:
+	case lost > packets+fewPackets,
+		byFraction >= fewPackets && lost < byFraction/3,              // the total lags behind
+		lost >= max(packets*9/10, fewPackets) && r.FractionLost == 0: // the total is of something else
 		d.add(hint)
 	case lost > 0 && r.FractionLost > 0:
-		*d = 0
-	case lost <= 0 && int64(r.FractionLost)*packets/256 >= fewPackets, // the total stands still
-		lost >= max(packets*9/10, fewPackets) && r.FractionLost == 0, // the total is of something else
-		measured > 2*max(r.CumulativeLost(), fewPackets):             // it claims packets that we never had
+		*d = max(*d-proof, 0)
+	case measured > 2*max(r.CumulativeLost(), fewPackets): // it claims packets that we never had
 		d.add(hint)
 	case *d == hint: // a report may have gone astray
 		*d = 0

@@ -40,6 +40,9 @@ type Call struct {
 	// omitted counts the streams that gave way to others.
 	omitted            int
 	answered, timedOut bool
+	answeredAt         time.Duration
+	// hasEvidence is false of a restored call whose state was saved without any.
+	hasEvidence bool
 	// origin is the first time that the call was given. Most others are kept as offsets from it.
 	origin time.Time
 	// gaps are the times when nothing was measured, oldest first.
@@ -54,6 +57,8 @@ type leg struct {
 	rtt      roundTrips
 	received Tokens
 	belief   belief
+	// peakJitter is the most that its reports have shown of its outbound path.
+	peakJitter time.Duration
 }
 
 // NewCall starts a call. Many calls may share cfg.

@@ -18,10 +18,8 @@ type claims struct {
 	reception *compound.Reception
 	// blocks holds its latest XR block of each type and variant.
 	blocks []xr.Block
-	// spansGap is true if its totals cover a time when nothing was measured. Of
-	// its VoIP Metrics, only beforeGap then counts.
+	// beforeGap is its last VoIP Metrics from before a gap in measurement. Later ones cover the gap.
 	beforeGap xr.Block
-	spansGap  bool
 
 	onward
 }

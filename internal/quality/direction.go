@@ -18,6 +18,9 @@ type direction struct {
 	// content counts packets by what their stream held.
 	content map[meter.Content]int64
 
+	// peakJitter is the most that the receiver reported of the outbound path.
+	peakJitter time.Duration
+
 	// episodes include those that are still going on.
 	episodes []episode
 	// The windows are empty for a path that has lost nothing.
@@ -30,6 +33,7 @@ type direction struct {
 // direction sums up one side's audio as it stands at a time, given its streams.
 func (c *Call) direction(from packet.Side, streams []assessment, now time.Duration) *direction {
 	d := &direction{from: from, packetTime: usualPacketTime, content: map[meter.Content]int64{}}
+	d.peakJitter = c.legs[from.Other()].peakJitter
 	for _, a := range streams {
 		if a.media() != "audio" {
 			continue
@@ -67,10 +71,7 @@ func (c *Call) direction(from packet.Side, streams []assessment, now time.Durati
 func (d *direction) addHistory(l *Line, live *flow, now time.Duration) {
 	f := *live
 	f.history.episodes = slices.Clone(f.history.episodes)
-	e, ok := l.judgeSilence(&f, f.current, f.current != nil && f.current.meter.Tally().Paused, now, unknown)
-	l.note(&f, e, ok)
-	e, ok = f.receipt.unheardUntil(now)
-	l.note(&f, e, ok)
+	l.noteOpen(&f, now)
 
 	h := &f.history
 	d.episodes = append(d.episodes, h.episodes...)

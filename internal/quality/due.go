@@ -12,13 +12,15 @@ import (
 type due struct {
 	// agreed is true if the SDP says so, and now if the call is also answered.
 	agreed, now bool
+	// undated is true of a state that was saved with only the total, until SDP says if audio is due.
+	undated bool
 	// since is when the present stretch began, and earlier the length of those before it.
 	since, earlier time.Duration
 }
 
 // Answered notes when the call was answered, from which time audio is due.
 func (c *Call) Answered(at time.Time) {
-	c.answered = true
+	c.answered, c.answeredAt = true, c.offset(at)
 	for _, l := range c.lines {
 		l.updateDue(c.offset(at))
 	}
@@ -46,17 +48,39 @@ func (l *Line) updateDue(now time.Duration) {
 		f := &l.flows[from]
 		isDue := f.due.agreed && l.call.answered
 		if isDue == f.due.now {
+			f.due.undated = false
 			continue
 		}
-		if f.due.now {
-			l.noteSilence(f, now, unknown)
-			e, ok := f.receipt.unheardUntil(now)
-			l.note(f, e, ok)
+		if isDue {
+			l.beginDue(f, now)
+		} else {
+			l.endDue(f, now)
 		}
-		f.due.earlier, f.due.now, f.due.since = l.dueBy(f, now), isDue, now
 		f.presence.forget()
-		f.receipt.restart(now, f.packets)
 	}
+}
+
+func (l *Line) beginDue(f *flow, now time.Duration) {
+	if f.due.undated {
+		f.due = due{agreed: true, now: true, since: max(l.call.answeredAt, l.call.offset(l.call.gaps[len(l.call.gaps)-1].From)-f.due.earlier)}
+		return
+	}
+	f.due.now, f.due.since = true, now
+	f.receipt.restart(now, f.packets)
+	// Some senders number the packets that a hold keeps them from sending.
+	if s := f.current; s != nil && now-l.call.offset(s.last) > time.Second {
+		s.meter.Interrupt()
+	}
+}
+
+func (l *Line) endDue(f *flow, now time.Duration) {
+	l.noteOpen(f, now)
+	if _, deaf := f.receipt.unheardUntil(now); deaf {
+		f.writeOffUnheard()
+		f.current.claims.skipTo(f.numbered().next) // it will count them as lost, if it hears again
+	}
+	f.due.earlier, f.due.now = l.dueBy(f, now), false
+	f.receipt.restart(now, f.packets)
 }
 
 // dueBy returns for how long audio has been due, leaving out gaps in measurement.

@@ -18,12 +18,6 @@ const (
 	noticeable    = 3.5
 	leastBad      = 5
 	leastBadShare = 0.009
-	// deepBuffer is the mean de-jitter buffer beyond which jitter is a fault though
-	// every packet is played. deepJitter is about the least that needs such a buffer.
-	deepBuffer = 100 * time.Millisecond
-	deepJitter = 30 * time.Millisecond
-	// burstyRatio is the BurstR from which loss is called bursty.
-	burstyRatio = 1.5
 	// silentCall is the shortest call in which nothing but silence is a fault.
 	silentCall = 10 * time.Second
 	// maxFindings bounds a record's list.
@@ -50,7 +44,7 @@ func (c *Call) judge(rec *record.Call, directions [2]*direction) {
 	start, end := c.offset(rec.StartedAt), c.offset(rec.EndedAt)
 	all := c.delayFindings(directions)
 	for _, d := range directions {
-		all = slices.Concat(all, c.episodeFindings(d, start), d.contentFindings(c.answered || c.lines[0].kind == ""))
+		all = slices.Concat(all, c.packetFindings(d, start), d.contentFindings(c.answered || c.lines[0].kind == ""))
 	}
 	rank := func(f finding) float64 {
 		if f.harmless {
@@ -103,8 +97,8 @@ func (d *direction) isNoticeable(share float64, p path) bool {
 	return share >= leastBadShare && math.Round(share*float64(p.packets)) >= leastBad && d.harmOf(share, p.burstRatio) >= noticeable
 }
 
-// episodeFindings returns all that a direction's packets show. start is the call's.
-func (c *Call) episodeFindings(d *direction, start time.Duration) (all []finding) {
+// packetFindings returns all that a direction's packets show. start is the call's.
+func (c *Call) packetFindings(d *direction, start time.Duration) (all []finding) {
 	for _, e := range d.episodes {
 		switch {
 		case e.symptom == withheld:
@@ -133,106 +127,6 @@ func (d *direction) dropFinding(e episode, start time.Duration) finding {
 	return f
 }
 
-// pathFindings returns the bad stretches of the inbound or the outbound path, and
-// whatever was wrong with it the rest of the time.
-func (d *direction) pathFindings(at stage, p path, w *window, start time.Duration) (all []finding) {
-	if !p.rated() {
-		return nil
-	}
-	var lossy, jittery []episode
-	for _, e := range d.episodes {
-		switch {
-		case e.stage != at || e.symptom > outage || e.bad() == 0:
-		case e.lost >= e.discarded:
-			lossy = append(lossy, e)
-		default:
-			jittery = append(jittery, e)
-		}
-	}
-	loss, jitter := d.at(at, lossCause(p.burstRatio), cmp.Or(w.lost, d.heard)), d.at(at, record.Jitter, cmp.Or(w.discarded, d.heard))
-	loss.harm, loss.summary = d.harmOf(p.lost, p.burstRatio), lossSummary(loss, p.lost)
-	jitter.harm, jitter.summary = d.harmOf(p.discarded, 1), jitterSummary(jitter, p)
-
-	// Loss and discards may be noticeable only together. The larger is then named.
-	lossLeft, discardsLeft := remainder(p, p.lost, lossy), remainder(p, p.discarded, jittery)
-	together := d.isNoticeable(lossLeft+discardsLeft, p)
-	steadyLoss := d.isNoticeable(lossLeft, p) || together && lossLeft >= discardsLeft
-	steadyJitter := d.isNoticeable(discardsLeft, p) || together && lossLeft < discardsLeft
-	if buffer, deep := d.forcedBuffer(at); deep {
-		steadyJitter, jitter.span = true, d.heard
-		jitter.harm = max(jitter.harm+d.delayHarm(d.endToEnd.rtt/2+d.endToEnd.endSystem-d.endToEnd.growth, buffer), noticeable)
-	}
-	return slices.Concat(
-		d.withEpisodes(loss, steadyLoss, lossLeft, lossy, start),
-		d.withEpisodes(jitter, steadyJitter, discardsLeft, jittery, start))
-}
-
-// remainder returns the share of bad packets outside a path's episodes.
-func remainder(p path, share float64, episodes []episode) float64 {
-	bad, packets := share*float64(p.packets), float64(p.packets)
-	for _, e := range episodes {
-		bad, packets = bad-float64(max(e.lost, e.discarded)), packets-float64(e.packets)
-	}
-	return max(bad, 0) / max(packets, 1)
-}
-
-// withEpisodes returns a finding for each episode. If the fault was also there the
-// rest of the time, at a share of packets, whole is one too, and stands for the
-// episodes that do not stand out from it.
-func (d *direction) withEpisodes(whole finding, steady bool, share float64, episodes []episode, start time.Duration) (all []finding) {
-	const muchWorse = 10
-	for _, e := range episodes {
-		isBrief := e.length() < d.heard.length()/2
-		switch {
-		case e.symptom == outage:
-		case !isBrief && len(episodes) == 1:
-			if !steady {
-				whole.span = e.span
-			}
-			return []finding{whole}
-		case steady && (!isBrief || whole.cause == record.Jitter || fraction(e.bad(), e.packets) < muchWorse*share):
-			continue
-		}
-		f := whole
-		f.span, f.harm = e.span, d.harmOf(fraction(e.bad(), d.inbound.packets), e.burstRatio())
-		if e.symptom == outage {
-			f.cause = record.BurstLoss
-		} else if f.cause != record.Jitter && e.stage == inbound {
-			f.cause = lossCause(e.burstRatio())
-		}
-		f.summary = episodeSummary(f, e, start)
-		all = append(all, f)
-	}
-	if !steady {
-		return all
-	}
-	if len(all) > 0 { // only loss has episodes beside it, and those are told apart
-		whole.harm = d.harmOf(share, 1)
-		if slices.ContainsFunc(episodes, func(e episode) bool { return e.symptom == outage }) {
-			whole.cause = record.Loss // the outages are why it seemed bursty
-		}
-		whole.summary = lossSummary(whole, share)
-	}
-	return append(all, whole)
-}
-
-func lossCause(burstRatio float64) record.Cause {
-	if burstRatio >= burstyRatio {
-		return record.BurstLoss
-	}
-	return record.Loss
-}
-
-// forcedBuffer returns how much a path's jitter adds to a de-jitter buffer, and
-// whether that makes it too deep. The outbound path is known only by its jitter,
-// which is the less certain the more the inbound one has.
-func (d *direction) forcedBuffer(at stage) (added time.Duration, deep bool) {
-	if at == inbound {
-		return d.inbound.growth, d.inbound.buffer > deepBuffer && d.inbound.growth > deepBuffer/5
-	}
-	return d.onward.jitter * 2, d.onward.jitter-d.inbound.jitter/2 >= deepJitter
-}
-
 // delayHarm returns what it costs a direction to add to a mouth-to-ear delay.
 func (d *direction) delayHarm(delay, added time.Duration) float64 {
 	codec := d.endToEnd.codec
@@ -251,9 +145,12 @@ func (c *Call) delayFindings(directions [2]*direction) (all []finding) {
 	}
 	var rtts, steady [2]time.Duration
 	for _, side := range packet.Sides {
-		rtts[side], _ = c.legs[side].roundTrips().all.mean()
+		rtts[side] = c.legs[side].roundTrips().usual()
 		// Packets wait in a queue for about twice the jitter that it causes.
 		steady[side] = max(rtts[side]-2*(directions[side].inbound.jitter+directions[side.Other()].onward.jitter), 0)
+		if directions[side].inbound.discarded >= leastBadShare { // spikes of delay add little to the mean jitter
+			steady[side] = min(steady[side], c.legs[side].rtt.least)
+		}
 	}
 	for _, side := range packet.Sides {
 		blamed := steady[side]

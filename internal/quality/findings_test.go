@@ -1,8 +1,10 @@
 package quality
 
 import (
+	"errors"
 	"fmt"
 	"math"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -118,7 +120,7 @@ func TestANetworkThatHoldsPacketsUpIsNotASilentSender(t *testing.T) {
 		return time.Duration(650-seq) * packetTime
 	}
 	r.talk(3000)
-	if got := findingsOf(r.record()); !slices.Equal(got, []string{"caller inbound jitter measured 13+1"}) {
+	if got := findingsOf(r.record()); !slices.Equal(got, []string{"caller inbound jitter measured 10+4"}) {
 		t.Errorf("findings = %q", got)
 	}
 }
@@ -149,6 +151,7 @@ func TestWhichLossIsBelieved(t *testing.T) {
 		"a constant total":          {func(uint32) (uint32, uint8) { return 40, 0 }, false, 0},
 		"a total that stands still": {func(uint32) (uint32, uint8) { return 0, 25 }, false, 0},
 		"a total of all packets":    {func(n uint32) (uint32, uint8) { return 250 * n, 0 }, false, 0},
+		"a total of each interval":  {func(n uint32) (uint32, uint8) { return 20 + n%2, 20 }, false, 0},
 		"a total that starts high":  {func(n uint32) (uint32, uint8) { return 1000 + 25*n, 25 }, true, 125},
 	} {
 		r := newRig(t, Config{})
@@ -256,6 +259,150 @@ func TestTheReceiversDiscardsAreOutboundOnlyIfInboundJitterDoesNotExplainThem(t 
 			got = append(got, fmt.Sprint(f.Leg, " ", *f.Direction, " ", f.Cause))
 		}
 		if !slices.Equal(got, tc.want) {
+			t.Errorf("%s: %q", name, got)
+		}
+	}
+}
+
+// emptyReport has the callee report that it has heard nothing.
+func (r *rig) emptyReport() {
+	r.line.RTCP(callee, r.now(), marshal(r.t, &rtcp.ReceiverReport{SSRC: ssrcs[callee]}))
+}
+
+func TestOutboundEvidenceOutlasts(t *testing.T) {
+	const twoWay, inactive = "m=audio 4000 RTP/AVP 0", "m=audio 4000 RTP/AVP 0\na=inactive"
+	deaf := func(r *rig, reports int) {
+		for range reports {
+			r.talk(250)
+			r.emptyReport()
+		}
+	}
+	for name, tc := range map[string]struct {
+		script func(*rig)
+		want   []string
+	}{
+		"a total that starts again": {func(r *rig) {
+			r.honestReports(60, every(25))
+			r.honestReports(20, during(0, 0))
+		}, []string{"callee outbound loss reported 0+60"}},
+		"a receiver that starts afresh after a long break": {func(r *rig) {
+			r.honestReports(10, during(0, 0))
+			deaf(r, 14)
+			r.honestReports(10, during(0, 0))
+		}, []string{"callee outbound no_media reported 10+70"}},
+		"a hold, after which the receiver counts what it missed": {func(r *rig) {
+			r.honestReports(10, during(0, 0))
+			deaf(r, 4)
+			r.describe(inactive, inactive)
+			r.describe(twoWay, twoWay)
+			r.talk(250)
+			r.receiverReport(callee, rtcp.ReceptionReport{TotalLost: 1000, FractionLost: 204})
+		}, []string{"callee outbound no_media reported 10+20"}},
+		"a packet that the SBC drops while the receiver is deaf": {func(r *rig) {
+			deaf(r, 11)
+			r.talk(100)
+			r.line.Unsent(callee, r.now(), 1)
+			deaf(r, 1)
+		}, []string{"callee outbound no_media reported 0+62", "callee outbound sbc_drop measured 57+0"}},
+		"a packet that the SBC drops in each interval": {func(r *rig) {
+			for n := range uint32(12) {
+				r.talk(100)
+				r.line.Unsent(callee, r.now(), 1)
+				r.talk(150)
+				r.receiverReport(callee, rtcp.ReceptionReport{TotalLost: 26 * (n + 1), FractionLost: 26})
+			}
+		}, []string{"callee outbound loss reported 0+60", "callee outbound sbc_drop measured 2+55"}},
+		"a call's end, after a block that lags and one report without": {func(r *rig) {
+			r.honestReports(10, during(0, 0))
+			r.talk(250)
+			r.receiverReport(callee, rtcp.ReceptionReport{LastSequenceNumber: 549})
+			deaf(r, 1)
+		}, []string{"callee outbound no_media reported 11+9"}},
+	} {
+		r := newRig(t, Config{})
+		tc.script(r)
+		if diff := cmp.Diff(tc.want, findingsOf(r.record())); diff != "" {
+			t.Errorf("%s: %s", name, diff)
+		}
+	}
+}
+
+func TestOutboundJitterIsToldFromBunchesByItsPeaks(t *testing.T) {
+	for want, reported := range map[string][]uint32{"": {26, 28, 27, 25}, "callee outbound jitter": {15, 40, 20, 25}} {
+		r := newRig(t, Config{})
+		for _, ms := range reported {
+			r.talk(250)
+			r.receiverReport(callee, rtcp.ReceptionReport{Jitter: 8 * ms})
+		}
+		if got := verdictOf(t, r); got != want {
+			t.Errorf("with reports of %v ms: %q", reported, got)
+		}
+	}
+}
+
+func TestALastingRiseInDelayIsBelieved(t *testing.T) {
+	r := newRig(t, Config{})
+	r.call.Distrust(callee) // whose SRs have no block
+	for _, ms := range []time.Duration{20, 20, 820, 820, 820, 820, 820} {
+		r.roundTrip(caller, ms*time.Millisecond)
+		r.talk(200)
+	}
+	if got := verdictOf(t, r); got != "caller delay" {
+		t.Errorf("verdict = %q", got)
+	}
+}
+
+func TestNumbersThatRunOnThroughAHoldAreNotLoss(t *testing.T) {
+	r := newRig(t, Config{})
+	r.talk(500)
+	r.describe("m=audio 4000 RTP/AVP 0\na=inactive", "m=audio 4000 RTP/AVP 0\na=inactive")
+	r.sent += 750
+	r.describe("m=audio 4000 RTP/AVP 0", "m=audio 4000 RTP/AVP 0")
+	r.talk(500)
+	if rec := r.record(); len(rec.Findings) > 0 || rec.Streams[0].Measured.PacketsLost > 0 {
+		t.Errorf("findings = %q", findingsOf(rec))
+	}
+}
+
+func TestAPauseThatSpansTheAnswerIsNotALateStart(t *testing.T) {
+	r := &rig{t: t, call: NewCall(&Config{}), ticks: 160}
+	r.line = r.call.AddLine()
+	r.describe("m=audio 4000 RTP/AVP 0 13", "m=audio 4000 RTP/AVP 0 13")
+	r.talk(100)
+	send := func(sequence int, payloadType uint8) {
+		r.line.RTP(callee, &meter.Observation{
+			At: r.now(), SSRC: ssrcs[callee], Sequence: uint16(sequence), Timestamp: uint32(160 * r.sent), PayloadType: payloadType,
+		})
+	}
+	send(100, 13)
+	r.lost[callee] = always
+	r.talk(10)
+	r.call.Answered(r.now())
+	r.talk(200)
+	for sequence := 101; sequence < 400; sequence++ {
+		send(sequence, 0)
+		r.talk(1)
+	}
+	if got := verdictOf(t, r); got != "" {
+		t.Errorf("verdict = %q", got)
+	}
+}
+
+// Release 9a0681a saved each state after a minute of the fault.
+func TestAFaultFromBeforeAnUpgradeIsKept(t *testing.T) {
+	for name, want := range map[string]string{
+		"dead": "callee inbound no_media measured 2+59", "deaf": "callee outbound no_media reported 0+61", "onward": "callee outbound loss reported 0+60",
+	} {
+		state, err := os.ReadFile("testdata/line-9a0681a-" + name + ".json")
+		r := &rig{t: t, call: NewCall(&Config{}), sent: 3050}
+		err = errors.Join(err, r.call.Restore([]byte("{}"), record.Gap{From: start.Add(time.Minute), To: r.now()}))
+		r.call.Answered(start)
+		r.line = r.call.AddLine()
+		if err = errors.Join(err, r.line.Restore(state, r.now())); err != nil {
+			t.Fatal(err)
+		}
+		r.describe("m=audio 4000 RTP/AVP 0", "m=audio 4000 RTP/AVP 0")
+		if got := findingsOf(r.record()); !slices.Equal(got, []string{want}) {
 			t.Errorf("%s: %q", name, got)
 		}
 	}

@@ -28,7 +28,7 @@ func (l *Line) Offer(from packet.Side, media *sdpxr.Media) {
 // updateFormat looks up the format of a stream's latest packet.
 func (l *Line) updateFormat(s *stream, o *meter.Observation) {
 	if isEvent(s.format.Name) {
-		s.claims.settled = s.packets + settlingPackets/2
+		s.claims.settled = int32(s.packets) + settlingPackets/2
 	}
 	s.payloadType, s.format, s.hasFormat = o.PayloadType, l.format(s.from, o.PayloadType), true
 	if isRedundant(s.format.Name) {

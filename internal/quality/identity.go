@@ -38,6 +38,12 @@ func (l *Line) CNAME(side packet.Side) string {
 // HasStream reports whether a side has sent RTP under an SSRC.
 func (l *Line) HasStream(from packet.Side, ssrc uint32) bool { return l.flows[from].find(ssrc) != nil }
 
+// IsSource reports whether a side has sent RTP, or its latest report, under an SSRC.
+func (l *Line) IsSource(from packet.Side, ssrc uint32) bool {
+	reporter := l.flows[from].reporter
+	return l.HasStream(from, ssrc) || reporter.known && reporter.SSRC == ssrc
+}
+
 // IsOwnReport reports whether an SR or RR is from the endpoint on a side, and not
 // from a relay on the way, which sends no SR (RFC 3550 §7.2). Some endpoints report
 // under an SSRC that sends no RTP.
@@ -55,6 +61,9 @@ func (l *Line) IsOwnReport(from packet.Side, p compound.Packet) bool {
 
 func (f *flow) readNames(p compound.Packet) {
 	for ssrc, cname := range p.CNAMEs() {
+		if !f.reporter.known {
+			f.reporter = Identity{SSRC: ssrc, known: true}
+		}
 		if f.reporter.SSRC == ssrc {
 			f.reporter.CNAME = cname
 		}

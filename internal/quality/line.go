@@ -34,14 +34,13 @@ type flow struct {
 	formats []sdpxr.Format
 	traced  bool
 
-	// packets counts those of all its streams. sampleEnds is when sampler's sample does.
-	packets    int64
-	sampleEnds time.Time
-	sampler    sampler
-	due        due
-	presence   presence
-	receipt    receipt
-	history    history
+	// packets counts those of all its streams.
+	packets  int64
+	sampler  sampler
+	due      due
+	presence presence
+	receipt  receipt
+	history  history
 
 	// reporter is who this side's RTCP says that it is.
 	reporter Identity
@@ -77,15 +76,15 @@ func (l *Line) RTP(from packet.Side, o *meter.Observation) {
 	if !s.hasFormat || s.payloadType != o.PayloadType {
 		l.updateFormat(s, o)
 	}
-	if s == previous && o.Sequence == s.next && o.At.Before(f.sampleEnds) && o.At.Sub(s.last) < briefPause {
+	wait := o.At.Sub(s.last)
+	f.sampler.left -= wait
+	if s == previous && o.Sequence == s.next && wait < briefPause && f.sampler.left > 0 {
 		s.meter.Observe(o, s.format)
 	} else {
 		l.arrive(s, previous, o)
 	}
 	s.count(o)
-	if f.packets++; o.Dropped > 0 {
-		s.claims.skipTo(o.Sequence)
-	}
+	f.packets++
 }
 
 // switchStream makes an observation's SSRC the current one.
@@ -101,7 +100,7 @@ func (l *Line) switchStream(from packet.Side, o *meter.Observation) *stream {
 		f.evictSmallest()
 		l.call.omitted++
 	}
-	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, next: o.Sequence, meter: *meter.New(l.call.cfg.Meter)}
+	f.current = &stream{from: from, kind: l.kind, ssrc: o.SSRC, first: o.At, last: o.At, next: o.Sequence, meter: *meter.New(l.call.cfg.Meter)}
 	f.current.meter.SetTrace(f.traced)
 	if len(l.call.gaps) > 0 { // it may have begun in one
 		f.current.skipGap()

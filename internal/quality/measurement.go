@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -24,7 +25,7 @@ func (l *Line) AppendMeasurements(all []xr.Measurement, from packet.Side, now ti
 	for _, s := range f.latest(func(s *stream) bool { return s.unreported || s == f.current }) {
 		s.unreported = false
 		all = append(all, xr.Measurement{SSRC: s.ssrc, At: now})
-		l.call.measure(&all[len(all)-1], s, endToEnd)
+		l.measure(&all[len(all)-1], s, endToEnd)
 	}
 	return all
 }
@@ -38,7 +39,8 @@ func (f *flow) latest(chosen func(*stream) bool) []*stream {
 }
 
 // measure completes m, which has its SSRC and time.
-func (c *Call) measure(m *xr.Measurement, s *stream, endToEnd bool) {
+func (l *Line) measure(m *xr.Measurement, s *stream, endToEnd bool) {
+	c := l.call
 	a := c.assess(s)
 	m.Stats, m.Interval = a.stats, s.meter.NextInterval(m.At)
 	m.RoundTrip = c.legs[s.from].roundTrips().summary()
@@ -50,8 +52,11 @@ func (c *Call) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 
 	p := a.inbound
 	if endToEnd {
-		p = a.endToEnd()
-		a.addOnward(m)
+		counted := l.lostBeyond(s)
+		a.addOnward(m, counted, a.likelyLostSince(c.offset(m.At)))
+		beyond := a.onward
+		beyond.packets, beyond.lost = a.stats.Received, min(fraction(m.OnwardLost, a.stats.Received), 1)
+		p = p.then(beyond)
 		m.RoundTrip = joinRoundTrips(m.RoundTrip, c.legs[s.from.Other()].roundTrips().summary())
 	} else if a.onward.rated() && a.onward.scored {
 		m.External = new(a.onward.asSegment())
@@ -64,17 +69,41 @@ func (c *Call) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 	}
 }
 
-// addOnward brings the onward path into the counts of a measurement, so that
-// every block agrees with the scores.
-func (a assessment) addOnward(m *xr.Measurement) {
+// lostBeyond counts the packets of a stream that reached the SBC, and are known not
+// to have reached the receiver.
+func (l *Line) lostBeyond(s *stream) int64 {
+	f, lost := &l.flows[s.from], int64(s.dropped+s.claims.unheard)
+	if _, deaf := f.receipt.unheardUntil(0); deaf && s == f.current {
+		lost += min(f.packets-f.receipt.packetsHeard, s.packets)
+	}
+	if l.call.legs[s.from.Other()].believesLoss() {
+		lost += s.claims.onwardLost
+	}
+	return lost
+}
+
+// likelyLostSince carries the receiver's rate of loss on from its latest report
+// until its next is due. A call's last XR would otherwise end on a clean stretch.
+func (a assessment) likelyLostSince(now time.Duration) int64 {
+	age := now - a.claims.reported
+	if age < time.Second {
+		return 0
+	}
+	unreported := min(a.stats.Received-a.onward.packets, int64(min(age, reportTime)/cmp.Or(a.stats.PacketTime, usualPacketTime)))
+	return int64(a.onward.lost * float64(max(unreported, 0)))
+}
+
+// addOnward brings the packets that were lost beyond the SBC into every count of a
+// measurement. Only those that were counted go into its interval.
+func (a assessment) addOnward(m *xr.Measurement, counted, likely int64) {
 	stats, interval := &m.Stats, &m.Interval
-	m.OnwardLost = a.lostBeyond()
+	m.OnwardLost = counted + likely
 	// What the interval has no room for is left for the next.
-	fresh := min(max(m.OnwardLost-a.told.onwardLost, 0), interval.Expected-interval.Lost)
+	fresh := min(max(counted-a.toldSoFar().onwardLost, 0), interval.Expected-interval.Lost)
 	interval.Lost += fresh
 	a.told.onwardLost += fresh
 	if d := &interval.Differences; d.Samples > 0 && a.onward.hasJitter {
-		d.Mean = math.Hypot(d.Mean, a.claims.latestJitter.Seconds())
+		d.Mean = math.Hypot(d.Mean, a.onward.jitter.Seconds())
 		d.Max = max(d.Max, d.Mean)
 	}
 
@@ -84,6 +113,10 @@ func (a assessment) addOnward(m *xr.Measurement) {
 	stats.DiscardedLate.Packets += discarded
 	stats.DiscardBursts = discardBursts.overlay(stats.DiscardBursts, discarded)
 	lossBursts := a.claims.pattern.likelyBursts()
+	lossBursts.add(likely, int64(float64(likely)/max(a.onward.lost, 1e-9)), stats.Gmin)
+	if inRuns := counted - a.claims.onwardLost; inRuns > 0 { // dropped here, or while the receiver heard nothing
+		lossBursts.add(inRuns, inRuns, stats.Gmin)
+	}
 	stats.LossBursts = lossBursts.overlay(stats.LossBursts, m.OnwardLost)
 	stats.Bursts = discardBursts.overlay(lossBursts.overlay(stats.Bursts, m.OnwardLost), discarded)
 }

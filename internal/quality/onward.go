@@ -20,41 +20,45 @@ type onward struct {
 	reported               time.Duration
 	// onwardJitter has a sample for each report.
 	onwardJitter bucket
-	latestJitter time.Duration
 	// pattern is nil until a packet has been lost.
 	pattern *lossPattern
+	// settled is the stream's count of packets from which jitter is sampled again.
+	settled int32
+	// unheard counts the packets that the receiver neither got nor counted as lost.
+	unheard int32
 
-	// A receiver's total also holds loss that no path can be blamed for: numbers
-	// that the sender skipped, packets that we dropped, and a gap in measurement.
-	// After any of these the inference is adrift, until a report gives a new base.
-	base   *baseline
+	// A receiver's total may hold loss that no path can be blamed for, such as
+	// numbers that the sender skipped, and may start again. These are what to take
+	// off the packets sent and lost for that.
+	sentOffset, lostOffset int32
+	// adrift means that the offsets are unknown. The next report only sets them.
 	adrift bool
-	// That report must reach as far as from, if hasFrom.
-	hasFrom bool
-	from    uint16
+	// No report counts until it reaches the sequence number awaited, if awaits.
+	awaits  bool
+	awaited uint16
+
 	// unexplained is true while all of the total is from a first report whose fraction belied it.
 	unexplained bool
-
-	// restarts and jumps are the meter's, as of the latest report.
-	restarts, jumps int64
-	// settled is the stream's count of packets from which jitter is sampled again.
-	settled int64
+	// spansGap is true if the receiver's totals cover a time when nothing was measured.
+	spansGap bool
+	// restarts and jumps are the low bits of the meter's, as of the latest report.
+	restarts, jumps uint8
 }
 
-// baseline is a report's figures, and what had been inferred before it.
-type baseline struct {
-	sent, lost             int64
-	onwardSent, onwardLost int64
-}
+// await holds the inference back until a report reaches a sequence number.
+func (o *onward) await(sequence uint16) { o.awaits, o.awaited = true, sequence }
 
 // skipTo leaves out whatever a receiver lost before a sequence number.
-func (o *onward) skipTo(sequence uint16) { o.adrift, o.from, o.hasFrom = true, sequence, true }
+func (o *onward) skipTo(sequence uint16) {
+	o.adrift = true
+	o.await(sequence)
+}
 
 // skipGap leaves out whatever the receiver met with while nothing was measured.
 func (s *stream) skipGap() {
 	c, stats := &s.claims, s.meter.Stats()
-	c.spansGap, c.adrift, c.settled = true, true, s.packets+settlingPackets
-	c.restarts, c.jumps = stats.Restarts, stats.Jumps
+	c.spansGap, c.adrift, c.settled = true, true, int32(s.packets)+settlingPackets
+	c.restarts, c.jumps = uint8(stats.Restarts), uint8(stats.Jumps)
 }
 
 // takeReception sets a receiver's report on the whole path beside our own figures
@@ -63,26 +67,31 @@ func (s *stream) skipGap() {
 func (l *Line) takeReception(s, numbered *stream, now time.Duration, r compound.Reception) {
 	c, receiver, stats := &s.claims, &l.call.legs[s.from.Other()], numbered.meter.Stats()
 	before := c.reception
-	if c.reception = &r; receiver.belief.refused {
+	c.reception = &r
+	if receiver.belief.refused {
 		return
 	}
-	if stats.Restarts != c.restarts {
-		c.adrift, c.hasFrom = true, false
+	restarts, jumps := uint8(stats.Restarts), uint8(stats.Jumps)
+	if restarts != c.restarts {
+		c.adrift, c.awaits = true, false
 	}
-	if stats.Restarts != c.restarts || stats.Jumps != c.jumps {
-		c.restarts, c.jumps, c.settled = stats.Restarts, stats.Jumps, s.packets+settlingPackets
+	if restarts != c.restarts || jumps != c.jumps {
+		c.restarts, c.jumps, c.settled = restarts, jumps, int32(s.packets)+settlingPackets
 	}
 	highest := uint16(r.LastSequenceNumber)
-	if expected, lost, ok := numbered.meter.LostThrough(highest); ok && (!c.hasFrom || int16(highest-c.from) >= 0) {
+	if expected, lost, ok := numbered.meter.LostThrough(highest); ok && (!c.awaits || int16(highest-c.awaited) >= 0) {
+		c.awaits = false
 		l.weighReception(s, before, expected, lost-stats.Duplicates)
+		if numbered == s { // the receiver also counts what the SBC dropped
+			lost += int64(s.dropped)
+		}
 		l.inferLoss(s, now, expected-lost, r.CumulativeLost()-lost, stats.Gmin)
 	}
 	// A receiver's jitter counts telephone events, whose timestamps stand still.
-	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 && s.packets >= c.settled && !isEvent(s.format.Name) {
+	if stats.Format.ClockRate != 0 && stats.Differences.Samples > 0 && int32(s.packets) >= c.settled && !isEvent(s.format.Name) {
 		// The delays of two paths vary independently, so their squares add.
 		whole, first := float64(r.Jitter)/float64(stats.Format.ClockRate), stats.Jitter.Current.Seconds()
 		if jitter := time.Duration(math.Sqrt(max(whole*whole-first*first, 0)) * float64(time.Second)); receiver.weighJitter(jitter) {
-			c.latestJitter = jitter
 			c.onwardJitter.merge(bucket{sum: jitter, count: 1})
 		}
 	}
@@ -100,7 +109,8 @@ func (l *Line) weighReception(s *stream, before *compound.Reception, expected, l
 	case before == nil && l.kind == "": // the stream may have begun before the capture did
 		c.adrift = isUnexplained(r, expected)
 	case before == nil:
-		if c.unexplained = isUnexplained(r, expected); r.CumulativeLost() > expected {
+		c.unexplained = isUnexplained(r, expected)
+		if r.CumulativeLost() > expected {
 			l.disownTotal(s)
 		}
 	case c.unexplained && r.TotalLost == before.TotalLost && r.FractionLost == 0:
@@ -116,7 +126,7 @@ func (l *Line) weighReception(s *stream, before *compound.Reception, expected, l
 func (l *Line) disownTotal(s *stream) {
 	c, h := &s.claims, &l.flows[s.from].history
 	l.call.legs[s.from.Other()].belief.loss = mostDoubt
-	c.unexplained, c.adrift, c.base, c.pattern = false, true, nil, nil
+	c.unexplained, c.adrift, c.pattern = false, true, nil
 	c.onwardSent, c.onwardLost = 0, 0
 	if e := h.latest(outbound); e != nil && e.to == c.reported {
 		e.counts = counts{}
@@ -128,15 +138,12 @@ func (l *Line) disownTotal(s *stream) {
 // receiver had lost.
 func (l *Line) inferLoss(s *stream, now time.Duration, sent, lost int64, gmin int) {
 	o := &s.claims.onward
-	if o.adrift {
-		o.adrift, o.hasFrom, o.base = false, false, &baseline{sent, lost, o.onwardSent, o.onwardLost}
+	// Late packets take a little off a total. If it falls further, it has started again.
+	if o.adrift || lost-int64(o.lostOffset) < o.onwardLost-2*fewPackets {
+		o.adrift, o.sentOffset, o.lostOffset = false, int32(sent-o.onwardSent), int32(lost-o.onwardLost)
 	}
-	var base baseline
-	if o.base != nil {
-		base = *o.base
-	}
-	sent = max(sent-base.sent, 0)
-	sent, lost = base.onwardSent+sent, base.onwardLost+min(max(lost-base.lost, 0), sent)
+	sent = max(sent-int64(o.sentOffset), 0)
+	lost = min(max(lost-int64(o.lostOffset), 0), sent)
 
 	first := l.call.offset(s.first)
 	next := sample{span: span{max(o.reported, first), now}, counts: counts{packets: sent - o.onwardSent, lost: lost - o.onwardLost}}
@@ -144,7 +151,8 @@ func (l *Line) inferLoss(s *stream, now time.Duration, sent, lost int64, gmin in
 	if next.packets <= 0 {
 		return
 	}
-	if o.reported = now; next.lost > 0 {
+	o.reported = now
+	if next.lost > 0 {
 		if o.pattern == nil {
 			o.pattern = &lossPattern{width: firstBucketWidth}
 		}

@@ -56,15 +56,23 @@ type presence struct {
 	arrived, unseen    int64
 	// idleUntil is when its RTCP last showed that it was sending nothing; 0 if it has not.
 	idleUntil time.Duration
+	// reported is when its latest SR or RR came, and interval the longest wait for one.
+	reported, interval time.Duration
 }
 
 // forget ends the present silence.
 func (p *presence) forget() { p.unseen, p.idleUntil = 0, 0 }
 
-func (p *presence) learnPause(length time.Duration, announced, continued bool) {
-	p.refreshes = p.refreshes || announced && continued
-	if length >= 2*briefPause {
-		p.pausesUnannounced = p.pausesUnannounced || !announced && length < stopTime
+// endSilence takes a packet that came after a wait. A wait within due audio and
+// with unbroken numbers teaches how the sender pauses.
+func (p *presence) endSilence(i interruption, d due) {
+	p.forget()
+	if i.evidence != unbroken || !d.now || i.from <= d.since {
+		return
+	}
+	p.refreshes = p.refreshes || i.announced && i.continued
+	if length := min(i.length(), i.sampled); length >= 2*briefPause {
+		p.pausesUnannounced = p.pausesUnannounced || !i.announced && length < stopTime
 		p.longestPause = max(p.longestPause, min(length, windowTime))
 	}
 }
@@ -72,7 +80,11 @@ func (p *presence) learnPause(length time.Duration, announced, continued bool) {
 // readSender takes what a side's own SR or RR shows of its sending.
 func (l *Line) readSender(f *flow, now time.Duration, report compound.Packet) {
 	p := &f.presence
-	silent := now-l.silentSince(f, f.current) >= time.Second
+	if p.reported > 0 {
+		p.interval = max(p.interval, l.call.watched(span{p.reported, now}))
+	}
+	p.reported = now
+	silent := now-max(l.interruptionAfter(f.current, now).from, f.due.since) >= time.Second
 	if report.Type != rtcp.TypeSenderReport {
 		// A sender turns to RRs when it stops (RFC 3550 §6.4), but many end with an empty one.
 		if silent && p.reports && !p.miscounts && p.unseen < inFlight && (p.idleUntil > 0 || hasBlocks(report)) {
@@ -109,63 +121,63 @@ func hasBlocks(report compound.Packet) bool {
 	return false
 }
 
-// silentSince returns when a flow's silence began, given the stream of its last packet.
-func (l *Line) silentSince(f *flow, last *stream) time.Duration {
-	if last == nil {
-		return f.due.since
-	}
-	return max(f.due.since, l.call.offset(last.last))
-}
-
-func (l *Line) noteSilence(f *flow, end time.Duration, shown evidence) {
-	l.noteSilenceAfter(f, f.current, f.current != nil && f.current.meter.Tally().Paused, end, shown)
-}
-
-func (l *Line) noteSilenceAfter(f *flow, last *stream, announced bool, end time.Duration, shown evidence) {
-	e, ok := l.judgeSilence(f, last, announced, end, shown)
-	if e.symptom == neverCame && f.due.agreed { // it has come now
-		e.symptom, ok = cameLate, l.call.watched(e.span) >= lateTime
+// noteSilence keeps what an interruption means, now that a packet has ended it.
+func (l *Line) noteSilence(f *flow, i interruption) {
+	e, ok := l.judgeSilence(f, i)
+	if e.symptom == neverCame {
+		limit := lateTime
+		if i.evidence == unbroken && f.presence.mayHaveStopped(i.announced) {
+			limit = reportTime // it may have been in a pause all along
+		}
+		e.symptom, ok = cameLate, l.call.watched(e.span) >= limit
 	}
 	l.note(f, e, ok)
 }
 
-// judgeSilence says what it means that a flow has had no packet since the last of a
-// stream, which may be nil, and which may have announced a pause.
-func (l *Line) judgeSilence(f *flow, last *stream, announced bool, end time.Duration, shown evidence) (e episode, ok bool) {
-	if !f.due.now || shown == counted {
+// noteOpen keeps what a flow lacks at the end of a stretch of due audio.
+func (l *Line) noteOpen(f *flow, end time.Duration) {
+	e, ok := l.judgeSilence(f, l.interruptionAfter(f.current, end))
+	l.note(f, e, ok)
+	e, ok = f.receipt.unheardUntil(end)
+	l.note(f, e, ok)
+}
+
+// judgeSilence says what an interruption means. ok is false if it means nothing.
+func (l *Line) judgeSilence(f *flow, i interruption) (e episode, ok bool) {
+	if !f.due.now || i.evidence == counted {
 		return e, false
 	}
 	p := &f.presence
-	e = episode{span: span{l.silentSince(f, last), end}, stage: inbound, symptom: stopped}
+	e = episode{span: span{max(i.from, f.due.since), i.to}, stage: inbound, symptom: stopped}
 	length := l.call.watched(e.span)
+	isIdle := p.idleUntil > 0 && l.call.watched(span{p.idleUntil, i.to}) < 2*max(reportTime, p.interval)
 	switch {
-	case !l.hasBegun(f, last, announced):
+	case !l.hasBegun(f, i):
 		e.from, e.symptom = f.due.since, neverCame
 		return e, length >= neverTime || l.call.timedOut
-	case shown == unknown && l.call.timedOut:
+	case i.evidence == unknown && l.call.timedOut:
 		return e, true
-	case shown == unknown && p.unseen >= inFlight:
+	case i.evidence == unknown && p.unseen >= inFlight:
 		return e, length >= neverTime
-	case shown == unbroken || p.idleUntil > 0 && l.call.watched(span{p.idleUntil, end}) < 2*reportTime:
+	case i.evidence == unbroken || isIdle:
 		e.symptom = withheld
 		// Short pauses are no news from a sender that suppresses silence.
-		return e, length >= windowTime || length >= neverTime && !announced && !p.pausesUnannounced
-	case announced && last.meter.Tally().PacketTime == 0:
+		return e, length >= windowTime || length >= neverTime && !i.announced && !p.pausesUnannounced
+	case i.announced && i.previous.meter.Tally().PacketTime == 0:
 		return e, false // it has only ever sent comfort noise, which is a finding of its own
 	}
-	return e, length >= p.patience(announced)
+	return e, length >= p.patience(i.announced)
 }
 
-// hasBegun reports whether audio has come since it last became due.
-func (l *Line) hasBegun(f *flow, last *stream, announced bool) bool {
-	if last == nil {
+// hasBegun reports whether, before an interruption, audio had come since it became due.
+func (l *Line) hasBegun(f *flow, i interruption) bool {
+	switch {
+	case i.previous == nil:
 		return false
+	case i.announced || l.call.offset(i.previous.first) >= f.due.since:
+		return i.from >= f.due.since
 	}
-	first, latest := l.call.offset(last.first), l.call.offset(last.last)
-	if announced || first >= f.due.since {
-		return latest >= f.due.since || l.call.gapEndedAfter(f.due.since-stragglerTime)
-	}
-	return latest > f.due.since+stragglerTime || l.call.gapEndedAfter(f.due.since-stragglerTime)
+	return i.from > f.due.since+stragglerTime
 }
 
 // mayHaveStopped reports whether a sender may be sending nothing at all, as is its

@@ -24,8 +24,9 @@ type receipt struct {
 	// heard is when the last packet that it is known to have got was sent on, or
 	// when we began to expect that. missed is the time of its latest miss.
 	heard, missed time.Duration
-	// packets is the flow's count at its latest report that told anything.
-	packets int64
+	// packetsHeard is the flow's count at that time, and packets at its latest report
+	// that told anything. Both are moved on past packets that were not sent to it.
+	packetsHeard, packets int64
 	// progress sums the sequence numbers in its latest report blocks.
 	progress uint32
 	misses   uint8
@@ -34,7 +35,15 @@ type receipt struct {
 }
 
 func (r *receipt) restart(now time.Duration, packets int64) {
-	*r = receipt{heard: now, packets: packets, progress: r.progress}
+	*r = receipt{heard: now, packetsHeard: packets, packets: packets, progress: r.progress}
+}
+
+// excuse takes packets that were measured at a time, and were not sent on.
+func (r *receipt) excuse(at time.Duration, packets int64) {
+	r.packetsHeard, r.packets = r.packetsHeard+packets, r.packets+packets
+	if at < r.missed { // a capture shows this late, and the misses may have been of these
+		r.misses = 0
+	}
 }
 
 // unheardUntil returns the time for which the receiver has heard nothing, if it has not.
@@ -68,10 +77,12 @@ func (l *Line) readReceipt(from packet.Side, now time.Duration, c *compound.Comp
 	}
 	sent := f.packets - r.packets
 	switch {
+	case own != nil && own.LastSequenceNumber == 0 && (own.Jitter != 0 || own.TotalLost != 0):
+		// It has heard something, but leaves the sequence number out.
 	case blocks > 0 && progress != r.progress:
-		l.noteProgress(f, now, own, blocks)
+		l.noteProgress(f, now, own, blocks > 1)
 		r.progress = progress
-	case !l.expects(f) || sent < inFlight:
+	case !l.expects(f) || sent < inFlight || r.misses > 0 && now-r.missed < time.Second:
 	case blocks > 0 || !c.Has(rtcp.TypeGoodbye) && !c.Has(rtcp.TypeExtendedReport):
 		// Without a block, a report before a BYE or XR is only there because a compound needs one.
 		r.missed, r.packets, r.misses = now, f.packets, min(r.misses+1, unheardMisses)
@@ -82,22 +93,40 @@ func (l *Line) readReceipt(from packet.Side, now time.Duration, c *compound.Comp
 }
 
 // noteProgress takes a report that shows packets arriving, with its block on the
-// current stream if it has one, and how many it has in all.
-func (l *Line) noteProgress(f *flow, now time.Duration, block *compound.Reception, blocks int) {
+// current stream if it has one, and whether it has others.
+func (l *Line) noteProgress(f *flow, now time.Duration, block *compound.Reception, others bool) {
 	r, s := &f.receipt, f.numbered()
-	// A receiver counts what it missed as lost, unless that was before the first packet it got.
-	if f.current.claims.reception == nil && block != nil && blocks == 1 && block.CumulativeLost() < s.packets/4 {
-		e, ok := r.unheardUntil(r.missed)
+	if e, deaf := r.unheardUntil(r.missed); deaf && block != nil && !others && f.leavesOut(*block, e.length()) {
 		if !r.begun {
 			e.symptom = cameLate
 		}
-		l.note(f, e, ok)
+		l.note(f, e, true)
+		f.writeOffUnheard()
 	}
-	heard := now
+	var behind int64
 	if block != nil {
-		behind := max(int16(s.next-1-uint16(block.LastSequenceNumber)), 0)
-		heard = l.call.offset(s.last) - time.Duration(behind)*cmp.Or(s.meter.Tally().PacketTime, usualPacketTime)
+		behind = int64(max(int16(s.next-1-uint16(block.LastSequenceNumber)), 0))
 	}
-	r.restart(max(heard, r.heard), f.packets)
-	r.begun = true
+	lag := time.Duration(behind) * cmp.Or(s.meter.Tally().PacketTime, usualPacketTime)
+	r.restart(max(min(now, l.call.offset(s.last)-lag), r.heard), f.packets)
+	r.begun, r.packetsHeard = true, f.packets-behind
+	if lag >= outageTime && l.expects(f) && !f.current.claims.awaits { // it has since stopped hearing
+		r.missed, r.misses = now, 1
+	}
+}
+
+// leavesOut reports whether a receiver that hears again has not counted as lost what
+// it missed for so long. It cannot before its first packet, and starts afresh after a
+// long break (RFC 3550 §A.1). After a short one, its reports were only stale.
+func (f *flow) leavesOut(block compound.Reception, missed time.Duration) bool {
+	before, lost := f.current.claims.reception, block.CumulativeLost()
+	if before != nil {
+		lost -= before.CumulativeLost()
+	}
+	return lost < (f.receipt.packets-f.receipt.packetsHeard)/4 && (before == nil || missed >= 2*reportTime)
+}
+
+// writeOffUnheard books the packets that the receiver is known to have missed.
+func (f *flow) writeOffUnheard() {
+	f.current.claims.unheard += int32(min(f.receipt.packets-f.receipt.packetsHeard, f.current.packets))
 }

@@ -12,8 +12,8 @@ import (
 func (l *Line) Unsent(to packet.Side, at time.Time, packets int) {
 	f := &l.flows[to.Other()]
 	if s, now := f.current, l.call.offset(at); s != nil {
-		s.unsent += int64(packets)
-		s.claims.skipTo(f.numbered().next)
+		s.unsent += int32(packets)
+		f.receipt.excuse(now, int64(packets))
 		l.noteDrop(s, leaving, span{now, now + usualPacketTime}, int64(packets))
 	}
 }
@@ -48,4 +48,27 @@ func (f *flow) reportedAs(ssrc uint32) (s, numbered *stream) {
 	}
 	s = f.find(ssrc)
 	return s, s
+}
+
+// noteDrop books packets that the SBC itself lost.
+func (l *Line) noteDrop(s *stream, at stage, during span, packets int64) {
+	f := &l.flows[s.from]
+	next := f.numbered().next
+	if at == arriving { // the packet that shows it is yet to be counted
+		next += uint16(packets)
+	}
+	if !l.expects(f) {
+		s.claims.skipTo(next)
+		return
+	}
+	s.claims.await(next)
+	s.dropped += int32(packets)
+	if at == arriving {
+		s.overflowed += int32(packets)
+	}
+	if e := f.history.latest(at); e != nil && during.from-e.to < windowTime {
+		e.to, e.lost = max(e.to, during.to), e.lost+packets
+	} else {
+		f.history.add(episode{span: during, counts: counts{lost: packets}, stage: at})
+	}
 }

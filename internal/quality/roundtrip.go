@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/store/record"
@@ -81,6 +82,21 @@ func (r *roundTrips) between(from, to time.Time) (time.Duration, bool) {
 		total.merge(r.buckets[i])
 	}
 	return total.mean()
+}
+
+// usual returns the median over time, which a few slow samples do not move.
+func (r *roundTrips) usual() time.Duration {
+	var means []time.Duration
+	for _, b := range r.buckets {
+		if mean, ok := b.mean(); ok {
+			means = append(means, mean)
+		}
+	}
+	if len(means) == 0 {
+		return 0
+	}
+	slices.Sort(means)
+	return means[(len(means)-1)/2]
 }
 
 func (r *roundTrips) spread() *record.Spread {

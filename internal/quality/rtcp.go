@@ -63,7 +63,7 @@ func (l *Line) readReport(from packet.Side, at time.Time, p compound.Packet) {
 	own.setLeft(p.Sender(), false)
 	if s := own.find(p.Sender()); s != nil && p.Type == rtcp.TypeSenderReport {
 		s.sender.ntp, s.sender.rtp = p.SenderClock()
-		s.sender.latestArrival = at
+		s.sender.latest = l.call.offset(at)
 		if s.sender.firstArrival.IsZero() {
 			s.sender.firstArrival = at
 		}
@@ -111,7 +111,7 @@ func (l *Line) Sent(to packet.Side, at time.Time, c *compound.Compound) {
 
 func (l *Line) sampleRoundTrip(from packet.Side, at time.Time, echoed *stamp, held uint32) {
 	peer := &l.call.legs[from]
-	if rtt, ok := l.flows[from].stamps.roundTrip(echoed, held, at); peer.weighDelay(held) && ok {
+	if rtt, ok := l.flows[from].stamps.roundTrip(echoed, held, at); ok && peer.weighRoundTrip(rtt, held) {
 		peer.rtt.add(at, rtt)
 	}
 }

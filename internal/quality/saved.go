@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -35,6 +36,7 @@ func (c *Call) Restore(state json.RawMessage, gap record.Gap) error {
 	if err := saved.Unmarshal(state, c.fields); err != nil {
 		return err
 	}
+	c.hasEvidence = !c.origin.IsZero()
 	for _, leg := range c.legs {
 		if leg.rtt.all.count != 0 && (leg.rtt.width < firstBucketWidth || leg.rtt.width > firstBucketWidth<<24) {
 			return errImpossible
@@ -59,6 +61,7 @@ func (c *Call) fields(o *saved.Object) {
 		o.Nest("doubt", func(o *saved.Object) {
 			o.Has(saved.Fields{{"loss", &l.belief.loss}, {"jitter", &l.belief.jitter}, {"round_trip", &l.belief.roundTrip}})
 		})
+		o.Has(saved.Fields{{"peak_jitter", &l.peakJitter}})
 		o.Nest("rtt", func(o *saved.Object) {
 			o.Has(saved.Fields{{"latest", &r.latest}, {"least", &r.least}, {"most", &r.most}})
 			o.Nest("all", r.all.fields)
@@ -84,6 +87,8 @@ type savedStream struct {
 	state       json.RawMessage // the meter's, when read
 	voipMetrics xr.Block
 	current     bool
+	// wasUnheard is only read: see [Line.adopt].
+	wasUnheard bool
 }
 
 // AppendState appends what has been measured on the line, as JSON.
@@ -92,7 +97,7 @@ func (l *Line) AppendState(b []byte) []byte {
 	for from, f := range l.flows {
 		flows[from].flow = f
 		for _, s := range f.streams {
-			flows[from].saved = append(flows[from].saved, savedStream{s, nil, s.claims.voipMetrics(), s == f.current})
+			flows[from].saved = append(flows[from].saved, savedStream{stream: s, voipMetrics: s.claims.voipMetrics(), current: s == f.current})
 		}
 	}
 	return saved.Append(b, func(o *saved.Object) { l.fields(&flows, o) })
@@ -122,14 +127,49 @@ func (l *Line) Restore(state json.RawMessage, now time.Time) error {
 				return errImpossible
 			}
 			s.skipGap()
-			if f.streams = append(f.streams, s); entry.current {
+			f.streams = append(f.streams, s)
+			if entry.current {
 				f.current, f.sampler = s, sampler{from: l.call.offset(now), counts: totals(s.meter.Tally())}
 			}
 		}
 	}
-	// Version 1 was first saved without this.
-	l.wasTwoWay = l.wasTwoWay || l.flows[packet.Caller].current != nil && l.flows[packet.Callee].current != nil
+	if !l.call.hasEvidence {
+		l.adopt(&flows)
+	}
 	return nil
+}
+
+// adopt makes what evidence it can of a state from before there were findings, which
+// has only totals, and whether the receiver had stopped hearing.
+func (l *Line) adopt(flows *[2]savedFlow) {
+	l.wasTwoWay = l.flows[packet.Caller].current != nil && l.flows[packet.Callee].current != nil
+	for _, from := range packet.Sides {
+		f := &l.flows[from]
+		f.due.undated = true
+		for _, s := range flows[from].saved {
+			c, whole := &s.claims, span{l.call.offset(s.first), l.call.offset(s.last)}
+			f.packets, c.reported, s.next = f.packets+s.packets, whole.to, uint16(s.meter.Stats().HighestSequence)+1
+			if c.onwardLost > 0 && whole.length() > 0 {
+				c.pattern = &lossPattern{width: firstBucketWidth}
+				c.pattern.add(span{0, whole.length()}, counts{packets: c.onwardSent, lost: c.onwardLost}, s.meter.Stats().Gmin)
+				f.history.outbound = &window{lost: whole}
+			}
+			if totals(s.meter.Tally()).bad() > 0 {
+				f.history.inbound = &window{lost: whole, discarded: whole}
+			}
+			if !s.current {
+				continue
+			}
+			f.receipt.restart(whole.to, f.packets)
+			if s.wasUnheard {
+				f.receipt.missed, f.receipt.misses = whole.to, unheardMisses
+				f.receipt.heard = whole.from + time.Duration(c.onwardSent)*cmp.Or(s.meter.Tally().PacketTime, usualPacketTime)
+			}
+			if c.reception != nil {
+				f.receipt.progress = c.reception.LastSequenceNumber
+			}
+		}
+	}
 }
 
 func malformed(b xr.Block) bool {
@@ -168,8 +208,7 @@ func (s *savedStream) fields(o *saved.Object) {
 	o.Nest("sender", func(o *saved.Object) {
 		o.Has(saved.Fields{{"first_arrival", &s.sender.firstArrival}, {"ntp", &s.sender.ntp}, {"rtp", &s.sender.rtp}})
 	})
-	o.Nest("told", func(o *saved.Object) {
-		t := &s.told
+	saved.Optional(o, "told", &s.told, func(t *told, o *saved.Object) {
 		o.Has(saved.Fields{{"expected", &t.expected}, {"lost", &t.lost}, {"onward_lost", &t.onwardLost}})
 	})
 	o.Nest("claims", func(o *saved.Object) {
@@ -181,6 +220,7 @@ func (s *savedStream) fields(o *saved.Object) {
 		saved.Values(o, "blocks", &c.blocks, maxBlocks)
 		o.Has(saved.Fields{
 			{"voip_metrics", &s.voipMetrics}, {"reported", &c.reported},
+			{"unheard", &s.wasUnheard}, {"unheard_packets", &c.unheard}, {"unexplained", &c.unexplained},
 			{"onward_sent", &c.onwardSent}, {"onward_lost", &c.onwardLost},
 		})
 		o.Nest("onward_jitter", c.onwardJitter.fields)
@@ -203,11 +243,13 @@ func (f *flow) evidenceFields(o *saved.Object) {
 		o.Has(saved.Fields{
 			{"longest_pause", &p.longestPause}, {"unannounced", &p.pausesUnannounced}, {"refreshes", &p.refreshes},
 			{"reports", &p.reports}, {"miscounts", &p.miscounts}, {"unseen", &p.unseen}, {"idle_until", &p.idleUntil},
+			{"interval", &p.interval},
 		})
 	})
 	o.Nest("receipt", func(o *saved.Object) {
 		o.Has(saved.Fields{
-			{"heard", &r.heard}, {"missed", &r.missed}, {"packets", &r.packets}, {"progress", &r.progress}, {"misses", &r.misses}, {"begun", &r.begun},
+			{"heard", &r.heard}, {"missed", &r.missed}, {"packets_heard", &r.packetsHeard}, {"packets", &r.packets},
+			{"progress", &r.progress}, {"misses", &r.misses}, {"begun", &r.begun},
 		})
 	})
 	saved.List(o, "episodes", &h.episodes, maxEpisodes, func(e *episode, o *saved.Object) {

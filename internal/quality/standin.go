@@ -17,6 +17,13 @@ type told struct {
 	onwardLost int64
 }
 
+func (s *stream) toldSoFar() *told {
+	if s.told == nil {
+		s.told = new(told)
+	}
+	return s.told
+}
+
 // SenderReport returns the SR that a side could send now of its current stream,
 // counting what was forwarded. It has no NTP time yet, and is nil if the
 // stream's clock is unknown.
@@ -29,7 +36,7 @@ func (l *Line) SenderReport(from packet.Side, now time.Time) *rtcp.SenderReport 
 	if sync.ClockRate == 0 {
 		return nil
 	}
-	forwarded := max(s.packets+s.missed-s.unsent, 0)
+	forwarded := max(s.packets+int64(s.missed-s.unsent), 0)
 	return &rtcp.SenderReport{
 		SSRC:        s.ssrc,
 		RTPTime:     sync.Timestamp + uint32(int64(math.Round(now.Sub(sync.Arrival).Seconds()*float64(sync.ClockRate)))),
@@ -43,11 +50,10 @@ func (l *Line) SenderReport(from packet.Side, now time.Time) *rtcp.SenderReport 
 func (l *Line) Receptions(from packet.Side, now time.Time) []rtcp.ReceptionReport {
 	const maxLost = 1<<23 - 1
 	var blocks []rtcp.ReceptionReport
-	for _, s := range l.flows[from].latest(func(s *stream) bool { return s.sent() > s.told.expected }) {
-		a := l.call.assess(s)
-		stats := &a.stats
+	for _, s := range l.flows[from].latest(func(s *stream) bool { return s.sent() > s.toldSoFar().expected }) {
+		stats := s.meter.Stats()
 		// Duplicates offset loss (RFC 3550 §A.3).
-		expected, lost := s.sent(), stats.Lost+a.lostBeyond()-stats.Duplicates
+		expected, lost := s.sent(), stats.Lost+l.lostBeyond(s)-stats.Duplicates
 		block := rtcp.ReceptionReport{
 			SSRC:               s.ssrc,
 			FractionLost:       uint8(min(max(256*fraction(lost-s.told.lost, expected-s.told.expected), 0), math.MaxUint8)),
@@ -55,9 +61,9 @@ func (l *Line) Receptions(from packet.Side, now time.Time) []rtcp.ReceptionRepor
 			LastSequenceNumber: stats.HighestSequence,
 			Jitter:             uint32(stats.Jitter.Current.Seconds() * float64(stats.Format.ClockRate)),
 		}
-		if s.sender.ntp != 0 && !s.sender.latestArrival.IsZero() {
+		if s.sender.ntp != 0 && s.sender.latest != 0 {
 			block.LastSenderReport = uint32(s.sender.ntp >> 16)
-			block.Delay, _ = l.Held(from, s.sender.latestArrival, now)
+			block.Delay, _ = l.Held(from, l.call.origin.Add(s.sender.latest), now)
 		}
 		s.told.expected, s.told.lost = expected, lost
 		// Some phones read only the first block.

@@ -12,19 +12,21 @@ type stream struct {
 	kind  string
 	first time.Time
 
-	cname string
-	// left is true from its RTCP BYE until its sender reports under it again.
-	left   bool
+	cname  string
 	sender senderClock
 	claims claims
-	told   told
+	// told is nil until the relay has reported on the stream.
+	told *told
 	// unsent counts the packets that were measured but not forwarded. dropped counts
 	// those that the SBC lost while they were due, and overflowed the unmeasured part of them.
-	unsent, dropped, overflowed int64
+	unsent, dropped, overflowed int32
 
 	// The rest is what each packet needs, in one stretch of memory.
 
-	from packet.Side
+	missed int32 // forwarded but not measured
+	from   packet.Side
+	// left is true from its RTCP BYE until its sender reports under it again.
+	left bool
 	// unreported is true if a packet has come since our last report.
 	unreported bool
 	// format is that of payloadType, the latest packet's.
@@ -37,7 +39,6 @@ type stream struct {
 	format    meter.Format
 	packets   int64
 	bytes     int64 // of payload
-	missed    int64 // forwarded but not measured
 	last      time.Time
 	meter     meter.Stream
 }
@@ -50,17 +51,19 @@ func (s *stream) count(o *meter.Observation) {
 	}
 	s.packets++
 	s.bytes += int64(o.Size)
-	s.missed += int64(o.Missed)
+	s.missed += int32(o.Missed)
 	s.timestamp, s.last, s.unreported = o.Timestamp, o.At, true
 }
 
 // sent returns how many packets the stream's numbers show to have been sent.
-func (s *stream) sent() int64 { return s.meter.Tally().Expected + s.missed + s.overflowed }
+func (s *stream) sent() int64 { return s.meter.Tally().Expected + int64(s.missed+s.overflowed) }
 
 // senderClock is from a stream's sender reports.
 type senderClock struct {
-	// The arrivals are zero before the first of them.
-	firstArrival, latestArrival time.Time
-	ntp                         uint64
-	rtp                         uint32
+	// firstArrival is zero before the first of them.
+	firstArrival time.Time
+	// latest is when the last came, as an offset in the call.
+	latest time.Duration
+	ntp    uint64
+	rtp    uint32
 }

@@ -24,7 +24,7 @@ func (f finding) timing(start time.Duration) string {
 		digits = 1
 	}
 	at := max(f.from-start, 0).Round(time.Second)
-	return fmt.Sprintf("for %.*f s from %d:%02d", digits, f.length().Seconds(), at/time.Minute, at%time.Minute/time.Second)
+	return fmt.Sprintf("for %.*f s from %d:%02d", digits, max(f.length().Seconds(), 0.1), at/time.Minute, at%time.Minute/time.Second)
 }
 
 func lossSummary(f finding, lost float64) string {
@@ -65,6 +65,8 @@ func (c *Call) missingSummary(f finding, s symptom, start time.Duration) string 
 		return fmt.Sprintf("The %s's reports show that the SBC's audio did not reach it %s.", f.leg, f.timing(start))
 	case c.timedOut && c.gapEndedAfter(f.from):
 		return fmt.Sprintf("After a restart, no audio reached the SBC from the %s.", f.leg)
+	case c.watched(f.span) < f.length():
+		return fmt.Sprintf("No audio reached the SBC from the %s %s, before or after a restart in that time.", f.leg, f.timing(start))
 	case s == neverCame:
 		return fmt.Sprintf("No audio reached the SBC from the %s %s, though it was due.", f.leg, f.timing(start))
 	case s == cameLate:

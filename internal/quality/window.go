@@ -51,8 +51,9 @@ type window struct {
 // addSample takes the next sample of a stream on the inbound or the outbound path.
 func (l *Line) addSample(s *stream, at stage, next sample) {
 	f := &l.flows[s.from]
-	if f.due.now && next.to > f.due.since { // a hold before it is no part of any fault
-		next.from = max(next.from, f.due.since)
+	packetTime := cmp.Or(s.meter.Tally().PacketTime, usualPacketTime)
+	if f.due.now { // a silent hold before it is no part of any fault
+		next.from = max(next.from, min(f.due.since, next.to-time.Duration(next.packets)*packetTime))
 	}
 	h := &f.history
 	place := &h.inbound
@@ -67,7 +68,7 @@ func (l *Line) addSample(s *stream, at stage, next sample) {
 	}
 	w := *place
 	w.add(next)
-	worst, share := w.worst(cmp.Or(s.meter.Tally().PacketTime, usualPacketTime))
+	worst, share := w.worst(packetTime)
 	if next.outage || share >= leastPoorShare && worst.bad() >= 2*leastBad && isPoor(l.call.cfg.codec(new(s.meter.Stats())), share, worst.burstRatio()) {
 		w.book(h, at, share/5)
 	}

@@ -20,11 +20,15 @@ func (l *Line) Relay(from packet.Side, arrived, now time.Time, datagram []byte) 
 	defer scratches.Put(work)
 	in := &work.compound
 	before, _ := l.quality.Identity(from)
+	wasEncrypted := l.quality.Encrypted()
 	l.quality.Received(from, arrived, datagram, in)
 	if in.Encrypted {
 		return datagram
 	}
 	l.call.counters.malformed.Add(float64(in.Malformed))
+	if wasEncrypted { // that stopped the reports
+		l.replan(now)
+	}
 	to := from.Other()
 	rulings := l.rule(work.rulings[:0], from, arrived, in)
 	work.rulings = rulings
@@ -38,7 +42,9 @@ func (l *Line) Relay(from packet.Side, arrived, now time.Time, datagram []byte) 
 	switch after, _ := l.quality.Identity(from); {
 	case in.StartsWithReport() && l.quality.IsOwnReport(from, in.Packets[0]):
 		l.sides[to].farEndReported = now
-		longer = l.appendReport(work, to, now, len(datagram))
+		if !before.Left || !after.Left {
+			longer = l.appendReport(work, to, now, len(datagram))
+		}
 	case after.Left && !before.Left:
 		longer = l.prependReport(work, to, now, datagram)
 	}

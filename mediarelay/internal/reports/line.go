@@ -77,20 +77,27 @@ func (l *Line) Describe(now time.Time, peers *[2]Peer) {
 	if l.carriesRTP() {
 		l.call.rtpLines--
 	}
-	if l.setPeers(peers); l.carriesRTP() {
+	l.setPeers(peers)
+	if l.carriesRTP() {
 		l.call.rtpLines++
 	}
+	l.replan(now)
 	for _, to := range packet.Sides {
-		s := &l.sides[to]
-		switch {
+		l.quality.Trace(to, slices.ContainsFunc(l.sides[to].Injectable, func(t sdpxr.Token) bool {
+			return xr.NeedsTrace(t.Name)
+		}))
+	}
+}
+
+// replan starts or stops the reports to each side, after a change in what is possible.
+func (l *Line) replan(now time.Time) {
+	for _, to := range packet.Sides {
+		switch s := &l.sides[to]; {
 		case !l.mayInject(to):
 			s.next = time.Time{}
 		case s.next.IsZero():
 			l.plan(to, now)
 		}
-		l.quality.Trace(to, slices.ContainsFunc(s.Injectable, func(t sdpxr.Token) bool {
-			return xr.NeedsTrace(t.Name)
-		}))
 	}
 }
 
@@ -127,7 +134,7 @@ func (l *Line) asPeer(to packet.Side) bool {
 }
 
 func (l *Line) bandwidthShare(to packet.Side) float64 {
-	return bandwidthShare(l.sides[to].Media.RTCPBandwidth, l.asPeer(to))
+	return bandwidthShare(l.sides[to].Media.RTCPBandwidth, l.asPeer(to) && l.sides[to.Other()].Media.Direction.Sends())
 }
 
 // plan sets the time of the next report to a side, if there may be one.

@@ -65,7 +65,7 @@ func (l *Line) lend(to packet.Side, as quality.Identity) {
 // forwardedName returns the name by which the other side is to know a source.
 func (l *Line) forwardedName(from packet.Side, ssrc uint32, cname string) string {
 	to := from.Other()
-	if id, _ := l.quality.Identity(from); id.SSRC == ssrc || l.quality.HasStream(from, ssrc) {
+	if l.quality.IsSource(from, ssrc) {
 		cname = cmp.Or(l.call.invented(to), cname)
 	}
 	return cmp.Or(l.call.lent[to].of(ssrc), cname)

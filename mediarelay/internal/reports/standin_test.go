@@ -85,6 +85,10 @@ func TestWhenTheRelaySpeaksForTheFarEnd(t *testing.T) {
 		{name: "inject off", setup: setup{xPolicy: with(func(p *sdpxr.Policy) { p.Inject = sdpxr.InjectOff })}},
 		{name: "own identity"},
 		{name: "no bandwidth", setup: setup{x: "b=RS:0\nb=RR:0", xPolicy: byDefault}},
+		{
+			name: "no bandwidth for a Y that only listens", setup: setup{x: "b=RS:800\nb=RR:0", y: "a=recvonly", xPolicy: byDefault},
+			prepare: func(r *rig) { r.silent[y] = true },
+		},
 		{name: "encrypted", setup: setup{profile: "RTP/SAVP", xPolicy: byDefault}},
 		{name: "Y may be dead", setup: setup{xPolicy: byDefault}, prepare: func(r *rig) { r.silent[y] = true }},
 		{
@@ -152,6 +156,11 @@ func TestAnSSRCKeepsTheFirstNameItWasGiven(t *testing.T) {
 		t.Errorf("X's own SDES became %v", names(got))
 	}
 
+	another := must(rtcp.Marshal([]rtcp.Packet{&rtcp.ReceiverReport{SSRC: 9}, rtcp.NewCNAMESourceDescription(9, "callee")}))
+	if got := names(r.relay(y, another)); got[9] != lent {
+		t.Errorf("before its first RTP, Y's next SSRC reached X as %v", got)
+	}
+
 	// Video that is added later must have the same name, and a mixer's sources their own.
 	video := r.addLine()
 	video.quality.RTP(y, &meter.Observation{At: r.now, SSRC: 5})
@@ -172,5 +181,13 @@ func TestTheNameInTheFarEndsSDPIsUsed(t *testing.T) {
 	}
 	if got := r.relay(y, report(y)); !bytes.Equal(got, report(y)) {
 		t.Errorf("Y's own SDES became %v", names(got))
+	}
+}
+
+func TestANameFromALoneSDESIsUsed(t *testing.T) {
+	r := newRig(t, setup{xPolicy: asPeer})
+	r.relay(y, must(rtcp.NewCNAMESourceDescription(ssrcs[y], "y").Marshal()))
+	if got := names(r.runUntilReport(x)); got[ssrcs[y]] != "y" {
+		t.Errorf("X got %v", got)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -115,6 +116,9 @@ func TestNothingFollowsTheFarEndsBye(t *testing.T) {
 	if _, last := packets[len(packets)-1].(*rtcp.Goodbye); !last || len(types(got)) != 1 {
 		t.Errorf("want our last block and then the BYE: %v", packets)
 	}
+	if again := r.relay(y, onwardLoss(&rtcp.Goodbye{Sources: []uint32{ssrcs[y]}})); len(types(again)) > 0 {
+		t.Error("a block went with a second BYE")
+	}
 	r.run(time.Minute)
 	if r.line.SendLast(r.now, r); len(r.sent[x]) > 0 {
 		t.Errorf("X got %d more packets", len(r.sent[x]))
@@ -150,4 +154,43 @@ func TestAThirdSSRCIsNotTheFarEnd(t *testing.T) {
 	if len(r.sent[x]) == 0 {
 		t.Error("Y was taken to be sending RTCP")
 	}
+}
+
+func TestXIsToldThatYHearsNothing(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics", xPolicy: asPeer})
+	r.quality.Answered(r.now)
+	r.run(5 * time.Second)
+	stale := r.farReport(0, 0, 0)
+	for range 11 {
+		r.relay(y, stale)
+		r.run(5 * time.Second)
+	}
+	// 55 s of 60 is 234/256.
+	if voip, _ := decode[*rtcp.VoIPMetricsReportBlock](t, r.relay(y, stale)); voip.LossRate != 234 || voip.MOSLQ != 10 {
+		t.Errorf("block 7 = %+v", voip)
+	}
+}
+
+func TestLossAndScoreAgreeWhenYsReportsAreOld(t *testing.T) {
+	// By G.107, 10 % scores 3.4, and the 63 packets likely lost by the next report are 0.4 % of five minutes.
+	for age, want := range map[time.Duration][2]uint8{4 * time.Second: {25, 34}, 5 * time.Minute: {1, 44}} {
+		r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics", xPolicy: asPeer})
+		r.run(5 * time.Second)
+		r.relay(y, r.farReport(25, 0, 0))
+		r.run(age)
+		r.line.SendLast(r.now, r)
+		if voip, _ := decode[*rtcp.VoIPMetricsReportBlock](t, r.sent[x][len(r.sent[x])-1].datagram); [2]uint8{voip.LossRate, voip.MOSLQ} != want {
+			t.Errorf("after %v, block 7 = %+v", age, voip)
+		}
+	}
+}
+
+func TestReportsResumeAfterWhatLookedLikeSRTCP(t *testing.T) {
+	r := newRig(t, setup{x: "a=rtcp-xr:voip-metrics", xPolicy: asPeer})
+	r.relay(x, slices.Concat(report(x)[:8], words(0x80000001), make([]byte, 10)))
+	if r.run(10 * time.Second); len(r.sent[x]) > 0 {
+		t.Fatal("a report was injected into what may be SRTCP")
+	}
+	r.relay(x, report(x))
+	r.runUntilReport(x)
 }
