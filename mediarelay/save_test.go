@@ -274,3 +274,28 @@ func TestACallThatWasNotRoutedCanBeRestored(t *testing.T) {
 		t.Errorf("legs = %+v", rec.Legs)
 	}
 }
+
+func TestATrunksReportsCanBeDistrusted(t *testing.T) {
+	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{})
+	n.cfg.Callee.DistrustReports = true // from the restart on
+	n.talk(1, 2, 3)
+	n.report(3, 1)
+	if s := n.Snapshot().Streams[0]; s.Onward == nil {
+		t.Fatalf("nothing was inferred from %v", s.Reported)
+	}
+	n.restart(n.AppendState(nil))
+	if s := n.Close().Streams[0]; s.Onward != nil || s.Reported["rr"]["not_believed"] == nil {
+		t.Errorf("onward %+v, reported %v", s.Onward, s.Reported)
+	}
+}
+
+func TestOurSSRCLeavesALineThatIsClosed(t *testing.T) {
+	n := newNode(t, "RTP/AVP", "RTP/AVP", mediarelay.SessionConfig{})
+	n.talk(1, 2)
+	must(n.Offer(caller, body("RTP/AVP", callerKey, 0)))
+	must(n.Answer(callee, body("RTP/AVP", calleeKey, 0)))
+	n.a.next(func(d []byte) bool {
+		packets, _ := rtcp.Unmarshal(d)
+		return slices.ContainsFunc(packets, func(p rtcp.Packet) bool { _, bye := p.(*rtcp.Goodbye); return bye })
+	})
+}

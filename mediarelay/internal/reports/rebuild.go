@@ -31,7 +31,7 @@ func (l *Line) rebuild(from packet.Side, in *compound.Compound, rulings []ruling
 		case l.needsRenaming(from, p):
 			out = p.AppendRenamed(out, func(ssrc uint32, cname string) string { return l.forwardedName(from, ssrc, cname) })
 		case p.Type == rtcp.TypeExtendedReport && (p.Damaged || slices.ContainsFunc(own, ruling.changes)):
-			out = compound.AppendXR(out, p.Sender(), forwardedBlocks(own))
+			out = p.AppendWithBlocks(out, forwardedBlocks(own))
 		default:
 			out = append(out, p.Raw...)
 		}

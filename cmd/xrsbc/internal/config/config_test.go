@@ -50,7 +50,7 @@ trunks:
     sources: [198.51.100.77/24, 203.0.113.9:5070]
     headers: X-Account
     force_rport: true
-    media: {address: 198.51.100.3, advertise: 203.0.113.3, latch: any, nat: true, srtp: require, rtcp_mux: offer, avpf: refuse}
+    media: {address: 198.51.100.3, advertise: 203.0.113.3, latch: any, nat: true, srtp: require, rtcp_mux: offer, avpf: refuse, believe_reports: false}
     policy: strict
   east:
     targets: [sip.example.net, {address: tcp://203.0.113.4:5080, priority: 2, weight: 3}]
@@ -60,7 +60,7 @@ trunks:
 routes:
   - {from: west, to: east, prefix: 0044, strip: 4, prepend: +44}
 policies:
-  strict: {allow: [], deny: delay, request: [], inject: off, identity: peer, monitor: true}
+  strict: {allow: [], deny: delay, request: [], inject: off, identity: own, monitor: true, reports: off}
   default: {require: voip-metrics, unsolicited: stat-summary}
 redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shards: 4, stream_length: 13, ttl: 14m}
 `)
@@ -106,9 +106,10 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 					Transport: mediarelay.Transport{
 						Latch: mediarelay.LatchAny, NAT: true, SRTP: mediarelay.SRTPRequire, Mux: mediarelay.PreferenceOffer, Feedback: mediarelay.PreferenceRefuse,
 					},
+					DistrustReports: true,
 					Policy: sdpxr.Policy{
 						Allow: []sdpxr.Token{}, Deny: []sdpxr.Token{{Name: "delay"}}, Request: []sdpxr.Token{},
-						Inject: sdpxr.InjectOff, Identity: sdpxr.IdentityPeer, Monitor: true,
+						Inject: sdpxr.InjectOff, Identity: sdpxr.IdentityOwn, Monitor: true, Reports: sdpxr.ReportsOff,
 					},
 				},
 			}, {
