@@ -32,12 +32,13 @@ func startRTPEngine(ctx context.Context, t *trial) (*relay, error) {
 }
 
 // xrsbcRelay has xrsbc make every block itself, although the phones send their own.
+// Its blocks go under its own SSRC, which is how the phones tell them apart.
 func xrsbcRelay(forwarder string) relayStarter {
 	return func(ctx context.Context, t *trial) (*relay, error) {
 		return startXRSBC(ctx, t, forwarder, fmt.Sprintf(`
 sip: {listen: []}
 ng: {listen: "%s:%d", sources: [%s]}
-policies: {default: {inject: always}}
+policies: {default: {inject: always, identity: own}}
 `, relayIP, ngPort, loadIP))
 	}
 }
