@@ -139,7 +139,8 @@ func (p *phone) report(round int, now time.Time) ([]byte, error) {
 	})
 }
 
-// hearReport notes the peer's SR, and counts the XR packets that are not the peer's own.
+// hearReport notes the peer's SR, and counts the XR packets that VoIP Metrics lead.
+// Only a relay's do, as a phone's start with block 4.
 func (p *phone) hearReport(compound []byte, at time.Time) (injected int, ok bool) {
 	for len(compound) >= 4 {
 		size := 4 + 4*int(binary.BigEndian.Uint16(compound[2:]))
@@ -150,7 +151,7 @@ func (p *phone) hearReport(compound []byte, at time.Time) (injected int, ok bool
 		switch {
 		case kind == rtcp.TypeSenderReport && fromPeer && size >= 16:
 			p.lastSR, p.lastSRTime = binary.BigEndian.Uint32(compound[10:]), at
-		case kind == rtcp.TypeExtendedReport && !fromPeer:
+		case kind == rtcp.TypeExtendedReport && size > 8 && compound[8] == rtcp.VoIPMetricsReportBlockType:
 			injected++
 		}
 		compound = compound[size:]

@@ -38,7 +38,7 @@ func xrsbcRelay(forwarder string) relayStarter {
 		return startXRSBC(ctx, t, forwarder, fmt.Sprintf(`
 sip: {listen: []}
 ng: {listen: "%s:%d", sources: [%s]}
-policies: {default: {inject: always, identity: own}}
+policies: {default: {inject: always}}
 `, relayIP, ngPort, loadIP))
 	}
 }
