@@ -23,7 +23,7 @@ func NewQuota(calls int, perSecond float64) *Quota {
 		q.most = int64(calls)
 	}
 	if perSecond > 0 {
-		q.rate = rate.NewLimiter(rate.Limit(perSecond), burst(perSecond))
+		q.rate = limiter(perSecond)
 	}
 	return q
 }
@@ -36,8 +36,10 @@ func (q *Quota) Inherit(old *Quota) {
 	}
 }
 
-// burst lets a whole second's allowance come at once.
-func burst(perSecond float64) int { return int(min(math.Ceil(perSecond), math.MaxInt32)) }
+// limiter lets a whole second's allowance come at once.
+func limiter(perSecond float64) *rate.Limiter {
+	return rate.NewLimiter(rate.Limit(perSecond), int(min(math.Ceil(perSecond), math.MaxInt32)))
+}
 
 // Used returns the number of calls in progress.
 func (q *Quota) Used() int { return int(q.used.Load()) }

@@ -216,28 +216,3 @@ func TestFailedListenFreesWhatItBound(t *testing.T) {
 		must(net.Listen("tcp", addr.AddrPort.String())).Close()
 	}
 }
-
-func TestLimiter(t *testing.T) {
-	l, now := NewLimiter(10, 3), time.Now()
-	flooder := netip.MustParseAddr("127.0.0.1")
-	allowed := func() (n int) {
-		for l.Allow(flooder, now) {
-			n++
-		}
-		return n
-	}
-	equal(t, "burst", allowed(), 3)
-	now = now.Add(200 * time.Millisecond)
-	equal(t, "after 200 ms", allowed(), 2)
-
-	other := flooder
-	for i := range 2 * maxSources {
-		if other = other.Next(); !l.Allow(other, now) {
-			t.Fatal("a new source was refused")
-		}
-		if i%1000 == 0 {
-			equal(t, "amid other sources", allowed(), 0)
-		}
-	}
-	equal(t, "within its bound", len(l.recent)+len(l.older) <= maxSources, true)
-}

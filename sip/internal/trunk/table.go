@@ -24,7 +24,7 @@ type Table struct {
 
 	// Quota and Senders are the limits that all trunks share.
 	Quota   *admission.Quota
-	Senders admission.Senders
+	Senders *admission.Senders
 	// Calls counts the calls that still use this table, which the [Router] keeps until they have gone.
 	Calls atomic.Int64
 }

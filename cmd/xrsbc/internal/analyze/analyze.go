@@ -16,6 +16,7 @@ import (
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/internal/recent"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -45,7 +46,7 @@ func Run(ctx context.Context, input io.Reader, emit func(*record.Call) error) (S
 		}
 		a.read(p)
 	}
-	for _, s := range a.connections.values() {
+	for _, s := range a.connections.Values() {
 		a.drain(s, true)
 	}
 	a.release(slices.Collect(maps.Keys(a.calls)))
@@ -79,14 +80,14 @@ type analyzer struct {
 	// byCallID and byCaller hold the latest call of each key.
 	byCallID map[string]*call
 	byCaller map[callKey]*call
-	forks    recent[forkKey, time.Time]
+	forks    recent.Map[forkKey, *time.Time]
 	// byEndpoint holds the latest call whose SDP gave each address.
 	byEndpoint map[netip.AddrPort]*call
 	// byFlow and bySource hold the calls that were found without signalling.
 	byFlow      map[flow]route
 	bySource    map[source]route
-	candidates  recent[flow, candidate]
-	connections recent[flow, tcpStream]
+	candidates  recent.Map[flow, *candidate]
+	connections recent.Map[flow, *tcpStream]
 	// waiting counts the packets that wait for a payload type to be inferred.
 	waiting int
 }
@@ -97,12 +98,12 @@ func newAnalyzer(emit func(*record.Call) error) *analyzer {
 		calls:       map[*call]struct{}{},
 		byCallID:    map[string]*call{},
 		byCaller:    map[callKey]*call{},
-		forks:       recent[forkKey, time.Time]{limit: maxForks},
+		forks:       recent.Map[forkKey, *time.Time]{Limit: maxForks},
 		byEndpoint:  map[netip.AddrPort]*call{},
 		byFlow:      map[flow]route{},
 		bySource:    map[source]route{},
-		candidates:  recent[flow, candidate]{limit: maxCandidates},
-		connections: recent[flow, tcpStream]{limit: maxConnections},
+		candidates:  recent.Map[flow, *candidate]{Limit: maxCandidates},
+		connections: recent.Map[flow, *tcpStream]{Limit: maxConnections},
 	}
 }
 

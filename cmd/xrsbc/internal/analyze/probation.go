@@ -46,10 +46,10 @@ func (a *analyzer) probation(at place, o *meter.Observation) []heldPacket {
 	if key.src.Compare(key.dst) > 0 {
 		key = key.reverse()
 	}
-	c := a.candidates.get(key)
+	c := a.candidates.Get(key)
 	if c == nil || o.At.Sub(c.held[len(c.held)-1].At) > probationTime {
 		c = &candidate{}
-		a.candidates.put(key, c)
+		a.candidates.Put(key, c)
 	}
 	if len(c.held) == maxHeld {
 		c.held = slices.Delete(c.held, 0, 1)
@@ -60,7 +60,7 @@ func (a *analyzer) probation(at place, o *meter.Observation) []heldPacket {
 		return nil
 	}
 	a.summary.OtherUDP -= int64(len(c.held))
-	a.candidates.forget(key)
+	a.candidates.Delete(key)
 	return c.held
 }
 

@@ -33,7 +33,7 @@ func (a *analyzer) callOf(m *sipMessage, at time.Time) (c *call, isNew bool) {
 
 	// A fork that never replies is sent its INVITE for longer than a short call lasts.
 	fork := forkKey{m.callID, m.branch}
-	if sent := a.forks.get(fork); sent != nil && at.Sub(*sent) < inviteLife && (c == nil || c.established) {
+	if sent := a.forks.Get(fork); sent != nil && at.Sub(*sent) < inviteLife && (c == nil || c.established) {
 		return nil, false
 	}
 	if last := a.byCallID[m.callID]; c == nil && last != nil && last.invitesRetry() && m.cseq > last.cseq {
@@ -45,7 +45,7 @@ func (a *analyzer) callOf(m *sipMessage, at time.Time) (c *call, isNew bool) {
 		return c, true
 	}
 	if c.ended.IsZero() && m.cseq == c.cseq && m.branch != c.branch {
-		a.forks.put(fork, &at)
+		a.forks.Put(fork, &at)
 	}
 	return c, false
 }

@@ -35,17 +35,17 @@ type tcpStream struct {
 // first segment that starts a SIP message.
 func (a *analyzer) readTCP(p *capture.Packet) {
 	key := flow{p.Src, p.Dst}
-	s := a.connections.get(key)
+	s := a.connections.Get(key)
 	if p.Opens || s == nil && sipmsg.Starts(p.Payload) {
 		s = &tcpStream{next: p.Sequence}
-		a.connections.put(key, s)
+		a.connections.Put(key, s)
 	}
 	isSIP := s != nil
 	if isSIP {
 		s.wait(p)
 		isSIP = a.drain(s, p.Closes)
 		if !isSIP || p.Closes {
-			a.connections.forget(key)
+			a.connections.Delete(key)
 		}
 	}
 	if !isSIP {

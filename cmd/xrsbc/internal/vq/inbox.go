@@ -9,11 +9,23 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/xrsbc/xrsbc/internal/recent"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// maxHeld covers the default wait at over 5,000 calls a second.
-const maxHeld = 4096
+const (
+	// maxHeld covers the default wait at over 5,000 calls a second.
+	maxHeld = 4096
+	// A trunk's reports are kept for at least maxEarlyCalls calls that have not ended, and
+	// at most twice as many. A usual report takes about 2 kB.
+	maxEarlyCalls = 2048
+	// maxStreams allows for audio and video from both ends of a call.
+	maxStreams = 4
+)
+
+// shelf keeps reports by Call-ID until their calls end. Forgetting the oldest also
+// rids it of those that came too late.
+type shelf = recent.Map[string, []*report]
 
 // InboxConfig says how to take phones' reports.
 type InboxConfig struct {
@@ -94,10 +106,23 @@ func (in *Inbox) file(trunk string, r *report) *waiting {
 		return nil
 	}
 	if in.early[trunk] == nil {
-		in.early[trunk] = new(shelf)
+		in.early[trunk] = &shelf{Limit: maxEarlyCalls}
 	}
-	in.early[trunk].put(r)
+	early := in.early[trunk]
+	early.Put(r.callID, withReport(early.Get(r.callID), r))
 	return nil
+}
+
+// withReport adds r to a call's reports, which keep the latest of each stream, or else its final one.
+func withReport(reports []*report, r *report) []*report {
+	i := slices.IndexFunc(reports, func(old *report) bool { return old.ssrc == r.ssrc })
+	if i < 0 {
+		return append(reports[max(0, len(reports)+1-maxStreams):], r)
+	}
+	if !reports[i].final {
+		reports[i] = r
+	}
+	return reports
 }
 
 // Hold takes a finished call's record, and releases it now or within the wait.
@@ -112,8 +137,11 @@ func (in *Inbox) hold(call *record.Call) bool {
 	defer in.mu.Unlock()
 	w := &waiting{call: call, final: map[record.Role]bool{}}
 	for _, leg := range call.Legs {
-		for _, r := range in.early[leg.Trunk].take(leg.CallID) {
-			in.attach(w, leg.Trunk, r)
+		if early := in.early[leg.Trunk]; early != nil {
+			for _, r := range early.Get(leg.CallID) {
+				in.attach(w, leg.Trunk, r)
+			}
+			early.Delete(leg.CallID)
 		}
 	}
 	if call.AnsweredAt == nil || w.complete() || in.closed {

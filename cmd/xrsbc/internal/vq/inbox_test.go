@@ -115,12 +115,12 @@ func TestWaitingIsBoundedAndEndsAtClose(t *testing.T) {
 func TestFloodOfReportsHarmsOnlyItsOwnTrunk(t *testing.T) {
 	in, _ := newInbox()
 	in.Take("core", body(final, "b", 9, 3))
-	for i := range 3 * maxShelved {
+	for i := range 3 * maxEarlyCalls {
 		in.Take("access", body(final, fmt.Sprint(i), 1, 1))
 		in.Take("access", body(final, "one call", i, 1))
 	}
-	if s := in.early["access"]; len(s.newer)+len(s.older) > 2*maxShelved || len(s.take("one call")) != maxStreams {
-		t.Errorf("the shelf holds %d calls, or the wrong number of streams for one", len(s.newer)+len(s.older))
+	if s := in.early["access"]; len(s.Values()) > 2*maxEarlyCalls || len(s.Get("one call")) != maxStreams {
+		t.Errorf("the shelf holds %d calls, or the wrong number of streams for one", len(s.Values()))
 	}
 	if in.Take("access", []byte("hello")) || testutil.ToFloat64(in.malformed) != 1 {
 		t.Error("a body that is no report was not refused and counted")
