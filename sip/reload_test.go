@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
-	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
 func TestCallOutlivesItsTrunks(t *testing.T) {
@@ -74,7 +73,7 @@ func TestReloadChangesTheCertificate(t *testing.T) {
 	r := newRig(t, B2BUA)
 	r.useTransports(TLS, UDP)
 	a, b := r.start()
-	next := tlstest.NewAuthority(t).Config(r.host.String())
+	next := testenv.NewAuthority(t).Config(r.host.String())
 	a.tls = next
 	if conn, err := a.dial(a.server); err == nil {
 		conn.Close()

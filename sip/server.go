@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -101,16 +100,7 @@ func listen(config Config, timing timing) (*Server, error) {
 
 // bind opens the listeners.
 func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
-	listeners := make([]transport.Listener, len(config.Listen))
-	for i, l := range config.Listen {
-		listeners[i] = transport.Listener{
-			Protocol:  transport.Protocol(l.Transport),
-			Addr:      l.Addr,
-			Advertise: netip.AddrPortFrom(l.Advertise, 0),
-		}
-	}
 	settings := transport.Config{
-		Listen:         listeners,
 		ServerTLS:      config.TLS,
 		ClientTLS:      s.router.ClientTLS,
 		KeepAlive:      keepAlive,
@@ -120,6 +110,9 @@ func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 		Screen:         s.screen,
 		Logger:         s.stack.Log,
 		Metrics:        config.Metrics,
+	}
+	for _, l := range config.Listen {
+		settings.Listen = append(settings.Listen, transport.Listener{Protocol: transport.Protocol(l.Transport), Addr: l.Addr, Advertise: l.Advertise})
 	}
 	if s.trace != nil {
 		settings.Trace = s.traceSIP
@@ -132,7 +125,7 @@ func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 func (s *Server) Addrs() []Listener {
 	var bound []Listener
 	for _, l := range s.stack.Transport.Listeners() {
-		bound = append(bound, Listener{Transport: Transport(l.Protocol), Addr: l.Addr, Advertise: l.Advertise.Addr()})
+		bound = append(bound, Listener{Transport: Transport(l.Protocol), Addr: l.Addr, Advertise: l.Advertise})
 	}
 	return bound
 }

@@ -11,12 +11,11 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
-	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
 // useTransports puts peers of those transports in the trunks, with mutual TLS.
 func (r *rig) useTransports(west, east Transport) {
-	ca := tlstest.NewAuthority(r.t)
+	ca := testenv.NewAuthority(r.t)
 	r.config.TLS = ca.Config(r.host.String())
 	r.access.TLS, r.core.TLS = r.config.TLS, r.config.TLS
 	peerOn := func(transport Transport) *peer {
@@ -79,7 +78,7 @@ func TestIPVersions(t *testing.T) {
 func TestUntrustedTargetIsNotSentTo(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		r.useTransports(UDP, TLS)
-		r.core.TLS = &tls.Config{RootCAs: tlstest.NewAuthority(t).Roots, Certificates: r.config.TLS.Certificates}
+		r.core.TLS = &tls.Config{RootCAs: testenv.NewAuthority(t).Roots, Certificates: r.config.TLS.Certificates}
 		a, b := r.start()
 		a.refused(a.request("INVITE", a.sdp()), 503)
 		r.ended("rejected by sbc, 503")

@@ -90,22 +90,14 @@ func (n *Namespace) Do(f func()) {
 	n.tb.Helper()
 	runtime.LockOSThread()
 	home, err := netns.Get()
-	if err != nil {
-		n.tb.Fatal(err)
-	}
+	check(n.tb, err)
 	defer home.Close()
 	inside, err := netns.GetFromName(n.name)
-	if err != nil {
-		n.tb.Fatal(err)
-	}
+	check(n.tb, err)
 	defer inside.Close()
-	if err := netns.Set(inside); err != nil {
-		n.tb.Fatal(err)
-	}
+	check(n.tb, netns.Set(inside))
 	defer func() {
-		if err := netns.Set(home); err != nil {
-			n.tb.Fatal(err) // still locked, so the thread ends with the test
-		}
+		check(n.tb, netns.Set(home)) // on failure it stays locked, so the thread ends with the test
 		runtime.UnlockOSThread()
 	}()
 	f()

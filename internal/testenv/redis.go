@@ -48,9 +48,7 @@ func (r *Redis) Start() {
 	var output bytes.Buffer
 	cmd, exited := exec.Command(r.argv[0], r.argv[1:]...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr = &output, &output
-	if err := cmd.Start(); err != nil {
-		r.tb.Fatal(err)
-	}
+	check(r.tb, cmd.Start())
 	r.cmd, r.exited = cmd, exited
 	go func() {
 		_ = cmd.Wait() // An early exit is reported below, with the server's own words.

@@ -36,3 +36,10 @@ func Missing(tb testing.TB, what string) {
 	}
 	tb.Skipf("needs %s", what)
 }
+
+func check(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}

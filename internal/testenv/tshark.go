@@ -2,20 +2,20 @@ package testenv
 
 import (
 	"bytes"
-	"net"
 	"os/exec"
-	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
-// rtcpPort is the port written into a capture. Nothing is sent to it.
-const rtcpPort = 5005
+const (
+	// privateLink is a link type that pcap leaves for private use.
+	privateLink = 147
+	// linkIsRTCP tells tshark that its frames are RTCP, with no header or trailer.
+	linkIsRTCP = `uat:user_dlts:"User 0 (DLT=147)","rtcp","0","","0",""`
+)
 
 // DecodeRTCP has tshark decode each UDP payload as RTCP, and returns the named
 // fields of each, such as "rtcp.xr.bt". A field that occurs several times has
@@ -24,7 +24,7 @@ const rtcpPort = 5005
 // Starting tshark is slow, so pass all of a test's payloads at once.
 func DecodeRTCP(tb testing.TB, payloads [][]byte, fields ...string) []map[string]string {
 	tb.Helper()
-	args := []string{"-n", "-r", "-", "-d", "udp.port==" + strconv.Itoa(rtcpPort) + ",rtcp", "-T", "fields"}
+	args := []string{"-n", "-r", "-", "-o", linkIsRTCP, "-T", "fields"}
 	for _, field := range fields {
 		args = append(args, "-e", field)
 	}
@@ -54,30 +54,15 @@ func DecodeRTCP(tb testing.TB, payloads [][]byte, fields ...string) []map[string
 	return packets
 }
 
-// capture returns a pcap file with one UDP datagram for each payload.
+// capture returns a pcap file in which each frame is one payload.
 func capture(tb testing.TB, payloads [][]byte) *bytes.Buffer {
 	tb.Helper()
 	const snapLength = 1 << 16
 	file := new(bytes.Buffer)
 	w := pcapgo.NewWriter(file)
-	if err := w.WriteFileHeader(snapLength, layers.LinkTypeRaw); err != nil {
-		tb.Fatal(err)
-	}
-	loopback := net.IPv4(127, 0, 0, 1)
-	for i, payload := range payloads {
-		packet := gopacket.NewSerializeBuffer()
-		err := gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true},
-			&layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: loopback, DstIP: loopback},
-			&layers.UDP{SrcPort: rtcpPort, DstPort: rtcpPort},
-			gopacket.Payload(payload))
-		if err != nil {
-			tb.Fatal(err)
-		}
-		size := len(packet.Bytes())
-		info := gopacket.CaptureInfo{Timestamp: time.Unix(int64(i), 0), CaptureLength: size, Length: size}
-		if err := w.WritePacket(info, packet.Bytes()); err != nil {
-			tb.Fatal(err)
-		}
+	check(tb, w.WriteFileHeader(snapLength, privateLink))
+	for _, payload := range payloads {
+		check(tb, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(payload), Length: len(payload)}, payload))
 	}
 	return file
 }

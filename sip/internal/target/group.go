@@ -21,7 +21,7 @@ type Config struct {
 	// Probe asks an address whether it is up, and returns when it knows or ctx
 	// ends. Nil means no probing.
 	Probe         func(ctx context.Context, addr transport.Addr) error
-	ProbeInterval time.Duration // zero: 30 s
+	ProbeInterval time.Duration // needed with Probe
 	Logger        *slog.Logger
 }
 
@@ -43,7 +43,6 @@ type Group struct {
 // which may be nil, knows of them.
 func NewGroup(config Config, previous *Group) *Group {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler)).With("trunk", config.Name)
-	config.ProbeInterval = cmp.Or(config.ProbeInterval, defaultProbeInterval)
 	ctx, cancel := context.WithCancel(context.Background())
 	g := &Group{config: config, ready: make(chan struct{}), cancel: cancel, random: newRandom()}
 	for _, t := range config.Targets {

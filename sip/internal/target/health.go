@@ -11,7 +11,6 @@ import (
 )
 
 const (
-	defaultProbeInterval = 30 * time.Second
 	// probeTimeout lets an OPTIONS over UDP be sent four times.
 	probeTimeout = 5 * time.Second
 	// holdDown is how long a failed call keeps others from an address, unless a

@@ -6,7 +6,6 @@
 package transaction
 
 import (
-	"cmp"
 	"errors"
 	"sync"
 	"time"
@@ -31,11 +30,11 @@ var (
 	ErrFull    = errors.New("no room for another transaction")
 )
 
-// Timers are the base values of RFC 3261 table 4. A zero one has its default.
+// Timers are the base values of RFC 3261 table 4.
 type Timers struct {
-	T1 time.Duration // the round-trip estimate: 500 ms
-	T2 time.Duration // the longest gap between retransmissions: 4 s
-	T4 time.Duration // the longest that a message stays in the network: 5 s
+	T1 time.Duration // the round-trip estimate
+	T2 time.Duration // the longest gap between retransmissions
+	T4 time.Duration // the longest that a message stays in the network
 }
 
 // Timeout returns 64×T1, the longest that a transaction waits for its peer.
@@ -66,12 +65,8 @@ type Layer struct {
 func NewLayer(config Config) *Layer {
 	with := promauto.With(config.Metrics)
 	l := &Layer{
-		timers: Timers{
-			T1: cmp.Or(config.Timers.T1, 500*time.Millisecond),
-			T2: cmp.Or(config.Timers.T2, 4*time.Second),
-			T4: cmp.Or(config.Timers.T4, 5*time.Second),
-		},
-		send: config.Send,
+		timers: config.Timers,
+		send:   config.Send,
 		repeated: with.NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_sip_retransmissions_total",
 			Help: "SIP messages sent again because no reply came.",

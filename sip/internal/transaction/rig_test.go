@@ -34,7 +34,7 @@ type rig struct {
 func run(t *testing.T, protocol transport.Protocol, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, start: time.Now(), flow: transport.Flow{Protocol: protocol, Remote: netip.MustParseAddrPort("127.0.0.2:5060")}}
-		r.Layer = NewLayer(Config{Send: r.record})
+		r.Layer = NewLayer(Config{Send: r.record, Timers: Timers{T1: 500 * time.Millisecond, T2: 4 * time.Second, T4: 5 * time.Second}})
 		pool := queue.NewPool(time.AfterFunc)
 		defer pool.Close()
 		r.queue = pool.NewQueue(func(v any, stack []byte) { t.Errorf("panic: %v\n%s", v, stack) })

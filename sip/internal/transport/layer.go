@@ -21,6 +21,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/time/rate"
 
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
@@ -106,7 +107,7 @@ func (s *socket) network(base string) string {
 func Listen(config Config) (*Layer, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	config.limits = cmp.Or(config.limits, defaultLimits)
-	config.MaxAccepted = cmp.Or(config.MaxAccepted, defaultMaxAccepted)
+	config.MaxAccepted = cmp.Or(config.MaxAccepted, setting.DefaultConnections)
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, defaultConnectTimeout)
 	l := &Layer{
 		config:   config,

@@ -13,7 +13,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/internal/sipmsg/sipmsgtest"
 	"github.com/xrsbc/xrsbc/internal/testenv"
-	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
 )
 
 // quietHost is for tests that count refusals.
@@ -24,7 +23,7 @@ func secured(config *tls.Config) Config {
 }
 
 func TestExchange(t *testing.T) {
-	config := secured(tlstest.NewAuthority(t).Config("127.0.0.1", "::1"))
+	config := secured(testenv.NewAuthority(t).Config("127.0.0.1", "::1"))
 	for _, protocol := range protocolNames {
 		for _, host := range []string{"127.0.0.1", "[::1]"} {
 			listen := protocol + "://" + host + ":0"
@@ -188,7 +187,7 @@ func TestRequestsLeaveFromTheRightListener(t *testing.T) {
 }
 
 func TestAdvertise(t *testing.T) {
-	listener := Listener{TCP, netip.MustParseAddrPort("127.0.0.1:0"), netip.MustParseAddrPort("127.9.9.9:0")}
+	listener := Listener{TCP, netip.MustParseAddrPort("127.0.0.1:0"), netip.MustParseAddr("127.9.9.9")}
 	n := serve(t, Config{Listen: []Listener{listener}})
 	f := must(n.Flow(n.addr(), netip.Addr{}))
 	public := fmt.Sprint("127.9.9.9:", f.Local.Port())

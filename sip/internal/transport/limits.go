@@ -10,8 +10,6 @@ const (
 	maxBatch = 16
 	// turnInterval is how long an emptied socket is left to fill. It is nothing beside T1.
 	turnInterval = 2 * time.Millisecond
-	// defaultMaxAccepted leaves most of the usual descriptor limit for media ports.
-	defaultMaxAccepted = 4096
 	// defaultConnectTimeout allows three SYNs, and leaves time to fail over.
 	defaultConnectTimeout = 5 * time.Second
 	// retryPause keeps a failing listener from spinning.

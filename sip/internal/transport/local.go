@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -13,7 +12,7 @@ import (
 type Listener struct {
 	Protocol  Protocol
 	Addr      netip.AddrPort // a wildcard covers its own IP version only; port 0 picks a free one
-	Advertise netip.AddrPort // if set, what peers are told instead; port 0 keeps Addr's
+	Advertise netip.Addr     // if set, the address that peers are told instead
 }
 
 // covers reports whether local is the listener's address, or under its wildcard.
@@ -22,9 +21,7 @@ func (l Listener) covers(local netip.AddrPort) bool {
 	return l.Addr.Port() == local.Port() && (own == local.Addr() || own.IsUnspecified() && own.Is4() == local.Addr().Is4())
 }
 
-func (l Listener) advertised() netip.AddrPort {
-	return netip.AddrPortFrom(l.Advertise.Addr(), cmp.Or(l.Advertise.Port(), l.Addr.Port()))
-}
+func (l Listener) advertised() netip.AddrPort { return netip.AddrPortFrom(l.Advertise, l.Addr.Port()) }
 
 // Listeners returns the listeners as bound, in the order of the configuration.
 func (l *Layer) Listeners() []Listener {
@@ -84,7 +81,7 @@ func (l *Layer) Flow(to Addr, prefer netip.Addr) (Flow, error) {
 
 // Advertised returns the address at which the peer of f can reach us.
 func (l *Layer) Advertised(f Flow) netip.AddrPort {
-	if s := l.socketOf(f); s != nil && s.Advertise.Addr().IsValid() {
+	if s := l.socketOf(f); s != nil && s.Advertise.IsValid() {
 		return s.advertised()
 	}
 	return netip.AddrPortFrom(f.Local.Addr().WithZone(""), f.Local.Port())

@@ -18,7 +18,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/internal/sipmsg/sipmsgtest"
-	"github.com/xrsbc/xrsbc/sip/internal/tlstest"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 const anyTCP = "tcp://127.0.0.1:0"
@@ -106,7 +106,7 @@ func TestSilentPeersAreClosed(t *testing.T) {
 	p.expectClosed()
 	partial.awaitRefusals("too_slow", closed, 1)
 
-	secure := serve(t, Config{ConnectTimeout: short, ServerTLS: tlstest.NewAuthority(t).Config()}, "tls://127.0.0.1:0")
+	secure := serve(t, Config{ConnectTimeout: short, ServerTLS: testenv.NewAuthority(t).Config()}, "tls://127.0.0.1:0")
 	connect(t, "127.0.0.1", secure.addr()).expectClosed()
 	secure.awaitRefusals("tls", closed, 1)
 }
@@ -232,7 +232,7 @@ func TestListenerOutlivesAnError(t *testing.T) {
 
 func TestTLSVerifiesBothEnds(t *testing.T) {
 	const anyTLS = "tls://127.0.0.1:0"
-	ours, other := tlstest.NewAuthority(t), tlstest.NewAuthority(t)
+	ours, other := testenv.NewAuthority(t), testenv.NewAuthority(t)
 	server := serve(t, secured(ours.Config("b.invalid")), anyTLS)
 	named := func(name string) Addr { return Addr{TLS, server.addr().AddrPort, name} }
 

@@ -23,8 +23,7 @@ func Call(w io.Writer, c *record.Call) error {
 		if b.Len() > 0 {
 			b.WriteByte('\n')
 		}
-		b.WriteString(Text(title) + "\n")
-		g.writeTo(&b, "  ")
+		b.WriteString(Text(title) + "\n" + g.text("  ", map[int]int{}))
 	}
 	section("Call "+c.ID, summaryRows(c))
 	section("Findings, worst first", findingRows(c.Findings))

@@ -26,11 +26,10 @@ func (g *grid) add(cells ...string) {
 	*g = append(*g, cells)
 }
 
-// writeTo pads all but the last cell of each row, so a long last cell widens no column.
-func (g *grid) writeTo(b *strings.Builder, indent string) { g.writeWidening(b, indent, map[int]int{}) }
-
-// writeWidening starts from the given widths of columns, and leaves there those that it used.
-func (g *grid) writeWidening(b *strings.Builder, indent string, widths map[int]int) {
+// text pads all but the last cell of each row, so a long last cell widens no column.
+// It starts from the given widths of columns, and leaves there those that it used.
+func (g *grid) text(indent string, widths map[int]int) string {
+	var b strings.Builder
 	for _, row := range *g {
 		for i, cell := range row[:len(row)-1] {
 			widths[i] = max(widths[i], columns(cell))
@@ -43,6 +42,7 @@ func (g *grid) writeWidening(b *strings.Builder, indent string, widths map[int]i
 		}
 		b.WriteString(row[len(row)-1] + "\n")
 	}
+	return b.String()
 }
 
 // columns is the room that s takes on a terminal.

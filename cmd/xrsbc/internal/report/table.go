@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
@@ -14,21 +13,9 @@ import (
 // maxPartyRunes fits any E.164 number and keeps one odd name from widening the table.
 const maxPartyRunes = 24
 
-func tableHeading() []string {
-	return []string{"ID", "ENDED (UTC)", "FROM", "TO", "DURATION", "END", "MOS-LQ", "VERDICT"}
-}
-
 // Table writes a heading and one line for each call.
 func Table(w io.Writer, calls []*record.Call) error {
-	var g grid
-	g.add(tableHeading()...)
-	for _, c := range calls {
-		g.add(tableRow(c)...)
-	}
-	var b strings.Builder
-	g.writeTo(&b, "")
-	_, err := io.WriteString(w, b.String())
-	return err
+	return (&RunningTable{w: w, widths: map[int]int{}}).write(calls...)
 }
 
 // RunningTable is a Table whose calls are not all known at the start.
@@ -44,16 +31,18 @@ func NewRunningTable(w io.Writer) *RunningTable {
 }
 
 // Write adds a line, after the heading if it is the first.
-func (t *RunningTable) Write(c *record.Call) error {
+func (t *RunningTable) Write(c *record.Call) error { return t.write(c) }
+
+func (t *RunningTable) write(calls ...*record.Call) error {
 	var g grid
 	if !t.started {
-		g.add(tableHeading()...)
+		g.add("ID", "ENDED (UTC)", "FROM", "TO", "DURATION", "END", "MOS-LQ", "VERDICT")
 	}
-	g.add(tableRow(c)...)
 	t.started = true
-	var b strings.Builder
-	g.writeWidening(&b, "", t.widths)
-	_, err := io.WriteString(t.w, b.String())
+	for _, c := range calls {
+		g.add(tableRow(c)...)
+	}
+	_, err := io.WriteString(t.w, g.text("", t.widths))
 	return err
 }
 
