@@ -25,6 +25,11 @@ func (m *Message) SDP() (first []byte) {
 	return first
 }
 
+// HasType reports whether Content-Type starts with prefix, which is in lower case.
+func (m *Message) HasType(prefix string) bool {
+	return strings.HasPrefix(strings.ToLower(m.Get("Content-Type")), prefix)
+}
+
 // SetSDP makes sdp the whole body.
 func (m *Message) SetSDP(sdp []byte) {
 	m.Set("Content-Type", sdpType)

@@ -63,6 +63,12 @@ func NewRequest(method, target, from, to, callID string, cseq uint32, routes ...
 	return req
 }
 
+// NewLoneRequest is [NewRequest] for one that belongs to no dialog, under a new Call-ID and tag.
+func NewLoneRequest(method string, from, to URI) *Message {
+	sender := Address{URI: from.String()}.WithTag(NewTag())
+	return NewRequest(method, to.String(), sender.String(), Address{URI: to.String()}.String(), NewCallID(), 1)
+}
+
 // IsSuccess reports whether res is a 2xx.
 func IsSuccess(res *Message) bool { return res.Status/100 == 2 }
 

@@ -138,7 +138,7 @@ func (t *Tracker) begin(m Message, body *sipmsg.Message) *refusal.Refusal {
 		replaceSDP(body, t.start.sent[m.From.Other()])
 		return nil
 	}
-	if len(m.Body) == 0 && strings.HasPrefix(strings.ToLower(m.ContentType), "application/sdp") {
+	if len(m.Body) == 0 && body.HasType("application/sdp") {
 		return refusal.BadSDP // an empty description, which is not the same as none (RFC 3261 §20.15)
 	}
 	start := new(dialog)

@@ -60,7 +60,7 @@ func (b2bua) Vet(req *sipmsg.Message) *refusal.Refusal {
 	if r := refusal.BadExtension(req, "Require", isExtension); r != nil || req.Method != sipmsg.Invite {
 		return r
 	}
-	if len(req.Body) > 0 && req.SDP() == nil && !hasType(req, "multipart/") && !hasType(req, "application/isup") {
+	if len(req.Body) > 0 && req.SDP() == nil && !req.HasType("multipart/") && !req.HasType("application/isup") {
 		return badMediaType
 	}
 	if req.Has("Accept") && !slices.ContainsFunc(req.List("Accept"), coversSDP) {
@@ -129,8 +129,3 @@ func (b2bua) CallerRoutes(received, _ *sipmsg.Message, _ []string) []string {
 }
 
 func (b2bua) AnswersBye() bool { return true }
-
-// hasType reports whether the Content-Type of m starts with prefix.
-func hasType(m *sipmsg.Message, prefix string) bool {
-	return strings.HasPrefix(strings.ToLower(m.Get("Content-Type")), prefix)
-}

@@ -72,7 +72,7 @@ func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediar
 		dst.Add("Contact", sipmsg.Address{URI: here.String()}.String())
 	}
 	dst.Reason, dst.Body = hideAddresses(src.Reason), src.Body
-	if hasType(src, "message/sipfrag") {
+	if src.HasType("message/sipfrag") {
 		// The status line is all that a REFER's NOTIFY needs (RFC 3515 §2.4.5).
 		line, _, _ := bytes.Cut(src.Body, []byte("\n"))
 		dst.Body = []byte(hideAddresses(string(bytes.TrimSpace(line))) + "\r\n")

@@ -54,9 +54,7 @@ func (s *Stack) Probe(ctx context.Context, t *trunk.Trunk, to transport.Addr) er
 	if err != nil {
 		return err
 	}
-	uri := trunk.Hop{Flow: flow, Target: to}.Locate(sipmsg.URI{}).String()
-	from := sipmsg.Address{URI: s.Transport.URI(flow).String()}.WithTag(sipmsg.NewTag())
-	req := sipmsg.NewRequest(sipmsg.Options, uri, from.String(), sipmsg.Address{URI: uri}.String(), sipmsg.NewCallID(), 1)
+	req := sipmsg.NewLoneRequest(sipmsg.Options, s.Transport.URI(flow), trunk.Hop{Flow: flow, Target: to}.Locate(sipmsg.URI{}))
 	s.addVia(req, flow)
 
 	result := make(chan error, 1)

@@ -52,10 +52,10 @@ func skim(data []byte) (m *sipMessage, missing int) {
 
 // sdp returns the message's session description, which may be one part of its body.
 func (m *sipMessage) sdp() []byte {
-	if strings.HasPrefix(strings.ToLower(m.contentType), "application/sdp") {
-		return m.body // whatever follows the type
-	}
 	whole := sipmsg.Message{Body: m.body}
 	whole.Add("Content-Type", m.contentType)
+	if whole.HasType("application/sdp") {
+		return m.body // even if what follows the type is malformed
+	}
 	return whole.SDP()
 }

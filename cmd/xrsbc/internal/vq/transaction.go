@@ -47,9 +47,9 @@ func (p *Publisher) transact(ctx context.Context, body string) (*sipmsg.Message,
 
 func (p *Publisher) request(local netip.AddrPort, branch, body string) []byte {
 	collector := p.config.Collector
-	to := sipmsg.URI{Scheme: "sip", User: p.config.User, Host: collector.Addr().String(), Port: collector.Port()}.String()
-	from := sipmsg.Address{URI: sipmsg.URI{Scheme: "sip", User: "xrsbc", Host: local.Addr().String()}.String()}.WithTag(sipmsg.NewTag())
-	request := sipmsg.NewRequest(sipmsg.Publish, to, from.String(), sipmsg.Address{URI: to}.String(), sipmsg.NewCallID(), 1)
+	to := sipmsg.URI{Scheme: "sip", User: p.config.User, Host: collector.Addr().String(), Port: collector.Port()}
+	from := sipmsg.URI{Scheme: "sip", User: "xrsbc", Host: local.Addr().String()}
+	request := sipmsg.NewLoneRequest(sipmsg.Publish, from, to)
 	request.Push("Via", "SIP/2.0/UDP "+local.String()+";rport;branch="+branch)
 	request.Add("Event", "vq-rtcpxr")
 	request.Add("Content-Type", "application/vq-rtcpxr")
