@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"database/sql"
 	"encoding/json"
 	"errors"
@@ -142,18 +143,25 @@ func connectReadOnly(path string) (*sql.DB, error) {
 	return connect(path, readerOptions)
 }
 
-// collect returns what scan makes of each row, and closes rows.
-func collect[T any](rows *sql.Rows, scan func(*T) error) ([]T, error) {
-	defer rows.Close()
-	var all []T
-	for rows.Next() {
-		var one T
-		if err := scan(&one); err != nil {
-			return nil, err
-		}
-		all = append(all, one)
+// A querier is a database or a transaction.
+type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+// eachRow runs a query. For each row it fills the variables that into points to, and calls visit.
+func eachRow(ctx context.Context, db querier, into []any, visit func(), query string, args ...any) error {
+	rows, err := db.QueryContext(ctx, query, args...)
+	if err != nil {
+		return err
 	}
-	return all, rows.Err()
+	defer rows.Close()
+	for rows.Next() {
+		if err := rows.Scan(into...); err != nil {
+			return err
+		}
+		visit()
+	}
+	return rows.Err()
 }
 
 // jsonList is the form in which json_each takes a list as one parameter.

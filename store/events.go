@@ -30,47 +30,35 @@ func (p *publisher) addEvent(callID string, value any) {
 func (p *publisher) sendEvents(ctx context.Context) {
 	fault := outage{log: p.log, what: "publishing events to Redis"}
 	for {
-		if p.unsent == nil {
-			select {
-			case <-ctx.Done():
-				return
-			case e := <-p.events:
-				p.unsent = &e
-			}
-		}
-		err := p.redis.addEvent(ctx, *p.unsent)
-		if err == nil {
-			p.unsent = nil
-		}
-		if ctx.Err() != nil {
+		select {
+		case <-ctx.Done():
 			return
-		}
-		if fault.note(err); err != nil {
-			sleep(ctx, retryInterval)
+		case e := <-p.events:
+			if fault.insist(ctx, func() error { return p.redis.addEvent(ctx, e) }) != nil {
+				p.unsent = append(p.unsent, e)
+				return
+			}
 		}
 	}
 }
 
 // flushEvents tries each waiting event once.
 func (p *publisher) flushEvents(ctx context.Context) {
-	send := func(e event) {
+	for range len(p.events) {
+		p.unsent = append(p.unsent, <-p.events)
+	}
+	for _, e := range p.unsent {
 		if p.redis.addEvent(ctx, e) != nil {
 			p.metrics.eventsDropped.Inc()
 		}
 	}
-	if p.unsent != nil {
-		send(*p.unsent)
-	}
-	for range len(p.events) {
-		send(<-p.events)
-	}
 }
 
 func (r *redisStore) addEvent(ctx context.Context, e event) error {
-	ctx, cancel := context.WithTimeout(ctx, r.timeout)
+	ctx, cancel := context.WithTimeout(ctx, r.cfg.Timeout)
 	defer cancel()
 	return r.client.XAdd(ctx, &redis.XAddArgs{
-		Stream: r.shardOf(e.callID).eventsKey(), MaxLen: int64(r.streamLength), Approx: true,
+		Stream: r.shardOf(e.callID).eventsKey(), MaxLen: int64(r.cfg.StreamLength), Approx: true,
 		Values: []any{"call_id", e.callID, "event", e.json},
 	}).Err()
 }

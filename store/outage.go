@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"log/slog"
 	"time"
 )
@@ -15,6 +16,19 @@ type outage struct {
 	what string
 
 	since, logged time.Time // since is zero while all is well
+}
+
+// insist repeats a task until it works or ctx ends, and returns its last result.
+func (o *outage) insist(ctx context.Context, task func() error) error {
+	for {
+		err := task()
+		if ctx.Err() != nil {
+			return err
+		}
+		if o.note(err); err == nil || !sleep(ctx, retryInterval) {
+			return err
+		}
+	}
 }
 
 // note takes the result of one attempt.

@@ -7,8 +7,6 @@ import (
 	"log/slog"
 	"sync/atomic"
 	"time"
-
-	"github.com/xrsbc/xrsbc/internal/setting"
 )
 
 const (
@@ -19,12 +17,6 @@ const (
 	// idleInterval is how often an idle publisher looks at Redis.
 	idleInterval = time.Second
 )
-
-// outgoing is a record in the outbox.
-type outgoing struct {
-	seq              int64
-	id, callID, json string
-}
 
 // publisher moves records from the outbox to Redis. It may send one more than
 // once, after a lost reply or a crash; the script in Redis makes that harmless.
@@ -38,19 +30,17 @@ type publisher struct {
 	healthy atomic.Bool
 
 	events chan event
-	unsent *event // taken from events, and not yet by Redis
+	unsent []event // taken from events, and not yet by Redis
 
 	lastAttempt time.Duration // how long close may take
 
-	recheckAfter time.Duration
-	receipts     []receipt // earliest first
+	receipts []receipt // earliest first
 }
 
-func newPublisher(db *database, redis *redisStore, recheck time.Duration, log *slog.Logger, m *metrics) *publisher {
+func newPublisher(db *database, redis *redisStore, log *slog.Logger, m *metrics) *publisher {
 	return &publisher{
 		db: db, redis: redis, log: log.With("redis", redis.name), metrics: m,
-		work: newSignal(), events: make(chan event, maxEvents), recheckAfter: cmp.Or(recheck, setting.DefaultRedisRecheck),
-		lastAttempt: lastAttemptTimeout,
+		work: newSignal(), events: make(chan event, maxEvents), lastAttempt: lastAttemptTimeout,
 	}
 }
 
@@ -86,7 +76,7 @@ func (p *publisher) attempt(ctx context.Context, idle bool) error {
 			return err
 		}
 	}
-	return cmp.Or(p.recheck(ctx, time.Now().Add(-p.recheckAfter)), p.drain(ctx))
+	return cmp.Or(p.recheck(ctx, time.Now().Add(-p.redis.cfg.Recheck)), p.drain(ctx))
 }
 
 // drain goes once through the outbox, oldest first. It steps over a record that
@@ -94,7 +84,7 @@ func (p *publisher) attempt(ctx context.Context, idle bool) error {
 func (p *publisher) drain(ctx context.Context) error {
 	var refusal error
 	for after := int64(0); ; {
-		batch, err := p.db.outbox(after)
+		batch, err := readStored(context.WithoutCancel(ctx), p.db, `delivery = ? AND seq > ? ORDER BY seq LIMIT ?`, waiting, after, maxBatch)
 		if err != nil || len(batch) == 0 {
 			return errors.Join(refusal, err)
 		}
@@ -131,16 +121,6 @@ func (p *publisher) close(ctx context.Context) {
 	}
 	p.flushEvents(ctx)
 	_ = p.redis.close() // Nothing is left to send on its connections.
-}
-
-// outbox returns the next batch of waiting records.
-func (db *database) outbox(after int64) ([]outgoing, error) {
-	rows, err := db.Query(`SELECT seq, id, caller_call_id, json FROM calls JOIN records USING (seq)
-		WHERE delivery = ? AND seq > ? ORDER BY seq LIMIT ?`, waiting, after, maxBatch)
-	if err != nil {
-		return nil, err
-	}
-	return collect(rows, func(o *outgoing) error { return rows.Scan(&o.seq, &o.id, &o.callID, &o.json) })
 }
 
 // mark sets the delivery of some records, and counts those that retention has left.

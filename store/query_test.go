@@ -52,7 +52,7 @@ func FuzzQuery(f *testing.F) {
 		if q.prepare() == nil && (q.Limit < 1 || q.Limit > maxLimit) {
 			t.Errorf("limit %d", q.Limit)
 		}
-		r := redisStore{shards: 2}
+		r := redisStore{cfg: RedisConfig{Shards: 2}}
 		if places, err := r.parseCursor(q.Cursor); err == nil {
 			if again, err := r.parseCursor(formatCursor(places)); err != nil || [2]entryID(again) != [2]entryID(places) {
 				t.Errorf("cursor %q does not survive a round trip", q.Cursor)

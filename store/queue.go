@@ -3,6 +3,7 @@ package store
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -13,13 +14,13 @@ const queueLength = 1 << 16
 
 // queue holds what waits for the disk. Adding to it never waits for the writer.
 type queue struct {
-	work signal
+	work     signal
+	overflow atomic.Int64 // records dropped and not yet logged: even a log can block
 
-	mu       sync.Mutex
-	records  []*record.Call
-	states   map[string][]byte // only the latest of each call
-	overflow int               // records dropped and not yet logged: even a log can block
-	closed   bool
+	mu      sync.Mutex
+	records []*record.Call
+	states  map[string][]byte // only the latest of each call
+	closed  bool
 }
 
 func newQueue() *queue { return &queue{work: newSignal(), states: map[string][]byte{}} }
@@ -34,7 +35,7 @@ func (q *queue) addRecord(c *record.Call) (dropped string) {
 	case len(q.records) == queueLength:
 		// Otherwise the next start would take the call to be running.
 		q.setState(c.ID, nil)
-		q.overflow++
+		q.overflow.Add(1)
 		return droppedQueueFull
 	}
 	delete(q.states, c.ID)
@@ -69,13 +70,6 @@ func (q *queue) take(most int) (records []*record.Call, states map[string][]byte
 		q.work.raise()
 	}
 	return records, states, !q.closed || len(q.records) > 0
-}
-
-func (q *queue) takeOverflow() (n int) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	n, q.overflow = q.overflow, 0
-	return n
 }
 
 func (q *queue) length() int {

@@ -1,9 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"io/fs"
 	"math"
@@ -54,17 +54,60 @@ func (l localSource) view(ctx context.Context, read func(*sql.Tx) error) (err er
 	return read(tx)
 }
 
-func (l localSource) get(ctx context.Context, id string) (*record.Call, error) {
-	var text string
-	err := l.view(ctx, func(tx *sql.Tx) error {
-		return tx.QueryRowContext(ctx, `SELECT json FROM calls JOIN records USING (seq) WHERE id = ?`, id).Scan(&text)
-	})
-	if errors.Is(err, sql.ErrNoRows) {
-		return nil, ErrNotFound
-	} else if err != nil {
-		return nil, err
+// stored is a record as the database has it.
+type stored struct {
+	seq, endedMS     int64
+	id, callID, json string
+	delivery         delivery
+}
+
+// readStored returns the records that pass test, which may also order and limit them.
+func readStored(ctx context.Context, db querier, test string, args ...any) (found []stored, err error) {
+	var s stored
+	err = eachRow(ctx, db, []any{&s.seq, &s.endedMS, &s.id, &s.callID, &s.json, &s.delivery}, func() { found = append(found, s) },
+		`SELECT seq, ended_ms, id, caller_call_id, json, delivery FROM calls CROSS JOIN records USING (seq) WHERE `+test, args...)
+	return found, err
+}
+
+func decodeAll(found []stored) (calls []*record.Call, err error) {
+	for _, s := range found {
+		c, err := decode(s.json)
+		if err != nil {
+			return nil, err
+		}
+		calls = append(calls, c)
 	}
-	return decode(text)
+	return calls, nil
+}
+
+// oldestFrom returns the first batch of matching records from a seq onwards, and the seq to go on from.
+func (l localSource) oldestFrom(ctx context.Context, q Query, from int64) (found []stored, next int64, err error) {
+	c := q.conditions()
+	err = l.view(ctx, func(tx *sql.Tx) (err error) {
+		// The + keeps SQLite from a filter's index, which it would have to read whole.
+		found, err = readStored(ctx, tx, `seq >= :from AND +(`+c.onRow()+`) ORDER BY seq LIMIT :limit`,
+			append(c.args, sql.Named("from", from), sql.Named("limit", maxBatch))...)
+		if err != nil {
+			return err
+		}
+		return tx.QueryRowContext(ctx, `SELECT coalesce(max(seq), 0) + 1 FROM sqlite_sequence WHERE name = 'calls'`).Scan(&next)
+	})
+	if len(found) == maxBatch {
+		next = found[maxBatch-1].seq + 1
+	}
+	return found, next, err
+}
+
+func (l localSource) get(ctx context.Context, id string) (*record.Call, error) {
+	var found []stored
+	err := l.view(ctx, func(tx *sql.Tx) (err error) {
+		found, err = readStored(ctx, tx, `id = ?`, id)
+		return err
+	})
+	if len(found) == 0 {
+		return nil, cmp.Or(err, ErrNotFound)
+	}
+	return decode(found[0].json)
 }
 
 func (l localSource) search(ctx context.Context, q Query) (page Page, err error) {
@@ -81,58 +124,31 @@ func (l localSource) search(ctx context.Context, q Query) (page Page, err error)
 			seqs = seqs[:q.Limit]
 			page.Next = formatSeq(seqs[q.Limit-1])
 		}
-		page.Calls, err = fetch(ctx, tx, `SELECT json FROM records WHERE seq IN (SELECT value FROM json_each(?)) ORDER BY seq DESC`, jsonList(seqs))
+		found, err := readStored(ctx, tx, `seq IN (SELECT value FROM json_each(?)) ORDER BY seq DESC`, jsonList(seqs))
+		if err == nil {
+			page.Calls, err = decodeAll(found)
+		}
 		return err
 	})
 	return page, err
 }
 
 func (l localSource) end(ctx context.Context) (string, error) {
-	var end int64
-	err := l.view(ctx, func(tx *sql.Tx) error { return tx.QueryRowContext(ctx, selectEnd).Scan(&end) })
-	return formatSeq(end), err
+	_, next, err := l.oldestFrom(ctx, Query{}, math.MaxInt64)
+	return formatSeq(next), err
 }
 
-// selectEnd gives the seq that the next record will have.
-const selectEnd = `SELECT coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'calls'), 0) + 1`
-
-func (l localSource) newer(ctx context.Context, q Query) (page Page, err error) {
+func (l localSource) newer(ctx context.Context, q Query) (Page, error) {
 	from, err := parseSeq(q.Cursor)
 	if err != nil {
 		return Page{}, err
 	}
-	err = l.view(ctx, func(tx *sql.Tx) error {
-		var end int64
-		if err := tx.QueryRowContext(ctx, selectEnd).Scan(&end); err != nil {
-			return err
-		}
-		end = min(end, from+int64(q.Limit))
-		c := q.conditions()
-		page.Next = formatSeq(end)
-		page.Calls, err = fetch(ctx, tx, `SELECT json FROM calls NOT INDEXED CROSS JOIN records USING (seq)
-			WHERE seq >= :from AND seq < :end AND `+c.onRow()+` ORDER BY seq`,
-			append(c.args, sql.Named("from", from), sql.Named("end", end))...)
-		return err
-	})
+	found, next, err := l.oldestFrom(ctx, q, from)
 	if err != nil {
 		return Page{}, err
 	}
-	return page, nil
-}
-
-// fetch decodes the records that a query selects.
-func fetch(ctx context.Context, tx *sql.Tx, query string, args ...any) ([]*record.Call, error) {
-	rows, err := tx.QueryContext(ctx, query, args...)
-	if err != nil {
-		return nil, err
-	}
-	return collect(rows, func(c **record.Call) (err error) {
-		var text string
-		if err = rows.Scan(&text); err == nil {
-			*c, err = decode(text)
-		}
-		return err
-	})
+	calls, err := decodeAll(found)
+	return Page{Calls: calls, Next: formatSeq(next)}, err
 }
 
 func formatSeq(seq int64) string { return strconv.FormatInt(seq, 10) }

@@ -71,7 +71,7 @@ func (r *redisStore) byCallID(ctx context.Context, q Query) (calls []*record.Cal
 }
 
 func (r *redisStore) get(ctx context.Context, id string) (*record.Call, error) {
-	for n := range r.shards {
+	for n := range r.cfg.Shards {
 		if c, err := r.getFrom(ctx, r.shard(n), id); c != nil || err != nil {
 			r.explain(&err)
 			return c, err
@@ -91,7 +91,7 @@ func (r *redisStore) getFrom(ctx context.Context, s shard, id string) (*record.C
 	return decode(text)
 }
 
-func (r *redisStore) sum(ctx context.Context, s *summer) (err error) {
+func (r *redisStore) sum(ctx context.Context, s *Summary) (err error) {
 	defer r.explain(&err)
 	places, _ := r.parseCursor("")
 	s.Partial, err = r.scan(ctx, places, s.Since, func(e entry) bool {
@@ -103,7 +103,7 @@ func (r *redisStore) sum(ctx context.Context, s *summer) (err error) {
 
 func (r *redisStore) end(ctx context.Context) (_ string, err error) {
 	defer r.explain(&err)
-	places := make([]entryID, r.shards)
+	places := make([]entryID, r.cfg.Shards)
 	for n := range places {
 		last, err := r.client.XRevRangeN(ctx, r.shard(n).streamKey(), "+", "-", 1).Result()
 		if err != nil {

@@ -33,7 +33,7 @@ type source interface {
 	// newer returns records after q.Cursor, the earliest first. Next is where
 	// it stopped, which is q.Cursor if nothing has arrived.
 	newer(ctx context.Context, q Query) (Page, error)
-	sum(ctx context.Context, s *summer) error
+	sum(ctx context.Context, s *Summary) error
 	close() error
 }
 
@@ -95,7 +95,6 @@ func (r *Reader) Follow(ctx context.Context, q Query) (iter.Seq2[*record.Call, e
 		return nil, err
 	}
 	slices.Reverse(recent.Calls)
-	q.Limit = maxBatch
 	return func(yield func(*record.Call, error) bool) {
 		if yieldEach(recent.Calls, yield) {
 			r.poll(ctx, q, yield)

@@ -208,11 +208,10 @@ func TestTrunkSearchUsesTheWholeIndex(t *testing.T) {
 	t.Parallel()
 	s, _ := open(t, Config{})
 	c := (&Query{Trunk: "Core"}).conditions()
-	rows, err := s.db.Query("EXPLAIN QUERY PLAN SELECT "+c.onBlock()+" FROM (SELECT 0 AS n)", c.args...)
-	must(t, err)
-	steps, err := collect(rows, func(step *string) error { return rows.Scan(new(int), new(int), new(int), step) })
-	must(t, err)
-	if plan := strings.Join(steps, "\n"); strings.Count(plan, "_trunk=?") != 2 {
+	var step, plan string
+	must(t, eachRow(t.Context(), s.db, []any{new(int), new(int), new(int), &step}, func() { plan += step + "\n" },
+		"EXPLAIN QUERY PLAN SELECT "+c.onBlock()+" FROM (SELECT 0 AS n)", c.args...))
+	if strings.Count(plan, "_trunk=?") != 2 {
 		t.Errorf("a leg's trunk is not looked up:\n%s", plan)
 	}
 }

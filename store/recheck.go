@@ -19,7 +19,7 @@ type receipt struct {
 	sent time.Time
 }
 
-func (p *publisher) remember(taken []outgoing, sent time.Time) {
+func (p *publisher) remember(taken []stored, sent time.Time) {
 	for _, o := range taken {
 		// Wall time, which is what expires a key, also passes while a machine is suspended.
 		p.receipts = append(p.receipts, receipt{o.seq, p.redis.shardOf(o.callID).recordKey(o.id), sent.Round(0)})
@@ -57,7 +57,7 @@ func (p *publisher) recheck(ctx context.Context, before time.Time) error {
 
 // missing returns the records whose keys have gone before their time.
 func (r *redisStore) missing(ctx context.Context, receipts []receipt) (lost []int64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, r.timeout)
+	ctx, cancel := context.WithTimeout(ctx, r.cfg.Timeout)
 	defer cancel()
 	pipe := r.client.Pipeline()
 	replies := make([]*redis.IntCmd, len(receipts))
@@ -68,7 +68,7 @@ func (r *redisStore) missing(ctx context.Context, receipts []receipt) (lost []in
 		return nil, err
 	}
 	for i, receipt := range receipts {
-		if replies[i].Val() == 0 && time.Since(receipt.sent) < r.ttl {
+		if replies[i].Val() == 0 && time.Since(receipt.sent) < r.cfg.TTL {
 			lost = append(lost, receipt.seq)
 		}
 	}

@@ -15,12 +15,8 @@ import (
 // redisStore is a connection and the layout of the keys behind it.
 type redisStore struct {
 	client redis.UniversalClient
-	name   string // the address, without credentials
-
-	prefix       string
-	shards       int
-	streamLength int
-	ttl, timeout time.Duration
+	name   string      // the address, without credentials
+	cfg    RedisConfig // with its defaults filled in
 }
 
 func openRedis(cfg RedisConfig) (*redisStore, error) {
@@ -28,15 +24,13 @@ func openRedis(cfg RedisConfig) (*redisStore, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &redisStore{
-		client:       newClient(opts, cfg),
-		name:         name,
-		prefix:       cmp.Or(cfg.Prefix, setting.DefaultRedisPrefix),
-		shards:       cmp.Or(cfg.Shards, 1),
-		streamLength: cmp.Or(cfg.StreamLength, setting.DefaultRedisStreamLength),
-		ttl:          max(cmp.Or(cfg.TTL, setting.DefaultRedisTTL), time.Millisecond),
-		timeout:      opts.ReadTimeout,
-	}, nil
+	cfg.Prefix = cmp.Or(cfg.Prefix, setting.DefaultRedisPrefix)
+	cfg.Shards = cmp.Or(cfg.Shards, 1)
+	cfg.StreamLength = cmp.Or(cfg.StreamLength, setting.DefaultRedisStreamLength)
+	cfg.TTL = max(cmp.Or(cfg.TTL, setting.DefaultRedisTTL), time.Millisecond)
+	cfg.Recheck = cmp.Or(cfg.Recheck, setting.DefaultRedisRecheck)
+	cfg.Timeout = opts.ReadTimeout
+	return &redisStore{newClient(opts, cfg), name, cfg}, nil
 }
 
 func (r *redisStore) close() error { return r.client.Close() }
@@ -45,10 +39,10 @@ func (r *redisStore) close() error { return r.client.Close() }
 // them in one Cluster slot, as a script requires.
 type shard string
 
-func (r *redisStore) shard(n int) shard { return shard(fmt.Sprintf("%s:{%d}:", r.prefix, n)) }
+func (r *redisStore) shard(n int) shard { return shard(fmt.Sprintf("%s:{%d}:", r.cfg.Prefix, n)) }
 
 func (r *redisStore) shardOf(callID string) shard {
-	return r.shard(int(crc32.ChecksumIEEE([]byte(callID)) % uint32(r.shards)))
+	return r.shard(int(crc32.ChecksumIEEE([]byte(callID)) % uint32(r.cfg.Shards)))
 }
 
 func (s shard) streamKey() string              { return string(s) + "calls" }
@@ -72,8 +66,8 @@ return 1`
 
 // publish returns the records that Redis now holds, how many of them were new to
 // it, and the first reason why any other failed.
-func (r *redisStore) publish(ctx context.Context, batch []outgoing) (taken []outgoing, added int, err error) {
-	ctx, cancel := context.WithTimeout(ctx, r.timeout)
+func (r *redisStore) publish(ctx context.Context, batch []stored) (taken []stored, added int, err error) {
+	ctx, cancel := context.WithTimeout(ctx, r.cfg.Timeout)
 	defer cancel()
 	pipe := r.client.Pipeline()
 	replies := make([]*redis.Cmd, len(batch))
@@ -81,7 +75,7 @@ func (r *redisStore) publish(ctx context.Context, batch []outgoing) (taken []out
 		s := r.shardOf(o.callID)
 		// EVAL, not EVALSHA: a restarted or promoted server does not know the script.
 		replies[i] = pipe.Eval(ctx, publishScript, []string{s.streamKey(), s.recordKey(o.id), s.callIDKey(o.callID)},
-			o.id, o.json, r.streamLength, r.ttl.Milliseconds())
+			o.id, o.json, r.cfg.StreamLength, r.cfg.TTL.Milliseconds())
 	}
 	_, err = pipe.Exec(ctx)
 	for i, reply := range replies {
@@ -94,7 +88,7 @@ func (r *redisStore) publish(ctx context.Context, batch []outgoing) (taken []out
 }
 
 func (r *redisStore) ping(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, r.timeout)
+	ctx, cancel := context.WithTimeout(ctx, r.cfg.Timeout)
 	defer cancel()
 	return r.client.Exists(ctx, r.shard(0).streamKey()).Err()
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"time"
 )
@@ -40,16 +39,17 @@ func Republish(ctx context.Context, cfg Config, since, until time.Time, force bo
 	if err != nil {
 		return done, err
 	}
-	for after := int64(0); ; {
-		found, err := localSource{cfg.Dir}.candidates(ctx, q.conditions(), after)
+	for from := int64(0); ; {
+		found, next, err := localSource{cfg.Dir}.oldestFrom(ctx, q, from)
 		if err != nil || len(found) == 0 {
 			return done, err
 		}
+		from = next
 		// A record is published after its call ends, so the key of a later one is still alive.
-		guarded := time.Now().Add(r.timeout - r.ttl).UnixMilli()
-		var batch []outgoing
+		guarded := time.Now().Add(r.cfg.Timeout - r.cfg.TTL).UnixMilli()
+		var batch []stored
 		for _, c := range found {
-			switch after = c.seq; {
+			switch {
 			case inStream[c.id]:
 				done.Present++
 			case c.delivery == waiting:
@@ -57,7 +57,7 @@ func Republish(ctx context.Context, cfg Config, since, until time.Time, force bo
 			case c.endedMS <= guarded && !force:
 				done.Doubtful++
 			default:
-				batch = append(batch, c.outgoing)
+				batch = append(batch, c)
 			}
 		}
 		taken, added, err := r.publish(ctx, batch)
@@ -68,35 +68,11 @@ func Republish(ctx context.Context, cfg Config, since, until time.Time, force bo
 	}
 }
 
-// candidate is a record that may need publishing again.
-type candidate struct {
-	outgoing
-	delivery delivery
-	endedMS  int64
-}
-
-// candidates returns the next batch of matching records, oldest first.
-func (l localSource) candidates(ctx context.Context, c conditions, after int64) (found []candidate, err error) {
-	err = l.view(ctx, func(tx *sql.Tx) error {
-		rows, err := tx.QueryContext(ctx, `SELECT seq, id, caller_call_id, json, delivery, ended_ms
-			FROM calls NOT INDEXED CROSS JOIN records USING (seq) WHERE seq > :after AND `+c.onRow()+` ORDER BY seq LIMIT :limit`,
-			append(c.args, sql.Named("after", after), sql.Named("limit", maxBatch))...)
-		if err != nil {
-			return err
-		}
-		found, err = collect(rows, func(c *candidate) error {
-			return rows.Scan(&c.seq, &c.id, &c.callID, &c.json, &c.delivery, &c.endedMS)
-		})
-		return err
-	})
-	return found, err
-}
-
 // streamedIDs returns the ID of every record in the streams.
 func (r *redisStore) streamedIDs(ctx context.Context) (_ map[string]bool, err error) {
 	defer r.explain(&err)
 	ids := map[string]bool{}
-	for n := range r.shards {
+	for n := range r.cfg.Shards {
 		for from, more := "-", true; more; {
 			messages, err := r.client.XRangeN(ctx, r.shard(n).streamKey(), from, "+", maxBatch).Result()
 			if err != nil {

@@ -89,13 +89,11 @@ func (db *database) removeSome(cutoff time.Time, maxBytes int64) ([]delivery, er
 }
 
 // remove deletes one batch of the calls that query selects, and returns the state of each.
-func (db *database) remove(query string, args ...any) ([]delivery, error) {
-	rows, err := db.Query(`DELETE FROM calls WHERE seq IN (`+query+` LIMIT ?) RETURNING delivery`,
-		append(args, removeBatch)...)
-	if err != nil {
-		return nil, err
-	}
-	return collect(rows, func(state *delivery) error { return rows.Scan(state) })
+func (db *database) remove(query string, args ...any) (states []delivery, err error) {
+	var state delivery
+	err = eachRow(context.Background(), db, []any{&state}, func() { states = append(states, state) },
+		`DELETE FROM calls WHERE seq IN (`+query+` LIMIT ?) RETURNING delivery`, append(args, removeBatch)...)
+	return states, err
 }
 
 // emptyLog cuts the write-ahead log, which holds old versions of pages, to

@@ -9,12 +9,18 @@ import (
 // rollupBatch bounds how long a commit can wait behind the adding up of records.
 const rollupBatch = 1024
 
-const totalsColumns = `calls, answered, scored, bad, violating, violations, duration_ms, mos_sum, mos_min`
+const totalsColumns = `period_ms, start_ms, kind, name, calls, answered, scored, bad, violating, violations, duration_ms, mos_sum, mos_min`
 
 // totalsKey names a row of the totals table.
 type totalsKey struct {
 	periodMS, startMS int64
 	group
+}
+
+// totalsRow points to the values of totalsColumns.
+func totalsRow(k *totalsKey, t *Totals) []any {
+	return []any{&k.periodMS, &k.startMS, (*int64)(&k.kind), &k.name,
+		&t.Calls, &t.Answered, &t.Scored, &t.Bad, &t.Violating, &t.Violations, &t.DurationMS, &t.mosSum, &t.mosMin}
 }
 
 // rollUp adds new records to the totals table. Doing so now and then, rather
@@ -48,7 +54,7 @@ func (db *database) rollUp(ctx context.Context) error {
 }
 
 func addTotals(tx *sql.Tx, sums map[totalsKey]Totals, last int64) error {
-	add, err := tx.Prepare(`INSERT INTO totals (period_ms, start_ms, kind, name, ` + totalsColumns + `)
+	add, err := tx.Prepare(`INSERT INTO totals (` + totalsColumns + `)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
 		calls = calls + excluded.calls, answered = answered + excluded.answered, scored = scored + excluded.scored,
 		bad = bad + excluded.bad, violating = violating + excluded.violating, violations = violations + excluded.violations,
@@ -59,9 +65,7 @@ func addTotals(tx *sql.Tx, sums map[totalsKey]Totals, last int64) error {
 	}
 	defer add.Close()
 	for k, t := range sums {
-		_, err := add.Exec(k.periodMS, k.startMS, k.kind, k.name,
-			t.Calls, t.Answered, t.Scored, t.Bad, t.Violating, t.Violations, t.DurationMS, t.mosSum, t.mosMin)
-		if err != nil {
+		if _, err := add.Exec(totalsRow(&k, &t)...); err != nil {
 			return err
 		}
 	}
@@ -71,24 +75,13 @@ func addTotals(tx *sql.Tx, sums map[totalsKey]Totals, last int64) error {
 
 // eachUnsummed visits the calls that totals does not hold yet; a negative limit is none.
 func eachUnsummed(ctx context.Context, tx *sql.Tx, limit int, visit func(seq int64, f *facts)) error {
-	rows, err := tx.QueryContext(ctx, `SELECT seq, ended_ms, duration_ms, mos_lq, verdict_cause, verdict_leg,
+	var seq int64
+	var f facts
+	into := []any{&seq, &f.endedMS, &f.durationMS, &f.mos, &f.cause, &f.blamed,
+		&f.caller.trunk, &f.caller.violations, &f.callee.trunk, &f.callee.violations}
+	return eachRow(ctx, tx, into, func() { visit(seq, &f) }, `SELECT seq, ended_ms, duration_ms, mos_lq, verdict_cause, verdict_leg,
 			caller_trunk, caller_violations, callee_trunk, callee_violations
 		FROM calls WHERE seq > (SELECT seq FROM summed) ORDER BY seq LIMIT ?`, limit)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var seq int64
-		var f facts
-		err := rows.Scan(&seq, &f.endedMS, &f.durationMS, &f.mos, &f.cause, &f.blamed,
-			&f.caller.trunk, &f.caller.violations, &f.callee.trunk, &f.callee.violations)
-		if err != nil {
-			return err
-		}
-		visit(seq, &f)
-	}
-	return rows.Err()
 }
 
 // pruneTotals removes the periods that ended before cutoff, or that no summary will use.
@@ -105,25 +98,14 @@ func (db *database) pruneTotals(now, cutoff time.Time) error {
 	return nil
 }
 
-func (l localSource) sum(ctx context.Context, s *summer) error {
+func (l localSource) sum(ctx context.Context, s *Summary) error {
 	return l.view(ctx, func(tx *sql.Tx) error {
-		rows, err := tx.QueryContext(ctx, `SELECT start_ms, kind, name, `+totalsColumns+` FROM totals
-			WHERE period_ms = ? AND start_ms >= ? AND start_ms < ?`, s.Period.Milliseconds(), s.Since.UnixMilli(), s.Until.UnixMilli())
-		if err != nil {
-			return err
-		}
-		defer rows.Close()
 		var k totalsKey
 		var t Totals
-		for rows.Next() {
-			err := rows.Scan(&k.startMS, (*int64)(&k.kind), &k.name,
-				&t.Calls, &t.Answered, &t.Scored, &t.Bad, &t.Violating, &t.Violations, &t.DurationMS, &t.mosSum, &t.mosMin)
-			if err != nil {
-				return err
-			}
-			s.add(k.startMS, k.group, t)
-		}
-		if err := rows.Err(); err != nil {
+		err := eachRow(ctx, tx, totalsRow(&k, &t), func() { s.add(k.startMS, k.group, t) },
+			`SELECT `+totalsColumns+` FROM totals WHERE period_ms = ? AND start_ms >= ? AND start_ms < ?`,
+			s.Period.Milliseconds(), s.Since.UnixMilli(), s.Until.UnixMilli())
+		if err != nil {
 			return err
 		}
 		return eachUnsummed(ctx, tx, -1, func(_ int64, f *facts) { s.addCall(f) })

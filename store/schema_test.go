@@ -136,11 +136,10 @@ func TestFormat1IsOpenedWhole(t *testing.T) {
 	}
 }
 
-func layout(t *testing.T, s *Store) []string {
+func layout(t *testing.T, s *Store) (statements []string) {
 	t.Helper()
-	rows, err := s.db.Query(`SELECT coalesce(sql, name) FROM sqlite_schema ORDER BY name`)
-	must(t, err)
-	statements, err := collect(rows, func(text *string) error { return rows.Scan(text) })
-	must(t, err)
+	var text string
+	must(t, eachRow(t.Context(), s.db, []any{&text}, func() { statements = append(statements, text) },
+		`SELECT coalesce(sql, name) FROM sqlite_schema ORDER BY name`))
 	return statements
 }

@@ -77,7 +77,7 @@ func Open(cfg Config) (*Store, error) {
 	}
 	s.metrics = newMetrics(cfg.Metrics, s)
 	if remote != nil {
-		s.publisher = newPublisher(db, remote, cfg.Redis.Recheck, s.log, s.metrics)
+		s.publisher = newPublisher(db, remote, s.log, s.metrics)
 		s.workers.Go(func() { s.publisher.run(ctx) })
 		s.workers.Go(func() { s.publisher.sendEvents(ctx) })
 	}
@@ -110,21 +110,11 @@ func (s *Store) Keep(id string, state []byte) {
 
 // Kept returns the committed state of each call that has no record, by ID.
 func (s *Store) Kept() (map[string][]byte, error) {
-	rows, err := s.db.Query(`SELECT id, state FROM kept`)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
+	var id string
+	var state []byte
 	states := map[string][]byte{}
-	for rows.Next() {
-		var id string
-		var state []byte
-		if err := rows.Scan(&id, &state); err != nil {
-			return nil, err
-		}
-		states[id] = state
-	}
-	return states, rows.Err()
+	err := eachRow(context.Background(), s.db, []any{&id, &state}, func() { states[id] = state }, `SELECT id, state FROM kept`)
+	return states, err
 }
 
 // Event queues event, as JSON, for the Redis stream of events in callID's shard,

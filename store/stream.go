@@ -46,7 +46,7 @@ func (id entryID) next() entryID { return entryID{id.ms, id.n + 1} }
 
 func (r *redisStore) parseCursor(cursor string) ([]entryID, error) {
 	if cursor == "" {
-		return slices.Repeat([]entryID{{ms: math.MaxInt64}}, r.shards), nil
+		return slices.Repeat([]entryID{{ms: math.MaxInt64}}, r.cfg.Shards), nil
 	}
 	var places []entryID
 	for text := range strings.SplitSeq(cursor, "_") {
@@ -56,7 +56,7 @@ func (r *redisStore) parseCursor(cursor string) ([]entryID, error) {
 		}
 		places = append(places, id)
 	}
-	if len(places) != r.shards {
+	if len(places) != r.cfg.Shards {
 		return nil, errBadCursor
 	}
 	return places, nil
@@ -113,7 +113,7 @@ func (p *Page) keepIf(q *Query, e entry) {
 // any are left when visit returns false or maxScan is reached.
 func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time, visit func(entry) bool) (more bool, err error) {
 	floor := strconv.FormatInt(max(since.Add(-clockAllowance).UnixMilli(), 0), 10)
-	fetched, done := make([][]entry, r.shards), make([]bool, r.shards)
+	fetched, done := make([][]entry, r.cfg.Shards), make([]bool, r.cfg.Shards)
 	for seen, wanted := 0, true; ; seen++ {
 		latest := -1
 		for n := range fetched {
@@ -150,4 +150,4 @@ func (r *redisStore) entriesBefore(ctx context.Context, n int, place entryID, fl
 	return entries, err
 }
 
-func (r *redisStore) batchPerShard() int64 { return int64(scanBatch/r.shards + 1) }
+func (r *redisStore) batchPerShard() int64 { return int64(scanBatch/r.cfg.Shards + 1) }

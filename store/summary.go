@@ -149,7 +149,7 @@ func (r *Reader) Summarise(ctx context.Context, since, until time.Time) (*Summar
 	if length := until.Sub(since); length <= 0 || length > maxRange {
 		return nil, badQuery("since must be earlier than until, by at most ten years")
 	}
-	s := &summer{Summary{Period: day, Trunks: map[string]Totals{}}}
+	s := &Summary{Period: day, Trunks: map[string]Totals{}}
 	for _, period := range slices.Backward(periods) {
 		if until.Sub(since) <= maxPoints*period && now.Sub(since) < (keptPeriods-1)*period {
 			s.Period = period
@@ -160,18 +160,15 @@ func (r *Reader) Summarise(ctx context.Context, since, until time.Time) (*Summar
 	if err := r.source.sum(ctx, s); err != nil {
 		return nil, err
 	}
-	return &s.Summary, nil
+	return s, nil
 }
 
-// summer is a Summary being filled.
-type summer struct{ Summary }
-
-func (s *summer) addCall(f *facts) {
+func (s *Summary) addCall(f *facts) {
 	f.groups(func(g group, t Totals) { s.add(f.endedMS, g, t) })
 }
 
 // add ignores what lies outside the range.
-func (s *summer) add(ms int64, g group, t Totals) {
+func (s *Summary) add(ms int64, g group, t Totals) {
 	if ms < s.Since.UnixMilli() || ms >= s.Until.UnixMilli() {
 		return
 	}

@@ -49,7 +49,7 @@ func (s *Store) write(ctx context.Context) error {
 		if b, open = s.gather(); len(b.rows)+len(b.states) == 0 {
 			continue
 		}
-		if err := s.insist(ctx, b, &disk); err != nil {
+		if err := disk.insist(ctx, func() error { return s.commit(b) }); err != nil {
 			lost := len(b.rows) + s.queue.length()
 			s.metrics.dropped.WithLabelValues(droppedShutdown).Add(float64(lost))
 			return fmt.Errorf("the disk would not take the last call states and %d records: %w", lost, err)
@@ -81,31 +81,17 @@ func (s *Store) gather() (b batch, open bool) {
 	return b, open
 }
 
-// insist tries to commit a batch until that works or ctx ends.
-func (s *Store) insist(ctx context.Context, b batch, disk *outage) error {
-	for {
-		err := s.commit(b)
-		disk.note(err)
-		if n := s.queue.takeOverflow(); n > 0 {
-			s.log.Error("records were dropped because the queue for the disk was full", "records", n)
-		}
-		if err == nil {
-			return nil
-		}
-		s.metrics.errors.WithLabelValues(failedWrite).Inc()
-		if !sleep(ctx, retryInterval) {
-			return err
-		}
-	}
-}
-
 func (s *Store) commit(b batch) error {
 	state := localOnly
 	if s.publisher != nil {
 		state = waiting
 	}
 	added, err := s.db.insert(b, state)
+	if n := s.queue.overflow.Swap(0); n > 0 {
+		s.log.Error("records were dropped because the queue for the disk was full", "records", n)
+	}
 	if err != nil {
+		s.metrics.errors.WithLabelValues(failedWrite).Inc()
 		return err
 	}
 	s.metrics.saved.Add(float64(added))
