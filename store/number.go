@@ -44,15 +44,14 @@ func whereNumber(prefix string) condition {
 	}
 	normal := bareNumber(sipmsg.Number(prefix))
 	normal = normal[:min(len(normal), maxDigits)]
-	if written := bareNumber(prefix); written != normal || normal == "" {
-		seek(written, written)
+	written := bareNumber(prefix)
+	seek(written, written)
+	if normal != written && normal != "" {
+		seek(normal, normal)
 	}
 	// A call into Go is slow, so GLOB first looks for the digits in order. An escaped digit ends in itself: %31.
 	digits := "*"
 	for i, c := range []byte(normal) {
-		if i == 0 {
-			seek(normal, normal)
-		}
 		seek(normal[:i]+" ", normal[:i]+".")
 		if '0' <= c && c <= '9' {
 			digits += string(c) + "*"

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/internal/testenv"
@@ -60,8 +61,8 @@ func TestUpgradeFromTheFirstRelease(t *testing.T) {
 func checkUpgrade(s *station, server *testenv.Redis) {
 	const backlog = 3
 	t, ctx := s.t, deadline(s.t)
-	for range backlog {
-		ended := s.call()
+	for _, number := range [backlog]string{"+1-555-0100", "%2B15550100", "+15550100"} {
+		ended := s.callTo(number)
 		must(t, ended.talk(ctx, 5))
 		must(t, ended.caller.HangUp(ctx))
 	}
@@ -73,8 +74,12 @@ func checkUpgrade(s *station, server *testenv.Redis) {
 	down := time.Now()
 	want, err := s.build.command(loopback, "calls", "--json", "--data-dir", s.dataDir).Output()
 	must(t, err)
-	if n := len(awaitRecords(t, backlog, "--data-dir", s.dataDir, "--number", "10-00")); n != strings.Count(string(want), "\n") {
+	// No newer xrsbc has served from the folder yet.
+	if n := len(awaitRecords(t, backlog, "--data-dir", s.dataDir, "--number", "+1 555 0100")); n != strings.Count(string(want), "\n") {
 		t.Fatalf("today's xrsbc reads %d records where the old one reads:\n%s", n, want)
+	}
+	if !strings.Contains(string(want), "+1-555-0100") || !strings.Contains(string(want), "%2B1555") {
+		t.Fatalf("the numbers were not recorded as dialled:\n%s", want)
 	}
 	must(t, c.send(ctx, 10)) // these are lost, and by no peer's fault
 	server.Start()
@@ -104,6 +109,23 @@ func checkUpgrade(s *station, server *testenv.Redis) {
 		t.Errorf("the upgrade is blamed on a peer: %s", asJSON(call))
 	}
 	checkStream(t, server, slices.Insert(slices.Collect(strings.Lines(string(want))), 0, asJSON(call)))
+}
+
+// callTo sets up a call to a number, as it is to be written in the URI.
+func (s *station) callTo(number string) *conversation {
+	s.t.Helper()
+	ctx, c := deadline(s.t), s.newConversation()
+	var dialling errgroup.Group
+	dialling.Go(func() (err error) {
+		c.caller, err = s.caller.Dial(ctx, s.line.sbc, number, c.callerMedia)
+		return err
+	})
+	callee, err := s.callee.Accept(ctx)
+	must(s.t, err)
+	must(s.t, callee.Answer(ctx, c.calleeMedia))
+	must(s.t, dialling.Wait())
+	c.callee = callee
+	return c
 }
 
 // checkStream checks that Redis has just these records, which are in JSON and the latest first.
