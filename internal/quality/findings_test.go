@@ -343,8 +343,8 @@ func TestOutboundJitterIsToldFromBunchesByItsPeaks(t *testing.T) {
 func TestALastingRiseInDelayIsBelieved(t *testing.T) {
 	r := newRig(t, Config{})
 	r.call.Distrust(callee) // whose SRs have no block
-	for _, ms := range []time.Duration{20, 20, 820, 820, 820, 820, 820} {
-		r.roundTrip(caller, ms*time.Millisecond)
+	for _, ms := range []int{20, 20, 820, 820, 820, 820, 820} {
+		r.roundTrip(caller, time.Duration(ms)*time.Millisecond)
 		r.talk(200)
 	}
 	if got := verdictOf(t, r); got != "caller delay" {
