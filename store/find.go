@@ -71,15 +71,15 @@ func (cs conditions) onBlock() string {
 }
 
 func (cs conditions) join(write func(condition) string) string {
-	all := "true"
+	all := []string{"true"}
 	for _, c := range cs.all {
 		text := write(c)
 		if strings.HasPrefix(c.index, "LEG") {
 			text = strings.ReplaceAll(text, "LEG", "caller") + " OR " + strings.ReplaceAll(text, "LEG", "callee")
 		}
-		all += " AND (" + text + ")"
+		all = append(all, "("+text+")")
 	}
-	return all
+	return strings.Join(all, " AND ")
 }
 
 // findLatest returns the highest seqs, below before, of the calls that match.

@@ -50,14 +50,14 @@ func whereNumber(prefix string) condition {
 		seek(normal, normal)
 	}
 	// A call into Go is slow, so GLOB first looks for the digits in order. An escaped digit ends in itself: %31.
-	digits := "*"
+	digits := []byte("*")
 	for i, c := range []byte(normal) {
 		seek(normal[:i]+" ", normal[:i]+".")
 		if '0' <= c && c <= '9' {
-			digits += string(c) + "*"
+			digits = append(digits, c, '*')
 		}
 	}
-	c := where("LEG_number", "LEG_number GLOB '"+digits+"' AND xrsbc_has_number(LEG_number, ?)", prefix)
+	c := where("LEG_number", "LEG_number GLOB '"+string(digits)+"' AND xrsbc_has_number(LEG_number, ?)", prefix)
 	c.ranges = strings.Join(ranges, ", ")
 	return c
 }
