@@ -18,12 +18,14 @@ func TestNumbersAreFoundHoweverTheyAreWritten(t *testing.T) {
 		"sip:+1-555-0100@example.net", "<sip:%2B15550100@example.net;user=phone>", "tel:+1-555-0100",
 		"sip:02079460018@example.net", `"Ann" <tel:(020)7946.0018;phone-context=+44>`,
 		"sip:1-800-FLOWERS@example.net", "sip:ann.lee@example.net", "sip:%2A21%23@example.net", "sip:15550101@example.net",
+		"sip:10.0.0.1", "sip:10001@example.net",
 	}
 	searches := map[string][]int{
 		"+15550100": {0, 1, 2}, "1 (555) 010": {0, 1, 2, 8}, "tel:+1-555-0100": {0, 1, 2}, "%2B1555": {0, 1, 2, 8},
 		"020 7946 0018": {3, 4}, "*21#": {7}, "155501000": nil, "555": nil, "-": nil,
 		// Only a telephone number has separators (RFC 3966 §5.1.1), and what is typed as it was sent is always found.
 		"annlee": nil, "ann.": {6}, "1-800": {5}, "1800": nil, "%2": {1, 7}, "(": {4},
+		"1000": {10}, "10.0.0.1": {9},
 	}
 	followed := map[string]records{}
 	for name, r := range readers {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"net/netip"
 	"regexp"
 	"strings"
 )
@@ -42,6 +43,8 @@ func Number(text string) string {
 			return name // the dots of an IP address are not separators
 		}
 		name, _ = uri.splitUser()
+	} else if _, err := netip.ParseAddr(text); err == nil {
+		return text // the host that User gives for a URI with no user
 	}
 	return dialled(name, visualSeparators+" ")
 }

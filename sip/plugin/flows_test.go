@@ -184,6 +184,17 @@ func TestAnAnswerThatCrossesACancelStands(t *testing.T) {
 	r.hangUp(r.bob)
 }
 
+// sipgo's Server answers a cancelled INVITE by itself.
+func TestAnAnswerAfterTheHostsOwn487IsDeclined(t *testing.T) {
+	r := newRig(t, Config{})
+	invite := r.invite(r.alice.sdp())
+	r.forward(r.request(r.alice, nil, "CANCEL", 1, ""))
+	r.forward(r.response(r.bob, invite, 487, ""))
+	if late := r.forward(r.response(r.bob, invite, 200, r.bob.sdp())); !strings.Contains(late, "m=audio 0 ") {
+		t.Errorf("the late answer has\n%s", late)
+	}
+}
+
 func TestAuthenticationMakesOneCall(t *testing.T) {
 	r := newRig(t, Config{MaxCalls: 1})
 	first := r.invite(r.alice.sdp())

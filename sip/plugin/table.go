@@ -19,7 +19,8 @@ type leg struct {
 	callID, tag string
 }
 
-// table finds the call of a message. A call's lock is taken before the table's.
+// table finds the call of a message. A call's lock is taken before the table's,
+// but for that of a new call, which nothing else can yet reach.
 type table struct {
 	maxRunning, maxEnded int
 	// unrecorded counts the calls whose record has yet to be handed over.

@@ -175,7 +175,7 @@ func FuzzParse(f *testing.F) {
 }
 
 func TestRoutePrefixesThatCanMatchAreTaken(t *testing.T) {
-	for _, keys := range []string{"prefix: 1-800", "prefix: '*97'", "prefix: '#31#'", "prefix: 33%2A", "prefix: 33*, strip: 3"} {
+	for _, keys := range []string{"prefix: 1-800", "prefix: '*97'", "prefix: '#31#'", "prefix: 33%2A", "prefix: 33%2a", "prefix: 33*, strip: 3"} {
 		equal(t, mustParse(t, strings.Replace(pair, "core}", "core, "+keys+"}", 1)).Warnings, nil)
 	}
 	twice := "[{from: access, to: core, prefix: 1-800}, {from: access, to: core, prefix: 1800}]"

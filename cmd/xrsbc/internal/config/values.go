@@ -100,5 +100,5 @@ type routePrefix string
 
 func (p *routePrefix) UnmarshalText(text []byte) error {
 	*p = routePrefix(text)
-	return new(digits).UnmarshalText([]byte(strings.ReplaceAll(string(text), "%2A", "*")))
+	return new(digits).UnmarshalText([]byte(strings.NewReplacer("%2A", "*", "%2a", "*").Replace(string(text))))
 }
