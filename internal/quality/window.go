@@ -68,6 +68,10 @@ func (l *Line) addSample(s *stream, at stage, next sample) {
 	}
 	w := *place
 	w.add(next)
+	if !slices.ContainsFunc(w.recent, func(s sample) bool { return s.bad() > 0 }) {
+		w.recent = nil // most calls lose a packet now and then, and need keep nothing for it
+		return
+	}
 	worst, share := w.worst(packetTime)
 	if next.outage || share >= leastPoorShare && worst.bad() >= 2*leastBad && isPoor(l.call.cfg.codec(new(s.meter.Stats())), share, worst.burstRatio()) {
 		w.book(h, at, share/5)
