@@ -3,8 +3,8 @@ package sipmsg
 import (
 	"errors"
 	"fmt"
-	"net/url"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"strings"
 )
