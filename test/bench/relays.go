@@ -32,7 +32,6 @@ func startRTPEngine(ctx context.Context, t *trial) (*relay, error) {
 }
 
 // xrsbcRelay has xrsbc make every block itself, although the phones send their own.
-// Its blocks go under its own SSRC, which is how the phones tell them apart.
 func xrsbcRelay(forwarder string) relayStarter {
 	return func(ctx context.Context, t *trial) (*relay, error) {
 		return startXRSBC(ctx, t, forwarder, fmt.Sprintf(`
