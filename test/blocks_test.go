@@ -165,20 +165,21 @@ func checkKnownBlocks(t *testing.T, received phone.Received) map[string]string {
 	// Each block 6 must take up where the one before it left off.
 	begin := uint16(knownFirst)
 	for _, report := range testenv.DecodeRTCP(t, payloads, fields...) {
+		checkFields(t, report, map[string]string{"_ws.expert": ""})
 		if !strings.HasPrefix(report["rtcp.xr.bt"], "6") { // A stall can leave an interval empty.
 			continue
 		}
-		// Block 7 is last. An SR's report block has fields of the same names.
-		for _, shared := range []string{"rtcp.ssrc.fraction", source} {
+		// Blocks 6 and 7 are last. An SR's report block has fields of the same names.
+		for shared, blocks := range map[string]int{"rtcp.ssrc.fraction": 1, source: 2} {
 			values := strings.Split(report[shared], ",")
-			report[shared] = values[len(values)-1]
+			report[shared] = strings.Join(values[max(len(values)-blocks, 0):], ",")
 		}
 		number, err := strconv.ParseUint(report["rtcp.xr.endseq"], 10, 16)
 		must(t, err)
 		end := uint16(number)
 		checkFields(t, report, knownSummary)
 		checkFields(t, report, map[string]string{
-			"rtcp.xr.bt": "6,7", "_ws.expert": "", source: fmt.Sprintf("%#x", knownSSRC),
+			"rtcp.xr.bt": "6,7", source: fmt.Sprintf("%#x,%#[1]x", knownSSRC),
 			"rtcp.xr.beginseq":   fmt.Sprint(begin),
 			"rtcp.xr.stats.lost": countBetween(knownLost, begin, end),
 		})
