@@ -60,9 +60,12 @@ func TestDemo(t *testing.T) {
 	}
 	for i, call := range calls {
 		// A stall of over 100 ms is real jitter, which the call's own figures then show.
-		stalled := i != 2 && regexp.MustCompile(`, ([5-9]|\d\d+) late`).MatchString(call)
+		allowed := verdicts[i]
+		if i != 2 && regexp.MustCompile(`, ([5-9]|\d\d+) late`).MatchString(call) {
+			allowed += `|unevenly|too late`
+		}
 		_, verdict, _ := strings.Cut(strings.Join(strings.Fields(call), " "), "Verdict")
-		if !stalled && !regexp.MustCompile(`^ MOS \S+ .{0,60}`+verdicts[i]).MatchString(verdict) {
+		if !regexp.MustCompile(`^ MOS \S+ .{0,60}(` + allowed + `)`).MatchString(verdict) {
 			t.Errorf("call %d has the verdict%s", i+1, verdict)
 		}
 		for _, pattern := range []string{`Negotiated +caller asks for .*voip-metrics`, `Verdict +MOS \d\.\d\d`, want[i]} {
