@@ -82,6 +82,9 @@ func (s *savedSide) fields(o *saved.Object) {
 	saved.Named(o, "srtp", &t.SRTP, srtpNames)
 	saved.Named(o, "mux", &t.Mux, preferenceNames)
 	saved.Named(o, "feedback", &t.Feedback, preferenceNames)
+	saved.Named(o, "ice", &t.ICE, iceNames)
+	saved.Named(o, "dtls", &t.DTLS, dtlsNames)
+	o.Has(saved.Fields{{"dtls_passive", &t.DTLSPassive}, {"no_sdes", &t.NoSDES}, {"mid", &t.MID}})
 }
 
 func (l *savedLine) fields(o *saved.Object) {

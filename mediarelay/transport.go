@@ -16,10 +16,57 @@ type Transport struct {
 	// Mux is for RTCP on the RTP port (RFC 5761), and Feedback for the AVPF
 	// profiles (RFC 4585). Neither applies to media that is encrypted end to end.
 	Mux, Feedback Preference
+	ICE           ICE
+	DTLS          DTLS
+	// DTLSPassive has the relay wait for the peer's handshake, where an offer leaves it the choice.
+	DTLSPassive bool
+	// NoSDES has keys in SDP neither offered nor accepted.
+	NoSDES bool
+	// MID gives a mid attribute (RFC 5888) to each line that is offered without one.
+	MID bool
 }
 
-// SRTP says when a leg uses SRTP keyed in SDP (RFC 4568). The relay has its own
-// keys on each leg, so such media is measured and reported on like any other.
+// ICE says when the relay is an ICE-lite agent on a leg (RFC 8445 §2.5). Whatever
+// the setting, a peer without ICE is served, and one peer's candidates never reach the other.
+type ICE uint8
+
+// The settings of [ICE].
+const (
+	ICEOff    ICE = iota
+	ICELite       // offers it, and accepts it
+	ICEFollow     // accepts it, and offers it if the other side does
+)
+
+var iceNames = []string{ICEOff: "off", ICELite: "lite", ICEFollow: "follow"}
+
+func (i ICE) String() string { return setting.Name(i, iceNames) }
+
+// UnmarshalText reads "off", "lite" or "follow", in any letter case.
+func (i *ICE) UnmarshalText(text []byte) error { return setting.Parse(i, iceNames, text) }
+
+// DTLS says when the relay itself shakes hands with a peer to agree on SRTP keys
+// (RFC 5763). [SRTPDTLS] needs no setting here.
+type DTLS uint8
+
+// The settings of [DTLS].
+const (
+	// DTLSPass leaves a peer's handshake to the far end, unless that is on [SRTPDTLS].
+	DTLSPass DTLS = iota
+	// DTLSAccept answers a peer's fingerprint with the relay's.
+	DTLSAccept
+	// DTLSOffer also puts a fingerprint in each offer of SRTP, beside any keys. The answer chooses.
+	DTLSOffer
+)
+
+var dtlsNames = []string{DTLSPass: "pass", DTLSAccept: "accept", DTLSOffer: "offer"}
+
+func (d DTLS) String() string { return setting.Name(d, dtlsNames) }
+
+// UnmarshalText reads "pass", "accept" or "offer", in any letter case.
+func (d *DTLS) UnmarshalText(text []byte) error { return setting.Parse(d, dtlsNames, text) }
+
+// SRTP says when a leg uses SRTP, keyed in SDP (RFC 4568) or by [DTLS]. The relay has
+// its own keys on each leg, so such media is measured and reported on like any other.
 type SRTP uint8
 
 // The settings of [SRTP].
@@ -32,13 +79,15 @@ const (
 	SRTPRequire
 	// SRTPRefuse uses only plain RTP.
 	SRTPRefuse
+	// SRTPDTLS refuses plain RTP, and offers only DTLS-SRTP, under a UDP/TLS profile.
+	SRTPDTLS
 )
 
-var srtpNames = []string{SRTPFollow: "follow", SRTPOffer: "offer", SRTPRequire: "require", SRTPRefuse: "refuse"}
+var srtpNames = []string{SRTPFollow: "follow", SRTPOffer: "offer", SRTPRequire: "require", SRTPRefuse: "refuse", SRTPDTLS: "dtls"}
 
 func (s SRTP) String() string { return setting.Name(s, srtpNames) }
 
-// UnmarshalText reads "follow", "offer", "require" or "refuse", in any letter case.
+// UnmarshalText reads "follow", "offer", "require", "refuse" or "dtls", in any letter case.
 func (s *SRTP) UnmarshalText(text []byte) error { return setting.Parse(s, srtpNames, text) }
 
 // Preference says whether a leg uses an optional feature.

@@ -31,8 +31,14 @@ type Media struct {
 	// OffersKeys is true if the line has a crypto, fingerprint or zrtp-hash
 	// attribute. On a plain profile, media may then turn out to be encrypted.
 	OffersKeys bool
-	// Addr is where the peer receives. It is invalid on a disabled line or if
-	// the SDP has a host name, and unspecified (0.0.0.0) for RFC 2543 hold.
+	// ICE is nil if the line has no ICE credentials, and Handshake if it has no fingerprint.
+	ICE       *ICE
+	Handshake *Handshake
+	// MID is the value of the mid attribute, and Bundled is true if a BUNDLE group lists it (RFC 9143).
+	MID     string
+	Bundled bool
+	// Addr is where the peer receives. It is invalid on a disabled line, if the SDP has
+	// a host name or if ICE has no candidate yet, and unspecified (0.0.0.0) for RFC 2543 hold.
 	Addr netip.AddrPort
 	// RTCP is where it receives RTCP that is not multiplexed (RFC 3605).
 	RTCP netip.AddrPort
@@ -57,11 +63,15 @@ func readMedia(session *sdp.SessionDescription, section *sdp.MediaDescription) (
 	m = readMediaName(section.MediaName)
 	m.readInheritable(session.Attributes)
 	m.readInheritable(section.Attributes)
+	m.readAssociation(session.Attributes, section.Attributes)
 	connection := cmp.Or(section.ConnectionInformation, session.ConnectionInformation)
 	if connection == nil {
 		return m, false
 	}
 	addr := literal(connection.Address.Address)
+	if addr.IsUnspecified() && m.usesICE() {
+		addr = netip.Addr{}
+	}
 	m.Addr = addrPort(addr, m.Port)
 	if addr.IsUnspecified() { // RFC 3264 §8.4
 		m.Direction = m.Direction.withoutReceiving()

@@ -18,6 +18,10 @@ type Edit struct {
 	XR Attribute
 	// Transport, if not nil, changes how an RTP line is carried.
 	Transport *Transport
+	// MID, if not empty, becomes the line's only mid attribute.
+	MID string
+	// Attributes are added to the line. Each is what follows "a=".
+	Attributes []string
 }
 
 // Rewrite returns the body as the other peer is to see it, with addr in place
@@ -38,14 +42,18 @@ func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	if replacesAllKeys(edits) {
 		session.Transport = &Transport{ReplaceKeys: true}
 	}
-	w.section(b.session, Media{}, session)
+	var inherited Media
+	if i := slices.IndexFunc(b.Media, Media.usesICE); i >= 0 {
+		inherited.ICE = b.Media[i].ICE
+	}
+	w.section(b.session, inherited, session)
 	for i, lines := range b.sections {
 		var e Edit
 		if i < len(edits) {
 			e = edits[i]
 		}
 		if e.Port == 0 || !b.Media[i].carriesRTP() {
-			e = withoutRTP(e.Port, b.Media[i])
+			e.XR, e.Transport = Attribute{}, withoutRTP(e.Port, b.Media[i])
 		}
 		w.section(lines, b.Media[i], e)
 	}
@@ -58,13 +66,13 @@ func replacesAllKeys(edits []Edit) bool {
 	})
 }
 
-// withoutRTP returns the edit for a line that will carry no RTP. If the line is
+// withoutRTP returns the transport of a line that will carry no RTP. If the line is
 // disabled, its keys are no business of the other peer's.
-func withoutRTP(port uint16, m Media) Edit {
+func withoutRTP(port uint16, m Media) *Transport {
 	if port != 0 || !m.RTP {
-		return Edit{Port: port}
+		return nil
 	}
-	return Edit{Transport: &Transport{Secure: m.Encrypted, Feedback: m.Feedback, Mux: m.Mux, ReplaceKeys: true}}
+	return &Transport{Secure: m.Encrypted, Feedback: m.Feedback, DTLS: m.DTLS, Mux: m.Mux, ReplaceKeys: true}
 }
 
 type writer struct {
@@ -91,6 +99,12 @@ func (w *writer) section(lines sdpline.Lines, m Media, e Edit) {
 	for _, text := range e.Transport.additions(m) {
 		kept = kept.Add(text, w.ending)
 	}
+	if e.MID != "" {
+		kept = kept.Add("a=mid:"+e.MID, w.ending)
+	}
+	for _, attribute := range e.Attributes {
+		kept = kept.Add("a="+attribute, w.ending)
+	}
 	if e.XR.Present {
 		kept = kept.Add(e.XR.String(), w.ending)
 	}
@@ -106,7 +120,7 @@ func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool)
 	case 'o':
 		return l.WithOriginAddress(w.connection).Text, true
 	case 'c':
-		if !literal(readHost(l.Value())).IsUnspecified() { // hold stays hold
+		if m.usesICE() || !literal(readHost(l.Value())).IsUnspecified() { // hold stays hold
 			return "c=" + w.connection, true
 		}
 	case 'm':
@@ -116,6 +130,8 @@ func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool)
 		switch name, value := l.Pair(); name {
 		case "rtcp-xr":
 			return e.XR.String(), e.XR.Present
+		case "mid":
+			return l.Text, e.MID == ""
 		case "ssrc":
 			return cnameHost.ReplaceAllString(l.Text, "${1}"+w.host), true
 		case "rtcp":
@@ -131,7 +147,7 @@ func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool)
 func (w *writer) rtcp(value string, m Media, e Edit) string {
 	theirs, host := readRTCP(value)
 	ours := e.Port + 1
-	if m.Mux && theirs == m.Port && !e.Transport.removes("rtcp-mux", m) { // no separate port to fall back on (RFC 8858 §4.2)
+	if m.Mux && theirs == m.Port && !m.usesICE() && !e.Transport.removes("rtcp-mux", m) { // no separate port to fall back on (RFC 8858 §4.2)
 		ours = e.Port
 	}
 	text := "a=rtcp:" + strconv.Itoa(int(ours))

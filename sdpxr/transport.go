@@ -7,7 +7,9 @@ import "github.com/xrsbc/xrsbc/internal/sdpline"
 type Transport struct {
 	// Secure and Feedback choose among RTP/AVP, RTP/AVPF, RTP/SAVP and RTP/SAVPF.
 	Secure, Feedback bool
-	Mux              bool
+	// DTLS puts UDP/TLS before a secure profile. It counts only with ReplaceKeys.
+	DTLS bool
+	Mux  bool
 	// ReplaceKeys removes every line that carries or negotiates keys, and writes
 	// a crypto attribute for each value in Crypto.
 	ReplaceKeys bool
@@ -17,12 +19,15 @@ type Transport struct {
 // mediaLine returns an m= line with the transport's profile. One that has it
 // already keeps its spelling.
 func (t *Transport) mediaLine(l sdpline.Line, m Media) string {
-	if t == nil || t.Secure == m.Encrypted && t.Feedback == m.Feedback {
+	if t == nil || t.Secure == m.Encrypted && t.Feedback == m.Feedback && (t.DTLS == m.DTLS || !t.ReplaceKeys) {
 		return l.Text
 	}
 	profile := "RTP/AVP"
 	if t.Secure {
 		profile = "RTP/SAVP"
+	}
+	if t.Secure && t.DTLS {
+		profile = "UDP/TLS/" + profile
 	}
 	if t.Feedback {
 		profile += "F"
