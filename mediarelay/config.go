@@ -59,6 +59,10 @@ type Trunk struct {
 	Advertise netip.Addr
 	Policy    sdpxr.Policy
 	Transport
+	// Codecs, if not empty, names the encodings allowed, in order of preference, as
+	// "PCMA" or "opus/48000". DTMF, comfort noise, redundancy and retransmission need
+	// no naming. A video line with none is declined; audio with none is [ErrNoCodec].
+	Codecs []string
 	// DistrustReports has nothing inferred from the RTCP of this trunk's peers.
 	DistrustReports bool
 }

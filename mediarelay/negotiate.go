@@ -54,7 +54,7 @@ func (s *Session) Offer(from Side, sdp []byte) ([]byte, error) {
 		s.offer.undo = nil
 	}
 	defer s.releaseIdleLinks()
-	body, err := sdpxr.Parse(sdp)
+	body, err := s.parse(from, sdp, true)
 	if err != nil {
 		return nil, err
 	}
@@ -163,7 +163,7 @@ func (s *Session) Answer(from Side, sdp []byte) ([]byte, error) {
 		return nil, errNoOffer
 	}
 	s.collect()
-	body, err := sdpxr.Parse(sdp)
+	body, err := s.parse(from, sdp, false)
 	if err != nil {
 		return nil, err
 	}
