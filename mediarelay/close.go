@@ -54,6 +54,7 @@ func (s *Session) finish(ended time.Time) {
 	for _, l := range s.lines {
 		s.contain(func() { l.reports.SendLast(time.Now(), l) })
 	}
+	s.logRefusals()
 	s.record = s.makeRecord(ended)
 	s.lines, s.offer = nil, nil
 	s.schedule()

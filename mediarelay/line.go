@@ -71,7 +71,7 @@ func (l *line) open(ports [2]uint16) (err error) {
 		return nil
 	}
 	s := l.session
-	spec := forward.Spec{Call: s.id, OnLatch: s.noteChange}
+	spec := forward.Spec{Call: s.id, OnLatch: s.noteChange, OnRefusal: s.noteRefusal}
 	for side, port := range ports {
 		spec.Local[side] = netip.AddrPortFrom(s.relay.local(s.trunks[side]), port)
 	}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -12,6 +13,7 @@ import (
 type path struct {
 	kind, direction, encryption string
 	local, signalled, remote    netip.AddrPort
+	refusal                     forward.Refusal
 }
 
 // rememberPaths keeps the addresses in use for the record, if the next state may lose them.
@@ -36,6 +38,7 @@ func (l *line) paths() (paths [2]path, ok bool) {
 		p.encryption = l.encryption(side)
 		p.local = netip.AddrPortFrom(l.session.relay.local(l.session.trunks[side]), l.link.Port(side))
 		p.remote = cmp.Or(l.link.Source(side), p.remote)
+		p.refusal = l.link.Refusal(side)
 		if own != nil {
 			p.signalled, p.direction = own.Addr, own.Direction.String()
 		}
@@ -68,6 +71,7 @@ func (l *line) path(side packet.Side) (record.Media, bool) {
 		Remote:     known(p.remote),
 		Encryption: &p.encryption,
 		RTCP:       new(l.rtcp[side]),
+		Refused:    l.session.refused(side, p),
 	}
 	if p.direction != "" {
 		media.Direction = &p.direction

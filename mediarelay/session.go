@@ -73,6 +73,8 @@ type Session struct {
 	timedOut   bool
 	closed     bool
 	faulted    bool
+	// warned says, by side, whether refused RTP has been logged.
+	warned [2]bool
 
 	// agenda is the index, in relay.agendas, of the timer queue that wakes this session.
 	agenda uint8

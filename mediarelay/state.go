@@ -110,6 +110,7 @@ func (p *path) fields(o *saved.Object) {
 		{"kind", &p.kind}, {"direction", &p.direction}, {"encryption", &p.encryption},
 		{"local", &p.local}, {"signalled", &p.signalled}, {"remote", &p.remote},
 	})
+	o.Nest("refusal", p.refusal.Fields)
 }
 
 func (st *lineState) fields(o *saved.Object) {

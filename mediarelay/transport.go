@@ -125,11 +125,14 @@ const (
 	LatchAny = Latch(forward.LatchAny)
 	// LatchOff accepts only the SDP's address and port.
 	LatchOff = Latch(forward.LatchOff)
+	// LatchNAT is like LatchSignalled. But while the SDP's address is private and
+	// nothing has come from either address, it learns from a short run of RTP from any.
+	LatchNAT = Latch(forward.LatchNAT)
 )
 
-var latchNames = []string{LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off"}
+var latchNames = []string{LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off", LatchNAT: "nat"}
 
 func (l Latch) String() string { return setting.Name(l, latchNames) }
 
-// UnmarshalText reads "signalled", "asymmetric", "any" or "off", in any letter case.
+// UnmarshalText reads "signalled", "asymmetric", "any", "off" or "nat", in any letter case.
 func (l *Latch) UnmarshalText(text []byte) error { return setting.Parse(l, latchNames, text) }

@@ -53,6 +53,16 @@ type Media struct {
 	Encryption *string `json:"encryption"`
 	// RTCP counts what the peer sent. It is nil in the record of a capture.
 	RTCP *Traffic `json:"rtcp"`
+	// Refused is nil unless a stranger's RTP was dropped while the peer sent none.
+	Refused *Refused `json:"refused,omitempty"`
+}
+
+// Refused is RTP from an address that the trunk's latch mode does not believe.
+type Refused struct {
+	From    string `json:"from"`
+	Packets int64  `json:"packets"`
+	// Remedy says in words what would let it in.
+	Remedy string `json:"remedy"`
 }
 
 // Traffic counts datagrams and their UDP payload.

@@ -25,13 +25,12 @@ func (g *leg) decrypt(d *datagram) (ok bool) {
 	}
 	trial := g.latches[rtpChannel] // a copy, so that nothing is learned yet
 	plausible := g.admit(&trial, rtpChannel, d.from, proof, d.at)
-	l.mu.Unlock()
 	if !plausible {
-		l.forwarder.metrics.stranger.Inc()
-		return false
+		g.refuseRTP(d)
 	}
+	l.mu.Unlock()
 	// Forgeries cost as much to check as media does.
-	if !g.withinMediaLimit(&g.cipherLimiter, d.at) {
+	if !plausible || !g.withinMediaLimit(&g.cipherLimiter, d.at) {
 		return false
 	}
 	d.bytes, ok = l.crypt(cipher.Open, l.loop.opened[:0], d.bytes)

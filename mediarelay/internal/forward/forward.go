@@ -61,6 +61,8 @@ type Spec struct {
 	// OnLatch, if not nil, is called when RTP is first found to come from a source
 	// that the SDP does not give. It must not block or use the link.
 	OnLatch func()
+	// OnRefusal, likewise, is called when a side's Refusal has lasted for about a second.
+	OnRefusal func()
 }
 
 // A Handler is told what a Link accepted. A link makes one call at a time, on
@@ -115,4 +117,7 @@ const (
 	LatchAny
 	// LatchOff accepts from, and sends to, the SDP's address and port only.
 	LatchOff
+	// LatchNAT is like LatchSignalled. But while the SDP's address is private and
+	// nothing has come from a signalled one, it learns from any run of RTP.
+	LatchNAT
 )

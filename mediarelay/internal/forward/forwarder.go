@@ -93,7 +93,7 @@ func (f *forwarder) Open(spec Spec, h Handler) (*Link, error) {
 	if f.links == nil {
 		return nil, errors.New("the forwarder is closed")
 	}
-	l := &Link{forwarder: f, loop: f.loops[f.opened%len(f.loops)], handler: h, call: spec.Call, onLatch: spec.OnLatch}
+	l := &Link{forwarder: f, loop: f.loops[f.opened%len(f.loops)], handler: h, call: spec.Call, onLatch: spec.OnLatch, onRefusal: spec.OnRefusal}
 	f.opened++
 	for _, side := range packet.Sides {
 		l.legs[side].link, l.legs[side].side = l, side

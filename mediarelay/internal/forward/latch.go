@@ -21,7 +21,8 @@ var silences = [2]time.Duration{rtpChannel: time.Second, rtcpChannel: 15 * time.
 type trust uint8
 
 const (
-	untrusted trust = iota
+	untrusted   trust = iota
+	unnamedHost       // by LatchNAT
 	formerSource
 	anyHost
 	signallingHost
@@ -95,8 +96,10 @@ func (k *latch) signal(addr netip.AddrPort, now instant) {
 		k.trust = exactMatch
 		return
 	}
-	k.source, k.trust, k.evidence = netip.AddrPort{}, untrusted, noEvidence
+	k.forget()
 }
+
+func (k *latch) forget() { k.source, k.trust, k.evidence = netip.AddrPort{}, untrusted, noEvidence }
 
 // admit reports whether a datagram from other than the source is the peer's, and
 // learns from it if it may.
@@ -110,12 +113,12 @@ func (k *latch) admit(from netip.AddrPort, t trust, e evidence, at instant, sile
 	case from == k.past.former:
 		// A NAT may keep the source across the change, so it can be learned
 		// again, but only if it persists, and it yields to any other.
-		t = formerSource
+		t = min(t, formerSource)
 		if at-k.past.movedAt < inFlight {
 			e = noEvidence
 		}
 	}
-	if e != noEvidence && k.yieldsTo(t, e) || e == proof && k.gaveWayTo(t, at, silence) {
+	if e != noEvidence && k.yieldsTo(t, e) || e == proof && k.gaveWayTo(from, t, at, silence) {
 		k.source, k.trust, k.evidence, k.since, k.heard = from, t, e, at, at
 		return true
 	}
@@ -131,10 +134,16 @@ func (k *latch) yieldsTo(t trust, e evidence) bool {
 
 // gaveWayTo reports whether the source, not being the SDP's own, has been silent
 // for long enough to be replaced. One that had lasted, and so may just be pausing,
-// is not replaced by a host that signalling has never named.
-func (k *latch) gaveWayTo(t trust, at instant, silence time.Duration) bool {
+// is not replaced by another host that signalling has never named.
+func (k *latch) gaveWayTo(from netip.AddrPort, t trust, at instant, silence time.Duration) bool {
 	lasted := k.heard-k.since >= silence
-	return k.trust != exactMatch && at-k.heard >= silence && (t > anyHost || t == anyHost && !lasted)
+	switch {
+	case k.trust == exactMatch || at-k.heard < silence || t == formerSource:
+		return false
+	case t == unnamedHost:
+		return !lasted || from.Addr() == k.source.Addr() || k.past != nil && k.source == k.past.former
+	}
+	return t > anyHost || !lasted
 }
 
 // knows reports whether from is the learned or the signalled source.

@@ -41,6 +41,8 @@ type leg struct {
 
 	peer    Peer
 	latches [2]latch
+	// strangers is nil until RTP is refused while the peer is silent.
+	strangers *strangers
 
 	// signalled copies the RTP latch's SDP address, for other links to read without a lock.
 	signalled atomic.Pointer[netip.AddrPort]
@@ -99,6 +101,18 @@ func (g *leg) admit(k *latch, c channel, from netip.AddrPort, e evidence, at ins
 	return k.admit(from, g.trust(c, from), e, at, silences[c])
 }
 
+// latched follows a change in what a channel's latch has learned.
+func (g *leg) latched(c channel) {
+	rtp, rtcp := &g.latches[rtpChannel], &g.latches[rtcpChannel]
+	if rtcp.trust == unnamedHost && rtcp.source.Addr() != rtp.source.Addr() {
+		rtcp.forget() // it was believed only as coming from RTP's host
+	}
+	g.link.updateShortcuts()
+	if c == rtpChannel && rtp.source != rtp.signalled && g.link.onLatch != nil {
+		g.link.onLatch()
+	}
+}
+
 // trust says how well a source matches what signalling has said.
 func (g *leg) trust(c channel, from netip.AddrPort) trust {
 	k, rtp := &g.latches[c], &g.latches[rtpChannel]
@@ -113,6 +127,8 @@ func (g *leg) trust(c channel, from netip.AddrPort) trust {
 		return sdpHost
 	case addr == g.peer.Signalling:
 		return signallingHost
+	case g.peer.Latch == LatchNAT && g.mayBeBehindNAT(c, from):
+		return unnamedHost
 	case g.peer.Latch != LatchAny:
 		return untrusted
 	case c == rtcpChannel && rtp.source.IsValid() && addr != rtp.source.Addr():

@@ -31,6 +31,7 @@ type Link struct {
 	loop      *loop
 	call      string
 	onLatch   func()
+	onRefusal func()
 	legs      [2]leg
 }
 

@@ -114,15 +114,16 @@ func (g *leg) screen(c channel, d *datagram) action {
 	source, evidence := k.source, k.evidence
 	// Some peers send RTCP from their RTCP port to our RTP port.
 	if !g.admit(k, c, d.from, e, d.at) && (act != passThroughHandler || !g.latches[rtcpChannel].knows(d.from)) {
-		counters.stranger.Inc()
+		if act == passAndMeasure {
+			g.refuseRTP(d)
+		} else {
+			counters.stranger.Inc()
+		}
 		return discard
 	}
 	g.link.hear(d.at)
 	if k.source != source || k.evidence != evidence {
-		g.link.updateShortcuts()
-		if c == rtpChannel && k.source != k.signalled && g.link.onLatch != nil {
-			g.link.onLatch()
-		}
+		g.latched(c)
 	}
 	return act
 }

@@ -15,6 +15,7 @@ type learned struct {
 	signalled, source netip.AddrPort
 	proved            bool
 	retired           []netip.AddrPort
+	refusal           Refusal
 }
 
 // Fields lists what is saved.
@@ -26,6 +27,12 @@ func (l *Learned) Fields(o *saved.Object) {
 func (l *learned) fields(o *saved.Object) {
 	o.Has(saved.Fields{{"signalled", &l.signalled}, {"source", &l.source}, {"proved", &l.proved}})
 	saved.Values(o, "retired", &l.retired, maxRetired)
+	o.Nest("refusal", l.refusal.Fields)
+}
+
+// Fields lists what is saved.
+func (r *Refusal) Fields(o *saved.Object) {
+	o.Has(saved.Fields{{"from", &r.From}, {"packets", &r.Packets}})
 }
 
 // Learned returns what another link would need to go on from this one.
@@ -33,8 +40,9 @@ func (l *Link) Learned(side packet.Side) (all Learned) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for c, k := range l.legs[side].latches {
-		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired())}
+		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired()), Refusal{}}
 	}
+	all[rtpChannel].refusal = l.legs[side].refusal()
 	return all
 }
 
@@ -52,13 +60,22 @@ func (l *Link) Recall(side packet.Side, all Learned) {
 		if len(was.retired) > 0 {
 			k.past = &moves{retired: was.retired}
 		}
-		if t := g.trust(channel(c), was.source); was.source.IsValid() && t != untrusted {
+		if channel(c) == rtpChannel {
+			k.source, k.trust = was.source, unnamedHost // so that LatchNAT needs no new run
+		}
+		t := g.trust(channel(c), was.source)
+		k.forget()
+		if was.source.IsValid() && t != untrusted {
 			k.source, k.trust, k.evidence, k.heard = was.source, t, hint, now()
 			k.since = k.heard - silences[c] // The source counts as established, though this process is new.
 			if was.proved {
 				k.evidence = proof
 			}
 		}
+	}
+	if refusal := all[rtpChannel].refusal; refusal.From.IsValid() {
+		r := run{Refusal: refusal, first: now(), last: now()}
+		g.strangers = &strangers{runs: [maxStrangers]run{r}, notable: r}
 	}
 	g.signalled.Store(new(all[rtpChannel].signalled))
 	l.updateShortcuts()
