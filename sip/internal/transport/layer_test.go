@@ -187,7 +187,7 @@ func TestRequestsLeaveFromTheRightListener(t *testing.T) {
 }
 
 func TestAdvertise(t *testing.T) {
-	listener := Listener{TCP, netip.MustParseAddrPort("127.0.0.1:0"), netip.MustParseAddr("127.9.9.9")}
+	listener := Listener{Protocol: TCP, Addr: netip.MustParseAddrPort("127.0.0.1:0"), Advertise: netip.MustParseAddr("127.9.9.9")}
 	n := serve(t, Config{Listen: []Listener{listener}})
 	f := must(n.Flow(n.addr(), netip.Addr{}))
 	public := fmt.Sprint("127.9.9.9:", f.Local.Port())
@@ -214,4 +214,28 @@ func TestFailedListenFreesWhatItBound(t *testing.T) {
 		}
 		must(net.Listen("tcp", addr.AddrPort.String())).Close()
 	}
+}
+
+func TestAdvertiseAName(t *testing.T) {
+	n := serve(t, Config{Listen: []Listener{{Protocol: TCP, Addr: netip.MustParseAddrPort("127.0.0.1:0"), Name: "sbc.example.net"}}})
+	f := must(n.Flow(n.addr(), netip.Addr{}))
+	port := f.Local.Port()
+	equal(t, "Via", n.Via(f, "b"), fmt.Sprintf("SIP/2.0/TCP sbc.example.net:%d;branch=b;rport", port))
+	equal(t, "URI", n.URI(f).String(), fmt.Sprintf("sip:sbc.example.net:%d;transport=tcp", port))
+	for uri, own := range map[sipmsg.URI]bool{
+		{Host: "SBC.example.net.", Port: port}: true, {Host: "sbc.example.net"}: true, {Host: "127.0.0.1", Port: port}: true,
+		{Host: "sbc.example.net", Port: port + 1}: false, {Host: "example.net", Port: port}: false, {}: false,
+	} {
+		equal(t, uri.String()+" being ours", n.IsOwn(uri), own)
+	}
+}
+
+func TestFlowFromOneOfSeveralListeners(t *testing.T) {
+	one, wildcard := Listener{Addr: netip.MustParseAddrPort("127.0.0.1:0")}, Listener{Addr: netip.MustParseAddrPort("0.0.0.0:0")}
+	n := serve(t, Config{Listen: []Listener{one, one, wildcard}})
+	peer, host := Addr{AddrPort: netip.MustParseAddrPort("127.0.0.2:9")}, one.Addr.Addr()
+	for _, l := range n.Listeners() {
+		equal(t, "the local address", must(n.FlowFrom(l.Addr, peer, host)).Local, netip.AddrPortFrom(host, l.Addr.Port()))
+	}
+	equal(t, "with no choice", must(n.FlowFrom(netip.AddrPort{}, peer, host)).Local, n.Listeners()[0].Addr)
 }
