@@ -128,7 +128,7 @@ func (l *line) peer(side packet.Side) forward.Peer {
 	s, w := l.session, l.state.wires[side]
 	peer := forward.Peer{
 		Signalling: s.signalling[side],
-		Advertised: s.relay.advertised(s.trunks[side]),
+		Advertised: s.advertised(side),
 		Latch:      forward.Latch(s.transports[side].Latch),
 		Mux:        w.mux,
 		Cipher:     w.cipher,

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/sdpedit"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
@@ -24,6 +25,8 @@ type offer struct {
 	from packet.Side
 	// lines has nil for each line that is not relayed.
 	lines []*lineOffer
+	// refusals stand in for the lines that an answer leaves out; nil for an offer of one line.
+	refusals []string
 	// undo is nil once the offer can no longer be rolled back.
 	undo *undo
 }
@@ -61,6 +64,9 @@ func (s *Session) Offer(from Side, sdp []byte) ([]byte, error) {
 	edits, err := s.applyOffer(packet.Side(from), body.Media)
 	if err != nil {
 		return nil, err
+	}
+	if len(body.Media) > 1 {
+		s.offer.refusals = sdpedit.Refusals(sdp)
 	}
 	return s.rewrite(from.Other(), body, edits), nil
 }
@@ -121,7 +127,7 @@ func (s *Session) negotiate(from packet.Side, media []sdpxr.Media) (*offer, erro
 		if i == len(s.lines) {
 			s.addLine()
 		}
-		enabled = enabled || m.Port != 0
+		enabled = enabled || m.Port != 0 && !s.passes(&m)
 		if !relayable(&m) {
 			continue
 		}
@@ -144,8 +150,14 @@ func (s *Session) negotiate(from packet.Side, media []sdpxr.Media) (*offer, erro
 }
 
 func (s *Session) rewrite(to Side, body *sdpxr.Body, edits []sdpxr.Edit) []byte {
-	return s.origins[to].stamp(body.Rewrite(s.relay.advertised(s.trunks[to]), edits))
+	for i := range edits {
+		edits[i].Untouched = s.passes(&body.Media[i])
+	}
+	return s.origins[to].stamp(body.Rewrite(s.advertised(packet.Side(to)), edits))
 }
+
+// passes reports whether a line is left to the peers.
+func (s *Session) passes(m *sdpxr.Media) bool { return s.passTCP && m.Port != 0 && !m.UDP }
 
 func relayable(m *sdpxr.Media) bool { return m.Port != 0 && m.UDP }
 
@@ -163,7 +175,7 @@ func (s *Session) Answer(from Side, sdp []byte) ([]byte, error) {
 		return nil, errNoOffer
 	}
 	s.collect()
-	body, err := s.parse(from, sdp, false)
+	body, err := s.parse(from, sdpedit.Complete(sdp, s.offer.refusals), false)
 	if err != nil {
 		return nil, err
 	}
@@ -195,7 +207,7 @@ func (s *Session) applyAnswer(o *offer, media []sdpxr.Media) ([]sdpxr.Edit, erro
 
 // answer returns the state that an answer would put the line in, and its edit.
 func (l *line) answer(offerer packet.Side, o *lineOffer, m sdpxr.Media) (*lineState, sdpxr.Edit, error) {
-	wires, transport, err := l.answerWire(o, m)
+	wires, transport, err := l.answerWire(l.session.transports[offerer.Other()].Mismatch.fit(o, &m), m)
 	if err != nil {
 		return nil, sdpxr.Edit{}, err
 	}

@@ -1,6 +1,7 @@
 package mediarelay
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"runtime/debug"
@@ -33,6 +34,9 @@ type SessionConfig struct {
 	// OnRTCP, if not nil, sees each readable RTCP datagram that is received or
 	// made. It must not block or use the session.
 	OnRTCP func(RTCP)
+	// PassTCP leaves media lines that do not run over UDP, such as MSRP's, as they are,
+	// for the peers to connect directly. Otherwise they are declined.
+	PassTCP bool
 }
 
 // Session is the media of one call. It is safe for concurrent use, and must be
@@ -47,6 +51,7 @@ type Session struct {
 	started   time.Time
 	// changed is true from a call of onChange until the next AppendState.
 	changed atomic.Bool
+	passTCP bool
 
 	// control serialises the exported methods. Closing or flushing a link waits
 	// for that link's handler, which takes mu, so both are done under control
@@ -91,6 +96,7 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		onTimeout: cfg.OnTimeout,
 		onChange:  cfg.OnChange,
 		onRTCP:    cfg.OnRTCP,
+		passTCP:   cfg.PassTCP,
 		started:   time.Now(),
 		agenda:    rand.N[uint8](agendaCount),
 		quality:   *quality.NewCall(&r.quality),
@@ -106,6 +112,9 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		}
 	}
 	s.reports = *reports.NewCall(policies, r.counters)
+	for _, side := range packet.Sides {
+		s.reports.InsistOnReports(side, s.transports[side].Reports)
+	}
 	return s
 }
 
@@ -136,6 +145,12 @@ func (s *Session) SetTransport(side Side, t Transport) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.transports[side] = t
+	s.reports.InsistOnReports(packet.Side(side), t.Reports)
+}
+
+// advertised returns the address that a side is told to send its media to.
+func (s *Session) advertised(side packet.Side) netip.Addr {
+	return cmp.Or(s.transports[side].MediaAddress, s.relay.advertised(s.trunks[side]))
 }
 
 // Connect notes that the call was answered, and starts the media timeout.

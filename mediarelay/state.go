@@ -85,6 +85,8 @@ func (s *savedSide) fields(o *saved.Object) {
 	saved.Named(o, "ice", &t.ICE, iceNames)
 	saved.Named(o, "dtls", &t.DTLS, dtlsNames)
 	o.Has(saved.Fields{{"dtls_passive", &t.DTLSPassive}, {"no_sdes", &t.NoSDES}, {"mid", &t.MID}})
+	saved.Named(o, "mismatch", &t.Mismatch, mismatchNames)
+	o.Has(saved.Fields{{"media_address", &t.MediaAddress}, {"reports", &t.Reports}})
 }
 
 func (l *savedLine) fields(o *saved.Object) {
@@ -126,7 +128,7 @@ func (st *lineState) fields(o *saved.Object) {
 }
 
 func (f *offer) fields(o *saved.Object) {
-	o.Has(saved.Fields{{"from", &f.from}})
+	o.Has(saved.Fields{{"from", &f.from}, {"refusals", &f.refusals}})
 	saved.Pointers(o, "lines", &f.lines, maxSavedLines, (*lineOffer).fields)
 }
 

@@ -1,6 +1,8 @@
 package mediarelay
 
 import (
+	"net/netip"
+
 	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 )
@@ -24,6 +26,13 @@ type Transport struct {
 	NoSDES bool
 	// MID gives a mid attribute (RFC 5888) to each line that is offered without one.
 	MID bool
+	// Mismatch is for this leg's answers.
+	Mismatch Mismatch
+	// MediaAddress, if valid, is the address that the peer's SDP gives for the relay.
+	MediaAddress netip.Addr
+	// Reports has the peer sent the reports that the far end does not send, even
+	// if its policy's [sdpxr.Policy.Reports] says otherwise.
+	Reports bool
 }
 
 // ICE says when the relay is an ICE-lite agent on a leg (RFC 8445 §2.5). Whatever

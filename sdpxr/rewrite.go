@@ -22,6 +22,8 @@ type Edit struct {
 	MID string
 	// Attributes are added to the line. Each is what follows "a=".
 	Attributes []string
+	// Untouched passes the section on as it is, with its writer's address. The rest then does not count.
+	Untouched bool
 }
 
 // Rewrite returns the body as the other peer is to see it, with addr in place
@@ -33,9 +35,9 @@ func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	const usualGrowth = 128
 	w := writer{host: addr.String(), ending: b.ending, out: make([]byte, 0, b.size+usualGrowth)}
 	if addr.Is4() {
-		w.connection = "IN IP4 " + w.host
+		w.connection, w.hold = "IN IP4 "+w.host, "IN IP4 0.0.0.0"
 	} else {
-		w.connection = "IN IP6 " + w.host
+		w.connection, w.hold = "IN IP6 "+w.host, "IN IP6 ::"
 	}
 	// Keys at session level go once every line that stays has its own.
 	var session Edit
@@ -52,12 +54,26 @@ func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 		if i < len(edits) {
 			e = edits[i]
 		}
+		if e.Untouched {
+			w.out = withOwnAddress(lines, b.session, b.ending).AppendTo(w.out)
+			continue
+		}
 		if e.Port == 0 || !b.Media[i].carriesRTP() {
 			e.XR, e.Transport = Attribute{}, withoutRTP(e.Port, b.Media[i])
 		}
 		w.section(lines, b.Media[i], e)
 	}
 	return w.out
+}
+
+// withOwnAddress returns a media section that does not depend on the session level's c= line.
+func withOwnAddress(section, session sdpline.Lines, ending string) sdpline.Lines {
+	inherited := session.Index('c')
+	if inherited < 0 || section.Index('c') >= 0 {
+		return section
+	}
+	before := max(section.Index('i'), 0) + 1 // RFC 8866 §5 fixes the order
+	return append(slices.Clone(section[:before]).Add(session[inherited].Text, ending), section[before:]...)
 }
 
 func replacesAllKeys(edits []Edit) bool {
@@ -78,6 +94,7 @@ func withoutRTP(port uint16, m Media) *Transport {
 type writer struct {
 	host       string // the relay's address
 	connection string // the same, as in a c= line
+	hold       string // the unspecified address of its family, as in a c= line
 	ending     string // for lines that are added
 	out        []byte
 }
@@ -120,9 +137,10 @@ func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool)
 	case 'o':
 		return l.WithOriginAddress(w.connection).Text, true
 	case 'c':
-		if m.usesICE() || !literal(readHost(l.Value())).IsUnspecified() { // hold stays hold
+		if m.usesICE() || !literal(readHost(l.Value())).IsUnspecified() {
 			return "c=" + w.connection, true
 		}
+		return "c=" + w.hold, true
 	case 'm':
 		l = l.WithField(sdpline.PortField, strconv.Itoa(int(e.Port)))
 		return e.Transport.mediaLine(l, m), true

@@ -29,6 +29,8 @@ type Call struct {
 	lent [2]lentNames
 	// rtpLines counts the open lines that carry RTP.
 	rtpLines int
+	// insisted is true for a side that gets missing reports whatever its policy says.
+	insisted [2]bool
 }
 
 // ledger is what became of XR on one leg.

@@ -12,8 +12,11 @@ import (
 
 // mayStandIn reports whether policy lets the relay send a side the far end's SR and RR.
 func (l *Line) mayStandIn(to packet.Side) bool {
-	return l.asPeer(to) && l.call.policies[to].Reports == sdpxr.ReportsMissing
+	return l.asPeer(to) && (l.call.policies[to].Reports == sdpxr.ReportsMissing || l.call.insisted[to])
 }
+
+// InsistOnReports says whether a side is served as under [sdpxr.ReportsMissing] in any case.
+func (c *Call) InsistOnReports(to packet.Side, insist bool) { c.insisted[to] = insist }
 
 // standIn returns the report that is to start a compound under an SSRC: an empty
 // RR, unless the far end sends no RTCP and the relay speaks for it.

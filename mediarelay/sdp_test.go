@@ -2,6 +2,7 @@ package mediarelay_test
 
 import (
 	"errors"
+	"net/netip"
 	"regexp"
 	"strings"
 	"testing"
@@ -36,4 +37,30 @@ func TestATrunkAllowsOnlyItsCodecs(t *testing.T) {
 	wantMatch(t, offer, `(?s)RTP/AVP 8 0 101\r.*m=video 0 `)
 	answer := must(s.Answer(callee, withMedia("m=audio 5000 RTP/AVP 18 8 0 101", dtmf, "m=video 0 RTP/AVP 31")))
 	wantMatch(t, answer, `RTP/AVP 8 0 101\r`)
+}
+
+func TestAnAnswerGetsBackTheLineThatItLacks(t *testing.T) {
+	n := &node{t: t, relay: newRelay(t, mediarelay.Config{})}
+	n.Session = newSession(t, n.relay, n.cfg)
+	must(n.Offer(caller, withMedia("m=video 4002 RTP/AVP 31 34", "m=audio 4000 RTP/AVP 0")))
+	n.restart(n.AppendState(nil))
+	answer := must(n.Answer(callee, withMedia("m=audio 5000 RTP/AVP 0")))
+	wantMatch(t, answer, `m=video 0 RTP/AVP 31\r\nm=audio [1-9]\d+ RTP/AVP 0\r`)
+}
+
+func TestMSRPCanPassUntouched(t *testing.T) {
+	s := newSession(t, newRelay(t, mediarelay.Config{}), mediarelay.SessionConfig{PassTCP: true})
+	const line, path = "m=message 7394 TCP/MSRP *", "a=path:msrp://127.0.0.9:7394/s;tcp"
+	want := regexp.QuoteMeta(line + "\r\nc=IN IP4 127.0.0.9\r\n" + path)
+	for _, sdp := range [][]byte{withMedia(line, path), withMedia(line, path, "m=audio 4000 RTP/AVP 0")} {
+		wantMatch(t, must(s.Offer(caller, sdp)), want)
+		wantMatch(t, must(s.Answer(callee, sdp)), want)
+	}
+}
+
+func TestHoldIsInTheReceiversFamily(t *testing.T) {
+	s := newSession(t, newRelay(t, mediarelay.Config{}), mediarelay.SessionConfig{})
+	s.SetTransport(callee, mediarelay.Transport{MediaAddress: netip.IPv6Loopback()})
+	wantMatch(t, must(s.Offer(caller, withMedia("m=audio 4000 RTP/AVP 0", "c=IN IP4 0.0.0.0"))), `(?s)c=IN IP6 ::1\r.*c=IN IP6 ::\r`)
+	wantMatch(t, must(s.Answer(callee, withMedia("m=audio 5000 RTP/AVP 0", "c=IN IP6 ::"))), `c=IN IP4 0.0.0.0\r`)
 }
