@@ -14,17 +14,22 @@ const (
 	secretBytes = 32
 )
 
-// keptCalls holds the state of the calls that an earlier process left, by their records' IDs.
-type keptCalls struct{ sip, ng map[string][]byte }
-
-// keptCalls gives each state to the service that made it. If that is now off the
-// other gets it, and gives it the record of a call that cannot be resumed.
-func (n *Node) keptCalls() keptCalls {
+// keptCalls returns the state of the calls that an earlier process left, by their records' IDs.
+func (n *Node) keptCalls() map[string][]byte {
 	states, err := n.store.Kept()
 	if err != nil {
 		n.log.Error("cannot read the saved calls, so none is resumed", "error", err)
 	}
-	kept := keptCalls{sip: map[string][]byte{}, ng: map[string][]byte{}}
+	return states
+}
+
+// shares holds the states that each service is to resume.
+type shares struct{ sip, ng map[string][]byte }
+
+// share gives each state to the service that made it. If that is now off the
+// other gets it, and gives it the record of a call that cannot be resumed.
+func (n *Node) share(states map[string][]byte) shares {
+	kept := shares{sip: map[string][]byte{}, ng: map[string][]byte{}}
 	for id, state := range states {
 		if n.cfg.NG.Listen.IsValid() && (ng.IsState(state) || len(n.cfg.SIP.Listen) == 0) {
 			kept.ng[id] = state
@@ -35,9 +40,9 @@ func (n *Node) keptCalls() keptCalls {
 	return kept
 }
 
-// secret returns the data folder's random bytes, and makes them at the first
+// readSecret returns the data folder's random bytes, and makes them at the first
 // start. It returns nil if they cannot be stored, which must stop no call.
-func (n *Node) secret() []byte {
+func (n *Node) readSecret() []byte {
 	path := filepath.Join(n.cfg.Store.Dir, secretFile)
 	secret, err := os.ReadFile(path)
 	// A crash may have cut the first writing short.

@@ -17,22 +17,20 @@ type service interface {
 	Drain(context.Context) error
 }
 
-// services returns those that are on. There are none while the node starts.
+// services returns those that are on. There are none while no engine runs.
 func (n *Node) services() (on []service) {
-	if !n.started.Load() {
-		return nil
+	e := n.running()
+	if e.sip != nil {
+		on = append(on, e.sip)
 	}
-	if n.sip != nil {
-		on = append(on, n.sip)
-	}
-	if n.ng != nil {
-		on = append(on, n.ng)
+	if e.ng != nil {
+		on = append(on, e.ng)
 	}
 	return on
 }
 
 // Ready reports whether the node takes new calls.
-func (n *Node) Ready() bool { return n.ready.Load() }
+func (n *Node) Ready() bool { return n.engine.Load() != nil && !n.stopping.Load() }
 
 // Count returns the number of calls that are ringing or answered.
 func (n *Node) Count() (calls int) {

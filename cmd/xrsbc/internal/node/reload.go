@@ -39,10 +39,11 @@ func newReloadMetrics(registry prometheus.Registerer) reloadMetrics {
 // Reload reads the configuration again and puts it in force for new calls, or
 // logs why it cannot. It returns the one that is then in force.
 func (n *Node) Reload() *config.Config {
+	e := n.running()
 	next, pending, err := n.cfg.Reload()
 	// Only SIP can refuse, so it goes first and a refusal changes nothing.
-	if err == nil && n.sip != nil {
-		err = n.sip.Reload(next.SIP)
+	if err == nil && e.sip != nil {
+		err = e.sip.Reload(next.SIP)
 	}
 	if err != nil {
 		n.reloads.good.Set(0)
@@ -50,8 +51,8 @@ func (n *Node) Reload() *config.Config {
 		n.log.Error("reload refused; the old configuration stays in force", "error", err)
 		return n.cfg
 	}
-	if n.ng != nil {
-		n.ng.Reload(next.NG)
+	if e.ng != nil {
+		e.ng.Reload(next.NG)
 	}
 	n.integrations.reload(next)
 	n.reloadHTTP(next)

@@ -19,7 +19,7 @@ func (n *Node) Drain(ctx context.Context) error {
 	for _, s := range n.services() {
 		_ = s.Drain(atOnce) // an error only says that it has calls
 	}
-	n.ready.Store(false)
+	n.stopping.Store(true)
 	for _, s := range n.services() {
 		if err := s.Drain(ctx); err != nil {
 			return err
@@ -31,36 +31,15 @@ func (n *Node) Drain(ctx context.Context) error {
 // Shutdown ends running calls, stores their records and frees everything. Peers
 // have a few seconds to acknowledge, which ctx can cut short.
 func (n *Node) Shutdown(ctx context.Context) error {
-	n.ready.Store(false)
-	var errs []error
-	if n.ng != nil {
-		errs = append(errs, n.ng.Close())
-	}
-	if n.sip != nil {
-		errs = append(errs, n.sip.Shutdown(ctx))
-	}
-	if n.relay != nil {
-		errs = append(errs, n.relay.Close())
-	}
-	return errors.Join(append(errs, n.close(ctx))...)
+	n.stopping.Store(true)
+	return errors.Join(n.running().shutdown(ctx), n.close(ctx))
 }
 
 // Suspend stops for an upgrade. It leaves the calls in the data folder for the
 // next Start, and the kernel goes on forwarding their RTP.
 func (n *Node) Suspend(ctx context.Context) error {
-	n.ready.Store(false)
-	var errs []error
-	// SIP may wait a moment for its peers, and ng can serve meanwhile.
-	if n.sip != nil {
-		errs = append(errs, n.sip.Suspend(ctx))
-	}
-	if n.ng != nil {
-		errs = append(errs, n.ng.Suspend())
-	}
-	if n.relay != nil {
-		errs = append(errs, n.relay.Suspend())
-	}
-	return errors.Join(append(errs, n.close(ctx))...)
+	n.stopping.Store(true)
+	return errors.Join(n.running().suspend(ctx), n.close(ctx))
 }
 
 // close stops what outlasts the calls.
