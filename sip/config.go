@@ -95,6 +95,10 @@ type Trunk struct {
 	// that they send from, whatever their Via and Contact say.
 	ForceRport bool
 
+	// Failover lists the final statuses from the trunk on which a call moves on to
+	// the next target or trunk (408, 500, 502, 503 and 504, unless it is empty but not nil).
+	Failover []int
+
 	// MaxCalls bounds the calls in progress from and to the trunk (no bound).
 	MaxCalls int
 	// CallsPerSecond bounds the new calls from and to the trunk (no bound).
@@ -132,6 +136,9 @@ type Route struct {
 	// Strip characters are taken off the front of the number, then Prepend is put there.
 	Strip   int
 	Prepend string
+	// Routes with the same From and Prefix make a list if they differ in To and in
+	// Priority. A call tries its trunks in turn, the lowest Priority first.
+	Priority int
 }
 
 // Limits bounds what a Server takes on.
@@ -150,6 +157,8 @@ type Timers struct {
 	T1 time.Duration
 	// Failover is how long a target may stay silent while others remain to be tried (8×T1).
 	Failover time.Duration
+	// PostDial is the same for a target that has sent 100 Trying and nothing more (3×Failover).
+	PostDial time.Duration
 	// Ring is how long a call may stay unanswered (3 minutes).
 	Ring time.Duration
 	// MaxDuration is how long a call may last from its answer (12 hours).
@@ -197,6 +206,7 @@ func (t *Transport) UnmarshalText(text []byte) error {
 func (t Timers) withDefaults() Timers {
 	t.T1 = cmp.Or(t.T1, setting.DefaultT1)
 	t.Failover = cmp.Or(t.Failover, 8*t.T1)
+	t.PostDial = cmp.Or(t.PostDial, 3*t.Failover)
 	t.Ring = cmp.Or(t.Ring, setting.DefaultRing)
 	t.MaxDuration = cmp.Or(t.MaxDuration, setting.DefaultMaxDuration)
 	t.MinSessionExpires = cmp.Or(t.MinSessionExpires, setting.DefaultMinSessionExpires)

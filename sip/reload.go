@@ -99,6 +99,7 @@ func (t Trunk) inService() *trunk.Trunk {
 	out := &trunk.Trunk{
 		Name: t.Name, Media: t.Media, Probe: t.Probe, TLS: t.TLS, Username: t.Username, Password: t.Password,
 		ForceRport: t.ForceRport, Headers: t.Headers, Quota: admission.NewQuota(t.MaxCalls, t.CallsPerSecond),
+		Failover: slices.Clone(t.Failover),
 	}
 	for _, source := range t.Sources {
 		out.Sources = append(out.Sources, trunk.Source(source))

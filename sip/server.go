@@ -65,7 +65,7 @@ func listen(config Config, timing timing) (*Server, error) {
 	log, timers := cmp.Or(config.Logger, slog.New(slog.DiscardHandler)), config.Timers.withDefaults()
 	s := &Server{fixed: fixedIn(config), onReport: config.OnReport, trace: config.Trace, gate: admission.NewGate(timing.admission)}
 	s.router = trunk.Router{Resolver: target.NewResolver(config.Resolver), Log: log, Probe: s.stack.Probe}
-	s.stack = stack.Stack{Failover: timers.Failover, Log: log}
+	s.stack = stack.Stack{Failover: timers.Failover, PostDial: timers.PostDial, Log: log}
 	if err := s.bind(config, timing.connectTimeout); err != nil {
 		return nil, fmt.Errorf("sip: %w", err)
 	}

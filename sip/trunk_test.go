@@ -176,7 +176,7 @@ func TestLimits(t *testing.T) {
 				res := second.expect("503 INVITE")
 				second.post(sent)
 				second.expectAgain(res)
-				equal(t, "Retry-After", res.get("Retry-After"), "1")
+				equal(t, "having Retry-After", res.get("Retry-After") != "", name == "server")
 				equal(t, "media lines", len(r.ended("rejected by sbc, 503").Legs[0].Media), 0)
 				equal(t, "refusals", r.metric("xrsbc_sip_refusals_total", c.refusal), 1)
 				r.finish(a, b)

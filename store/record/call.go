@@ -27,6 +27,11 @@ type Call struct {
 	CallID string `json:"call_id"`
 	From   string `json:"from"`
 	To     string `json:"to"`
+	// Dialled is the number in the caller's Request-URI, and Routed the one in the last
+	// INVITE to a callee. Asserted is the caller's number in P-Asserted-Identity.
+	Dialled  *string `json:"dialled"`
+	Routed   *string `json:"routed"`
+	Asserted *string `json:"asserted"`
 
 	StartedAt  time.Time  `json:"started_at"`
 	AnsweredAt *time.Time `json:"answered_at"`
@@ -34,6 +39,10 @@ type Call struct {
 	// DurationMS runs from the answer.
 	DurationMS *int64 `json:"duration_ms"`
 	End        End    `json:"end"`
+	// PostDialDelayMS runs from the caller's INVITE to its first response other than 100.
+	PostDialDelayMS *int64 `json:"post_dial_delay_ms"`
+	// Attempts has the INVITEs that were sent towards a callee, in order. It is nil if they are unknown.
+	Attempts []Attempt `json:"attempts"`
 
 	// MOSLQ and MOSCQ score the worse direction, end to end as far as known.
 	MOSLQ *float64 `json:"mos_lq"`
@@ -111,6 +120,23 @@ type End struct {
 	By *Role `json:"by"`
 	// SIPStatus is the final response to the caller's INVITE.
 	SIPStatus *int `json:"sip_status"`
+	// Detail gives the cause in one plain sentence.
+	Detail *string `json:"detail"`
+	// Q850Cause is from the Reason header of the message that ended the call.
+	Q850Cause *int `json:"q850_cause"`
+}
+
+// Attempt is one INVITE that was sent towards a callee.
+type Attempt struct {
+	Trunk string `json:"trunk"`
+	// Target is transport://host:port.
+	Target string `json:"target"`
+	// SIPStatus is the final response, or nil if none came.
+	SIPStatus *int `json:"sip_status"`
+	// DurationMS runs until that response, or until the SBC stopped waiting.
+	DurationMS int64 `json:"duration_ms"`
+	// Detail says in one plain sentence why the attempt failed, if it did.
+	Detail *string `json:"detail"`
 }
 
 // Reason is why a call ended.

@@ -14,11 +14,14 @@ type Quota struct {
 	most int64
 	rate *rate.Limiter
 	used *atomic.Int64 // shared with the quotas that this one has replaced
+	// These are its refusals.
+	full, tooFast *refusal.Refusal
 }
 
 // NewQuota returns a quota in which 0 is no bound.
 func NewQuota(calls int, perSecond float64) *Quota {
 	q := &Quota{most: math.MaxInt64, rate: rate.NewLimiter(rate.Inf, 0), used: new(atomic.Int64)}
+	q.full, q.tooFast = refusal.CallLimit, refusal.CallRate
 	if calls > 0 {
 		q.most = int64(calls)
 	}
@@ -26,6 +29,14 @@ func NewQuota(calls int, perSecond float64) *Quota {
 		q.rate = limiter(perSecond)
 	}
 	return q
+}
+
+// BelongTo makes q the quota of one trunk. Its refusals name that, and have no
+// Retry-After, which would stop the sender's calls to every other trunk too.
+func (q *Quota) BelongTo(trunk string) {
+	q.full = refusal.CallLimit.Because("Trunk %s is at its limit of %d calls (limits.calls).", trunk, q.most)
+	q.tooFast = refusal.CallRate.Because("Trunk %s is at its limit of %g new calls a second (limits.calls_per_second).", trunk, q.rate.Limit())
+	q.full.Header, q.tooFast.Header = "", ""
 }
 
 // Inherit counts the calls of old as those of q.
@@ -44,6 +55,9 @@ func limiter(perSecond float64) *rate.Limiter {
 // Used returns the number of calls in progress.
 func (q *Quota) Used() int { return int(q.used.Load()) }
 
+// HasRoom reports whether one more call would be taken now.
+func (q *Quota) HasRoom() bool { return Quotas{q}.check() == nil }
+
 // Quotas are all those that one call counts against.
 type Quotas []*Quota
 
@@ -52,9 +66,9 @@ func (qs Quotas) check() *refusal.Refusal {
 	for _, q := range qs {
 		switch {
 		case q.used.Load() >= q.most:
-			return refusal.CallLimit
+			return q.full
 		case q.rate.Limit() != rate.Inf && q.rate.Tokens() < 1:
-			return refusal.CallRate
+			return q.tooFast
 		}
 	}
 	return nil
@@ -65,11 +79,11 @@ func (qs Quotas) Take() *refusal.Refusal {
 	for i, q := range qs {
 		if q.used.Add(1) > q.most {
 			qs[:i+1].Release()
-			return refusal.CallLimit
+			return q.full
 		}
 		if !q.rate.Allow() {
 			qs[:i+1].Release()
-			return refusal.CallRate
+			return q.tooFast
 		}
 	}
 	return nil

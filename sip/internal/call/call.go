@@ -14,6 +14,7 @@ import (
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
 
 // Call is one call attempt. Its methods must be called on its queue, through Run
@@ -69,7 +70,7 @@ func (c *Call) Busy() bool {
 
 // post hands a request within a dialog from the reader to the call's queue.
 func (c *Call) post(in *stack.Incoming, sender side) {
-	in.SentBy(c.trunks[sender])
+	in.SentBy(c.trunkOf(sender))
 	if in.Request.Method == sipmsg.Ack {
 		c.queue.Post(func() { c.receiveAck(in.Request, sender) })
 		return
@@ -96,9 +97,12 @@ func (c *Call) dialogOf(req *sipmsg.Message, sender side) *dialog {
 // live reports whether d is a dialog of the call that has not ended.
 func (c *Call) live(d *dialog) bool { return !c.ended.Load() && slices.Contains(c.dialogs, d) }
 
-// deliver sends a request for the call, which stays in the table meanwhile.
-func (c *Call) deliver(to side, d *stack.Delivery) {
-	d.Stack, d.Queue, d.Trunk, d.OnDone = c.env.Stack, c.queue, c.trunks[to], c.release
+// deliver sends a request to one side of the call, which stays in the table meanwhile.
+func (c *Call) deliver(to side, d *stack.Delivery) { c.deliverTo(c.trunks[to], d) }
+
+// deliverTo is deliver for any trunk, such as one that the call has left.
+func (c *Call) deliverTo(to *trunk.Trunk, d *stack.Delivery) {
+	d.Stack, d.Queue, d.Trunk, d.OnDone = c.env.Stack, c.queue, to, c.release
 	c.holds++
 	d.Next()
 }

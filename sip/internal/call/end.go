@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -14,10 +15,15 @@ import (
 // end frees the call's media and writes its record. The peers must be told
 // afterwards, so that they get the last XR while they still listen. status
 // is the response that the caller's INVITE will get, if it has had none.
-func (c *Call) end(reason record.Reason, by record.Role, status int) {
+func (c *Call) end(reason record.Reason, by record.Role, status int, cause ending.Cause) {
 	c.Halt()
 	c.queue.Do(c.release) // after the goodbyes, which hold the call for longer
-	c.report(record.End{Reason: reason, By: &by, SIPStatus: new(cmp.Or(c.details.status, status))})
+	end := record.End{Reason: reason, By: &by, SIPStatus: new(cmp.Or(c.details.status, status))}
+	cause.Fill(&end)
+	if c.debugging() {
+		c.debug("call ending", "reason", reason, "status", *end.SIPStatus, "detail", cause.Detail)
+	}
+	c.report(end)
 }
 
 // Halt stops all that the call would do of its own accord, and frees its quotas.
@@ -37,7 +43,8 @@ func (c *Call) abortBy(by record.Role, r *refusal.Refusal) {
 	if c.ended.Load() {
 		return
 	}
-	c.end(cmp.Or(r.Reason, record.Rejected), by, r.Status)
+	c.details.noteProgress()
+	c.end(cmp.Or(r.Reason, record.Rejected), by, r.Status, ending.Cause{Detail: r.Detail})
 	if s := c.setup; s != nil {
 		s.Refuse(r)
 		if s.delivery != nil {
@@ -47,7 +54,7 @@ func (c *Call) abortBy(by record.Role, r *refusal.Refusal) {
 	}
 	d := c.dialogs[0]
 	for _, to := range [...]side{caller, callee} {
-		c.beforeBye(d, to, func() { c.sendBye(&d.legs[to], to, r) })
+		c.beforeBye(d, to, func() { c.sendBye(&d.legs[to], c.trunks[to], r) })
 	}
 }
 
@@ -81,9 +88,9 @@ func (x *exchange) bye() {
 		}
 		return
 	case c.setup == nil:
-		c.end(record.Bye, roleOf(x.from), 0)
+		c.end(record.Bye, roleOf(x.from), 0, ending.Of(x.Request, "The "+x.from.String()))
 	case x.from == caller && len(c.dialogs) == 1:
-		c.end(record.Bye, record.Caller, refusal.Terminated.Status)
+		c.end(record.Bye, record.Caller, refusal.Terminated.Status, ending.Of(x.Request, "The caller"))
 		defer c.setup.abandon()
 	default:
 		// Only this early dialog ends; another may yet be answered.
@@ -122,8 +129,8 @@ func (c *Call) beforeBye(d *dialog, to side, send func()) {
 }
 
 // sendBye sends a BYE of the SBC's own. why may be nil.
-func (c *Call) sendBye(l *leg, to side, why *refusal.Refusal) {
-	c.deliver(to, &stack.Delivery{
+func (c *Call) sendBye(l *leg, to *trunk.Trunk, why *refusal.Refusal) {
+	c.deliverTo(to, &stack.Delivery{
 		Hops: []trunk.Hop{{Flow: l.Flow}},
 		Build: func(trunk.Hop) *sipmsg.Message {
 			bye := l.request(sipmsg.Bye, l.nextCSeq(0))

@@ -48,8 +48,7 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 	if !e.Gate.Admits(from.Name, in.Waited) {
 		refused = refusal.TooBusy
 	}
-	trunks := [2]*trunk.Trunk{from, to.Trunk}
-	if r := e.Gate.Shed(refused, func() admission.Quotas { return in.Routing.Quotas(trunks) }); r != nil {
+	if r := e.Gate.Shed(refused, func() admission.Quotas { return in.Routing.LikelyQuotas(from, to) }); r != nil {
 		e.Unrecorded.Inc()
 		in.Refuse(r)
 		return
@@ -58,7 +57,8 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 	cseq, _ := invite.CSeq()
 	callID, tag := e.Role.CalleeIdentity(invite)
 	c := e.newCall(in.Routing)
-	c.trunks = trunks
+	c.trunks[caller] = from
+	c.setCallee(to.Trunk)
 	c.keys = [2]legKey{
 		{caller, strings.Clone(invite.CallID()), strings.Clone(invite.FromTag())},
 		{callee, strings.Clone(callID), strings.Clone(tag)},
@@ -77,7 +77,7 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 			in.Refuse(refusal.Looped)
 			return
 		}
-		s := &setup{exchange: c.newExchange(in, caller), to: to}
+		s := &setup{exchange: c.newExchange(in, caller), untried: to.InOrder()}
 		s.begin(refused)
 	})
 }

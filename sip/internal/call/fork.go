@@ -48,7 +48,7 @@ func (f *forks) calleeLeg(a *stack.Attempt, res *sipmsg.Message) leg {
 		was := &early.legs[callee]
 		l.Target, l.LocalCSeq, l.RemoteCSeq = was.Target, was.LocalCSeq, was.RemoteCSeq
 	}
-	l.retarget(f.call.env.Stack.Transport, f.call.trunks[callee], res)
+	l.retarget(f.call.env.Stack.Transport, a.Trunk, res)
 	return l
 }
 
@@ -56,7 +56,7 @@ func (f *forks) calleeLeg(a *stack.Attempt, res *sipmsg.Message) leg {
 func (f *forks) dismiss(a *stack.Attempt, res *sipmsg.Message, why *refusal.Refusal) {
 	l := f.calleeLeg(a, res)
 	l.acknowledgeAlone(a, res, f.offered)
-	f.call.sendBye(&l, callee, why)
+	f.call.sendBye(&l, a.Trunk, why)
 }
 
 // forget drops a dialog that has been answered, and so cannot answer late.

@@ -11,9 +11,12 @@ import (
 // identity is who a call is between. Any goroutine may read it once the call is in the table.
 type identity struct {
 	routing *trunk.Table
-	trunks  [2]*trunk.Trunk // the callee's is nil if there is no route
-	keys    [2]legKey
-	origin  origin
+	// The callee's trunk is nil if there is no route. It changes until the call is
+	// answered, so other goroutines than the queue's read it from routed.
+	trunks [2]*trunk.Trunk
+	routed atomic.Pointer[trunk.Trunk]
+	keys   [2]legKey
+	origin origin
 	// mark is in the To tags of a B2BUA and the Record-Route of a proxy. It tells
 	// apart the calls of a spiral.
 	mark string
@@ -29,7 +32,19 @@ type identity struct {
 func (c *identity) CallID(of mediarelay.Side) string { return c.keys[of].callID }
 
 // Trunks returns the caller's trunk, and the callee's or nil.
-func (c *identity) Trunks() (from, to *trunk.Trunk) { return c.trunks[caller], c.trunks[callee] }
+func (c *identity) Trunks() (from, to *trunk.Trunk) { return c.trunkOf(caller), c.trunkOf(callee) }
+
+func (c *identity) trunkOf(s side) *trunk.Trunk {
+	if s == caller {
+		return c.trunks[caller]
+	}
+	return c.routed.Load()
+}
+
+func (c *identity) setCallee(t *trunk.Trunk) {
+	c.trunks[callee] = t
+	c.routed.Store(t)
+}
 
 // origin is the same for two INVITEs of one caller only if they are copies.
 type origin struct {
@@ -45,7 +60,7 @@ func (c *identity) trusts(sender side, flow transport.Flow) bool {
 	if legs := c.published.Load(); legs != nil && legs[sender].host == host {
 		return true
 	}
-	t := c.trunks[sender]
+	t := c.trunkOf(sender)
 	return t != nil && (c.routing.Owns(t, flow) || t.Group.ContainsHost(host))
 }
 

@@ -3,6 +3,7 @@ package call
 import (
 	"runtime/debug"
 	"strings"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
@@ -17,12 +18,42 @@ type details struct {
 	agents   [2]string
 	flows    [2]transport.Flow
 	status   int // of the 2xx that answered the call
+
+	dialled, routed, asserted string
+	// invited is when the INVITE arrived. It is zero once postDial is known, and after a restart.
+	invited  time.Time
+	postDial time.Duration
+	attempts []attempt
 }
 
 func (d *details) noteInvite(in *stack.Incoming) {
 	d.from, d.to = strings.Clone(in.Request.From().URI), strings.Clone(in.Request.To().URI)
 	d.flows[caller] = in.Source
 	d.noteAgent(caller, in.Request)
+	d.dialled, d.asserted = numberIn(in.Request.URI), numberIn(in.Request.First("P-Asserted-Identity"))
+	d.invited = time.Now().Add(-in.Waited)
+}
+
+// noteRouted is told of the INVITE for each target.
+func (d *details) noteRouted(invite *sipmsg.Message, flow transport.Flow) {
+	d.routed, d.flows[callee], d.agents[callee] = numberIn(invite.URI), flow, ""
+}
+
+// numberIn returns a copy of the number in a URI or an address, or "".
+func numberIn(address string) string {
+	if address == "" {
+		return ""
+	}
+	uri, _ := sipmsg.ParseURI(sipmsg.BareURI(address))
+	return strings.Clone(uri.Number())
+}
+
+// noteProgress is told as the caller is sent any response but 100. The first ends
+// the post-dial delay, which is the session request delay of RFC 6076 §4.3.
+func (d *details) noteProgress() {
+	if !d.invited.IsZero() {
+		d.postDial, d.invited = max(time.Since(d.invited), 1), time.Time{}
+	}
 }
 
 func (d *details) noteAgent(peer side, m *sipmsg.Message) {
@@ -39,7 +70,7 @@ func (c *Call) report(end record.End) {
 		c.env.Unrecorded.Inc()
 		return
 	}
-	c.details.describe(rec, &c.identity)
+	c.describe(rec)
 	rec.End = end
 	c.env.Ended.WithLabelValues(string(end.Reason)).Inc()
 	if c.env.OnRecord != nil {
@@ -56,7 +87,13 @@ func (c *Call) contain() {
 }
 
 // describe adds what signalling knows to a record of the media.
-func (d *details) describe(rec *record.Call, c *identity) {
+func (c *Call) describe(rec *record.Call) {
+	d := &c.details
+	rec.Dialled, rec.Routed, rec.Asserted = known(d.dialled), known(d.routed), known(d.asserted)
+	if d.postDial > 0 {
+		rec.PostDialDelayMS = new(d.postDial.Milliseconds())
+	}
+	rec.Attempts = c.attempts()
 	rec.ID, rec.CallID, rec.From, rec.To = c.id, c.keys[caller].callID, d.from, d.to
 	for i := range rec.Legs {
 		l := &rec.Legs[i]
@@ -70,6 +107,15 @@ func (d *details) describe(rec *record.Call, c *identity) {
 	}
 }
 
+// known returns nil for the zero value, which stands for unknown.
+func known[T comparable](value T) *T {
+	var unknown T
+	if value == unknown {
+		return nil
+	}
+	return &value
+}
+
 func roleOf(s side) record.Role { return packet.Side(s).Role() }
 
 // Snapshot returns the call's record so far, or nil if it has ended.
@@ -79,6 +125,6 @@ func (c *Call) Snapshot() *record.Call {
 	}
 	defer c.contain()
 	rec := c.media.Snapshot()
-	c.details.describe(rec, &c.identity)
+	c.describe(rec)
 	return rec
 }

@@ -33,12 +33,16 @@ func (e *Env) Resume(routing *trunk.Table, id string, state []byte) (callID stri
 	c.Run(func() {
 		err = cmp.Or(unreadable, was.restore(c, trunkErr))
 		if err != nil && c.restored {
-			c.Abort(refusal.NotResumed)
+			c.Abort(notResumed(err))
 		} else if err != nil {
-			c.report(record.End{Reason: record.Recovered, By: new(record.SBC)}) // it has no dialog to end
+			c.report(record.End{Reason: record.Recovered, By: new(record.SBC), Detail: &notResumed(err).Detail}) // it has no dialog to end
 		}
 	})
 	return c.CallID(caller), err
+}
+
+func notResumed(err error) *refusal.Refusal {
+	return refusal.NotResumed.Because("The call could not go on after a restart: %v.", err)
 }
 
 // restore makes c the call that was saved, as far as it can, and says why if that
@@ -73,6 +77,7 @@ func (s *savedCall) identify(c *Call) (err error) {
 			c.trunks[i], err = trunk.Absent(one.trunk), fmt.Errorf("trunk %q is gone", one.trunk)
 		}
 	}
+	c.setCallee(c.trunks[callee])
 	return err
 }
 

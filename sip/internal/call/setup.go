@@ -5,10 +5,11 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/xrsbc/xrsbc/sip/internal/admission"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
-	"github.com/xrsbc/xrsbc/sip/internal/role"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -18,39 +19,37 @@ import (
 // it has no dialog until one is answered.
 type setup struct {
 	*exchange
-	to    trunk.Destination
-	forks *forks
+	// to is the trunk being tried, and invite is its copy of the request. Responses
+	// are made from the request itself, which stays as the caller sent it.
+	to      trunk.Destination
+	invite  *sipmsg.Message
+	untried []trunk.Destination
+	forks   *forks
 }
 
 // begin sends the caller's INVITE on, unless routing or anything else refuses it.
 func (s *setup) begin(unrouted *refusal.Refusal) {
 	c := s.call
-	c.setup = s
+	c.setup, s.forks = s, &forks{call: c, offered: s.offered()}
 	c.details.noteInvite(s.Incoming)
 	c.media = c.env.Relay.NewSession(c.env.sessionConfig(c))
+	c.media.SetSignalling(caller, s.Source.Remote.Addr())
 	c.offers = *offeranswer.New(c.media)
 	c.env.Table.setID(c, c.media.ID())
-	if r := s.admit(unrouted); r != nil {
+	r := s.admit(unrouted)
+	if r == nil {
+		r = s.tryNextTrunk()
+	}
+	if r != nil {
 		c.unrecorded = !c.env.Gate.MayRecord(r)
 		c.Abort(r)
 		return
 	}
-	s.Trying()
 	s.Transaction.OnCancel = s.cancel
 	c.life.limit(c.env.Ring, refusal.RingTimeout)
-	forks := &forks{call: c, offered: s.offered()}
-	s.forks, s.delivery = forks, &stack.Delivery{
-		Hops:       s.to.Hops,
-		Build:      s.build,
-		Renumber:   s.renumber,
-		OnResponse: s.receive,
-		OnLate:     func(a *stack.Attempt, res *sipmsg.Message) { forks.dismiss(a, res, nil) },
-		OnFailure:  c.Abort,
-	}
-	c.deliver(callee, s.delivery)
 }
 
-// admit runs the checks on a new call, the cheapest first. Ports come last.
+// admit runs the checks on a new call that hold for any trunk, the cheapest first.
 func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
 	c := s.call
 	if c.env.Gate.Draining() {
@@ -59,33 +58,12 @@ func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
 	if r := cmp.Or(s.vet(), unrouted); r != nil {
 		return r
 	}
-	if len(s.to.Hops) == 0 {
-		return refusal.Unreachable
-	}
-	quotas := c.routing.Quotas(c.trunks)
-	if r := quotas.Take(); r != nil {
-		return r
-	}
-	c.quotas = quotas
-	c.media.SetSignalling(caller, s.Source.Remote.Addr())
-	c.media.SetSignalling(callee, s.to.Hops[0].Flow.Remote.Addr())
-	r := s.negotiate(nil, s.Request).Refusal
-	if r == nil || r == refusal.NoPorts {
-		c.env.Gate.NotePorts(r == nil)
+	quotas := admission.Quotas{c.routing.Quota, c.trunks[caller].Quota}
+	r := quotas.Take()
+	if r == nil {
+		c.quotas = quotas
 	}
 	return r
-}
-
-func (s *setup) build(h trunk.Hop) *sipmsg.Message {
-	c := s.call
-	s.endEarlyDialogs() // of the last hop
-	c.details.flows[callee] = h.Flow
-	c.media.SetSignalling(callee, h.Flow.Remote.Addr())
-	key := c.keys[callee]
-	invite := c.env.Role.Invite(s.Incoming, role.Call{Trunks: c.trunks, Mark: c.mark, CallID: key.callID, Tag: key.tag}, s.to, h)
-	sipmsg.CountHop(invite, s.Request)
-	c.saving.Soon()
-	return invite
 }
 
 func (s *setup) renumber(previous uint32) uint32 {
@@ -99,7 +77,7 @@ func (s *setup) endEarlyDialogs() {
 }
 
 func (s *setup) cancel(cancel *sipmsg.Message) {
-	s.call.end(record.Cancel, record.Caller, refusal.Terminated.Status)
+	s.call.end(record.Cancel, record.Caller, refusal.Terminated.Status, ending.Of(cancel, "The caller"))
 	s.abandon(cancel.Values("Reason")...)
 }
 
@@ -119,7 +97,9 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	}
 	c.details.noteAgent(callee, res)
 	if res.Status >= 300 {
-		s.reject(a, res)
+		if !a.Trunk.FailsOver(res.Status) || !s.failOver() {
+			s.reject(a, res)
+		}
 		return
 	}
 	d := s.join(a, res)
@@ -133,6 +113,7 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 		}
 		return
 	}
+	c.details.noteProgress()
 	if sipmsg.IsSuccess(res) {
 		s.connect(d, a, res)
 	}
@@ -152,7 +133,8 @@ func (s *setup) reject(a *stack.Attempt, res *sipmsg.Message) {
 	}
 	s.negotiate(nil, res)
 	out := s.translate(res, tag)
-	c.end(record.Rejected, record.Callee, out.Status)
+	c.details.noteProgress()
+	c.end(record.Rejected, record.Callee, out.Status, a.Explain(res))
 	s.Send(out)
 }
 

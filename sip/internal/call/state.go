@@ -44,7 +44,9 @@ func (s *savedCall) fields(o *saved.Object) {
 		{"mode", &s.mode}, {"mark", &s.mark}, {"invite_uri", &s.origin.uri}, {"invite_cseq", &s.origin.cseq},
 		{"from", &d.from}, {"to", &d.to}, {"status", &d.status},
 		{"answered_at", &s.answeredAt}, {"session_expires_at", &s.sessionExpires}, {"unsettled", &s.unsettled},
+		{"dialled", &d.dialled}, {"routed", &d.routed}, {"asserted", &d.asserted}, {"post_dial_delay", &d.postDial},
 	})
+	saved.List(o, "attempts", &d.attempts, maxAttempts, (*attempt).fields)
 	saved.Array(o, "sides", []side{caller, callee}, func(i *side, o *saved.Object) {
 		one := &s.sides[*i]
 		o.Has(saved.Fields{{"trunk", &one.trunk}, {"call_id", &one.key.callID}, {"invite_tag", &one.key.tag}, {"user_agent", &d.agents[*i]}})

@@ -3,6 +3,7 @@ package stack
 import (
 	"errors"
 	"strings"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
@@ -28,6 +29,11 @@ type Delivery struct {
 	Build func(trunk.Hop) *sipmsg.Message
 	// Renumber gives the CSeq with which to answer a challenge. If it is nil, none is answered.
 	Renumber func(previous uint32) uint32
+	// HasFallback, if set, reports whether the request could go to another trunk,
+	// and so whether to give up early on the last hop.
+	HasFallback func() bool
+	// OnAttempt, if set, is told how each attempt ended, before anything is done about it.
+	OnAttempt func(*Attempt, Outcome)
 	// OnResponse gets the current attempt's responses, except 100, up to the final one.
 	OnResponse func(*Attempt, *sipmsg.Message)
 	// OnLate gets the first 2xx of each other fork of an INVITE, which it must acknowledge.
@@ -44,12 +50,15 @@ type Delivery struct {
 // Attempt is one client transaction of a delivery.
 type Attempt struct {
 	trunk.Hop
-	Request    *sipmsg.Message
-	stack      *Stack
-	client     *transaction.Client
-	silence    *queue.Timer
-	challenges int       // answered so far on this hop
-	acks       []keptAck // one for the To tag of each 2xx
+	Trunk       *trunk.Trunk
+	Request     *sipmsg.Message
+	Sent        time.Time
+	stack       *Stack
+	client      *transaction.Client
+	silence     *queue.Timer
+	heard, over bool      // it has had a response; its outcome is known
+	challenges  int       // answered so far on this hop
+	acks        []keptAck // one for the To tag of each 2xx
 }
 
 // keptAck is for the repeats of a 2xx. It has no data until that is acknowledged.
@@ -71,19 +80,44 @@ func (d *Delivery) Next() {
 }
 
 func (d *Delivery) send(a *Attempt) {
-	d.current, a.stack = a, d.Stack
+	d.current, a.stack, a.Trunk, a.Sent = a, d.Stack, d.Trunk, time.Now()
 	d.Stack.addVia(a.Request, a.Flow)
 	a.client = d.Stack.Transactions.NewClient(d.Queue, a.Request, a.Flow,
 		func(res *sipmsg.Message) { d.receive(a, res) },
 		func(err error) { d.lose(a, err) })
-	if len(d.Hops) > 0 {
-		a.silence = d.Queue.AfterFunc(d.Stack.Failover, func() { d.lose(a, transaction.ErrTimeout) })
+	d.limitSilence(a, d.Stack.Failover, transaction.ErrTimeout)
+}
+
+// limitSilence gives up on an attempt after so long, if there is then somewhere else to go.
+func (d *Delivery) limitSilence(a *Attempt, limit time.Duration, err error) {
+	if len(d.Hops) == 0 && d.HasFallback == nil {
+		return
+	}
+	a.silence = d.Queue.AfterFunc(limit, func() {
+		if len(d.Hops) > 0 || d.HasFallback != nil && d.HasFallback() {
+			d.lose(a, err)
+		}
+	})
+}
+
+// Pending returns the attempt that awaits its final response, or nil.
+func (d *Delivery) Pending() *Attempt {
+	if a := d.current; a != nil && !a.over {
+		return a
+	}
+	return nil
+}
+
+func (d *Delivery) conclude(a *Attempt, status int, detail string) {
+	a.over = true
+	if d.OnAttempt != nil {
+		d.OnAttempt(a, Outcome{status, detail, time.Since(a.Sent)})
 	}
 }
 
 // Cancel withdraws an INVITE, and tries no more hops.
 func (d *Delivery) Cancel(reasons ...string) {
-	d.cancelled, d.Hops = true, nil
+	d.cancelled, d.Hops, d.HasFallback = true, nil, nil
 	if a := d.current; a != nil {
 		a.client.Cancel(reasons...)
 	}
@@ -100,11 +134,13 @@ func (d *Delivery) lose(a *Attempt, err error) {
 	} else {
 		a.client.Close()
 	}
-	if a.isTarget() && !errors.Is(err, transaction.ErrFull) {
-		d.Trunk.Group.Failed(a.Target, 0)
+	if a.isTarget() && !a.heard && !errors.Is(err, transaction.ErrFull) {
+		d.Trunk.Group.Failed(a.Target, a.Sent, fault(err, a.Flow.Protocol))
 	}
-	if len(d.Hops) == 0 && errors.Is(err, transaction.ErrTimeout) {
-		d.fail(refusal.NoResponse)
+	r := a.failure(err)
+	d.conclude(a, 0, r.Detail)
+	if len(d.Hops) == 0 {
+		d.fail(r)
 	} else {
 		d.Next()
 	}
@@ -130,7 +166,7 @@ func (d *Delivery) finish() {
 }
 
 func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
-	a.silence.Stop()
+	d.hear(a, res)
 	accepted := a.Request.Method == sipmsg.Invite && sipmsg.IsSuccess(res)
 	if accepted && !d.isNewFork(a, res) || res.Status == 100 {
 		return
@@ -142,7 +178,11 @@ func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 		return
 	}
 	if res.Status >= 200 {
-		d.noteHealth(a, res)
+		var detail string
+		if res.Status >= 300 && d.OnAttempt != nil {
+			detail = a.Explain(res).Detail
+		}
+		d.conclude(a, res.Status, detail)
 		if d.retry(a, res) {
 			return
 		}
@@ -155,24 +195,42 @@ func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 	d.OnResponse(a, res)
 }
 
-// noteHealth rests a target only for a 503 that asks for it, since many switches
-// send a bare one when a single destination is congested.
-func (d *Delivery) noteHealth(a *Attempt, res *sipmsg.Message) {
-	switch pause, _ := res.RetryAfter(); {
+// hear takes a response as a sign of life. Only an INVITE's first 100 leaves a limit on silence.
+func (d *Delivery) hear(a *Attempt, res *sipmsg.Message) {
+	first := !a.heard
+	a.heard = true
+	if first || res.Status > 100 {
+		a.silence.Stop()
+	}
+	if first && res.Status == 100 && a == d.current && a.Request.Method == sipmsg.Invite {
+		d.limitSilence(a, d.Stack.PostDial, errStalled)
+	}
+	// A target rests only for a 503 that asks for it, since many switches send a
+	// bare one when a single destination is congested.
+	switch {
 	case !a.isTarget():
-	case res.Status != 503:
-		d.Trunk.Group.Succeeded(a.Target)
-	case pause > 0:
-		d.Trunk.Group.Failed(a.Target, pause)
+	case res.Status == 503:
+		if pause, _ := res.RetryAfter(); pause > 0 {
+			a.Trunk.Group.Rest(a.Target, pause)
+		}
+	case first || res.Status >= 200:
+		a.Trunk.Group.Succeeded(a.Target)
 	}
 }
 
 // retry makes another attempt, if that is the answer to a final response.
 func (d *Delivery) retry(a *Attempt, res *sipmsg.Message) bool {
-	if res.Status == 503 && len(d.Hops) > 0 {
+	if d.answerChallenge(a, res) {
+		return true
+	}
+	if len(d.Hops) > 0 && d.Trunk.FailsOver(res.Status) {
 		d.Next()
 		return true
 	}
+	return false
+}
+
+func (d *Delivery) answerChallenge(a *Attempt, res *sipmsg.Message) bool {
 	if d.cancelled || d.Renumber == nil || a.challenges == maxChallenges {
 		return false
 	}

@@ -24,6 +24,8 @@ type Stack struct {
 	Queues       *queue.Pool
 	// Failover is how long a target may stay silent while others remain to be tried.
 	Failover time.Duration
+	// PostDial is the same for a target that has sent 100 to an INVITE.
+	PostDial time.Duration
 	Log      *slog.Logger
 
 	Refusals *prometheus.CounterVec // by label
@@ -67,14 +69,14 @@ func (s *Stack) Probe(ctx context.Context, t *trunk.Trunk, to transport.Addr) er
 			} else if res.Status >= 200 {
 				result <- nil
 			}
-		}, func(err error) { result <- err })
+		}, func(err error) { result <- errors.New(fault(err, to.Protocol)) })
 	})
 	defer queue.Do(func() { client.Close() })
 	select {
 	case err = <-result:
 		return err
 	case <-time.After(s.Failover):
-		return transaction.ErrTimeout
+		return errors.New(fault(transaction.ErrTimeout, to.Protocol))
 	case <-ctx.Done():
 		return ctx.Err()
 	}

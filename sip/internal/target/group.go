@@ -21,7 +21,7 @@ type Config struct {
 	// Probe asks an address whether it is up, and returns when it knows or ctx
 	// ends. Nil means no probing.
 	Probe         func(ctx context.Context, addr transport.Addr) error
-	ProbeInterval time.Duration // needed with Probe
+	ProbeInterval time.Duration // 0 probes only for [Group.Recheck]
 	Logger        *slog.Logger
 }
 
@@ -30,13 +30,16 @@ type Config struct {
 type Group struct {
 	config  Config
 	ready   chan struct{}
+	recheck chan struct{}
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
 	mu      sync.Mutex
 	targets []choice // one for each of config.Targets
-	health  map[transport.Addr]*health
-	random  *rand.Rand
+	// lookupFaults says, by index in targets, why the last look-up failed.
+	lookupFaults map[int]string
+	health       map[transport.Addr]*health
+	random       *rand.Rand
 }
 
 // NewGroup starts looking up and probing the targets. It begins with what previous,
@@ -44,7 +47,8 @@ type Group struct {
 func NewGroup(config Config, previous *Group) *Group {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler)).With("trunk", config.Name)
 	ctx, cancel := context.WithCancel(context.Background())
-	g := &Group{config: config, ready: make(chan struct{}), cancel: cancel, random: newRandom()}
+	g := &Group{config: config, ready: make(chan struct{}), recheck: make(chan struct{}, 1), cancel: cancel, random: newRandom()}
+	g.lookupFaults = map[int]string{}
 	for _, t := range config.Targets {
 		addr, _ := t.Addr()
 		g.targets = append(g.targets, choice{priority: t.Priority, weight: t.Weight, addr: addr})
@@ -83,7 +87,7 @@ func (g *Group) inherit(old *Group) {
 	g.health = map[transport.Addr]*health{}
 	for addr, h := range old.health {
 		kept := *h
-		kept.probeFailed = h.probeFailed && g.config.Probe != nil // or no probe would ever clear it
+		kept.probeFailed = h.probeFailed && g.config.ProbeInterval > 0 // or no probe would ever clear it
 		g.health[addr] = &kept
 	}
 }
@@ -98,7 +102,7 @@ func (g *Group) Close() {
 }
 
 // Order returns the addresses for one call to try: those that are up, by priority
-// and weight, or all of them if none is.
+// and weight. If none is, it returns those that are only resting.
 func (g *Group) Order() []transport.Addr {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -106,7 +110,7 @@ func (g *Group) Order() []transport.Addr {
 	if up := arrange(nil, g.targets, func(a transport.Addr) bool { return g.health[a].up(now) }, g.random); up != nil {
 		return up
 	}
-	return arrange(nil, g.targets, everything, g.random)
+	return arrange(nil, g.targets, func(a transport.Addr) bool { return g.health[a].alive(now) }, g.random)
 }
 
 // Contains reports whether a target has that address and port.
@@ -143,7 +147,7 @@ func (g *Group) follow(ctx context.Context, i int, looked func()) {
 		}
 		last = a
 		g.mu.Lock()
-		g.targets[i].choices = a.choices
+		g.targets[i].choices, g.lookupFaults[i] = a.choices, lookupFault(a.err)
 		g.index()
 		g.mu.Unlock()
 		looked()

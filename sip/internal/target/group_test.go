@@ -59,7 +59,7 @@ func TestCallsAreSharedByWeight(t *testing.T) {
 	fail := func(failed ...Target) {
 		for _, target := range failed {
 			addr, _ := target.Addr()
-			g.Failed(addr, time.Hour)
+			g.Rest(addr, time.Hour)
 		}
 	}
 	shares(t, g, map[uint16]float64{1: 0.6, 2: 0.3, 3: 0.1})
@@ -81,17 +81,27 @@ func TestFailuresThatCallsReport(t *testing.T) {
 			time.Sleep(time.Second)
 			inOrder(t, "after "+what, g.Order(), both)
 		}
-		g.Failed(primary, 0)
+		g.Failed(primary, time.Now(), "silent")
 		downFor("a timeout", 30*time.Second)
-		g.Failed(primary, 2*time.Minute)
+		g.Rest(primary, 2*time.Minute)
 		g.Succeeded(primary)
 		downFor("Retry-After", 2*time.Minute)
-		g.Failed(primary, 1000*time.Hour)
+		g.Rest(primary, 1000*time.Hour)
 		downFor("an absurd Retry-After", time.Hour)
 
-		g.Failed(primary, 0)
-		g.Failed(standby, time.Minute)
-		inOrder(t, "all down", g.Order(), both)
+		sent := time.Now()
+		time.Sleep(time.Second)
+		g.Succeeded(primary)
+		g.Failed(primary, sent, "silent")
+		inOrder(t, "after one request was lost among others", g.Order(), both)
+
+		g.Rest(primary, time.Minute)
+		g.Rest(standby, 2*time.Minute)
+		inOrder(t, "all down", g.Order(), "")
+		equal(t, "the fault", []string{g.Fault()}, []string{first + ": it answered 503 with Retry-After: 60"})
+		time.Sleep(30 * time.Second)
+		inOrder(t, "as a last resort", g.Order(), both)
+		time.Sleep(30 * time.Second)
 		g.Succeeded(primary)
 		inOrder(t, "one back", g.Order(), first)
 	})
@@ -114,7 +124,7 @@ func TestProbes(t *testing.T) {
 		up, down := g.Count()
 		equal(t, "up and down", []int{up, down}, []int{1, 1})
 		silent.Store(false)
-		g.Failed(primary, 0)
+		g.Failed(primary, time.Now(), "silent")
 		time.Sleep(2 * time.Second)
 		inOrder(t, "after the next probe", g.Order(), both)
 	})

@@ -1,7 +1,9 @@
 package target
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -16,6 +18,8 @@ const (
 	// holdDown is how long a failed call keeps others from an address, unless a
 	// probe finds it up sooner.
 	holdDown = 30 * time.Second
+	// recheckPause is the least time between the probes that refused calls ask for.
+	recheckPause = time.Second
 	// maxRetryAfter keeps one mistaken response from closing a route for days.
 	maxRetryAfter = time.Hour
 )
@@ -25,27 +29,37 @@ type health struct {
 	probeFailed bool
 	failedUntil time.Time
 	retryAt     time.Time // as the peer asked, so no success shortens it
+
+	fault string    // the latest reason, in words
+	heard time.Time // when it last responded
 }
 
-func (h *health) up(now time.Time) bool {
-	return !h.probeFailed && !now.Before(h.failedUntil) && !now.Before(h.retryAt)
-}
+func (h *health) up(now time.Time) bool { return h.alive(now) && !now.Before(h.retryAt) }
 
-// Failed takes addr out of use after it failed a call: for retryAfter, or for
-// 30 s if that is zero.
-func (g *Group) Failed(addr transport.Addr, retryAfter time.Duration) {
-	g.change(addr, "call failed", func(h *health, now time.Time) {
-		if retryAfter > 0 {
-			h.retryAt = now.Add(min(retryAfter, maxRetryAfter))
-		} else {
-			h.failedUntil = now.Add(holdDown)
+// alive reports whether the address may be tried when there is no other.
+func (h *health) alive(now time.Time) bool { return !h.probeFailed && !now.Before(h.failedUntil) }
+
+// Failed takes addr out of use for 30 s, because a request that was sent at that time
+// got no response. If another has had one since, the fault was that request's alone.
+func (g *Group) Failed(addr transport.Addr, sent time.Time, why string) {
+	g.change(addr, why, func(h *health, now time.Time) {
+		if !h.heard.After(sent) {
+			h.failedUntil, h.fault = now.Add(holdDown), why
 		}
+	})
+}
+
+// Rest takes addr out of use for as long as it asked. After 30 s it is a last resort again.
+func (g *Group) Rest(addr transport.Addr, pause time.Duration) {
+	why := fmt.Sprintf("it answered 503 with Retry-After: %.0f", pause.Seconds())
+	g.change(addr, why, func(h *health, now time.Time) {
+		h.retryAt, h.failedUntil, h.fault = now.Add(min(pause, maxRetryAfter)), now.Add(min(pause, holdDown)), why
 	})
 }
 
 // Succeeded puts addr back in use, once any Retry-After has passed.
 func (g *Group) Succeeded(addr transport.Addr) {
-	g.change(addr, "it responded", func(h *health, _ time.Time) { *h = health{retryAt: h.retryAt} })
+	g.change(addr, "it responded", func(h *health, now time.Time) { *h = health{retryAt: h.retryAt, fault: h.fault, heard: now} })
 }
 
 func (g *Group) change(addr transport.Addr, why string, edit func(*health, time.Time)) {
@@ -78,10 +92,26 @@ func (g *Group) Count() (up, down int) {
 	return up, len(g.health) - up
 }
 
-// probe asks every address, all at once, each interval until ctx ends.
+// Recheck has the addresses probed now, unless that is done regularly. It is for a
+// call that found them all down, so that one lost request does not close a trunk for 30 s.
+func (g *Group) Recheck() {
+	select {
+	case g.recheck <- struct{}{}:
+	default:
+	}
+}
+
+// probe asks every address each interval, or else when told to, until ctx ends.
 func (g *Group) probe(ctx context.Context) {
 	for next := time.Now(); sleep(ctx, time.Until(next)); {
-		next = time.Now().Add(g.config.ProbeInterval)
+		if g.config.ProbeInterval == 0 {
+			select {
+			case <-g.recheck:
+			case <-ctx.Done():
+				return
+			}
+		}
+		next = time.Now().Add(cmp.Or(g.config.ProbeInterval, recheckPause))
 		g.mu.Lock()
 		addrs := slices.Collect(maps.Keys(g.health))
 		g.mu.Unlock()
@@ -99,7 +129,8 @@ func (g *Group) probeOne(ctx context.Context, addr transport.Addr) {
 	switch err := g.config.Probe(limited, addr); {
 	case err == nil:
 		g.Succeeded(addr)
-	case ctx.Err() == nil:
-		g.change(addr, "probe failed: "+err.Error(), func(h *health, _ time.Time) { h.probeFailed = true })
+	case ctx.Err() == nil && g.config.ProbeInterval > 0: // a peer that is not probed may just ignore OPTIONS
+		why := "probe failed: " + err.Error()
+		g.change(addr, why, func(h *health, _ time.Time) { h.probeFailed, h.fault = true, why })
 	}
 }

@@ -1,9 +1,13 @@
 package trunk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -15,6 +19,7 @@ type Route struct {
 	Prefix   string
 	Strip    int
 	Prepend  string
+	Priority int
 }
 
 // Destination is where a request that starts a dialog goes.
@@ -22,6 +27,8 @@ type Destination struct {
 	Trunk *Trunk
 	URI   sipmsg.URI // with the number as the route rewrote it
 	Hops  []Hop
+	// Backups are where a call goes next, in order, if Trunk fails it. They have no backups of their own.
+	Backups []Destination
 }
 
 // AddRoute enters a route between trunks that have been added.
@@ -37,33 +44,97 @@ func (tb *Table) AddRoute(route Route) error {
 		return fmt.Errorf("trunk %q has no targets", to.Name)
 	case route.Strip < 0:
 		return errors.New("strip is negative")
-	case from.routes[route.Prefix].To != "" && from.routes[route.Prefix].Prefix == route.Prefix:
+	}
+	list := slices.DeleteFunc(slices.Clone(from.routes[route.Prefix]), func(r Route) bool { return r.Prefix != route.Prefix })
+	if slices.ContainsFunc(list, func(r Route) bool { return r.Priority == route.Priority || r.To == route.To }) {
 		return fmt.Errorf("another route from %q has the prefix %q", from.Name, route.Prefix)
 	}
+	list = append(list, route)
+	slices.SortFunc(list, func(a, b Route) int { return cmp.Compare(a.Priority, b.Priority) })
 	// A name such as 1-800-flowers keeps its separators, so the prefix also matches as it
 	// was written. Among spellings of one prefix, the plain one wins, or else the first.
-	from.routes[route.Prefix] = route
-	if _, taken := from.routes[prefix]; !taken {
-		from.routes[prefix] = route
+	from.routes[route.Prefix] = list
+	if taken := from.routes[prefix]; taken == nil || taken[0].Prefix == route.Prefix {
+		from.routes[prefix] = list
 	}
 	from.longestPrefix = max(from.longestPrefix, len(route.Prefix))
 	return nil
 }
 
-// Route follows the trunk's route with the longest prefix of the called number.
+// RoutesFor returns the routes from t with the longest prefix of a number, in their order.
+func (t *Trunk) RoutesFor(number string) []Route {
+	for length := min(len(number), t.longestPrefix); length >= 0; length-- {
+		if list := t.routes[number[:length]]; list != nil {
+			return list
+		}
+	}
+	return nil
+}
+
+// Apply returns uri with the number as the route rewrites it.
+func (r Route) Apply(uri sipmsg.URI) sipmsg.URI {
+	if r.Strip == 0 && r.Prepend == "" || uri.Scheme == "urn" {
+		return uri
+	}
+	if number := uri.Number(); number != "" {
+		uri = uri.WithNumber(r.Prepend + number[min(r.Strip, len(number)):])
+	}
+	return uri
+}
+
+// Route returns where a request goes: the trunks of its routes, less those with no
+// target to try. If that leaves none, the destination has only the first one's Trunk.
 func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (Destination, *refusal.Refusal) {
 	uri, _ := sipmsg.ParseURI(req.URI) // checked on entry
-	number := uri.Number()
-	for length := min(len(number), from.longestPrefix); length >= 0; length-- {
-		route, ok := from.routes[number[:length]]
-		if !ok {
-			continue
-		}
-		if number != "" && uri.Scheme != "urn" && (route.Strip > 0 || route.Prepend != "") {
-			uri = uri.WithNumber(route.Prepend + number[min(route.Strip, len(number)):])
-		}
-		to := tb.Named(route.To)
-		return Destination{to, uri, to.hops(via)}, nil
+	routes := from.RoutesFor(uri.Number())
+	if routes == nil {
+		return Destination{}, refusal.NoRoute.Because("No route from trunk %s matches the number %q.", from.Name, ending.Plain(uri.Number()))
 	}
-	return Destination{}, refusal.NoRoute
+	var first, last []Destination
+	for _, route := range routes {
+		t := tb.Named(route.To)
+		switch to := (Destination{Trunk: t, URI: route.Apply(uri), Hops: t.hops(via)}); {
+		case to.Hops == nil:
+		case len(routes) > 1 && !t.Group.Up():
+			last = append(last, to)
+		default:
+			first = append(first, to)
+		}
+	}
+	all := append(first, last...)
+	if all == nil {
+		return Destination{Trunk: tb.Named(routes[0].To), URI: routes[0].Apply(uri)}, tb.unreachable(routes)
+	}
+	all[0].Backups = all[1:]
+	return all[0], nil
+}
+
+// unreachable refuses a call whose trunks are all down, and has them asked whether they still are.
+func (tb *Table) unreachable(routes []Route) *refusal.Refusal {
+	var causes []string
+	for _, route := range routes {
+		group := tb.Named(route.To).Group
+		group.Recheck()
+		causes = append(causes, fmt.Sprintf("trunk %s (%s)", route.To, cmp.Or(group.Fault(), "no listener or network route leads to it")))
+	}
+	return refusal.Unreachable.Because("No target is up in %s.", strings.Join(causes, " or "))
+}
+
+// InOrder returns the destination and then its backups.
+func (d Destination) InOrder() []Destination { return append([]Destination{d}, d.Backups...) }
+
+// String returns the hop's transport and address.
+func (h Hop) String() string {
+	return transport.Addr{Protocol: h.Flow.Protocol, AddrPort: h.Flow.Remote}.String()
+}
+
+// defaultFailover has the statuses that tell of a fault in the network, rather than of the callee.
+var defaultFailover = []int{408, 500, 502, 503, 504}
+
+// FailsOver reports whether a final response from t sends a request on to the next target or trunk.
+func (t *Trunk) FailsOver(status int) bool {
+	if t.Failover == nil {
+		return slices.Contains(defaultFailover, status)
+	}
+	return slices.Contains(t.Failover, status)
 }

@@ -60,9 +60,8 @@ func (r *Router) Install(next *Table) {
 
 // watch starts resolving and probing the targets of t, from where its namesake left off.
 func (r *Router) watch(t *Trunk, inForce <-chan struct{}) {
-	config := target.Config{Name: t.Name, Targets: t.Targets, Resolver: r.Resolver, Logger: r.Log}
-	if t.Probe > 0 {
-		config.ProbeInterval = t.Probe
+	config := target.Config{Name: t.Name, Targets: t.Targets, Resolver: r.Resolver, Logger: r.Log, ProbeInterval: t.Probe}
+	if r.Probe != nil {
 		config.Probe = func(ctx context.Context, to transport.Addr) error {
 			<-inForce
 			return r.Probe(ctx, t, to)

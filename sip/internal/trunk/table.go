@@ -48,12 +48,18 @@ func (tb *Table) Add(t *Trunk) error {
 	if t.Name == "" || tb.Named(t.Name) != nil {
 		return errors.New("each trunk needs a name of its own")
 	}
+	if i := slices.IndexFunc(t.Failover, func(status int) bool { return status < 300 || status > 699 }); i >= 0 {
+		return fmt.Errorf("failover has %d, which is not a status from 300 to 699", t.Failover[i])
+	}
 	t.Media.Name = t.Name
 	t.Headers = slices.Clone(t.Headers)
 	for i, name := range t.Headers {
 		t.Headers[i] = sipmsg.FullName(name)
 	}
-	t.routes = map[string]Route{}
+	t.routes = map[string][]Route{}
+	if t.Quota != nil {
+		t.Quota.BelongTo(t.Name)
+	}
 	tb.trunks, tb.byName[t.Name] = append(tb.trunks, t), t
 	for _, source := range t.Sources {
 		source.Prefix = source.Prefix.Masked()
@@ -91,4 +97,15 @@ func (tb *Table) first(matches func(*Trunk) bool) *Trunk {
 // Quotas returns those that a call between two trunks counts against.
 func (tb *Table) Quotas(between [2]*Trunk) admission.Quotas {
 	return slices.Compact(admission.Quotas{tb.Quota, between[0].Quota, between[1].Quota})
+}
+
+// LikelyQuotas returns the quotas of a call that goes to the first of its trunks with room, or else the last.
+func (tb *Table) LikelyQuotas(from *Trunk, to Destination) admission.Quotas {
+	likely := to.Trunk
+	for _, backup := range to.Backups {
+		if !likely.Quota.HasRoom() {
+			likely = backup.Trunk
+		}
+	}
+	return tb.Quotas([2]*Trunk{from, likely})
 }

@@ -29,11 +29,12 @@ type Trunk struct {
 	Username, Password string
 	ForceRport         bool
 	Headers            []string
+	Failover           []int
 	Quota              *admission.Quota
 	// Group has the addresses that Targets stand for, and their health, once the table is installed.
 	Group *target.Group
 
-	routes        map[string]Route // by prefix
+	routes        map[string][]Route // by prefix
 	longestPrefix int
 }
 

@@ -65,6 +65,7 @@ type sipSection struct {
 	Timers struct {
 		T1                time.Duration `key:"t1" min:"1ms" max:"10s"`
 		Failover          time.Duration `key:"failover" min:"1ms"`
+		PostDial          time.Duration `key:"post_dial" min:"1ms"`
 		Ring              time.Duration `key:"ring" min:"1ms"`
 		MaxDuration       time.Duration `key:"max_duration" min:"1ms"`
 		MinSessionExpires time.Duration `key:"min_session_expires" min:"1s"`
@@ -112,6 +113,7 @@ type trunk struct {
 	Probe      time.Duration `key:"probe"`
 	Headers    []headerName  `key:"headers"`
 	ForceRport bool          `key:"force_rport"`
+	Failover   []status      `key:"failover"`
 	Thresholds thresholds    `key:"thresholds"`
 	Media      struct {
 		Address        netip.Addr            `key:"address"`
@@ -145,14 +147,6 @@ type target struct {
 }
 
 func (t *target) setDefaults() { t.Weight = 1 }
-
-type route struct {
-	From    string      `key:"from"`
-	To      string      `key:"to"`
-	Prefix  routePrefix `key:"prefix"`
-	Strip   int         `key:"strip" min:"0"`
-	Prepend digits      `key:"prepend"`
-}
 
 // policy converts to sdpxr.Policy, so it has the same fields.
 type policy struct {

@@ -86,7 +86,7 @@ func (l *loader) applyNextHop(f *file, text string) {
 		access := core
 		access.Sources = local
 		f.Trunks = map[string]trunk{accessTrunk: access, coreTrunk: core}
-		f.Routes = append(f.Routes, route{From: accessTrunk, To: coreTrunk})
+		f.Routes = append(f.Routes, route{From: accessTrunk, To: []string{coreTrunk}})
 	} else if name = l.soleTrunk(f, "--next-hop", "targets", func(t trunk) int { return len(t.Targets) }); name == "" {
 		return
 	}

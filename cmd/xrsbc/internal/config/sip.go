@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip"
 )
 
@@ -55,43 +54,6 @@ func (l *loader) checkAdvertise(key string, bound, advertised netip.Addr) {
 	if bound.IsValid() && advertised.IsValid() && bound.Is4() != advertised.Is4() {
 		l.fail(key, "is not of the same IP version as the address that it stands for; make both IPv4 or both IPv6")
 	}
-}
-
-func (l *loader) buildRoutes(f *file) []sip.Route {
-	var routes []sip.Route
-	trunks := indexNames(f.Trunks)
-	// These give a route's place by its trunk and its prefix: as written, and without separators.
-	same, alike := map[[2]string]int{}, map[[2]string]int{}
-	for i, w := range f.Routes {
-		key := item("routes", i)
-		if l.faulty[key] && w == (route{}) {
-			continue
-		}
-		from, fromOK := l.refer(key+".from", w.From, "trunk", trunks)
-		to, toOK := l.refer(key+".to", w.To, "trunk", trunks)
-		if fromOK && len(f.Trunks[from].Sources) == 0 && !l.faulty[child("trunks", from)] {
-			l.fail(key+".from", "no call can come from trunk %s; add trunks.%[1]s.sources", from)
-		}
-		if toOK && len(f.Trunks[to].Targets) == 0 && !l.faulty[child("trunks", to)] {
-			l.fail(key+".to", "trunk %s has nowhere to send calls; add trunks.%[1]s.targets", to)
-		}
-		prefix, err := sipmsg.RoutePrefix(string(w.Prefix), w.Strip)
-		if err != nil {
-			l.fail(key+".prefix", "%v", err)
-		}
-		if !l.faulty[key] {
-			const repeated = "takes the same calls as %s; remove one, or give it another prefix"
-			written, plain := [2]string{from, string(w.Prefix)}, [2]string{from, prefix}
-			if j, taken := same[written]; taken {
-				l.fail(key, repeated, l.place(item("routes", j)))
-			} else if j, taken := alike[plain]; taken {
-				l.warn(key, repeated, l.place(item("routes", j)))
-			}
-			same[written], alike[plain] = i, i
-		}
-		routes = append(routes, sip.Route{From: from, To: to, Prefix: string(w.Prefix), Strip: w.Strip, Prepend: string(w.Prepend)})
-	}
-	return routes
 }
 
 // place names another key in a message.

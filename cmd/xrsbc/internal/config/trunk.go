@@ -32,6 +32,7 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 			Sources:        l.buildSources(key+".sources", w.Sources, owners),
 			Targets:        l.buildTargets(key+".targets", w.Targets, listeners),
 			ForceRport:     w.ForceRport,
+			Failover:       asInts(w.Failover),
 			Probe:          w.Probe,
 			Headers:        asStrings(w.Headers),
 			Username:       w.Auth.Username,

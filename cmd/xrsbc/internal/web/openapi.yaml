@@ -228,6 +228,9 @@ components:
         call_id: {type: string}
         from: {type: string}
         to: {type: string}
+        dialled: {$ref: "#/components/schemas/Text"}
+        routed: {$ref: "#/components/schemas/Text"}
+        asserted: {$ref: "#/components/schemas/Text"}
         started_at: {$ref: "#/components/schemas/Time"}
         answered_at: {type: string, format: date-time, nullable: true}
         ended_at: {$ref: "#/components/schemas/Time"}
@@ -238,6 +241,21 @@ components:
             reason: {type: string, description: "A Reason, or empty while the call is in progress"}
             by: {type: string, nullable: true, enum: [caller, callee, sbc, null]}
             sip_status: {type: integer, nullable: true}
+            detail: {$ref: "#/components/schemas/Text"}
+            q850_cause: {type: integer, nullable: true}
+        post_dial_delay_ms: {type: integer, format: int64, nullable: true}
+        attempts:
+          type: array
+          nullable: true
+          description: The INVITEs that were sent towards a callee, in order. Null if they are unknown
+          items:
+            type: object
+            properties:
+              trunk: {type: string}
+              target: {type: string}
+              sip_status: {type: integer, nullable: true}
+              duration_ms: {$ref: "#/components/schemas/Count"}
+              detail: {$ref: "#/components/schemas/Text"}
         mos_lq: {$ref: "#/components/schemas/Figure"}
         mos_cq: {$ref: "#/components/schemas/Figure"}
         legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
