@@ -18,7 +18,7 @@ func TestAwkwardDescriptions(t *testing.T) {
 	if err != nil || len(files) == 0 {
 		t.Fatal("no descriptions to try", err)
 	}
-	unusable := []string{"empty.sdp", "only-v.sdp", "missing-c.sdp", "c-no-address.sdp"}
+	unusable := []string{"only-v.sdp", "missing-c.sdp", "c-no-address.sdp"}
 	// ours matches the lines that a relay may change or remove.
 	ours := regexp.MustCompile(`(?i)^([ocm]=|a=(rtcp|crypto|candidate|ice-|end-of-candidates))`)
 	hosts := regexp.MustCompile(`127\.0\.0\.1[01]`)
@@ -27,6 +27,9 @@ func TestAwkwardDescriptions(t *testing.T) {
 		for _, file := range files {
 			data, err := os.ReadFile(file)
 			must(t, err)
+			if len(data) == 0 {
+				continue // a late offer
+			}
 			a := r.caller(r.west, strings.TrimSuffix(filepath.Base(file), ".sdp"))
 			offer := strings.NewReplacer(" 4000", fmt.Sprint(" ", a.rtp.Port()), ":4001", fmt.Sprint(":", a.rtp.Port()+1)).
 				Replace(hosts.ReplaceAllString(string(data), a.rtp.Addr().String()))

@@ -1,10 +1,9 @@
 package plugin
 
 import (
-	"bytes"
-
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 )
@@ -27,12 +26,12 @@ func refuse(m message, r *refusal.Refusal) offeranswer.Verdict {
 	return offeranswer.Verdict{Body: declined(m), Refusal: r}
 }
 
-// withoutSDP is the verdict that drops a body if it holds SDP.
+// withoutSDP is the verdict that drops any SDP from a body.
 func withoutSDP(m message) offeranswer.Verdict {
-	if bytes.Equal(declined(m), m.Body) {
-		return offeranswer.Verdict{Body: m.Body}
-	}
-	return offeranswer.Verdict{}
+	body := &sipmsg.Message{Body: m.Body}
+	body.Add("Content-Type", m.ContentType)
+	body.DropSDP()
+	return offeranswer.Verdict{Body: body.Body}
 }
 
 // declined returns the body of m as if it were in an INFO, where SDP negotiates nothing.

@@ -92,8 +92,14 @@ func (x *exchange) negotiate(d *dialog, m *sipmsg.Message) offeranswer.Verdict {
 		facts.Fork = d.fork
 	}
 	verdict := x.call.offers.Forward(facts)
-	if len(m.Body) > 0 && len(verdict.Body) == 0 {
-		m.Del("Content-Type")
+	if len(verdict.Body) == 0 && (len(m.Body) > 0 || m.HasType("application/sdp")) {
+		m.Del("Content-Type", "Content-Disposition")
+	}
+	if r := verdict.Dropped; r != nil {
+		x.Drop(r)
+		if r.Header == "Warning" {
+			m.Add(r.Header, r.Value)
+		}
 	}
 	m.Body = verdict.Body
 	return verdict

@@ -6,6 +6,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // request names a request within a dialog. The zero value names none.
@@ -43,14 +44,21 @@ type negotiation struct {
 	carrier       request   // the request that held the offer, or whose response did
 	answerInAck   bool      // so a repeated ACK must hold it too
 	sent          [2][]byte // the description that each side was last sent
+	// unusable is why a provisional response lost its description. It counts if no usable one comes.
+	unusable *refusal.Refusal
 }
 
 func (n *negotiation) pending() bool { return n.offer != nil && n.answer == nil }
 
+// mayNegotiate reports whether a request of that method, or a response to it, may hold an offer or an answer.
+func mayNegotiate(method string) bool {
+	return method == sipmsg.Invite || method == sipmsg.Update || method == sipmsg.Prack
+}
+
 // request takes a request within a dialog, other than ACK.
 func (t *Tracker) request(m Message, body *sipmsg.Message) (r *refusal.Refusal, endsCall bool) {
 	d := t.live(m.Fork)
-	negotiates := m.Method == sipmsg.Invite || (m.Method == sipmsg.Update || m.Method == sipmsg.Prack) && body.SDP() != nil
+	negotiates := m.Method == sipmsg.Invite || mayNegotiate(m.Method) && body.SDP() != nil
 	switch {
 	case !negotiates:
 		withholdSDP(body)
@@ -82,7 +90,8 @@ func (t *Tracker) open(d *dialog, m Message, body *sipmsg.Message) *refusal.Refu
 	return r
 }
 
-func (t *Tracker) response(m Message, body *sipmsg.Message) *refusal.Refusal {
+// response returns why m ends the call, or why it has lost its description.
+func (t *Tracker) response(m Message, body *sipmsg.Message) (r, dropped *refusal.Refusal) {
 	req, d := m.request(), t.live(m.Fork)
 	setsUp := t.start != nil && req == t.first
 	switch {
@@ -93,33 +102,49 @@ func (t *Tracker) response(m Message, body *sipmsg.Message) *refusal.Refusal {
 	case d != nil && m.Status >= 300:
 		t.rollBack(d, req)
 	}
-	if d == nil || m.Status >= 300 || m.Method != sipmsg.Invite && d.carrier != req {
+	if d == nil || m.Status >= 300 || !mayNegotiate(m.Method) {
 		withholdSDP(body)
-		return nil
+		return nil, nil
 	}
-	var r *refusal.Refusal
+	r = t.describe(d, m, body)
+	switch {
+	case r != nil && m.Status < 200 && r.Reason != record.Policy:
+		// Early media often comes from another machine than the call's, so the 2xx may yet be good.
+		// Only a trunk's policy ends the call now, before anyone has picked up.
+		d.unusable = r
+		body.DropSDP()
+		return nil, r
+	case r != nil || m.Status < 200:
+		return r, nil
+	}
+	return t.settle(d, req, setsUp), nil
+}
+
+// describe takes any description in a 1xx or 2xx.
+func (t *Tracker) describe(d *dialog, m Message, body *sipmsg.Message) *refusal.Refusal {
+	req := m.request()
 	switch isCarrier := d.carrier == req; {
 	case body.SDP() == nil:
 	case isCarrier && d.offerless != req:
-		r = t.answer(d, m.From, body)
+		return t.answer(d, m.From, body)
 	case d.offerless == req && (d.offer == nil || isCarrier && d.pending()):
-		r = t.offer(d, m, body)
-	case d.sent[req.from] != nil:
+		return t.offer(d, m, body)
+	case m.Method == sipmsg.Invite && d.sent[req.from] != nil:
 		// A repeat of what a PRACK or UPDATE has since dealt with (RFC 6337 §3.1.1).
 		replaceSDP(body, d.sent[req.from])
 	default:
-		withholdSDP(body)
+		// It answers nothing. With port 0, a peer that acts on it would stop its media.
+		body.DropSDP()
 	}
-	if r != nil || m.Status < 200 {
-		return r
-	}
-	return t.settle(d, req, setsUp)
+	return nil
 }
 
 // settle applies a dialog's descriptions at a 2xx, which need not repeat them.
 func (t *Tracker) settle(d *dialog, req request, answersCall bool) *refusal.Refusal {
 	unanswered := d.carrier == req && d.offerless != req && d.pending()
 	switch {
+	case d.unusable != nil && (unanswered || d.offerless == req && d.offer == nil):
+		return d.unusable
 	case unanswered && answersCall:
 		// Some switches change their tag and do not repeat the answer. The media keeps the last that it had.
 		d.negotiation, t.focused = negotiation{}, d
@@ -150,7 +175,7 @@ func (t *Tracker) ack(m Message, body *sipmsg.Message) *refusal.Refusal {
 	case isLate && d.answerInAck:
 		replaceSDP(body, d.sent[m.From.Other()])
 	case hasSDP:
-		body.Body = nil
+		body.DropSDP()
 	}
 	return nil
 }

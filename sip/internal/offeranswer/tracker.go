@@ -4,6 +4,7 @@
 package offeranswer
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -48,6 +49,8 @@ type Verdict struct {
 	// EndsCall is set if the call cannot go on after the refusal, since the sender
 	// takes the matter as settled. That is so for responses, and for answers in PRACK and ACK.
 	EndsCall bool
+	// Dropped, unless nil, says why a provisional response is to go on without its description.
+	Dropped *refusal.Refusal
 }
 
 // Tracker follows one call. It is not safe for concurrent use.
@@ -77,10 +80,13 @@ func Resume(media Media, fork string) *Tracker {
 func (t *Tracker) Forward(m Message) Verdict {
 	body := &sipmsg.Message{Body: m.Body}
 	body.Add("Content-Type", m.ContentType)
+	if sdp := body.SDP(); sdp != nil && len(bytes.TrimSpace(sdp)) == 0 {
+		body.DropSDP() // a blank description is none, so an INVITE with one asks for an offer
+	}
 	var v Verdict
 	switch {
 	case m.Status != 0:
-		v.Refusal = t.response(m, body)
+		v.Refusal, v.Dropped = t.response(m, body)
 		v.EndsCall = v.Refusal != nil
 	case m.Method == sipmsg.Ack:
 		v.Refusal = t.ack(m, body)
@@ -137,9 +143,6 @@ func (t *Tracker) begin(m Message, body *sipmsg.Message) *refusal.Refusal {
 		}
 		replaceSDP(body, t.start.sent[m.From.Other()])
 		return nil
-	}
-	if len(m.Body) == 0 && body.HasType("application/sdp") {
-		return refusal.BadSDP // an empty description, which is not the same as none (RFC 3261 §20.15)
 	}
 	start := new(dialog)
 	t.focused = start

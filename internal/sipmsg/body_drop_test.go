@@ -1,0 +1,26 @@
+package sipmsg
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestDropSDP(t *testing.T) {
+	const sdp, isup = "Content-Type: application/sdp\r\n\r\nv=0\r\n", "Content-Type: application/isup\r\n\r\n\x06\r\n"
+	multipart := func(parts ...string) string {
+		return "--b\r\n" + strings.Join(parts, "\r\n--b\r\n") + "\r\n--b--\r\n"
+	}
+	for body, want := range map[string]string{
+		multipart(isup):                 multipart(isup),
+		multipart(sdp, isup):            multipart(isup),
+		multipart(isup, sdp):            multipart(isup),
+		multipart(isup, sdp, isup, sdp): multipart(isup, isup),
+		multipart(sdp, sdp):             "",
+	} {
+		m := &Message{Body: []byte(body)}
+		m.Add("Content-Type", "multipart/mixed;boundary=b")
+		if m.DropSDP(); string(m.Body) != want {
+			t.Errorf("%q became %q, want %q", body, m.Body, want)
+		}
+	}
+}
