@@ -42,6 +42,8 @@ type Config struct {
 	// PUBLISH or NOTIFY, and says whether it is valid. It must not block. If it is
 	// nil, such requests are treated like any other.
 	OnReport func(trunk string, body []byte) bool
+	// OnDemotion is told when a trunk is demoted or restored. It must not block, or use the Server.
+	OnDemotion func(Demotion)
 	// Trace sees every valid SIP message, and the RTCP of every call. It is called
 	// from many goroutines and must not block.
 	Trace func(Trace)
@@ -98,6 +100,8 @@ type Trunk struct {
 	// Failover lists the final statuses from the trunk on which a call moves on to
 	// the next target or trunk (408, 500, 502, 503 and 504, unless it is empty but not nil).
 	Failover []int
+	// Demote moves the trunk to the end of each list of routes while its calls are bad.
+	Demote Demote
 
 	// MaxCalls bounds the calls in progress from and to the trunk (no bound).
 	MaxCalls int

@@ -3,6 +3,7 @@ package sip
 import (
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/role"
@@ -45,6 +46,8 @@ func (s *Server) receiveOutsideCall(in *stack.Incoming) {
 	inRate := in.Routing.Senders.Allow(in.Source.Remote.Addr(), time.Now())
 	if from != nil {
 		in.SentBy(from)
+	} else {
+		s.logStranger(in.Source, ending.Plain(req.Method))
 	}
 	switch {
 	case from == nil && !inRate:

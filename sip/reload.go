@@ -45,7 +45,7 @@ func (f fixed) difference(other fixed) string {
 
 // Reload puts the Trunks, Routes, TLS and Limits of config in force for new
 // calls; running calls keep what they began with. A trunk that keeps its name
-// keeps its count of calls and the health of its targets. Like Listen, Reload
+// keeps its count of calls, the health of its targets and any demotion. Like Listen, Reload
 // waits a moment for DNS.
 //
 // It is an error to change Listen, Mode, Resolver, Timers or Limits.Connections,
@@ -99,7 +99,7 @@ func (t Trunk) inService() *trunk.Trunk {
 	out := &trunk.Trunk{
 		Name: t.Name, Media: t.Media, Probe: t.Probe, TLS: t.TLS, Username: t.Username, Password: t.Password,
 		ForceRport: t.ForceRport, Headers: t.Headers, Quota: admission.NewQuota(t.MaxCalls, t.CallsPerSecond),
-		Failover: slices.Clone(t.Failover),
+		Failover: slices.Clone(t.Failover), Demote: t.Demote.rule(),
 	}
 	for _, source := range t.Sources {
 		out.Sources = append(out.Sources, trunk.Source(source))

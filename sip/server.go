@@ -14,6 +14,7 @@ import (
 	"github.com/xrsbc/xrsbc/sip/internal/call"
 	"github.com/xrsbc/xrsbc/sip/internal/role"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
+	"github.com/xrsbc/xrsbc/sip/internal/standing"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transaction"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -29,12 +30,13 @@ type Server struct {
 	onReport func(trunk string, body []byte) bool
 	trace    func(Trace)
 
-	stack    stack.Stack
-	router   trunk.Router
-	gate     *admission.Gate
-	calls    call.Table
-	env      call.Env
-	restorer saved.Restorer
+	stack     stack.Stack
+	router    trunk.Router
+	gate      *admission.Gate
+	calls     call.Table
+	env       call.Env
+	restorer  saved.Restorer
+	strangers *strangers
 
 	control sync.Mutex // serialises Reload, Suspend and Shutdown
 	stopped bool
@@ -65,6 +67,10 @@ func listen(config Config, timing timing) (*Server, error) {
 	log, timers := cmp.Or(config.Logger, slog.New(slog.DiscardHandler)), config.Timers.withDefaults()
 	s := &Server{fixed: fixedIn(config), onReport: config.OnReport, trace: config.Trace, gate: admission.NewGate(timing.admission)}
 	s.router = trunk.Router{Resolver: target.NewResolver(config.Resolver), Log: log, Probe: s.stack.Probe}
+	if tell := config.OnDemotion; tell != nil {
+		s.router.OnStanding = func(trunk string, c standing.Change) { tell(demotionOf(trunk, c)) }
+	}
+	s.strangers = newStrangers()
 	s.stack = stack.Stack{Failover: timers.Failover, PostDial: timers.PostDial, Log: log}
 	if err := s.bind(config, timing.connectTimeout); err != nil {
 		return nil, fmt.Errorf("sip: %w", err)
@@ -106,7 +112,7 @@ func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 		KeepAlive:      keepAlive,
 		ConnectTimeout: connectTimeout,
 		MaxAccepted:    s.fixed.connections,
-		Admit:          s.router.Admit,
+		Admit:          s.admit,
 		Screen:         s.screen,
 		Logger:         s.stack.Log,
 		Metrics:        config.Metrics,

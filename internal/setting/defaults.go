@@ -13,6 +13,8 @@ const (
 	DefaultRing              = 3 * time.Minute
 	DefaultMaxDuration       = 12 * time.Hour
 	DefaultMinSessionExpires = 90 * time.Second
+	DefaultDemoteCalls       = 20
+	DefaultTrialPercent      = 10
 )
 
 // For package mediarelay.

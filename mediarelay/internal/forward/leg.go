@@ -107,6 +107,9 @@ func (g *leg) latched(c channel) {
 	if rtcp.trust == unnamedHost && rtcp.source.Addr() != rtp.source.Addr() {
 		rtcp.forget() // it was believed only as coming from RTP's host
 	}
+	if k := &g.latches[c]; k.source.IsValid() {
+		g.debug("media source latched", c, k.source, grounds[k.trust])
+	}
 	g.link.updateShortcuts()
 	if c == rtpChannel && rtp.source != rtp.signalled && g.link.onLatch != nil {
 		g.link.onLatch()

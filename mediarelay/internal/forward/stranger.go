@@ -97,6 +97,9 @@ func (g *leg) refuseRTP(d *datagram) {
 		g.strangers = new(strangers)
 	}
 	r := g.strangers.add(d)
+	if r.Packets == notableRun {
+		g.debug("media source refused", rtpChannel, d.from, "the trunk's latch setting does not take it for the peer")
+	}
 	if k.heard > r.first && r.Packets > latchingRun { // the peer only paused
 		r.first, r.Packets = d.at, latchingRun
 	}

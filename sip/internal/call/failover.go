@@ -3,6 +3,7 @@ package call
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
@@ -78,6 +79,7 @@ func (s *setup) send() {
 	if s.delivery == nil {
 		s.Trying()
 	}
+	s.sent, s.rang = time.Now(), false
 	forks := s.forks // OnLate outlives the setup, and so must not refer to it
 	s.delivery = &stack.Delivery{
 		Hops:       s.to.Hops,
@@ -126,7 +128,23 @@ func (s *setup) failOver() bool {
 
 // lose is for a trunk that will give no final response.
 func (s *setup) lose(r *refusal.Refusal) {
+	if !s.call.ended.Load() && r != refusal.NoRoom {
+		s.judge(refusal.Unreachable.Status) // not 408, which may mean that nobody answered
+	}
 	if !s.failOver() {
 		s.call.Abort(r)
+	}
+}
+
+// judge counts a trunk's response to the call towards its standing.
+func (s *setup) judge(status int) {
+	switch t := s.to.Trunk; {
+	case !t.Judged():
+	case status < 200:
+		s.rang = true
+	default:
+		if completed, known := t.Completed(status, s.rang); known {
+			t.Standing.NoteCompletion(s.sent, completed)
+		}
 	}
 }

@@ -72,6 +72,9 @@ func (c *Call) report(end record.End) {
 	}
 	c.describe(rec)
 	rec.End = end
+	if to := c.trunks[callee]; to != nil && to.Judged() && rec.AnsweredAt != nil {
+		to.Standing.NoteAudio(rec)
+	}
 	c.env.Ended.WithLabelValues(string(end.Reason)).Inc()
 	if c.env.OnRecord != nil {
 		c.env.OnRecord(rec)

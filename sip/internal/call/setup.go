@@ -25,6 +25,9 @@ type setup struct {
 	invite  *sipmsg.Message
 	untried []trunk.Destination
 	forks   *forks
+	// sent is when the trunk was sent the call, and rang is set once it has said that it is ringing.
+	sent time.Time
+	rang bool
 }
 
 // begin sends the caller's INVITE on, unless routing or anything else refuses it.
@@ -89,6 +92,7 @@ func (s *setup) abandon(reasons ...string) {
 
 func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c := s.call
+	s.judge(res.Status)
 	if s.Answered() {
 		if sipmsg.IsSuccess(res) {
 			s.forks.dismiss(a, res, nil)

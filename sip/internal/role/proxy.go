@@ -45,8 +45,8 @@ func (p proxy) Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, 
 	}
 	to, r := in.Routing.Route(req, from, p.transport)
 	if r == nil && to.URI.Scheme == "sips" {
-		to.Hops = slices.DeleteFunc(to.Hops, func(h trunk.Hop) bool { return h.Flow.Protocol != transport.TLS })
-		if len(to.Hops) == 0 {
+		var secure bool
+		if to, secure = to.Over(transport.TLS); !secure {
 			r = refusal.NoSecureTarget // RFC 5630 §5.3
 		}
 	}

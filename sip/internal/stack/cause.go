@@ -27,7 +27,7 @@ func fault(err error, over transport.Protocol) string {
 	switch dialling := op != nil && op.Op == "dial"; {
 	case errors.Is(err, transaction.ErrTimeout):
 		return "no response came in time"
-	case errors.Is(err, errStalled), errors.Is(err, transaction.ErrFull):
+	case errors.Is(err, errStalled):
 		return err.Error()
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return "the connection was refused"
@@ -44,7 +44,10 @@ func fault(err error, over transport.Protocol) string {
 // failure returns the refusal for an attempt that err has ended.
 func (a *Attempt) failure(err error) *refusal.Refusal {
 	r := refusal.Unreachable
-	if errors.Is(err, transaction.ErrTimeout) || errors.Is(err, errStalled) {
+	switch {
+	case errors.Is(err, transaction.ErrFull):
+		return refusal.NoRoom
+	case errors.Is(err, transaction.ErrTimeout), errors.Is(err, errStalled):
 		r = refusal.NoResponse
 	}
 	return r.Because("The %s to trunk %s at %s failed: %s.", a.Request.Method, a.Trunk.Name, a.Hop, fault(err, a.Flow.Protocol))

@@ -10,9 +10,9 @@ import (
 
 // Status is the health of one address, or of a host name that has none.
 type Status struct {
-	Target string
-	Up     bool
-	Fault  string // why it is down
+	Address string
+	Up      bool
+	Fault   string // why it is down
 }
 
 // Statuses returns the health of every target, by name.
@@ -23,17 +23,17 @@ func (g *Group) Statuses() []Status {
 	now := time.Now()
 	for addr, h := range g.health {
 		if h.up(now) {
-			all = append(all, Status{Target: addr.String(), Up: true})
+			all = append(all, Status{Address: addr.String(), Up: true})
 		} else {
-			all = append(all, Status{Target: addr.String(), Fault: h.fault})
+			all = append(all, Status{Address: addr.String(), Fault: h.fault})
 		}
 	}
 	for i, c := range g.targets {
 		if t := g.config.Targets[i]; !c.addr.AddrPort.IsValid() && len(c.choices) == 0 {
-			all = append(all, Status{Target: t.Protocol.String() + "://" + t.Host, Fault: cmp.Or(g.lookupFaults[i], "DNS has not answered yet")})
+			all = append(all, Status{Address: t.Protocol.String() + "://" + t.Host, Fault: cmp.Or(g.lookupFaults[i], "DNS has not answered yet")})
 		}
 	}
-	slices.SortFunc(all, func(a, b Status) int { return cmp.Compare(a.Target, b.Target) })
+	slices.SortFunc(all, func(a, b Status) int { return cmp.Compare(a.Address, b.Address) })
 	return all
 }
 
@@ -41,7 +41,7 @@ func (g *Group) Statuses() []Status {
 func (g *Group) Fault() string {
 	for _, s := range g.Statuses() {
 		if !s.Up {
-			return s.Target + ": " + s.Fault
+			return s.Address + ": " + s.Fault
 		}
 	}
 	return ""

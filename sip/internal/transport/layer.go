@@ -175,6 +175,7 @@ func (l *Layer) Send(f Flow, data []byte, failed func(error)) {
 			l.config.Trace(m, data, f, true)
 		}
 	}
+	l.debug("SIP sent", data, f)
 	out := outgoing{data: data, failed: failed, redial: f.Redial}
 	var err error
 	if f.Protocol == UDP {
@@ -241,8 +242,12 @@ func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 		m.MarkSource(from.Remote)
 	}
 	fault, invalid := errors.AsType[*sipmsg.Error](err)
+	if invalid {
+		l.debug("SIP received", data, from, "invalid", fault.Cause)
+	}
 	switch {
 	case !invalid:
+		l.debug("SIP received", data, from)
 		l.metrics.received[from.Protocol].Inc()
 		if l.config.Trace != nil {
 			l.config.Trace(m, data, from, false)

@@ -2,8 +2,10 @@ package trunk
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
 
@@ -90,23 +92,36 @@ func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (
 	if routes == nil {
 		return Destination{}, refusal.NoRoute.Because("No route from trunk %s matches the number %q.", from.Name, ending.Plain(uri.Number()))
 	}
-	var first, last []Destination
+	var good, demoted, resting []Destination
 	for _, route := range routes {
 		t := tb.Named(route.To)
 		switch to := (Destination{Trunk: t, URI: route.Apply(uri), Hops: t.hops(via)}); {
 		case to.Hops == nil:
-		case len(routes) > 1 && !t.Group.Up():
-			last = append(last, to)
+			tb.passOver(req, t, "no target is up")
+		case len(routes) == 1:
+			return to, nil
+		case !t.Group.Up():
+			tb.passOver(req, t, "it asked for a pause, so it goes last")
+			resting = append(resting, to)
+		case t.Judged() && req.Method == sipmsg.Invite && !t.Standing.KeepsPlace(good == nil):
+			tb.passOver(req, t, "it is demoted, so it goes last")
+			demoted = append(demoted, to)
 		default:
-			first = append(first, to)
+			good = append(good, to)
 		}
 	}
-	all := append(first, last...)
+	all := slices.Concat(good, demoted, resting)
 	if all == nil {
 		return Destination{Trunk: tb.Named(routes[0].To), URI: routes[0].Apply(uri)}, tb.unreachable(routes)
 	}
 	all[0].Backups = all[1:]
 	return all[0], nil
+}
+
+func (tb *Table) passOver(req *sipmsg.Message, t *Trunk, why string) {
+	if tb.log != nil && tb.log.Enabled(context.Background(), slog.LevelDebug) {
+		tb.log.Debug("trunk passed over", "call_id", req.CallID(), "trunk", t.Name, "detail", why)
+	}
 }
 
 // unreachable refuses a call whose trunks are all down, and has them asked whether they still are.
@@ -122,6 +137,23 @@ func (tb *Table) unreachable(routes []Route) *refusal.Refusal {
 
 // InOrder returns the destination and then its backups.
 func (d Destination) InOrder() []Destination { return append([]Destination{d}, d.Backups...) }
+
+// Over returns d with only the hops of one transport, and only the trunks that have any.
+// If none has, it reports false.
+func (d Destination) Over(protocol transport.Protocol) (Destination, bool) {
+	var kept []Destination
+	for _, to := range d.InOrder() {
+		to.Hops = slices.DeleteFunc(to.Hops, func(h Hop) bool { return h.Flow.Protocol != protocol })
+		if len(to.Hops) > 0 {
+			kept = append(kept, to)
+		}
+	}
+	if kept == nil {
+		return Destination{Trunk: d.Trunk, URI: d.URI}, false
+	}
+	kept[0].Backups = kept[1:]
+	return kept[0], true
+}
 
 // String returns the hop's transport and address.
 func (h Hop) String() string {

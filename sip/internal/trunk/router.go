@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/sip/internal/standing"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -25,6 +26,8 @@ type Router struct {
 	Log      *slog.Logger
 	// Probe asks a target of t whether it is up.
 	Probe func(ctx context.Context, t *Trunk, to transport.Addr) error
+	// OnStanding, unless nil, is told when a trunk is demoted or restored.
+	OnStanding func(trunk string, c standing.Change)
 
 	tables atomic.Pointer[[]*Table] // newest first
 }
@@ -33,11 +36,12 @@ type Router struct {
 func (r *Router) Table() *Table { return (*r.tables.Load())[0] }
 
 // Install puts a table in force. A trunk that keeps its name keeps its count of
-// calls and the health of its targets.
+// calls, the health of its targets and its standing.
 func (r *Router) Install(next *Table) {
 	// A probe that opens a connection consults the table in force, so none starts before then.
 	inForce := make(chan struct{})
 	defer close(inForce)
+	next.log = r.Log
 	for _, t := range next.trunks {
 		r.watch(t, inForce)
 	}
@@ -68,11 +72,13 @@ func (r *Router) watch(t *Trunk, inForce <-chan struct{}) {
 		}
 	}
 	var previous *target.Group
-	if old := r.newest(func(table *Table) *Trunk { return table.Named(t.Name) }); old != nil {
+	old := r.newest(func(table *Table) *Trunk { return table.Named(t.Name) })
+	if old != nil {
 		t.Quota.Inherit(old.Quota)
 		previous = old.Group
 	}
 	t.Group = target.NewGroup(config, previous)
+	r.judge(t, old)
 }
 
 // Close stops resolving and probing.
@@ -119,13 +125,18 @@ var targetsDesc = prometheus.NewDesc("xrsbc_sip_trunk_targets",
 	"Addresses that a trunk's targets stand for, by health.", []string{"trunk", "state"}, nil)
 
 // Describe is part of [prometheus.Collector].
-func (*Router) Describe(out chan<- *prometheus.Desc) { out <- targetsDesc }
+func (*Router) Describe(out chan<- *prometheus.Desc) {
+	out <- targetsDesc
+	out <- demotedDesc
+	out <- demotionsDesc
+}
 
-// Collect reports on the targets of the trunks that are in force.
+// Collect reports on the trunks that are in force.
 func (r *Router) Collect(out chan<- prometheus.Metric) {
 	for _, t := range r.Table().trunks {
 		up, down := t.Group.Count()
 		out <- prometheus.MustNewConstMetric(targetsDesc, prometheus.GaugeValue, float64(up), t.Name, "up")
 		out <- prometheus.MustNewConstMetric(targetsDesc, prometheus.GaugeValue, float64(down), t.Name, "down")
+		t.collectStanding(out)
 	}
 }

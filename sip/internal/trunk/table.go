@@ -3,6 +3,8 @@ package trunk
 import (
 	"errors"
 	"fmt"
+	"iter"
+	"log/slog"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -21,6 +23,7 @@ type Table struct {
 	hosts map[netip.Prefix][]*Trunk
 	// prefixLengths lists the lengths in sources, longest first.
 	prefixLengths []int
+	log           *slog.Logger // nil until it is installed
 
 	// Quota and Senders are the limits that all trunks share.
 	Quota   *admission.Quota
@@ -86,6 +89,9 @@ func (tb *Table) close() {
 
 // Named returns the trunk of that name, or nil.
 func (tb *Table) Named(name string) *Trunk { return tb.byName[name] }
+
+// All yields the trunks in the order in which they were added.
+func (tb *Table) All() iter.Seq[*Trunk] { return slices.Values(tb.trunks) }
 
 func (tb *Table) first(matches func(*Trunk) bool) *Trunk {
 	if i := slices.IndexFunc(tb.trunks, matches); i >= 0 {

@@ -11,6 +11,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
+	"github.com/xrsbc/xrsbc/sip/internal/standing"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
@@ -30,9 +31,12 @@ type Trunk struct {
 	ForceRport         bool
 	Headers            []string
 	Failover           []int
+	Demote             standing.Rule
 	Quota              *admission.Quota
 	// Group has the addresses that Targets stand for, and their health, once the table is installed.
 	Group *target.Group
+	// Standing says whether the trunk is demoted, from then on too.
+	Standing *standing.Standing
 
 	routes        map[string][]Route // by prefix
 	longestPrefix int
