@@ -39,7 +39,7 @@ type database struct {
 	backlog atomic.Int64 // records whose delivery is waiting
 
 	// Every commit needs these, and compiling one costs more than running it.
-	addCall, addRecord, keepState, dropState *sql.Stmt
+	addCall, addRecord, addNumber, keepState, dropState *sql.Stmt
 }
 
 func openDatabase(dir string, steps []string) (*database, error) {

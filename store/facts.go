@@ -1,6 +1,8 @@
 package store
 
 import (
+	"slices"
+
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -15,6 +17,7 @@ type facts struct {
 	cause          record.Cause // empty with no verdict
 	blamed         record.Role  // the leg that the verdict names
 	caller, callee legFacts
+	otherNumbers   []string // those that are not the number of a leg
 }
 
 type legFacts struct {
@@ -39,5 +42,15 @@ func factsOf(c *record.Call) *facts {
 	}
 	f.caller.callID = c.CallID
 	f.caller.number, f.callee.number = bareNumber(sipmsg.User(c.From)), bareNumber(sipmsg.User(c.To))
+	for _, number := range [...]*string{c.Dialled, c.Routed, c.Asserted} {
+		if number != nil && !slices.Contains(f.numbers(), bareNumber(*number)) {
+			f.otherNumbers = append(f.otherNumbers, bareNumber(*number))
+		}
+	}
 	return f
+}
+
+// numbers returns all that a call is found by.
+func (f *facts) numbers() []string {
+	return append([]string{f.caller.number, f.callee.number}, f.otherNumbers...)
 }

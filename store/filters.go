@@ -10,8 +10,8 @@ import (
 
 // Query selects the records that pass all of its filters. A zero field filters nothing.
 type Query struct {
-	// Number is the start of either party's number or user name. Separators,
-	// escapes and a leading + are ignored on both sides.
+	// Number is the start of either party's number or user name, or of the dialled, routed
+	// or asserted number. Separators, escapes and a leading + are ignored on both sides.
 	Number string
 	// CallID and Trunk are those of either leg. In Trunk, the case of A to Z does not matter.
 	CallID, Trunk string
@@ -57,12 +57,12 @@ func (f Filter) Field(q *Query) any { return f.field(q) }
 // filters is the one list of what can be searched by. The flags of xrsbc calls,
 // the API's parameters, its OpenAPI file and the page's form are made from it.
 var filters = []Filter{{
-	Name: "number", Title: "Number", Hint: "Start of either number",
-	Help:  "only calls in which either party's number starts with `PREFIX`",
+	Name: "number", Title: "Number", Hint: "Start of any number",
+	Help:  "only calls in which either party's number, or the dialled, routed or asserted one, starts with `PREFIX`",
 	field: func(q *Query) any { return &q.Number },
 	where: func(q *Query) condition { return whereNumber(q.Number) },
 	passes: func(q *Query, f *facts) bool {
-		return hasNumber(f.caller.number, q.Number) || hasNumber(f.callee.number, q.Number)
+		return slices.ContainsFunc(f.numbers(), func(number string) bool { return hasNumber(number, q.Number) })
 	},
 }, {
 	Name: "call_id", Title: "Call-ID", Hint: "Of either leg",

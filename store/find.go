@@ -24,6 +24,8 @@ type condition struct {
 	// ranges, unless empty, lists as SQL rows the pairs of bounds to seek in an
 	// index that is named after its column. The test then need not be one that an index can answer.
 	ranges string
+	// others, unless empty, names a table with more values for each call, in which LEG is "other".
+	others string
 }
 
 func where(index, test string, value any) condition {
@@ -56,13 +58,18 @@ func (q *Query) conditions() (cs conditions) {
 
 // onRow is true of a row of calls that matches.
 func (cs conditions) onRow() string {
-	return cs.join(func(c condition) string { return c.test })
+	return cs.join(func(c condition, table string) string {
+		if table == "calls" {
+			return c.test
+		}
+		return fmt.Sprintf("EXISTS (SELECT 1 FROM %s WHERE seq = calls.seq AND %s)", table, c.test)
+	})
 }
 
 // onBlock is true of block n if each condition matches some row of it.
 func (cs conditions) onBlock() string {
-	return cs.join(func(c condition) string {
-		from := "calls INDEXED BY calls_by_" + c.index
+	return cs.join(func(c condition, table string) string {
+		from := table + " INDEXED BY calls_by_" + c.index
 		if c.ranges != "" {
 			from = fmt.Sprintf("(VALUES %s) CROSS JOIN %s ON %s BETWEEN column1 AND column2", c.ranges, from, c.index)
 		}
@@ -70,12 +77,15 @@ func (cs conditions) onBlock() string {
 	})
 }
 
-func (cs conditions) join(write func(condition) string) string {
+func (cs conditions) join(write func(c condition, table string) string) string {
 	all := []string{"true"}
 	for _, c := range cs.all {
-		text := write(c)
+		text := write(c, "calls")
 		if strings.HasPrefix(c.index, "LEG") {
 			text = strings.ReplaceAll(text, "LEG", "caller") + " OR " + strings.ReplaceAll(text, "LEG", "callee")
+		}
+		if c.others != "" {
+			text += " OR " + strings.ReplaceAll(write(c, c.others), "LEG", "other")
 		}
 		all = append(all, "("+text+")")
 	}

@@ -58,6 +58,6 @@ func whereNumber(prefix string) condition {
 		}
 	}
 	c := where("LEG_number", "LEG_number GLOB '"+string(digits)+"' AND xrsbc_has_number(LEG_number, ?)", prefix)
-	c.ranges = strings.Join(ranges, ", ")
+	c.ranges, c.others = strings.Join(ranges, ", "), "other_numbers"
 	return c
 }

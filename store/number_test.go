@@ -61,6 +61,47 @@ func TestNumbersAreFoundHoweverTheyAreWritten(t *testing.T) {
 	}
 }
 
+func TestDialledRoutedAndAssertedNumbersAreFound(t *testing.T) {
+	t.Parallel()
+	s, readers := bothReaders(t)
+	followed := map[string]records{}
+	for name, r := range readers {
+		var err error
+		followed[name], err = r.Follow(t.Context(), Query{Number: "44161"})
+		must(t, err)
+	}
+	plain, rewritten := call(0), call(1)
+	plain.To, plain.Dialled, plain.Routed = "sip:9001@example.net", new("9001"), new("9001")
+	rewritten.To, rewritten.Dialled, rewritten.Routed, rewritten.Asserted = "sip:9002@example.net", new("0161496"), new("+44161496"), new("+3312")
+	s.Save(plain)
+	s.Save(rewritten)
+	s.Save(rewritten)
+	awaitCount(t, s.metrics.published, 2)
+	for name, r := range readers {
+		for typed, want := range map[string][]string{
+			"900": {plain.ID, rewritten.ID}, "0161 4": {rewritten.ID}, "+44161496": {rewritten.ID}, "331": {rewritten.ID}, "161": nil,
+		} {
+			if got := oldestFirst(t, r.All(t.Context(), Query{Number: typed})); !slices.Equal(got, want) {
+				t.Errorf("%q from %s finds %v, want %v", typed, name, got, want)
+			}
+		}
+		for c, err := range followed[name] {
+			if err != nil || c.ID != rewritten.ID {
+				t.Errorf("following %s gave %v, %v; want %s", name, c, err, rewritten.ID)
+			}
+			break
+		}
+	}
+
+	var left int
+	_, err := s.db.Exec(`DELETE FROM calls`)
+	must(t, err)
+	must(t, s.db.QueryRow(`SELECT count(*) FROM other_numbers`).Scan(&left))
+	if left != 0 {
+		t.Errorf("%d numbers outlived their records", left)
+	}
+}
+
 // Each number has a block to itself, so that no other makes up for a range that the index was not asked about.
 func TestIndexFindsEverySpelling(t *testing.T) {
 	t.Parallel()

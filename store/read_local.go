@@ -41,7 +41,8 @@ func (l localSource) view(ctx context.Context, read func(*sql.Tx) error) (err er
 		return err
 	}
 	defer db.Close()
-	if format, err := readFormat(db, len(migrations)); err != nil {
+	format, err := readFormat(db, len(migrations))
+	if err != nil {
 		return err
 	} else if format == 0 {
 		return fs.ErrNotExist
@@ -51,6 +52,11 @@ func (l localSource) view(ctx context.Context, read func(*sql.Tx) error) (err er
 		return err
 	}
 	defer func() { _ = tx.Rollback() }() // Nothing was written.
+	if format == 1 {                     // An earlier release may still be running on it, so an empty table stands in.
+		if _, err := tx.ExecContext(ctx, "CREATE TEMP TABLE "+otherNumbers); err != nil {
+			return err
+		}
+	}
 	return read(tx)
 }
 

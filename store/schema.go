@@ -79,7 +79,18 @@ CREATE TABLE totals (
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE summed (seq INTEGER NOT NULL) STRICT;
-INSERT INTO summed VALUES (0)`}
+INSERT INTO summed VALUES (0)`, "CREATE TABLE " + otherNumbers}
+
+// otherNumbers is the table of format 2: a call's dialled, routed and asserted numbers,
+// where they differ from those in calls. Earlier records have none, so adding it
+// takes no time, as indexing new columns would while an upgrade holds calls up.
+const otherNumbers = `other_numbers (
+	seq          INTEGER NOT NULL REFERENCES calls ON DELETE CASCADE,
+	other_number TEXT NOT NULL,
+	PRIMARY KEY (seq, other_number)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX calls_by_other_number ON other_numbers (seq >> 9, other_number)`
 
 // columns gives the value of each column of calls that repeats part of a record.
 // A filter on another part needs one here, and a migration that adds, fills and indexes it.

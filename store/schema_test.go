@@ -95,6 +95,17 @@ func TestFormat1IsOpenedWhole(t *testing.T) {
 	lines, err := os.ReadFile("testdata/format1.jsonl")
 	must(t, err)
 
+	// A reader changes nothing, so it must search the old format as it is.
+	first, err := decode(slices.Collect(strings.Lines(string(lines)))[0])
+	must(t, err)
+	before := snapshot(t, dir)
+	if found := all(t, OpenLocal(dir).All(t.Context(), Query{Number: factsOf(first).callee.number, CallID: first.CallID})); len(found) != 1 {
+		t.Errorf("found %d records by number before the migration, want 1", len(found))
+	}
+	if !cmp.Equal(before, snapshot(t, dir)) {
+		t.Error("a search changed the folder")
+	}
+
 	s, _ := open(t, Config{Dir: dir, MaxAge: 200 * 365 * day})
 	kept, err := s.Kept()
 	must(t, err)

@@ -109,6 +109,7 @@ func (db *database) prepareWrites() (err error) {
 		&db.addCall: `INSERT INTO calls (delivery, ` + strings.Join(columnNames, ", ") + `)
 			VALUES (?` + strings.Repeat(", ?", len(columnNames)) + `) ON CONFLICT (id) DO NOTHING`,
 		&db.addRecord: `INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`,
+		&db.addNumber: `INSERT INTO other_numbers VALUES (last_insert_rowid(), ?)`,
 		&db.keepState: `INSERT INTO kept (id, state) SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM calls WHERE id = ?1)
 			ON CONFLICT (id) DO UPDATE SET state = excluded.state`,
 		&db.dropState: `DELETE FROM kept WHERE id = ?`,
@@ -126,15 +127,21 @@ func (db *database) insert(b batch, state delivery) (added int64, err error) {
 		if err := db.writeStates(tx, b.states); err != nil {
 			return err
 		}
-		addCall, addRecord := tx.Stmt(db.addCall), tx.Stmt(db.addRecord)
+		addCall, addRecord, addNumber := tx.Stmt(db.addCall), tx.Stmt(db.addRecord), tx.Stmt(db.addNumber)
 		for _, r := range b.rows {
-			values, columns := []any{state}, factsOf(r.call).columns()
+			facts := factsOf(r.call)
+			values, columns := []any{state}, facts.columns()
 			for _, name := range columnNames {
 				values = append(values, columns[name])
 			}
 			n, err := affected(addCall.Exec(values...))
 			if err == nil && n > 0 {
 				_, err = addRecord.Exec(r.json)
+			}
+			for _, number := range facts.otherNumbers {
+				if err == nil && n > 0 {
+					_, err = addNumber.Exec(number)
+				}
 			}
 			if err != nil {
 				return err

@@ -16,7 +16,7 @@ paths:
       summary: The records that match every filter given, the latest first
       parameters:
         # Made from store.Filters by go generate
-        - {name: number, in: query, schema: {type: string}, description: "only calls in which either party's number starts with `PREFIX`"}
+        - {name: number, in: query, schema: {type: string}, description: "only calls in which either party's number, or the dialled, routed or asserted one, starts with `PREFIX`"}
         - {name: call_id, in: query, schema: {type: string}, description: "only calls with this `CALL-ID` on either leg"}
         - {name: trunk, in: query, schema: {type: string}, description: "only calls from or to the trunk `NAME`"}
         - {name: verdict, in: query, schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}, description: "only calls with this `VERDICT`: good, bad, or a cause such as loss, no_media or sbc_drop"}

@@ -15,7 +15,7 @@ import { card, empty, field, table } from "./widgets.js";
 /** @type {Filter[]} */
 const filters = [
   // Made from store.Filters by go generate
-  { name: "number", title: "Number", control: "text", hint: "Start of either number" },
+  { name: "number", title: "Number", control: "text", hint: "Start of any number" },
   { name: "call_id", title: "Call-ID", control: "text", hint: "Of either leg" },
   { name: "trunk", title: "Trunk", control: "text", hint: "Of either leg" },
   { name: "verdict", title: "Verdict", control: "select", choices: ["good", "bad", "loss", "burst_loss", "jitter", "delay", "no_media", "silence", "distortion", "sbc_drop"] },
