@@ -72,6 +72,8 @@ type Listener struct {
 	Addr netip.AddrPort
 	// Advertise replaces Addr's address in Via, Contact and Record-Route, for 1:1 NAT.
 	Advertise netip.Addr
+	// AdvertiseName is a host name that replaces both there. It is never looked up.
+	AdvertiseName string
 }
 
 // Trunk is a neighbouring network: who may call from it, and where calls to it go.
@@ -93,6 +95,11 @@ type Trunk struct {
 	TLS *tls.Config
 	// Username and Password answer the trunk's digest challenges.
 	Username, Password string
+	// Register, unless nil, has the Server register with the trunk.
+	Register *Register
+	// Listener is the one of Config.Listen that new requests to the trunk leave from, or
+	// its like in all but transport (the one that suits each target).
+	Listener Listener
 	// ForceRport is for peers behind NAT: UDP goes back to the address and port
 	// that they send from, whatever their Via and Contact say.
 	ForceRport bool
@@ -108,7 +115,9 @@ type Trunk struct {
 	// CallsPerSecond bounds the new calls from and to the trunk (no bound).
 	CallsPerSecond float64
 	// Headers names further headers that a B2BUA passes from and to the trunk.
+	// One that ends in "*" stands for all that start so.
 	Headers []string
+	Shaping Shaping
 }
 
 // Source is a range of addresses that belongs to a trunk.

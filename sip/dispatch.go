@@ -64,7 +64,7 @@ func (s *Server) receiveOutsideCall(in *stack.Incoming) {
 		s.serveReport(in, from)
 	case startsDialog && req.Method == sipmsg.Invite:
 		s.env.Start(in, from)
-	case startsDialog && !isSource:
+	case startsDialog && (!isSource || req.Method == sipmsg.Options && from.Account.IsContact(req.URI)):
 		role.AnswerOptions(in, s.gate)
 	case needsCall(req.Method):
 		in.Refuse(refusal.NoDialog)

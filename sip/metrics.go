@@ -14,7 +14,7 @@ func (s *Server) registerMetrics(registry prometheus.Registerer) {
 		Help: "Calls that are ringing or answered.",
 	}, func() float64 { return float64(s.Count()) })
 	if registry != nil {
-		registry.MustRegister(&s.router)
+		registry.MustRegister(&s.registrations, &s.router)
 	}
 	s.env.Ended = with.NewCounterVec(prometheus.CounterOpts{
 		Name: "xrsbc_calls_ended_total",

@@ -1,11 +1,13 @@
 package sip
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 
+	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
 	"github.com/xrsbc/xrsbc/sip/internal/target"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -48,6 +50,8 @@ func (f fixed) difference(other fixed) string {
 // keeps its count of calls, the health of its targets and any demotion. Like Listen, Reload
 // waits a moment for DNS.
 //
+// Each trunk that registers does so afresh, and one that no longer does is unregistered.
+//
 // It is an error to change Listen, Mode, Resolver, Timers or Limits.Connections,
 // and an error changes nothing. The other fields are ignored.
 func (s *Server) Reload(config Config) error {
@@ -67,7 +71,8 @@ func (s *Server) Reload(config Config) error {
 		return fmt.Errorf("sip: %w", err)
 	}
 	s.stack.Transport.SetServerTLS(config.TLS)
-	s.router.Install(next)
+	s.install(next, config.Trunks)
+	s.registrations.Use(next.All())
 	return nil
 }
 
@@ -76,7 +81,11 @@ func newRouting(config Config) (*trunk.Table, error) {
 	limits := config.Limits.withDefaults()
 	table := trunk.NewTable(limits.Calls, limits.RequestsPerSecond)
 	for _, t := range config.Trunks {
-		if err := table.Add(t.inService()); err != nil {
+		served, err := t.inService()
+		if err == nil {
+			err = cmp.Or(table.Add(served), t.checkListeners(config.Listen))
+		}
+		if err != nil {
 			return nil, fmt.Errorf("trunk %q: %w", t.Name, err)
 		}
 	}
@@ -85,21 +94,16 @@ func newRouting(config Config) (*trunk.Table, error) {
 			return nil, fmt.Errorf("route from %q to %q: %w", route.From, route.To, err)
 		}
 	}
-	for _, t := range config.Trunks {
-		for _, to := range t.Targets {
-			if !slices.ContainsFunc(config.Listen, to.isReachedFrom) {
-				return nil, fmt.Errorf("trunk %q: target %s needs a %s listener of the same IP version", t.Name, to.Host, to.Transport)
-			}
-		}
-	}
 	return table, nil
 }
 
-func (t Trunk) inService() *trunk.Trunk {
+func (t Trunk) inService() (*trunk.Trunk, error) {
+	shaping, shapingErr := t.Shaping.inService()
+	account, accountErr := t.account()
 	out := &trunk.Trunk{
 		Name: t.Name, Media: t.Media, Probe: t.Probe, TLS: t.TLS, Username: t.Username, Password: t.Password,
-		ForceRport: t.ForceRport, Headers: t.Headers, Quota: admission.NewQuota(t.MaxCalls, t.CallsPerSecond),
-		Failover: slices.Clone(t.Failover), Demote: t.Demote.rule(),
+		ForceRport: t.ForceRport, Headers: shape.NewNames(t.Headers), Quota: admission.NewQuota(t.MaxCalls, t.CallsPerSecond),
+		Failover: slices.Clone(t.Failover), Demote: t.Demote.rule(), Shape: shaping, Account: account,
 	}
 	for _, source := range t.Sources {
 		out.Sources = append(out.Sources, trunk.Source(source))
@@ -109,7 +113,33 @@ func (t Trunk) inService() *trunk.Trunk {
 			Protocol: transport.Protocol(to.Transport), Host: to.Host, Port: to.Port, Priority: to.Priority, Weight: to.Weight,
 		})
 	}
-	return out
+	return out, cmp.Or(shapingErr, accountErr)
+}
+
+// checkListeners makes sure that each target can be sent to from a listener that the trunk may use.
+func (t Trunk) checkListeners(listeners []Listener) error {
+	if t.Listener != (Listener{}) {
+		if !slices.Contains(listeners, t.Listener) {
+			return errors.New("its listener is not one of the server's")
+		}
+		listeners = slices.DeleteFunc(slices.Clone(listeners), func(l Listener) bool { return l.Addr != t.Listener.Addr })
+	}
+	for _, to := range t.Targets {
+		if !slices.ContainsFunc(listeners, to.isReachedFrom) {
+			return fmt.Errorf("target %s needs a %s listener of the same IP version", to.Host, to.Transport)
+		}
+	}
+	return nil
+}
+
+// install puts a table of those trunks in force, now that their listeners' ports are known.
+func (s *Server) install(table *trunk.Table, trunks []Trunk) {
+	for _, t := range trunks {
+		if i := slices.Index(s.fixed.listen, t.Listener); i >= 0 {
+			table.Named(t.Name).Listener = s.Addrs()[i].Addr
+		}
+	}
+	s.router.Install(table)
 }
 
 func (t Target) isReachedFrom(l Listener) bool {

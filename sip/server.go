@@ -12,6 +12,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
 	"github.com/xrsbc/xrsbc/sip/internal/call"
+	"github.com/xrsbc/xrsbc/sip/internal/register"
 	"github.com/xrsbc/xrsbc/sip/internal/role"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/standing"
@@ -37,6 +38,8 @@ type Server struct {
 	env       call.Env
 	restorer  saved.Restorer
 	strangers *strangers
+
+	registrations register.Set
 
 	control sync.Mutex // serialises Reload, Suspend and Shutdown
 	stopped bool
@@ -94,13 +97,15 @@ func listen(config Config, timing timing) (*Server, error) {
 	if s.trace != nil {
 		s.env.OnRTCP = s.traceRTCP
 	}
-	s.router.Install(first)
+	s.install(first, config.Trunks)
+	s.registrations.Stack = &s.stack
 	s.registerMetrics(config.Metrics)
 	s.restorer = saved.Restorer{Kind: "SIP", Log: log, Resume: func(id string, state []byte) (string, error) {
 		return s.env.Resume(s.router.Table(), id, state)
 	}}
 	s.restorer.RestoreAll(config.Restore)
 	s.stack.Transport.Serve(s.receive)
+	s.registrations.Use(first.All())
 	return s, nil
 }
 
@@ -118,7 +123,12 @@ func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 		Metrics:        config.Metrics,
 	}
 	for _, l := range config.Listen {
-		settings.Listen = append(settings.Listen, transport.Listener{Protocol: transport.Protocol(l.Transport), Addr: l.Addr, Advertise: l.Advertise})
+		if l.AdvertiseName != "" && !isHost(l.AdvertiseName) {
+			return fmt.Errorf("%q is not a host name to advertise", l.AdvertiseName)
+		}
+		settings.Listen = append(settings.Listen, transport.Listener{
+			Protocol: transport.Protocol(l.Transport), Addr: l.Addr, Advertise: l.Advertise, Name: l.AdvertiseName,
+		})
 	}
 	if s.trace != nil {
 		settings.Trace = s.traceSIP
@@ -131,7 +141,7 @@ func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 func (s *Server) Addrs() []Listener {
 	var bound []Listener
 	for _, l := range s.stack.Transport.Listeners() {
-		bound = append(bound, Listener{Transport: Transport(l.Protocol), Addr: l.Addr, Advertise: l.Advertise})
+		bound = append(bound, Listener{Transport: Transport(l.Protocol), Addr: l.Addr, Advertise: l.Advertise, AdvertiseName: l.Name})
 	}
 	return bound
 }

@@ -8,6 +8,8 @@ type TrunkStatus struct {
 	// Demotion is nil unless the trunk is demoted.
 	Demotion *Demotion
 	Targets  []TargetStatus
+	// Registration is nil unless the trunk registers.
+	Registration *Registration
 }
 
 // TargetStatus is the health of one address of a trunk, or of a host name that DNS gives none for.
@@ -26,6 +28,9 @@ func (s *Server) Trunks() []TrunkStatus {
 		status := TrunkStatus{Name: t.Name, Calls: t.Quota.Used()}
 		if c := t.Standing.Last(); c.Demoted {
 			status.Demotion = new(demotionOf(t.Name, c))
+		}
+		if r, ok := s.registrations.Status(t.Name); ok {
+			status.Registration = new(Registration(r))
 		}
 		for _, target := range t.Group.Statuses() {
 			status.Targets = append(status.Targets, TargetStatus(target))

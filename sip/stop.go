@@ -26,14 +26,15 @@ func (s *Server) Drain(ctx context.Context) error {
 	return await(ctx, nil, func() bool { return s.Count() == 0 })
 }
 
-// Shutdown refuses new calls, ends those in progress with BYE or CANCEL, and
-// closes the listeners. It waits for peers to answer for 8×T1, or until ctx is
+// Shutdown refuses new calls, ends those in progress with BYE or CANCEL, unregisters,
+// and closes the listeners. It waits for peers to answer for 8×T1, or until ctx is
 // done, which it reports as an error. Either way every record has been given to
 // OnRecord when it returns.
 func (s *Server) Shutdown(ctx context.Context) error {
 	return s.stop(func() error {
 		s.calls.Each(func(c *call.Call) { c.Abort(refusal.ShuttingDown) })
-		return await(ctx, time.After(farewellT1s*s.fixed.timers.T1), s.calls.Empty)
+		s.registrations.Leave()
+		return await(ctx, time.After(farewellT1s*s.fixed.timers.T1), func() bool { return s.calls.Empty() && s.registrations.Settled() })
 	})
 }
 
@@ -85,6 +86,7 @@ func (s *Server) stop(farewell func() error) error {
 	s.gate.Drain()
 	s.restorer.Stop()
 	err := farewell()
+	s.registrations.Close()
 	s.router.Close()
 	err = errors.Join(err, s.stack.Transport.Close())
 	s.calls.AwaitStarted()

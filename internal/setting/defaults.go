@@ -13,6 +13,7 @@ const (
 	DefaultRing              = 3 * time.Minute
 	DefaultMaxDuration       = 12 * time.Hour
 	DefaultMinSessionExpires = 90 * time.Second
+	DefaultRegisterExpires   = 10 * time.Minute
 	DefaultDemoteCalls       = 20
 	DefaultTrialPercent      = 10
 )

@@ -137,6 +137,7 @@ func (c *Call) sendBye(l *leg, to *trunk.Trunk, why *refusal.Refusal) {
 			if why != nil {
 				bye.Add("Reason", why.ReasonHeader())
 			}
+			to.Shape.Finish(bye)
 			return bye
 		},
 		Renumber:   l.nextCSeq,

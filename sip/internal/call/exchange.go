@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
+	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
@@ -281,5 +282,7 @@ func (x *exchange) translate(res *sipmsg.Message, toTag string) *sipmsg.Message 
 
 // carry copies what may pass from src into dst, which goes to one side over flow.
 func (x *exchange) carry(dst, src *sipmsg.Message, to side, flow transport.Flow) {
-	x.call.env.Role.Carry(dst, src, x.call.trunks, to, flow)
+	trunks := x.call.trunks
+	x.call.env.Role.Carry(dst, src, trunks, to, flow)
+	shape.Headers(dst, &trunks[to.Other()].Shape, &trunks[to].Shape)
 }

@@ -105,6 +105,7 @@ func (s *setup) build(h trunk.Hop) *sipmsg.Message {
 	in.Request = s.invite
 	invite := c.env.Role.Invite(&in, role.Call{Trunks: c.trunks, Mark: c.mark, CallID: key.callID, Tag: key.tag}, s.to, h)
 	sipmsg.CountHop(invite, s.Request)
+	trunk.ShapeRequest(invite, c.trunks[caller], s.to.Trunk, h)
 	c.details.noteRouted(invite, h.Flow)
 	if c.debugging() {
 		c.debug("call routed", "from", c.trunks[caller].Name, "dialled", c.details.dialled,

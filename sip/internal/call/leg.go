@@ -133,7 +133,7 @@ func (l *leg) retarget(via *transport.Layer, t *trunk.Trunk, m *sipmsg.Message) 
 	if name, given := next.Params.Get("transport"); given {
 		_ = to.Protocol.UnmarshalText([]byte(name)) // One that we lack leaves the leg's own.
 	}
-	if flow, err := via.Flow(to, l.Flow.Local.Addr()); err == nil && (flow.Remote != l.Flow.Remote || flow.Protocol != l.Flow.Protocol) {
+	if flow, err := via.FlowFrom(l.Flow.Local, to, l.Flow.Local.Addr()); err == nil && (flow.Remote != l.Flow.Remote || flow.Protocol != l.Flow.Protocol) {
 		l.Flow = flow
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
+	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -26,26 +27,32 @@ type details struct {
 	attempts []attempt
 }
 
-func (d *details) noteInvite(in *stack.Incoming) {
+func (d *details) noteInvite(in *stack.Incoming, from *trunk.Trunk) {
 	d.from, d.to = strings.Clone(in.Request.From().URI), strings.Clone(in.Request.To().URI)
 	d.flows[caller] = in.Source
 	d.noteAgent(caller, in.Request)
-	d.dialled, d.asserted = numberIn(in.Request.URI), numberIn(in.Request.First("P-Asserted-Identity"))
+	d.dialled = strings.Clone(from.Dialled(in.Request).Number())
+	if !from.Shape.Untrusted {
+		d.asserted = strings.Clone(from.Shape.In.Calling.Apply(assertedIn(in.Request)).Number())
+	}
 	d.invited = time.Now().Add(-in.Waited)
 }
 
 // noteRouted is told of the INVITE for each target.
 func (d *details) noteRouted(invite *sipmsg.Message, flow transport.Flow) {
-	d.routed, d.flows[callee], d.agents[callee] = numberIn(invite.URI), flow, ""
+	uri, _ := sipmsg.ParseURI(invite.URI)
+	d.routed, d.flows[callee], d.agents[callee] = strings.Clone(uri.Number()), flow, ""
+	if number := assertedIn(invite).Number(); number != "" && number != d.asserted {
+		d.asserted = strings.Clone(number)
+	}
 }
 
-// numberIn returns a copy of the number in a URI or an address, or "".
-func numberIn(address string) string {
-	if address == "" {
-		return ""
+// assertedIn returns the first P-Asserted-Identity of m, or the zero URI.
+func assertedIn(m *sipmsg.Message) (uri sipmsg.URI) {
+	if value := m.First("P-Asserted-Identity"); value != "" {
+		uri, _ = sipmsg.ParseURI(sipmsg.BareURI(value))
 	}
-	uri, _ := sipmsg.ParseURI(sipmsg.BareURI(address))
-	return strings.Clone(uri.Number())
+	return uri
 }
 
 // noteProgress is told as the caller is sent any response but 100. The first ends

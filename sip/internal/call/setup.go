@@ -34,7 +34,7 @@ type setup struct {
 func (s *setup) begin(unrouted *refusal.Refusal) {
 	c := s.call
 	c.setup, s.forks = s, &forks{call: c, offered: s.offered()}
-	c.details.noteInvite(s.Incoming)
+	c.details.noteInvite(s.Incoming, c.trunks[caller])
 	c.media = c.env.Relay.NewSession(c.env.sessionConfig(c))
 	c.media.SetSignalling(caller, s.Source.Remote.Addr())
 	c.offers = *offeranswer.New(c.media)

@@ -31,6 +31,9 @@ var passedHeaders = []string{
 // dialogHeaders belong to one hop or one leg, so a trunk's list cannot pass them.
 var dialogHeaders = []string{"Via", "Route", "Record-Route", "Max-Forwards", "From", "To", "Call-ID", "CSeq"}
 
+// translatedHeaders are those that Carry rewrites. A trunk's list passes one whole only by its full name, not by a star.
+var translatedHeaders = []string{"Allow", "Supported", "Warning", "Replaces", "Refer-To", "Referred-By"}
+
 // numberParams are the URI parameters that describe a number rather than a place.
 var numberParams = []string{"user", "cpc", "oli", "isup-oli", "verstat", "cause"}
 
@@ -40,8 +43,7 @@ var addressLike = regexp.MustCompile(`\d+(\.\d+){3}|[[:xdigit:]]*(:[[:xdigit:]]*
 func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow) {
 	here := b.transport.URI(flow)
 	for name, value := range src.Headers() {
-		listed := containsFold(trunks[to].Headers, name) || containsFold(trunks[to.Other()].Headers, name)
-		if listed && !containsFold(dialogHeaders, name) && !strings.EqualFold(name, "Contact") || containsFold(passedHeaders, name) {
+		if lists(trunks[to], name) || lists(trunks[to.Other()], name) || containsFold(passedHeaders, name) {
 			dst.Add(name, value)
 		}
 	}
@@ -77,6 +79,14 @@ func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediar
 		line, _, _ := bytes.Cut(src.Body, []byte("\n"))
 		dst.Body = []byte(hideAddresses(string(bytes.TrimSpace(line))) + "\r\n")
 	}
+}
+
+// lists reports whether a trunk's own list passes a header.
+func lists(t *trunk.Trunk, name string) bool {
+	if !t.Headers.Has(name) || containsFold(dialogHeaders, name) || strings.EqualFold(name, "Contact") {
+		return false
+	}
+	return !containsFold(translatedHeaders, name) || containsFold(t.Headers, name)
 }
 
 func keepIf(wanted func(string) bool) func(string) string {

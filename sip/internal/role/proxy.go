@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"slices"
 
+	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
@@ -57,7 +58,7 @@ func (p proxy) Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, 
 // returns the parameters of the last.
 func (p proxy) popOwnRoutes(req *sipmsg.Message) (last sipmsg.Params) {
 	routes := req.List("Route")
-	if uri, _ := sipmsg.ParseURI(req.URI); len(routes) > 0 && uri.Params.Has("lr") && p.isOurs(uri) {
+	if uri, _ := sipmsg.ParseURI(req.URI); len(routes) > 0 && uri.Params.Has("lr") && p.transport.IsOwn(uri) {
 		// A strict router has put our URI in the place of the real one.
 		target, _ := sipmsg.AddressURI(routes[len(routes)-1])
 		target.Headers = ""
@@ -66,9 +67,9 @@ func (p proxy) popOwnRoutes(req *sipmsg.Message) (last sipmsg.Params) {
 	req.Del("Route")
 	for i, route := range routes {
 		uri, _ := sipmsg.AddressURI(route)
-		// We know none of our host names, but only one of them can come first.
+		// We may not know all of our host names, but only one of them can come first.
 		_, isAddress := uri.AddrPort()
-		if !req.Has("Route") && (p.isOurs(uri) || i == 0 && last == "" && !isAddress) {
+		if !req.Has("Route") && (p.transport.IsOwn(uri) || i == 0 && last == "" && !isAddress) {
 			last = uri.Params
 		} else {
 			req.Add("Route", route)
@@ -77,15 +78,10 @@ func (p proxy) popOwnRoutes(req *sipmsg.Message) (last sipmsg.Params) {
 	return last
 }
 
-func (p proxy) isOurs(uri sipmsg.URI) bool {
-	addr, ok := uri.AddrPort()
-	return ok && p.transport.IsLocal(addr)
-}
-
 // onward returns a copy of a request for one hop of its destination.
 func (p proxy) onward(req *sipmsg.Message, to trunk.Destination, h trunk.Hop) *sipmsg.Message {
 	uri := to.URI
-	if p.isOurs(uri) {
+	if p.transport.IsOwn(uri) {
 		uri = h.Locate(uri)
 	}
 	out := req.Clone()
@@ -166,6 +162,7 @@ func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destinati
 		Build: func(h trunk.Hop) *sipmsg.Message {
 			out := p.onward(in.Request, to, h)
 			sipmsg.CountHop(out, in.Request)
+			trunk.ShapeRequest(out, from, to.Trunk, h)
 			p.stayOnPath(out, passage{from, in.Source}, passage{to.Trunk, h.Flow})
 			return out
 		},
@@ -173,6 +170,7 @@ func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destinati
 			out := sipmsg.NewResponse(in.Request, res.Status, res.ToTag())
 			out.Copy(res, "Record-Route")
 			p.Carry(out, res, [2]*trunk.Trunk{from, to.Trunk}, mediarelay.Caller, in.Reply)
+			shape.Headers(out, &to.Trunk.Shape, &from.Shape)
 			in.Send(out)
 		},
 		OnFailure: in.Refuse,

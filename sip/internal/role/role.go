@@ -52,6 +52,7 @@ func AnswerOptions(in *stack.Incoming, gate *admission.Gate) {
 		return
 	}
 	res := in.Response(200)
+	res.Add("Contact", sipmsg.Address{URI: in.Stack.Transport.URI(in.Source).String()}.String())
 	res.Add("Allow", strings.Join(dialogMethods, ", "))
 	res.Add("Accept", acceptedBodies)
 	res.Add("Supported", strings.Join(extensions, ", "))

@@ -53,6 +53,7 @@ type Attempt struct {
 	Trunk       *trunk.Trunk
 	Request     *sipmsg.Message
 	Sent        time.Time
+	Pause       time.Duration // that the latest response asked for with Retry-After
 	stack       *Stack
 	client      *transaction.Client
 	silence     *queue.Timer
@@ -199,6 +200,7 @@ func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 func (d *Delivery) hear(a *Attempt, res *sipmsg.Message) {
 	first := !a.heard
 	a.heard = true
+	a.Pause, _ = res.RetryAfter()
 	if first || res.Status > 100 {
 		a.silence.Stop()
 	}
@@ -210,8 +212,8 @@ func (d *Delivery) hear(a *Attempt, res *sipmsg.Message) {
 	switch {
 	case !a.isTarget():
 	case res.Status == 503:
-		if pause, _ := res.RetryAfter(); pause > 0 {
-			a.Trunk.Group.Rest(a.Target, pause)
+		if a.Pause > 0 {
+			a.Trunk.Group.Rest(a.Target, a.Pause)
 		}
 	case first || res.Status >= 200:
 		a.Trunk.Group.Succeeded(a.Target)

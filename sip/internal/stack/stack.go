@@ -52,11 +52,14 @@ func (s *Stack) addVia(req *sipmsg.Message, flow transport.Flow) {
 
 // Probe sends OPTIONS to a target. Any response but 503 shows that it is up.
 func (s *Stack) Probe(ctx context.Context, t *trunk.Trunk, to transport.Addr) error {
-	flow, err := s.Transport.Flow(to, t.Media.Address)
+	flow, err := t.Flow(s.Transport, to)
 	if err != nil {
 		return err
 	}
-	req := sipmsg.NewLoneRequest(sipmsg.Options, s.Transport.URI(flow), trunk.Hop{Flow: flow, Target: to}.Locate(sipmsg.URI{}))
+	here, there := s.Transport.URI(flow), trunk.Hop{Flow: flow, Target: to}.Locate(sipmsg.URI{})
+	req := sipmsg.NewLoneRequest(sipmsg.Options, t.Shape.InDomain(here), t.Shape.InDomain(there))
+	req.Add("Contact", sipmsg.Address{URI: here.String()}.String()) // by which Teams knows its customer
+	t.Shape.Finish(req)
 	s.addVia(req, flow)
 
 	result := make(chan error, 1)

@@ -88,14 +88,14 @@ func (l *Layer) choose(sockets []*socket, to Addr, prefer netip.Addr) (Flow, err
 }
 
 // FlowFrom returns a flow to a peer from the listener at local, which may be a
-// wildcard. If no listener of the peer's protocol is there, or for the address
-// under a wildcard, it chooses as [Layer.Flow] does.
+// wildcard. If no listener of the peer's protocol and IP version is there, or
+// for the address under a wildcard, it chooses as [Layer.Flow] does.
 func (l *Layer) FlowFrom(local netip.AddrPort, to Addr, prefer netip.Addr) (Flow, error) {
 	s := l.socketOf(Flow{Protocol: to.Protocol, Local: local})
 	switch {
-	case s == nil:
+	case s == nil || local.Addr().Is4() != unmap(to.AddrPort).Addr().Is4():
 		return l.Flow(to, prefer)
-	case local.Addr().IsUnspecified() || local.Addr().BitLen() != unmap(to.AddrPort).Addr().BitLen():
+	case local.Addr().IsUnspecified():
 		return l.choose([]*socket{s}, to, prefer)
 	}
 	return outbound(local, to), nil

@@ -27,7 +27,7 @@ type Route struct {
 // Destination is where a request that starts a dialog goes.
 type Destination struct {
 	Trunk *Trunk
-	URI   sipmsg.URI // with the number as the route rewrote it
+	URI   sipmsg.URI // with the number as the route and both trunks rewrote it
 	Hops  []Hop
 	// Backups are where a call goes next, in order, if Trunk fails it. They have no backups of their own.
 	Backups []Destination
@@ -87,7 +87,7 @@ func (r Route) Apply(uri sipmsg.URI) sipmsg.URI {
 // Route returns where a request goes: the trunks of its routes, less those with no
 // target to try. If that leaves none, the destination has only the first one's Trunk.
 func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (Destination, *refusal.Refusal) {
-	uri, _ := sipmsg.ParseURI(req.URI) // checked on entry
+	uri := from.Shape.In.Called.Apply(from.Dialled(req))
 	routes := from.RoutesFor(uri.Number())
 	if routes == nil {
 		return Destination{}, refusal.NoRoute.Because("No route from trunk %s matches the number %q.", from.Name, ending.Plain(uri.Number()))
@@ -95,7 +95,7 @@ func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (
 	var good, demoted, resting []Destination
 	for _, route := range routes {
 		t := tb.Named(route.To)
-		switch to := (Destination{Trunk: t, URI: route.Apply(uri), Hops: t.hops(via)}); {
+		switch to := (Destination{Trunk: t, URI: t.Shape.Out.Called.Apply(route.Apply(uri)), Hops: t.hops(via)}); {
 		case to.Hops == nil:
 			tb.passOver(req, t, "no target is up")
 		case len(routes) == 1:

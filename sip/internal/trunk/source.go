@@ -10,7 +10,12 @@ import (
 )
 
 // SenderOf returns the trunk with the most specific source that req can be from, or nil.
+// The targets of a trunk that registers count as its sources.
 func (tb *Table) SenderOf(req *sipmsg.Message, flow transport.Flow) *Trunk {
+	return tb.providerOf(req, flow, tb.listedSender(req, flow))
+}
+
+func (tb *Table) listedSender(req *sipmsg.Message, flow transport.Flow) *Trunk {
 	if !flow.Protocol.Reliable() {
 		return tb.sourceAt(flow.Remote)
 	}

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
 )
 
@@ -55,10 +54,6 @@ func (tb *Table) Add(t *Trunk) error {
 		return fmt.Errorf("failover has %d, which is not a status from 300 to 699", t.Failover[i])
 	}
 	t.Media.Name = t.Name
-	t.Headers = slices.Clone(t.Headers)
-	for i, name := range t.Headers {
-		t.Headers[i] = sipmsg.FullName(name)
-	}
 	t.routes = map[string][]Route{}
 	if t.Quota != nil {
 		t.Quota.BelongTo(t.Name)

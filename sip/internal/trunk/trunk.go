@@ -4,10 +4,12 @@ package trunk
 
 import (
 	"crypto/tls"
+	"errors"
 	"net/netip"
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
@@ -29,10 +31,15 @@ type Trunk struct {
 	TLS                *tls.Config
 	Username, Password string
 	ForceRport         bool
-	Headers            []string
+	Headers            shape.Names
 	Failover           []int
 	Demote             standing.Rule
-	Quota              *admission.Quota
+	Shape              shape.Shape
+	// Listener is the bound address that requests leave from, or zero for any.
+	Listener netip.AddrPort
+	// Account is nil unless the SBC registers with the trunk.
+	Account *Account
+	Quota   *admission.Quota
 	// Group has the addresses that Targets stand for, and their health, once the table is installed.
 	Group *target.Group
 	// Standing says whether the trunk is demoted, from then on too.
@@ -65,13 +72,25 @@ type Hop struct {
 
 // hops returns the targets of t in the order in which to try them.
 func (t *Trunk) hops(via *transport.Layer) []Hop {
+	return t.hopsTo(via, t.Account.prefer(t.Group.Order()))
+}
+
+func (t *Trunk) hopsTo(via *transport.Layer, targets []transport.Addr) []Hop {
 	var hops []Hop
-	for _, to := range t.Group.Order() {
-		if flow, err := via.Flow(to, t.Media.Address); err == nil && len(hops) < maxTargetsTried {
+	for _, to := range targets {
+		if flow, err := t.Flow(via, to); err == nil && len(hops) < maxTargetsTried {
 			hops = append(hops, Hop{flow, to})
 		}
 	}
 	return hops
+}
+
+// Flow returns the way from the trunk's listener to one of its targets.
+func (t *Trunk) Flow(via *transport.Layer, to transport.Addr) (transport.Flow, error) {
+	if t.Listener.IsValid() && t.Listener.Addr().Is4() != to.AddrPort.Addr().Is4() {
+		return transport.Flow{}, errors.New("the trunk's listener has another IP version")
+	}
+	return via.FlowFrom(t.Listener, to, t.Media.Address)
 }
 
 // Locate returns uri with the hop as its host.
