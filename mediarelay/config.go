@@ -18,6 +18,9 @@ import (
 type Config struct {
 	// Node names this relay in records.
 	Node string
+	// Paired says that relays with other names restore this one's sessions, and this
+	// one theirs. A restored SRTP stream then skips the indexes that they may use.
+	Paired bool
 	// Addresses holds every local address that a [Trunk] may use.
 	Addresses []netip.Addr
 	// MinPort and MaxPort bound the media ports; 10000 and 29999 by default.

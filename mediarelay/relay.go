@@ -37,6 +37,7 @@ const shortageQuiet = time.Minute
 // Relay carries the media of many sessions. It is safe for concurrent use.
 type Relay struct {
 	node                 string
+	paired               bool
 	address              netip.Addr
 	timeout, holdTimeout time.Duration
 	quality              quality.Config
@@ -46,7 +47,8 @@ type Relay struct {
 	faults               prometheus.Counter
 	log                  *slog.Logger
 
-	agendas   [agendaCount]agenda
+	agendas [agendaCount]agenda
+	// suspended stops the timers of the sessions that are left open.
 	suspended atomic.Bool
 	// lastShortage is when ports last ran out.
 	lastShortage atomic.Pointer[time.Time]
@@ -72,6 +74,7 @@ func New(cfg Config) (*Relay, error) {
 	}
 	return &Relay{
 		node:        cfg.Node,
+		paired:      cfg.Paired,
 		address:     cfg.Addresses[0],
 		timeout:     cmp.Or(cfg.Timeout, setting.DefaultMediaTimeout),
 		holdTimeout: cmp.Or(cfg.HoldTimeout, setting.DefaultHoldTimeout),
@@ -137,7 +140,10 @@ func (r *Relay) Suspend() error {
 
 // Close stops forwarding, and leaves nothing in the kernel. Close the sessions
 // first, to get their records.
-func (r *Relay) Close() error { return r.forwarder.Close() }
+func (r *Relay) Close() error {
+	r.suspended.Store(true)
+	return r.forwarder.Close()
+}
 
 // noteShortage logs the first of a run of failures to get ports.
 func (r *Relay) noteShortage(err error) {

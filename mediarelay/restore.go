@@ -27,6 +27,9 @@ func (r *Relay) Restore(state []byte, cfg SessionConfig) (*Session, error) {
 	if err := was.read(state); err != nil {
 		return nil, fmt.Errorf("mediarelay: saved session: %w", err)
 	}
+	if r.paired {
+		was.skipIndexes(r.node)
+	}
 	s := r.NewSession(was.config(cfg))
 	now := time.Now()
 	if now.Before(was.at) { // the clock was set back
@@ -56,6 +59,26 @@ func (was *savedSession) read(state []byte) error {
 		return errImpossible
 	}
 	return nil
+}
+
+// takeoverLead is how much older keys are made to look when a session moves. Their
+// indexes rise with time, so this leaves a stretch of them to the relay that had the
+// session, which may only be cut off. It is as long as the time between two saves.
+const takeoverLead = 30 * time.Second
+
+// skipIndexes ages the keys for the paired relay of that name.
+func (was *savedSession) skipIndexes(node string) {
+	lead := takeoverLead
+	if was.node == node {
+		lead *= 2 // The other relay may have had the session since, unknown to this one.
+	}
+	for i := range was.lines {
+		for side := range was.lines[i].legs {
+			if leg := &was.lines[i].legs[side]; leg.keys != nil {
+				leg.keys = saved.Shift(leg.keys, -lead)
+			}
+		}
+	}
 }
 
 // config returns cfg with trunks that have the addresses which the peers know.

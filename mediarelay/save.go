@@ -25,6 +25,9 @@ func (s *Session) AppendState(b []byte) []byte {
 		version: savedVersion, at: time.Now(), id: s.id, started: s.started, answered: s.answered,
 		offer: s.offer, quality: s.quality.Save(), reports: saved.Marshal(s.reports.Fields),
 	}
+	if s.relay.paired {
+		state.node = s.relay.node
+	}
 	for side, t := range s.trunks {
 		if t != nil {
 			state.sides[side] = savedSide{t.Name, s.relay.local(t), s.relay.advertised(t), s.signalling[side], s.transports[side], s.origins[side]}

@@ -24,8 +24,10 @@ const (
 )
 
 type savedSession struct {
-	version               int
-	id                    string
+	version int
+	id      string
+	// node names the relay that saved it, if that is one of a pair.
+	node                  string
 	at, started, answered time.Time
 	sides                 [2]savedSide
 	lines                 []savedLine
@@ -62,6 +64,7 @@ type savedLeg struct {
 func (s *savedSession) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"version", &s.version}, {"id", &s.id}, {"saved_at", &s.at}, {"started_at", &s.started}, {"answered_at", &s.answered},
+		{"node", &s.node},
 	})
 	saved.Array(o, "sides", s.sides[:], (*savedSide).fields)
 	saved.List(o, "lines", &s.lines, maxSavedLines, (*savedLine).fields)

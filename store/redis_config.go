@@ -68,6 +68,16 @@ func (c RedisConfig) Validate() error {
 	return err
 }
 
+// NewClient returns a client of the Redis that c names, for the caller to close.
+// It does not retry, and connects only when it is used.
+func (c RedisConfig) NewClient() (redis.UniversalClient, error) {
+	opts, _, err := c.options()
+	if err != nil {
+		return nil, err
+	}
+	return newClient(opts, c), nil
+}
+
 // options returns the settings that every kind of client shares, and a name for logs.
 func (c RedisConfig) options() (opts *redis.Options, name string, err error) {
 	sentinel, cluster := len(c.Sentinel.Addrs) > 0, len(c.Cluster) > 0

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"reflect"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -79,6 +80,9 @@ func appendString(b []byte, s string) []byte {
 		case c == '"' || c == '\\':
 			b, copied = append(append(b, s[copied:i]...), '\\'), i
 		}
+	}
+	if rest, ok := strings.CutSuffix(s[copied:], "Z"); ok {
+		return append(append(b, rest...), `\u005a"`...) // so that Shift takes no text for a time
 	}
 	return append(append(b, s[copied:]...), '"')
 }

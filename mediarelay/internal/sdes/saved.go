@@ -72,7 +72,8 @@ func (s *sender) save(all []savedSent, suite string, now time.Time) []savedSent 
 		if x.window == 0 {
 			continue
 		}
-		if x.confined {
+		// A stream that is silent, as on hold, would leave its ceiling out of the peer's reach.
+		if x.confined || x.at(now) > x.highest+rtpHeadroom {
 			x.confined, x.ceiling, x.since = false, x.highest+rtpHeadroom, now
 		}
 		// The ceiling as of now, so that it does not fall if the clock is set back.

@@ -134,6 +134,9 @@ func (s *sender) shift(ssrc uint32) uint16 {
 	return 0
 }
 
+// maxDropout is the longest jump in sequence numbers that counts as loss (RFC 3550 §A.1).
+const maxDropout = 3000
+
 // indexes remembers which SRTP indexes one SSRC has used. The keystream depends
 // on nothing else that varies, and a plain RTP peer may well repeat a sequence
 // number with another payload (RFC 3711 §9.1).
@@ -162,6 +165,10 @@ func (x *indexes) claim(sequence uint16) (uint16, bool) {
 			x.stale, x.afterStale = true, sequence+1
 			return 0, false
 		}
+		x.shift, ahead = uint16(x.highest)+1-sequence, 1
+	}
+	if ahead > maxDropout {
+		// A restart too. Following it would reach the indexes of a node that took the call over.
 		x.shift, ahead = uint16(x.highest)+1-sequence, 1
 	}
 	x.stale = false
