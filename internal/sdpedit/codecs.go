@@ -1,6 +1,6 @@
 // Package sdpedit changes what a session description says: its codecs, its
 // attributes and its media lines. Each edit takes a body and returns one, and keeps
-// every byte that it is not asked to change.
+// every byte that it is not asked to change. A body that cannot be read is returned as it is.
 package sdpedit
 
 import (
@@ -44,31 +44,25 @@ type Emptied struct {
 	Codecs []string
 }
 
-// Apply returns the body with the selection made. One that cannot be read is returned as it is.
+// Apply returns the body with the selection made.
 func (c Codecs) Apply(sdp []byte) (edited []byte, emptied []Emptied) {
 	if len(c.Strip)+len(c.Prefer) == 0 && !c.Only && !c.Single {
 		return sdp, nil
 	}
-	body, err := sdpxr.Parse(sdp)
-	if err != nil {
-		return sdp, nil
-	}
-	session, sections := sdpline.Split(string(sdp)).Sections()
-	edited = session.AppendTo(make([]byte, 0, len(sdp)))
-	for i, lines := range sections {
-		m := body.Media[i]
-		if listed := formatsOf(lines, m); slices.ContainsFunc(listed, format.isCodec) {
-			if kept := c.choose(listed); slices.ContainsFunc(kept, format.isCodec) {
-				lines = withFormats(lines, listed, kept)
-			} else {
-				emptied = append(emptied, Emptied{m.Kind, codecNames(listed)})
-				if c.Decline {
-					lines[0] = lines[0].WithField(sdpline.PortField, "0")
-				}
-			}
+	edited = eachSection(sdp, func(lines sdpline.Lines, m *sdpxr.Media) sdpline.Lines {
+		listed := formatsOf(lines, m)
+		if !slices.ContainsFunc(listed, format.isCodec) {
+			return lines
 		}
-		edited = lines.AppendTo(edited)
-	}
+		if kept := c.choose(listed); slices.ContainsFunc(kept, format.isCodec) {
+			return withFormats(lines, listed, kept)
+		}
+		emptied = append(emptied, Emptied{m.Kind, codecNames(listed)})
+		if c.Decline {
+			return declined(lines)
+		}
+		return lines
+	})
 	return edited, emptied
 }
 
@@ -127,7 +121,7 @@ type format struct {
 const maxFormats = 128
 
 // formatsOf returns each format of an enabled RTP line once.
-func formatsOf(lines sdpline.Lines, m sdpxr.Media) (listed []format) {
+func formatsOf(lines sdpline.Lines, m *sdpxr.Media) (listed []format) {
 	if !m.RTP || m.Port == 0 {
 		return nil
 	}

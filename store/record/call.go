@@ -60,6 +60,16 @@ type Call struct {
 	// Findings are in order, worst first. They are nil in a record from a
 	// version that made none.
 	Findings []Finding `json:"findings"`
+	// Skipped is what a proxy asked for and the call was carried without.
+	Skipped []Skipped `json:"skipped,omitempty"`
+}
+
+// Skipped is one request of a proxy's that was not met.
+type Skipped struct {
+	// Feature is "transcoding", "recording" and so on.
+	Feature string `json:"feature"`
+	// Flag is the flag or command that asked for it.
+	Flag string `json:"flag"`
 }
 
 // New returns an otherwise empty record with a fresh ID and the given times.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
+	"github.com/xrsbc/xrsbc/internal/sdpedit"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -42,6 +43,8 @@ type peer struct {
 	Trunk      *mediarelay.Trunk // shared, and never changed
 	// Transport is the trunk's, as the flags so far have changed it.
 	Transport mediarelay.Transport
+	// Identity is that of the SDP that the peer is sent, if a flag holds it steady.
+	Identity sdpedit.Identity
 }
 
 // offer is a branch's latest offer.
@@ -72,6 +75,7 @@ func (b *branch) sessionConfig() mediarelay.SessionConfig {
 		Caller: b.Peers[mediarelay.Caller].Trunk, Callee: b.Peers[mediarelay.Callee].Trunk,
 		OnTimeout: func() { o.change(func() { b.timeOut(record.MediaTimeout) }) },
 		OnChange:  func() { o.post(o.saving.Now) },
+		PassTCP:   true,
 	}
 	if onRTCP := o.server.config().OnRTCP; onRTCP != nil {
 		cfg.OnRTCP = func(d mediarelay.RTCP) { onRTCP(o.callID, d) }

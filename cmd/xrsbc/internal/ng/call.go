@@ -48,6 +48,8 @@ type callState struct {
 	Closed []string
 	// Best is the record of the closed branch that is most likely to have won.
 	Best *record.Call
+	// Skipped is what the proxy asked for and the call does without.
+	Skipped []record.Skipped
 }
 
 // find returns the call that a command's tags belong to, or nil.
@@ -194,6 +196,7 @@ func (c *call) finishIfEmpty() {
 // describe adds what signalling knows to a branch's record.
 func (c *call) describe(rec *record.Call, b *branch) {
 	rec.ID, rec.CallID, rec.From, rec.To, rec.End = c.id, c.owner.callID, c.From, c.To, b.End
+	rec.Skipped = c.Skipped
 	rec.StartedAt = c.Started.UTC().Truncate(time.Millisecond)
 	if !b.Deleted.IsZero() {
 		rec.EndedAt = b.Deleted.UTC().Truncate(time.Millisecond)

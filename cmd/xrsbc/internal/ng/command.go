@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/bencode"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 const (
@@ -20,8 +21,6 @@ const (
 	maxDeleteDelay = 5 * time.Minute
 	// defaultListLimit is rtpengine's.
 	defaultListLimit = 32
-	// maxIgnored bounds the names in a warning.
-	maxIgnored = 8
 )
 
 type verb string
@@ -59,13 +58,19 @@ type command struct {
 	direction    [2]string
 	receivedFrom netip.Addr
 	options      options
+	edits        edits
 	// deleteDelay is nil unless given.
 	deleteDelay    *time.Duration
 	limit          int
 	fatal          bool
 	loopProtect    bool
 	takesLoadLimit bool
-	ignored        []string
+	// fragment is true if the SDP holds only further ICE candidates (RFC 8840).
+	fragment bool
+	// skipped is what was asked for and is not done.
+	skipped []record.Skipped
+	// refusal is the reply to a verbOther that names a call.
+	refusal error
 }
 
 // parseCommand reads what follows the cookie. Even with an error it returns a
@@ -81,7 +86,7 @@ func parseCommand(text string) (*command, error) {
 	name := first(fields["command"])
 	needed, known := required[verb(name)]
 	if !known {
-		return cmd, unsupportedCommand(name)
+		return cmd, cmd.setUnsupported(name, fields)
 	}
 	cmd.verb = verb(name)
 	for _, key := range needed {
@@ -90,60 +95,32 @@ func parseCommand(text string) (*command, error) {
 		}
 	}
 	for _, key := range slices.Sorted(maps.Keys(fields)) {
-		if err := cmd.set(key, fields[key]); err != nil {
+		switch err := cmd.set(key, fields[key]); {
+		case errors.Is(err, errNumber) && cmd.carriesSDP(): // such as an unset variable, which is no reason to lose a call
+			cmd.skip(unknownFlag, key+"="+fields[key][0])
+		case err != nil:
 			return cmd, err
 		}
 	}
 	return cmd, nil
 }
 
-// fieldsOf gives each key one spelling and a list of strings, and makes a flag
-// of the form key=value a key.
-func fieldsOf(dict bencode.Dict) map[string][]string {
-	fields := map[string][]string{}
-	for _, key := range slices.Sorted(maps.Keys(dict)) {
-		name := normal(key)
-		for _, value := range flatten(nil, dict[key]) {
-			if k, v, found := strings.Cut(value, "="); found && name == "flags" {
-				fields[normal(k)] = append(fields[normal(k)], v)
-			} else {
-				fields[name] = append(fields[name], value)
-			}
-		}
+func (c *command) carriesSDP() bool { return c.verb == verbOffer || c.verb == verbAnswer }
+
+// setUnsupported returns the error for a command that is not one of the verbs. If that
+// asks for something on a call, the error waits until the call has taken note.
+func (c *command) setUnsupported(name string, f fields) error {
+	feature := featureOf(normal(name))
+	if feature == unknownFlag {
+		return fmt.Errorf("xrsbc does not support the command %.64q", name)
 	}
-	return fields
-}
-
-// flatten appends the strings in a value. A dictionary's are "key-value".
-func flatten(out []string, value any) []string {
-	switch v := value.(type) {
-	case string:
-		out = append(out, v)
-	case int64:
-		out = append(out, strconv.FormatInt(v, 10))
-	case bencode.List:
-		for _, item := range v {
-			out = flatten(out, item)
-		}
-	case bencode.Dict:
-		for _, key := range slices.Sorted(maps.Keys(v)) {
-			if inner := flatten(nil, v[key]); len(inner) > 0 {
-				out = append(out, key+"-"+inner[0])
-			}
-		}
+	c.refusal = fmt.Errorf("xrsbc does not support %s (%.64q)", feature, name)
+	c.callID, c.fromTag, c.toTag = first(f["call-id"]), first(f["from-tag"]), first(f["to-tag"])
+	if c.callID == "" || len(c.callID) > maxText {
+		return c.refusal
 	}
-	return out
-}
-
-var separators = strings.NewReplacer(" ", "-", "_", "-")
-
-func normal(word string) string { return separators.Replace(strings.ToLower(word)) }
-
-func first(values []string) string {
-	if len(values) == 0 {
-		return ""
-	}
-	return values[0]
+	c.skip(feature, name)
+	return nil
 }
 
 // set takes one key, which has at least one value.
@@ -164,16 +141,18 @@ func (c *command) set(key string, values []string) (err error) {
 	case "received-from": // the family, then the address
 		addr, _ := netip.ParseAddr(strings.Trim(values[len(values)-1], "[]")) // invalid means unknown
 		c.receivedFrom = addr.Unmap()
-	case "sip-code":
+	case "sip-code", "sip-response-code":
 		c.status, err = number(key, values[0], 0, 699)
 	case "limit":
 		c.limit, err = number(key, values[0], 1, 1<<31-1)
 	case "delete-delay":
-		var seconds int
-		seconds, err = number(key, values[0], 0, 1<<31-1)
+		seconds, err := number(key, values[0], 0, 1<<31-1)
+		if err != nil {
+			return err
+		}
 		c.deleteDelay = new(min(time.Duration(seconds)*time.Second, maxDeleteDelay))
 	default:
-		return c.setFlags(key, values)
+		c.setFlags(key, values)
 	}
 	return err
 }
@@ -202,18 +181,12 @@ func (c *command) textField(key string) *string {
 	return nil
 }
 
+var errNumber = errors.New("not a number")
+
 func number(key, text string, lowest, highest int) (int, error) {
 	n, err := strconv.Atoi(text)
 	if err != nil || n < lowest || n > highest {
-		return 0, fmt.Errorf("%s is not a number from %d to %d", key, lowest, highest)
+		return 0, fmt.Errorf("%s is %w from %d to %d", key, errNumber, lowest, highest)
 	}
 	return n, nil
-}
-
-// warning names the flags that had no effect, if there were any.
-func (c *command) warning() string {
-	if len(c.ignored) == 0 {
-		return ""
-	}
-	return fmt.Sprintf("ignored: %.64q", c.ignored[:min(len(c.ignored), maxIgnored)])
 }

@@ -1,7 +1,7 @@
 package ng
 
 import (
-	"fmt"
+	"hash/crc32"
 	"slices"
 	"strings"
 )
@@ -9,63 +9,77 @@ import (
 // A flag is a word in the flags list, or a key and one of its values joined by
 // a hyphen, in lower case: "rtcp-mux": ["demux"] is "rtcp-mux-demux".
 
-// harmless flags ask for what the relay does anyway, or only give information.
+// harmless flags, by their first words, ask for what the relay does anyway, only give
+// information, or have no effect in rtpengine either.
 var harmless = []string{
-	"replace-origin", "replace-session-connection", "ice-remove", "ice-default", "reject-ice", "no-ice",
-	"port-latching", "original-sendrecv", "unidirectional", "sdes-pad", "pad-crypto",
-	"dtls-off", "dtls-no", "dtls-disable", "dtls-disabled", "record-call-no", "record-call-off",
-	"generate-rtcp-off", "t.38-stop", "t38-stop", "drop-traffic-stop", "ice-lite-off",
-	"sip-message-type", "supports", "metadata", "delete-delay", "to-tag", "directional",
+	"replace-origin", "replace-session-connection", "force", "auto-bridge", "debug", "debugging",
+	"ice-default", "ice-lite", "ice-trickle", "ice-ice2", "trickle-ice", "dtls-fingerprint", "no-tls-id", "bundle",
+	"sdes-pad", "pad-crypto", "sdes-static", "sdes-lifetime", "sdes-encrypted", "sdes-authenticated", "recrypt",
+	"port-latching", "no-port-latching", "endpoint-learning", "unidirectional", "original-sendrecv", "full-rtcp-attribute",
+	"symmetric-codecs", "asymmetric-codecs", "allow-asymmetric-codecs", "reorder-codecs", "allow-transcoding",
+	"no-jitter-buffer", "no-passthrough", "no-redis-update", "reset", "new-branch", "provisional",
+	"sip-message-type", "supports", "metadata", "to-tag", "directional", "to-label", "set-label", "all",
 }
 
-// unsupported lists, by their first words, the flags and commands that would
-// leave a call wrong if they were ignored.
-var unsupported = []struct {
-	feature string
+// lacking lists, by their first words, the flags and commands for what the relay does not do.
+var lacking = []struct {
+	feature feature
 	words   []string
 }{
-	{"transcoding", []string{"transcode", "codec-transcode", "always-transcode", "ptime", "repacketize", "t.38", "t38"}},
-	{"changing the codec list", []string{"codec", "single-codec"}},
-	{"recording", []string{"record-call", "start-recording", "stop-recording", "pause-recording"}},
-	{"copying media", []string{"start-forwarding", "stop-forwarding", "publish", "subscribe", "unsubscribe"}},
-	{"DTLS termination", []string{"dtls", "transport-protocol-udp/tls/rtp/savp", "transport-protocol-udp/tls/rtp/savpf"}},
-	{"ICE", []string{"ice", "trickle-ice", "fragment"}},
-	{"playing media", []string{"play", "stop-media", "audio-player", "inject-dtmf", "media-echo"}},
+	{transcoding, []string{
+		"transcode", "codec", "always-transcode", "force-transcoding", "ptime", "reverse-ptime", "repacketize", "t.38", "t38",
+	}},
+	{"recording", []string{"record-call", "start-recording", "stop-recording", "pause-recording", "recording", "output"}},
+	{"DTMF injection", []string{"inject-dtmf", "play-dtmf"}},
+	{"copying media", []string{"start-forwarding", "stop-forwarding", "publish", "subscribe", "unsubscribe", "siprec"}},
+	{"playing media", []string{"play", "stop-media", "audio-player", "early-media", "media-echo", "moh"}},
 	{"blocking media", []string{"block", "unblock", "silence", "unsilence", "drop-traffic", "dtmf-security"}},
-	{"opportunistic SRTP", []string{"osrtp"}},
-	{"choosing SDES suites or parameters", []string{"sdes-no", "sdes-only", "sdes-unencrypted", "sdes-unauthenticated"}},
-	{"overriding the media address", []string{"media-address", "media-handover"}},
-	{"editing SDP attributes", []string{"sdp-attr", "sdp-media-remove"}},
-	{"leaving flags for the relay to parse", []string{"rtpp-flags", "template"}},
+	{"SRTP without encryption or authentication", []string{"sdes-unencrypted", "sdes-unauthenticated"}},
 }
 
+// negations are the values that turn a feature off.
+var negations = []string{"no", "off", "false", "0", "none", "stop", "disable", "disabled", "default"}
+
 // setFlags takes the flags that one key holds.
-func (c *command) setFlags(key string, values []string) error {
-	for _, value := range values {
-		flag := normal(value)
+func (c *command) setFlags(key string, values []string) {
+	for _, text := range values {
 		if key != "flags" {
-			flag = key[:min(len(key), maxText)] + "-" + flag
-		} else if strings.HasPrefix(flag, "rtp/") || strings.HasPrefix(flag, "udp/tls/rtp/") {
-			flag = "transport-protocol-" + flag
+			text = key[:min(len(key), maxKeys)] + "-" + text
 		}
-		switch {
+		switch flag := normal(text); {
 		case flag == "fatal":
 			c.fatal = true
 		case flag == "loop-protect":
 			c.loopProtect = true
 		case flag == "supports-load-limit":
 			c.takesLoadLimit = true
-		// Scripts pass one string of flags to every command, and a delete must not fail by it.
-		case c.verb != verbOffer && c.verb != verbAnswer:
-		case c.options.set(flag) || startsWithAny(flag, harmless):
-		default:
-			if err := refusal(flag); err != nil {
-				return err
-			}
-			c.ignored = append(c.ignored, flag)
+		case flag == "fragment":
+			c.fragment = true
+		// Scripts pass one string of flags to every command.
+		case c.carriesSDP():
+			c.setMediaFlag(flag, text)
 		}
 	}
-	return nil
+}
+
+// setMediaFlag takes a flag of an offer or answer. text is the flag as it was written.
+func (c *command) setMediaFlag(flag, text string) {
+	// Some flags are for both: codec-transcode also keeps its codec from being stripped.
+	known := c.options.set(flag)
+	if c.edits.set(flag, text, c.verb) {
+		known, c.options.Edits = true, crc32.Update(c.options.Edits, crc32.IEEETable, []byte(text))
+	}
+	switch {
+	case asksToTranscode(flag):
+		c.skip(transcoding, text)
+	case known || flag == "" || startsWithAny(flag, harmless):
+	case !slices.Contains(negations, flag[strings.LastIndex(flag, "-")+1:]):
+		c.skip(featureOf(flag), text)
+	}
+}
+
+func asksToTranscode(flag string) bool {
+	return startsWithAny(flag, []string{"transcode", "codec-transcode", "codec-consume"})
 }
 
 func startsWithAny(flag string, words []string) bool {
@@ -75,18 +89,11 @@ func startsWithAny(flag string, words []string) bool {
 	})
 }
 
-func refusal(flag string) error {
-	for _, u := range unsupported {
-		if startsWithAny(flag, u.words) {
-			return fmt.Errorf("xrsbc does not support %s (%.64q)", u.feature, flag)
+func featureOf(flag string) feature {
+	for _, l := range lacking {
+		if startsWithAny(flag, l.words) {
+			return l.feature
 		}
 	}
-	return nil
-}
-
-func unsupportedCommand(name string) error {
-	if err := refusal(normal(name)); err != nil {
-		return err
-	}
-	return fmt.Errorf("xrsbc does not support the command %.64q", name)
+	return unknownFlag
 }

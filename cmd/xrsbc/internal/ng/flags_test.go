@@ -91,7 +91,6 @@ func TestDirectionAndFamilyPickTheTrunks(t *testing.T) {
 	checkWords(t, r.ok("offer", plain, via("1"), dict{"direction": list{"inner", "Outer"}}), "127.0.0.2")
 	checkWords(t, r.ok("offer", plain, via("2"), dict{"address family": "IP6"}), "IP6 ::1")
 	checkWords(t, r.ok("answer", plain, via("2"), toB), "IP4 !IP6")
-	r.fails("family", "offer", plain, via("3"), flags("direction=inner", "direction=outer", "address-family=IP6"))
 	r.fails("not the name of a trunk", "offer", plain, via("4"), dict{"direction": list{"inner", "pub"}})
 
 	r.fails("voip-metrics", "offer", plain, dict{"call-id": "refused", "direction": list{"outer", "inner"}})
@@ -102,19 +101,9 @@ var refusals = []struct {
 	want, verb string
 	keys       dict
 }{
-	{"transcoding", "offer", dict{"codec": dict{"transcode": list{"opus"}}}},
-	{"transcoding", "offer", flags("codec-transcode-PCMA")},
-	{"transcoding", "offer", dict{"T.38": list{"decode"}}},
-	{"codec list", "offer", flags("codec-strip=all")},
-	{"recording", "offer", dict{"record call": "yes"}},
 	{"recording", "start recording", nil},
-	{"DTLS termination", "offer", dict{"transport-protocol": "UDP/TLS/RTP/SAVPF"}},
-	{"DTLS termination", "offer", dict{"DTLS": "passive"}},
-	{"DTLS termination", "offer", flags("UDP/TLS/RTP/SAVPF")},
-	{"SDES suites", "offer", flags("SDES-no-AES_CM_128_HMAC_SHA1_32")},
-	{"ICE", "offer", dict{"ICE": "force"}},
 	{"playing media", "play media", nil},
-	{"the command", "statistics", nil},
+	{"the command", "transform", nil},
 	{"needs the key to-tag", "answer", nil},
 	{"longer than", "offer", dict{"call-id": strings.Repeat("x", maxText+1)}},
 	{"not a number", "delete", dict{"delete-delay": "soon"}},
@@ -125,28 +114,11 @@ func TestRefusalsSayWhy(t *testing.T) {
 	for _, tt := range refusals {
 		r.fails(tt.want, tt.verb, plain, tt.keys)
 	}
-	r.fails("not DTLS-SRTP", "offer", body("UDP/TLS/RTP/SAVP", "a=fingerprint:sha-256 00"), dict{"transport-protocol": "RTP/AVP"})
-	r.ended("", "rejected sbc null")
-
-	if reply := r.do("offer", plain, flags("generate-mid")); reply["sdp"] == nil || reply["warning"] != `ignored: ["generate-mid"]` {
+	if reply := r.do("offer", plain, flags("no-such-thing")); reply["sdp"] == nil || reply["warning"] != `ignored: ["no-such-thing"]` {
 		t.Errorf("an unknown flag gave %v", reply)
 	}
 	r.ok("delete", noDelay, dict{"ICE": "force"})
 	r.ended("", "unanswered null null")
-}
-
-func TestSDESOffOnAnEncryptedLeg(t *testing.T) {
-	r := standard(t)
-	a, b := r.connect()
-	r.fails("SDES-off on an encrypted leg", "offer", plain, toB, flags("RTP/SAVP", "SDES-off"))
-	talk(t, a, b, 5)
-
-	r.ok("offer", body("RTP/SAVP", keyLine), toB, flags("RTP/AVP"))
-	reply := r.do("answer", plain, toB, flags("SDES-off"))
-	checkWords(t, reply, "RTP/SAVP a=crypto")
-	if reply["warning"] != `ignored: ["sdes-off"]` {
-		t.Errorf("the answer gave %v", reply)
-	}
 }
 
 func TestLoopProtectRelaysASpiralOnce(t *testing.T) {
@@ -169,7 +141,7 @@ func FuzzParseCommand(f *testing.F) {
 	f.Add(encode("answer", plain, toB, code(200), noDelay, dict{"received-from": list{"IP6", "::1"}}, flags("symmetric", "label=x")))
 	f.Fuzz(func(t *testing.T, text string) {
 		cmd, err := parseCommand(text)
-		if _, known := required[cmd.verb]; !known && (cmd.verb != verbOther || err == nil) {
+		if _, known := required[cmd.verb]; !known && (cmd.verb != verbOther || err == nil && cmd.refusal == nil) {
 			t.Errorf("the verb is %q", cmd.verb)
 		}
 		if err == nil && (len(cmd.callID) > maxText || cmd.limit < 1 || cmd.verb == verbOffer && cmd.sdp == "") {

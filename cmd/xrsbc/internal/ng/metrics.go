@@ -6,8 +6,8 @@ import (
 )
 
 type metrics struct {
-	commands, dropped, ended *prometheus.CounterVec
-	repeated                 prometheus.Counter
+	commands, dropped, ended, skipped *prometheus.CounterVec
+	repeated                          prometheus.Counter
 }
 
 func newMetrics(registry prometheus.Registerer, calls func() float64) metrics {
@@ -29,6 +29,10 @@ func newMetrics(registry prometheus.Registerer, calls func() float64) metrics {
 			Name: "xrsbc_ng_calls_ended_total",
 			Help: "Calls of a proxy that have ended, by the reason in their record.",
 		}, []string{"reason"}),
+		skipped: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "xrsbc_ng_features_skipped_total",
+			Help: "Calls that are carried without something that the proxy asked for.",
+		}, []string{"feature"}),
 		repeated: with.NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_ng_retransmissions_total",
 			Help: "Commands that came again with the same cookie.",

@@ -1,7 +1,6 @@
 package ng
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"errors"
@@ -15,10 +14,7 @@ import (
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-var (
-	errNoBranch = errors.New("no branch of the call awaits this answer; another may have taken the call")
-	errSDESOff  = errors.New("xrsbc does not support SDES-off on an encrypted leg; add RTP/AVP to make it plain")
-)
+var errNoBranch = errors.New("no branch of the call awaits this answer; another may have taken the call")
 
 func (o *owner) offer(cmd *command) (bencode.Dict, error) {
 	c := o.find(cmd)
@@ -151,50 +147,6 @@ func (o *owner) answer(cmd *command) (bencode.Dict, error) {
 		b.keep()
 	}
 	return bencode.Dict{"sdp": sdp}, nil
-}
-
-// negotiate passes SDP through the session, under the command's flags. An error changes nothing.
-func (b *branch) negotiate(cmd *command, sender mediarelay.Side, step func(mediarelay.Side, []byte) ([]byte, error)) (string, error) {
-	receiver := sender.Other()
-	if trunk := b.Peers[receiver].Trunk; !cmd.options.Family.includes(trunk.Address) {
-		return "", fmt.Errorf("trunk %s has no media address of the family asked for", trunk.Name)
-	}
-	peers := b.Peers
-	cmd.options.locate(&peers[sender].Transport)
-	if cmd.verb == verbOffer {
-		cmd.options.shape(&peers[sender], &peers[receiver])
-	}
-	b.setTransports(peers)
-	if cmd.receivedFrom.IsValid() {
-		b.session.SetSignalling(sender, cmd.receivedFrom)
-	}
-	sdp, err := step(sender, []byte(cmd.sdp))
-	if err == nil && cmd.options.has(noSDES) && bytes.Contains(sdp, []byte("\na=crypto:")) {
-		err = b.refuseSDESOff(cmd)
-	}
-	if err != nil {
-		b.setTransports(b.Peers)
-		return "", err
-	}
-	b.Peers = peers
-	return string(sdp), nil
-}
-
-// refuseSDESOff acts on that flag where the leg needs keys. An answer has to
-// follow its offer, so there the flag is only reported.
-func (b *branch) refuseSDESOff(cmd *command) error {
-	if cmd.verb == verbAnswer {
-		cmd.ignored = append(cmd.ignored, "sdes-off")
-		return nil
-	}
-	b.session.Rollback()
-	return errSDESOff
-}
-
-func (b *branch) setTransports(peers [2]peer) {
-	for side, p := range peers {
-		b.session.SetTransport(mediarelay.Side(side), p.Transport)
-	}
 }
 
 // note keeps what an accepted offer or answer says of the dialogue.

@@ -69,6 +69,7 @@ func (o *owner) respond(x exchange, cmd *command) {
 	values, err := bencode.Dict(nil), errInternal
 	defer func() { o.server.reply(x, cmd, values, err) }()
 	values, err = o.handle(cmd)
+	o.noteSkipped(cmd)
 }
 
 // post queues a task, unless the owner or the server has gone. Timers and
@@ -156,6 +157,8 @@ func (o *owner) handle(cmd *command) (bencode.Dict, error) {
 		return o.unlessLooped(cmd, o.answer)
 	case verbDelete:
 		return o.delete(cmd)
+	case verbOther:
+		return nil, cmd.refusal
 	}
 	return o.query(cmd)
 }

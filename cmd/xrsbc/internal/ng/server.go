@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -41,6 +42,7 @@ type Server struct {
 	cache   cache
 	queues  *queue.Pool
 	calls   atomic.Int64
+	skips   skipLog
 
 	draining, stopping atomic.Bool
 
@@ -132,6 +134,8 @@ func (s *Server) receive(source netip.AddrPort, datagram []byte) {
 		s.reply(x, cmd, bencode.Dict{"result": "pong"}, nil)
 	case cmd.verb == verbList:
 		s.reply(x, cmd, bencode.Dict{"calls": s.list(cmd.limit)}, nil)
+	case cmd.fragment && cmd.carriesSDP() && !strings.HasPrefix(cmd.sdp, "v="):
+		s.reply(x, cmd, bencode.Dict{}, nil) // a lite agent learns candidates from the peer's checks
 	case !s.submit(x, cmd):
 		// The proxy sends it again, and then turns to another node.
 		s.cache.forget(x)

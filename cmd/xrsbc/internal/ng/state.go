@@ -46,7 +46,7 @@ func decodeState(state []byte) (*savedCall, error) {
 func (s *savedCall) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"call_id", &s.callID}, {"caller_tag", &s.CallerTag}, {"from", &s.From}, {"to", &s.To}, {"started", &s.Started},
-		{"closed", &s.Closed}, {"best", &s.Best},
+		{"closed", &s.Closed}, {"best", &s.Best}, {"skipped", &s.Skipped},
 	})
 	saved.List(o, "branches", &s.branches, maxBranches, (*savedBranch).fields)
 }
@@ -62,7 +62,8 @@ func (b *savedBranch) fields(o *saved.Object) {
 	o.Nest("offer", func(o *saved.Object) {
 		o.Has(saved.Fields{
 			{"from", &offer.From}, {"via", &offer.Via}, {"digest", &offer.Digest}, {"switches", &offer.Options.Switches},
-			{"family", &offer.Options.Family}, {"rewritten", &offer.Rewritten}, {"answered", &offer.Answered},
+			{"family", &offer.Options.Family}, {"address", &offer.Options.Address}, {"edits", &offer.Options.Edits},
+			{"rewritten", &offer.Rewritten}, {"answered", &offer.Answered},
 		})
 	})
 }
@@ -75,7 +76,10 @@ func (p *peer) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"tag", &p.Tag}, {"label", &p.Label}, {"trunk", &p.Trunk.Name}, {"address", &p.Trunk.Address},
 		{"latch", &byName{&t.Latch}}, {"nat", &t.NAT}, {"srtp", &byName{&t.SRTP}}, {"mux", &byName{&t.Mux}}, {"feedback", &byName{&t.Feedback}},
+		{"ice", &byName{&t.ICE}}, {"dtls", &byName{&t.DTLS}}, {"dtls_passive", &t.DTLSPassive}, {"no_sdes", &t.NoSDES}, {"mid", &t.MID},
+		{"media_address", &t.MediaAddress}, {"reports", &t.Reports},
 	})
+	o.Nest("identity", p.Identity.Fields)
 }
 
 // byName saves a setting as the word that the configuration has for it.
