@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/xrsbc/xrsbc/internal/legaudio"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -113,48 +114,17 @@ func (s *Stats) Observe(call *record.Call) {
 		if leg.RTTMS != nil {
 			s.rtt.WithLabelValues(trunk).Observe(leg.RTTMS.Mean / 1000)
 		}
-		inbound, outbound := audioOf(call, leg.Role)
+		inbound, outbound := legaudio.Of(call, leg.Role)
 		s.observeAudio(trunk, record.Inbound, inbound)
 		s.observeAudio(trunk, record.Outbound, outbound)
 	}
 }
 
-func (s *Stats) observeAudio(trunk string, way record.Direction, a audio) {
-	if a.expected > 0 {
-		s.loss.WithLabelValues(trunk, string(way)).Observe(float64(a.lost) / float64(a.expected))
+func (s *Stats) observeAudio(trunk string, way record.Direction, a legaudio.Path) {
+	if a.Expected > 0 {
+		s.loss.WithLabelValues(trunk, string(way)).Observe(float64(a.Lost) / float64(a.Expected))
 	}
-	if a.scored > 0 {
-		s.mos.WithLabelValues(trunk, string(way)).Observe(a.mos)
+	if a.Scored > 0 {
+		s.mos.WithLabelValues(trunk, string(way)).Observe(a.MOS)
 	}
-}
-
-// audio pools the streams that crossed a leg in one direction, so that a call
-// counts once however often its SSRC changed.
-type audio struct {
-	expected, lost int64
-	// mos is the mean over the packets that were scored.
-	mos    float64
-	scored int64
-}
-
-func (a *audio) add(expected, lost int64, mos *float64) {
-	a.expected += expected
-	a.lost += lost
-	if mos != nil && expected > 0 {
-		a.scored += expected
-		a.mos += (*mos - a.mos) * (float64(expected) / float64(a.scored))
-	}
-}
-
-func audioOf(call *record.Call, leg record.Role) (inbound, outbound audio) {
-	for _, s := range call.Streams {
-		switch {
-		case s.Media != "audio":
-		case s.From == leg:
-			inbound.add(s.Measured.PacketsExpected, s.Measured.PacketsLost, s.Measured.MOSLQ)
-		case s.Onward != nil:
-			outbound.add(s.Onward.PacketsExpected, s.Onward.PacketsLost, s.Onward.MOSLQ)
-		}
-	}
-	return inbound, outbound
 }

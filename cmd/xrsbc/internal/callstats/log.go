@@ -20,6 +20,9 @@ func (s *Stats) logEnd(call *record.Call) {
 		attrs = append(attrs, slog.String(string(leg.Role)+"_trunk", leg.Trunk))
 	}
 	attrs = appendKnown(attrs, "sip_status", call.End.SIPStatus)
+	if call.End.Reason != record.Bye {
+		attrs = appendKnown(attrs, "detail", call.End.Detail)
+	}
 	attrs = appendKnown(attrs, "duration_ms", call.DurationMS)
 	attrs = appendKnown(attrs, "mos_lq", call.MOSLQ)
 	if call.Verdict != nil {

@@ -114,6 +114,7 @@ type trunk struct {
 	Headers    []headerName  `key:"headers"`
 	ForceRport bool          `key:"force_rport"`
 	Failover   []status      `key:"failover"`
+	Demote     demote        `key:"demote"`
 	Thresholds thresholds    `key:"thresholds"`
 	Media      struct {
 		Address        netip.Addr            `key:"address"`
@@ -138,7 +139,10 @@ type trunk struct {
 
 const defaultPolicy = "default"
 
-func (t *trunk) setDefaults() { t.Policy, t.Media.BelieveReports = defaultPolicy, true }
+func (t *trunk) setDefaults() {
+	t.Policy, t.Media.BelieveReports = defaultPolicy, true
+	t.Demote.setDefaults()
+}
 
 type target struct {
 	Address  targetAddress `key:"address" shorthand:"true"`

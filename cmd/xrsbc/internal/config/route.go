@@ -5,7 +5,9 @@ import (
 	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip"
 )
@@ -16,6 +18,34 @@ type route struct {
 	Prefix  routePrefix `key:"prefix"`
 	Strip   int         `key:"strip" min:"0"`
 	Prepend digits      `key:"prepend"`
+}
+
+// demote converts to sip.Demote, so it has the same fields.
+type demote struct {
+	MOS               float64 `key:"mos" min:"1" max:"4.5"`
+	CompletionPercent float64 `key:"completion_percent" min:"1" max:"100"`
+	Calls             int     `key:"calls" min:"1" max:"1000"`
+	TrialPercent      float64 `key:"trial_percent" min:"0.1" max:"50"`
+}
+
+func (d *demote) setDefaults() {
+	d.Calls, d.TrialPercent = setting.DefaultDemoteCalls, setting.DefaultTrialPercent
+}
+
+func (l *loader) buildDemote(f *file, name string) sip.Demote {
+	d, key := f.Trunks[name].Demote, child("trunks", name)+".demote"
+	inList := func(r route) bool {
+		return len(r.To) > 1 && slices.ContainsFunc(r.To, func(to string) bool { return strings.EqualFold(to, name) })
+	}
+	switch {
+	case !l.given(key):
+		return sip.Demote{}
+	case d.MOS == 0 && d.CompletionPercent == 0:
+		l.fail(key, "sets no limit; add mos, completion_percent or both")
+	case !slices.ContainsFunc(f.Routes, inList):
+		l.warn(key, "moves no calls, as no route lists another trunk beside this one; write to: [%s, OTHER]", name)
+	}
+	return sip.Demote(d)
 }
 
 // status is a final SIP response that is no success.

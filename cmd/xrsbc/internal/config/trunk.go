@@ -33,6 +33,7 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 			Targets:        l.buildTargets(key+".targets", w.Targets, listeners),
 			ForceRport:     w.ForceRport,
 			Failover:       asInts(w.Failover),
+			Demote:         l.buildDemote(f, name),
 			Probe:          w.Probe,
 			Headers:        asStrings(w.Headers),
 			Username:       w.Auth.Username,

@@ -86,6 +86,7 @@ func (n *Node) listenSIP(e *engine, kept map[string][]byte) (err error) {
 	}
 	cfg.Relay, cfg.Logger, cfg.Metrics = e.relay, n.log, e.metrics
 	cfg.OnRecord, cfg.OnState, cfg.Restore, cfg.Secret = n.onRecord, n.onState, kept, n.routeSecret()
+	cfg.OnDemotion = n.demotionPublisher()
 	if n.integrations.inbox != nil {
 		cfg.OnReport = n.integrations.inbox.Take
 	}

@@ -26,6 +26,7 @@ func Call(w io.Writer, c *record.Call) error {
 		b.WriteString(Text(title) + "\n" + g.text("  ", map[int]int{}))
 	}
 	section("Call "+c.ID, summaryRows(c))
+	section("Attempts", attemptRows(c.Attempts))
 	section("Findings, worst first", findingRows(c.Findings))
 	section("Loss and findings over time", timelineRows(c))
 	for _, leg := range c.Legs {
@@ -45,6 +46,9 @@ func summaryRows(c *record.Call) grid {
 	var g grid
 	g.add("From", cmp.Or(c.From, unknown))
 	g.add("To", cmp.Or(c.To, unknown))
+	addKnown(&g, "Dialled", "%s", c.Dialled)
+	addKnown(&g, "Routed as", "%s", c.Routed)
+	addKnown(&g, "Asserted", "%s", c.Asserted)
 	g.add("Call-ID", cmp.Or(c.CallID, unknown))
 	started := c.StartedAt.UTC().Format(time.DateTime) + " UTC"
 	if c.Node != "" {
@@ -52,6 +56,9 @@ func summaryRows(c *record.Call) grid {
 	}
 	g.add("Started", started)
 	g.add("Outcome", outcome(c))
+	addKnown(&g, "", "%s", c.End.Detail)
+	addKnown(&g, "Q.850 cause", "%d", c.End.Q850Cause)
+	addKnown(&g, "Post-dial delay", "%d ms", c.PostDialDelayMS)
 	for _, gap := range c.MeasurementGaps {
 		g.add("Not measured", fmt.Sprintf("%s from %s UTC, around a restart; not counted as loss",
 			span(gap.To.Sub(gap.From)), gap.From.UTC().Format(time.TimeOnly)))
@@ -68,6 +75,25 @@ func summaryRows(c *record.Call) grid {
 		g.add("Verdict", shortVerdict(c))
 	default:
 		g.add("Verdict", "none: no audio was scored")
+	}
+	return g
+}
+
+// addKnown leaves out what not every kind of record has.
+func addKnown[T any](g *grid, label, format string, value *T) {
+	if value != nil {
+		g.add(label, known(format, value))
+	}
+}
+
+func attemptRows(attempts []record.Attempt) grid {
+	var g grid
+	for _, a := range attempts {
+		row := []string{cmp.Or(a.Trunk, absent), a.Target, cmp.Or(orEmpty(a.SIPStatus), absent), fmt.Sprintf("%d ms", a.DurationMS)}
+		if a.Detail != nil {
+			row = append(row, *a.Detail)
+		}
+		g.add(row...)
 	}
 	return g
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -72,7 +73,23 @@ func cells(c *record.Call) []cell {
 		{"verdict_leg", quoted(string(verdict.Leg))},
 		{"verdict_direction", quoted(orEmpty(verdict.Direction))},
 		{"violations", fmt.Sprint(violations)},
+		{"end_detail", quoted(orEmpty(c.End.Detail))},
+		{"q850_cause", orEmpty(c.End.Q850Cause)},
+		{"post_dial_delay_ms", orEmpty(c.PostDialDelayMS)},
+		{"dialled", quoted(orEmpty(c.Dialled))},
+		{"routed", quoted(orEmpty(c.Routed))},
+		{"asserted", quoted(orEmpty(c.Asserted))},
+		{"attempts", quoted(attemptsText(c.Attempts))},
 	}
+}
+
+// attemptsText gives each attempt's trunk, target, status and time, as in "core udp://192.0.2.1:5060 503 12ms".
+func attemptsText(attempts []record.Attempt) string {
+	texts := make([]string, len(attempts))
+	for i, a := range attempts {
+		texts[i] = fmt.Sprintf("%s %s %s %dms", cmp.Or(a.Trunk, absent), a.Target, cmp.Or(orEmpty(a.SIPStatus), absent), a.DurationMS)
+	}
+	return strings.Join(texts, " | ")
 }
 
 // quoted makes a cell of text. Unless it starts with a letter or is plainly no

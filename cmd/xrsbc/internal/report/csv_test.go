@@ -29,6 +29,34 @@ func readBack(t *testing.T, c *record.Call) map[string]string {
 	return cells
 }
 
+// reroutedCall was answered by its second trunk.
+func reroutedCall() *record.Call {
+	c := lossyCall()
+	c.Dialled, c.Routed, c.Asserted, c.PostDialDelayMS = new("0161496"), new("+44161496"), new("+3312"), new(int64(1250))
+	c.End.Detail, c.End.Q850Cause = new("The caller hung up."), new(16)
+	c.Attempts = []record.Attempt{
+		{Trunk: "cheap", Target: "tcp://192.0.2.1:5060", DurationMS: 3, Detail: new("It was refused.")},
+		{Trunk: "core", Target: "udp://192.0.2.2:5060", SIPStatus: new(200), DurationMS: 1990},
+	}
+	return c
+}
+
+func TestCallShowsHowItWasRouted(t *testing.T) {
+	var out strings.Builder
+	if err := Call(&out, reroutedCall()); err != nil {
+		t.Fatal(err)
+	}
+	shown := strings.Join(strings.Fields(out.String()), " ")
+	for _, want := range []string{
+		"Dialled 0161496 Routed as +44161496 Asserted +3312", "(bye) The caller hung up. Q.850 cause 16 Post-dial delay 1250 ms",
+		"Attempts cheap tcp://192.0.2.1:5060 - 3 ms It was refused. core udp://192.0.2.2:5060 200 1990 ms",
+	} {
+		if !strings.Contains(shown, want) {
+			t.Errorf("%q is not in:\n%s", want, &out)
+		}
+	}
+}
+
 func TestCSV(t *testing.T) {
 	want := map[string]string{
 		"id": "01KJMBRX00AAAAAAAAAAAAAAAA", "node": "sbc-1", "call_id": "a84b4c76@example.net",
@@ -36,8 +64,11 @@ func TestCSV(t *testing.T) {
 		"started_at": "2026-03-01T09:30:00.000Z", "answered_at": "2026-03-01T09:30:02.000Z", "ended_at": "2026-03-01T09:31:32.000Z",
 		"duration_ms": "90000", "end_reason": "bye", "end_by": "caller", "sip_status": "200", "mos_lq": "3.4", "mos_cq": "",
 		"verdict": "burst_loss", "verdict_leg": "caller", "verdict_direction": "inbound", "violations": "2",
+		"end_detail": "The caller hung up.", "q850_cause": "16", "post_dial_delay_ms": "1250",
+		"dialled": "'0161496", "routed": "'+44161496", "asserted": "'+3312",
+		"attempts": "cheap tcp://192.0.2.1:5060 - 3ms | core udp://192.0.2.2:5060 200 1990ms",
 	}
-	if diff := cmp.Diff(want, readBack(t, lossyCall())); diff != "" {
+	if diff := cmp.Diff(want, readBack(t, reroutedCall())); diff != "" {
 		t.Error(diff)
 	}
 	unanswered := readBack(t, record.New(start, time.Time{}, start))

@@ -12,6 +12,12 @@ func goodCall(callID, number string, minutesAgo int) *record.Call {
 	c := record.New(ended.Add(-time.Minute), ended.Add(-time.Minute), ended)
 	c.Node, c.CallID, c.From, c.To = "sbc-1", callID, "sip:+441632960001@caller.example", "sip:"+number+"@sbc.example"
 	c.End = record.End{Reason: record.Bye, By: new(record.Caller), SIPStatus: new(200)}
+	c.Dialled, c.Routed, c.Asserted, c.PostDialDelayMS = new(number), new("+44"+number), new("+441632960009"), new(int64(1250))
+	c.End.Detail, c.End.Q850Cause = new("The caller hung up."), new(16)
+	c.Attempts = []record.Attempt{
+		{Trunk: "cheap", Target: "tcp://127.0.0.3:5060", DurationMS: 3, Detail: new("The INVITE to trunk cheap at tcp://127.0.0.3:5060 failed: the connection was refused.")},
+		{Trunk: "core", Target: "udp://127.0.0.2:5060", SIPStatus: new(200), DurationMS: 4000},
+	}
 	c.MOSLQ, c.MOSCQ = new(4.4), new(4.3)
 	scores := record.Scores{RFactor: new(93.0), RFactorCQ: new(90.0), MOSLQ: new(4.4), MOSCQ: new(4.3)}
 
@@ -87,7 +93,7 @@ func refusedCall(callID, number string, minutesAgo int) *record.Call {
 	ended := time.Now().Add(-time.Duration(minutesAgo) * time.Minute)
 	c := record.New(ended, time.Time{}, ended)
 	c.Node, c.CallID, c.From, c.To = "sbc-1", callID, "tel:+441632960002", "sip:"+number+"@sbc.example"
-	c.End = record.End{Reason: record.Rejected, By: new(record.SBC), SIPStatus: new(404)}
+	c.End = record.End{Reason: record.Rejected, By: new(record.SBC), SIPStatus: new(404), Detail: new("No route matches the number.")}
 	c.Legs = []record.Leg{record.NewLeg(record.Caller)}
 	c.Legs[0].Trunk, c.Legs[0].CallID = "access", callID
 	return c

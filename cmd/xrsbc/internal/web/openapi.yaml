@@ -121,6 +121,10 @@ paths:
                     properties:
                       backlog: {type: integer, description: Records that wait to be published}
                       reachable: {type: boolean, description: Whether the latest attempt to reach Redis went well}
+                  trunks:
+                    type: array
+                    description: Each trunk, in the order of the configuration. Empty while SIP is off
+                    items: {$ref: "#/components/schemas/Trunk"}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/openapi.yaml:
     get:
@@ -184,6 +188,29 @@ components:
     Figure: {type: number, nullable: true}
     Text: {type: string, nullable: true}
     Tokens: {type: array, items: {type: string}, description: Names of rtcp-xr tokens}
+    Trunk:
+      type: object
+      properties:
+        name: {type: string}
+        calls: {type: integer, description: "In progress, from it and to it"}
+        demoted:
+          type: object
+          nullable: true
+          description: Null unless the trunk goes last in its routes because its recent calls were bad
+          properties:
+            since: {$ref: "#/components/schemas/Time"}
+            metric: {type: string, enum: [mos, completion_percent]}
+            value: {type: number}
+            threshold: {type: number}
+        targets:
+          type: array
+          description: Each address, and each host name that DNS gives none for
+          items:
+            type: object
+            properties:
+              address: {type: string}
+              up: {type: boolean}
+              fault: {$ref: "#/components/schemas/Text"}
     Totals:
       type: object
       properties:

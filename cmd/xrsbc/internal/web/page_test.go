@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -27,8 +29,13 @@ func TestPage(t *testing.T) {
 func labelled(label string) string { return fmt.Sprintf("[aria-label=%q]", label) }
 
 func testOverview(t *testing.T, chromium browser) {
-	b := chromium.newTab(newRig(t, setup{stored: someCalls(), live: someLiveCalls()}))
+	b := chromium.newTab(newRig(t, setup{stored: someCalls(), live: someLiveCalls(), trunks: []sip.TrunkStatus{{Name: "access"}, {
+		Name: "cheap", Demotion: &sip.Demotion{Time: time.Unix(0, 0).UTC(), Metric: "mos", Value: 2.9, Threshold: 3.6},
+		Targets: []sip.TargetStatus{{Address: "udp://127.0.0.3:5060", Up: true}, {Address: "tcp://127.0.0.3:5060", Fault: "the connection was refused"}},
+	}}}))
 	b.open("")
+	b.sees(labelled("Trunks in trouble")+" tbody",
+		"cheap Demoted since 1970-01-01 00:00:00 UTC: mos was 2.9, under 3.6 cheap tcp://127.0.0.3:5060 is down: the connection was refused")
 	b.sees(".tiles", "Live calls 2 on this node Calls ended 3 66.7 % answered Mean MOS 3.75")
 	b.sees(labelled("Worst trunks")+" tbody tr:first-child", "mobile 1 100.0 % 100.0 % 3.10")
 	b.sees(labelled("Policy violations")+" tbody", "mobile 2 1 100.0 %")
@@ -102,11 +109,13 @@ func testCall(t *testing.T, chromium browser) {
 	b.sees(labelled("Audio from the callee"), "Lost 0 unknown unknown")
 	b.sees(labelled("Caller’s leg"), "XR requested voip-metrics XR received none XR injected voip-metrics XR removed pkt-rcpt-times")
 	b.sees(labelled("Caller’s leg"), "Enforced pkt-rcpt-times broke the deny rule in SDP, 2 times")
+	b.sees(labelled("Signalling"), "The caller hung up. Q.850 cause 16 Dialled 2001 Routed as +442001 Asserted caller +441632960009 Post-dial delay 1,250 ms")
+	b.sees(labelled("Attempts"), "the connection was refused. core udp://127.0.0.2:5060 200 4,000 ms")
 	seesTimeline(b, 4, "0:55 to 1:00 Callee 4.40 0.0 % unknown 2.0 ms 20.0 ms")
 	equal(t, "findings", b.text(labelled("Findings")), "")
 
 	b.open("calls/" + calls[3].ID)
-	b.sees(".verdict", "Not scored The call was not answered.")
+	b.sees(".verdict", "Not answered No route matches the number.")
 	equal(t, "unknown paths", b.evaluate(`document.querySelectorAll(".path.unknown").length`), "4")
 }
 
@@ -168,6 +177,7 @@ func testMarkup(t *testing.T, chromium browser) {
 	hostile := func() []*record.Call {
 		c := lossyCall(sent, "1", 1)
 		c.From, c.To, c.Node, c.Verdict.Summary = sent, sent, sent, sent
+		c.Dialled, c.End.Detail, c.Attempts[0].Detail = new(sent), new(sent), new(sent)
 		leg, stream := &c.Legs[0], &c.Streams[0]
 		leg.Trunk, leg.CallID, leg.UserAgent, leg.XR.Requested = sent, sent, new(sent), []string{sent}
 		leg.Report = map[string]map[string]any{sent: {sent: sent}}
@@ -180,7 +190,7 @@ func testMarkup(t *testing.T, chromium browser) {
 	for route, selectors := range map[string][]string{
 		"":                      {labelled("Live calls"), labelled("Worst trunks")},
 		"search":                {"tbody"},
-		"calls/" + stored[0].ID: {"h1", ".verdict", ".findings", labelled("Caller’s leg"), labelled("Record")},
+		"calls/" + stored[0].ID: {"h1", ".verdict", ".findings", labelled("Signalling"), labelled("Caller’s leg"), labelled("Record")},
 	} {
 		b.open(route)
 		for _, selector := range selectors {

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -97,6 +98,7 @@ type rig struct {
 }
 
 type setup struct {
+	trunks       []sip.TrunkStatus
 	stored, live []*record.Call
 	access       Access
 	redis        store.RedisConfig
@@ -115,6 +117,7 @@ func newRig(t *testing.T, s setup) *rig {
 	cfg := Config{
 		Addr: netip.MustParseAddrPort("127.0.0.1:0"), Access: s.access, Node: "sbc-1", Calls: r.board,
 		Local: store.OpenLocal(dir), Source: s.source, Backlog: records.Backlog, Metrics: metrics,
+		Trunks: func() []sip.TrunkStatus { return s.trunks },
 	}
 	if s.redis.Enabled() {
 		cfg.Redis, err = store.OpenRedis(s.redis)

@@ -61,9 +61,10 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		redis.Backlog, redis.Reachable = s.cfg.Backlog()
 	}
 	return writeJSON(w, http.StatusOK, struct {
-		Node      string      `json:"node"`
-		LiveCalls int         `json:"live_calls"`
-		Source    string      `json:"source"`
-		Redis     *publishing `json:"redis"`
-	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis})
+		Node      string        `json:"node"`
+		LiveCalls int           `json:"live_calls"`
+		Source    string        `json:"source"`
+		Redis     *publishing   `json:"redis"`
+		Trunks    []trunkStatus `json:"trunks"`
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, s.trunks()})
 }

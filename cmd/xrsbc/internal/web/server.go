@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -52,6 +53,8 @@ type Config struct {
 
 	Node  string
 	Calls Calls
+	// Trunks, unless nil, gives the state of the SIP trunks.
+	Trunks func() []sip.TrunkStatus
 	// Local reads this node's records, and Redis, unless nil, every node's.
 	Local, Redis *store.Reader
 	// Source is read by requests that name none.

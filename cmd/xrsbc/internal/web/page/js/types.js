@@ -14,11 +14,16 @@
  * @property {string} call_id
  * @property {string} from
  * @property {string} to
+ * @property {string | null} dialled
+ * @property {string | null} routed
+ * @property {string | null} asserted
  * @property {string} started_at
  * @property {string | null} answered_at
  * @property {string} ended_at
  * @property {Figure} duration_ms
- * @property {{reason: string, by: string | null, sip_status: Figure}} end
+ * @property {{reason: string, by: string | null, sip_status: Figure, detail: string | null, q850_cause: Figure}} end
+ * @property {Figure} post_dial_delay_ms
+ * @property {{trunk: string, target: string, sip_status: Figure, duration_ms: number, detail: string | null}[] | null} attempts
  * @property {Figure} mos_lq
  * @property {Figure} mos_cq
  * @property {Leg[]} legs
@@ -73,7 +78,10 @@
  *   mean_mos: Figure, min_mos: Figure}} Total
  * @typedef {{since: string, until: string, partial: boolean, all: Total, trunks: Record<string, Total>,
  *   spread: {from: number, to: number, calls: number}[], period_ms: number, trend: Total[]}} Totals
- * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean} | null}} Status
+ * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean} | null,
+ *   trunks: TrunkStatus[]}} Status
+ * @typedef {{name: string, demoted: {since: string, metric: string, value: number, threshold: number} | null,
+ *   targets: {address: string, up: boolean, fault: string | null}[]}} TrunkStatus
  */
 
 /**

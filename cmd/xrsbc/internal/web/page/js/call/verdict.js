@@ -29,9 +29,10 @@ const score = (mos, name) =>
  * @param {Call} call
  * @param {boolean} live
  */
-function wording({ verdict, mos_lq, answered_at }, live) {
+function wording({ verdict, mos_lq, answered_at, end }, live) {
   if (verdict) return [blame(verdict), verdict.summary + (blamesNetwork(verdict.cause) ? "" : " This counts against no trunk.")];
   if (mos_lq !== null) return [live ? "No fault so far" : "No fault found", "No path that could be judged had enough loss, jitter or delay to be noticed."];
   if (live) return ["Not scored yet", "No audio has been scored so far."];
+  if (!answered_at && end.detail) return ["Not answered", end.detail];
   return ["Not scored", answered_at ? "The call carried no audio that could be scored." : "The call was not answered."];
 }

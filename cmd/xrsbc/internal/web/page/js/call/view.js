@@ -10,6 +10,7 @@ import { card, code, empty, facts } from "../widgets.js";
 import { findings } from "./findings.js";
 import { legs } from "./legs.js";
 import { paths } from "./paths.js";
+import { setup } from "./setup.js";
 import { streams } from "./streams.js";
 import { timeline } from "./timeline.js";
 import { verdict } from "./verdict.js";
@@ -73,6 +74,7 @@ function page(call, end) {
         el("p.muted", {}, [`${dateTime(call.started_at)} UTC`, length, end ? "Live" : ending(call)].join(" · "))),
       end ?? download(call)),
     el("section.card", { "aria-label": "Verdict" }, verdict(call, Boolean(end)), paths(call)),
+    setup(call),
     findings(call),
     timeline(call),
     streams(call),

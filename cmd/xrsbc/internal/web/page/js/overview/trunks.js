@@ -1,12 +1,12 @@
 // The trunks that most need attention.
 
 import { el } from "../dom.js";
-import { count, percent, share } from "../format.js";
+import { count, dateTime, percent, share } from "../format.js";
 import { score } from "../grade.js";
 import { link } from "../route.js";
 import { card, clipped, empty, table } from "../widgets.js";
 
-/** @import { Total, Totals } from "../types.js" */
+/** @import { Status, Total, Totals } from "../types.js" */
 /** @typedef {Total & {name: string}} Trunk */
 
 const shownTrunks = 6;
@@ -26,6 +26,22 @@ const named = (filter) => ({
     return el("a", { href, "data-key": `${Object.keys(filter)} ${name}` }, clipped(name));
   },
 });
+
+/**
+ * Lists this node's demoted trunks and dead targets, if it has any.
+ * @param {Status} status
+ */
+export function troubledTrunks({ trunks }) {
+  const title = "Trunks in trouble";
+  const troubles = trunks.flatMap(({ name, demoted: d, targets }) => [
+    ...(d ? [{ name, text: `Demoted since ${dateTime(d.since)} UTC: ${d.metric} was ${d.value}, under ${d.threshold}` }] : []),
+    ...targets.filter((t) => !t.up).map((t) => ({ name, text: `${t.address} is down: ${t.fault}` })),
+  ]);
+  return troubles.length > 0 && card(title, "on this node, now", table(title, [
+    { title: "Trunk", cell: (t) => clipped(t.name) },
+    { title: "Trouble", cell: (t) => el("p.wrapped", {}, t.text) },
+  ], troubles));
+}
 
 /** @param {Totals} totals */
 export function worstTrunks(totals) {

@@ -8,7 +8,7 @@ import { choices } from "../widgets.js";
 import { live } from "./live.js";
 import { spread, trend } from "./mos.js";
 import { tiles } from "./tiles.js";
-import { violations, worstTrunks } from "./trunks.js";
+import { troubledTrunks, violations, worstTrunks } from "./trunks.js";
 
 /** @import { Status, Totals, View, Visit } from "../types.js" */
 
@@ -48,6 +48,7 @@ function period(totals, status) {
   return [
     totals.partial && el("p.muted", { role: "note" }, "Redis holds more records than one request reads, so these figures count only the latest."),
     tiles(totals, status),
+    troubledTrunks(status),
     el("div.columns", {}, trend(totals), spread(totals)),
     el("div.columns", {}, worstTrunks(totals), violations(totals)),
   ];
