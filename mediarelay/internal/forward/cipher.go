@@ -1,6 +1,10 @@
 package forward
 
-import "github.com/xrsbc/xrsbc/internal/packet"
+import (
+	"errors"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
 
 // A Cipher decrypts the RTP that one peer sends, and encrypts what it is sent.
 // RTCP is left to the Handler.
@@ -49,7 +53,9 @@ func (l *Link) encrypt(cipher Cipher, plain []byte) (wire []byte, ok bool) {
 func (l *Link) crypt(method func(dst, src []byte) ([]byte, error), dst, src []byte) (result []byte, ok bool) {
 	defer l.survive()
 	result, err := method(dst, src)
-	if err != nil {
+	if errors.Is(err, ErrNoKeys) {
+		l.forwarder.metrics.noDestination.Inc()
+	} else if err != nil {
 		l.forwarder.metrics.srtp.Inc()
 	}
 	return result, err == nil

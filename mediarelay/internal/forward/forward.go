@@ -102,6 +102,8 @@ type Peer struct {
 	// Cipher is set if we terminate this peer's SRTP. A link with one on either
 	// side stays on the sockets.
 	Cipher Cipher
+	// Terminal is set if we answer this peer's ICE checks or DTLS handshake.
+	Terminal *Terminal
 }
 
 // Latch says from where a peer's media is accepted and to where it is sent.

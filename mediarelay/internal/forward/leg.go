@@ -30,8 +30,8 @@ type leg struct {
 	// from the sequence numbers which the kernel has reported.
 	catchingUp bool
 	// dropped counts what we lost on the RTP port since the last observation.
-	dropped                                  uint32
-	mediaLimiter, rtcpLimiter, cipherLimiter limiter
+	dropped                                                   uint32
+	mediaLimiter, rtcpLimiter, cipherLimiter, terminalLimiter limiter
 	// overflows is each socket's total, as far as it has been counted.
 	overflows [2]uint32
 	progress  flowProgress
@@ -95,7 +95,7 @@ func (g *leg) admit(k *latch, c channel, from netip.AddrPort, e evidence, at ins
 	case from == k.source:
 		k.evidence, k.heard = max(k.evidence, e), at
 		return true
-	case c == rtpChannel && from == g.peer.Offered && from != k.signalled:
+	case from != k.signalled && (c == rtpChannel && from == g.peer.Offered || g.peer.Terminal.checked(c, from)):
 		return true
 	}
 	return k.admit(from, g.trust(c, from), e, at, silences[c])

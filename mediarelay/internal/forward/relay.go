@@ -35,7 +35,7 @@ const (
 func (g *leg) relay(c channel, d *datagram) {
 	l := g.link
 	g.countOverflows(c, d.overflows)
-	if c == rtpChannel && !g.decrypt(d) {
+	if g.terminate(c, d) || c == rtpChannel && !g.decrypt(d) {
 		return
 	}
 	l.mu.Lock()
