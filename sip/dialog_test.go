@@ -218,7 +218,11 @@ func TestSessionExpiresUnlessRefreshed(t *testing.T) {
 		b.accept("INFO")
 		a.receive("200 INFO")
 		r.skip(2 * time.Minute)
-		bothGetBye(a, b, "session_expired")
 		r.ended("timeout by sbc, 200")
+		if r.config.Mode == B2BUA {
+			bothGetBye(a, b, "session_expired")
+		}
+		a.idle() // RFC 4028 §8.3
+		b.idle()
 	})
 }

@@ -2,7 +2,6 @@ package sip
 
 import (
 	"fmt"
-	"net/url"
 	"strings"
 	"testing"
 )
@@ -78,31 +77,4 @@ func TestRedirectLeadsBackThroughUs(t *testing.T) {
 	b.respond(invite, 302, "Contact: <sip:555@secret.invalid;user=phone>;q=0.5;x=secret, <tel:556>")
 	equal(t, "Contact", a.refused(sent, 302).get("Contact"), fmt.Sprintf("<sip:555@%s;user=phone>;q=0.5, <tel:556>", a.server))
 	r.ended("rejected by callee, 302")
-}
-
-func TestReplacesIsTranslated(t *testing.T) {
-	r := newRig(t, B2BUA)
-	a, b := r.start()
-	connect(a, b)
-	c, d := r.caller(r.west, "2"), r.party(r.east)
-	invite, ok := connect(c, d)
-	// RFC 3891 §3: to-tag is the tag of the party that receives the header.
-	asWestKnowsIt := c.callID + ";to-tag=" + ok.tag("To") + ";from-tag=" + c.tag
-	asEastKnowsIt := d.callID + ";to-tag=" + d.tag + ";from-tag=" + invite.tag("From")
-
-	for replaces, want := range map[string]string{asWestKnowsIt: "?Replaces=" + url.QueryEscape(asEastKnowsIt), "other;to-tag=1;from-tag=2": ""} {
-		a.request("REFER", "Refer-To: <sip:2@secret.invalid?Replaces="+url.QueryEscape(replaces)+"&X=secret>")
-		equal(t, "Refer-To", b.accept("REFER").get("Refer-To"), fmt.Sprintf("<sip:2@%s%s>", b.server, want))
-		a.receive("200 REFER")
-	}
-
-	e, f := r.caller(r.west, "2"), r.party(r.east)
-	e.refused(e.request("INVITE", e.sdp(), "Replaces: other;to-tag=1;from-tag=2"), 481)
-	r.ended("rejected by sbc, 481")
-	_, invite = ring(e, f, e.sdp(), "Replaces: "+asWestKnowsIt, "Require: replaces")
-	equal(t, "Replaces", invite.get("Replaces"), asEastKnowsIt)
-	pickUp(e, f, invite, f.sdp())
-	r.finish(a, b)
-	r.finish(c, d)
-	r.finish(e, f)
 }

@@ -87,12 +87,12 @@ func listen(config Config, timing timing) (*Server, error) {
 	})
 	s.env = call.Env{
 		Stack: &s.stack, Gate: s.gate, Table: &s.calls, Relay: config.Relay,
-		Mode: config.Mode.String(), Role: role.B2BUA(s.stack.Transport, s.gate, s.calls.TranslateReplaces),
+		Mode: config.Mode.String(), Role: role.B2BUA(s.stack.Transport, s.gate, s.calls.Parties),
 		Ring: timers.Ring, MaxDuration: timers.MaxDuration, MinSessionExpires: timers.MinSessionExpires,
 		OnRecord: config.OnRecord, OnState: config.OnState, Intercept: s.interceptReport,
 	}
 	if config.Mode == Proxy {
-		s.env.Role = role.Proxy(s.stack.Transport, s.gate, config.Secret)
+		s.env.Role = role.Proxy(s.stack.Transport, s.gate, s.calls.Parties, config.Secret)
 	}
 	if s.trace != nil {
 		s.env.OnRTCP = s.traceRTCP

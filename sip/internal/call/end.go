@@ -52,6 +52,9 @@ func (c *Call) abortBy(by record.Role, r *refusal.Refusal) {
 		}
 		return
 	}
+	if r == refusal.SessionExpired && !c.env.Role.IsUserAgent() {
+		return // the peers have timers of their own (RFC 4028 §8.3)
+	}
 	d := c.dialogs[0]
 	for _, to := range [...]side{caller, callee} {
 		c.beforeBye(d, to, func() { c.sendBye(&d.legs[to], c.trunks[to], r) })
@@ -95,8 +98,9 @@ func (x *exchange) bye() {
 	default:
 		// Only this early dialog ends; another may yet be answered.
 		c.dialogs = slices.DeleteFunc(c.dialogs, func(other *dialog) bool { return other == d })
+		c.publish()
 	}
-	if x.call.env.Role.AnswersBye() {
+	if x.call.env.Role.IsUserAgent() {
 		x.Send(x.Response(200))
 	}
 	if c.setup != nil {

@@ -3,12 +3,14 @@ package call
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/role"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
@@ -27,7 +29,8 @@ type exchange struct {
 	delivery *stack.Delivery
 
 	// The rest is for an INVITE.
-	ring *queue.Timer
+	ring  *queue.Timer
+	began time.Time
 	// unacked is the 2xx that the far side has sent and we have not acknowledged.
 	unacked *acceptance
 	// afterAck, if set, is done when the requester has acknowledged the 2xx, or never will.
@@ -145,8 +148,17 @@ func (x *exchange) admitInDialog() *refusal.Refusal {
 	d.invite = x
 	x.Trying()
 	x.Transaction.OnCancel = func(cancel *sipmsg.Message) { x.delivery.Cancel(cancel.Values("Reason")...) }
-	x.ring = x.call.queue.AfterFunc(x.call.env.Ring, func() { x.delivery.Cancel(refusal.RingTimeout.ReasonHeader()) })
+	x.began = time.Now()
+	x.restartRing()
 	return nil
+}
+
+// restartRing sets the time after which a re-INVITE is cancelled.
+func (x *exchange) restartRing() {
+	if x.ring == nil || x.call.env.mayRingOn(x.began) {
+		x.ring.Stop()
+		x.ring = x.call.queue.AfterFunc(x.call.env.Ring, func() { x.delivery.Cancel(refusal.RingTimeout.ReasonHeader()) })
+	}
 }
 
 // relay sends the request to the other side. Both modes address it from the
@@ -206,6 +218,8 @@ func (x *exchange) receive(a *stack.Attempt, res *sipmsg.Message) {
 	}
 	if accepted {
 		x.awaitAck(a, res)
+	} else if res.Status < 200 && x.ring != nil {
+		x.restartRing()
 	}
 	out := x.translate(res, "")
 	x.Send(out)
@@ -259,13 +273,15 @@ func (x *exchange) conclude(status int, by record.Role) {
 // refresh applies a successful re-INVITE or UPDATE to both legs (RFC 6141 §4).
 func (x *exchange) refresh(res *sipmsg.Message) {
 	c, d, to := x.call, x.dialog, x.from.Other()
+	// A phone that has changed network sends its media from the new address too.
+	c.media.SetSignalling(x.from, x.Source.Remote.Addr())
 	if l := &d.legs[x.from]; x.Request.Has("Contact") {
 		l.Flow = x.Reply
 		l.retarget(x.call.env.Stack.Transport, c.trunks[x.from], x.Request)
 	}
 	d.legs[to].retarget(x.call.env.Stack.Transport, c.trunks[to], res)
+	c.publish()
 	if c.setup == nil {
-		c.publish(d)
 		c.life.refreshSession(x.Request, res)
 	}
 }
@@ -274,9 +290,7 @@ func (x *exchange) refresh(res *sipmsg.Message) {
 func (x *exchange) translate(res *sipmsg.Message, toTag string) *sipmsg.Message {
 	out := sipmsg.NewResponse(x.Request, res.Status, toTag)
 	x.carry(out, res, x.from, x.Reply)
-	if header := trunk.ChallengeHeader(out.Status); header != "" && !out.Has(header) {
-		out.Status, out.Reason = 403, sipmsg.ReasonPhrase(403) // the requester cannot answer a challenge that is hidden from it
-	}
+	role.RefuseHiddenChallenge(out)
 	return out
 }
 

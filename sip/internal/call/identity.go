@@ -24,8 +24,8 @@ type identity struct {
 	restored bool
 	// id is the record's. It is set later than the rest, when the table first lists the call by it.
 	id string
-	// published describes the answered dialog's legs.
-	published atomic.Pointer[[2]legName]
+	// published describes the legs of the early dialogs, and then of the answered one.
+	published atomic.Pointer[[][2]legView]
 }
 
 // CallID returns the Call-ID that one side knows.
@@ -57,13 +57,9 @@ type origin struct {
 // Any port of that side's hosts will do, since the sender must know the tags too.
 func (c *identity) trusts(sender side, flow transport.Flow) bool {
 	host := flow.Remote.Addr()
-	if legs := c.published.Load(); legs != nil && legs[sender].host == host {
+	if views := c.views(); len(views) == 1 && views[0][sender].flow.Remote.Addr() == host {
 		return true
 	}
 	t := c.trunkOf(sender)
 	return t != nil && (c.routing.Owns(t, flow) || t.Group.ContainsHost(host))
-}
-
-func (c *identity) publish(d *dialog) {
-	c.published.Store(&[2]legName{d.legs[caller].name(), d.legs[callee].name()})
 }

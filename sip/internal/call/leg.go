@@ -39,14 +39,6 @@ type leg struct {
 	Refer struct{ Received, Sent uint32 }
 }
 
-// legName is what tells a leg from any other.
-type legName struct {
-	localTag, remoteTag string
-	host                netip.Addr // of the next hop
-}
-
-func (l *leg) name() legName { return legName{l.LocalTag, l.RemoteTag, l.Flow.Remote.Addr()} }
-
 // serverLeg returns the leg to the sender of an INVITE (RFC 3261 §12.1.1).
 func serverLeg(in *stack.Incoming, tag string) leg {
 	invite := in.Request

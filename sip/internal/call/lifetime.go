@@ -24,6 +24,10 @@ func (l *lifetime) limit(d time.Duration, why *refusal.Refusal) {
 	l.deadline = l.queue.AfterFunc(d, func() { l.expire(why) })
 }
 
+// mayRingOn reports whether a provisional response restarts the ring timeout of an
+// INVITE that began then (RFC 3261 §16.7). Without a bound, a peer could ring for ever.
+func (e *Env) mayRingOn(began time.Time) bool { return time.Since(began) < e.MaxDuration }
+
 func (l *lifetime) answer(at time.Time, maxDuration time.Duration) {
 	l.answeredAt = at
 	l.limit(time.Until(at.Add(maxDuration)), refusal.MaxDuration)

@@ -97,7 +97,7 @@ func (s *savedCall) restoreDialog(c *Call) (err error) {
 	}
 	c.dialogs, c.restored = []*dialog{d}, true
 	c.offers = *offeranswer.Resume(c.media, d.fork)
-	c.publish(d)
+	c.publish()
 	c.env.Table.readmit(c)
 	switch {
 	case s.mode != c.env.Mode:

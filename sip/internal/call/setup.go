@@ -49,6 +49,7 @@ func (s *setup) begin(unrouted *refusal.Refusal) {
 		return
 	}
 	s.Transaction.OnCancel = s.cancel
+	s.began = time.Now()
 	c.life.limit(c.env.Ring, refusal.RingTimeout)
 }
 
@@ -76,6 +77,7 @@ func (s *setup) renumber(previous uint32) uint32 {
 
 func (s *setup) endEarlyDialogs() {
 	s.call.dialogs = nil
+	s.call.published.Store(nil)
 	s.call.offers.EndEarlyDialogs()
 }
 
@@ -120,7 +122,10 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c.details.noteProgress()
 	if sipmsg.IsSuccess(res) {
 		s.connect(d, a, res)
+	} else if c.env.mayRingOn(s.began) {
+		c.life.limit(c.env.Ring, refusal.RingTimeout)
 	}
+	c.publish()
 	out := s.translate(res, d.legs[caller].LocalTag)
 	for _, route := range c.env.Role.CallerRoutes(s.Request, a.Request, d.legs[callee].Routes) {
 		out.Add("Record-Route", route)
@@ -170,7 +175,6 @@ func (s *setup) connect(d *dialog, a *stack.Attempt, res *sipmsg.Message) {
 	c.setup, c.dialogs, s.dialog = nil, []*dialog{d}, d
 	s.forks.forget(d)
 	c.details.status = res.Status
-	c.publish(d)
 	c.media.Connect()
 	c.life.answer(time.Now(), c.env.MaxDuration)
 	c.life.refreshSession(s.Request, res)

@@ -10,7 +10,6 @@ import (
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
-	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
 
 // maxSpirals bounds the calls in progress under one Call-ID and From tag. A
@@ -137,25 +136,6 @@ func (t *Table) find(req *sipmsg.Message, source transport.Flow) (found *Call, s
 	return found, sender
 }
 
-// findAnswered returns the answered call with a leg of that Call-ID and those
-// two tags, in either order, and the side of that leg.
-func (t *Table) findAnswered(callID string, tags [2]string) (*Call, side) {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	for _, key := range possibleKeys(callID, tags) {
-		for _, c := range t.calls[key] {
-			legs := c.published.Load()
-			if legs == nil {
-				continue
-			}
-			if l := &legs[key.side]; tags == [2]string{l.localTag, l.remoteTag} || tags == [2]string{l.remoteTag, l.localTag} {
-				return c, key.side
-			}
-		}
-	}
-	return nil, caller
-}
-
 // WithID returns the call whose record has that ID, or nil.
 func (t *Table) WithID(id string) *Call {
 	t.mu.RLock()
@@ -209,24 +189,4 @@ func (t *Table) Holding(m *sipmsg.Message) (*Call, mediarelay.Side) {
 
 func possibleKeys(callID string, tags [2]string) [4]legKey {
 	return [...]legKey{{caller, callID, tags[0]}, {caller, callID, tags[1]}, {callee, callID, tags[0]}, {callee, callID, tags[1]}}
-}
-
-// TranslateReplaces turns a Replaces value (RFC 3891) that names one leg of an
-// answered call into one that names a leg to the given trunk, as its peer knows
-// it. It returns "" if there is no such leg.
-func (t *Table) TranslateReplaces(value string, to *trunk.Trunk) string {
-	callID, params := sipmsg.SplitParams(value)
-	toTag, _ := params.Get("to-tag")
-	fromTag, _ := params.Get("from-tag")
-	c, named := t.findAnswered(callID, [2]string{toTag, fromTag})
-	if c == nil {
-		return ""
-	}
-	for _, side := range [...]side{named.Other(), named} {
-		if c.trunks[side].Name == to.Name {
-			l := &c.published.Load()[side]
-			return c.keys[side].callID + string(params.With("to-tag", l.remoteTag).With("from-tag", l.localTag))
-		}
-	}
-	return ""
 }

@@ -23,22 +23,25 @@ var (
 		sipmsg.Info, sipmsg.Instant, sipmsg.Refer, sipmsg.Notify, sipmsg.Subscribe,
 	}
 	// extensions are the option tags that work from end to end through a B2BUA.
-	extensions = []string{"100rel", "timer", "precondition", "replaces", "norefersub", "histinfo", "resource-priority"}
+	extensions = []string{
+		"100rel", "timer", "precondition", "replaces", "norefersub", "histinfo", "resource-priority", "geolocation", "geolocation-sip", "geolocation-http",
+	}
+	// otherBodies are those that an INVITE may have in place of SDP. The last is a caller's location.
+	otherBodies = []string{"multipart/", "application/isup", "application/pidf+xml"}
 
 	badMethod    = &refusal.Refusal{Status: 405, Label: "method", Header: "Allow", Value: strings.Join(dialogMethods, ", ")}
 	badMediaType = &refusal.Refusal{Status: 415, Label: "media_type", Header: "Accept", Value: acceptedBodies}
 )
 
 type b2bua struct {
-	transport         *transport.Layer
-	gate              *admission.Gate
-	translateReplaces func(value string, to *trunk.Trunk) string
+	transport *transport.Layer
+	gate      *admission.Gate
+	parties   Parties
 }
 
-// B2BUA gives each side of a call a dialog of its own. translateReplaces returns
-// a Replaces value as a trunk's peer knows that dialog, or "" if it knows none.
-func B2BUA(via *transport.Layer, gate *admission.Gate, translateReplaces func(value string, to *trunk.Trunk) string) Role {
-	return b2bua{via, gate, translateReplaces}
+// B2BUA gives each side of a call a dialog of its own.
+func B2BUA(via *transport.Layer, gate *admission.Gate, parties Parties) Role {
+	return b2bua{via, gate, parties}
 }
 
 func isExtension(tag string) bool { return containsFold(extensions, tag) }
@@ -60,7 +63,7 @@ func (b2bua) Vet(req *sipmsg.Message) *refusal.Refusal {
 	if r := refusal.BadExtension(req, "Require", isExtension); r != nil || req.Method != sipmsg.Invite {
 		return r
 	}
-	if len(req.Body) > 0 && req.SDP() == nil && !req.HasType("multipart/") && !req.HasType("application/isup") {
+	if len(req.Body) > 0 && req.SDP() == nil && !slices.ContainsFunc(otherBodies, req.HasType) {
 		return badMediaType
 	}
 	if req.Has("Accept") && !slices.ContainsFunc(req.List("Accept"), coversSDP) {
@@ -75,15 +78,14 @@ func coversSDP(mediaRange string) bool {
 }
 
 func (b b2bua) Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, *refusal.Refusal) {
-	req := in.Request
-	to, r := in.Routing.Route(req, from, b.transport)
-	if r == nil && req.Has("Replaces") && b.translateReplaces(req.Get("Replaces"), to.Trunk) == "" {
-		r = refusal.NoDialog // RFC 3891 §3
+	to, r := in.Route(from)
+	if replaced, ok := b.toReplaced(in, to); ok {
+		return replaced, nil
 	}
 	return to, r
 }
 
-func (b b2bua) Serve(in *stack.Incoming, _ *trunk.Trunk) {
+func (b b2bua) Serve(in *stack.Incoming, from *trunk.Trunk) {
 	req := in.Request
 	switch r := b.Vet(req); {
 	case req.ToTag() != "":
@@ -92,6 +94,8 @@ func (b b2bua) Serve(in *stack.Incoming, _ *trunk.Trunk) {
 		in.Refuse(r)
 	case req.Method == sipmsg.Options:
 		AnswerOptions(in, b.gate)
+	case tellsOfMessages(req):
+		b.notify(in, from)
 	default:
 		in.Refuse(badMethod)
 	}
@@ -119,7 +123,7 @@ func (b b2bua) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.
 	}
 	from := rehostAddress(req.From(), b.transport.URI(h.Flow)).WithTag(c.Tag)
 	cseq, _ := req.CSeq()
-	invite := sipmsg.NewRequest(sipmsg.Invite, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
+	invite := sipmsg.NewRequest(req.Method, uri.String(), from.String(), rehostAddress(req.To(), there).String(), c.CallID, cseq)
 	b.Carry(invite, req, c.Trunks, mediarelay.Callee, h.Flow)
 	return invite
 }
@@ -128,4 +132,4 @@ func (b2bua) CallerRoutes(received, _ *sipmsg.Message, _ []string) []string {
 	return received.Values("Record-Route")
 }
 
-func (b2bua) AnswersBye() bool { return true }
+func (b2bua) IsUserAgent() bool { return true }

@@ -3,7 +3,6 @@ package role
 import (
 	"bytes"
 	"net/netip"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -20,8 +19,10 @@ import (
 var passedHeaders = []string{
 	// Who is calling, and how the call came here. Identity signs Date.
 	"Identity", "Date", "P-Asserted-Identity", "Privacy", "Diversion", "History-Info", "Reason",
+	// Where the caller is, which routes an emergency call (RFC 6442).
+	"Geolocation", "Geolocation-Routing", "Geolocation-Error",
 	// The body.
-	"Content-Type", "Content-Disposition", "Content-Encoding", "Content-Language", "MIME-Version", "Accept",
+	"Content-Type", "Content-ID", "Content-Disposition", "Content-Encoding", "Content-Language", "MIME-Version", "Accept",
 	// Extensions that the peers run between them.
 	"Require", "Unsupported", "RSeq", "RAck", "Session-Expires", "Min-SE", "Expires", "Retry-After",
 	"Event", "Allow-Events", "Subscription-State", "Refer-Sub", "Info-Package", "Recv-Info",
@@ -35,13 +36,15 @@ var dialogHeaders = []string{"Via", "Route", "Record-Route", "Max-Forwards", "Fr
 var translatedHeaders = []string{"Allow", "Supported", "Warning", "Replaces", "Refer-To", "Referred-By"}
 
 // numberParams are the URI parameters that describe a number rather than a place.
-var numberParams = []string{"user", "cpc", "oli", "isup-oli", "verstat", "cause"}
+var numberParams = append([]string{"user", "cpc", "oli", "isup-oli", "verstat", "cause", "npdi", "rn", "cic"}, groupParams...)
+
+// groupParams name a trunk group: as RFC 4904 does, and as switches did before it.
+var groupParams = []string{"tgrp", "trunk-context", "otg", "dtg"}
 
 // addressLike matches what may be an IPv4 or IPv6 address in free text.
 var addressLike = regexp.MustCompile(`\d+(\.\d+){3}|[[:xdigit:]]*(:[[:xdigit:]]*){2,}`)
 
 func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow) {
-	here := b.transport.URI(flow)
 	for name, value := range src.Headers() {
 		if lists(trunks[to], name) || lists(trunks[to.Other()], name) || containsFold(passedHeaders, name) {
 			dst.Add(name, value)
@@ -64,14 +67,15 @@ func (b b2bua) Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediar
 	add("Allow", keepIf(isDialogMethod))
 	add("Supported", keepIf(isExtension))
 	add("Warning", hideWarning)
+	add("Call-Info", keepIf(isEmergencyData))
 	add("Replaces", func(item string) string { return b.translateReplaces(item, trunks[to]) })
-	viaUs := func(item string) string { return b.addressViaUs(item, here, trunks[to]) }
+	viaUs := func(item string) string { return b.addressViaUs(item, trunks[to.Other()], passage{trunks[to], flow}) }
 	add("Refer-To", viaUs)
 	add("Referred-By", viaUs)
 	if _, method := src.CSeq(); src.Status/100 == 3 {
 		add("Contact", viaUs)
 	} else if src.Status < 300 && (sipmsg.RefreshesTarget(method) || src.Has("Contact")) {
-		dst.Add("Contact", sipmsg.Address{URI: here.String()}.String())
+		dst.Add("Contact", sipmsg.Address{URI: withTrunkGroup(b.transport.URI(flow), src).String()}.String())
 	}
 	dst.Reason, dst.Body = hideAddresses(src.Reason), src.Body
 	if src.HasType("message/sipfrag") {
@@ -87,6 +91,27 @@ func lists(t *trunk.Trunk, name string) bool {
 		return false
 	}
 	return !containsFold(translatedHeaders, name) || containsFold(t.Headers, name)
+}
+
+// withTrunkGroup returns our Contact with the trunk group that the Contact of src names, if any (RFC 4904 §6.1).
+func withTrunkGroup(here sipmsg.URI, src *sipmsg.Message) sipmsg.URI {
+	contact := src.Get("Contact")
+	if !strings.Contains(contact, "=") {
+		return here
+	}
+	theirs, _ := sipmsg.AddressURI(src.First("Contact"))
+	_, ofUser := sipmsg.SplitParams(theirs.User)
+	if theirs.Host == "" || !slices.ContainsFunc(groupParams, (ofUser+theirs.Params).Has) {
+		return here
+	}
+	return rehost(theirs, here)
+}
+
+// isEmergencyData reports whether an item of Call-Info is for those who answer an emergency call (RFC 7852 §4.1).
+func isEmergencyData(item string) bool {
+	_, params := sipmsg.SplitParams(item)
+	purpose, _ := params.Get("purpose")
+	return strings.HasPrefix(strings.ToLower(purpose), "emergency")
 }
 
 func keepIf(wanted func(string) bool) func(string) string {
@@ -121,21 +146,34 @@ func hideWarning(value string) string {
 }
 
 // addressViaUs rewrites an address that the receiver may call, so that the call
-// comes to the SBC and is routed by its number. It returns "" for a malformed one.
-func (b b2bua) addressViaUs(value string, here sipmsg.URI, receiver *trunk.Trunk) string {
+// comes to the SBC and is routed by its number. An address on the receiver's own
+// side keeps its host. It returns "" for a malformed one.
+func (b b2bua) addressViaUs(value string, sender *trunk.Trunk, receiver passage) string {
 	address, err := sipmsg.ParseAddress(value)
 	if err != nil {
 		return ""
 	}
 	uri, _ := sipmsg.ParseURI(address.URI)
-	headers := b.translateURIHeaders(uri.Headers, receiver)
-	uri = rehost(uri, here)
+	headers := b.translateURIHeaders(uri.Headers, receiver.trunk)
+	if !b.isReceivers(uri, sender, receiver) {
+		uri = rehost(uri, b.transport.URI(receiver.flow))
+	}
 	uri.Headers = headers
 	out := sipmsg.Address{Display: address.Display, URI: uri.String()}
 	if q, ok := address.Params.Get("q"); ok {
 		out.Params = out.Params.With("q", q)
 	}
 	return out.String()
+}
+
+// isReceivers reports whether uri is on the receiver's side. On a host that it shares with the sender, the port decides.
+func (b b2bua) isReceivers(uri sipmsg.URI, sender *trunk.Trunk, receiver passage) bool {
+	addr, _ := uri.AddrPort()
+	if addr == receiver.flow.Remote || receiver.trunk.Group.Contains(addr) {
+		return true
+	}
+	onItsHost := addr.Addr() == receiver.flow.Remote.Addr() || receiver.trunk.HasHost(uri)
+	return onItsHost && !sender.HasHost(uri) && !b.transport.IsOwn(uri)
 }
 
 // rehostAddress is rehost for a From or To, which loses its header parameters.
@@ -166,19 +204,4 @@ func telAsSIP(uri sipmsg.URI) sipmsg.URI {
 		return uri
 	}
 	return sipmsg.URI{Scheme: "sip", User: uri.User + string(uri.Params), Params: ";user=phone"}
-}
-
-// translateURIHeaders keeps only Replaces among the headers of a Refer-To URI, translated.
-func (b b2bua) translateURIHeaders(headers string, to *trunk.Trunk) string {
-	for header := range strings.SplitSeq(headers, "&") {
-		name, escaped, _ := strings.Cut(header, "=")
-		value, err := url.PathUnescape(escaped)
-		if err != nil || !strings.EqualFold(name, "Replaces") {
-			continue
-		}
-		if translated := b.translateReplaces(value, to); translated != "" {
-			return "Replaces=" + url.QueryEscape(translated)
-		}
-	}
-	return ""
 }

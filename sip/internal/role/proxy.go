@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"slices"
 
-	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
@@ -18,16 +17,17 @@ import (
 type proxy struct {
 	transport *transport.Layer
 	gate      *admission.Gate
+	parties   Parties
 	key       []byte // signs flow tokens
 }
 
 // Proxy passes messages on with their Call-ID, tags and headers (RFC 3261 §16).
 // secret signs its flow tokens; if it is empty, a random one does.
-func Proxy(via *transport.Layer, gate *admission.Gate, secret []byte) Role {
+func Proxy(via *transport.Layer, gate *admission.Gate, parties Parties, secret []byte) Role {
 	if len(secret) == 0 {
 		secret = []byte(rand.Text())
 	}
-	return proxy{via, gate, secret}
+	return proxy{via, gate, parties, secret}
 }
 
 func (proxy) Vet(req *sipmsg.Message) *refusal.Refusal {
@@ -44,7 +44,13 @@ func (p proxy) Route(in *stack.Incoming, from *trunk.Trunk) (trunk.Destination, 
 	if req.ToTag() != "" {
 		return trunk.Destination{}, refusal.NoDialog
 	}
-	to, r := in.Routing.Route(req, from, p.transport)
+	to, r := in.Route(from)
+	for _, party := range p.parties.in(req) {
+		if replaced, ok := party.reach(to); ok {
+			to, r = replaced, nil // only that target has the dialog
+			break
+		}
+	}
 	if r == nil && to.URI.Scheme == "sips" {
 		var secure bool
 		if to, secure = to.Over(transport.TLS); !secure {
@@ -133,7 +139,7 @@ func (proxy) Carry(dst, src *sipmsg.Message, _ [2]*trunk.Trunk, _ mediarelay.Sid
 	dst.Reason, dst.Body = src.Reason, src.Body
 }
 
-func (proxy) AnswersBye() bool { return false }
+func (proxy) IsUserAgent() bool { return false }
 
 // Serve forwards a request that is no part of a call.
 func (p proxy) Serve(in *stack.Incoming, from *trunk.Trunk) {
@@ -156,28 +162,17 @@ func (p proxy) Serve(in *stack.Incoming, from *trunk.Trunk) {
 // forward relays one transaction. The trunk's credentials are not used: they
 // would let any source register or subscribe as the SBC.
 func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destination) {
-	queue := in.NewQueue()
-	d := &stack.Delivery{
-		Stack: in.Stack, Queue: queue, Trunk: to.Trunk, Hops: to.Hops,
-		Build: func(h trunk.Hop) *sipmsg.Message {
-			out := p.onward(in.Request, to, h)
-			sipmsg.CountHop(out, in.Request)
-			trunk.ShapeRequest(out, from, to.Trunk, h)
-			p.stayOnPath(out, passage{from, in.Source}, passage{to.Trunk, h.Flow})
-			return out
-		},
-		OnResponse: func(_ *stack.Attempt, res *sipmsg.Message) {
-			out := sipmsg.NewResponse(in.Request, res.Status, res.ToTag())
-			out.Copy(res, "Record-Route")
-			p.Carry(out, res, [2]*trunk.Trunk{from, to.Trunk}, mediarelay.Caller, in.Reply)
-			shape.Headers(out, &to.Trunk.Shape, &from.Shape)
-			in.Send(out)
-		},
-		OnFailure: in.Refuse,
+	build := func(h trunk.Hop) *sipmsg.Message {
+		out := p.onward(in.Request, to, h)
+		p.stayOnPath(out, passage{from, in.Source}, passage{to.Trunk, h.Flow})
+		return out
 	}
-	if in.Keep(queue) {
-		queue.Do(d.Next)
-	}
+	pass(in, from, to, &stack.Delivery{Build: build}, func(res *sipmsg.Message) *sipmsg.Message {
+		out := sipmsg.NewResponse(in.Request, res.Status, res.ToTag())
+		out.Copy(res, "Record-Route")
+		p.Carry(out, res, [2]*trunk.Trunk{from, to.Trunk}, mediarelay.Caller, in.Reply)
+		return out
+	})
 }
 
 // stayOnPath brings later requests back through the SBC: those for a registered
@@ -185,6 +180,11 @@ func (p proxy) forward(in *stack.Incoming, from *trunk.Trunk, to trunk.Destinati
 func (p proxy) stayOnPath(req *sipmsg.Message, from, to passage) {
 	switch req.Method {
 	case sipmsg.Register:
+		if from.trunk.ForceRport && !req.HasToken("Supported", "path") {
+			// Few phones offer it, yet nothing else can reach one behind NAT. A registrar
+			// may refuse a Path that comes without the option (RFC 3327 §5.3).
+			req.Add("Supported", "path")
+		}
 		if req.HasToken("Supported", "path") {
 			req.Push("Path", p.ownRoute(to.flow, flowParam, p.token(from, to.trunk)))
 		}

@@ -26,14 +26,15 @@ type Role interface {
 	CalleeIdentity(invite *sipmsg.Message) (callID, tag string)
 	// CallerTag returns the To tag under which the caller sees the nth fork of the call with that mark.
 	CallerTag(mark string, n int, res *sipmsg.Message) string
-	// Invite returns the INVITE for one hop of a callee, without our Via.
+	// Invite returns the first request of a dialog for one hop of a callee, without our Via.
 	Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.Hop) *sipmsg.Message
 	// CallerRoutes returns the Record-Route of a response that gives the caller a dialog.
 	CallerRoutes(received, sent *sipmsg.Message, calleeRoutes []string) []string
 	// Carry copies what may pass from src into dst, which goes over flow to one side of a call between trunks.
 	Carry(dst, src *sipmsg.Message, trunks [2]*trunk.Trunk, to mediarelay.Side, flow transport.Flow)
-	// AnswersBye reports whether a BYE gets its 200 here rather than from the far end.
-	AnswersBye() bool
+	// IsUserAgent reports whether the SBC is each peer's far end. If so, it answers BYE,
+	// follows redirections, and hangs up when a session expires.
+	IsUserAgent() bool
 }
 
 // Call is what a role must know of a call to invite its callee.

@@ -31,6 +31,8 @@ type Stack struct {
 	Refusals *prometheus.CounterVec // by label
 	// Responses is indexed by the first digit of the status.
 	Responses [7]prometheus.Counter
+
+	challengers challengers
 }
 
 // LogPanic logs a fault, with the attributes that say what it struck.
