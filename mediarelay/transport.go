@@ -137,11 +137,13 @@ const (
 	// LatchNAT is like LatchSignalled. But while the SDP's address is private and
 	// nothing has come from either address, it learns from a short run of RTP from any.
 	LatchNAT = Latch(forward.LatchNAT)
+	// LatchHandover is like LatchAny, and also moves to any new source as soon as the old one pauses.
+	LatchHandover = Latch(forward.LatchHandover)
 )
 
-var latchNames = []string{LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off", LatchNAT: "nat"}
+var latchNames = []string{LatchSignalled: "signalled", LatchAsymmetric: "asymmetric", LatchAny: "any", LatchOff: "off", LatchNAT: "nat", LatchHandover: "handover"}
 
 func (l Latch) String() string { return setting.Name(l, latchNames) }
 
-// UnmarshalText reads "signalled", "asymmetric", "any", "off" or "nat", in any letter case.
+// UnmarshalText reads "signalled", "asymmetric", "any", "off", "nat" or "handover", in any letter case.
 func (l *Latch) UnmarshalText(text []byte) error { return setting.Parse(l, latchNames, text) }

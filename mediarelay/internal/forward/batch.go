@@ -68,6 +68,7 @@ func (g *leg) deliver(at instant, o *meter.Observation) {
 // reportUnsent tells the Handler that a packet which the leg has observed went no
 // further. The caller holds loop.mu.
 func (g *leg) reportUnsent(at instant) {
+	g.errors[rtpChannel].Add(1)
 	g.deliverBatch()
 	defer g.link.survive()
 	g.link.handler.Unsent(g.side.Other(), g.link.loop.clock.time(at))

@@ -44,6 +44,8 @@ type Forwarder interface {
 	// Open binds a pair of ports for each side, on that side's local address.
 	// Nothing passes until the sides are configured. It never waits for a Handler.
 	Open(spec Spec, h Handler) (*Link, error)
+	// Totals returns what has been done since the start, and the state of the ports.
+	Totals() Totals
 	// Restored stops the forwarding that an earlier process left in the kernel.
 	Restored()
 	// Suspend is like Close, but leaves pinned flows to run until their lease ends.
@@ -122,4 +124,6 @@ const (
 	// LatchNAT is like LatchSignalled. But while the SDP's address is private and
 	// nothing has come from a signalled one, it learns from any run of RTP.
 	LatchNAT
+	// LatchHandover is like LatchAny, and moves to any new source of RTP as soon as the old one pauses.
+	LatchHandover
 )

@@ -2,10 +2,15 @@ package forward
 
 import (
 	"net/netip"
+	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 )
+
+// handoverPause is three packets' time, so that a source that is sending is never displaced.
+const handoverPause = 60 * time.Millisecond
 
 // channel is one port of a pair, and its distance from the even one.
 type channel uint8
@@ -46,6 +51,8 @@ type leg struct {
 
 	// signalled copies the RTP latch's SDP address, for other links to read without a lock.
 	signalled atomic.Pointer[netip.AddrPort]
+	// errors is what [Link.Errors] returns.
+	errors [2]atomic.Uint32
 }
 
 func (g *leg) open(local netip.AddrPort) (err error) {
@@ -97,8 +104,20 @@ func (g *leg) admit(k *latch, c channel, from netip.AddrPort, e evidence, at ins
 		return true
 	case from != k.signalled && (c == rtpChannel && from == g.peer.Offered || g.peer.Terminal.checked(c, from)):
 		return true
+	case g.peer.Latch == LatchHandover && e == proof && g.hasMoved(k, c, from, at):
+		k.source, k.trust, k.evidence, k.since, k.heard = from, g.trust(c, from), e, at, at
+		return true
 	}
 	return k.admit(from, g.trust(c, from), e, at, silences[c])
+}
+
+// hasMoved reports whether LatchHandover takes a new source for the peer's. RTCP follows RTP.
+func (g *leg) hasMoved(k *latch, c channel, from netip.AddrPort, at instant) bool {
+	rtp := &g.latches[rtpChannel]
+	if c == rtcpChannel {
+		return from.Addr() == rtp.source.Addr() && k.heard < rtp.since
+	}
+	return k.source.IsValid() && at-k.heard >= handoverPause && !slices.Contains(k.retired(), from)
 }
 
 // latched follows a change in what a channel's latch has learned.
@@ -132,7 +151,7 @@ func (g *leg) trust(c channel, from netip.AddrPort) trust {
 		return signallingHost
 	case g.peer.Latch == LatchNAT && g.mayBeBehindNAT(c, from):
 		return unnamedHost
-	case g.peer.Latch != LatchAny:
+	case g.peer.Latch != LatchAny && g.peer.Latch != LatchHandover:
 		return untrusted
 	case c == rtcpChannel && rtp.source.IsValid() && addr != rtp.source.Addr():
 		return untrusted // RTP has shown which host the peer is

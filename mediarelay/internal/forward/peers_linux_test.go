@@ -101,6 +101,19 @@ func latchModes(b *bed) {
 	c.carry(c.endpoint(caller, strangeHost, rtcpChannel), c.rtcp[callee], receiverReport)
 	c.converse(c.endpoint(caller, sipHost, rtpChannel), c.rtp[callee]) // a better match takes over
 
+	c = with(LatchHandover)
+	c.converse(c.rtp[caller], c.rtp[callee])
+	c.carry(c.rtcp[caller], c.rtcp[callee], receiverReport)
+	c.fallsSilent()
+	moved, movedRTCP := c.endpoint(caller, strangeHost, rtpChannel), c.endpoint(caller, strangeHost, rtcpChannel)
+	c.converse(moved, c.rtp[callee])
+	c.carry(movedRTCP, c.rtcp[callee], receiverReport)
+	c.carry(c.rtcp[callee], movedRTCP, receiverReport)
+	c.keepsTalking()
+	c.refuse(c.endpoint(caller, strangeHost, rtpChannel), c.next(), "stranger")
+	rtpErrors, rtcpErrors := c.Errors(caller)
+	equal(b, "errors", [2]int64{rtpErrors, rtcpErrors}, [2]int64{1, 0})
+
 	c = with(LatchOff)
 	c.refuse(c.endpoint(caller, mediaHost, rtpChannel), c.next(), "stranger")
 	c.refuse(c.endpoint(caller, sipHost, rtcpChannel), receiverReport, "stranger")

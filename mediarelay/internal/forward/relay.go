@@ -35,7 +35,11 @@ const (
 func (g *leg) relay(c channel, d *datagram) {
 	l := g.link
 	g.countOverflows(c, d.overflows)
-	if g.terminate(c, d) || c == rtpChannel && !g.decrypt(d) {
+	if g.terminate(c, d) {
+		return
+	}
+	if c == rtpChannel && !g.decrypt(d) {
+		g.errors[c].Add(1)
 		return
 	}
 	l.mu.Lock()
@@ -43,6 +47,9 @@ func (g *leg) relay(c channel, d *datagram) {
 	out, cipher := g.other().route(c), g.other().peer.Cipher
 	l.mu.Unlock()
 	if act == discard || !g.withinLimit(act, d) {
+		if !isKeepAlive(d.bytes) {
+			g.errors[c].Add(1)
+		}
 		return
 	}
 
@@ -101,7 +108,7 @@ func (g *leg) screen(c channel, d *datagram) action {
 		case !g.latches[c].knows(d.from):
 			counters.stranger.Inc()
 			return discard
-		case kind == packet.STUN || len(d.bytes) == 0: // RFC 6263 §4
+		case isKeepAlive(d.bytes):
 			counters.keepAlive.Inc()
 		default:
 			counters.invalid.Inc()
@@ -127,6 +134,9 @@ func (g *leg) screen(c channel, d *datagram) action {
 	}
 	return act
 }
+
+// isKeepAlive knows the datagrams of RFC 6263 §4 that are not RTP or RTCP.
+func isKeepAlive(b []byte) bool { return len(b) == 0 || packet.Classify(b) == packet.STUN }
 
 // treatment says what to do with a kind of datagram if it is the peer's, and
 // what it shows about its source.

@@ -16,6 +16,7 @@ type learned struct {
 	proved            bool
 	retired           []netip.AddrPort
 	refusal           Refusal
+	errors            uint32
 }
 
 // Fields lists what is saved.
@@ -25,7 +26,7 @@ func (l *Learned) Fields(o *saved.Object) {
 }
 
 func (l *learned) fields(o *saved.Object) {
-	o.Has(saved.Fields{{"signalled", &l.signalled}, {"source", &l.source}, {"proved", &l.proved}})
+	o.Has(saved.Fields{{"signalled", &l.signalled}, {"source", &l.source}, {"proved", &l.proved}, {"errors", &l.errors}})
 	saved.Values(o, "retired", &l.retired, maxRetired)
 	o.Nest("refusal", l.refusal.Fields)
 }
@@ -40,7 +41,7 @@ func (l *Link) Learned(side packet.Side) (all Learned) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for c, k := range l.legs[side].latches {
-		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired()), Refusal{}}
+		all[c] = learned{k.signalled, k.source, k.evidence == proof, slices.Clone(k.retired()), Refusal{}, l.legs[side].errors[c].Load()}
 	}
 	all[rtpChannel].refusal = l.legs[side].refusal()
 	return all
@@ -57,6 +58,7 @@ func (l *Link) Recall(side packet.Side, all Learned) {
 	for c, was := range all {
 		k := &g.latches[c]
 		k.signalled = was.signalled
+		g.errors[c].Store(was.errors)
 		if len(was.retired) > 0 {
 			k.past = &moves{retired: was.retired}
 		}

@@ -174,9 +174,9 @@ func (o options) locate(t *mediarelay.Transport) {
 	case o.has(asymmetric):
 		t.Latch = mediarelay.LatchAsymmetric
 	case o.has(handover):
-		t.Latch = mediarelay.LatchAny
+		t.Latch = mediarelay.LatchHandover
 	case o.has(symmetric) && (t.Latch == mediarelay.LatchAsymmetric || t.Latch == mediarelay.LatchOff),
-		o.has(strictSource) && t.Latch == mediarelay.LatchAny:
+		o.has(strictSource) && (t.Latch == mediarelay.LatchAny || t.Latch == mediarelay.LatchHandover):
 		t.Latch = mediarelay.LatchSignalled
 	}
 	if o.has(trustAddress | sipSourceAddress) {

@@ -1,0 +1,53 @@
+package forward
+
+import (
+	"net/netip"
+
+	"github.com/prometheus/client_golang/prometheus"
+	dto "github.com/prometheus/client_model/go"
+
+	"github.com/xrsbc/xrsbc/internal/packet"
+)
+
+// Totals is what a forwarder has done, and the state of its ports.
+type Totals struct {
+	// Kernel and Userspace count the packets forwarded, and Dropped the others but keep-alives.
+	Kernel, Userspace, Dropped int64
+	// MinPort and MaxPort bound the ports that can be used, and Free counts those of each address that are not.
+	MinPort, MaxPort int
+	Free             map[netip.Addr]int
+}
+
+func (f *forwarder) Totals() Totals {
+	m := f.metrics
+	t := Totals{
+		Kernel: sum(m.kernel), Userspace: sum(m.userspace), Free: map[netip.Addr]int{},
+		Dropped: sum(m.stranger, m.invalid, m.srtp, m.noDestination, m.forbidden, m.loop, m.sendFailed, m.rateLimit, m.overflow),
+	}
+	for addr, r := range f.ports.ranges {
+		t.MinPort, t.MaxPort = int(r.first), int(r.first)+2*len(r.owners)-1
+		r.mu.Lock()
+		t.Free[addr] = 2 * len(r.free)
+		r.mu.Unlock()
+	}
+	return t
+}
+
+func sum(counters ...prometheus.Counter) (total int64) {
+	for _, c := range counters {
+		var m dto.Metric
+		_ = c.Write(&m) // a counter always can
+		total += int64(m.GetCounter().GetValue())
+	}
+	return total
+}
+
+// Errors returns how many datagrams came to a side's RTP and RTCP ports and were
+// not forwarded, keep-alives aside.
+func (l *Link) Errors(side packet.Side) (rtp, rtcp int64) {
+	g := &l.legs[side]
+	return int64(g.errors[rtpChannel].Load()), int64(g.errors[rtcpChannel].Load())
+}
+
+// NoteBadRTCP adds to a side's errors a datagram that the Handler could not decrypt.
+func (l *Link) NoteBadRTCP(from packet.Side) { l.legs[from].errors[rtcpChannel].Add(1) }
