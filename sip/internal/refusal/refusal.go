@@ -109,7 +109,11 @@ func OfMedia(err error) *Refusal {
 	if errors.Is(err, mediarelay.ErrNoPorts) {
 		return NoPorts
 	}
-	return BadSDP.Because("The SDP cannot be used: %s.", strings.TrimPrefix(err.Error(), sdpxr.ErrUnusable.Error()+": "))
+	r := BadSDP
+	if errors.Is(err, mediarelay.ErrNoCodec) {
+		r = &Refusal{Status: 488, Label: "codec", Header: "Warning", Value: warning(305, "None of the codecs is allowed")}
+	}
+	return r.Because("The SDP cannot be used: %s.", strings.TrimPrefix(err.Error(), sdpxr.ErrUnusable.Error()+": "))
 }
 
 func warning(code int, text string) string {
