@@ -53,6 +53,9 @@ func (s *Session) finish(ended time.Time) {
 	s.closed = true
 	for _, l := range s.lines {
 		s.contain(func() { l.reports.SendLast(time.Now(), l) })
+		for e := range l.endpoints {
+			e.stop()
+		}
 	}
 	s.logRefusals()
 	s.record = s.makeRecord(ended)

@@ -26,11 +26,15 @@ type keying interface {
 }
 
 // keyAttributes is what a peer's SDP says about keys.
-type keyAttributes struct{ crypto []string }
+type keyAttributes struct {
+	crypto []string
+	// handshake is nil unless the relay is to shake hands with the peer.
+	handshake *handshake
+}
 
-func keysOf(m *sdpxr.Media) keyAttributes { return keyAttributes{m.Crypto} }
+func keysOf(m *sdpxr.Media) keyAttributes { return keyAttributes{crypto: m.Crypto} }
 
-func (k keyAttributes) present() bool { return len(k.crypto) > 0 }
+func (k keyAttributes) present() bool { return len(k.crypto) > 0 || k.handshake != nil }
 
 // A cipher protects one leg's packets. One whose keys come from a handshake may be
 // in use before that ends, and returns errors until then.

@@ -23,6 +23,8 @@ type line struct {
 	// state is nil while the line is closed.
 	state   *lineState
 	keyings [2]keying
+	// ends has nil for a leg that needs no endpoint.
+	ends [2]*endpoint
 	// former keeps the addresses of an earlier state for the record; nil if none is needed.
 	former *[2]path
 	// moving is the RTP address in an offer from mover that awaits its answer.
@@ -108,7 +110,14 @@ func (l *line) enter(now time.Time, state *lineState) {
 	}
 	l.quality.Describe(now, media)
 	l.reports.Describe(now, peers)
+	for e := range l.endpoints {
+		e.enter(now)
+	}
 	l.configure()
+	for e := range l.endpoints {
+		e.advanceDTLS(now)
+		e.deliverEarly()
+	}
 }
 
 // configure tells the link whom to accept packets from and where to send them.
@@ -117,7 +126,7 @@ func (l *line) configure() {
 		return
 	}
 	for _, side := range packet.Sides {
-		l.link.Configure(side, l.peer(side))
+		l.link.Configure(side, l.ends[side].steer(l.peer(side)))
 	}
 }
 

@@ -105,6 +105,8 @@ func (s *Session) applyOffer(from packet.Side, media []sdpxr.Media) ([]sdpxr.Edi
 		edits[i] = sdpxr.Edit{Port: s.lines[i].link.Port(from.Other()), XR: offered.xr.Forward, Transport: offered.wire.sent}
 	}
 
+	s.describeOffer(o, media, edits)
+
 	o.undo = &undo{offer: s.offer}
 	for _, l := range s.lines {
 		o.undo.states = append(o.undo.states, l.state)
@@ -202,6 +204,7 @@ func (s *Session) applyAnswer(o *offer, media []sdpxr.Media) ([]sdpxr.Edit, erro
 		}
 	}
 	s.enter(states)
+	s.describeAnswer(o.from, media, edits)
 	return edits, nil
 }
 
@@ -211,6 +214,7 @@ func (l *line) answer(offerer packet.Side, o *lineOffer, m sdpxr.Media) (*lineSt
 	if err != nil {
 		return nil, sdpxr.Edit{}, err
 	}
+	l.answerICE(o.wire, &m, &wires)
 	answered := asMeasured(m, transport)
 	agreement, err := o.xr.Answer(*answered)
 	l.session.reports.NoteTerms(offerer.Other(), agreement.Answerer)

@@ -1,6 +1,7 @@
 package mediarelay
 
 import (
+	"errors"
 	"net/netip"
 	"time"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/compound"
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
@@ -33,7 +35,11 @@ func (l *line) RTP(from packet.Side, o *meter.Observation) {
 func (l *line) Unsent(to packet.Side, at time.Time) {
 	l.session.mu.Lock()
 	defer l.session.mu.Unlock()
-	l.quality.Unsent(to, at, 1)
+	if l.ends[to].wasConnecting(at) {
+		l.quality.Withheld(to, at)
+	} else {
+		l.quality.Unsent(to, at, 1)
+	}
 }
 
 // RTCP reads a datagram and returns what the other side is to get.
@@ -49,7 +55,7 @@ func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 	if cipher := l.wire(from).cipher; cipher != nil {
 		var err error
 		if datagram, err = cipher.OpenRTCP(nil, datagram); err != nil {
-			s.relay.srtcpDropped.Inc()
+			s.relay.dropSRTCP(err)
 			return nil
 		}
 		onward = compound.Renumber(datagram, cipher.Shift)
@@ -114,8 +120,15 @@ func (l *line) sealRTCP(to packet.Side, datagram []byte) []byte {
 	}
 	sealed, err := cipher.SealRTCP(nil, datagram)
 	if err != nil {
-		l.session.relay.srtcpDropped.Inc()
+		l.session.relay.dropSRTCP(err)
 		return nil
 	}
 	return sealed
+}
+
+// dropSRTCP counts a cipher's failure. Having no keys during a handshake is none.
+func (r *Relay) dropSRTCP(err error) {
+	if !errors.Is(err, forward.ErrNoKeys) {
+		r.srtcpDropped.Inc()
+	}
 }

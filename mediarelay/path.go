@@ -14,6 +14,8 @@ type path struct {
 	kind, direction, encryption string
 	local, signalled, remote    netip.AddrPort
 	refusal                     forward.Refusal
+	// checked is true if ICE, and not latching, said where the peer was.
+	checked bool
 }
 
 // rememberPaths keeps the addresses in use for the record, if the next state may lose them.
@@ -38,7 +40,7 @@ func (l *line) paths() (paths [2]path, ok bool) {
 		p.encryption = l.encryption(side)
 		p.local = netip.AddrPortFrom(l.session.relay.local(l.session.trunks[side]), l.link.Port(side))
 		p.remote = cmp.Or(l.link.Source(side), p.remote)
-		p.refusal = l.link.Refusal(side)
+		p.refusal, p.checked = l.link.Refusal(side), l.ends[side].followsChecks()
 		if own != nil {
 			p.signalled, p.direction = own.Addr, own.Direction.String()
 		}
@@ -49,7 +51,7 @@ func (l *line) paths() (paths [2]path, ok bool) {
 func (l *line) encryption(side packet.Side) string {
 	switch cipher := l.wire(side).cipher; {
 	case cipher != nil:
-		return cipher.Suite()
+		return cmp.Or(cipher.Suite(), "no keys")
 	case l.quality.Encrypted():
 		return "end-to-end"
 	default:
@@ -75,6 +77,9 @@ func (l *line) path(side packet.Side) (record.Media, bool) {
 	}
 	if p.direction != "" {
 		media.Direction = &p.direction
+	}
+	if e := l.ends[side]; e != nil {
+		media.ICE, media.DTLS = e.ice.record(), e.dtls.record()
 	}
 	return media, true
 }

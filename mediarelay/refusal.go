@@ -27,6 +27,8 @@ func (s *Session) remedy(side packet.Side, p path) string {
 	}
 	trunk, inUse := s.trunks[side], s.transports[side].Latch
 	switch {
+	case p.checked:
+		return "if that is the peer, it must pass an ICE check from there"
 	case inUse == LatchAny || p.remote.IsValid() && wanted == LatchAny:
 		return "if that is the peer, it has moved, and must say so in a new offer"
 	case wanted == trunk.Latch:

@@ -43,6 +43,7 @@ type Relay struct {
 	quality              quality.Config
 	forwarder            forward.Forwarder
 	counters             *reports.Counters
+	setup                *setupCounters
 	srtcpDropped         prometheus.Counter
 	faults               prometheus.Counter
 	log                  *slog.Logger
@@ -81,6 +82,7 @@ func New(cfg Config) (*Relay, error) {
 		quality:     quality.Config{Meter: cfg.Measure, Codecs: cfg.Codecs},
 		forwarder:   forwarder,
 		counters:    reports.NewCounters(cfg.Metrics),
+		setup:       newSetupCounters(cfg.Metrics),
 		srtcpDropped: promauto.With(cfg.Metrics).NewCounter(prometheus.CounterOpts{
 			Name: "xrsbc_srtcp_dropped_total",
 			Help: "RTCP datagrams that could not be authenticated or encrypted, or were replayed.",

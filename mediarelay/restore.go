@@ -74,8 +74,12 @@ func (was *savedSession) skipIndexes(node string) {
 	}
 	for i := range was.lines {
 		for side := range was.lines[i].legs {
-			if leg := &was.lines[i].legs[side]; leg.keys != nil {
+			leg := &was.lines[i].legs[side]
+			if leg.keys != nil {
 				leg.keys = saved.Shift(leg.keys, -lead)
+			}
+			if leg.endpoint != nil && leg.endpoint.association != nil {
+				leg.endpoint.association.Age(lead)
 			}
 		}
 	}
@@ -96,7 +100,7 @@ func (was *savedSession) config(cfg SessionConfig) SessionConfig {
 
 // load sets all of a new session but its ports.
 func (s *Session) load(was *savedSession, now time.Time) error {
-	s.id, s.started, s.answered = was.id, was.started, was.answered
+	s.id, s.started, s.answered, s.certificate = was.id, was.started, was.answered, was.certificate
 	for side := range s.signalling {
 		s.signalling[side], s.origins[side] = was.sides[side].signalling, was.sides[side].origin
 	}
@@ -121,13 +125,18 @@ func (l *line) load(was *savedLine, now time.Time) error {
 		st.peers[Caller].Media == nil && st.peers[Callee].Media == nil) {
 		return errImpossible
 	}
-	for side := range was.legs {
+	for _, side := range packet.Sides {
 		cipher, err := l.keyings[side].restore(was.legs[side].keys, now)
 		if err != nil {
 			return err
 		}
+		var w *wire
 		if was.state != nil {
-			was.state.wires[side].cipher = cipher
+			w = &was.state.wires[side]
+			w.cipher = cipher
+		}
+		if err := l.loadEndpoint(side, was.legs[side].endpoint, w, now); err != nil {
+			return err
 		}
 	}
 	if was.quality == nil { // measuring had failed
@@ -147,7 +156,7 @@ func (s *Session) loadOffer(was *savedSession) error {
 		if offered == nil {
 			continue
 		}
-		if offered.media == nil {
+		if offered.media == nil || offered.wire.shakesHands() && s.certificate == nil {
 			return errImpossible
 		}
 		offered.wire.from = o.from

@@ -9,7 +9,7 @@ import (
 
 // AppendState appends all that [Relay.Restore] needs to go on with the call: what was
 // negotiated, the ports, what was learned of the peers, and what has been
-// measured. That holds any SRTP keys, so keep it private. Later releases can read
+// measured. That holds any keys, so keep it private. Later releases can read
 // it. A closed session appends nothing.
 func (s *Session) AppendState(b []byte) []byte {
 	s.control.Lock()
@@ -23,7 +23,7 @@ func (s *Session) AppendState(b []byte) []byte {
 	s.changed.Store(false)
 	state := savedSession{
 		version: savedVersion, at: time.Now(), id: s.id, started: s.started, answered: s.answered,
-		offer: s.offer, quality: s.quality.Save(), reports: saved.Marshal(s.reports.Fields),
+		offer: s.offer, certificate: s.certificate, quality: s.quality.Save(), reports: saved.Marshal(s.reports.Fields),
 	}
 	if s.relay.paired {
 		state.node = s.relay.node
@@ -51,6 +51,7 @@ func (l *line) save(now time.Time) savedLine {
 	for _, side := range packet.Sides {
 		leg := &state.legs[side]
 		leg.keys = l.keyings[side].save(l.wire(side).cipher, now)
+		leg.endpoint = l.ends[side].save(now)
 		if l.link != nil {
 			leg.port, leg.learned = l.link.Port(side), l.link.Learned(side)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/dtls"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -75,9 +76,11 @@ type Session struct {
 	// negotiated is when the media timeout last started afresh.
 	negotiated time.Time
 	transports [2]Transport
-	timedOut   bool
-	closed     bool
-	faulted    bool
+	// certificate is nil until a leg needs one for DTLS.
+	certificate *dtls.Certificate
+	timedOut    bool
+	closed      bool
+	faulted     bool
 	// warned says, by side, whether refused RTP has been logged.
 	warned [2]bool
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/mediarelay/internal/dtls"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/reports"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -32,6 +33,7 @@ type savedSession struct {
 	sides                 [2]savedSide
 	lines                 []savedLine
 	offer                 *offer
+	certificate           *dtls.Certificate
 	quality, reports      json.RawMessage
 }
 
@@ -56,9 +58,10 @@ type savedLine struct {
 
 type savedLeg struct {
 	// port is 0 if the line holds none.
-	port    uint16
-	learned forward.Learned
-	keys    json.RawMessage
+	port     uint16
+	learned  forward.Learned
+	keys     json.RawMessage
+	endpoint *savedEndpoint
 }
 
 func (s *savedSession) fields(o *saved.Object) {
@@ -69,6 +72,7 @@ func (s *savedSession) fields(o *saved.Object) {
 	saved.Array(o, "sides", s.sides[:], (*savedSide).fields)
 	saved.List(o, "lines", &s.lines, maxSavedLines, (*savedLine).fields)
 	saved.Optional(o, "offer", &s.offer, (*offer).fields)
+	saved.Optional(o, "certificate", &s.certificate, (*dtls.Certificate).Fields)
 	o.Has(saved.Fields{{"quality", &s.quality}, {"reports", &s.reports}})
 }
 
@@ -100,6 +104,7 @@ func (l *savedLine) fields(o *saved.Object) {
 		o.Has(saved.Fields{{"port", &g.port}})
 		o.Nest("latches", g.learned.Fields)
 		o.Has(saved.Fields{{"keys", &g.keys}})
+		saved.Optional(o, "endpoint", &g.endpoint, (*savedEndpoint).fields)
 	})
 	saved.Optional(o, "paths", &l.paths, func(p *[2]path, o *saved.Object) {
 		o.Nest("caller", p[Caller].fields)
@@ -113,7 +118,7 @@ func (l *savedLine) fields(o *saved.Object) {
 func (p *path) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"kind", &p.kind}, {"direction", &p.direction}, {"encryption", &p.encryption},
-		{"local", &p.local}, {"signalled", &p.signalled}, {"remote", &p.remote},
+		{"local", &p.local}, {"signalled", &p.signalled}, {"remote", &p.remote}, {"checked", &p.checked},
 	})
 	o.Nest("refusal", p.refusal.Fields)
 }
@@ -126,7 +131,8 @@ func (st *lineState) fields(o *saved.Object) {
 		tokenList(o, "injectable", &p.Injectable)
 	})
 	saved.Array(o, "wires", st.wires[:], func(w *wire, o *saved.Object) {
-		o.Has(saved.Fields{{"secure_profile", &w.secureProfile}, {"mux", &w.mux}})
+		o.Has(saved.Fields{{"secure_profile", &w.secureProfile}, {"dtls_profile", &w.dtlsProfile}, {"feedback", &w.feedback}, {"mux", &w.mux}})
+		saved.Optional(o, "ice", &w.ice, (*iceTerms).fields)
 	})
 }
 
@@ -138,8 +144,14 @@ func (f *offer) fields(o *saved.Object) {
 func (l *lineOffer) fields(o *saved.Object) {
 	saved.Optional(o, "media", &l.media, mediaFields)
 	o.Has(saved.Fields{{"secure_profile", &l.wire.secureProfile}, {"crypto", &l.wire.keys.crypto}})
+	o.Has(saved.Fields{{"sent_ice", &l.wire.sentICE}, {"sent_fingerprint", &l.wire.sentFingerprint}})
+	saved.Optional(o, "handshake", &l.wire.keys.handshake, (*handshake).fields)
+	saved.Optional(o, "ice", &l.wire.ice, func(i *sdpxr.ICE, o *saved.Object) {
+		o.Has(saved.Fields{{"fragment", &i.Fragment}, {"lite", &i.Lite}, {"mismatch", &i.Mismatch}})
+	})
 	saved.Optional(o, "sent", &l.wire.sent, func(t *sdpxr.Transport, o *saved.Object) {
 		o.Has(saved.Fields{{"secure", &t.Secure}, {"feedback", &t.Feedback}, {"mux", &t.Mux}, {"replace_keys", &t.ReplaceKeys}, {"crypto", &t.Crypto}})
+		o.Has(saved.Fields{{"dtls", &t.DTLS}})
 	})
 }
 

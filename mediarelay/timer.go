@@ -9,12 +9,18 @@ func (s *Session) restartTimers(now time.Time) {
 }
 
 // schedule has the session woken for whichever comes first of its lines' next
-// reports and its media timeout.
+// reports, their endpoints' deadlines and its media timeout.
 func (s *Session) schedule() {
 	next := s.mediaDeadline()
-	for _, l := range s.lines {
-		if due := l.reports.Next(); !due.IsZero() && (next.IsZero() || due.Before(next)) {
+	consider := func(due time.Time) {
+		if !due.IsZero() && (next.IsZero() || due.Before(next)) {
 			next = due
+		}
+	}
+	for _, l := range s.lines {
+		consider(l.reports.Next())
+		for e := range l.endpoints {
+			consider(e.deadline())
 		}
 	}
 	s.relay.agendas[s.agenda].set(s, next)
@@ -36,6 +42,9 @@ func (s *Session) tick(now time.Time) (expired bool) {
 	defer s.mu.Unlock()
 	for _, l := range s.lines {
 		s.contain(func() { l.reports.SendDue(now, l) })
+		for e := range l.endpoints {
+			e.expire(now)
+		}
 	}
 	if deadline := s.mediaDeadline(); !deadline.IsZero() && !now.Before(deadline) {
 		s.timedOut, expired = true, true
@@ -56,7 +65,7 @@ func (s *Session) mediaDeadline() time.Time {
 		if l.state == nil {
 			continue
 		}
-		if last := l.link.LastHeard(); last.After(heard) {
+		if last := l.lastHeard(); last.After(heard) {
 			heard = last
 		}
 		if l.state.twoWay() {

@@ -1,6 +1,7 @@
 package sdpxr
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -13,6 +14,9 @@ type ICE struct {
 	Fragment string
 	// Lite is true if the agent answers checks but sends none.
 	Lite bool
+	// Mismatch is true if no candidate has the line's address, so that something on the
+	// way may have put itself in the media path (RFC 8839 §4.2.5).
+	Mismatch bool
 }
 
 // Handshake is what a media line says of its writer's DTLS association (RFC 8842).
@@ -43,6 +47,15 @@ func (m *Media) readAssociation(session, section []sdp.Attribute) {
 	m.MID = first(values(section, "mid"))
 	m.Bundled = slices.ContainsFunc(values(session, "group"), func(group string) bool {
 		return hasPrefixFold(group, "BUNDLE ") && slices.Contains(strings.Fields(group)[1:], m.MID)
+	})
+}
+
+// listsCandidate reports whether a line has an address among its candidates (RFC 8839 §5.1).
+func listsCandidate(section []sdp.Attribute, addr netip.AddrPort) bool {
+	const addressField, portField = 4, 5
+	return slices.ContainsFunc(values(section, "candidate"), func(candidate string) bool {
+		fields := strings.Fields(candidate)
+		return len(fields) > portField && addrPort(literal(fields[addressField]), readPort(fields[portField])) == addr
 	})
 }
 

@@ -73,6 +73,9 @@ func readMedia(session *sdp.SessionDescription, section *sdp.MediaDescription) (
 		addr = netip.Addr{}
 	}
 	m.Addr = addrPort(addr, m.Port)
+	if m.usesICE() && m.Addr.IsValid() {
+		m.ICE.Mismatch = !listsCandidate(section.Attributes, m.Addr)
+	}
 	if addr.IsUnspecified() { // RFC 3264 §8.4
 		m.Direction = m.Direction.withoutReceiving()
 	}

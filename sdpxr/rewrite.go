@@ -20,8 +20,9 @@ type Edit struct {
 	Transport *Transport
 	// MID, if not empty, becomes the line's only mid attribute.
 	MID string
-	// Attributes are added to the line. Each is what follows "a=".
-	Attributes []string
+	// Attributes are added to the line, and SessionAttributes to the session level, once
+	// however many lines have them. Each is what follows "a=".
+	Attributes, SessionAttributes []string
 	// Untouched passes the section on as it is, with its writer's address. The rest then does not count.
 	Untouched bool
 }
@@ -43,6 +44,13 @@ func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	var session Edit
 	if replacesAllKeys(edits) {
 		session.Transport = &Transport{ReplaceKeys: true}
+	}
+	for _, e := range edits {
+		for _, attribute := range e.SessionAttributes {
+			if !slices.Contains(session.Attributes, attribute) {
+				session.Attributes = append(session.Attributes, attribute)
+			}
+		}
 	}
 	var inherited Media
 	if i := slices.IndexFunc(b.Media, Media.usesICE); i >= 0 {

@@ -49,12 +49,26 @@ type Media struct {
 	Remote *string `json:"remote"`
 	// Direction is that of the peer's latest SDP: "sendrecv", "sendonly", "recvonly" or "inactive".
 	Direction *string `json:"direction"`
-	// Encryption is "none", "end-to-end", or the SRTP suite that the SBC used.
+	// Encryption is "none", "end-to-end", the SRTP suite that the SBC used, or "no keys"
+	// if a DTLS handshake has not given it any.
 	Encryption *string `json:"encryption"`
+	// ICE and DTLS are nil unless the SBC itself used them with the peer.
+	ICE  *Setup `json:"ice,omitempty"`
+	DTLS *Setup `json:"dtls,omitempty"`
 	// RTCP counts what the peer sent. It is nil in the record of a capture.
 	RTCP *Traffic `json:"rtcp"`
 	// Refused is nil unless a stranger's RTP was dropped while the peer sent none.
 	Refused *Refused `json:"refused,omitempty"`
+}
+
+// Setup is how far a leg's ICE checks or DTLS handshake got.
+type Setup struct {
+	// State is "pending", "connected" or "failed".
+	State string `json:"state"`
+	// Failures counts refused checks, failed handshakes and timeouts. Cause says in
+	// words what the latest was.
+	Failures int64   `json:"failures"`
+	Cause    *string `json:"cause"`
 }
 
 // Refused is RTP from an address that the trunk's latch mode does not believe.

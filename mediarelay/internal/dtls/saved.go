@@ -34,6 +34,15 @@ func (a *Association) Save(now time.Time) *Saved {
 	return s
 }
 
+// Age makes the keys look older, which raises the indexes that they go on from.
+func (s *Saved) Age(by time.Duration) {
+	for i, state := range s.keys {
+		if state != nil {
+			s.keys[i] = saved.Shift(state, -by)
+		}
+	}
+}
+
 // Restore returns the association. One that had no keys starts afresh.
 func (s *Saved) Restore(host Host, now time.Time) (a *Association, err error) {
 	a = New(s.terms, host, nil)
