@@ -10,6 +10,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot be scraped."
 
+      - alert: XrsbcUnprotected
+        expr: xrsbc_ha_protected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Calls would not outlive the active node of {{ $labels.instance }}'s pair. /api/v1/status has the cause."
+
       - alert: XrsbcTrunkDown
         expr: xrsbc_sip_trunk_targets{state="up"} == 0 and ignoring (state) xrsbc_sip_trunk_targets{state="down"} > 0
         for: 1m

@@ -67,7 +67,9 @@ trunks:
   dead: {targets: ["tcp://%[3]s"], limits: {calls_per_second: 0.001}}
 routes: [{from: access, to: core}, {from: access, to: dead, prefix: "9"}]
 hep: {collector: %[2]s}
-vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), loopback.freeAddr(t), spareHost().anyPort()))
+redis: {url: %[5]q}
+ha: {group: pair, secret: of-sixteen-letters}
+vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), loopback.freeAddr(t), spareHost().anyPort(), testenv.StartRedis(t).URL()))
 	caller := loopback.agent(t)
 	lossyCall(t, line{caller, callee, s.sip}, "a=rtcp-xr:voip-metrics")
 	for range 2 { // A failure to send, and then a refusal: neither has a series before it happens.

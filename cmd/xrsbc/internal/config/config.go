@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/mediarelay"
@@ -34,6 +35,8 @@ type Config struct {
 	Media mediarelay.Config
 	Store store.Config
 	HTTP  HTTP
+	// HA is off if it has no group.
+	HA ha.Config
 
 	Integrations Integrations
 
@@ -90,6 +93,8 @@ func (l *loader) build(f *file, flags Flags) (*Config, error) {
 	if d := cfg.NG.Defaults; len(d) > 0 && !slices.Contains(cfg.Media.Addresses, d[0].Address) {
 		cfg.Media.Addresses = append(cfg.Media.Addresses, d[0].Address)
 	}
+	cfg.HA = l.buildHA(f.HA, cfg)
+	cfg.Media.Paired = cfg.HA.Group != ""
 	if len(l.problems) > 0 {
 		return nil, l.problems.sorted()
 	}

@@ -35,6 +35,7 @@ type file struct {
 	Routes   []route           `key:"routes" reload:"true"`
 	Policies map[string]policy `key:"policies" reload:"true"`
 	Redis    redisSection      `key:"redis"`
+	HA       haSection         `key:"ha"`
 	HTTP     httpSection       `key:"http"`
 	NG       ngSection         `key:"ng"`
 	HEP      hepSection        `key:"hep"`

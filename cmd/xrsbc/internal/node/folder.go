@@ -26,12 +26,10 @@ func (n *Node) keptCalls() map[string][]byte {
 // shares holds the states that each service is to resume.
 type shares struct{ sip, ng map[string][]byte }
 
-// share gives each state to the service that made it. If that is now off the
-// other gets it, and gives it the record of a call that cannot be resumed.
 func (n *Node) share(states map[string][]byte) shares {
 	kept := shares{sip: map[string][]byte{}, ng: map[string][]byte{}}
 	for id, state := range states {
-		if n.cfg.NG.Listen.IsValid() && (ng.IsState(state) || len(n.cfg.SIP.Listen) == 0) {
+		if forNG(state, n.cfg.NG.Listen.IsValid(), len(n.cfg.SIP.Listen) > 0) {
 			kept.ng[id] = state
 		} else {
 			kept.sip[id] = state
@@ -39,6 +37,10 @@ func (n *Node) share(states map[string][]byte) shares {
 	}
 	return kept
 }
+
+// forNG gives a state to the service that made it. If that is now off the
+// other gets it, and gives it the record of a call that cannot be resumed.
+func forNG(state []byte, hasNG, hasSIP bool) bool { return hasNG && (ng.IsState(state) || !hasSIP) }
 
 // readSecret returns the data folder's random bytes, and makes them at the first
 // start. It returns nil if they cannot be stored, which must stop no call.

@@ -6,12 +6,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/web"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -43,13 +45,16 @@ type Node struct {
 	onState  func(id string, state []byte)
 	onRecord func(*record.Call)
 
-	engine   atomic.Pointer[engine] // nil until it runs
+	// control is held to reload, and while a group starts or stops the engine.
+	control  sync.Mutex
+	engine   atomic.Pointer[engine]    // nil until it runs, and on a standby
+	member   atomic.Pointer[ha.Member] // nil for a node that stands alone
 	stopping atomic.Bool
 }
 
 // Start resumes the calls that an earlier process left in the data folder, and
-// returns once new ones can be taken. If it fails, it leaves nothing running,
-// and those calls wait for the next start.
+// returns once new ones can be taken, or the node stands by. If it fails, it
+// leaves nothing running, and those calls wait for the next start.
 func Start(cfg *config.Config, opts Options) (*Node, error) {
 	n := &Node{cfg: cfg, log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), metrics: prometheus.NewRegistry()}
 	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -78,12 +83,13 @@ func (n *Node) start(onRecord func(*record.Call)) (err error) {
 	if err != nil {
 		return err
 	}
-	n.secret, n.onState, n.onRecord = n.readSecret(), n.store.Keep, n.integrations.callEnded
+	n.secret = n.readSecret()
 	n.prepareDescriptors()
-	return n.startEngine(n.keptCalls())
+	if n.cfg.HA.Group != "" {
+		return n.joinGroup(n.keptCalls())
+	}
+	return n.startAlone(n.keptCalls())
 }
-
-func (n *Node) routeSecret() []byte { return n.secret }
 
 func (n *Node) openStore() (err error) {
 	cfg := n.cfg.Store

@@ -39,6 +39,8 @@ func newReloadMetrics(registry prometheus.Registerer) reloadMetrics {
 // Reload reads the configuration again and puts it in force for new calls, or
 // logs why it cannot. It returns the one that is then in force.
 func (n *Node) Reload() *config.Config {
+	n.control.Lock()
+	defer n.control.Unlock()
 	e := n.running()
 	next, pending, err := n.cfg.Reload()
 	// Only SIP can refuse, so it goes first and a refusal changes nothing.

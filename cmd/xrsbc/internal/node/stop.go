@@ -10,44 +10,52 @@ import (
 // deadline so that a silent peer cannot use it up and cost records.
 const flushTimeout = 10 * time.Second
 
+// drainPoll is how often Drain looks whether the calls have gone.
+const drainPoll = 10 * time.Millisecond
+
 // Drain refuses new calls from now on. It returns when no call is left, or with
 // the error of ctx. Shutdown or Suspend should follow.
 func (n *Node) Drain(ctx context.Context) error {
-	// Every service begins to refuse before any is waited for.
 	atOnce, cancel := context.WithCancel(ctx)
 	cancel()
-	for _, s := range n.services() {
-		_ = s.Drain(atOnce) // an error only says that it has calls
-	}
-	n.stopping.Store(true)
-	for _, s := range n.services() {
-		if err := s.Drain(ctx); err != nil {
-			return err
+	// Again each time, since a group may have replaced the engine.
+	for {
+		for _, s := range n.services() {
+			_ = s.Drain(atOnce) // an error only says that it has calls
+		}
+		if n.stopping.Store(true); n.Count() == 0 {
+			return nil
+		}
+		select {
+		case <-time.After(drainPoll):
+		case <-ctx.Done():
+			return ctx.Err()
 		}
 	}
-	return nil
 }
 
 // Shutdown ends running calls, stores their records and frees everything. Peers
 // have a few seconds to acknowledge, which ctx can cut short.
 func (n *Node) Shutdown(ctx context.Context) error {
-	n.stopping.Store(true)
-	return errors.Join(n.running().shutdown(ctx), n.close(ctx))
+	return errors.Join(n.freeze().shutdown(ctx), n.close(ctx))
 }
 
 // Suspend stops for an upgrade. It leaves the calls in the data folder for the
 // next Start, and the kernel goes on forwarding their RTP.
 func (n *Node) Suspend(ctx context.Context) error {
-	n.stopping.Store(true)
-	return errors.Join(n.running().suspend(ctx), n.close(ctx))
+	return errors.Join(n.freeze().suspend(ctx), n.close(ctx))
 }
 
 // close stops what outlasts the calls.
 func (n *Node) close(ctx context.Context) error {
+	var err error
+	if member := n.member.Load(); member != nil {
+		err = member.Close()
+	}
 	if n.integrations != nil {
 		n.integrations.close()
 	}
 	flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 	defer cancel()
-	return errors.Join(n.store.Close(flush), n.stopHTTP())
+	return errors.Join(err, n.store.Close(flush), n.stopHTTP())
 }

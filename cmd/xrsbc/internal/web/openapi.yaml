@@ -125,6 +125,18 @@ paths:
                     type: array
                     description: Each trunk, in the order of the configuration. Empty while SIP is off
                     items: {$ref: "#/components/schemas/Trunk"}
+                  ha:
+                    type: object
+                    nullable: true
+                    description: Null if the node is not one of a pair
+                    properties:
+                      group: {type: string}
+                      role: {type: string, enum: [active, standby]}
+                      protected: {type: boolean, description: Whether the calls would outlive the active node}
+                      cause: {type: string, nullable: true, description: Why they would not}
+                      missing_addresses: {type: array, items: {type: string}, description: What keeps a standby from being active}
+                      copies: {type: integer, description: The other node's calls that this one could go on with}
+                      records_waiting: {type: integer, description: Records that wait for Redis to say that no other node has the call}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/openapi.yaml:
     get:

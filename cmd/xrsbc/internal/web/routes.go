@@ -4,6 +4,8 @@ import (
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
 )
 
 // routes is everything that openapi.yaml describes.
@@ -60,11 +62,16 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		redis = new(publishing)
 		redis.Backlog, redis.Reachable = s.cfg.Backlog()
 	}
+	var pair *ha.Status
+	if s.cfg.Pair != nil {
+		pair = s.cfg.Pair()
+	}
 	return writeJSON(w, http.StatusOK, struct {
 		Node      string        `json:"node"`
 		LiveCalls int           `json:"live_calls"`
 		Source    string        `json:"source"`
 		Redis     *publishing   `json:"redis"`
 		Trunks    []trunkStatus `json:"trunks"`
-	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, s.trunks()})
+		HA        *ha.Status    `json:"ha"`
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, s.trunks(), pair})
 }

@@ -79,7 +79,7 @@
  * @typedef {{since: string, until: string, partial: boolean, all: Total, trunks: Record<string, Total>,
  *   spread: {from: number, to: number, calls: number}[], period_ms: number, trend: Total[]}} Totals
  * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean} | null,
- *   trunks: TrunkStatus[]}} Status
+ *   ha: {role: string, protected: boolean, cause: string | null, copies: number} | null, trunks: TrunkStatus[]}} Status
  * @typedef {{name: string, demoted: {since: string, metric: string, value: number, threshold: number} | null,
  *   targets: {address: string, up: boolean, fault: string | null}[]}} TrunkStatus
  */

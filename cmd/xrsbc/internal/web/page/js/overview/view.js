@@ -7,6 +7,7 @@ import { link } from "../route.js";
 import { choices } from "../widgets.js";
 import { live } from "./live.js";
 import { spread, trend } from "./mos.js";
+import { notices } from "./notices.js";
 import { tiles } from "./tiles.js";
 import { troubledTrunks, violations, worstTrunks } from "./trunks.js";
 
@@ -46,6 +47,7 @@ export function overview({ route, source, signal }) {
  */
 function period(totals, status) {
   return [
+    ...notices(status),
     totals.partial && el("p.muted", { role: "note" }, "Redis holds more records than one request reads, so these figures count only the latest."),
     tiles(totals, status),
     troubledTrunks(status),
