@@ -58,7 +58,7 @@ func TestDigestChallengesAreAnswered(t *testing.T) {
 		sent = a.request("REFER", "Refer-To: <tel:1>")
 		refer := b.accept("REFER")
 		a.receive("200 REFER")
-		b.request("NOTIFY", fmt.Sprint("Event: refer;id=", refer.cseq()))
+		b.request("NOTIFY", fmt.Sprint("Event: refer;id=", refer.cseq()), "Subscription-State: terminated")
 		equal(t, "Event", a.accept("NOTIFY").get("Event"), fmt.Sprint("refer;id=", sent.cseq()))
 		b.receive("200 NOTIFY")
 

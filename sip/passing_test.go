@@ -79,3 +79,35 @@ func TestPhoneBehindNATGetsAPathUnasked(t *testing.T) {
 		})
 	}
 }
+
+func TestReleaseCompleteReachesTheSender(t *testing.T) {
+	const isup, release, complete = "Content-Type: application/isup;version=itu-t92+", "\x0c\x02\x00\x02\x80\x90", "\x10\x00"
+	bothModes(t, func(t *testing.T, r *rig) {
+		a, b := r.start()
+		connect(a, b)
+		a.request("BYE", isup, "\n"+release)
+		equal(t, "the REL", b.accept("BYE", isup, "\n"+complete).body, release)
+		contains(t, a.receive("200 BYE").raw, isup, complete)
+		r.ended("bye by caller, 200")
+	})
+}
+
+func TestReleaseIsAnsweredWhateverTheFarEndDoes(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.start()
+	for _, isSilent := range []bool{false, true} {
+		a, b := r.caller(r.west, "1"), r.party(r.east)
+		connect(a, b)
+		a.request("BYE", "Content-Type: application/isup", "\n\x0c")
+		bye := b.receive("BYE")
+		if isSilent {
+			r.skip(4 * slowT1)
+			a.receive("200 BYE")
+		}
+		b.respond(bye, 481)
+		if !isSilent {
+			a.receive("200 BYE")
+		}
+		r.ended("bye by caller, 200")
+	}
+}

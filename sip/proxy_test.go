@@ -43,7 +43,6 @@ func TestProxyPassesChallenges(t *testing.T) {
 	b.respond(invite, 407, ask)
 	b.expect("ACK")
 	contains(t, a.refused(sent, 407).raw, ask)
-	r.ended("rejected by callee, 407")
 
 	_, invite = ring(a, b, a.sdp(), answer)
 	contains(t, invite.raw, answer)

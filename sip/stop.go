@@ -32,7 +32,10 @@ func (s *Server) Drain(ctx context.Context) error {
 // OnRecord when it returns.
 func (s *Server) Shutdown(ctx context.Context) error {
 	return s.stop(func() error {
-		s.calls.Each(func(c *call.Call) { c.Abort(refusal.ShuttingDown) })
+		s.calls.Each(func(c *call.Call) {
+			c.StopWaiting()
+			c.Abort(refusal.ShuttingDown)
+		})
 		s.registrations.Leave()
 		return await(ctx, time.After(farewellT1s*s.fixed.timers.T1), func() bool { return s.calls.Empty() && s.registrations.Settled() })
 	})
@@ -50,6 +53,7 @@ func (s *Server) Suspend(ctx context.Context) error {
 	}
 	err := s.stop(func() error {
 		s.calls.Each(func(c *call.Call) {
+			c.StopWaiting()
 			if c.Ringing() {
 				c.Abort(refusal.ShuttingDown)
 			}

@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // replacing returns the Replaces value that asks p to give up its dialog (RFC 3891 §3).
@@ -148,6 +150,44 @@ func TestPickup(t *testing.T) {
 	endByCancel(b, invite)
 	r.ended("cancel by caller, 487")
 	r.finish(c, d)
+}
+
+func TestNotifyAfterBye(t *testing.T) {
+	t.Parallel()
+	for _, end := range []string{"terminated", "restarted", "abandoned"} {
+		t.Run(end, func(t *testing.T) {
+			bothModes(t, func(t *testing.T, r *rig) {
+				d := r.withDisk()
+				a, b := r.start()
+				connect(a, b)
+				a.request("REFER", "Refer-To: <tel:2>")
+				b.respond(b.receive("REFER"), 202)
+				a.receive("202 REFER")
+				if end == "restarted" {
+					d.restart(d.kill())
+				}
+				a.hangUp(b)
+				r.ended("bye by caller, 200")
+				notify := func(state string) {
+					b.request("NOTIFY", "Event: refer", "Subscription-State: "+state, "Content-Type: message/sipfrag", "\nSIP/2.0 200 OK\r\n")
+				}
+				notify("active")
+				a.accept("NOTIFY")
+				b.receive("200 NOTIFY")
+				b.request("INFO")
+				b.receive("481 INFO")
+
+				if end == "abandoned" {
+					r.skip(r.config.Timers.Ring)
+				} else {
+					notify("terminated;reason=noresource")
+					equal(t, "the outcome", a.accept("NOTIFY").body, "SIP/2.0 200 OK\r\n")
+					b.receive("200 NOTIFY")
+				}
+				testenv.Eventually(t, "the call to leave", r.server.calls.Empty)
+			})
+		})
+	}
 }
 
 func TestReferToTheReceiversOwnSide(t *testing.T) {

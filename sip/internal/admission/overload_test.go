@@ -61,10 +61,10 @@ func TestSurgeIsShedAtOnce(t *testing.T) {
 
 func TestRefusedCallTakesNoQuota(t *testing.T) {
 	all, full := NewQuota(0, 0), NewQuota(1, 0)
-	if r := (Quotas{all, full}).Take(); r != nil {
+	if r := (Quotas{all, full}).Take(true); r != nil {
 		t.Fatalf("the first call was refused: %s", r.Label)
 	}
-	if r := (Quotas{all, full}).Take(); r != refusal.CallLimit || all.Used() != 1 || full.Used() != 1 {
+	if r := (Quotas{all, full}).Take(true); r != refusal.CallLimit || all.Used() != 1 || full.Used() != 1 {
 		t.Errorf("the second gave %v, and left %d and %d counted", r, all.Used(), full.Used())
 	}
 }

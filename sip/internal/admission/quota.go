@@ -74,14 +74,15 @@ func (qs Quotas) check() *refusal.Refusal {
 	return nil
 }
 
-// Take counts one more call, or says why there is no room for it.
-func (qs Quotas) Take() *refusal.Refusal {
+// Take counts one more call, or says why there is no room for it. isNew is false for
+// a call that comes back with credentials, which has counted against the rates already.
+func (qs Quotas) Take(isNew bool) *refusal.Refusal {
 	for i, q := range qs {
 		if q.used.Add(1) > q.most {
 			qs[:i+1].Release()
 			return q.full
 		}
-		if !q.rate.Allow() {
+		if isNew && !q.rate.Allow() {
 			qs[:i+1].Release()
 			return q.tooFast
 		}

@@ -25,6 +25,8 @@ type Call struct {
 	queue    *queue.Queue
 	requests *rate.Limiter
 	ended    atomic.Bool
+	// challenged is set while the call is halted until its caller sends credentials.
+	challenged atomic.Bool
 
 	// The rest belongs to the queue.
 	setup   *setup      // nil once the call is answered, or has left the table
@@ -39,7 +41,10 @@ type Call struct {
 	// savedCSeqs has the CSeq of each leg as it was last saved.
 	savedCSeqs [2]uint32
 	// holds counts the reasons to stay in the table.
-	holds int
+	holds   int
+	waiting *wait
+	// retries counts the challenges that the caller has answered.
+	retries uint8
 	// unrecorded is set for an attempt that was shed with no room for its record.
 	unrecorded bool
 	// byeChallenged is set while the sender of a BYE may try again with credentials.

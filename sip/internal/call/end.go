@@ -92,6 +92,7 @@ func (x *exchange) bye() {
 		return
 	case c.setup == nil:
 		c.end(record.Bye, roleOf(x.from), 0, ending.Of(x.Request, "The "+x.from.String()))
+		c.awaitSubscriptions(d)
 	case x.from == caller && len(c.dialogs) == 1:
 		c.end(record.Bye, record.Caller, refusal.Terminated.Status, ending.Of(x.Request, "The caller"))
 		defer c.setup.abandon()
@@ -100,13 +101,26 @@ func (x *exchange) bye() {
 		c.dialogs = slices.DeleteFunc(c.dialogs, func(other *dialog) bool { return other == d })
 		c.publish()
 	}
-	if x.call.env.Role.IsUserAgent() {
-		x.Send(x.Response(200))
+	if len(x.Request.Body) == 0 {
+		x.answerOwnBye()
+	} else {
+		// An ISUP REL is owed the RLC in the far end's 200 (ITU-T Q.1912.5).
+		c.queue.AfterFunc(releaseT1s*c.env.Stack.Transactions.Timers().T1, x.answerOwnBye)
 	}
 	if c.setup != nil {
 		x.relay()
 	} else {
 		c.beforeBye(d, x.from.Other(), x.relay)
+	}
+}
+
+// releaseT1s is how long, in units of T1, a BYE with a body waits for the far end: time to send it three times.
+const releaseT1s = 4
+
+// answerOwnBye sends 200 to a BYE that ends a dialog of the SBC's own, whatever the far end makes of it.
+func (x *exchange) answerOwnBye() {
+	if x.Request.Method == sipmsg.Bye && x.call.env.Role.IsUserAgent() && !x.Answered() {
+		x.Send(x.Response(200))
 	}
 }
 

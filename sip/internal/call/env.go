@@ -45,6 +45,10 @@ type Env struct {
 // even one that will be refused, so that it has one record however often it is repeated.
 func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 	to, refused := e.Role.Route(in, from)
+	if c := e.Table.retriedBy(in, from); c != nil {
+		c.takeInvite(in, func() { c.retry(in, to, refused) })
+		return
+	}
 	if !e.Gate.Admits(from.Name, in.Waited) {
 		refused = refusal.TooBusy
 	}
@@ -64,15 +68,7 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 		{callee, strings.Clone(callID), strings.Clone(tag)},
 	}
 	c.origin, c.mark = origin{from.Name, strings.Clone(invite.URI), cseq}, sipmsg.NewTag()
-	in.Tag = c.mark
-	if !in.Keep(c.queue) {
-		return
-	}
-	e.Table.starting.Add(1)
-	e.Gate.AddWaiting(1)
-	c.queue.Do(func() {
-		defer e.Table.starting.Done()
-		e.Gate.AddWaiting(-1)
+	c.takeInvite(in, func() {
 		if !e.Table.add(c) {
 			in.Refuse(refusal.Looped)
 			return
@@ -82,14 +78,35 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 	})
 }
 
+// takeInvite hands an INVITE from the reader to the call's queue, where work deals with it.
+func (c *Call) takeInvite(in *stack.Incoming, work func()) {
+	in.Tag = c.mark
+	if !in.Keep(c.queue) {
+		return
+	}
+	e := c.env
+	e.Table.starting.Add(1)
+	e.Gate.AddWaiting(1)
+	c.queue.Do(func() {
+		defer e.Table.starting.Done()
+		e.Gate.AddWaiting(-1)
+		work()
+	})
+}
+
 func (e *Env) newCall(routing *trunk.Table) *Call {
 	c := &Call{env: e, identity: identity{routing: routing}, requests: e.Gate.NewAllowance(), holds: 1}
 	c.queue = e.Stack.Queues.NewQueue(c.panicked)
 	c.life = lifetime{queue: c.queue, expire: c.Abort}
-	if e.OnState != nil {
-		c.saving = saved.NewSchedule(c.queue, c.handOverState)
-	}
+	c.saving = c.newSchedule()
 	return c
+}
+
+func (c *Call) newSchedule() saved.Schedule {
+	if c.env.OnState == nil {
+		return saved.Schedule{}
+	}
+	return saved.NewSchedule(c.queue, c.handOverState)
 }
 
 func (e *Env) sessionConfig(c *Call) mediarelay.SessionConfig {

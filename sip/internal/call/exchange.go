@@ -52,7 +52,7 @@ func (c *Call) receiveRequest(in *stack.Incoming, from side) {
 	}
 	x.dialog = c.dialogOf(in.Request, from)
 	isBye := in.Request.Method == sipmsg.Bye
-	if x.dialog == nil || c.ended.Load() && !isBye {
+	if x.dialog == nil || c.ended.Load() && !isBye && !c.outlivesBye(in.Request) {
 		x.Refuse(refusal.NoDialog)
 		return
 	}
@@ -192,6 +192,7 @@ func (x *exchange) relay() {
 		offered := x.offered() // OnLate outlives the exchange, and so must not refer to it
 		x.delivery.OnLate = func(a *stack.Attempt, res *sipmsg.Message) { l.acknowledgeAlone(a, res, offered) }
 	}
+	x.countSubscription()
 	x.call.deliver(to, x.delivery)
 }
 
@@ -199,6 +200,9 @@ func (x *exchange) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c, d := x.call, x.dialog
 	defer c.tidy()
 	accepted := x.Request.Method == sipmsg.Invite && sipmsg.IsSuccess(res)
+	if !sipmsg.IsSuccess(res) {
+		x.answerOwnBye()
+	}
 	if x.Answered() {
 		if accepted {
 			x.delivery.OnLate(a, res)
@@ -224,14 +228,18 @@ func (x *exchange) receive(a *stack.Attempt, res *sipmsg.Message) {
 	out := x.translate(res, "")
 	x.Send(out)
 	if res.Status >= 200 {
+		x.settleSubscription(res)
 		x.conclude(out.Status, roleOf(x.from.Other()))
 	}
 }
 
 func (x *exchange) fail(r *refusal.Refusal) {
 	defer x.call.tidy()
+	x.answerOwnBye()
 	if !x.Answered() {
-		x.negotiate(x.dialog, x.Response(r.Status)) // undoes its offer
+		res := x.Response(r.Status)
+		x.negotiate(x.dialog, res) // undoes its offer
+		x.settleSubscription(res)
 		x.Refuse(r)
 		x.conclude(r.Status, record.SBC)
 	}
@@ -253,9 +261,6 @@ func (x *exchange) conclude(status int, by record.Role) {
 	}
 	if trunk.ChallengeHeader(status) != "" && x.Request.Method == sipmsg.Bye {
 		c.awaitSecondBye()
-	}
-	if x.Request.Method == sipmsg.Refer {
-		c.saving.Soon()
 	}
 	if c.setup != nil || !sipmsg.RefreshesTarget(x.Request.Method) {
 		return

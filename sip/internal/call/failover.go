@@ -67,7 +67,7 @@ func (c *Call) takeCalleeQuota(to *trunk.Trunk) *refusal.Refusal {
 	c.quotas[shared:].Release()
 	c.quotas = c.quotas[:shared]
 	all := c.routing.Quotas([2]*trunk.Trunk{c.trunks[caller], to})
-	r := all[shared:].Take()
+	r := all[shared:].Take(c.retries == 0 || to != c.trunks[callee])
 	if r == nil {
 		c.quotas = all
 	}
@@ -106,6 +106,9 @@ func (s *setup) build(h trunk.Hop) *sipmsg.Message {
 	invite := c.env.Role.Invite(&in, role.Call{Trunks: c.trunks, Mark: c.mark, CallID: key.callID, Tag: key.tag}, s.to, h)
 	sipmsg.CountHop(invite, s.Request)
 	trunk.ShapeRequest(invite, c.trunks[caller], s.to.Trunk, h)
+	if len(s.redirects) > 0 {
+		invite.URI, s.redirects = s.redirects[0].uri, s.redirects[1:]
+	}
 	c.details.noteRouted(invite, h.Flow)
 	if c.debugging() {
 		c.debug("call routed", "from", c.trunks[caller].Name, "dialled", c.details.dialled,

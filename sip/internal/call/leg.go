@@ -37,6 +37,8 @@ type leg struct {
 	InviteCSeq uint32
 	// Refer has the CSeq of the latest REFER to the peer, which a NOTIFY names.
 	Refer struct{ Received, Sent uint32 }
+	// Subscriptions counts those within the dialog that the peer has yet to end with a NOTIFY.
+	Subscriptions int
 }
 
 // serverLeg returns the leg to the sender of an INVITE (RFC 3261 §12.1.1).

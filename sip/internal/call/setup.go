@@ -28,23 +28,35 @@ type setup struct {
 	// sent is when the trunk was sent the call, and rang is set once it has said that it is ringing.
 	sent time.Time
 	rang bool
+	// arrived is when the caller's first INVITE did.
+	arrived time.Time
+	// redirects are the places still to try, one for each of the delivery's hops. followed has all that were ever there.
+	redirects, followed []redirect
 }
 
-// begin sends the caller's INVITE on, unless routing or anything else refuses it.
+// begin makes the call of a first INVITE, and starts it.
 func (s *setup) begin(unrouted *refusal.Refusal) {
 	c := s.call
-	c.setup, s.forks = s, &forks{call: c, offered: s.offered()}
+	c.setup = s
 	c.details.noteInvite(s.Incoming, c.trunks[caller])
 	c.media = c.env.Relay.NewSession(c.env.sessionConfig(c))
-	c.media.SetSignalling(caller, s.Source.Remote.Addr())
 	c.offers = *offeranswer.New(c.media)
 	c.env.Table.setID(c, c.media.ID())
+	s.arrived = c.details.invited
+	s.start(unrouted)
+}
+
+// start sends the caller's INVITE on, unless routing or anything else refuses it.
+func (s *setup) start(unrouted *refusal.Refusal) {
+	c := s.call
+	c.setup, s.forks = s, &forks{call: c, offered: s.offered()}
+	c.media.SetSignalling(caller, s.Source.Remote.Addr())
 	r := s.admit(unrouted)
 	if r == nil {
 		r = s.tryNextTrunk()
 	}
 	if r != nil {
-		c.unrecorded = !c.env.Gate.MayRecord(r)
+		c.unrecorded = c.retries == 0 && !c.env.Gate.MayRecord(r)
 		c.Abort(r)
 		return
 	}
@@ -63,7 +75,7 @@ func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
 		return r
 	}
 	quotas := admission.Quotas{c.routing.Quota, c.trunks[caller].Quota}
-	r := quotas.Take()
+	r := quotas.Take(c.retries == 0)
 	if r == nil {
 		c.quotas = quotas
 	}
@@ -103,7 +115,7 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	}
 	c.details.noteAgent(callee, res)
 	if res.Status >= 300 {
-		if !a.Trunk.FailsOver(res.Status) || !s.failOver() {
+		if movedOn := s.redirected(a, res) || a.Trunk.FailsOver(res.Status) && s.failOver(); !movedOn {
 			s.reject(a, res)
 		}
 		return
@@ -143,7 +155,9 @@ func (s *setup) reject(a *stack.Attempt, res *sipmsg.Message) {
 	s.negotiate(nil, res)
 	out := s.translate(res, tag)
 	c.details.noteProgress()
-	c.end(record.Rejected, record.Callee, out.Status, a.Explain(res))
+	if trunk.ChallengeHeader(out.Status) == "" || !s.awaitCredentials(a, res) {
+		c.end(record.Rejected, record.Callee, out.Status, s.explain(a, res))
+	}
 	s.Send(out)
 }
 

@@ -63,6 +63,7 @@ func (l *leg) fields(o *saved.Object) {
 	flowFields(o, "flow", &l.Flow)
 	o.Has(saved.Fields{
 		{"local_cseq", &l.LocalCSeq}, {"remote_cseq", &l.RemoteCSeq}, {"refer_received", &l.Refer.Received}, {"refer_sent", &l.Refer.Sent},
+		{"subscriptions", &l.Subscriptions},
 	})
 }
 

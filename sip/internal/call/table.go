@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
@@ -26,8 +27,8 @@ type legKey struct {
 // Table finds calls by the identifiers in a message. It reads only those
 // fields of a call that are fixed or atomic, and is safe for concurrent use.
 //
-// A call that has ended stays until its last transactions are over, so the
-// table is bounded by the calls in progress plus the transactions.
+// A call that has ended stays until its last transactions and its [wait] are over,
+// so the table is bounded by the calls in progress plus those of the last minutes.
 type Table struct {
 	mu sync.RWMutex
 	// calls has several under one key after a spiral, or a new try with the same Call-ID.
@@ -35,6 +36,8 @@ type Table struct {
 	byID  map[string]*Call // by the record's
 	// starting counts the calls on their way from a reader to the table.
 	starting sync.WaitGroup
+	// challenged counts the calls that wait for credentials.
+	challenged atomic.Int32
 }
 
 // add enters a call, unless its INVITE is that of a call in progress come again
