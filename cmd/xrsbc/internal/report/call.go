@@ -59,6 +59,9 @@ func summaryRows(c *record.Call) grid {
 	addKnown(&g, "", "%s", c.End.Detail)
 	addKnown(&g, "Q.850 cause", "%d", c.End.Q850Cause)
 	addKnown(&g, "Post-dial delay", "%d ms", c.PostDialDelayMS)
+	for _, s := range c.Skipped {
+		g.add("Skipped", fmt.Sprintf("%s: the proxy passed %q", s.Feature, s.Flag))
+	}
 	for _, gap := range c.MeasurementGaps {
 		g.add("Not measured", fmt.Sprintf("%s from %s UTC, around a restart; not counted as loss",
 			span(gap.To.Sub(gap.From)), gap.From.UTC().Format(time.TimeOnly)))

@@ -300,6 +300,14 @@ components:
         legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
         streams: {type: array, items: {$ref: "#/components/schemas/Stream"}}
         streams_omitted: {type: integer}
+        skipped:
+          description: What a proxy asked for and the call was carried without. Absent if nothing.
+          type: array
+          items:
+            type: object
+            properties:
+              feature: {type: string}
+              flag: {type: string}
         measurement_gaps:
           type: array
           items:

@@ -32,6 +32,7 @@
  * @property {{from: string, to: string}[] | null} measurement_gaps
  * @property {Verdict | null} verdict
  * @property {Finding[] | null} findings
+ * @property {{feature: string, flag: string}[]} [skipped]
  */
 
 /**

@@ -110,6 +110,7 @@ function details(call) {
     ["Node", call.node],
     ["Answered", call.answered_at && `${dateTime(call.answered_at)} UTC`],
     ["Not measured", gaps.join("; ")],
+    ["Skipped", (call.skipped ?? []).map((s) => `${s.feature} (${s.flag})`).join("; ")],
     ["Streams left out", call.streams_omitted > 0 && String(call.streams_omitted)],
   ]));
 }
