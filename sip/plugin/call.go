@@ -52,7 +52,7 @@ func newCall(p *Plugin, invite message, caller, callee *mediarelay.Trunk, admitt
 			OnTimeout: func() { c.do(func() { c.abort(refusal.MediaTimeout) }) },
 		})
 		c.tracker = offeranswer.New(c.media)
-		c.details.from, c.details.to = invite.invite.From().Address.String(), invite.invite.To().Address.String()
+		c.details.noteInvite(invite.invite)
 		c.notePeer(mediarelay.Caller, invite)
 		c.after(p.Ring, func() { c.abort(refusal.RingTimeout) })
 	})

@@ -5,28 +5,32 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // giveUp is for a caller that wants no answer any more. The call goes on until the
 // final response, since a 2xx may have crossed the request (RFC 3261 §9.1).
-func (c *call) giveUp(reason record.Reason) {
+func (c *call) giveUp(reason record.Reason, m message) {
 	if c.givenUp == "" {
-		c.givenUp = reason
+		c.givenUp, c.details.cause = reason, m.cause("The caller")
 		c.after(c.plugin.transactionTimeout, func() { c.end(reason, new(record.Caller)) })
 	}
 }
 
 // fail ends the call at a final response, other than 2xx, to the first INVITE.
 func (c *call) fail(m message) {
-	isOwn, by := m.sender.address == "", record.Callee
-	if isOwn {
-		by = record.SBC
-	}
-	switch {
-	case c.givenUp != "" || m.Status == sip.StatusRequestTerminated: // it may have overtaken the CANCEL
+	if c.givenUp != "" || m.Status == sip.StatusRequestTerminated { // it may have overtaken the CANCEL
 		c.end(cmp.Or(c.givenUp, record.Cancel), new(record.Caller))
+		return
+	}
+	isOwn, by, sender := m.sender.address == "", record.Callee, "The callee"
+	if isOwn {
+		by, sender = record.SBC, "The host program"
+	}
+	c.details.cause = m.cause(sender)
+	switch {
 	case m.Status == sip.StatusUnauthorized || m.Status == sip.StatusProxyAuthRequired:
 		c.challenged = c.finish(record.Rejected, &by)
 	case m.Status == sip.StatusRequestTimeout && isOwn:
@@ -45,7 +49,7 @@ func (c *call) reject(r *refusal.Refusal) {
 // abort ends the call, if it is running, for a reason of the plugin's own.
 func (c *call) abort(r *refusal.Refusal) {
 	if !c.ended() {
-		c.aborted = r
+		c.aborted, c.details.cause = r, ending.Cause{Detail: r.Detail}
 		c.end(cmp.Or(r.Reason, record.Rejected), new(record.SBC))
 	}
 }
@@ -88,6 +92,7 @@ func (c *call) finish(reason record.Reason, by *record.Role) *record.Call {
 	c.tracker.Close()
 	c.details.describe(rec, c.plugin.SIPAddress)
 	rec.End.Reason, rec.End.By = reason, by
+	ending.Complete(&rec.End)
 
 	c.after(c.plugin.transactionTimeout, c.forget)
 	if oldest := c.plugin.table.retire(c); oldest != nil {

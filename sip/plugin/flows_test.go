@@ -38,6 +38,20 @@ func TestACallAndItsRecord(t *testing.T) {
 	r.wantNoMoreRecords()
 }
 
+func TestRefusalNamesItsCause(t *testing.T) {
+	r := newRig(t, Config{})
+	invite := r.request(r.alice, nil, "INVITE", 1, r.alice.sdp(), `P-Asserted-Identity: "A, B" <tel:+33-12>, <sip:other@example.com>`)
+	r.forward(invite)
+	busy := r.response(r.bob, invite, 486, "", `Reason: Q.850;cause=17;text="User busy"`)
+	busy.Reason = "Busy Here"
+	r.forward(busy)
+	rec := r.wantEnd("rejected callee 486")
+	want := []any{new(`The callee refused the call with 486 Busy Here (Q.850 cause 17, "User busy").`), new(17), new(invite.Recipient.User), new("+3312"), true}
+	if diff := cmp.Diff(want, []any{rec.End.Detail, rec.End.Q850Cause, rec.Dialled, rec.Asserted, rec.PostDialDelayMS != nil}); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestLateOffer(t *testing.T) {
 	r := newRig(t, Config{})
 	forAlice := r.forward(r.response(r.bob, r.invite(""), 200, r.bob.sdp()))

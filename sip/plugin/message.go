@@ -9,6 +9,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
@@ -26,6 +27,8 @@ type message struct {
 	bridged   bool
 	// invite is the message itself if it is an INVITE outside a dialog.
 	invite *sip.Request
+	// raw is for the headers that only a call's end needs. It is valid until Forward returns.
+	raw sip.Message
 	// malformed means that a header which names the dialog or the request is missing.
 	malformed bool
 }
@@ -40,7 +43,7 @@ type peer struct {
 }
 
 func read(msg sip.Message) message {
-	m := message{sender: peer{address: msg.Source(), agent: header(msg, "User-Agent", "Server")}}
+	m := message{raw: msg, sender: peer{address: msg.Source(), agent: header(msg, "User-Agent", "Server")}}
 	m.ContentType, m.Body = header(msg, "Content-Type", "c"), slices.Clone(msg.Body())
 	if msg.CallID() == nil || msg.From() == nil || msg.To() == nil || msg.CSeq() == nil {
 		m.malformed = true
@@ -68,6 +71,20 @@ func readBridged(res *sip.Response, req *sip.Request) message {
 	m.dialog, m.CSeq, m.Method, m.Status = request.dialog, request.CSeq, request.Method, res.StatusCode
 	m.bridged, m.malformed = true, request.malformed || m.Status < sip.StatusTrying
 	return m
+}
+
+// cause explains the end that m brings about. sender is the subject of the sentence.
+func (m message) cause(sender string) ending.Cause {
+	said := &sipmsg.Message{Method: m.Method}
+	if res, ok := m.raw.(*sip.Response); ok {
+		said = &sipmsg.Message{Status: res.StatusCode, Reason: res.Reason}
+	}
+	for _, name := range [...]string{"Reason", "Warning"} {
+		for _, h := range m.raw.GetHeaders(name) {
+			said.Add(name, h.Value())
+		}
+	}
+	return ending.Of(said, sender)
 }
 
 // header returns the first value under any of the names, in any letter case.

@@ -79,12 +79,13 @@ func negotiates(m offeranswer.Message) bool {
 func (c *call) noteGoodbye(m message) {
 	switch {
 	case c.answered && m.Method == bye && m.Fork == c.fork:
+		c.details.cause = m.cause("The " + m.From.String())
 		c.end(record.Bye, new(role(m.From)))
 	case c.answered || m.From == mediarelay.Callee:
 	case m.Method == cancel && m.CSeq == c.cseq:
-		c.giveUp(record.Cancel)
+		c.giveUp(record.Cancel, m)
 	case m.Method == bye && slices.Equal(c.forks, []string{m.Fork}): // no other fork is ringing
-		c.giveUp(record.Bye)
+		c.giveUp(record.Bye, m)
 	}
 }
 
@@ -172,6 +173,7 @@ func (c *call) response(m message, t transaction) offeranswer.Verdict {
 
 // noteCallee learns from a response to the first INVITE, before the media sees its SDP.
 func (c *call) noteCallee(m message) {
+	c.details.noteProgress(m.Status)
 	isFinal := m.Status >= sip.StatusOK
 	if isFinal {
 		c.details.status = m.Status

@@ -218,6 +218,9 @@ func (r *rig) wantEnd(want string) *record.Call {
 		if got := fmt.Sprint(rec.End.Reason, " ", by, " ", status); got != want {
 			r.t.Fatalf("the call ended as %q, want %q", got, want)
 		}
+		if rec.End.Detail == nil {
+			r.t.Errorf("the end %q has no detail", want)
+		}
 		return rec
 	case <-time.After(patience):
 		r.t.Fatalf("no record came; want %q", want)

@@ -187,7 +187,7 @@ func (t *Tracker) offer(d *dialog, m Message, body *sipmsg.Message) *refusal.Ref
 	sdp := body.SDP()
 	out, err := t.media.Offer(m.From, sdp)
 	if err != nil {
-		return refusal.OfMedia(err)
+		return refusal.OfMedia(m.From, err)
 	}
 	if !d.pending() { // or else a response is repeating its offer
 		d.before = d.negotiation
@@ -207,7 +207,7 @@ func (t *Tracker) answer(d *dialog, from mediarelay.Side, body *sipmsg.Message) 
 		}
 		out, err := t.media.Answer(from, sdp)
 		if err != nil {
-			return refusal.OfMedia(err)
+			return refusal.OfMedia(from, err)
 		}
 		d.answer, d.sent[from.Other()] = sdp, out
 	}
@@ -242,7 +242,7 @@ func (t *Tracker) focus(d *dialog) *refusal.Refusal {
 		_, err = t.media.Answer(d.offerer.Other(), d.answer)
 	}
 	if err != nil {
-		return refusal.OfMedia(err)
+		return refusal.OfMedia(mediarelay.Callee, err) // the forks differ only in its SDP
 	}
 	return nil
 }

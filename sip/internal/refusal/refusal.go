@@ -50,7 +50,7 @@ var (
 	BadSDP         = &Refusal{Status: 488, Label: "sdp", Header: "Warning", Value: warning(399, "No usable session description"), Detail: "An SDP offer or answer was missing or empty."}
 	Glare          = &Refusal{Status: 491, Label: "glare", Detail: "Two offers crossed."}
 	OutOfOrder     = &Refusal{Status: 500, Label: "cseq", Detail: "The request's CSeq is out of order."}
-	InternalError  = &Refusal{Status: 500, Label: "panic", Reason: record.Fault, Detail: "A fault in the SBC itself ended the call; the log has its trace."}
+	InternalError  = &Refusal{Status: 500, Label: "panic", Reason: record.Fault, Detail: ending.OfReason(record.Fault)}
 	UnknownMethod  = &Refusal{Status: 501, Label: "method", Detail: "The method is unknown."}
 	Unreachable    = &Refusal{Status: 503, Label: "unreachable", Detail: "The trunk has no target that can be reached."}
 
@@ -67,10 +67,10 @@ var (
 	RingTimeout     = &Refusal{Status: 408, Label: "ring_timeout", Reason: record.Timeout, Detail: "Nobody answered within the ring timeout."}
 	MaxDuration     = &Refusal{Status: 408, Label: "max_duration", Reason: record.Timeout, Detail: "The call reached the maximum duration."}
 	SessionExpired  = &Refusal{Status: 408, Label: "session_expired", Reason: record.Timeout, Detail: "Neither peer refreshed the session before Session-Expires ran out."}
-	MediaTimeout    = &Refusal{Status: 408, Label: "media_timeout", Reason: record.MediaTimeout, Detail: "No media came from either peer within the media timeout."}
-	ShuttingDown    = &Refusal{Status: 503, Label: "shutdown", Reason: record.Shutdown, Sheds: true, Detail: "The SBC was shutting down."}
-	NotResumed      = &Refusal{Status: 500, Label: "restart", Reason: record.Recovered, Detail: "The call could not go on after a restart."}
-	EndedByOperator = &Refusal{Status: 480, Label: "operator", Reason: record.Operator, Detail: "An operator ended the call."}
+	MediaTimeout    = &Refusal{Status: 408, Label: "media_timeout", Reason: record.MediaTimeout, Detail: ending.OfReason(record.MediaTimeout)}
+	ShuttingDown    = &Refusal{Status: 503, Label: "shutdown", Reason: record.Shutdown, Sheds: true, Detail: ending.OfReason(record.Shutdown)}
+	NotResumed      = &Refusal{Status: 500, Label: "restart", Reason: record.Recovered, Detail: ending.OfReason(record.Recovered)}
+	EndedByOperator = &Refusal{Status: 480, Label: "operator", Reason: record.Operator, Detail: ending.OfReason(record.Operator)}
 )
 
 // overloaded asks for the shortest pause, because a peer sends nothing at all
@@ -81,7 +81,7 @@ func overloaded(label, detail string) *Refusal {
 
 // NotYet answers a request that has overtaken its sender's last (RFC 3261 §14.2).
 func NotYet() *Refusal {
-	return &Refusal{Status: 500, Label: "pending", Header: "Retry-After", Value: strconv.Itoa(rand.IntN(11))}
+	return &Refusal{Status: 500, Label: "pending", Detail: "A request overtook its sender's last one.", Header: "Retry-After", Value: strconv.Itoa(rand.IntN(11))}
 }
 
 // BadExtension refuses the option tags in a header for which known is false, if there are any.
@@ -99,12 +99,12 @@ func BadExtension(req *sipmsg.Message, header string, known func(string) bool) *
 	return r.Because("The %s header names an extension that is not supported: %s.", header, ending.Plain(r.Value))
 }
 
-// OfMedia turns an error of the media session into a refusal.
-func OfMedia(err error) *Refusal {
+// OfMedia turns the media session's error for one side's SDP into a refusal.
+func OfMedia(from mediarelay.Side, err error) *Refusal {
 	if missing, ok := errors.AsType[*sdpxr.MissingError](err); ok {
 		text := "Required rtcp-xr parameters are missing: " + strings.Join(missing.Tokens, " ")
 		r := &Refusal{Status: 488, Label: "xr_policy", Reason: record.Policy, Header: "Warning", Value: warning(399, text)}
-		return r.Because("The SDP breaks its trunk's XR policy: %v.", missing)
+		return r.Because("%s", ending.OfSDP(from, err))
 	}
 	if errors.Is(err, mediarelay.ErrNoPorts) {
 		return NoPorts
@@ -113,7 +113,7 @@ func OfMedia(err error) *Refusal {
 	if errors.Is(err, mediarelay.ErrNoCodec) {
 		r = &Refusal{Status: 488, Label: "codec", Header: "Warning", Value: warning(305, "None of the codecs is allowed")}
 	}
-	return r.Because("The SDP cannot be used: %s.", strings.TrimPrefix(err.Error(), sdpxr.ErrUnusable.Error()+": "))
+	return r.Because("%s", ending.OfSDP(from, err))
 }
 
 func warning(code int, text string) string {

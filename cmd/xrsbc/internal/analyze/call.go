@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -88,6 +89,8 @@ func (c *call) record() *record.Call {
 	if c.ended.IsZero() {
 		rec.End.Reason = record.CaptureEnd
 	}
+	ending.Complete(&rec.End)
+	c.describe(rec)
 	for _, side := range packet.Sides {
 		rec.Legs = append(rec.Legs, c.leg(side))
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture"
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -28,6 +29,8 @@ type dialog struct {
 
 	answered, ended time.Time
 	end             record.End
+	cancel          ending.Cause // the caller's
+	setup
 
 	agents     [2]string
 	signalling [2]*record.Signalling
@@ -54,12 +57,15 @@ func (a *analyzer) readSIP(m *sipMessage, p *capture.Packet) {
 	if m.fromTag == c.callerTag {
 		requester = packet.Caller
 	}
-	writer := requester
+	writer, settingUp := requester, !c.established && m.method == "INVITE" && requester == packet.Caller
 	if m.status == 0 {
 		c.request(m, requester, p.At)
 	} else {
 		writer = requester.Other()
 		c.response(m, requester, p)
+	}
+	if settingUp {
+		c.followSetup(m, p)
 	}
 	// SDP in a refusal, or in the reply to OPTIONS, only lists capabilities.
 	if len(m.body) > 0 && m.status < 300 && m.method != "OPTIONS" {
@@ -106,13 +112,13 @@ func (d *dialog) request(m *sipMessage, from packet.Side, at time.Time) {
 		d.acknowledged = d.acknowledged || m.branch == d.branch
 	case "CANCEL":
 		if !d.established && m.branch == d.branch { // not a proxy's, to one of its forks
-			d.cancelled = true
+			d.cancelled, d.cancel = true, ending.Of(m.whole, "The caller")
 		}
 	case "BYE":
 		stale := !d.established && d.earlierBye != nil && m.cseq == *d.earlierBye
 		if d.inDialog(m) && !stale && d.ended.IsZero() {
 			d.bye = new(m.cseq)
-			d.finish(record.Bye, from, at)
+			d.finish(record.Bye, from, at, ending.Of(m.whole, "The "+string(from.Role())))
 		}
 	}
 }
@@ -134,16 +140,17 @@ func (d *dialog) response(m *sipMessage, requester packet.Side, p *capture.Packe
 	case d.end.SIPStatus == nil:
 		d.end.SIPStatus = new(m.status)
 		if d.cancelled {
-			d.finish(record.Cancel, packet.Caller, p.At)
+			d.finish(record.Cancel, packet.Caller, p.At, d.cancel)
 		} else {
-			d.finish(record.Rejected, packet.Callee, p.At)
+			d.finish(record.Rejected, packet.Callee, p.At, ending.Of(m.whole, "The callee"))
 		}
 	}
 }
 
-func (d *dialog) finish(reason record.Reason, by packet.Side, at time.Time) {
+func (d *dialog) finish(reason record.Reason, by packet.Side, at time.Time, cause ending.Cause) {
 	if d.ended.IsZero() {
 		d.ended, d.end.Reason, d.end.By = at, reason, new(by.Role())
+		cause.Fill(&d.end)
 	}
 }
 

@@ -22,6 +22,8 @@ type sipMessage struct {
 	branch, upstreamBranch string
 	agent, contentType     string
 	body                   []byte
+	// whole is for the headers that few messages need read. No call keeps it.
+	whole *sipmsg.Message
 }
 
 // maxFieldBytes bounds what a call keeps of each header.
@@ -38,7 +40,7 @@ func skim(data []byte) (m *sipMessage, missing int) {
 		status: read.Status, callID: keepField(read.CallID()), branch: keepField(read.Branch()),
 		from: keepField(from.URI), fromTag: keepField(from.Tag()),
 		to: keepField(to.URI), toTag: keepField(to.Tag()),
-		agent: keepField(read.Agent()), contentType: keepField(read.Get("Content-Type")), body: read.Body,
+		agent: keepField(read.Agent()), contentType: keepField(read.Get("Content-Type")), body: read.Body, whole: read,
 	}
 	if vias := read.List("Via"); len(vias) > 1 {
 		m.upstreamBranch = keepField(sipmsg.BranchOf(vias[len(vias)-1]))

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -207,6 +208,7 @@ func (c *call) describe(rec *record.Call, b *branch) {
 	if b.confirmed() {
 		rec.End.SIPStatus = new(b.Status)
 	}
+	ending.Complete(&rec.End)
 	for side := range rec.Legs {
 		rec.Legs[side].CallID, rec.Legs[side].Tag = rec.CallID, b.Peers[side].Tag
 	}
