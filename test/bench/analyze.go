@@ -3,9 +3,6 @@
 package main
 
 import (
-	"context"
-	"fmt"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"time"
@@ -17,62 +14,37 @@ var (
 	tsharkStream = regexp.MustCompile(`g711U +(\d+)`)
 )
 
-func analyzeWithXRSBC(ctx context.Context, t *trial) (sample, error) {
-	if err := t.needCapture(ctx); err != nil {
-		return nil, err
-	}
-	stopProfile, err := t.startProfile()
-	if err != nil {
-		return nil, err
-	}
-	defer stopProfile()
-	return analyze(ctx, t, xrsbcStream, t.binary, "analyze", "--json", t.capture.path)
+func analyzeWithXRSBC(t *trial) sample {
+	c := t.capture()
+	defer t.startProfile()()
+	return c.analyze(t, xrsbcStream, t.binary, "analyze", "--json", c.path)
 }
 
-func analyzeWithTshark(ctx context.Context, t *trial) (sample, error) {
-	if err := t.needCapture(ctx); err != nil {
-		return nil, err
-	}
-	return analyze(ctx, t, tsharkStream, "tshark", "-n", "-q", "-z", "rtp,streams", "-r", t.capture.path)
-}
-
-func (l *lab) needCapture(ctx context.Context) error {
-	if l.capture != nil {
-		return nil
-	}
-	c, err := writeCapture(ctx, filepath.Join(l.dir, "calls.pcap"), l.megabytes*1e6)
-	if err == nil {
-		l.capture = c
-	}
-	return err
+func analyzeWithTshark(t *trial) sample {
+	c := t.capture()
+	return c.analyze(t, tsharkStream, "tshark", "-n", "-q", "-z", "rtp,streams", "-r", c.path)
 }
 
 // analyze times a program on one CPU, and checks that it found every stream and packet.
-func analyze(ctx context.Context, t *trial, stream *regexp.Regexp, program string, args ...string) (sample, error) {
+func (c *capture) analyze(t *trial, stream *regexp.Regexp, program string, args ...string) sample {
 	start := time.Now()
-	p, err := t.start(t.relay, program, args...)
-	if err != nil {
-		return nil, err
-	}
+	p := t.start(t.relay, program, args...)
 	// The peak that wait(2) reports would include this process's own, from before the exec.
 	var peak float64
-	for ; p.running() && ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
+	for ; p.running() && t.ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
 		if size, err := p.memory("VmHWM"); err == nil {
 			peak = size
 		}
 	}
 	took := time.Since(start)
-	if err := p.wait(ctx); err != nil {
-		return nil, err
-	}
+	p.wait(t.ctx)
 
 	streams, packets := stream.FindAllStringSubmatch(p.said(), -1), 0
 	for _, match := range streams {
-		n, _ := strconv.Atoi(match[1]) // The pattern takes only digits.
-		packets += n
+		packets += must(strconv.Atoi(match[1]))
 	}
-	if len(streams) != 2*t.capture.calls || packets != t.capture.packets {
-		return nil, fmt.Errorf("it found %d packets in %d streams, not %d in %d", packets, len(streams), t.capture.packets, 2*t.capture.calls)
+	if len(streams) != 2*c.calls || packets != c.packets {
+		failf("it found %d packets in %d streams, not %d in %d", packets, len(streams), c.packets, 2*c.calls)
 	}
-	return sample{elapsed: took.Seconds(), peakMemory: peak / 1e6}, nil
+	return sample{elapsed: took.Seconds(), peakMemory: peak / 1e6}
 }

@@ -3,7 +3,6 @@
 package main
 
 import (
-	"errors"
 	"os"
 	"os/exec"
 	"strconv"
@@ -31,28 +30,14 @@ type idler struct {
 }
 
 // keepAwake gives a host an idler.
-func (h *host) keepAwake() error {
-	self, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	fd, err := unix.MemfdCreate("idle", unix.MFD_CLOEXEC)
-	if err != nil {
-		return err
-	}
-	shared := os.NewFile(uintptr(fd), "idle")
+func (h *host) keepAwake() {
+	shared := os.NewFile(uintptr(must(unix.MemfdCreate("idle", unix.MFD_CLOEXEC))), "idle")
 	defer shared.Close()
-	i := &idler{cmd: exec.Command("chrt", "--idle", "0", "taskset", "--cpu-list", strconv.Itoa(h.cpu), self)}
-	if i.idle, err = mapCounter(shared); err != nil {
-		return err
-	}
+	i := &idler{exec.Command("chrt", "--idle", "0", "taskset", "--cpu-list", strconv.Itoa(h.cpu), must(os.Executable())), mapCounter(shared)}
 	i.cmd.Env, i.cmd.Stdin = append(os.Environ(), idlerVariable+"=1", "GODEBUG=asyncpreemptoff=1"), shared
 	i.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	if err := h.do(i.cmd.Start); err != nil {
-		return err
-	}
+	check(h.do(i.cmd.Start))
 	h.idler = i
-	return nil
 }
 
 func (i *idler) stop() {
@@ -61,11 +46,8 @@ func (i *idler) stop() {
 }
 
 // spin is the idler's own work. It times itself, because the kernel would book interrupts to it.
-func spin() error {
-	idle, err := mapCounter(os.Stdin)
-	if err != nil {
-		return err
-	}
+func spin() {
+	idle := mapCounter(os.Stdin)
 	for start, last := time.Now(), time.Duration(0); ; {
 		now := time.Since(start)
 		if step := now - last; step < interruption {
@@ -75,11 +57,9 @@ func spin() error {
 	}
 }
 
-func mapCounter(file *os.File) (*atomic.Int64, error) {
+func mapCounter(file *os.File) *atomic.Int64 {
 	const size = 8
-	memory, err := unix.Mmap(int(file.Fd()), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	if err := errors.Join(err, file.Truncate(size)); err != nil {
-		return nil, err
-	}
-	return (*atomic.Int64)(unsafe.Pointer(&memory[0])), nil
+	check(file.Truncate(size))
+	memory := must(unix.Mmap(int(file.Fd()), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED))
+	return (*atomic.Int64)(unsafe.Pointer(&memory[0]))
 }

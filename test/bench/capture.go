@@ -30,24 +30,22 @@ type captureWriter struct {
 	pcap *pcapgo.Writer
 	now  time.Time
 	left int // bytes
-	err  error
 
 	packet, frame [slotSize]byte // scratch
 }
 
-func writeCapture(ctx context.Context, path string, size int) (*capture, error) {
-	file, err := os.Create(path)
-	if err != nil {
-		return nil, err
-	}
+func writeCapture(ctx context.Context, path string, size int) *capture {
+	file := must(os.Create(path))
+	defer file.Close()
 	buffer := bufio.NewWriterSize(file, 1<<20)
 	w := &captureWriter{capture: capture{path: path}, pcap: pcapgo.NewWriter(buffer), now: time.Now(), left: size}
-	w.err = w.pcap.WriteFileHeader(1<<16, layers.LinkTypeEthernet)
-	for w.left > 0 && w.err == nil && ctx.Err() == nil {
+	check(w.pcap.WriteFileHeader(1<<16, layers.LinkTypeEthernet))
+	for w.left > 0 && ctx.Err() == nil {
 		w.writeCalls()
 	}
 	// Sync, so that writing it back does not fall in a run.
-	return &w.capture, errors.Join(w.err, ctx.Err(), buffer.Flush(), file.Sync(), file.Close())
+	check(errors.Join(ctx.Err(), buffer.Flush(), file.Sync()))
+	return &w.capture
 }
 
 // writeCalls adds one set of calls, which end early if the file is full.
@@ -73,8 +71,7 @@ func (w *captureWriter) writeCalls() {
 			w.packets++
 			p.peer.heard = round
 			if p.reports(round) {
-				report, err := p.report(round, w.now)
-				w.err = errors.Join(w.err, err)
+				report := p.report(round, w.now)
 				w.write(rtcpAddr(p.addr), rtcpAddr(p.peer.addr), report)
 				p.peer.hearReport(report, w.now)
 			}
@@ -110,7 +107,5 @@ func (w *captureWriter) write(from, to netip.AddrPort, payload []byte) {
 	const recordHeader = 16
 	frame := appendFrame(w.frame[:0], from, to, payload)
 	w.left -= recordHeader + len(frame)
-	if w.err == nil {
-		w.err = w.pcap.WritePacket(gopacket.CaptureInfo{Timestamp: w.now, CaptureLength: len(frame), Length: len(frame)}, frame)
-	}
+	check(w.pcap.WritePacket(gopacket.CaptureInfo{Timestamp: w.now, CaptureLength: len(frame), Length: len(frame)}, frame))
 }

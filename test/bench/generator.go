@@ -4,8 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/netip"
 	"time"
 	"unsafe"
@@ -29,29 +27,24 @@ type generator struct {
 }
 
 // run sends every packet of the ledger, and waits for the last.
-func (g *generator) run(ctx context.Context, tick time.Duration) error {
+func (g *generator) run(ctx context.Context, tick time.Duration) {
 	total := len(g.sentAt)
 	for next, lastSent := 0, g.start; int(g.delivered.Load())+g.skipped < total; {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
+		check(ctx.Err())
 		if next == total && time.Since(lastSent) > lateLimit {
 			break
 		}
 		for due := min(g.due(time.Since(g.start)), total); next < due; lastSent = time.Now() {
-			var err error
-			if next, err = g.sendBatch(next, due); err != nil {
-				return err
-			}
+			next = g.sendBatch(next, due)
 			g.wire.receive(g.handle)
 		}
 		g.wire.receive(g.handle)
 		nap(tick - time.Since(g.start)%tick)
 	}
 	if g.damaged > 0 {
-		return fmt.Errorf("%d packets arrived changed, twice or at the wrong phone", g.damaged)
+		failf("%d packets arrived changed, twice or at the wrong phone", g.damaged)
 	}
-	return g.wire.overflow()
+	g.wire.checkOverflow()
 }
 
 // nap stands in for Go's timers, which are good only to a millisecond. An early waking does no harm.
@@ -62,54 +55,42 @@ func nap(d time.Duration) {
 }
 
 // sendBatch sends packets from first on, and returns the number of the next.
-func (g *generator) sendBatch(first, due int) (next int, err error) {
+func (g *generator) sendBatch(first, due int) (next int) {
 	for next = first; next < due && g.wire.room() >= 2; next++ {
 		p, round := g.phones[next%g.streams], next/g.streams
 		if calls := g.streams / 2; time.Duration(round)*packetTime < ramp*time.Duration(p.index%calls)/time.Duration(calls) {
 			g.skipped++
 			continue
 		}
-		err = g.queueRTP(p, round)
+		g.queueRTP(p, round)
 		if p.reports(round) {
-			err = errors.Join(err, g.queueRTCP(p, round))
-		}
-		if err != nil {
-			return next, err
+			g.queueRTCP(p, round)
 		}
 	}
 	g.send(first, next, time.Since(g.start))
-	return next, g.wire.flush()
+	g.wire.flush()
+	return next
 }
 
-func (g *generator) queueRTP(p *phone, round int) (err error) {
+func (g *generator) queueRTP(p *phone, round int) {
 	packet := p.appendRTP(g.packet[:0], round)
 	if p.keys != nil {
-		packet, err = p.keys.send.EncryptRTP(g.cipher[:0], packet, nil)
+		packet = must(p.keys.send.EncryptRTP(g.cipher[:0], packet, nil))
 	}
 	g.wire.queue(appendFrame(g.frame[:0], p.addr, p.relay, packet))
-	return err
 }
 
-func (g *generator) queueRTCP(p *phone, round int) error {
-	packet, err := p.report(round, time.Now())
-	if err == nil && p.keys != nil {
-		packet, err = p.keys.send.EncryptRTCP(g.cipher[:0], packet, nil)
+func (g *generator) queueRTCP(p *phone, round int) {
+	packet := p.report(round, time.Now())
+	if p.keys != nil {
+		packet = must(p.keys.send.EncryptRTCP(g.cipher[:0], packet, nil))
 	}
 	g.wire.queue(appendFrame(g.frame[:0], rtcpAddr(p.addr), rtcpAddr(p.relay), packet))
-	return err
 }
 
 func (g *generator) handle(frame []byte, at time.Time, checksummed bool) {
-	to, payload, ok := parseFrame(frame, checksummed)
-	switch p := g.phoneAt(to); {
-	case !ok || p == nil:
-		ok = false
-	case to == p.addr:
-		ok = g.hearRTP(p, payload, at)
-	default:
-		ok = g.hearRTCP(p, payload, at)
-	}
-	if !ok {
+	to, payload, intact := parseFrame(frame, checksummed)
+	if p := g.phoneAt(to); !intact || p == nil || !g.hear(p, to == p.addr, payload, at) {
 		g.damaged++
 	}
 }
@@ -127,26 +108,19 @@ func (g *generator) phoneAt(addr netip.AddrPort) *phone {
 	return nil
 }
 
-func (g *generator) hearRTP(p *phone, packet []byte, at time.Time) bool {
-	if p.keys != nil {
-		var err error
-		if packet, err = p.keys.receive.DecryptRTP(g.packet[:0], packet, nil); err != nil {
-			return false
-		}
+// hear reports whether a packet is one that the phone should have got.
+func (g *generator) hear(p *phone, isRTP bool, packet []byte, at time.Time) (ok bool) {
+	var err error
+	if p.keys != nil && isRTP {
+		packet, err = p.keys.receive.DecryptRTP(g.packet[:0], packet, nil)
+	} else if p.keys != nil {
+		packet, err = p.keys.receive.DecryptRTCP(g.packet[:0], packet, nil)
 	}
-	round, ok := p.peer.recognise(packet)
-	p.heard = round
-	return ok && g.deliver(g.number(p.peer.index, round), at.Sub(g.start))
-}
-
-func (g *generator) hearRTCP(p *phone, packet []byte, at time.Time) bool {
-	if p.keys != nil {
-		var err error
-		if packet, err = p.keys.receive.DecryptRTCP(g.packet[:0], packet, nil); err != nil {
-			return false
-		}
+	if !isRTP {
+		injected, ok := p.hearReport(packet, at)
+		g.injected += injected
+		return ok && err == nil
 	}
-	injected, ok := p.hearReport(packet, at)
-	g.injected += injected
-	return ok
+	p.heard, ok = p.peer.recognise(packet)
+	return ok && err == nil && g.deliver(g.number(p.peer.index, p.heard), at.Sub(g.start))
 }

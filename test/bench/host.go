@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,7 +23,7 @@ type host struct {
 	idler     *idler // nil if the CPU may halt
 }
 
-func newHost(cpu int) (*host, error) {
+func newHost(cpu int) *host {
 	h := &host{cpu: cpu, work: make(chan func())}
 	go func() {
 		runtime.LockOSThread() // for good, so that the thread ends with the goroutine
@@ -36,9 +37,9 @@ func newHost(cpu int) (*host, error) {
 	})
 	if err != nil {
 		h.close()
-		return nil, fmt.Errorf("making a network namespace: %w", err)
+		failf("making a network namespace: %w", err)
 	}
-	return h, nil
+	return h
 }
 
 func (h *host) close() {
@@ -56,13 +57,13 @@ func (h *host) do(f func() error) error {
 }
 
 // shell runs a script, which may mount what it likes: no other process will see it.
-func (h *host) shell(ctx context.Context, script string) error {
-	return h.do(func() error {
-		if out, err := exec.CommandContext(ctx, "unshare", "--mount", "sh", "-ec", script).CombinedOutput(); err != nil {
-			return fmt.Errorf("setting up the network: %w: %s", err, out)
-		}
-		return nil
-	})
+func (h *host) shell(ctx context.Context, script string) {
+	var out strings.Builder
+	cmd := exec.CommandContext(ctx, "unshare", "--mount", "sh", "-ec", script)
+	cmd.Stdout, cmd.Stderr = &out, &out
+	if err := h.do(cmd.Run); err != nil {
+		failf("setting up the network: %w: %s", err, &out)
+	}
 }
 
 func (h *host) dial(ctx context.Context, network, address string) (conn net.Conn, err error) {

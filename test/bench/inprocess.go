@@ -3,8 +3,6 @@
 package main
 
 import (
-	"context"
-	"fmt"
 	"math"
 	"path"
 	"runtime"
@@ -19,16 +17,15 @@ import (
 
 // simulate returns a run that weighs the part of a call that learns as time passes: its
 // measurement. It is of the source tree, whatever binary the other measures are given.
-func simulate(seconds int) func(context.Context, *trial) (sample, error) {
-	return func(ctx context.Context, _ *trial) (sample, error) {
+func simulate(seconds int) func(*trial) sample {
+	return func(t *trial) sample {
 		const calls = 50 // enough to drown what else the heap does
 		var cfg quality.Config
 		kept := make([]*quality.Call, calls)
 		for i := range kept {
 			kept[i] = quality.NewCall(&cfg)
-			if err := simulateLine(ctx, kept[i].AddLine(), seconds); err != nil {
-				return nil, err
-			}
+			simulateLine(kept[i].AddLine(), seconds)
+			check(t.ctx.Err())
 		}
 		// What is freed with the calls is theirs. What grew since the start would
 		// include all that the libraries set up on first use.
@@ -37,20 +34,16 @@ func simulate(seconds int) func(context.Context, *trial) (sample, error) {
 		without := liveHeap()
 		runtime.KeepAlive(kept)
 		// To the nearest 100 bytes: the runtime's own objects come and go by a few for each call.
-		return sample{meterMemory: math.Round((with-without)/calls/100) / 10}, nil
+		return sample{meterMemory: math.Round((with-without)/calls/100) / 10}
 	}
 }
 
 // simulateLine loses and delays a few packets, so that there is something to remember.
-func simulateLine(ctx context.Context, line *quality.Line, seconds int) error {
+func simulateLine(line *quality.Line, seconds int) {
 	phones := newPhones(1)
 	var media [2]*sdpxr.Media
 	for side, p := range phones {
-		body, err := sdpxr.Parse([]byte(p.describe()))
-		if err != nil {
-			return err
-		}
-		media[side] = &body.Media[0]
+		media[side] = &must(sdpxr.Parse([]byte(p.describe()))).Media[0]
 	}
 	now := time.Now()
 	line.Describe(now, media)
@@ -68,17 +61,13 @@ func simulateLine(ctx context.Context, line *quality.Line, seconds int) error {
 				p.peer.heard = round
 			}
 			if p.reports(round) {
-				report, err := p.report(round, now)
-				if err != nil {
-					return err
-				}
+				report := p.report(round, now)
 				line.RTCP(side, now, report)
 				line.AppendMeasurements(nil, side, now, true)
 				p.peer.hearReport(report, now)
 			}
 		}
 	}
-	return ctx.Err()
 }
 
 func liveHeap() float64 {
@@ -91,20 +80,20 @@ func liveHeap() float64 {
 
 // testAllocations runs the tests that count allocations along an RTP packet's path.
 // From outside, they cannot be told from those of RTCP.
-func testAllocations(ctx context.Context, _ *trial) (sample, error) {
+func testAllocations(t *trial) sample {
 	s := sample{failingTests: 0}
 	for pkg, test := range map[string]string{
 		"mediarelay/internal/forward": "TestNamespaces/./4-4/allocatesNothing", // with each forwarder
 		"mediarelay/internal/sdes":    "TestSRTPAllocatesNothing",
 		"internal/quality":            "TestRTPAllocatesNothing",
 	} {
-		out, err := goTool(ctx, "test", "-count=1", "-vet=off", "-v", "-run", test, module+"/"+pkg)
+		out, err := goTool(t.ctx, "test", "-count=1", "-vet=off", "-v", "-run", test, module+"/"+pkg)
 		switch {
 		case strings.Contains(out, "--- FAIL"):
 			s[failingTests]++
 		case err != nil || strings.Contains(out, "--- SKIP") || !strings.Contains(out, path.Base(test)+" ("):
-			return nil, fmt.Errorf("%s in %s did not run:\n%s", test, pkg, out)
+			failf("%s in %s did not run:\n%s", test, pkg, out)
 		}
 	}
-	return s, nil
+	return s
 }

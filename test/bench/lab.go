@@ -5,7 +5,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -17,6 +16,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -38,41 +38,30 @@ type lab struct {
 	options
 	dir         string
 	relay, load *host
-	capture     *capture // made when first needed
+	capture     func() *capture // made when first needed
 }
 
-func (l *lab) open(ctx context.Context) (err error) {
+func (l *lab) open(ctx context.Context) {
 	if os.Geteuid() != 0 {
-		return errors.New("network namespaces and eBPF need root")
+		failf("network namespaces and eBPF need root")
 	}
 	var allowed unix.CPUSet
-	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
-		return err
-	}
+	check(unix.SchedGetaffinity(0, &allowed))
 	if l.relayCPU == l.loadCPU || !allowed.IsSet(l.relayCPU) || !allowed.IsSet(l.loadCPU) {
-		return errors.New("-relay-cpu and -load-cpu must be two CPUs that this process may use")
+		failf("-relay-cpu and -load-cpu must be two CPUs that this process may use")
 	}
-	if l.dir, err = os.MkdirTemp("", "xrsbc-bench-"); err != nil {
-		return err
-	}
-	if err := errors.Join(l.build(ctx), raiseDescriptorLimit()); err != nil {
-		return err
-	}
-	if err := pinSelf(l.loadCPU); err != nil {
-		return err
-	}
-	if l.relay, err = newHost(l.relayCPU); err != nil {
-		return err
-	}
-	if l.load, err = newHost(l.loadCPU); err != nil {
-		return err
-	}
+	l.dir = must(os.MkdirTemp("", "xrsbc-bench-"))
+	l.capture = sync.OnceValue(func() *capture { return writeCapture(ctx, filepath.Join(l.dir, "calls.pcap"), l.megabytes*1e6) })
+	l.build(ctx)
+	raiseDescriptorLimit()
+	pinSelf(l.loadCPU)
+	l.relay = newHost(l.relayCPU)
+	l.load = newHost(l.loadCPU)
 	if l.awake {
-		if err := errors.Join(l.relay.keepAwake(), l.load.keepAwake()); err != nil {
-			return err
-		}
+		l.relay.keepAwake()
+		l.load.keepAwake()
 	}
-	return l.connect(ctx)
+	l.connect(ctx)
 }
 
 func (l *lab) close() {
@@ -85,24 +74,19 @@ func (l *lab) close() {
 }
 
 // build makes the binary as it is released. Profiles need it afterwards, for its symbols.
-func (l *lab) build(ctx context.Context) (err error) {
+func (l *lab) build(ctx context.Context) {
 	if l.profile != "" {
-		if l.profile, err = filepath.Abs(l.profile); err != nil {
-			return err
-		}
-		if err := os.MkdirAll(l.profile, 0o755); err != nil {
-			return err
-		}
+		l.profile = must(filepath.Abs(l.profile))
+		check(os.MkdirAll(l.profile, 0o755))
 	}
 	if l.binary != "" {
-		l.binary, err = filepath.Abs(l.binary)
-		return err
+		l.binary = must(filepath.Abs(l.binary))
+		return
 	}
 	l.binary = filepath.Join(cmp.Or(l.profile, l.dir), "xrsbc")
 	if out, err := goTool(ctx, "build", "-o", l.binary, module+"/cmd/xrsbc"); err != nil {
-		return fmt.Errorf("building xrsbc: %w\n%s", err, out)
+		failf("building xrsbc: %w\n%s", err, out)
 	}
-	return nil
 }
 
 func goTool(ctx context.Context, args ...string) (string, error) {
@@ -115,23 +99,20 @@ func goTool(ctx context.Context, args ...string) (string, error) {
 }
 
 // raiseDescriptorLimit is for the relays, to which Go would otherwise pass the low limit that it found.
-func raiseDescriptorLimit() error {
+func raiseDescriptorLimit() {
 	var limit syscall.Rlimit
-	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
-		return err
-	}
-	limit.Cur = limit.Max
-	return syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
+	check(syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
+	check(syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: limit.Max, Max: limit.Max}))
 }
 
 // pinSelf keeps every thread of this process, and so all that they start, on one CPU.
-func pinSelf(cpu int) error {
+func pinSelf(cpu int) {
 	runtime.GOMAXPROCS(2) // one is the generator's
-	return exec.Command("taskset", "--all-tasks", "--cpu-list", "--pid", strconv.Itoa(cpu), strconv.Itoa(os.Getpid())).Run()
+	check(exec.Command("taskset", "--all-tasks", "--cpu-list", "--pid", strconv.Itoa(cpu), strconv.Itoa(os.Getpid())).Run())
 }
 
 // connect steers each host's receiving to its own CPU. A veth would do that work on the sender's.
-func (l *lab) connect(ctx context.Context) error {
+func (l *lab) connect(ctx context.Context) {
 	const configure = `
 		ip link set lo up
 		ip address add %s/24 dev eth0
@@ -139,13 +120,10 @@ func (l *lab) connect(ctx context.Context) error {
 		mount -t sysfs sysfs /sys
 		echo %s >/sys/class/net/eth0/queues/rx-0/rps_cpus
 	`
-	err := l.relay.shell(ctx, fmt.Sprintf("ip link add eth0 address %s type veth peer name eth0 netns %s", relayMAC, l.load.namespace)+
+	l.relay.shell(ctx, fmt.Sprintf("ip link add eth0 address %s type veth peer name eth0 netns %s", relayMAC, l.load.namespace)+
 		fmt.Sprintf(configure, relayIP, cpuMask(l.relayCPU))+
 		fmt.Sprintf("ip neighbour add %[1]s lladdr %[2]s dev eth0\nip route add %[3]s/24 via %[1]s", gatewayIP, gatewayMAC, callerIP.Prev()))
-	if err != nil {
-		return err
-	}
-	return l.load.shell(ctx, fmt.Sprintf(configure, loadIP, cpuMask(l.loadCPU)))
+	l.load.shell(ctx, fmt.Sprintf(configure, loadIP, cpuMask(l.loadCPU)))
 }
 
 // cpuMask names one CPU as sysfs wants it, in words of 32 bits.

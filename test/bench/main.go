@@ -33,7 +33,7 @@ func (o options) window() time.Duration { return time.Duration(o.seconds) * time
 
 func main() {
 	if os.Getenv(idlerVariable) != "" {
-		fmt.Fprintln(os.Stderr, "bench:", spin())
+		fmt.Fprintln(os.Stderr, "bench:", attempt(spin))
 		os.Exit(1)
 	}
 	var o options
@@ -60,7 +60,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(2)
 	}
-	if err := run(o, chosen); err != nil {
+	if err := attempt(func() { run(o, chosen) }); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
@@ -91,45 +91,33 @@ func choose(all []measure, names []string) ([]measure, error) {
 }
 
 // run goes on after a measure that fails. A missed target is a result, and no error.
-func run(o options, chosen []measure) error {
+func run(o options, chosen []measure) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()
 	l := &lab{options: o}
 	defer l.close()
-	if err := l.open(ctx); err != nil {
-		return err
-	}
+	l.open(ctx)
 	l.describe(ctx, os.Stdout)
 	var errs []error
 	for _, m := range chosen {
-		r, err := l.alternate(ctx, m)
-		if ctx.Err() != nil {
-			return errors.New("interrupted")
-		}
-		if err != nil {
+		if err := attempt(func() { l.alternate(ctx, m).print(os.Stdout, m) }); ctx.Err() != nil {
+			failf("interrupted")
+		} else if err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", m.name, err))
-			continue
 		}
-		r.print(os.Stdout, m)
 	}
-	return errors.Join(errs...)
+	check(errors.Join(errs...))
 }
 
 // alternate gives each contender one run in turn, so that a slow spell of the machine falls on all.
-func (l *lab) alternate(ctx context.Context, m measure) (results, error) {
+func (l *lab) alternate(ctx context.Context, m measure) results {
 	r := results{}
 	for i := range l.runs {
 		for _, c := range m.contenders {
 			fmt.Fprintf(os.Stderr, "%s: %s, run %d of %d\n", m.name, c.name, i+1, l.runs)
-			ctx, cancel := context.WithTimeout(ctx, l.window()+runSlack)
 			t := &trial{lab: l, name: fmt.Sprintf("%s-%s-%d", m.name, c.name, i+1)}
-			s, err := t.run(ctx, c)
-			cancel()
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", c.name, err)
-			}
-			r[c.name] = append(r[c.name], s)
+			r[c.name] = append(r[c.name], t.run(ctx, c))
 		}
 	}
-	return r, nil
+	return r
 }

@@ -4,7 +4,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 )
 
@@ -43,7 +42,7 @@ type sample map[figure]float64
 
 type contender struct {
 	name string
-	run  func(context.Context, *trial) (sample, error)
+	run  func(*trial) sample
 }
 
 // A target is an upper limit on one contender's figure or, with against, on its ratio to another's.

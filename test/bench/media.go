@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -13,7 +12,8 @@ import (
 
 // The calls begin to talk one by one during ramp, as real ones do not all start in one
 // packet time. Nothing is measured until warmUp, by when every stream has latched.
-const ramp, warmUp = 3 * time.Second, 5 * time.Second
+// The media and a profile each run a margin beyond what is measured.
+const ramp, warmUp, margin = 3 * time.Second, 5 * time.Second, 500 * time.Millisecond
 
 // A load is a number of G.711 calls that talk both ways.
 type load struct {
@@ -22,135 +22,81 @@ type load struct {
 }
 
 // through returns a run of the load through a relay that has just started.
-func (l load) through(start relayStarter) func(context.Context, *trial) (sample, error) {
-	return func(ctx context.Context, t *trial) (sample, error) {
-		r, err := start(ctx, t)
-		if err != nil {
-			return nil, err
-		}
-		conn, err := t.load.dial(ctx, "udp", fmt.Sprintf("%s:%d", relayIP, ngPort))
-		if err != nil {
-			return nil, err
-		}
-		defer conn.Close()
-		return l.run(ctx, t, r, &ngClient{conn: conn})
-	}
+func (l load) through(start relayStarter) func(*trial) sample {
+	return func(t *trial) sample { return l.run(t, start(t)) }
 }
 
-func (l load) run(ctx context.Context, t *trial, r *relay, ng *ngClient) (sample, error) {
-	empty, err := r.heldMemory("VmRSS")
-	if err != nil {
-		return nil, err
-	}
+func (l load) run(t *trial, r *relay) sample {
+	ng := &ngClient{conn: must(t.load.dial(t.ctx, "udp", fmt.Sprintf("%s:%d", relayIP, ngPort)))}
+	defer ng.conn.Close()
+	empty := r.heldMemory("VmRSS")
 	phones := newPhones(l.calls)
 	for _, caller := range phones[:l.calls] {
 		if l.srtp {
 			secure(caller)
 		}
-		if err := ng.connect(ctx, caller); err != nil {
-			return nil, err
-		}
+		ng.connect(t.ctx, caller)
 	}
 
-	s, err := talk(ctx, t, r, phones)
-	if err != nil {
-		return nil, err
-	}
-	peak, err := r.heldMemory("VmHWM")
-	if err != nil {
-		return nil, err
-	}
-	s[callMemory] = (peak - empty) / 1000 / float64(l.calls)
+	s := talk(t, r, phones)
+	s[callMemory] = (r.heldMemory("VmHWM") - empty) / 1000 / float64(l.calls)
 
 	for _, caller := range phones[:l.calls] {
-		if err := ng.hangUp(ctx, caller); err != nil {
-			return nil, err
-		}
+		ng.hangUp(t.ctx, caller)
 	}
-	return s, r.awaitRecords(ctx, l.calls)
+	t.awaitRecords(r, l.calls)
+	return s
 }
 
 // talk plays the phones' media. The relay's CPU is watched from the end of the
 // warm-up until just before the media stops.
-func talk(ctx context.Context, t *trial, r *relay, phones []*phone) (sample, error) {
-	const margin = 500 * time.Millisecond
-	g := &generator{schedule: schedule{len(phones)}, phones: phones}
+func talk(t *trial, r *relay, phones []*phone) sample {
+	g := &generator{schedule: schedule{len(phones)}, phones: phones, wire: new(wire)}
 	g.ledger = newLedger(g.due(warmUp), g.due(warmUp+t.window()+margin))
-	if err := t.load.do(func() (err error) { g.wire, err = openWire(); return err }); err != nil {
-		return nil, fmt.Errorf("opening a packet socket: %w", err)
+	if err := t.load.do(func() error { return attempt(g.wire.open) }); err != nil {
+		failf("opening a packet socket: %w", err)
 	}
 	defer g.wire.close()
 
-	s := sample{}
-	g.start = time.Now()
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return g.run(ctx, t.tick) })
-	group.Go(func() error {
-		if err := sleep(ctx, warmUp-margin); err != nil {
-			return err
-		}
-		if r.metric == nil {
-			return g.watch(ctx, t, s)
-		}
-		return g.watchXRSBC(ctx, t, r, s)
-	})
-	if err := group.Wait(); err != nil {
-		return nil, err
+	s, watch := sample{}, g.watch
+	if r.isXRSBC {
+		watch = g.watchXRSBC
 	}
+	g.start = time.Now()
+	group, ctx := errgroup.WithContext(t.ctx)
+	group.Go(func() error { return attempt(func() { g.run(ctx, t.tick) }) })
+	group.Go(func() error { return attempt(func() { watch(ctx, t, s) }) })
+	check(group.Wait())
 
 	s[lost], s[delayP99], s[injected] = g.lostPercent(), float64(g.percentile(99).Microseconds()), float64(g.injected)
-	if r.metric != nil && g.injected == 0 {
-		return nil, errors.New("no XR was injected")
+	if r.isXRSBC && g.injected == 0 {
+		failf("no XR was injected")
 	}
-	return s, nil
+	return s
 }
 
 // watch adds the figures of the measured window to s.
-func (g *generator) watch(ctx context.Context, t *trial, s sample) error {
-	if err := sleep(ctx, time.Until(g.start.Add(warmUp))); err != nil {
-		return err
-	}
-	since, err := t.watchCPUs()
-	if err != nil {
-		return err
-	}
-	sent, delivered := g.sent.Load(), g.delivered.Load()
-	if err := sleep(ctx, t.window()); err != nil {
-		return err
-	}
-	cpu, err := since()
+func (g *generator) watch(ctx context.Context, t *trial, s sample) {
+	check(sleep(ctx, time.Until(g.start.Add(warmUp))))
+	since, sent, delivered := t.watchCPUs(), g.sent.Load(), g.delivered.Load()
+	check(sleep(ctx, t.window()))
+	cpu := since()
 	sent, delivered = g.sent.Load()-sent, g.delivered.Load()-delivered
 	if delivered == 0 {
-		return errors.New("no packet came through")
+		failf("no packet came through")
 	}
 	s[packetCost] = float64(cpu.relay.Microseconds()) / float64(delivered)
-	s[relayBusy], s[loadBusy] = cpu.percent(cpu.relay), cpu.percent(cpu.load)
-	s[stolen] = cpu.percent(cpu.stolen)
 	s[offered] = 100 * float64(sent) / float64(g.due(cpu.wall))
-	return err
+	cpu.addTo(s)
 }
 
 // watchXRSBC is watch, with the profile and the figures that only xrsbc gives.
-func (g *generator) watchXRSBC(ctx context.Context, t *trial, r *relay, s sample) error {
+func (g *generator) watchXRSBC(ctx context.Context, t *trial, s sample) {
 	const mallocs = "go_memstats_mallocs_total"
-	stopProfile, err := t.startProfile()
-	if err != nil {
-		return err
-	}
-	defer stopProfile()
-	before, err := r.metric(ctx, mallocs)
-	if err != nil {
-		return err
-	}
-	delivered := g.delivered.Load()
-	if err := g.watch(ctx, t, s); err != nil {
-		return err
-	}
-	after, err := r.metric(ctx, mallocs)
-	if err != nil {
-		return err
-	}
-	s[allocations] = (after - before) / float64(g.delivered.Load()-delivered)
-	s[missed], err = r.metric(ctx, "xrsbc_media_observations_missed_total")
-	return err
+	check(sleep(ctx, warmUp-margin))
+	defer t.startProfile()()
+	before, delivered := t.metric(mallocs), g.delivered.Load()
+	g.watch(ctx, t, s)
+	s[allocations] = (t.metric(mallocs) - before) / float64(g.delivered.Load()-delivered)
+	s[missed] = t.metric("xrsbc_media_observations_missed_total")
 }

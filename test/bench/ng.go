@@ -20,16 +20,14 @@ type ngClient struct {
 }
 
 // command returns the reply's SDP, if any. Until there is a reply it asks again each second.
-func (c *ngClient) command(ctx context.Context, request bencode.Dict) (sdp string, err error) {
+func (c *ngClient) command(ctx context.Context, request bencode.Dict) (sdp string) {
 	c.cookie++
 	cookie := fmt.Sprintf("%d ", c.cookie)
-	err = await(ctx, func() error {
+	await(ctx, func() error {
 		if _, err := c.conn.Write(bencode.Append([]byte(cookie), request)); err != nil {
 			return err
 		}
-		if err := c.conn.SetReadDeadline(time.Now().Add(time.Second)); err != nil {
-			return err
-		}
+		check(c.conn.SetReadDeadline(time.Now().Add(time.Second)))
 		for {
 			n, err := c.conn.Read(c.buffer[:])
 			if err != nil {
@@ -42,38 +40,28 @@ func (c *ngClient) command(ctx context.Context, request bencode.Dict) (sdp strin
 			value, _ := bencode.Decode(body) // What cannot be read has no result.
 			reply, _ := value.(bencode.Dict)
 			if reply["result"] != "ok" {
-				return finalError{fmt.Errorf("the reply to %s is %.200s", request["command"], body)}
+				failf("the reply to %s is %.200s", request["command"], body)
 			}
 			sdp, _ = reply["sdp"].(string)
 			return nil
 		}
 	})
-	if err == nil {
-		err = ctx.Err()
-	}
-	return sdp, err
+	check(ctx.Err())
+	return sdp
 }
 
 func callID(caller *phone) string { return fmt.Sprintf("bench-%d", caller.index) }
 
 // connect passes each phone's SDP through the relay to the other.
-func (c *ngClient) connect(ctx context.Context, caller *phone) error {
+func (c *ngClient) connect(ctx context.Context, caller *phone) {
 	request := bencode.Dict{"command": "offer", "call-id": callID(caller), "from-tag": "a", "ICE": "remove", "DTLS": "off"}
 	for _, p := range []*phone{caller, caller.peer} {
 		request["sdp"] = p.describe()
-		sdp, err := c.command(ctx, request)
-		if err != nil {
-			return err
-		}
-		if err := p.peer.learn(sdp); err != nil {
-			return err
-		}
+		p.peer.learn(c.command(ctx, request))
 		request["command"], request["to-tag"] = "answer", "b"
 	}
-	return nil
 }
 
-func (c *ngClient) hangUp(ctx context.Context, caller *phone) error {
-	_, err := c.command(ctx, bencode.Dict{"command": "delete", "call-id": callID(caller), "from-tag": "a"})
-	return err
+func (c *ngClient) hangUp(ctx context.Context, caller *phone) {
+	c.command(ctx, bencode.Dict{"command": "delete", "call-id": callID(caller), "from-tag": "a"})
 }

@@ -76,15 +76,15 @@ func (p *phone) describe() string {
 var audioLine = regexp.MustCompile(`m=audio (\d+) `)
 
 // learn reads the SDP that the relay has for this phone.
-func (p *phone) learn(sdp string) (err error) {
+func (p *phone) learn(sdp string) {
 	match := audioLine.FindStringSubmatch(sdp)
 	if match == nil {
-		return fmt.Errorf("the relay's SDP has no audio:\n%s", sdp)
+		failf("the relay's SDP has no audio:\n%s", sdp)
 	}
-	if p.relay, err = netip.ParseAddrPort(relayIP.String() + ":" + match[1]); err != nil || p.keys == nil {
-		return err
+	p.relay = must(netip.ParseAddrPort(relayIP.String() + ":" + match[1]))
+	if p.keys != nil {
+		p.keys.learn(sdp, p.peer.keys)
 	}
-	return p.keys.learn(sdp, p.peer.keys)
 }
 
 func (p *phone) ssrc() uint32 { return uint32(p.index+1) * 0x9e3779b1 }
@@ -116,14 +116,14 @@ func (p *phone) recognise(packet []byte) (round int, ok bool) {
 func (p *phone) reports(round int) bool { return (round+p.index)%reportPeriod == reportPeriod-1 }
 
 // report returns a compound packet as from a phone that has agreed to XR.
-func (p *phone) report(round int, now time.Time) ([]byte, error) {
+func (p *phone) report(round int, now time.Time) []byte {
 	const ntpEpoch = 2208988800
 	ntp := uint64(now.Unix()+ntpEpoch)<<32 | uint64(now.Nanosecond())<<32/1e9
 	reception := rtcp.ReceptionReport{SSRC: p.peer.ssrc(), LastSequenceNumber: p.peer.sequence(p.heard), Jitter: 8}
 	if p.lastSR != 0 {
 		reception.LastSenderReport, reception.Delay = p.lastSR, uint32(now.Sub(p.lastSRTime).Seconds()*(1<<16))
 	}
-	return rtcp.Marshal([]rtcp.Packet{
+	return must(rtcp.Marshal([]rtcp.Packet{
 		&rtcp.SenderReport{
 			SSRC: p.ssrc(), NTPTime: ntp, RTPTime: p.timestamp(round),
 			PacketCount: uint32(round + 1), OctetCount: uint32(round+1) * payloadSize, Reports: []rtcp.ReceptionReport{reception},
@@ -136,7 +136,7 @@ func (p *phone) report(round int, now time.Time) ([]byte, error) {
 				RFactor: 93, ExtRFactor: 127, MOSLQ: 44, MOSCQ: 44, JBNominal: 40, JBMaximum: 80, JBAbsMax: 200,
 			},
 		}},
-	})
+	}))
 }
 
 // hearReport notes the peer's SR, and counts the XR packets that VoIP Metrics lead.

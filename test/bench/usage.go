@@ -3,12 +3,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -25,33 +24,35 @@ type cpuTime struct {
 
 func (c cpuTime) percent(busy time.Duration) float64 { return 100 * busy.Seconds() / c.wall.Seconds() }
 
+// addTo adds the CPUs' own figures to s, and returns it.
+func (c cpuTime) addTo(s sample) sample {
+	s[relayBusy], s[loadBusy], s[stolen] = c.percent(c.relay), c.percent(c.load), c.percent(c.stolen)
+	return s
+}
+
 // watchCPUs returns a function that tells what the CPUs have done since. Busy is all
 // that is not idle: the kernel times idleness exactly, but only samples the rest.
-func (l *lab) watchCPUs() (func() (cpuTime, error), error) {
-	read := func() (relay, load restTime, err error) {
-		stat, err := os.ReadFile("/proc/stat")
-		relay, relayErr := l.relay.rest(string(stat))
-		load, loadErr := l.load.rest(string(stat))
-		return relay, load, errors.Join(err, relayErr, loadErr)
+func (l *lab) watchCPUs() func() cpuTime {
+	read := func() (relay, load restTime) {
+		stat := string(must(os.ReadFile("/proc/stat")))
+		return must(l.relay.rest(stat)), must(l.load.rest(stat))
 	}
-	relayBefore, loadBefore, err := read()
+	relayBefore, loadBefore := read()
 	start := time.Now()
-	return func() (cpuTime, error) {
-		relay, load, err := read()
+	return func() cpuTime {
+		relay, load := read()
 		wall := time.Since(start)
 		busy := func(before, after restTime) time.Duration { return max(0, wall-(after.idle-before.idle)) }
-		return cpuTime{wall, busy(relayBefore, relay), busy(loadBefore, load), relay.stolen - relayBefore.stolen}, err
-	}, err
+		return cpuTime{wall, busy(relayBefore, relay), busy(loadBefore, load), relay.stolen - relayBefore.stolen}
+	}
 }
 
 // otherWork returns how busy the busier CPU is in a second of rest, in per cent.
-func (l *lab) otherWork(ctx context.Context) (float64, error) {
-	since, err := l.watchCPUs()
-	if err := errors.Join(err, sleep(ctx, time.Second)); err != nil {
-		return 0, err
-	}
-	cpu, err := since()
-	return cpu.percent(max(cpu.relay, cpu.load)), err
+func (l *lab) otherWork(ctx context.Context) float64 {
+	since := l.watchCPUs()
+	check(sleep(ctx, time.Second))
+	cpu := since()
+	return cpu.percent(max(cpu.relay, cpu.load))
 }
 
 // restTime is how long a CPU has not worked.
@@ -78,16 +79,13 @@ func (p *process) memory(field string) (float64, error) {
 
 // heldMemory is memory with the process's eBPF maps, and without the pages of its
 // program and libraries, which come in as they are first used whatever the number of calls.
-func (p *process) heldMemory(field string) (float64, error) {
-	all, err := p.memory(field)
-	code, codeErr := p.memory("RssFile")
-	return all - code + p.bpfMemory(), errors.Join(err, codeErr)
+func (p *process) heldMemory(field string) float64 {
+	return must(p.memory(field)) - must(p.memory("RssFile")) + p.bpfMemory()
 }
 
 // bpfMemory returns the bytes of the process's eBPF maps, which its status leaves out.
 func (p *process) bpfMemory() (total float64) {
-	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fdinfo/*", p.cmd.Process.Pid)) // The pattern is valid.
-	for _, file := range files {
+	for _, file := range must(filepath.Glob(fmt.Sprintf("/proc/%d/fdinfo/*", p.cmd.Process.Pid))) {
 		if size, err := procValue(file, "memlock"); err == nil {
 			total += size
 		}
@@ -95,15 +93,11 @@ func (p *process) bpfMemory() (total float64) {
 	return total
 }
 
-func procValue(file, field string) (float64, error) {
-	text, err := os.ReadFile(file)
-	if err != nil {
-		return 0, err
-	}
+func procValue(file, field string) (value float64, err error) {
+	text, readErr := os.ReadFile(file)
 	_, rest, _ := strings.Cut(string(text), "\n"+field+":")
-	words := strings.Fields(rest)
-	if len(words) == 0 {
-		return 0, fmt.Errorf("%s has no %s", file, field)
+	if _, err := fmt.Sscan(rest, &value); err != nil {
+		return 0, cmp.Or(readErr, fmt.Errorf("%s has no %s", file, field))
 	}
-	return strconv.ParseFloat(words[0], 64)
+	return value, nil
 }

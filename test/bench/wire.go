@@ -37,17 +37,11 @@ type wire struct {
 	}
 }
 
-// openWire must be called inside the load's namespace.
-func openWire() (*wire, error) {
-	device, err := net.InterfaceByName("eth0")
-	if err != nil {
-		return nil, err
-	}
-	w := new(wire)
-	if w.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
-		return nil, err
-	}
-	err = errors.Join(
+// open must be called inside the load's namespace.
+func (w *wire) open() {
+	device := must(net.InterfaceByName("eth0"))
+	w.fd = must(unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0))
+	err := errors.Join(
 		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBuffer),
 		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), // for the whole kernel, so alike for each relay
 		unix.SetsockoptInt(w.fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
@@ -61,13 +55,12 @@ func openWire() (*wire, error) {
 		w.ring, err = unix.Mmap(w.fd, 0, ringSlots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	}
 	if err != nil {
-		return nil, errors.Join(err, unix.Close(w.fd))
+		check(errors.Join(err, unix.Close(w.fd)))
 	}
 	for i := range batchSize {
 		w.vectors[i].Base = &w.frames[i][0]
 		w.messages[i].header.Iov, w.messages[i].header.Iovlen = &w.vectors[i], 1
 	}
-	return w, nil
 }
 
 func (w *wire) close() error { return errors.Join(unix.Munmap(w.ring), unix.Close(w.fd)) }
@@ -80,7 +73,7 @@ func (w *wire) queue(frame []byte) {
 	w.queued++
 }
 
-func (w *wire) flush() error {
+func (w *wire) flush() {
 	for done := 0; done < w.queued; {
 		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(w.fd), uintptr(unsafe.Pointer(&w.messages[done])), uintptr(w.queued-done), 0, 0, 0)
 		switch errno {
@@ -90,11 +83,10 @@ func (w *wire) flush() error {
 			done++ // The relay's queue is full, and the packet is lost.
 		case unix.EINTR:
 		default:
-			return errno
+			check(errno)
 		}
 	}
 	w.queued = 0
-	return nil
 }
 
 // receive hands over each frame that has come for a phone, with the kernel's time of arrival.
@@ -113,11 +105,9 @@ func (w *wire) receive(handle func(frame []byte, at time.Time, checksummed bool)
 	}
 }
 
-// overflow returns an error if the ring dropped frames, for which no relay may be blamed.
-func (w *wire) overflow() error {
-	stats, err := unix.GetsockoptTpacketStats(w.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
-	if err == nil && stats.Drops > 0 {
-		return errors.New("the load could not read packets as fast as they came")
+// checkOverflow fails if the ring dropped frames, for which no relay may be blamed.
+func (w *wire) checkOverflow() {
+	if must(unix.GetsockoptTpacketStats(w.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)).Drops > 0 {
+		failf("the load could not read packets as fast as they came")
 	}
-	return err
 }
