@@ -4,17 +4,7 @@ package xr
 var lossRLE = kind{
 	token:   "pkt-loss-rle",
 	size:    perPacketSize,
-	source:  ssrc,
-	decode:  decodeLossRLE,
-	make:    makeLossRLE,
-	traced:  true,
+	decode:  rleDecoder("packets_lost", false),
+	make:    rleMaker(func(p traced) bool { return p.Received || p.Unobserved }),
 	thinned: true,
-}
-
-func decodeLossRLE(b Block, _ uint32) values { return rleValues(b, "packets_lost", false) }
-
-func makeLossRLE(o order) []Block {
-	return o.thin(func(packets []traced) []Block {
-		return []Block{o.rleBlock(packets, func(p traced) bool { return p.Received || p.Unobserved })}
-	})
 }

@@ -4,17 +4,7 @@ package xr
 var duplicateRLE = kind{
 	token:   "pkt-dup-rle",
 	size:    perPacketSize,
-	source:  ssrc,
-	decode:  decodeDuplicateRLE,
-	make:    makeDuplicateRLE,
-	traced:  true,
+	decode:  rleDecoder("packets_duplicated", false),
+	make:    rleMaker(func(p traced) bool { return !p.Duplicate }),
 	thinned: true,
-}
-
-func decodeDuplicateRLE(b Block, _ uint32) values { return rleValues(b, "packets_duplicated", false) }
-
-func makeDuplicateRLE(o order) []Block {
-	return o.thin(func(packets []traced) []Block {
-		return []Block{o.rleBlock(packets, func(p traced) bool { return !p.Duplicate })}
-	})
 }

@@ -6,10 +6,8 @@ import "slices"
 var receiptTimes = kind{
 	token:   "pkt-rcpt-times",
 	size:    perPacketSize,
-	source:  ssrc,
 	decode:  decodeReceiptTimes,
 	make:    makeReceiptTimes,
-	traced:  true,
 	thinned: true,
 }
 

@@ -4,9 +4,10 @@ import "time"
 
 // Block 4, receiver reference time (RFC 3611 §4.4).
 var referenceTime = kind{
-	token:  "rcvr-rtt",
-	size:   referenceTimeSize,
-	decode: decodeReferenceTime,
+	token:    "rcvr-rtt",
+	size:     referenceTimeSize,
+	noSource: true,
+	decode:   decodeReferenceTime,
 }
 
 const referenceTimeSize = 12

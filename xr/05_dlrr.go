@@ -2,10 +2,11 @@ package xr
 
 // Block 5, delay since the last receiver report (RFC 3611 §4.5).
 var dlrr = kind{
-	token:  "rcvr-rtt",
-	size:   headerSize,
-	valid:  func(b Block) bool { return (len(b)-headerSize)%replySize == 0 },
-	decode: decodeDLRR,
+	token:    "rcvr-rtt",
+	size:     headerSize,
+	noSource: true,
+	valid:    func(b Block) bool { return (len(b)-headerSize)%replySize == 0 },
+	decode:   decodeDLRR,
 }
 
 // The first of a list of sub-blocks.

@@ -11,7 +11,6 @@ import (
 var statSummary = kind{
 	token:   "stat-summary",
 	size:    40,
-	source:  ssrc,
 	valid:   validStatSummary,
 	answers: answersStatSummary,
 	decode:  decodeStatSummary,

@@ -12,7 +12,6 @@ import (
 var voipMetrics = kind{
 	token:  "voip-metrics",
 	size:   36,
-	source: ssrc,
 	decode: decodeVoIPMetrics,
 	make:   makeVoIPMetrics,
 }

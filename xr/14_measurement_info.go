@@ -1,43 +1,30 @@
 package xr
 
+import "time"
+
 // Block 14, measurement information (RFC 6776 §4). It has no token: it goes
 // with the blocks that need it.
 var measurementInfo = kind{
 	size:   32,
-	source: ssrc,
-	decode: decodeMeasurementInfo,
-	make:   makeMeasurementInfo,
+	layout: measurementInfoLayout,
+	make:   order.one,
 }
 
-var (
-	infoFirstSequence = u16(10)
-	infoIntervalFirst = u32(12) // extended
-	infoIntervalLast  = u32(16) // extended, and part of the interval
-	infoInterval      = u32(20) // 16:16 s
-	infoCumulative    = u64(24) // 32:32 s
-)
-
-func decodeMeasurementInfo(b Block, _ uint32) values {
-	return values{
-		"first_sequence":          infoFirstSequence.number(b),
-		"interval_first_sequence": infoIntervalFirst.number(b),
-		"interval_last_sequence":  infoIntervalLast.number(b),
-		"interval_duration_ms":    infoInterval.ms(b, shortTimeUnits),
-		"cumulative_duration_ms":  infoCumulative.ms(b, longTimeUnits),
+func measurementInfoLayout(s sheet) {
+	first := s.Interval.FirstReceived
+	if s.isPause() { // the block cannot say "none", so it gives the latest packet
+		first = s.Interval.Last
 	}
-}
-
-func makeMeasurementInfo(o order) []Block {
-	b := o.block(noScope, 0)
-	infoFirstSequence.set(b, uint64(o.Stats.FirstSequence))
-	infoIntervalFirst.set(b, uint64(o.Interval.FirstReceived))
-	if o.isPause() { // the block cannot say "none", so it gives the latest packet
-		infoIntervalFirst.set(b, uint64(o.Interval.Last))
+	var whole time.Duration
+	if began := s.Stats.FirstArrival; !began.IsZero() {
+		whole = max(s.At.Sub(began), s.Stats.LastArrival.Sub(began))
 	}
-	infoIntervalLast.set(b, uint64(o.Interval.Last))
-	infoInterval.put(b, fixedPoint(o.Interval.Duration, shortTimeUnits))
-	if first := o.Stats.FirstArrival; !first.IsZero() {
-		infoCumulative.put(b, fixedPoint(max(o.At.Sub(first), o.Stats.LastArrival.Sub(first)), longTimeUnits))
+	duration := func(name string, f field, units int64, d time.Duration) {
+		s.has(name, f, func(f field, b Block) any { return f.ms(b, float64(units)) }, f.nearest(fixedPoint(d, units)))
 	}
-	return []Block{b}
+	s.number("first_sequence", u16(10), int64(uint16(s.Stats.FirstSequence)))
+	s.number("interval_first_sequence", u32(12), int64(first))          // extended
+	s.number("interval_last_sequence", u32(16), int64(s.Interval.Last)) // extended, and part of the interval
+	duration("interval_duration_ms", u32(20), shortTimeUnits, s.Interval.Duration)
+	duration("cumulative_duration_ms", u64(24), longTimeUnits, whole)
 }

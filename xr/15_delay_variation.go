@@ -12,7 +12,6 @@ import (
 var delayVariation = kind{
 	token:      "pkt-dly-var",
 	size:       20,
-	source:     ssrc,
 	companions: withInfo,
 	refused:    []scope{noScope},
 	decode:     decodeDelayVariation,
@@ -149,7 +148,7 @@ func (p pdvBound) put(b Block, threshold, percentile field) {
 	if p.known {
 		threshold.set(b, pdvDelay(p.ms))
 	}
-	percentile.putCount(b, int64(p.percent*pdvAllPackets/100), p.known)
+	percentile.set(b, percentile.nearestCount(int64(p.percent*pdvAllPackets/100), p.known))
 }
 
 func pdvDelay(ms float64) uint64 {

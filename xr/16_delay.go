@@ -6,40 +6,21 @@ import "time"
 var delay = kind{
 	token:      "delay",
 	size:       28,
-	source:     ssrc,
 	companions: withInfo,
-	decode:     decodeDelay,
-	make:       makeDelay,
+	layout:     delayLayout,
+	make:       order.one,
 }
 
-var (
-	delayMean      = u32(8) // round trips, 16:16 s
-	delayMin       = u32(12)
-	delayMax       = u32(16)
-	delayEndSystem = u64(20) // 32:32 s
-)
-
-func decodeDelay(b Block, _ uint32) values {
+func delayLayout(s sheet) {
 	// Zero is no sentinel here, but is what a sender without a sample writes.
-	roundTrip := func(f field) any { return when(f.isSet(b), f.msIfAvailable(b, shortTimeUnits)) }
-	return values{
-		"scope":               scopeName(b),
-		"round_trip_mean_ms":  roundTrip(delayMean),
-		"round_trip_min_ms":   roundTrip(delayMin),
-		"round_trip_max_ms":   roundTrip(delayMax),
-		"end_system_delay_ms": delayEndSystem.msIfAvailable(b, longTimeUnits),
+	read := func(f field, b Block) any { return when(f.isSet(b), f.shortTime(b)) }
+	roundTrip := func(name string, f field, d time.Duration) {
+		s.has(name, f, read, f.nearestCount(max(1, fixedPoint(d, shortTimeUnits)), s.RoundTrip != nil))
 	}
-}
-
-func makeDelay(o order) []Block {
-	var rtt RoundTrip
-	if o.RoundTrip != nil {
-		rtt = *o.RoundTrip
-	}
-	b := o.block(cumulative, 0)
-	for f, d := range map[field]time.Duration{delayMean: rtt.Mean, delayMin: rtt.Min, delayMax: rtt.Max} {
-		f.putCount(b, max(1, fixedPoint(d, shortTimeUnits)), o.RoundTrip != nil)
-	}
-	delayEndSystem.putCount(b, fixedPoint(o.EndSystemDelay, longTimeUnits), o.EndSystemDelay > 0)
-	return []Block{b}
+	rtt, endSystem := orZero(s.RoundTrip), u64(20)
+	s.scope(cumulative)
+	roundTrip("round_trip_mean_ms", u32(8), rtt.Mean)
+	roundTrip("round_trip_min_ms", u32(12), rtt.Min)
+	roundTrip("round_trip_max_ms", u32(16), rtt.Max)
+	s.has("end_system_delay_ms", endSystem, field.longTime, endSystem.nearestCount(fixedPoint(s.EndSystemDelay, longTimeUnits), s.EndSystemDelay > 0))
 }

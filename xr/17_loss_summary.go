@@ -6,54 +6,30 @@ import "github.com/xrsbc/xrsbc/xr/meter"
 var lossSummary = kind{
 	token:      "burst-gap-loss-stat",
 	size:       16,
-	source:     ssrc,
 	companions: withInfo,
-	decode:     decodeLossSummary,
-	make:       makeLossSummary,
+	layout:     lossSummaryLayout,
+	make:       order.one,
 }
 
-// Block 18 has the same two rates. All ones is unavailable.
-var (
-	summaryBurstRate     = u16(8)
-	summaryGapRate       = u16(10)
-	summaryBurstMean     = u16(12) // ms
-	summaryBurstVariance = u16(14) // ms²
-)
-
-// summaryWhole is what the rates are fractions of.
-const summaryWhole = 1 << 15
-
-func decodeLossSummary(b Block, _ uint32) values {
-	return values{
-		"scope":                       scopeName(b),
-		"burst_loss_rate_percent":     summaryBurstRate.percent(b, summaryWhole),
-		"gap_loss_rate_percent":       summaryGapRate.percent(b, summaryWhole),
-		"burst_duration_mean_ms":      summaryBurstMean.numberUnless(b, summaryBurstMean.ones()),
-		"burst_duration_variance_ms2": summaryBurstVariance.numberUnless(b, summaryBurstVariance.ones()),
-	}
+func lossSummaryLayout(s sheet) {
+	bursts, timed := s.Stats.LossBursts, s.Stats.Timed
+	mean, variance := u16(12), u16(14)
+	read := func(f field, b Block) any { return when(f.get(b) != f.ones(), f.number(b)) }
+	s.scope(cumulative)
+	s.rate("burst_loss_rate_percent", u16(8), bursts.Bad, bursts.Expected, true)
+	s.rate("gap_loss_rate_percent", u16(10), bursts.GapBad, bursts.GapExpected, true)
+	s.has("burst_duration_mean_ms", mean, read, mean.nearestCount(wholeMS(bursts.MeanDuration()), timed && bursts.Count > 0))
+	s.has("burst_duration_variance_ms2", variance, read, variance.nearestCount(nearest(durationVariance(bursts)), timed && bursts.Count > 1))
 }
 
-func makeLossSummary(o order) []Block {
-	bursts, timed := o.Stats.LossBursts, o.Stats.Timed
-	b := o.summaryBlock(bursts, true)
-	summaryBurstMean.putCount(b, wholeMS(bursts.MeanDuration()), timed && bursts.Count > 0)
-	summaryBurstVariance.putCount(b, nearest(durationVariance(bursts)), timed && bursts.Count > 1)
-	return []Block{b}
+// rate describes a rate of block 17 or 18. All ones is unavailable, as is a rate of no packets.
+func (s sheet) rate(name string, f field, bad, packets int64, known bool) {
+	const whole = 1 << 15
+	s.has(name, f, func(f field, b Block) any { return f.percent(b, whole) }, f.nearestCount(fraction(bad, packets, whole), known && packets > 0))
 }
 
-// summaryBlock starts a block 17 or 18. A rate of no packets is unavailable.
-func (o order) summaryBlock(bursts meter.Bursts, known bool) Block {
-	b := o.block(cumulative, 0)
-	summaryBurstRate.putCount(b, fraction(bursts.Bad, bursts.Expected, summaryWhole), known && bursts.Expected > 0)
-	summaryGapRate.putCount(b, fraction(bursts.GapBad, bursts.GapExpected, summaryWhole), known && bursts.GapExpected > 0)
-	return b
-}
-
-// durationVariance is the sample variance of the bursts' durations, in ms².
+// durationVariance is the sample variance of the bursts' durations, in ms². It needs two bursts.
 func durationVariance(bursts meter.Bursts) float64 {
-	if bursts.Count < 2 {
-		return 0
-	}
 	n, sum := float64(bursts.Count), 1000*bursts.Duration.Seconds()
 	return (bursts.SquaresMS - sum*sum/n) / (n - 1)
 }

@@ -7,12 +7,11 @@ import "slices"
 var discardSummary = kind{
 	token:       "burst-gap-discard-stat",
 	size:        12,
-	source:      ssrc,
 	companions:  []Type{TypeMeasurementInfo, TypeDiscardCount},
 	needs:       discardSummaryNeeds,
 	accompanied: discardSummaryAccompanied,
-	decode:      decodeDiscardSummary,
-	make:        makeDiscardSummary,
+	layout:      discardSummaryLayout,
+	make:        order.one,
 }
 
 func discardSummaryNeeds(_, other Block) bool {
@@ -31,14 +30,9 @@ func counts(b Block, reason uint64) bool {
 	return b.Type() == TypeDiscardCount && discardReason.get(b) == reason
 }
 
-func decodeDiscardSummary(b Block, _ uint32) values {
-	return values{
-		"scope":                      scopeName(b),
-		"burst_discard_rate_percent": summaryBurstRate.percent(b, summaryWhole),
-		"gap_discard_rate_percent":   summaryGapRate.percent(b, summaryWhole),
-	}
-}
-
-func makeDiscardSummary(o order) []Block {
-	return []Block{o.summaryBlock(o.Stats.DiscardBursts, o.Stats.Timed)}
+func discardSummaryLayout(s sheet) {
+	bursts := s.Stats.DiscardBursts
+	s.scope(cumulative)
+	s.rate("burst_discard_rate_percent", u16(8), bursts.Bad, bursts.Expected, s.Stats.Timed)
+	s.rate("gap_discard_rate_percent", u16(10), bursts.GapBad, bursts.GapExpected, s.Stats.Timed)
 }

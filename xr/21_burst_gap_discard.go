@@ -5,32 +5,15 @@ var burstGapDiscard = kind{
 	token:      "burst-gap-discard",
 	size:       16,
 	exact:      true,
-	source:     ssrc,
 	companions: withInfo,
 	refused:    []scope{noScope, sampled},
-	decode:     decodeBurstGapDiscard,
-	make:       makeBurstGapDiscard,
+	layout:     burstGapDiscardLayout,
+	make:       order.one,
 }
 
-var (
-	discardInBursts      = u24(9)
-	discardBurstExpected = u24(12)
-)
-
-func decodeBurstGapDiscard(b Block, _ uint32) values {
-	return values{
-		"scope":                   scopeName(b),
-		"gmin":                    burstGmin.number(b),
-		"burst_packets_discarded": discardInBursts.count(b),
-		"burst_packets_expected":  discardBurstExpected.count(b),
-	}
-}
-
-func makeBurstGapDiscard(o order) []Block {
-	bursts, timed := o.Stats.DiscardBursts, o.Stats.Timed
-	b := o.block(cumulative, 0)
-	burstGmin.put(b, int64(o.Stats.Gmin))
-	discardInBursts.putCount(b, bursts.Bad, timed)
-	discardBurstExpected.putCount(b, bursts.Expected, timed)
-	return []Block{b}
+func burstGapDiscardLayout(s sheet) {
+	s.scope(cumulative)
+	s.number("gmin", u8(8), int64(s.Stats.Gmin))
+	s.count("burst_packets_discarded", u24(9), s.Stats.DiscardBursts.Bad, s.Stats.Timed)
+	s.count("burst_packets_expected", u24(12), s.Stats.DiscardBursts.Expected, s.Stats.Timed)
 }

@@ -5,19 +5,16 @@ var discardCount = kind{
 	token:      "pkt-discard-count",
 	size:       12,
 	exact:      true,
-	source:     ssrc,
 	variant:    discardReason,
+	variants:   []string{"duplicate", "early", "late"},
 	companions: withInfo,
 	refused:    []scope{noScope, sampled},
 	valid:      func(b Block) bool { return discardReason.get(b) <= discardedLate },
-	decode:     decodeDiscardCount,
-	make:       makeDiscardCount,
+	layout:     discardCountLayout,
+	make:       func(o order) []Block { return o.each(discardedDuplicate, discardedEarly, discardedLate) },
 }
 
-var (
-	discardReason  = u8(1).bits(0x30)
-	discardPackets = u32(8)
-)
+var discardReason = u8(1).bits(0x30)
 
 // Values of discardReason.
 const (
@@ -26,25 +23,9 @@ const (
 	discardedLate
 )
 
-func decodeDiscardCount(b Block, _ uint32) values {
-	reason, ok := discardReason.name(b, "duplicate", "early", "late").(string)
-	if !ok {
-		return nil
-	}
-	return prefixed(reason, values{"scope": scopeName(b), "packets_discarded": discardPackets.count(b)})
-}
-
-func makeDiscardCount(o order) []Block {
-	block := func(reason uint64, packets int64, known bool) Block {
-		b := o.block(cumulative, 0)
-		discardReason.set(b, reason)
-		discardPackets.putCount(b, packets, known)
-		return b
-	}
-	s := &o.Stats
-	return []Block{
-		block(discardedDuplicate, s.Duplicates, true),
-		block(discardedEarly, s.DiscardedEarly.Packets, s.Timed),
-		block(discardedLate, s.DiscardedLate.Packets, s.Timed),
-	}
+func discardCountLayout(s sheet) {
+	reason := discardReason.get(s.b)
+	packets := [...]int64{s.Stats.Duplicates, s.Stats.DiscardedEarly.Packets, s.Stats.DiscardedLate.Packets}[reason]
+	s.scope(cumulative)
+	s.count("packets_discarded", u32(8), packets, s.Stats.Timed || reason == discardedDuplicate)
 }

@@ -4,22 +4,11 @@ package xr
 var syncDelay = kind{
 	token:  "rtp-flow-init-syn-delay",
 	size:   12,
-	source: ssrc,
-	decode: decodeSyncDelay,
-	make:   makeSyncDelay,
+	layout: syncDelayLayout,
+	make:   order.one,
 }
 
-var syncDelayTime = u32(8) // 16:16 s
-
-func decodeSyncDelay(b Block, _ uint32) values {
-	return values{"initial_sync_delay_ms": syncDelayTime.msIfAvailable(b, shortTimeUnits)}
-}
-
-func makeSyncDelay(o order) []Block {
-	b := o.block(noScope, 0)
-	syncDelayTime.set(b, syncDelayTime.ones())
-	if o.SyncDelay != nil {
-		syncDelayTime.putCount(b, fixedPoint(*o.SyncDelay, shortTimeUnits), true)
-	}
-	return []Block{b}
+func syncDelayLayout(s sheet) {
+	f := u32(8)
+	s.has("initial_sync_delay_ms", f, field.shortTime, f.nearestCount(fixedPoint(orZero(s.SyncDelay), shortTimeUnits), s.SyncDelay != nil))
 }

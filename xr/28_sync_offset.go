@@ -4,28 +4,21 @@ package xr
 var syncOffset = kind{
 	token:      "rtp-flow-syn-offset",
 	size:       16,
-	source:     ssrc,
 	companions: withInfo,
 	refused:    []scope{noScope},
-	decode:     decodeSyncOffset,
-	make:       makeSyncOffset,
+	layout:     syncOffsetLayout,
+	make:       order.one,
 }
 
-var syncOffsetTime = u64(8) // signed 32:32 s; positive if this stream leads
-
-func decodeSyncOffset(b Block, _ uint32) values {
-	available := syncOffsetTime.get(b) != syncOffsetTime.ones()
-	return values{
-		"scope":          scopeName(b),
-		"sync_offset_ms": when(available, milliseconds(float64(syncOffsetTime.number(b)), longTimeUnits)),
+// The offset is signed 32:32 s, and positive if this stream leads.
+func syncOffsetLayout(s sheet) {
+	read := func(f field, b Block) any {
+		return when(f.get(b) != f.ones(), milliseconds(float64(f.number(b)), longTimeUnits))
 	}
-}
-
-func makeSyncOffset(o order) []Block {
-	b := o.block(sampled, 0)
-	syncOffsetTime.set(b, syncOffsetTime.ones())
-	if o.SyncOffset != nil {
-		syncOffsetTime.set(b, uint64(fixedPoint(*o.SyncOffset, longTimeUnits)))
+	offset := u64(8).ones()
+	if s.SyncOffset != nil {
+		offset = uint64(fixedPoint(*s.SyncOffset, longTimeUnits))
 	}
-	return []Block{b}
+	s.scope(sampled)
+	s.has("sync_offset_ms", u64(8), read, offset)
 }

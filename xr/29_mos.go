@@ -12,7 +12,6 @@ import (
 var mos = kind{
 	token:      "mos-metric",
 	size:       mosSize,
-	source:     ssrc,
 	companions: withInfo,
 	refused:    []scope{sampled},
 	decode:     decodeMOS,

@@ -4,35 +4,26 @@ package xr
 var lossConcealment = kind{
 	token:      "loss-conceal",
 	size:       28,
-	source:     ssrc,
 	companions: withInfo,
 	refused:    []scope{noScope, sampled},
 	decode:     decodeLossConcealment,
 }
 
-// Times are in RTP clock units.
-var (
-	concealMethod           = u8(1).bits(0x30) // also of block 31
-	concealOnTime           = u32(8)
-	concealLoss             = u32(12)
-	concealAdjustment       = u32(16)
-	concealInterruptions    = u16(20)
-	concealInterruptionMean = u32(24)
-)
-
+// concealmentName is also of block 31.
 func concealmentName(b Block) any {
-	return concealMethod.name(b, "silence", "replay", "attenuated_replay", "enhanced")
+	return u8(1).bits(0x30).name(b, "silence", "replay", "attenuated_replay", "enhanced")
 }
 
+// Times are in RTP clock units.
 func decodeLossConcealment(b Block, clockRate uint32) values {
 	ms := func(f field) any { return when(f.inRange(b), f.ms(b, float64(clockRate))) }
 	return values{
 		"scope":                     scopeName(b),
 		"concealment":               concealmentName(b),
-		"on_time_playout_ms":        ms(concealOnTime),
-		"loss_concealment_ms":       ms(concealLoss),
-		"adjustment_concealment_ms": ms(concealAdjustment),
-		"interruptions":             concealInterruptions.count(b),
-		"interruption_mean_ms":      ms(concealInterruptionMean),
+		"on_time_playout_ms":        ms(u32(8)),
+		"loss_concealment_ms":       ms(u32(12)),
+		"adjustment_concealment_ms": ms(u32(16)),
+		"interruptions":             u16(20).count(b),
+		"interruption_mean_ms":      ms(u32(24)),
 	}
 }

@@ -4,7 +4,6 @@ package xr
 var videoConcealment = kind{
 	token:      "video-loss-concealment",
 	size:       20,
-	source:     ssrc,
 	companions: withInfo,
 	valid:      validVideoConcealment,
 }

@@ -1,5 +1,7 @@
 package xr
 
+import "cmp"
+
 const headerSize = 4
 
 // Fields that most types share.
@@ -60,23 +62,21 @@ func (b Block) Type() Type {
 
 // Source returns the SSRC of the one stream that the block describes. Blocks 4
 // and 5, and those of unknown type, have none.
-func (b Block) Source() (ssrc uint32, ok bool) {
-	source := b.kind().source
-	if source == (field{}) || !b.whole() {
+func (b Block) Source() (source uint32, ok bool) {
+	if !b.Type().Known() || b.kind().noSource || !b.whole() {
 		return 0, false
 	}
-	return uint32(source.get(b)), true
+	return uint32(cmp.Or(b.kind().source, ssrc).get(b)), true
 }
 
 // Variant tells apart blocks of one type that describe different things, such
 // as early and late discards. A block replaces an older one only if their
 // source, type and variant are the same. Most types have only variant 0.
 func (b Block) Variant() uint8 {
-	variant := b.kind().variant
-	if variant == (field{}) || !b.whole() {
+	if !b.whole() {
 		return 0
 	}
-	return uint8(variant.get(b))
+	return uint8(b.kind().variant.get(b))
 }
 
 // Values decodes the block into values that can be written as JSON, with
@@ -86,11 +86,19 @@ func (b Block) Variant() uint8 {
 // clockRate is that of the stream described, or 0 if unknown. Values returns
 // nil for a type that is not decoded.
 func (b Block) Values(clockRate uint32) map[string]any {
-	decode := b.kind().decode
-	if decode == nil || !b.whole() {
+	k, v := b.kind(), values{}
+	switch {
+	case !b.whole() || k.layout == nil && k.decode == nil || int(b.Variant()) >= max(len(k.variants), 1):
 		return nil
+	case k.layout != nil:
+		k.layout(sheet{&unmeasured, v, b})
+	default:
+		v = k.decode(b, clockRate)
 	}
-	return decode(b, clockRate)
+	if k.variants != nil {
+		return prefixed(k.variants[b.Variant()], v)
+	}
+	return v
 }
 
 func (b Block) kind() *kind { return &kinds[b.Type()] }

@@ -25,7 +25,7 @@ func TestManualListsEveryTypeAndKey(t *testing.T) {
 		if k.make != nil || Makes(k.token) {
 			made = "(yes|audio|H.264, VP8)"
 		}
-		if k.decode != nil {
+		if k.decode != nil || k.layout != nil {
 			read = "yes"
 		}
 		if Type(n).Known() {

@@ -5,24 +5,19 @@ import (
 	"time"
 )
 
-// put stores v, or the nearest value that the field can hold.
-func (f field) put(b Block, v int64) { f.set(b, min(uint64(max(v, 0)), f.ones())) }
+// nearest returns v, or the nearest value that the field can hold.
+func (f field) nearest(v int64) uint64 { return min(uint64(max(v, 0)), f.ones()) }
 
-// putCount stores v in a field that keeps all ones for unavailable. What is
+// nearestCount is nearest for a field that keeps all ones for unavailable. What is
 // too large becomes the value below that.
-func (f field) putCount(b Block, v int64, known bool) {
+func (f field) nearestCount(v int64, known bool) uint64 {
 	if !known {
-		f.set(b, f.ones())
-		return
+		return f.ones()
 	}
-	f.set(b, min(uint64(max(v, 0)), f.ones()-1))
+	return min(f.nearest(v), f.ones()-1)
 }
 
-func (f field) putFlag(b Block, on bool) {
-	if on {
-		f.set(b, 1)
-	}
-}
+func (f field) put(b Block, v int64) { f.set(b, f.nearest(v)) }
 
 // putRange stores the sequence numbers from first to last inclusive.
 func putRange(b Block, first, last uint32) {
@@ -45,4 +40,11 @@ func wholeMS(d time.Duration) int64 { return d.Round(time.Millisecond).Milliseco
 // fixedPoint converts d to the nearest number of units, of which a second has perSecond.
 func fixedPoint(d time.Duration, perSecond int64) int64 {
 	return int64(d/time.Second)*perSecond + nearest((d%time.Second).Seconds()*float64(perSecond))
+}
+
+func orZero[T any](known *T) (v T) {
+	if known != nil {
+		v = *known
+	}
+	return v
 }

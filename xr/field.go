@@ -3,7 +3,7 @@ package xr
 import "math/bits"
 
 // field is the place of one number in a block: the bits under mask of the size
-// big-endian bytes from offset at.
+// big-endian bytes from offset at. The zero field is always 0.
 type field struct {
 	at, size int
 	mask     uint64

@@ -56,7 +56,7 @@ func (b Block) Answers(r Request) bool {
 // NeedsTrace reports whether a token's blocks are made from the per-packet
 // trace, which [meter.Stream.SetTrace] turns on.
 func NeedsTrace(token string) bool {
-	return slices.ContainsFunc(Types(token), func(t Type) bool { return kinds[t].traced })
+	return slices.ContainsFunc(Types(token), func(t Type) bool { return kinds[t].traced || kinds[t].thinned })
 }
 
 // Make returns the requested blocks and their companions, each once, in order
@@ -70,7 +70,7 @@ func Make(m *Measurement, requests []Request, room int) []Block {
 	r := report{room: room}
 	var thinnable []order
 	for _, o := range orders(m, requests, room) {
-		if kinds[o.typ].thinned {
+		if o.kind.thinned {
 			thinnable = append(thinnable, o)
 		} else {
 			r.add(withCompanions(o))
@@ -86,7 +86,7 @@ func Make(m *Measurement, requests []Request, room int) []Block {
 type order struct {
 	*Measurement
 	typ  Type
-	size int // the type's least
+	kind *kind
 	args string
 	room int // for all the blocks together
 }
@@ -97,7 +97,7 @@ func orders(m *Measurement, requests []Request, room int) []order {
 	for _, request := range requests {
 		for _, t := range Types(request.Token) {
 			if kinds[t].make != nil && !slices.ContainsFunc(list, func(o order) bool { return o.typ == t }) {
-				list = append(list, order{m, t, kinds[t].size, request.Args, room})
+				list = append(list, order{m, t, &kinds[t], request.Args, room})
 			}
 		}
 	}
@@ -106,20 +106,20 @@ func orders(m *Measurement, requests []Request, room int) []order {
 
 // block starts a block about the stream, with extra bytes beyond the least.
 func (o order) block(s scope, extra int) Block {
-	b := newBlock(o.typ, o.size+extra)
+	b := newBlock(o.typ, o.kind.size+extra)
 	scopeFlag.set(b, uint64(s))
 	ssrc.set(b, uint64(o.SSRC))
 	return b
 }
 
 // isPause reports whether the interval covers no sequence number.
-func (o order) isPause() bool { return o.Interval.First == o.Interval.Last+1 }
+func (m *Measurement) isPause() bool { return m.Interval.First == m.Interval.Last+1 }
 
 func withCompanions(o order) []Block {
-	blocks := kinds[o.typ].make(o)
+	blocks := o.kind.make(o)
 	all := blocks
-	for _, t := range kinds[o.typ].companions {
-		for _, companion := range kinds[t].make(order{Measurement: o.Measurement, typ: t, size: kinds[t].size}) {
+	for _, t := range o.kind.companions {
+		for _, companion := range kinds[t].make(order{Measurement: o.Measurement, typ: t, kind: &kinds[t]}) {
 			if slices.ContainsFunc(blocks, func(b Block) bool { return b.Needs(companion) }) {
 				all = append(all, companion)
 			}

@@ -29,7 +29,7 @@ func TestLossRLECheckValues(t *testing.T) {
 	for seq := uint32(13824); seq < 13866; seq += 4 {
 		packets = append(packets, traced{m.Interval.Packets[seq-13821], seq})
 	}
-	b := order{Measurement: m, typ: 1, size: perPacketSize}.rleBlock(packets, func(p traced) bool { return p.Received })
+	b := order{Measurement: m, typ: 1, kind: &lossRLE}.rleBlock(packets, func(p traced) bool { return p.Received })
 	if got, want := b[8:], unhex("35fd 362a fde0 0000"); !slices.Equal(got, want) {
 		t.Errorf("thinned by 4: got %x, want %x", got, want)
 	}

@@ -16,6 +16,16 @@ const (
 	vectorBits = 15
 )
 
+func rleDecoder(key string, bit bool) func(Block, uint32) values {
+	return func(b Block, _ uint32) values { return rleValues(b, key, bit) }
+}
+
+func rleMaker(bit func(traced) bool) func(order) []Block {
+	return func(o order) []Block {
+		return o.thin(func(packets []traced) []Block { return []Block{o.rleBlock(packets, bit)} })
+	}
+}
+
 // rleValues sums up a run-length encoded block: key names the count of
 // packets whose bit is the given one. Bits beyond the range are ignored.
 func rleValues(b Block, key string, bit bool) values {

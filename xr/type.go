@@ -56,11 +56,11 @@ var kinds = [256]kind{
 	5:  dlrr,
 	6:  statSummary,
 	7:  voipMetrics,
-	8:  {size: 36}, // RFC 5093 has no token.
-	10: {token: "post-repair-loss-rle", size: 12, source: ssrc},
-	11: {token: "multicast-acq", size: 12, source: ssrc},
+	8:  {size: 36, noSource: true}, // RFC 5093 has no token.
+	10: {token: "post-repair-loss-rle", size: 12},
+	11: {token: "multicast-acq", size: 12},
 	12: {token: "grp-sync", size: 32, source: u32(12)},
-	13: {token: "ecn-sum", size: headerSize},
+	13: {token: "ecn-sum", size: headerSize, noSource: true},
 	14: measurementInfo,
 	15: delayVariation,
 	16: delay,
@@ -69,7 +69,7 @@ var kinds = [256]kind{
 	19: frameImpairment,
 	20: burstGapLoss,
 	21: burstGapDiscard,
-	22: {token: "ts-psi-indep-decodability", size: 48, exact: true, source: ssrc},
+	22: {token: "ts-psi-indep-decodability", size: 48, exact: true},
 	23: jitterBuffer,
 	24: discardCount,
 	25: discardRLE,
@@ -79,8 +79,8 @@ var kinds = [256]kind{
 	29: mos,
 	30: lossConcealment,
 	31: concealedSeconds,
-	32: {token: "ts-psi-decodability", size: 28, exact: true, source: ssrc},
-	33: {token: "post-repair-loss-count", size: 16, exact: true, source: ssrc},
+	32: {token: "ts-psi-decodability", size: 28, exact: true},
+	33: {token: "post-repair-loss-count", size: 16, exact: true},
 	34: videoConcealment,
 	35: independentDiscard,
 }
@@ -92,10 +92,14 @@ type kind struct {
 	// size is the least length in bytes. If exact, a longer block is discarded.
 	size  int
 	exact bool
-	// source is the SSRC of the stream described, if there is just one.
-	source field
+	// source is the SSRC of the stream described, if that is not in its usual place.
+	// noSource types do not describe just one stream.
+	source   field
+	noSource bool
 	// variant holds the bits that tell apart blocks that are sent side by side.
 	variant field
+	// variants names its values, which start the names of a block's figures.
+	variants []string
 
 	// companions must be in the same compound packet.
 	companions []Type
@@ -111,10 +115,12 @@ type kind struct {
 	// answers, if not nil, says whether a block has any of what a token's arguments ask for.
 	answers func(b Block, args string) bool
 
+	// A type that is read has one of these. A layout serves its maker too.
+	layout func(sheet)
 	decode func(b Block, clockRate uint32) values
 	// make returns no block if the type does not apply to the stream.
 	make func(order) []Block
-	// traced types read the per-packet trace; thinned ones shrink to fit their room.
+	// traced types read the per-packet trace. So do thinned ones, which shrink to fit their room.
 	traced, thinned bool
 }
 

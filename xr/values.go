@@ -29,11 +29,6 @@ const (
 // number reads a field in which every value is real.
 func (f field) number(b Block) int64 { return int64(f.get(b)) }
 
-// numberUnless reads a field in which one value means unknown.
-func (f field) numberUnless(b Block, unknown uint64) any {
-	return when(f.get(b) != unknown, f.number(b))
-}
-
 // inRange reports whether a field holds neither all ones, for unavailable, nor
 // the value below that, for over range.
 func (f field) inRange(b Block) bool { return f.get(b) < f.ones()-1 }
@@ -46,10 +41,9 @@ func (f field) ms(b Block, perSecond float64) any {
 	return when(perSecond > 0, milliseconds(float64(f.get(b)), perSecond))
 }
 
-// msIfAvailable is ms for a field in which all ones means unavailable.
-func (f field) msIfAvailable(b Block, perSecond float64) any {
-	return when(f.get(b) != f.ones(), f.ms(b, perSecond))
-}
+// shortTime and longTime are ms for a fixed-point field in which all ones means unavailable.
+func (f field) shortTime(b Block) any { return when(f.get(b) != f.ones(), f.ms(b, shortTimeUnits)) }
+func (f field) longTime(b Block) any  { return when(f.get(b) != f.ones(), f.ms(b, longTimeUnits)) }
 
 // percent reads a fraction of whole. More than the whole is unknown.
 func (f field) percent(b Block, whole uint64) any {
@@ -82,12 +76,4 @@ func prefixed(prefix string, v values) values {
 		named[prefix+"_"+key] = value
 	}
 	return named
-}
-
-// earlyOrLate names the variant of a block with an E flag.
-func earlyOrLate(early bool) string {
-	if early {
-		return "early"
-	}
-	return "late"
 }
