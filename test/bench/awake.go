@@ -21,28 +21,17 @@ const (
 	interruption = 300 * time.Nanosecond
 )
 
-// An idler is a process that spins on a CPU whenever nothing else wants it. A virtual CPU
-// that halts may wait milliseconds to run again, and that would drown what is measured.
-type idler struct {
-	cmd *exec.Cmd
-	// idle is for how many nanoseconds it has spun undisturbed, in memory that both processes map.
-	idle *atomic.Int64
-}
-
-// keepAwake gives a host an idler.
+// keepAwake gives a host an idler: a process that spins on its CPU whenever nothing else
+// wants it, and dies with this one. A virtual CPU that halts may wait milliseconds to run
+// again, and that would drown what is measured.
 func (h *host) keepAwake() {
 	shared := os.NewFile(uintptr(must(unix.MemfdCreate("idle", unix.MFD_CLOEXEC))), "idle")
 	defer shared.Close()
-	i := &idler{exec.Command("chrt", "--idle", "0", "taskset", "--cpu-list", strconv.Itoa(h.cpu), must(os.Executable())), mapCounter(shared)}
-	i.cmd.Env, i.cmd.Stdin = append(os.Environ(), idlerVariable+"=1", "GODEBUG=asyncpreemptoff=1"), shared
-	i.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	check(h.do(i.cmd.Start))
-	h.idler = i
-}
-
-func (i *idler) stop() {
-	_ = i.cmd.Process.Kill() // It fails only if the process has gone.
-	_ = i.cmd.Wait()
+	h.idle = mapCounter(shared)
+	cmd := exec.Command("chrt", "--idle", "0", "taskset", "--cpu-list", strconv.Itoa(h.cpu), must(os.Executable()))
+	cmd.Env, cmd.Stdin = append(os.Environ(), idlerVariable+"=1", "GODEBUG=asyncpreemptoff=1"), shared
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	check(h.do(cmd.Start))
 }
 
 // spin is the idler's own work. It times itself, because the kernel would book interrupts to it.

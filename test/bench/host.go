@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"runtime"
 	"strings"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,13 +21,15 @@ type host struct {
 	cpu       int
 	namespace string // its path in /proc
 	work      chan func()
-	idler     *idler // nil if the CPU may halt
+	// idle is for how many nanoseconds its idler has spun undisturbed, in memory that
+	// both processes map; nil if the CPU may halt.
+	idle *atomic.Int64
 }
 
 func newHost(cpu int) *host {
 	h := &host{cpu: cpu, work: make(chan func())}
 	go func() {
-		runtime.LockOSThread() // for good, so that the thread ends with the goroutine
+		runtime.LockOSThread() // for good, as the thread holds the namespace
 		for f := range h.work {
 			f()
 		}
@@ -36,17 +39,9 @@ func newHost(cpu int) *host {
 		return unix.Unshare(unix.CLONE_NEWNET)
 	})
 	if err != nil {
-		h.close()
 		failf("making a network namespace: %w", err)
 	}
 	return h
-}
-
-func (h *host) close() {
-	if h.idler != nil {
-		h.idler.stop()
-	}
-	close(h.work)
 }
 
 // do calls f inside the namespace. The sockets and processes that it makes stay there.

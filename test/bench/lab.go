@@ -50,7 +50,6 @@ func (l *lab) open(ctx context.Context) {
 	if l.relayCPU == l.loadCPU || !allowed.IsSet(l.relayCPU) || !allowed.IsSet(l.loadCPU) {
 		failf("-relay-cpu and -load-cpu must be two CPUs that this process may use")
 	}
-	l.dir = must(os.MkdirTemp("", "xrsbc-bench-"))
 	l.capture = sync.OnceValue(func() *capture { return writeCapture(ctx, filepath.Join(l.dir, "calls.pcap"), l.megabytes*1e6) })
 	l.build(ctx)
 	raiseDescriptorLimit()
@@ -62,15 +61,6 @@ func (l *lab) open(ctx context.Context) {
 		l.load.keepAwake()
 	}
 	l.connect(ctx)
-}
-
-func (l *lab) close() {
-	for _, h := range []*host{l.relay, l.load} {
-		if h != nil {
-			h.close()
-		}
-	}
-	os.RemoveAll(l.dir)
 }
 
 // build makes the binary as it is released. Profiles need it afterwards, for its symbols.

@@ -29,8 +29,9 @@ func (s schedule) number(stream, round int) int { return round*s.streams + strea
 type ledger struct {
 	first int
 	// sentAt is in microseconds from the start, plus one; zero unless the packet is on its way.
-	sentAt []uint32
-	delays []int
+	sentAt  []uint32
+	delays  []int
+	arrived int // of those that are judged
 	// These two may be read during the run.
 	sent, delivered atomic.Int64
 }
@@ -55,27 +56,21 @@ func (l *ledger) deliver(n int, at time.Duration) bool {
 	if n >= l.first {
 		delay := time.Duration(uint32(at.Microseconds())+1-l.sentAt[n]) * time.Microsecond
 		l.delays[(min(delay, delayLimit)+delayStep-1)/delayStep]++
+		l.arrived++
 	}
 	l.sentAt[n] = 0
 	l.delivered.Add(1)
 	return true
 }
 
-func (l *ledger) arrived() (count int) {
-	for _, n := range l.delays {
-		count += n
-	}
-	return count
-}
-
 func (l *ledger) lostPercent() float64 {
 	judged := len(l.sentAt) - l.first
-	return 100 * float64(judged-l.arrived()) / float64(judged)
+	return 100 * float64(judged-l.arrived) / float64(judged)
 }
 
 // percentile is by nearest rank, of the packets that arrived, and rounded up to a step.
 func (l *ledger) percentile(percent int) time.Duration {
-	rank := (l.arrived()*percent + 99) / 100
+	rank := (l.arrived*percent + 99) / 100
 	for step, count := range l.delays {
 		if rank -= count; rank <= 0 {
 			return time.Duration(step) * delayStep

@@ -94,8 +94,8 @@ func choose(all []measure, names []string) ([]measure, error) {
 func run(o options, chosen []measure) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()
-	l := &lab{options: o}
-	defer l.close()
+	l := &lab{options: o, dir: must(os.MkdirTemp("", "xrsbc-bench-"))}
+	defer os.RemoveAll(l.dir)
 	l.open(ctx)
 	l.describe(ctx, os.Stdout)
 	var errs []error

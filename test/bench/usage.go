@@ -65,8 +65,8 @@ func (h *host) rest(stat string) (restTime, error) {
 	if _, err := fmt.Sscan(row, &other, &other, &other, &idle, &waiting, &other, &other, &stolen); err != nil {
 		return restTime{}, fmt.Errorf("reading CPU %d in /proc/stat: %w", h.cpu, err)
 	}
-	if h.idler != nil {
-		return restTime{time.Duration(h.idler.idle.Load()), time.Duration(stolen) * userTick}, nil
+	if h.idle != nil {
+		return restTime{time.Duration(h.idle.Load()), time.Duration(stolen) * userTick}, nil
 	}
 	return restTime{time.Duration(idle+waiting) * userTick, time.Duration(stolen) * userTick}, nil
 }
