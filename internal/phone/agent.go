@@ -1,11 +1,12 @@
 package phone
 
 import (
-	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"net"
 	"net/netip"
+	"strings"
 	"sync"
 	"time"
 
@@ -43,10 +44,7 @@ type Agent struct {
 
 // NewAgent starts listening.
 func NewAgent(config AgentConfig) (*Agent, error) {
-	if config.Listen == nil {
-		config.Listen = listenUDP
-	}
-	conn, err := config.Listen(netip.AddrPortFrom(cmp.Or(config.Address, loopback), 0))
+	conn, err := config.Listen.open(cmp.Or(config.Address, loopback), 0)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +55,10 @@ func NewAgent(config AgentConfig) (*Agent, error) {
 		stopped: make(chan struct{}),
 		calls:   map[string]*Call{},
 	}
-	go a.read()
+	go func() {
+		defer close(a.stopped)
+		read(conn, a.dispatch)
+	}()
 	return a, nil
 }
 
@@ -83,24 +84,12 @@ func (a *Agent) Accept(ctx context.Context) (*Call, error) {
 	}
 }
 
-func (a *Agent) read() {
-	defer close(a.stopped)
-	buffer := make([]byte, maxDatagram)
-	for {
-		n, from, err := a.conn.ReadFromUDPAddrPort(buffer)
-		if err != nil {
-			return
-		}
-		message, err := sip.ParseMessage(bytes.Clone(buffer[:n]))
-		if err != nil || message.CallID() == nil || message.CSeq() == nil ||
-			message.From() == nil || message.To() == nil || message.Via() == nil {
-			continue
-		}
-		a.dispatch(message, unmap(from))
+func (a *Agent) dispatch(d Datagram) {
+	message, err := sip.ParseMessage(d.Bytes)
+	if err != nil || message.CallID() == nil || message.CSeq() == nil ||
+		message.From() == nil || message.To() == nil || message.Via() == nil {
+		return
 	}
-}
-
-func (a *Agent) dispatch(message sip.Message, from netip.AddrPort) {
 	a.mu.Lock()
 	call := a.calls[message.CallID().Value()]
 	a.mu.Unlock()
@@ -114,11 +103,11 @@ func (a *Agent) dispatch(message sip.Message, from netip.AddrPort) {
 		case call != nil:
 			call.onRequest(m)
 		case m.IsInvite() && m.Contact() != nil:
-			a.ring(m, from)
+			a.ring(m, d.From)
 		case m.Method == sip.OPTIONS:
-			a.send(sip.NewResponseFromRequest(m, sip.StatusOK, "OK", nil), from)
+			a.send(sip.NewResponseFromRequest(m, sip.StatusOK, "OK", nil), d.From)
 		case !m.IsAck():
-			a.send(sip.NewResponseFromRequest(m, sip.StatusCallTransactionDoesNotExists, "No Such Call", nil), from)
+			a.send(sip.NewResponseFromRequest(m, sip.StatusCallTransactionDoesNotExists, "No Such Call", nil), d.From)
 		}
 	}
 }
@@ -131,9 +120,6 @@ func (a *Agent) send(message sip.Message, to netip.AddrPort) {
 func (a *Agent) uri(user string) sip.Uri { return uriAt(user, a.Addr()) }
 
 func uriAt(user string, addr netip.AddrPort) sip.Uri {
-	host := addr.Addr().String()
-	if addr.Addr().Is6() {
-		host = "[" + host + "]"
-	}
+	host, _ := strings.CutSuffix(addr.String(), fmt.Sprint(":", addr.Port())) // IPv6 keeps its brackets
 	return sip.Uri{Scheme: "sip", User: user, Host: host, Port: int(addr.Port())}
 }

@@ -37,7 +37,7 @@ func (c *Call) Answer(ctx context.Context, media *Media) error {
 	}
 	ok := sip.NewResponseFromRequest(c.invite, sip.StatusOK, "OK", nil)
 	c.describe(ok, media)
-	if err := c.sendUntil(ctx, ok, c.confirmed); err != nil {
+	if err := c.sendUntil(ctx, ok, c.confirmed.Done()); err != nil {
 		return fmt.Errorf("waiting for ACK: %w", err)
 	}
 	return nil

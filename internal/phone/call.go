@@ -20,13 +20,11 @@ type Call struct {
 	// RemoteSDP is the peer's offer or answer.
 	RemoteSDP []byte
 
-	agent     *Agent
-	peer      netip.AddrPort
-	invite    *sip.Request // nil for the caller
-	confirmed chan struct{}
-	ended     chan struct{}
-	confirm   func()
-	end       func()
+	agent            *Agent
+	peer             netip.AddrPort
+	invite           *sip.Request // nil for the caller
+	confirmed, ended context.Context
+	confirm, end     context.CancelFunc
 	// decided is set once the callee has chosen its final response.
 	decided atomic.Bool
 
@@ -39,9 +37,8 @@ type Call struct {
 	media    *Media
 	// repeat is sent again when the peer repeats its INVITE or its response to ours.
 	repeat sip.Message
-	// awaited is the response that the request in progress is waiting for.
-	awaited  *sip.Response
-	answered chan struct{}
+	// answered takes the final response to the request in progress, if there is one.
+	answered func(*sip.Response)
 }
 
 // StatusError is a request's refusal.
@@ -56,13 +53,10 @@ func (e *StatusError) Error() string {
 }
 
 func (a *Agent) newCall(id, number string, peer netip.AddrPort) *Call {
-	c := &Call{
-		ID: id, Number: number, agent: a, peer: peer,
-		confirmed: make(chan struct{}), ended: make(chan struct{}),
-	}
-	c.confirm = sync.OnceFunc(func() { close(c.confirmed) })
-	c.end = sync.OnceFunc(func() {
-		close(c.ended)
+	c := &Call{ID: id, Number: number, agent: a, peer: peer}
+	c.ended, c.end = context.WithCancel(context.Background())
+	c.confirmed, c.confirm = context.WithCancel(context.Background())
+	context.AfterFunc(c.ended, func() {
 		// An ended call lingers to answer retransmissions.
 		time.AfterFunc(patience, func() {
 			a.mu.Lock()
@@ -77,7 +71,7 @@ func (a *Agent) newCall(id, number string, peer netip.AddrPort) *Call {
 }
 
 // Ended is closed when either side has hung up.
-func (c *Call) Ended() <-chan struct{} { return c.ended }
+func (c *Call) Ended() <-chan struct{} { return c.ended.Done() }
 
 // HangUp sends BYE and waits for it to be accepted.
 func (c *Call) HangUp(ctx context.Context) error {
@@ -123,19 +117,21 @@ func (c *Call) describe(message sip.Message, media *Media) {
 
 // transact returns a request's final response, with a StatusError unless it is a success.
 func (c *Call) transact(ctx context.Context, request *sip.Request) (*sip.Response, error) {
-	answered := make(chan struct{})
+	var r *sip.Response
+	done := make(chan struct{})
 	c.mu.Lock()
-	c.answered = answered
+	c.answered = func(final *sip.Response) {
+		r, c.answered = final, nil
+		close(done)
+	}
 	c.mu.Unlock()
-	if err := c.sendUntil(ctx, request, answered); err != nil {
+	if err := c.sendUntil(ctx, request, done); err != nil {
 		return nil, fmt.Errorf("%s: %w", request.Method, err)
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if r := c.awaited; !r.IsSuccess() {
+	if !r.IsSuccess() {
 		return r, &StatusError{string(request.Method), r.StatusCode, r.Reason}
 	}
-	return c.awaited, nil
+	return r, nil
 }
 
 func (c *Call) sendUntil(ctx context.Context, message sip.Message, done <-chan struct{}) error {
@@ -161,9 +157,7 @@ func (c *Call) onResponse(response *sip.Response) {
 	switch {
 	case response.IsProvisional():
 	case c.answered != nil && response.CSeq().SeqNo == c.sequence:
-		c.awaited = response
-		close(c.answered)
-		c.answered = nil
+		c.answered(response)
 	case response.CSeq().MethodName == sip.INVITE && c.repeat != nil:
 		c.agent.send(c.repeat, c.peer)
 	}

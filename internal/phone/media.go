@@ -22,8 +22,12 @@ import (
 // ListenFunc opens a UDP socket, for instance inside a network namespace.
 type ListenFunc func(netip.AddrPort) (*net.UDPConn, error)
 
-func listenUDP(addr netip.AddrPort) (*net.UDPConn, error) {
-	return net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr))
+// open is the system's own if listen is nil.
+func (listen ListenFunc) open(addr netip.Addr, port uint16) (*net.UDPConn, error) {
+	if listen != nil {
+		return listen(netip.AddrPortFrom(addr, port))
+	}
+	return net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, port)))
 }
 
 // MediaConfig describes one RTP endpoint. The zero value is a sendrecv PCMU
@@ -76,9 +80,6 @@ func NewMedia(config MediaConfig) (*Media, error) {
 	config.Address = cmp.Or(config.Address, loopback)
 	config.Direction = cmp.Or(config.Direction, "sendrecv")
 	config.SSRC = cmp.Or(config.SSRC, rand.Uint32())
-	if config.Listen == nil {
-		config.Listen = listenUDP
-	}
 	rtpConn, rtcpConn, err := listenPair(config.Listen, config.Address)
 	if err != nil {
 		return nil, err
@@ -96,8 +97,8 @@ func NewMedia(config MediaConfig) (*Media, error) {
 		references: map[uint32]stamp{},
 		arrived:    make(chan struct{}),
 	}
-	m.running.Go(func() { m.read(rtpConn) })
-	m.running.Go(func() { m.read(rtcpConn) })
+	m.running.Go(func() { read(rtpConn, m.sort) })
+	m.running.Go(func() { read(rtcpConn, m.sort) })
 	m.running.Go(func() { m.outgoing.run(ctx) })
 	m.running.Go(func() { m.incoming.run(ctx) })
 	if config.ReportInterval > 0 {
@@ -131,11 +132,11 @@ const (
 
 func listenPair(listen ListenFunc, addr netip.Addr) (rtpConn, rtcpConn *net.UDPConn, err error) {
 	for range pairAttempts {
-		if rtpConn, err = listen(netip.AddrPortFrom(addr, 0)); err != nil {
+		if rtpConn, err = listen.open(addr, 0); err != nil {
 			return nil, nil, err
 		}
 		if port := localAddr(rtpConn).Port(); port%2 == 0 {
-			if rtcpConn, err = listen(netip.AddrPortFrom(addr, port+1)); err == nil {
+			if rtcpConn, err = listen.open(addr, port+1); err == nil {
 				_ = rtpConn.SetReadBuffer(readBuffer)
 				return rtpConn, rtcpConn, nil
 			}

@@ -62,9 +62,9 @@ func (p *path) carryRTP(sequence uint16, sent time.Time, deliver func()) {
 	if lost {
 		return
 	}
-	p.afterFrom(sent, transit, deliver)
+	p.after(sent, transit, deliver)
 	if slices.Contains(p.Duplicate, sequence) {
-		p.afterFrom(sent, transit, deliver)
+		p.after(sent, transit, deliver)
 	}
 }
 
@@ -81,11 +81,7 @@ func (p *path) loseAtRandom() bool {
 	return p.losing
 }
 
-func (p *path) after(transit time.Duration, deliver func()) {
-	p.afterFrom(time.Now(), transit, deliver)
-}
-
-func (p *path) afterFrom(sent time.Time, transit time.Duration, deliver func()) {
+func (p *path) after(sent time.Time, transit time.Duration, deliver func()) {
 	if transit == 0 {
 		deliver()
 		return
@@ -103,13 +99,13 @@ func (p *path) afterFrom(sent time.Time, transit time.Duration, deliver func()) 
 	}
 }
 
-// drain waits until every packet now on the path has been delivered.
-func (p *path) drain(ctx context.Context) error {
-	done := make(chan struct{})
-	p.after(p.Delay+p.Jitter, func() { close(done) })
+// await calls deliver after a transit, and waits for it.
+func (p *path) await(ctx context.Context, transit time.Duration, deliver func() error) error {
+	done := make(chan error, 1)
+	p.after(time.Now(), transit, func() { done <- deliver() })
 	select {
-	case <-done:
-		return nil
+	case err := <-done:
+		return err
 	case <-ctx.Done():
 		return ctx.Err()
 	}

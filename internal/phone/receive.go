@@ -117,14 +117,14 @@ func (m *Media) WaitSequence(ctx context.Context, sequence uint16) (Received, er
 	})
 }
 
-func (m *Media) read(conn *net.UDPConn) {
+func read(conn *net.UDPConn, take func(Datagram)) {
 	buffer := make([]byte, maxDatagram)
 	for {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		if err != nil {
 			return
 		}
-		m.sort(Datagram{From: unmap(from), Bytes: bytes.Clone(buffer[:n])})
+		take(Datagram{From: unmap(from), Bytes: bytes.Clone(buffer[:n])})
 	}
 }
 
@@ -134,7 +134,7 @@ func (m *Media) sort(d Datagram) {
 	version2 := len(d.Bytes) >= 2 && d.Bytes[0]>>6 == 2
 	if version2 && d.Bytes[1] >= 192 && d.Bytes[1] <= 223 {
 		if packets, err := rtcp.Unmarshal(d.Bytes); err == nil {
-			m.incoming.after(m.incoming.Delay, m.arrival(d, func(d Datagram) {
+			m.incoming.after(time.Now(), m.incoming.Delay, m.arrival(d, func(d Datagram) {
 				m.noteRTCP(packets, d.At)
 				m.received.RTCP = keep(m.received.RTCP, Compound{d, packets})
 			}))

@@ -16,14 +16,7 @@ func (m *Media) SendReport(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	written := make(chan error, 1)
-	m.outgoing.after(m.outgoing.Delay, func() { written <- m.writeRTCP(datagram) })
-	select {
-	case err := <-written:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return m.outgoing.await(ctx, m.outgoing.Delay, func() error { return m.write(&m.remoteRTCP, datagram) })
 }
 
 // RoundTrip returns the latest round-trip time that RTCP has shown, or zero.

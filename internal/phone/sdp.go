@@ -14,8 +14,6 @@ import (
 
 // SDP returns the endpoint's description, for use as an offer or an answer.
 func (m *Media) SDP() []byte {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	addr, family := m.config.Address, "IP4"
 	if addr.Is6() {
 		family = "IP6"

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"net/netip"
 	"time"
 
 	"github.com/pion/rtp"
@@ -72,9 +73,9 @@ func (m *Media) send(ctx context.Context, count int, due func(i int) time.Time) 
 			return err
 		}
 		// A failed write is loss on the path, which the far end will count.
-		m.outgoing.carryRTP(packet.SequenceNumber, at, func() { _ = m.writeRTP(datagram) })
+		m.outgoing.carryRTP(packet.SequenceNumber, at, func() { _ = m.write(&m.remoteRTP, datagram) })
 	}
-	return m.outgoing.drain(ctx)
+	return m.outgoing.await(ctx, m.outgoing.Delay+m.outgoing.Jitter, func() error { return nil }) // it follows every packet
 }
 
 func (m *Media) nextPacket(at time.Time, talkspurt bool) *rtp.Packet {
@@ -103,22 +104,10 @@ func (m *Media) nextPacket(at time.Time, talkspurt bool) *rtp.Packet {
 	return packet
 }
 
-// writeRTP sends a datagram to the remote RTP port, unimpaired.
-func (m *Media) writeRTP(datagram []byte) error {
+// write sends a datagram, unimpaired, to the remote RTP or RTCP address.
+func (m *Media) write(remote *netip.AddrPort, datagram []byte) error {
 	m.mu.Lock()
-	to := m.remoteRTP
-	m.mu.Unlock()
-	if !to.IsValid() {
-		return errNoRemote
-	}
-	_, err := m.rtpConn.WriteToUDPAddrPort(datagram, to)
-	return err
-}
-
-// writeRTCP sends a datagram to the remote RTCP port, unimpaired.
-func (m *Media) writeRTCP(datagram []byte) error {
-	m.mu.Lock()
-	conn, to := m.rtcpConn, m.remoteRTCP
+	conn, to := m.rtcpConn, *remote
 	if to == m.remoteRTP {
 		conn = m.rtpConn
 	}

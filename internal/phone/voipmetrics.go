@@ -1,7 +1,6 @@
 package phone
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"time"
@@ -52,25 +51,21 @@ func voipMetrics(ssrc uint32, kept []RTPPacket, roundTrip time.Duration) *rtcp.V
 
 // losses returns the span of a source's sequence numbers, and those missing from it.
 func losses(ssrc uint32, kept []RTPPacket) (expected int64, lost []int64) {
-	seen := map[int64]bool{}
+	var seen []int64
 	var last int64
 	for _, packet := range kept {
 		if packet.SSRC == ssrc {
 			last = extend(packet.SequenceNumber, last)
-			seen[last] = true
+			seen = append(seen, last)
 		}
 	}
-	if len(seen) == 0 {
-		return 0, nil
-	}
-	numbers := slices.Sorted(maps.Keys(seen))
-	first, highest := numbers[0], numbers[len(numbers)-1]
-	for n := first; n < highest; n++ {
-		if !seen[n] {
-			lost = append(lost, n)
+	slices.Sort(seen)
+	for i, n := range seen {
+		for missing := seen[max(i-1, 0)] + 1; missing < n; missing++ {
+			lost = append(lost, missing)
 		}
 	}
-	return highest - first + 1, lost
+	return int64(len(slices.Compact(seen)) + len(lost)), lost
 }
 
 func milliseconds(d time.Duration) uint16 { return uint16(min(d.Milliseconds(), math.MaxUint16)) }

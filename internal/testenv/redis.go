@@ -11,9 +11,6 @@ import (
 	"time"
 )
 
-// redisStartTimeout allows for a heavily loaded machine.
-const redisStartTimeout = 30 * time.Second
-
 // Redis is a real redis-server on loopback that lasts as long as its test.
 type Redis struct {
 	// Addr is the server's host:port, which stays the same across restarts.
@@ -55,16 +52,14 @@ func (r *Redis) Start() {
 		close(exited)
 	}()
 
-	deadline := time.After(redisStartTimeout)
-	for !r.answers() {
+	Eventually(r.tb, "redis-server to answer on "+r.Addr, func() bool {
 		select {
 		case <-exited:
 			r.tb.Fatalf("redis-server exited:\n%s", &output)
-		case <-deadline:
-			r.tb.Fatalf("redis-server did not answer on %s", r.Addr)
-		case <-time.After(10 * time.Millisecond):
+		default:
 		}
-	}
+		return r.answers()
+	})
 }
 
 // Stop shuts the server down cleanly, if it is running.
@@ -83,12 +78,8 @@ func (r *Redis) answers() bool {
 		return false
 	}
 	defer conn.Close()
-	if conn.SetDeadline(time.Now().Add(time.Second)) != nil {
-		return false
-	}
-	if _, err := conn.Write([]byte("PING\r\n")); err != nil {
-		return false
-	}
+	_ = conn.SetDeadline(time.Now().Add(time.Second)) // If either fails, there is no reply.
+	_, _ = conn.Write([]byte("PING\r\n"))
 	reply, _ := bufio.NewReader(conn).ReadString('\n')
 	return strings.HasPrefix(reply, "+PONG") || strings.HasPrefix(reply, "-NOAUTH")
 }
