@@ -61,13 +61,10 @@ func (c *claims) values(clockRate uint32, notBelieved []string) map[string]map[s
 		}
 	}
 	for _, b := range c.blocks {
-		values, token := b.Values(clockRate), b.Type().Token()
-		switch {
-		case values == nil:
-		case all[token] == nil:
-			all[token] = values
-		default:
+		if values, token := b.Values(clockRate), b.Type().Token(); all[token] != nil {
 			maps.Copy(all[token], values)
+		} else if values != nil {
+			all[token] = values
 		}
 	}
 	if len(all) == 0 {

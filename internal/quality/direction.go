@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -75,12 +76,7 @@ func (d *direction) addHistory(l *Line, live *flow, now time.Duration) {
 
 	h := &f.history
 	d.episodes = append(d.episodes, h.episodes...)
-	if h.inbound != nil {
-		d.inWindow = *h.inbound
-	}
-	if h.outbound != nil {
-		d.outWindow = *h.outbound
-	}
+	d.inWindow, d.outWindow = *cmp.Or(h.inbound, &d.inWindow), *cmp.Or(h.outbound, &d.outWindow)
 	if due := l.dueBy(&f, now); due > 0 {
 		d.due = max(d.due, due)
 		d.missing = max(d.missing, min((h.missingIn+h.missingOut).Seconds()/due.Seconds(), 1))

@@ -43,7 +43,7 @@ func (l *Line) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 	c := l.call
 	a := c.assess(s)
 	m.Stats, m.Interval = a.stats, s.meter.NextInterval(m.At)
-	m.RoundTrip = c.legs[s.from].roundTrips().summary()
+	m.RoundTrip = roundTripOver(&c.legs[s.from])
 	if a.inbound.scored {
 		// RFC 3611 §4.7.3 asks for the latest; the scores are of the whole call.
 		m.EndSystemDelay = a.inbound.endSystem - a.inbound.buffer + a.stats.Buffer.Nominal
@@ -57,7 +57,7 @@ func (l *Line) measure(m *xr.Measurement, s *stream, endToEnd bool) {
 		beyond := a.onward
 		beyond.packets, beyond.lost = a.stats.Received, min(fraction(m.OnwardLost, a.stats.Received), 1)
 		p = p.then(beyond)
-		m.RoundTrip = joinRoundTrips(m.RoundTrip, c.legs[s.from.Other()].roundTrips().summary())
+		m.RoundTrip = roundTripOver(&c.legs[s.from], &c.legs[s.from.Other()])
 	} else if a.onward.rated() && a.onward.scored {
 		m.External = new(a.onward.asSegment())
 	}
@@ -112,7 +112,7 @@ func (a assessment) addOnward(m *xr.Measurement, counted, likely int64) {
 	discardBursts.add(discarded, stats.Expected, stats.Gmin)
 	stats.DiscardedLate.Packets += discarded
 	stats.DiscardBursts = discardBursts.overlay(stats.DiscardBursts, discarded)
-	lossBursts := a.claims.pattern.likelyBursts()
+	lossBursts := cmp.Or(a.claims.pattern, &lossPattern{}).bursts
 	lossBursts.add(likely, int64(float64(likely)/max(a.onward.lost, 1e-9)), stats.Gmin)
 	if inRuns := counted - a.claims.onwardLost; inRuns > 0 { // dropped here, or while the receiver heard nothing
 		lossBursts.add(inRuns, inRuns, stats.Gmin)
@@ -131,23 +131,15 @@ func (p path) asSegment() emodel.Rating {
 	return p.conversational()
 }
 
-func (r *roundTrips) summary() *xr.RoundTrip {
-	mean, ok := r.all.mean()
-	return when(ok, xr.RoundTrip{Latest: r.latest, Min: r.least, Mean: mean, Max: r.most})
-}
-
-// joinRoundTrips adds the far leg, if known, to the near one.
-func joinRoundTrips(near, far *xr.RoundTrip) *xr.RoundTrip {
-	switch {
-	case near == nil:
-		return far
-	case far == nil:
-		return near
+// roundTripOver adds up those of the legs that are known; nil if none is.
+func roundTripOver(legs ...*leg) *xr.RoundTrip {
+	var sum xr.RoundTrip
+	var known bool
+	for _, g := range legs {
+		r := g.roundTrips()
+		if mean, ok := r.all.mean(); ok {
+			sum, known = xr.RoundTrip{Latest: sum.Latest + r.latest, Min: sum.Min + r.least, Mean: sum.Mean + mean, Max: sum.Max + r.most}, true
+		}
 	}
-	return &xr.RoundTrip{
-		Latest: near.Latest + far.Latest,
-		Min:    near.Min + far.Min,
-		Mean:   near.Mean + far.Mean,
-		Max:    near.Max + far.Max,
-	}
+	return when(known, sum)
 }

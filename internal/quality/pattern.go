@@ -36,13 +36,6 @@ func (p *lossPattern) within(during span) (lost float64) {
 	return lost
 }
 
-func (p *lossPattern) likelyBursts() likelyBursts {
-	if p == nil {
-		return likelyBursts{}
-	}
-	return p.bursts
-}
-
 func (p *lossPattern) cell(i int) span {
 	return span{time.Duration(i) * p.width, time.Duration(i+1) * p.width}
 }

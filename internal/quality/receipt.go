@@ -66,9 +66,6 @@ func (l *Line) readReceipt(from packet.Side, now time.Duration, c *compound.Comp
 	var blocks int
 	var own *compound.Reception
 	for _, p := range c.Packets {
-		if !p.IsReport() {
-			continue
-		}
 		for block := range p.Receptions() {
 			if progress, blocks = progress+block.LastSequenceNumber, blocks+1; block.SSRC == s.ssrc {
 				own = &block

@@ -101,8 +101,5 @@ func (r *roundTrips) usual() time.Duration {
 
 func (r *roundTrips) spread() *record.Spread {
 	mean, ok := r.all.mean()
-	if !ok {
-		return nil
-	}
-	return &record.Spread{Min: milliseconds(r.least), Mean: milliseconds(mean), Max: milliseconds(r.most)}
+	return when(ok, record.Spread{Min: milliseconds(r.least), Mean: milliseconds(mean), Max: milliseconds(r.most)})
 }

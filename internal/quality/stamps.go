@@ -58,9 +58,6 @@ func (s *stamps) find(middle uint32) *stamp {
 // roundTrip returns the time since a stamp was sent, less the time for which the
 // peer held it, in 1/65536 s (RFC 3550 §6.4.1).
 func (s *stamps) roundTrip(echoed *stamp, held uint32, at time.Time) (time.Duration, bool) {
-	if echoed.sent == ambiguous {
-		return 0, false
-	}
 	rtt := at.Sub(s.origin) - echoed.sent - time.Duration(held)*time.Second>>16
-	return rtt, rtt >= 0
+	return rtt, rtt >= 0 && echoed.sent != ambiguous
 }

@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -37,19 +38,12 @@ func (c *Call) synchronisation(s *stream, sync meter.Sync) (delay, offset *time.
 // initialDelay runs from the group's first packet until each of its streams has
 // had a sender report (RFC 7244 §3).
 func initialDelay(group []*stream) *time.Duration {
-	joined, synchronised := group[0].first, time.Time{}
-	for _, s := range group {
-		if s.sender.firstArrival.IsZero() {
-			return nil
-		}
-		if s.first.Before(joined) {
-			joined = s.first
-		}
-		if s.sender.firstArrival.After(synchronised) {
-			synchronised = s.sender.firstArrival
-		}
+	if slices.ContainsFunc(group, func(s *stream) bool { return s.sender.firstArrival.IsZero() }) {
+		return nil
 	}
-	return new(synchronised.Sub(joined))
+	joined := slices.MinFunc(group, func(a, b *stream) int { return a.first.Compare(b.first) })
+	synchronised := slices.MaxFunc(group, func(a, b *stream) int { return a.sender.firstArrival.Compare(b.sender.firstArrival) })
+	return new(synchronised.sender.firstArrival.Sub(joined.first))
 }
 
 // lead is the reference's transit time less the stream's (RFC 7244 §4). The

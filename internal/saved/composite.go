@@ -1,6 +1,7 @@
 package saved
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -10,26 +11,35 @@ const null = "null"
 
 // List describes a slice of at most limit objects.
 func List[S ~[]T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
-	list(o, name, items, limit,
+	objects(o, name, items, limit, false, describe)
+}
+
+// Array describes objects whose number is fixed. Empty ones at the end are left out.
+func Array[T any](o *Object, name string, items []T, describe func(*T, *Object)) {
+	objects(o, name, &items, len(items), true, describe)
+}
+
+func objects[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, describe func(*T, *Object)) {
+	list(o, name, items, limit, fixed,
 		func(item *T) { o.writeObject(func(o *Object) { describe(item, o) }, null) },
 		func(item *T, data []byte) error { return Unmarshal(data, func(o *Object) { describe(item, o) }) })
 }
 
 // Pointers is List for items that may be nil.
 func Pointers[S ~[]*T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
-	list(o, name, items, limit,
+	list(o, name, items, limit, false,
 		func(item **T) { writeOptional(o, *item, describe, null) },
 		func(item **T, data []byte) error { return readOptional(item, data, describe) })
 }
 
 // Values is List for what Fields may point to.
 func Values[S ~[]T, T any](o *Object, name string, items *S, limit int) {
-	list(o, name, items, limit,
+	list(o, name, items, limit, false,
 		func(item *T) { o.out = appendValue(o.out, item) },
 		func(item *T, data []byte) error { return readValue(data, item) })
 }
 
-func list[S ~[]T, T any](o *Object, name string, items *S, limit int, write func(*T), read func(*T, []byte) error) {
+func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, write func(*T), read func(*T, []byte) error) {
 	if !o.reading {
 		o.write(name, func() {
 			start := len(o.out)
@@ -37,56 +47,27 @@ func list[S ~[]T, T any](o *Object, name string, items *S, limit int, write func
 				o.out = append(o.out, ',')
 				write(&(*items)[i])
 			}
+			for fixed && bytes.HasSuffix(o.out[start:], []byte(","+null)) {
+				o.out = o.out[:len(o.out)-len(","+null)]
+			}
 			o.enclose(start, '[', ']')
 		})
 		return
 	}
 	o.read(name, func(data []byte) error {
-		texts, err := split(data, limit)
-		*items = make(S, len(texts))
+		var texts []json.RawMessage
+		err := json.Unmarshal(data, &texts)
+		if len(texts) > limit {
+			return fmt.Errorf("%d items, where there can be %d", len(texts), limit)
+		}
+		if !fixed {
+			*items = make(S, len(texts))
+		}
 		for i := 0; i < len(texts) && err == nil; i++ {
 			err = read(&(*items)[i], texts[i])
 		}
 		return err
 	})
-}
-
-// Array describes objects whose number is fixed. Empty ones at the end are left out.
-func Array[T any](o *Object, name string, items []T, describe func(*T, *Object)) {
-	if !o.reading {
-		o.write(name, func() {
-			start := len(o.out)
-			end := start
-			for i := range items {
-				o.out = append(o.out, ',')
-				at := len(o.out)
-				if o.writeObject(func(o *Object) { describe(&items[i], o) }, null); o.out[at] == '{' {
-					end = len(o.out)
-				}
-			}
-			o.out = o.out[:end]
-			o.enclose(start, '[', ']')
-		})
-		return
-	}
-	o.read(name, func(data []byte) error {
-		texts, err := split(data, len(items))
-		for i := 0; i < len(texts) && err == nil; i++ {
-			err = Unmarshal(texts[i], func(o *Object) { describe(&items[i], o) })
-		}
-		return err
-	})
-}
-
-// split returns the items of a JSON array.
-func split(data []byte, limit int) (items []json.RawMessage, err error) {
-	if err := json.Unmarshal(data, &items); err != nil {
-		return nil, err
-	}
-	if len(items) > limit {
-		return nil, fmt.Errorf("%d items, where there can be %d", len(items), limit)
-	}
-	return items, nil
 }
 
 // Optional describes what a pointer, which may be nil, points to.

@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -57,10 +58,7 @@ func bandwidthShare(b sdpxr.Bandwidth, asSender bool) float64 {
 
 // plan sets the time of the next report, given a share that is not 0.
 func (s *schedule) plan(now time.Time, share float64) {
-	bytes := s.lastBytes
-	if bytes == 0 {
-		bytes = firstReportBytes
-	}
+	bytes := cmp.Or(s.lastBytes, firstReportBytes)
 	seconds := min(float64(bytes+headerBytes)*8/share, maxInterval.Seconds())
 	// The compensation makes up for timer reconsideration, which a fixed group
 	// does not need, so it must not take us over the bandwidth.

@@ -86,7 +86,7 @@ type analyzer struct {
 	// byFlow and bySource hold the calls that were found without signalling.
 	byFlow      map[flow]route
 	bySource    map[source]route
-	candidates  recent.Map[flow, *candidate]
+	candidates  recent.Map[flow, candidate]
 	connections recent.Map[flow, *tcpStream]
 	// waiting counts the packets that wait for a payload type to be inferred.
 	waiting int
@@ -102,7 +102,7 @@ func newAnalyzer(emit func(*record.Call) error) *analyzer {
 		byEndpoint:  map[netip.AddrPort]*call{},
 		byFlow:      map[flow]route{},
 		bySource:    map[source]route{},
-		candidates:  recent.Map[flow, *candidate]{Limit: maxCandidates},
+		candidates:  recent.Map[flow, candidate]{Limit: maxCandidates},
 		connections: recent.Map[flow, *tcpStream]{Limit: maxConnections},
 	}
 }

@@ -23,9 +23,7 @@ const (
 )
 
 // candidate is what has passed, either way, between two ports that are on probation.
-type candidate struct {
-	held []heldPacket
-}
+type candidate []heldPacket
 
 type heldPacket struct {
 	meter.Observation
@@ -47,28 +45,25 @@ func (a *analyzer) probation(at place, o *meter.Observation) []heldPacket {
 		key = key.reverse()
 	}
 	c := a.candidates.Get(key)
-	if c == nil || o.At.Sub(c.held[len(c.held)-1].At) > probationTime {
-		c = &candidate{}
-		a.candidates.Put(key, c)
+	if c != nil && o.At.Sub(c[len(c)-1].At) > probationTime {
+		c = nil
 	}
-	if len(c.held) == maxHeld {
-		c.held = slices.Delete(c.held, 0, 1)
-	}
-	c.held = append(c.held, heldPacket{keep(o), at})
+	c = append(slices.Delete(c, 0, max(len(c)+1-maxHeld, 0)), heldPacket{keep(o), at})
+	a.candidates.Put(key, c)
 	a.summary.OtherUDP++
 	if !c.proves(at.flow, o.SSRC) {
 		return nil
 	}
-	a.summary.OtherUDP -= int64(len(c.held))
+	a.summary.OtherUDP -= int64(len(c))
 	a.candidates.Delete(key)
-	return c.held
+	return c
 }
 
-func (c *candidate) proves(f flow, ssrc uint32) bool {
+func (c candidate) proves(f flow, ssrc uint32) bool {
 	var highest uint16
 	steps := -1
-	for i := range c.held {
-		p := &c.held[i]
+	for i := range c {
+		p := &c[i]
 		if p.SSRC != ssrc || p.flow != f {
 			continue
 		}

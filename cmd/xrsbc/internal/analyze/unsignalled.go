@@ -37,12 +37,8 @@ func (a *analyzer) newUnsignalled(f flow, at time.Time) {
 
 func (a *analyzer) measureUnsignalled(r route, at place, o *meter.Observation) {
 	a.measure(r, at, o)
-	a.noteSource(r, at.flow, o.SSRC)
-}
-
-// noteSource lets RTCP find a call by an SSRC that its RTP has used.
-func (a *analyzer) noteSource(r route, f flow, ssrc uint32) {
-	s := source{f.src.Addr(), f.dst.Addr(), ssrc}
+	// RTCP can find the call by an SSRC that its RTP has used.
+	s := source{at.src.Addr(), at.dst.Addr(), o.SSRC}
 	if len(r.call.sources) < maxSources && !slices.Contains(r.call.sources, s) {
 		r.call.sources = append(r.call.sources, s)
 		a.bySource[s] = r

@@ -14,7 +14,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture/capturetest"
 )
@@ -105,7 +107,7 @@ func TestFormatsAndLinks(t *testing.T) {
 				Data: slices.Concat(header, capturetest.UDP(t, ends[0], ends[1], hello), []byte("padding"))}
 			want := udpPacket(ends[0], ends[1], hello)
 			want.At, want.Tap = want.At.Add(frame.After), tt.tap
-			for _, file := range [][]byte{capturetest.Pcap(t, tt.link, frame), capturetest.Pcapng(t, tt.link, frame)} {
+			for _, file := range [][]byte{capturetest.Pcap(t, tt.link, frame), pcapng(t, tt.link, frame)} {
 				expectPackets(t, tt.name, file, want)
 				expectPackets(t, tt.name+" in gzip", zip(file), want)
 			}
@@ -132,9 +134,9 @@ func TestPcapVariants(t *testing.T) {
 func TestSectionsMayDifferInLinkType(t *testing.T) {
 	ip := capturetest.UDP(t, src4, dst4, hello)
 	file := slices.Concat(
-		capturetest.Pcapng(t, layers.LinkTypeRaw, frames(ip)...),
-		capturetest.Pcapng(t, layers.LinkTypeIEEE802_11, frames(ip)...),
-		capturetest.Pcapng(t, layers.LinkTypeEthernet, frames(append([]byte(macs+"\x08\x00"), ip...), []byte(macs+"\x08\x06arp"), hello)...))
+		pcapng(t, layers.LinkTypeRaw, frames(ip)...),
+		pcapng(t, layers.LinkTypeIEEE802_11, frames(ip)...),
+		pcapng(t, layers.LinkTypeEthernet, frames(append([]byte(macs+"\x08\x00"), ip...), []byte(macs+"\x08\x06arp"), hello)...))
 	want := udpPacket(src4, dst4, hello)
 	stats := Stats{Frames: 5, UnknownLink: 1, LinkType: 105, Malformed: 1, Other: map[Protocol]int64{{EtherType: layers.EthernetTypeARP}: 1}}
 	if got := expectPackets(t, "mixed", file, want, want); !cmp.Equal(got, stats) {
@@ -163,7 +165,7 @@ func TestSnapshotLength(t *testing.T) {
 
 func TestCutOffAnywhere(t *testing.T) {
 	ip := capturetest.UDP(t, src4, dst4, hello)
-	for _, write := range []func(testing.TB, layers.LinkType, ...capturetest.Frame) []byte{capturetest.Pcap, capturetest.Pcapng} {
+	for _, write := range []func(testing.TB, layers.LinkType, ...capturetest.Frame) []byte{capturetest.Pcap, pcapng} {
 		one, two := write(t, layers.LinkTypeRaw, frames(ip)...), write(t, layers.LinkTypeRaw, frames(ip, ip)...)
 		for n := len(one) + 1; n < len(two); n++ {
 			if got, _, err := readAll(two[:n]); len(got) == 0 || !errors.Is(err, ErrCutOff) {
@@ -199,7 +201,7 @@ func TestBadInput(t *testing.T) {
 
 func TestNoAllocationForAPacket(t *testing.T) {
 	many := slices.Repeat(frames(capturetest.UDP(t, src4, dst4, hello)), 200)
-	for _, file := range [][]byte{capturetest.Pcap(t, layers.LinkTypeRaw, many...), capturetest.Pcapng(t, layers.LinkTypeRaw, many...)} {
+	for _, file := range [][]byte{capturetest.Pcap(t, layers.LinkTypeRaw, many...), pcapng(t, layers.LinkTypeRaw, many...)} {
 		r, err := NewReader(bytes.NewReader(file))
 		if err != nil {
 			t.Fatal(err)
@@ -215,7 +217,7 @@ func FuzzReader(f *testing.F) {
 		[][]byte{capturetest.TCP(f, src6, dst6, layers.TCP{}, hello)})
 	f.Add(rawFile(f, packets...))
 	f.Add(zip(rawFile(f, packets[0])))
-	f.Add(capturetest.Pcapng(f, layers.LinkTypeEthernet, frames(append([]byte(macs+"\x81\x00\x00\x01\x08\x00"), packets[0]...))...))
+	f.Add(pcapng(f, layers.LinkTypeEthernet, frames(append([]byte(macs+"\x81\x00\x00\x01\x08\x00"), packets[0]...))...))
 	for _, frame := range tunnelled(f, packets[len(packets)-1]) {
 		f.Add(ethernetFile(f, frame))
 	}
@@ -230,4 +232,22 @@ func FuzzReader(f *testing.F) {
 			}
 		}
 	})
+}
+
+// pcapng is [capturetest.Pcap] for the pcapng format, of frames that are in order.
+func pcapng(t testing.TB, link layers.LinkType, frames ...capturetest.Frame) []byte {
+	t.Helper()
+	var file bytes.Buffer
+	w, err := pcapgo.NewNgWriter(&file, link)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, f := range frames {
+		info := gopacket.CaptureInfo{Timestamp: capturetest.Epoch.Add(f.After), CaptureLength: len(f.Data), Length: len(f.Data)}
+		err = errors.Join(err, w.WritePacket(info, f.Data))
+	}
+	if err := errors.Join(err, w.Flush()); err != nil {
+		t.Fatal(err)
+	}
+	return file.Bytes()
 }

@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/report"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 const (
@@ -49,10 +52,13 @@ func (b *bench) show(ctx context.Context, w io.Writer, keep bool) error {
 	if err != nil {
 		return err
 	}
+	var calls []*record.Call
 	for i, o := range outcomes {
 		o.print(w, i+1)
+		calls = append(calls, o.record)
 	}
-	if err := printRecords(w, outcomes); err != nil {
+	fmt.Fprintln(w)
+	if err := report.Table(w, calls); err != nil {
 		return err
 	}
 	if keep {

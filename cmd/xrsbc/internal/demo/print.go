@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -8,11 +9,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pion/rtcp"
-
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/report"
 	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/xr"
 )
 
 func (b *bench) printIntroduction(w io.Writer) {
@@ -48,15 +48,6 @@ func command() string {
 		return "go run ./cmd/xrsbc"
 	}
 	return os.Args[0]
-}
-
-func printRecords(w io.Writer, outcomes []*outcome) error {
-	var calls []*record.Call
-	for _, o := range outcomes {
-		calls = append(calls, o.record)
-	}
-	fmt.Fprintln(w)
-	return report.Table(w, calls)
 }
 
 func (o *outcome) print(w io.Writer, number int) {
@@ -111,15 +102,14 @@ func tokens(line string) string {
 // injected describes the XR that reached the phone. No scenario has a phone send
 // XR that the other asks for, so it is all the SBC's.
 func (e *end) injected() string {
-	const unavailable = 127 // RFC 3611 §4.7.5
 	var last string
 	types := map[string]bool{}
 	for _, packet := range e.media.Received().XR() {
 		for _, block := range packet.Reports {
-			types[token(block)] = true
-			if m, ok := block.(*rtcp.VoIPMetricsReportBlock); ok && m.MOSLQ != unavailable {
-				last = fmt.Sprintf(": %.0f%% lost, %.0f%% late, MOS %.1f",
-					float64(m.LossRate)/2.56, float64(m.DiscardRate)/2.56, float64(m.MOSLQ)/10)
+			b, _ := xr.FromPion(block) // pion has just read it
+			types[cmp.Or(b.Type().Token(), "other blocks")] = true
+			if m, _ := b.VoIPMetrics(); m.MOSLQ.Known {
+				last = fmt.Sprintf(": %.0f%% lost, %.0f%% late, MOS %.1f", 100*m.LossRate, 100*m.DiscardRate, m.MOSLQ.Value)
 			}
 		}
 	}
@@ -127,20 +117,6 @@ func (e *end) injected() string {
 		return fmt.Sprintf("%s gets no XR", e.role)
 	}
 	return fmt.Sprintf("%s gets %s%s", e.role, strings.Join(slices.Sorted(maps.Keys(types)), " "), last)
-}
-
-// token gives a block the name under which it is asked for.
-func token(block rtcp.ReportBlock) string {
-	switch block.(type) {
-	case *rtcp.ReceiverReferenceTimeReportBlock, *rtcp.DLRRReportBlock:
-		return "rcvr-rtt"
-	case *rtcp.StatisticsSummaryReportBlock:
-		return "stat-summary"
-	case *rtcp.VoIPMetricsReportBlock:
-		return "voip-metrics"
-	default:
-		return "other blocks"
-	}
 }
 
 func recorded(s record.Stream) string {

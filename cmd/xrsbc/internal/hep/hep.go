@@ -47,9 +47,9 @@ type Message struct {
 type Sender struct {
 	config      Config
 	conn        net.PacketConn
-	queue       chan *Message
+	queue       chan *Message // nil marks the end
 	queuedBytes atomic.Int64
-	stop, done  chan struct{}
+	done        chan struct{}
 
 	sent, queueFull, tooLarge, failed prometheus.Counter
 }
@@ -70,7 +70,7 @@ func newSender(config Config, conn net.PacketConn) *Sender {
 	}, []string{"result"})
 	s := &Sender{
 		config: config, conn: conn, queue: make(chan *Message, maxQueued),
-		stop: make(chan struct{}), done: make(chan struct{}),
+		done: make(chan struct{}),
 		sent: packets.WithLabelValues("sent"), queueFull: packets.WithLabelValues("queue_full"),
 		tooLarge: packets.WithLabelValues("too_large"), failed: packets.WithLabelValues("failed"),
 	}
@@ -96,23 +96,15 @@ func (s *Sender) Send(m Message) {
 // Close sends what is queued and frees the socket.
 func (s *Sender) Close() {
 	_ = s.conn.SetWriteDeadline(time.Now().Add(flushTimeout)) // fails only if it is closed
-	close(s.stop)
+	s.queue <- nil
 	<-s.done
 	s.conn.Close()
 }
 
 func (s *Sender) run() {
 	defer close(s.done)
-	for {
-		select {
-		case m := <-s.queue:
-			s.write(m)
-		case <-s.stop:
-			for range len(s.queue) {
-				s.write(<-s.queue)
-			}
-			return
-		}
+	for m := <-s.queue; m != nil; m = <-s.queue {
+		s.write(m)
 	}
 }
 

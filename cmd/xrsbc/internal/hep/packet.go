@@ -61,17 +61,15 @@ func (p packet) encode(captureID uint32, key string) ([]byte, bool) {
 	if p.Stream {
 		protocol = protocolTCP
 	}
-	if from, to := p.From.Addr().Unmap(), p.To.Addr().Unmap(); from.Is6() || to.Is6() {
-		chunk(chunkFamily, familyIPv6)
-		chunk(chunkIPProtocol, protocol)
-		chunk(chunkSourceIPv6, lastBytes(from, 16)...)
-		chunk(chunkDestinationIPv6, lastBytes(to, 16)...)
-	} else {
-		chunk(chunkFamily, familyIPv4)
-		chunk(chunkIPProtocol, protocol)
-		chunk(chunkSourceIPv4, lastBytes(from, 4)...)
-		chunk(chunkDestinationIPv4, lastBytes(to, 4)...)
+	from, to := p.From.Addr().Unmap(), p.To.Addr().Unmap()
+	family, source, destination, size := byte(familyIPv4), uint16(chunkSourceIPv4), uint16(chunkDestinationIPv4), 4
+	if from.Is6() || to.Is6() {
+		family, source, destination, size = familyIPv6, chunkSourceIPv6, chunkDestinationIPv6, 16
 	}
+	chunk(chunkFamily, family)
+	chunk(chunkIPProtocol, protocol)
+	chunk(source, lastBytes(from, size)...)
+	chunk(destination, lastBytes(to, size)...)
 	chunk(chunkSourcePort, wire.AppendUint16(nil, p.From.Port())...)
 	chunk(chunkDestinationPort, wire.AppendUint16(nil, p.To.Port())...)
 	chunk(chunkSeconds, wire.AppendUint32(nil, uint32(p.Time.Unix()))...)

@@ -82,16 +82,14 @@ func (r *rtcpReport) add(p compound.Packet) {
 			_, _ = binary.Decode(p.Raw[senderInfo:], wire, &r.Sender) // Parse has checked the length.
 		}
 	}
-	switch {
-	case p.IsReport():
-		for b := range p.Receptions() {
-			r.Receptions = append(r.Receptions, reception{
-				Source: b.SSRC, FractionLost: b.FractionLost, PacketsLost: b.CumulativeLost(),
-				HighestSequence: b.LastSequenceNumber, Jitter: b.Jitter, LastSR: b.LastSenderReport, SinceLastSR: b.Delay,
-			})
-		}
-		r.ReportCount = len(r.Receptions)
-	case p.Type == rtcp.TypeSourceDescription:
+	for b := range p.Receptions() {
+		r.ReportCount++
+		r.Receptions = append(r.Receptions, reception{
+			Source: b.SSRC, FractionLost: b.FractionLost, PacketsLost: b.CumulativeLost(),
+			HighestSequence: b.LastSequenceNumber, Jitter: b.Jitter, LastSR: b.LastSenderReport, SinceLastSR: b.Delay,
+		})
+	}
+	if p.Type == rtcp.TypeSourceDescription {
 		for source := range p.CNAMEs() {
 			r.SDESSource = cmp.Or(r.SDESSource, source)
 		}

@@ -5,6 +5,7 @@ package logging
 import (
 	"io"
 	"log/slog"
+	"sync"
 
 	"github.com/xrsbc/xrsbc/internal/setting"
 )
@@ -37,8 +38,8 @@ func New(w io.Writer, format Format, level slog.Leveler) (log *slog.Logger, flus
 	out := newOutput(w, slog.New(format.handler(w, nil)))
 	handler := format.handler(out, level)
 	limits := &limiter{log: slog.New(handler), lines: map[kind]int{}}
-	return slog.New(limitedHandler{handler, limits}), func() {
+	return slog.New(limitedHandler{handler, limits}), sync.OnceFunc(func() {
 		limits.closeWindows()
 		out.close()
-	}
+	})
 }

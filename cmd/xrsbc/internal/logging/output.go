@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"sync"
 	"sync/atomic"
 	"time"
 	"unicode"
@@ -24,7 +23,6 @@ type output struct {
 	lines   chan []byte // nil marks the end
 	dropped atomic.Int64
 	done    chan struct{}
-	once    sync.Once
 }
 
 // newOutput reports drops through direct, which must write straight to w.
@@ -52,18 +50,16 @@ func (o *output) Write(line []byte) (int, error) {
 }
 
 func (o *output) close() {
-	o.once.Do(func() {
-		giveUp := time.After(flushTimeout)
-		select {
-		case o.lines <- nil:
-		case <-giveUp:
-			return
-		}
-		select {
-		case <-o.done:
-		case <-giveUp:
-		}
-	})
+	giveUp := time.After(flushTimeout)
+	select {
+	case o.lines <- nil:
+	case <-giveUp:
+		return
+	}
+	select {
+	case <-o.done:
+	case <-giveUp:
+	}
 }
 
 // jsonEscaper escapes the characters that JSON allows in a string and a terminal

@@ -124,7 +124,7 @@ func (m *Monitor) check(now time.Time) {
 		for call := range m.config.Live(watched) {
 			w := m.calls[call.ID]
 			if w == nil {
-				w = newWatch()
+				w = &watch{judged: map[path]counts{}, alarms: map[alarmKey]*alarm{}}
 			}
 			running[call.ID] = w
 			m.emit(now, w.judge(call, limits))

@@ -38,10 +38,6 @@ type watch struct {
 	alarms map[alarmKey]*alarm
 }
 
-func newWatch() *watch {
-	return &watch{judged: map[path]counts{}, alarms: map[alarmKey]*alarm{}}
-}
-
 // judge returns what has changed. An alarm with no new reading stays as it is.
 func (w *watch) judge(call *record.Call, limits map[string]Limits) (events []Event) {
 	for _, leg := range call.Legs {

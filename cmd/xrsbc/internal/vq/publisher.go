@@ -97,20 +97,18 @@ func (p *Publisher) Publish(call *record.Call) {
 		return
 	}
 	for _, leg := range call.Legs {
-		if !p.enqueue(publication{printable(leg.CallID), sessionReport(call, leg)}) {
-			p.results.WithLabelValues(queueFull).Inc()
-		}
+		p.enqueue(publication{printable(leg.CallID), sessionReport(call, leg)})
 	}
 }
 
-func (p *Publisher) enqueue(report publication) bool {
+func (p *Publisher) enqueue(report publication) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed || len(p.queue) == cap(p.queue) {
-		return false
+		p.results.WithLabelValues(queueFull).Inc()
+	} else {
+		p.queue <- report
 	}
-	p.queue <- report
-	return true
 }
 
 // Resume tries again a collector that has said it takes no reports.

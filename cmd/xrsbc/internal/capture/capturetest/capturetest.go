@@ -64,26 +64,10 @@ func Pcap(t testing.TB, link layers.LinkType, frames ...Frame) []byte {
 	var file bytes.Buffer
 	w := pcapgo.NewWriter(&file)
 	check(t, w.WriteFileHeader(65535, link))
-	write(t, w.WritePacket, frames)
-	return file.Bytes()
-}
-
-// Pcapng is [Pcap] for the pcapng format.
-func Pcapng(t testing.TB, link layers.LinkType, frames ...Frame) []byte {
-	t.Helper()
-	var file bytes.Buffer
-	w, err := pcapgo.NewNgWriter(&file, link)
-	check(t, err)
-	write(t, w.WritePacket, frames)
-	check(t, w.Flush())
-	return file.Bytes()
-}
-
-func write(t testing.TB, writePacket func(gopacket.CaptureInfo, []byte) error, frames []Frame) {
-	t.Helper()
 	for _, f := range slices.SortedStableFunc(slices.Values(frames), func(a, b Frame) int { return cmp.Compare(a.After, b.After) }) {
-		check(t, writePacket(gopacket.CaptureInfo{Timestamp: Epoch.Add(f.After), CaptureLength: len(f.Data), Length: len(f.Data)}, f.Data))
+		check(t, w.WritePacket(gopacket.CaptureInfo{Timestamp: Epoch.Add(f.After), CaptureLength: len(f.Data), Length: len(f.Data)}, f.Data))
 	}
+	return file.Bytes()
 }
 
 func check(t testing.TB, err error) {
