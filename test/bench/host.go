@@ -9,6 +9,8 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"strings"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -19,13 +21,15 @@ type host struct {
 	cpu       int
 	namespace string // its path in /proc
 	work      chan func()
-	idler     *idler // nil if the CPU may halt
+	// idle is for how many nanoseconds its idler has spun undisturbed, in memory that
+	// both processes map; nil if the CPU may halt.
+	idle *atomic.Int64
 }
 
-func newHost(cpu int) (*host, error) {
+func newHost(cpu int) *host {
 	h := &host{cpu: cpu, work: make(chan func())}
 	go func() {
-		runtime.LockOSThread() // for good, so that the thread ends with the goroutine
+		runtime.LockOSThread() // for good, as the thread holds the namespace
 		for f := range h.work {
 			f()
 		}
@@ -35,17 +39,9 @@ func newHost(cpu int) (*host, error) {
 		return unix.Unshare(unix.CLONE_NEWNET)
 	})
 	if err != nil {
-		h.close()
-		return nil, fmt.Errorf("making a network namespace: %w", err)
+		failf("making a network namespace: %w", err)
 	}
-	return h, nil
-}
-
-func (h *host) close() {
-	if h.idler != nil {
-		h.idler.stop()
-	}
-	close(h.work)
+	return h
 }
 
 // do calls f inside the namespace. The sockets and processes that it makes stay there.
@@ -56,13 +52,13 @@ func (h *host) do(f func() error) error {
 }
 
 // shell runs a script, which may mount what it likes: no other process will see it.
-func (h *host) shell(ctx context.Context, script string) error {
-	return h.do(func() error {
-		if out, err := exec.CommandContext(ctx, "unshare", "--mount", "sh", "-ec", script).CombinedOutput(); err != nil {
-			return fmt.Errorf("setting up the network: %w: %s", err, out)
-		}
-		return nil
-	})
+func (h *host) shell(ctx context.Context, script string) {
+	var out strings.Builder
+	cmd := exec.CommandContext(ctx, "unshare", "--mount", "sh", "-ec", script)
+	cmd.Stdout, cmd.Stderr = &out, &out
+	if err := h.do(cmd.Run); err != nil {
+		failf("setting up the network: %w: %s", err, &out)
+	}
 }
 
 func (h *host) dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
