@@ -109,13 +109,13 @@ func (m *Member) exchange(ctx context.Context, process string) (level bool, err 
 	if err := m.write(ctx, changes); err != nil {
 		return false, err
 	}
-	own.At = time.Now()
+	own.At = m.wall()
 	heard, err := m.redis.beat(ctx, own)
 	if err != nil {
 		return false, err
 	}
 	m.mu.Lock()
-	m.hear(heard, own, time.Now())
+	m.hear(heard, own, m.wall())
 	m.mu.Unlock()
 	// Only this goroutine changes the table of peers.
 	for name, p := range m.peers {

@@ -45,7 +45,7 @@ type callCopy struct {
 	read  time.Time
 }
 
-// hear notes the heartbeats that an exchange brought.
+// hear notes the heartbeats that an exchange brought. now is by the wall clock.
 func (m *Member) hear(heard map[string]heartbeat, own heartbeat, now time.Time) {
 	last, beaten := heard[m.cfg.Node]
 	m.twin = beaten && m.reached && last.Process != own.Process && last.age < silence

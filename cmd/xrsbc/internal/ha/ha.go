@@ -67,7 +67,9 @@ type Member struct {
 	redis   *exchanger
 	records *store.Reader
 	// missing returns those of the addresses that this host lacks.
-	missing   func([]netip.Addr) ([]netip.Addr, error)
+	missing func([]netip.Addr) ([]netip.Addr, error)
+	// wall reads the clock by which this host dates what it saves.
+	wall      func() time.Time
 	takeovers prometheus.Counter
 
 	work                chan struct{} // asks for an exchange
@@ -98,7 +100,7 @@ func New(cfg Config, host Host) (*Member, error) {
 		return nil, errors.Join(err, redis.client.Close())
 	}
 	m := &Member{
-		cfg: cfg, host: host, log: host.Logger, redis: redis, records: records, missing: missingAddresses,
+		cfg: cfg, host: host, log: host.Logger, redis: redis, records: records, missing: missingAddresses, wall: time.Now,
 		work: make(chan struct{}, 1), stopRoles: func() {}, stopSync: func() {}, role: standby,
 		ledger:   ledger{calls: map[string]*call{}, unsent: map[string]*call{}},
 		followed: followed{peers: map[string]*peer{}, copies: map[string]callCopy{}},
