@@ -123,6 +123,7 @@ type trunk struct {
 		Latch          mediarelay.Latch      `key:"latch"`
 		NAT            bool                  `key:"nat"`
 		SRTP           mediarelay.SRTP       `key:"srtp"`
+		ICE            mediarelay.ICE        `key:"ice"`
 		Mux            mediarelay.Preference `key:"rtcp_mux"`
 		Feedback       mediarelay.Preference `key:"avpf"`
 		BelieveReports bool                  `key:"believe_reports"`

@@ -53,7 +53,7 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 		policy, _ := l.refer(key+".policy", w.Policy, "policy", policyNames)
 		t.Media.Name, t.Media.Policy, t.Media.DistrustReports = name, policies[policy], !w.Media.BelieveReports
 		t.Media.Transport = mediarelay.Transport{
-			Latch: w.Media.Latch, NAT: w.Media.NAT, SRTP: w.Media.SRTP, Mux: w.Media.Mux, Feedback: w.Media.Feedback,
+			Latch: w.Media.Latch, NAT: w.Media.NAT, SRTP: w.Media.SRTP, ICE: w.Media.ICE, Mux: w.Media.Mux, Feedback: w.Media.Feedback,
 		}
 		t.Media.Address, t.Media.Advertise = l.mediaAddress(f, name, peersOf(t), listeners)
 		trunks = append(trunks, t)

@@ -155,6 +155,12 @@ func legRows(leg record.Leg) grid {
 		if m.Encryption != nil {
 			g.add("Encryption", *m.Encryption)
 		}
+		if m.ICE != nil {
+			g.add("ICE", setup(m.ICE))
+		}
+		if m.DTLS != nil {
+			g.add("DTLS", setup(m.DTLS))
+		}
 	}
 	if rtt := leg.RTTMS; rtt != nil {
 		g.add("Round trip", fmt.Sprintf("%.1f ms (%.1f to %.1f)", rtt.Mean, rtt.Min, rtt.Max))
@@ -194,6 +200,16 @@ func addClaims(g *grid, label string, claims map[string]any) {
 		g.add(label, list(line))
 		label = ""
 	}
+}
+
+func setup(s *record.Setup) string {
+	switch {
+	case s.Cause == nil:
+		return s.State
+	case s.Failures == 1:
+		return s.State + ", 1 failure: " + *s.Cause
+	}
+	return fmt.Sprintf("%s, %d failures, the latest: %s", s.State, s.Failures, *s.Cause)
 }
 
 // mediaPath gives the SDP's address only where packets did not come from it.

@@ -47,12 +47,15 @@
  * @property {string} call_id
  * @property {string | null} user_agent
  * @property {{transport: string, remote: string} | null} signalling
- * @property {{media: string, remote: string | null, signalled: string | null, encryption: string | null}[]} media
+ * @property {{media: string, remote: string | null, signalled: string | null, encryption: string | null,
+ *   ice?: Setup, dtls?: Setup}[]} media
  * @property {{min: number, mean: number, max: number} | null} rtt_ms
  * @property {{requested: string[], received: string[], injected: string[], stripped: string[],
  *   violations: Violation[], not_injected: string | null}} xr
  * @property {Claims | null} vq_report
  */
+
+/** @typedef {{state: "pending" | "connected" | "failed", failures: number, cause: string | null}} Setup */
 
 /** @typedef {{token: string, rule: string, in: string, count: number, enforced: boolean}} Violation */
 

@@ -41,11 +41,20 @@ const violation = (v) =>
   el("p", {}, badge(v.enforced ? "poor" : "fair", v.enforced ? "Enforced" : "Monitored"), " ",
     code(v.token), ` broke the ${v.rule} rule in ${v.in.toUpperCase()}${v.count > 1 ? `, ${v.count} times` : ""}`);
 
+/**
+ * @param {string} protocol
+ * @param {Leg["media"][0]["ice"]} s
+ */
+const setup = (protocol, s) =>
+  s && `${protocol} ${s.state}${s.cause ? `, ${s.failures > 1 ? `${s.failures} failures, the latest` : "1 failure"}: ${s.cause}` : ""}`;
+
 /** @param {Leg["media"][0]} m */
 function line(m) {
   const notes = [
     m.signalled && m.signalled !== m.remote && `SDP gave ${m.signalled}`,
     m.encryption && (m.encryption === "none" ? "not encrypted" : `encrypted: ${m.encryption}`),
+    setup("ICE", m.ice),
+    setup("DTLS", m.dtls),
   ].filter(Boolean);
   return el("p", {}, m.remote ? `${m.media} from ${m.remote} ` : `${m.media}, no packets `, notes.length > 0 && muted(`(${notes.join("; ")})`));
 }
