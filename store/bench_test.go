@@ -34,7 +34,7 @@ INSERT INTO records SELECT seq, json_object('id', id, 'call_id', caller_call_id,
 // BenchmarkMillion times a page of 50, and the overview, each on a new connection.
 func BenchmarkMillion(b *testing.B) {
 	dir := b.TempDir()
-	db, err := openDatabase(dir, migrations)
+	db, err := openDatabase(Config{Dir: dir}, migrations)
 	must(b, err)
 	defer func() { must(b, db.close()) }()
 	_, err = db.Exec(fillMillion)

@@ -15,10 +15,16 @@ type event struct {
 	json   []byte
 }
 
+// eventLane holds one shard's share of them.
+type eventLane struct {
+	waiting chan event
+	unsent  []event // taken from waiting, and not yet by Redis
+}
+
 func (p *publisher) addEvent(callID string, value any) {
 	if data, err := json.Marshal(value); err == nil {
 		select {
-		case p.events <- event{callID, data}:
+		case p.events[shardNumber(callID, len(p.events))].waiting <- event{callID, data}:
 			return
 		default:
 		}
@@ -26,28 +32,28 @@ func (p *publisher) addEvent(callID string, value any) {
 	p.metrics.eventsDropped.Inc()
 }
 
-// sendEvents publishes events in order until ctx ends.
-func (p *publisher) sendEvents(ctx context.Context) {
-	fault := outage{log: p.log, what: "publishing events to Redis"}
-	for {
+// sendEvents publishes a shard's events in order until ctx ends.
+func (p *publisher) sendEvents(ctx context.Context, shard int, fault *outage) {
+	for l := p.events[shard]; ; {
 		select {
 		case <-ctx.Done():
 			return
-		case e := <-p.events:
-			if fault.insist(ctx, func() error { return p.redis.addEvent(ctx, e) }) != nil {
-				p.unsent = append(p.unsent, e)
+		case e := <-l.waiting:
+			if fault.insistOnPart(ctx, shard, func() error { return p.redis.addEvent(ctx, e) }) != nil {
+				l.unsent = append(l.unsent, e)
 				return
 			}
 		}
 	}
 }
 
-// flushEvents tries each waiting event once.
-func (p *publisher) flushEvents(ctx context.Context) {
-	for range len(p.events) {
-		p.unsent = append(p.unsent, <-p.events)
+// flushEvents tries each of a shard's waiting events once.
+func (p *publisher) flushEvents(ctx context.Context, shard int) {
+	l := p.events[shard]
+	for range len(l.waiting) {
+		l.unsent = append(l.unsent, <-l.waiting)
 	}
-	for _, e := range p.unsent {
+	for _, e := range l.unsent {
 		if p.redis.addEvent(ctx, e) != nil {
 			p.metrics.eventsDropped.Inc()
 		}

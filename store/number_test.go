@@ -106,7 +106,7 @@ func TestDialledRoutedAndAssertedNumbersAreFound(t *testing.T) {
 func TestIndexFindsEverySpelling(t *testing.T) {
 	t.Parallel()
 	dir, random := t.TempDir(), rand.New(rand.NewPCG(2, 3))
-	db, err := openDatabase(dir, migrations)
+	db, err := openDatabase(Config{Dir: dir}, migrations)
 	must(t, err)
 	defer func() { must(t, db.close()) }()
 	type number struct{ digits, written, id string }

@@ -3,127 +3,166 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
-const (
-	// lastAttemptTimeout keeps a hung Redis, or a long backlog, from holding up a shutdown.
-	lastAttemptTimeout = 3 * time.Second
-	// publishInterval lets records share a pipeline, and the commit that marks them.
-	publishInterval = 250 * time.Millisecond
-	// idleInterval is how often an idle publisher looks at Redis.
-	idleInterval = time.Second
-)
+// lastAttemptTimeout keeps a hung Redis, or a long backlog, from holding up a shutdown.
+const lastAttemptTimeout = 3 * time.Second
 
-// publisher moves records from the outbox to Redis. It may send one more than
-// once, after a lost reply or a crash; the script in Redis makes that harmless.
+// publisher moves records to Redis: from the database, and from memory while the disk fails.
 type publisher struct {
-	db      *database
 	redis   *redisStore
+	ledger  *ledger
+	spilt   *outbox // the records of the queue that are to be published from there
 	log     *slog.Logger
 	metrics *metrics
 
-	work    signal // the outbox has grown
-	healthy atomic.Bool
+	fromDisk, fromMemory  []*lane // by shard
+	maxBatch, maxReceipts int     // for each lane
+	healthy               atomic.Bool
+	lastAttempt           time.Duration // how long close may take
 
-	events chan event
-	unsent []event // taken from events, and not yet by Redis
-
-	lastAttempt time.Duration // how long close may take
-
-	receipts []receipt // earliest first
+	events                            []*eventLane // by shard
+	warnHeld, warnOverrun, warnDenied rate.Sometimes
 }
 
-func newPublisher(db *database, redis *redisStore, log *slog.Logger, m *metrics) *publisher {
-	return &publisher{
-		db: db, redis: redis, log: log.With("redis", redis.name), metrics: m,
-		work: newSignal(), events: make(chan event, maxEvents), lastAttempt: lastAttemptTimeout,
+func newPublisher(redis *redisStore, l *ledger, q *queue, log *slog.Logger, m *metrics) *publisher {
+	shards := redis.cfg.Shards
+	p := &publisher{
+		redis: redis, ledger: l, spilt: newOutbox(shards), log: log.With("redis", redis.name), metrics: m,
+		maxBatch: max(maxBatch/shards, 16), maxReceipts: max(maxReceipts/shards, 4*maxBatch), lastAttempt: lastAttemptTimeout,
+		warnHeld: rate.Sometimes{Interval: reminderInterval}, warnOverrun: rate.Sometimes{Interval: reminderInterval},
+		warnDenied: rate.Sometimes{Interval: day},
+	}
+	for n := range shards {
+		p.fromDisk = append(p.fromDisk, &lane{publisher: p, shard: redis.shard(n), shelf: l, list: l.outbox.lists[n], batch: p.maxBatch})
+		p.fromMemory = append(p.fromMemory, &lane{publisher: p, shard: redis.shard(n), shelf: q, list: p.spilt.lists[n], batch: p.maxBatch})
+		p.events = append(p.events, &eventLane{waiting: make(chan event, max(maxEvents/shards, 64))})
+	}
+	return p
+}
+
+func (p *publisher) lanes() []*lane { return slices.Concat(p.fromDisk, p.fromMemory) }
+
+// start publishes until ctx ends.
+func (p *publisher) start(ctx context.Context, workers *sync.WaitGroup) {
+	records, events := newOutage(p.log, "publishing records to Redis"), newOutage(p.log, "publishing events to Redis")
+	run := func(part int, l *lane, probe bool) {
+		l.run(ctx, probe, func(err error) {
+			if records.notePart(part, err); err != nil {
+				p.metrics.errors.WithLabelValues(failedPublish).Inc()
+			}
+			if probe {
+				p.healthy.Store(records.cause() == nil)
+			}
+		})
+	}
+	// A database that cannot be opened has no receipts to give yet, nor records to send.
+	resumed := make(chan struct{})
+	if p.resume() == nil {
+		close(resumed)
+	} else {
+		workers.Go(func() {
+			defer close(resumed)
+			for p.resume() != nil && sleep(ctx, retryInterval) {
+				p.healthy.Store(p.redis.ping(ctx, p.redis.shard(0)) == nil)
+			}
+		})
+	}
+	for n := range p.fromDisk {
+		workers.Go(func() {
+			<-resumed
+			run(n, p.fromDisk[n], true)
+		})
+		workers.Go(func() { run(len(p.fromDisk)+n, p.fromMemory[n], false) })
+		workers.Go(func() { p.sendEvents(ctx, n, events) })
 	}
 }
 
-func (p *publisher) run(ctx context.Context) {
-	fault := outage{log: p.log, what: "publishing records to Redis"}
-	for idle := true; ; {
-		err := p.attempt(ctx, idle)
-		if ctx.Err() != nil {
-			return
+// resume takes up the records that the last process sent and never confirmed. They
+// go back in the outbox, unless Redis would no longer recognise them by their keys.
+func (p *publisher) resume() error {
+	receipts, err := p.ledger.unconfirmed()
+	if err != nil {
+		return err
+	}
+	var again []stored
+	for _, r := range receipts {
+		if l := p.fromDisk[shardNumber(r.callID, len(p.fromDisk))]; p.redis.hasForgotten(r) {
+			l.keepReceipts(append(l.receipts, r))
+		} else {
+			again = append(again, stored{seq: r.seq, callID: r.callID})
 		}
-		fault.note(err)
-		p.healthy.Store(err == nil)
-		if idle = err != nil; idle {
-			p.metrics.errors.WithLabelValues(failedPublish).Inc()
-			sleep(ctx, retryInterval)
-			continue
-		}
-		sleep(ctx, publishInterval)
-		select {
-		case <-ctx.Done():
-			return
-		case <-p.work:
-		case <-time.After(idleInterval):
-			idle = true
-		}
+	}
+	p.ledger.outbox.add(again)
+	return nil
+}
+
+// noteGroups tells the operator what the consumer groups of a shard's stream have caused.
+func (p *publisher) noteGroups(s shard, result outcome) {
+	if result.heldBy != "" {
+		p.warnHeld.Do(func() {
+			p.log.Warn("records wait for a consumer group to read on, because the stream is full", "stream", s.streamKey(),
+				"group", result.heldBy, "group_timeout", p.redis.cfg.GroupTimeout)
+		})
+	}
+	if result.overrun > 0 {
+		p.metrics.overrun.Add(float64(result.overrun))
+		p.warnOverrun.Do(func() {
+			p.log.Error("a consumer group has stopped reading, and entries that it has not read are being trimmed; start its consumer, or destroy it",
+				"stream", s.streamKey(), "group", result.givenUp)
+		})
+	}
+	if result.denied != "" {
+		p.warnDenied.Do(func() {
+			p.log.Warn("cannot see the stream's consumer groups, so entries may be trimmed before they are read; add "+groupPermissions+" to the Redis user's ACL",
+				"error", result.denied)
+		})
 	}
 }
 
-func (p *publisher) attempt(ctx context.Context, idle bool) error {
-	// A wrong address or password should show at once, not after the next call.
-	if idle {
-		if err := p.redis.ping(ctx); err != nil {
-			return err
-		}
-	}
-	return cmp.Or(p.recheck(ctx, time.Now().Add(-p.redis.cfg.Recheck)), p.drain(ctx))
-}
-
-// drain goes once through the outbox, oldest first. It steps over a record that
-// Redis refuses, but stops when Redis takes nothing of a whole batch.
-func (p *publisher) drain(ctx context.Context) error {
-	var refusal error
-	for after := int64(0); ; {
-		batch, err := readStored(context.WithoutCancel(ctx), p.db, `delivery = ? AND seq > ? ORDER BY seq LIMIT ?`, waiting, after, maxBatch)
-		if err != nil || len(batch) == 0 {
-			return errors.Join(refusal, err)
-		}
-		sent := time.Now()
-		taken, _, err := p.redis.publish(ctx, batch)
-		if len(taken) == 0 {
-			return err
-		}
-		refusal = cmp.Or(err, refusal)
-		seqs := make([]int64, len(taken))
-		for i, o := range taken {
-			seqs[i] = o.seq
-		}
-		n, err := p.db.mark(seqs, published)
-		if err != nil {
-			return err
-		}
-		p.db.backlog.Add(-n)
-		p.metrics.published.Add(float64(len(taken)))
-		p.remember(taken, sent)
-		if len(batch) < maxBatch {
-			return refusal
-		}
-		after = batch[len(batch)-1].seq
-	}
-}
-
-// close makes a last attempt, once run and sendEvents have returned.
+// close makes a last attempt, once the workers have returned.
 func (p *publisher) close(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, p.lastAttempt)
 	defer cancel()
-	if err := cmp.Or(p.drain(ctx), p.recheck(ctx, time.Now()), p.drain(ctx)); p.db.backlog.Load() > 0 {
-		p.log.Warn("records stay on disk, to be published after the next start", "records", p.db.backlog.Load(), "error", err)
+	lanes := p.lanes()
+	errs := make([]error, len(lanes))
+	refillErr := p.ledger.refill(ctx)
+	var all sync.WaitGroup
+	for n, l := range lanes {
+		all.Go(func() { errs[n] = cmp.Or(l.drain(ctx), l.recheck(ctx), l.lookAhead(ctx), l.drain(ctx)) })
 	}
-	p.flushEvents(ctx)
+	for n := range p.events {
+		all.Go(func() { p.flushEvents(ctx, n) })
+	}
+	all.Wait()
+	err := cmp.Or(append(errs, refillErr, p.ledger.flush())...)
+	if backlog := p.ledger.outbox.length(); backlog > 0 || err != nil {
+		p.log.Warn("records stay on disk, to be published or confirmed after the next start", "records", backlog, "unconfirmed", p.unconfirmed(), "error", err)
+	}
 	_ = p.redis.close() // Nothing is left to send on its connections.
 }
 
-// mark sets the delivery of some records, and counts those that retention has left.
-func (db *database) mark(seqs []int64, state delivery) (int64, error) {
-	return affected(db.Exec(`UPDATE calls SET delivery = ? WHERE seq IN (SELECT value FROM json_each(?))`, state, jsonList(seqs)))
+func (p *publisher) unconfirmed() (n int64) {
+	for _, l := range p.lanes() {
+		n += l.unconfirmed.Load()
+	}
+	return n
+}
+
+// heldBy names the consumer groups that records wait for.
+func (p *publisher) heldBy() (groups []string) {
+	for _, l := range p.lanes() {
+		if group := l.heldBy.Load(); group != nil {
+			groups = append(groups, *group)
+		}
+	}
+	slices.Sort(groups)
+	return slices.Compact(groups)
 }

@@ -17,10 +17,16 @@ import (
 // OpenLocal returns a Reader of a data folder. It works whether or not a Store
 // has the folder open, creates nothing there, and holds nothing between
 // requests. Until a Store has used the folder, its errors match fs.ErrNotExist.
-func OpenLocal(dir string) *Reader { return &Reader{localSource{dir}} }
+func OpenLocal(dir string) *Reader { return &Reader{localSource{dir: dir}} }
+
+// Reader returns a Reader of the Store's own folder. If it meets damage, the Store learns of it.
+func (s *Store) Reader() *Reader { return &Reader{localSource{s.db.dir, s.db}} }
 
 // localSource's cursor is the seq of the record after it.
-type localSource struct{ dir string }
+type localSource struct {
+	dir   string
+	owner *database // nil unless this process is the writer
+}
 
 func (localSource) close() error { return nil }
 
@@ -33,9 +39,15 @@ func (l localSource) view(ctx context.Context, read func(*sql.Tx) error) (err er
 		}
 	}()
 	path := filepath.Join(l.dir, databaseName)
-	if _, err := os.Stat(path); err != nil {
+	file, err := os.Stat(path)
+	if err != nil {
 		return err
 	}
+	defer func() {
+		if l.owner != nil && isDamage(err) {
+			l.owner.reportDamage(file, err)
+		}
+	}()
 	db, err := connectReadOnly(path)
 	if err != nil {
 		return err

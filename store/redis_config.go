@@ -43,6 +43,9 @@ type RedisConfig struct {
 	// Recheck is how long after publishing a record the Store looks for it, and
 	// sends it again if a failover has lost it (30 s). It should be well under TTL.
 	Recheck time.Duration
+	// GroupTimeout is how long records wait for a consumer group that reads nothing
+	// of a full stream, before entries that it has not read are trimmed (1 hour).
+	GroupTimeout time.Duration
 }
 
 // SentinelConfig names a master by the Sentinels that watch it.
@@ -88,7 +91,7 @@ func (c RedisConfig) options() (opts *redis.Options, name string, err error) {
 		return nil, "", errors.New("give both the Sentinels' addresses and the name of their master")
 	case strings.ContainsAny(c.Prefix, "{}"):
 		return nil, "", errors.New("a Redis prefix cannot hold braces, which mark the shard; leave them out")
-	case c.Shards < 0 || c.StreamLength < 0 || c.TTL < 0 || c.Timeout < 0 || c.Recheck < 0:
+	case c.Shards < 0 || c.StreamLength < 0 || c.TTL < 0 || c.Timeout < 0 || c.Recheck < 0 || c.GroupTimeout < 0:
 		return nil, "", errors.New("the shards, stream length and times for Redis cannot be negative")
 	case sentinel:
 		opts, name = new(redis.Options), c.Sentinel.Master+" through "+strings.Join(c.Sentinel.Addrs, ",")

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -40,7 +41,7 @@ func Republish(ctx context.Context, cfg Config, since, until time.Time, force bo
 		return done, err
 	}
 	for from := int64(0); ; {
-		found, next, err := localSource{cfg.Dir}.oldestFrom(ctx, q, from)
+		found, next, err := localSource{dir: cfg.Dir}.oldestFrom(ctx, q, from)
 		if err != nil || len(found) == 0 {
 			return done, err
 		}
@@ -60,11 +61,28 @@ func Republish(ctx context.Context, cfg Config, since, until time.Time, force bo
 				batch = append(batch, c)
 			}
 		}
-		taken, added, err := r.publish(ctx, batch)
-		done.Sent, done.Present = done.Sent+added, done.Present+len(taken)-added
-		if err != nil {
+		if err := r.publishAll(ctx, batch, &done); err != nil {
 			return done, fmt.Errorf("publishing to Redis at %s: %w", r.name, err)
 		}
+	}
+}
+
+// publishAll waits for a consumer group as long as that makes room.
+func (r *redisStore) publishAll(ctx context.Context, batch []stored, done *Republished) error {
+	for moved := time.Now(); ; sleep(ctx, heldInterval) {
+		result, err := r.publish(ctx, batch)
+		done.Sent, done.Present = done.Sent+result.added, done.Present+len(result.taken)-result.added
+		switch {
+		case err != nil || result.heldBy == "":
+			return err
+		case len(result.taken) > 0:
+			moved = time.Now()
+		case time.Since(moved) > r.cfg.Timeout:
+			return fmt.Errorf("the stream is full of entries that the consumer group %q has not read; try again once it has", result.heldBy)
+		}
+		batch = slices.DeleteFunc(batch, func(c stored) bool {
+			return slices.ContainsFunc(result.taken, func(taken receipt) bool { return taken.seq == c.seq })
+		})
 	}
 }
 

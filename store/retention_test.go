@@ -10,7 +10,6 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/xrsbc/xrsbc/internal/setting"
 	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
@@ -21,7 +20,7 @@ const padding = 3500
 func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []string) {
 	t.Helper()
 	dir = t.TempDir()
-	db, err := openDatabase(dir, migrations)
+	db, err := openDatabase(Config{Dir: dir}, migrations)
 	must(t, err)
 	for _, state := range states {
 		var b batch
@@ -41,16 +40,23 @@ func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []str
 func TestRetentionByAge(t *testing.T) {
 	t.Parallel()
 	dir, ids := fill(t, 70, waiting, published)
-	s, _ := open(t, Config{Dir: dir})
-	removed, err := s.db.prune(t.Context(), epoch.Add(100*time.Second), setting.DefaultMaxBytes)
-	if diff := cmp.Diff(map[delivery]int{waiting: 70, published: 30}, removed); err != nil || diff != "" {
-		t.Error(err, diff)
+	s, logs := open(t, Config{Dir: dir})
+	must(t, s.removeExpired(t.Context(), epoch.Add(100*time.Second)))
+	for state, want := range map[string]int{"unpublished": 70, "published": 30} {
+		if got := count(s.metrics.removed.WithLabelValues(state)); got != want {
+			t.Errorf("%s: counted %d, want %d", state, got, want)
+		}
 	}
 	if diff := cmp.Diff(ids[100:], oldestFirst(t, readAll(t, dir))); diff != "" {
 		t.Error(diff)
 	}
-	if backlog := s.db.backlog.Load(); backlog != 0 {
+	if backlog, _ := s.Backlog(); backlog != 0 {
 		t.Errorf("backlog = %d after its records were removed", backlog)
+	}
+	mustClose(t, s)
+	const stamp = "2006-01-02T15:04:05.000Z"
+	if !logs.has("limit=retention.max_age") || !logs.has("earliest="+epoch.UTC().Format(stamp)) || !logs.has("latest="+epoch.Add(99*time.Second).UTC().Format(stamp)) {
+		t.Errorf("the log does not say what was removed, and why:\n%s", &logs.buf)
 	}
 }
 

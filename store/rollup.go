@@ -27,19 +27,13 @@ func totalsRow(k *totalsKey, t *Totals) []any {
 // than with each commit, lets thousands of records share a few rows' writes.
 func (db *database) rollUp(ctx context.Context) error {
 	for n := rollupBatch; n == rollupBatch && ctx.Err() == nil; {
-		err := db.transact(func(tx *sql.Tx) error {
+		err := db.write(func(tx *sql.Tx) error {
 			var last int64
-			sums := map[totalsKey]Totals{}
+			sums := totalsByKey{}
 			n = 0
 			err := eachUnsummed(context.WithoutCancel(ctx), tx, rollupBatch, func(seq int64, f *facts) {
 				n, last = n+1, seq
-				f.groups(func(g group, t Totals) {
-					for _, period := range periods {
-						ms := period.Milliseconds()
-						key := totalsKey{ms, f.endedMS - f.endedMS%ms, g}
-						sums[key] = sums[key].plus(t)
-					}
-				})
+				sums.add(f)
 			})
 			if err != nil || n == 0 {
 				return err
@@ -53,7 +47,19 @@ func (db *database) rollUp(ctx context.Context) error {
 	return nil
 }
 
-func addTotals(tx *sql.Tx, sums map[totalsKey]Totals, last int64) error {
+type totalsByKey map[totalsKey]Totals
+
+func (sums totalsByKey) add(f *facts) {
+	f.groups(func(g group, t Totals) {
+		for _, period := range periods {
+			ms := period.Milliseconds()
+			key := totalsKey{ms, f.endedMS - f.endedMS%ms, g}
+			sums[key] = sums[key].plus(t)
+		}
+	})
+}
+
+func addTotals(tx *sql.Tx, sums totalsByKey, last int64) error {
 	add, err := tx.Prepare(`INSERT INTO totals (` + totalsColumns + `)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
 		calls = calls + excluded.calls, answered = answered + excluded.answered, scored = scored + excluded.scored,
@@ -86,16 +92,18 @@ func eachUnsummed(ctx context.Context, tx *sql.Tx, limit int, visit func(seq int
 
 // pruneTotals removes the periods that ended before cutoff, or that no summary will use.
 func (db *database) pruneTotals(now, cutoff time.Time) error {
-	for _, period := range periods {
-		before := cutoff.Add(-period).UnixMilli()
-		if period < day {
-			before = max(before, now.Add(-keptPeriods*period).UnixMilli())
+	return db.write(func(tx *sql.Tx) error {
+		for _, period := range periods {
+			before := cutoff.Add(-period).UnixMilli()
+			if period < day {
+				before = max(before, now.Add(-keptPeriods*period).UnixMilli())
+			}
+			if _, err := tx.Exec(`DELETE FROM totals WHERE period_ms = ? AND start_ms < ?`, period.Milliseconds(), before); err != nil {
+				return err
+			}
 		}
-		if _, err := db.Exec(`DELETE FROM totals WHERE period_ms = ? AND start_ms < ?`, period.Milliseconds(), before); err != nil {
-			return err
-		}
-	}
-	return nil
+		return nil
+	})
 }
 
 func (l localSource) sum(ctx context.Context, s *Summary) error {

@@ -79,7 +79,16 @@ CREATE TABLE totals (
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE summed (seq INTEGER NOT NULL) STRICT;
-INSERT INTO summed VALUES (0)`, "CREATE TABLE " + otherNumbers}
+INSERT INTO summed VALUES (0)`, "CREATE TABLE " + otherNumbers, `
+-- Records that Redis has taken, and that a failover could still lose.
+CREATE TABLE unconfirmed (
+	seq     INTEGER PRIMARY KEY REFERENCES calls ON DELETE CASCADE,
+	sent_ms INTEGER NOT NULL,
+	entry   TEXT NOT NULL -- its ID in the stream, or empty if that is unknown
+) STRICT;
+
+-- The clock by which records expire, in one row.
+CREATE TABLE clock (json TEXT NOT NULL) STRICT`}
 
 // otherNumbers is the table of format 2: a call's dialled, routed and asserted numbers,
 // where they differ from those in calls. Earlier records have none, so adding it

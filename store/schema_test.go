@@ -34,11 +34,6 @@ func TestUnknownDatabaseIsRefusedUntouched(t *testing.T) {
 			execute(t, dir, "PRAGMA user_version = 99")
 		},
 		"another program's database": func(dir string) { execute(t, dir, "CREATE TABLE calls (x)") },
-		"not a database": func(dir string) {
-			if err := os.WriteFile(filepath.Join(dir, databaseName), []byte(strings.Repeat("text\n", 200)), 0o600); err != nil {
-				t.Fatal(err)
-			}
-		},
 	} {
 		dir := t.TempDir()
 		prepare(dir)
@@ -63,11 +58,11 @@ func TestMigrationIsWholeOrNothing(t *testing.T) {
 	mustClose(t, s)
 
 	const step = "ALTER TABLE calls ADD COLUMN extra INTEGER DEFAULT 21"
-	if _, err := openDatabase(dir, append(slices.Clone(migrations), step+"; NONSENSE")); err == nil {
+	if _, err := openDatabase(Config{Dir: dir}, append(slices.Clone(migrations), step+"; NONSENSE")); err == nil {
 		t.Fatal("a broken step was applied")
 	}
 	for range 2 { // Neither the failed attempt nor the first success may have left the column.
-		db, err := openDatabase(dir, append(slices.Clone(migrations), step))
+		db, err := openDatabase(Config{Dir: dir}, append(slices.Clone(migrations), step))
 		must(t, err)
 		var sum int
 		if err := db.QueryRow("SELECT sum(extra) FROM calls").Scan(&sum); err != nil || sum != 42 {

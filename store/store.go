@@ -2,7 +2,8 @@
 //
 // A record is first committed to an SQLite database in the data folder. That
 // database is also the outbox from which records are published to Redis, so no
-// call waits for a disk or a server, and an outage of Redis loses nothing.
+// call waits for a disk or a server, and an outage of Redis loses nothing. While
+// the disk fails, records are published from memory.
 // A Reader searches either place.
 package store
 
@@ -13,6 +14,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -39,10 +41,19 @@ type Config struct {
 // Store takes records and sees them to the disk and to Redis.
 type Store struct {
 	db        *database
+	queue     *queue
+	outbox    *outbox
+	ledger    *ledger
 	publisher *publisher // nil without Redis
 	log       *slog.Logger
 	metrics   *metrics
-	queue     *queue
+
+	limits     retention
+	batchBytes int64 // of records, and of states, in one commit
+
+	writing, tidying, listing, marking, salvaging *outage
+	committing                                    atomic.Pointer[time.Time] // when the commit in progress began
+	damaged                                       atomic.Pointer[[]damagedFile]
 
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -50,7 +61,7 @@ type Store struct {
 }
 
 // Open takes the data folder for this process alone and starts work on it.
-// Redis need not be reachable.
+// Redis need not be reachable, nor the disk have room, nor the database be whole: see Status.
 func Open(cfg Config) (*Store, error) {
 	var remote *redisStore
 	if cfg.Redis.Enabled() {
@@ -59,32 +70,49 @@ func Open(cfg Config) (*Store, error) {
 			return nil, err
 		}
 	}
-	db, err := openDatabase(cfg.Dir, migrations)
+	db, err := openDatabase(cfg, migrations)
 	if err != nil {
 		if remote != nil {
 			_ = remote.close() // It has not connected.
 		}
 		return nil, fmt.Errorf("data folder %s: %w", cfg.Dir, err)
 	}
-
-	ctx, stop := context.WithCancel(context.Background())
 	s := &Store{
-		db:      db,
-		log:     cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		queue:   newQueue(),
-		stop:    stop,
-		written: make(chan error, 1),
+		db: db, queue: newQueue(), outbox: newOutbox(max(cfg.Redis.Shards, 1)), log: db.log, written: make(chan error, 1),
+		limits:     retention{maxAge: cmp.Or(cfg.MaxAge, setting.DefaultMaxAge), maxBytes: db.maxBytes},
+		batchBytes: db.room.reserve / 4,
+
+		writing: newOutage(db.log, "writing records to disk"), tidying: newOutage(db.log, "tidying the database"),
+		listing: newOutage(db.log, "reading the backlog"), marking: newOutage(db.log, "marking records as published"),
+		salvaging: newOutage(db.log, "salvaging the damaged database"),
 	}
-	s.metrics = newMetrics(cfg.Metrics, s)
+	s.ledger = newLedger(db, s.outbox)
+	s.listDamaged()
+	s.metrics = newMetrics(cfg.Metrics)
 	if remote != nil {
-		s.publisher = newPublisher(db, remote, s.log, s.metrics)
-		s.workers.Go(func() { s.publisher.run(ctx) })
-		s.workers.Go(func() { s.publisher.sendEvents(ctx) })
+		s.publisher = newPublisher(remote, s.ledger, s.queue, s.log, s.metrics)
 	}
-	limits := retention{maxAge: cmp.Or(cfg.MaxAge, setting.DefaultMaxAge), maxBytes: cmp.Or(cfg.MaxBytes, setting.DefaultMaxBytes)}
-	s.workers.Go(func() { s.tidy(ctx, limits) })
-	go func() { s.written <- s.write(ctx) }()
+	s.addGauges(cfg.Metrics)
+	s.start()
 	return s, nil
+}
+
+func (s *Store) start() {
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	if more, err := s.ledger.refillSome(); more || err != nil {
+		s.listing.note(err)
+		s.ledger.grown.raise()
+	}
+	s.workers.Go(func() { s.ledger.follow(ctx, s.listing) })
+	if s.publisher != nil {
+		s.publisher.start(ctx, &s.workers)
+		s.workers.Go(func() { s.ledger.keepUp(ctx, s.marking) })
+		s.workers.Go(func() { s.bypass(ctx) })
+	}
+	s.workers.Go(func() { s.tidy(ctx) })
+	s.workers.Go(func() { s.watchDamage(ctx) })
+	go func() { s.written <- s.write(ctx) }()
 }
 
 // Save queues a record and returns at once. The record must not be changed
@@ -109,13 +137,7 @@ func (s *Store) Keep(id string, state []byte) {
 }
 
 // Kept returns the committed state of each call that has no record, by ID.
-func (s *Store) Kept() (map[string][]byte, error) {
-	var id string
-	var state []byte
-	states := map[string][]byte{}
-	err := eachRow(context.Background(), s.db, []any{&id, &state}, func() { states[id] = state }, `SELECT id, state FROM kept`)
-	return states, err
-}
+func (s *Store) Kept() (map[string][]byte, error) { return s.db.kept() }
 
 // Event queues event, as JSON, for the Redis stream of events in callID's shard,
 // and returns at once. Events wait only in memory, and are dropped and counted if
@@ -129,20 +151,25 @@ func (s *Store) Event(callID string, event any) {
 // Backlog returns how many records wait for Redis, and whether the latest
 // attempt to reach it went well, which is false if there is no Redis.
 func (s *Store) Backlog() (records int64, reachable bool) {
-	return s.db.backlog.Load(), s.publisher != nil && s.publisher.healthy.Load()
+	if s.publisher == nil {
+		return s.outbox.length(), false
+	}
+	return s.outbox.length() + s.publisher.spilt.length(), s.publisher.healthy.Load()
 }
 
 // Close commits all that is queued, makes a last attempt to publish, and frees
 // the data folder. It gives up on a failing disk when ctx ends, and then says how
-// many records were lost. What Redis has not taken waits for the next Open.
+// many records were lost. What Redis has not confirmed waits for the next Open.
 func (s *Store) Close(ctx context.Context) error {
 	if !s.queue.close() {
 		return errors.New("the store is already closed")
 	}
 	defer context.AfterFunc(ctx, s.stop)()
+	s.db.shareReserve()
 	err := <-s.written
 	s.stop()
 	s.workers.Wait()
+	s.limits.removals.flush(s.log, 0)
 	if s.publisher != nil {
 		s.publisher.close(ctx)
 	}
@@ -168,5 +195,15 @@ func (s signal) raise() {
 	select {
 	case s <- struct{}{}:
 	default:
+	}
+}
+
+// wait reports false if ctx ended first.
+func (s signal) wait(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-s:
+		return true
 	}
 }

@@ -124,7 +124,7 @@ func TestFullQueueDropsAndSaysSo(t *testing.T) {
 	s, logs := open(t, Config{})
 	fillDisk(t, s)
 	c := call(1)
-	for range queueLength + 3 {
+	for range queueLength + 2 {
 		s.Save(c)
 	}
 	if got := count(s.metrics.dropped.WithLabelValues(droppedQueueFull)); got != 3 {
@@ -134,7 +134,7 @@ func TestFullQueueDropsAndSaysSo(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := s.Close(ctx); err == nil || !strings.Contains(err.Error(), fmt.Sprint(queueLength+1)) {
+	if err := s.Close(ctx); err == nil || !strings.Contains(err.Error(), fmt.Sprint(queueLength)) {
 		t.Errorf("Close = %v, want the number of records lost", err)
 	}
 }

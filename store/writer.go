@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/json"
@@ -30,6 +31,7 @@ const (
 // batch is what one transaction writes.
 type batch struct {
 	rows   []row
+	stages []stage           // of the rows, if any was published from memory
 	states map[string][]byte // one for each call that changed; an empty one is removed
 }
 
@@ -39,64 +41,116 @@ type row struct {
 	json string
 }
 
+// roomFor is about the most that a commit takes on disk, in its log and then in the file.
+func roomFor(bytes int64) int64 { return 3*bytes + commitOverhead }
+
 // write commits what is queued until the queue is closed and empty.
 func (s *Store) write(ctx context.Context) error {
-	disk := outage{log: s.log, what: "writing records to disk"}
-	for open := true; open; {
+	for !s.queue.finished() {
 		<-s.queue.work
-		started := time.Now()
-		var b batch
-		if b, open = s.gather(); len(b.rows)+len(b.states) == 0 {
-			continue
+		started, pause := time.Now(), time.Duration(0)
+		err := s.writing.insist(ctx, func() (err error) {
+			pause, err = s.commitNext(ctx)
+			return err
+		})
+		if err != nil {
+			return s.abandon(err)
 		}
-		if err := disk.insist(ctx, func() error { return s.commit(b) }); err != nil {
-			lost := len(b.rows) + s.queue.length()
-			s.metrics.dropped.WithLabelValues(droppedShutdown).Add(float64(lost))
-			return fmt.Errorf("the disk would not take the last call states and %d records: %w", lost, err)
-		}
-		interval := commitInterval
-		if len(b.states) >= busyCalls {
-			interval = busyInterval
-		}
-		if open && s.queue.length() < maxBatch {
-			time.Sleep(interval - time.Since(started))
-		}
+		time.Sleep(pause - time.Since(started))
 	}
 	return nil
 }
 
-// gather takes a batch from the queue and encodes it.
-func (s *Store) gather() (b batch, open bool) {
-	var calls []*record.Call
-	calls, b.states, open = s.queue.take(maxBatch)
-	for _, c := range calls {
-		b.states[c.ID] = nil
-		if data, err := json.Marshal(c); err == nil {
-			b.rows = append(b.rows, row{c, string(data)})
-		} else {
-			s.metrics.dropped.WithLabelValues(droppedInvalid).Inc()
-			s.log.Error("a record was dropped because it has no JSON form", "call_id", c.CallID, "error", err)
+// abandon accounts for what is left in the queue.
+func (s *Store) abandon(cause error) error {
+	left, inRedis := s.queue.first(queueLength), 0
+	for _, r := range left {
+		if r.stage != unsent {
+			inRedis++
 		}
 	}
-	return b, open
+	s.metrics.dropped.WithLabelValues(droppedInRedis).Add(float64(inRedis))
+	s.metrics.dropped.WithLabelValues(droppedShutdown).Add(float64(len(left) - inRedis))
+	return fmt.Errorf("the disk would not take the last call states and %d records, of which Redis has %d: %w", len(left), inRedis, cause)
 }
 
-func (s *Store) commit(b batch) error {
+// commitNext commits one batch, and returns the least time until the next.
+func (s *Store) commitNext(ctx context.Context) (pause time.Duration, err error) {
+	s.committing.Store(new(time.Now()))
+	defer s.committing.Store(nil)
+	if n := s.queue.overflow.Swap(0); n > 0 {
+		s.log.Error("records were dropped because the queue for the disk was full", "records", n)
+	}
+	states, more := s.queue.takeStates(s.batchBytes)
+	records := s.queue.first(maxBatch)
+	if len(states)+len(records) == 0 {
+		return 0, nil
+	}
+	b, used, invalid := encode(records, states, s.batchBytes)
+	if err := s.commit(ctx, b); err != nil {
+		s.queue.returnStates(states)
+		s.metrics.errors.WithLabelValues(failedWrite).Inc()
+		return 0, err
+	}
+	for c, err := range invalid {
+		s.metrics.dropped.WithLabelValues(droppedInvalid).Inc()
+		s.log.Error("a record was dropped because it has no JSON form", "call_id", c.CallID, "error", err)
+	}
+	if used > 0 {
+		if spilt := s.queue.done(records[used-1].seq); len(spilt) > 0 {
+			s.publisher.spilt.remove(spilt)
+		}
+	}
+	switch {
+	case more || used < len(records) || s.queue.length() >= maxBatch:
+		return 0, nil
+	case len(b.states) >= busyCalls:
+		return busyInterval, nil
+	}
+	return commitInterval, nil
+}
+
+// encode makes a batch of the states, and of as many records as come to so many bytes.
+func encode(records []queued, states map[string][]byte, bytes int64) (b batch, used int, invalid map[*record.Call]error) {
+	b.states, invalid = maps.Clone(states), map[*record.Call]error{}
+	for ; used < len(records) && bytes > 0; used++ {
+		c := records[used].call
+		b.states[c.ID] = nil
+		if data, err := json.Marshal(c); err != nil {
+			invalid[c] = err
+		} else {
+			b.rows, b.stages = append(b.rows, row{c, string(data)}), append(b.stages, records[used].stage)
+			bytes -= int64(len(data))
+		}
+	}
+	return b, used, invalid
+}
+
+func (s *Store) commit(ctx context.Context, b batch) error {
+	var bytes int
+	for _, r := range b.rows {
+		bytes += len(r.json)
+	}
+	for _, state := range b.states {
+		bytes += len(state)
+	}
+	if need := roomFor(int64(bytes)); s.db.checkRoom(need) != nil {
+		cause := s.makeRoom(context.WithoutCancel(ctx))
+		if err := s.db.checkRoom(need); err != nil {
+			return cmp.Or(cause, err)
+		}
+	}
 	state := localOnly
 	if s.publisher != nil {
 		state = waiting
 	}
 	added, err := s.db.insert(b, state)
-	if n := s.queue.overflow.Swap(0); n > 0 {
-		s.log.Error("records were dropped because the queue for the disk was full", "records", n)
-	}
 	if err != nil {
-		s.metrics.errors.WithLabelValues(failedWrite).Inc()
 		return err
 	}
 	s.metrics.saved.Add(float64(added))
 	if s.publisher != nil && added > 0 {
-		s.publisher.work.raise()
+		s.ledger.grown.raise()
 	}
 	return nil
 }
@@ -106,8 +160,8 @@ var columnNames = slices.Sorted(maps.Keys(factsOf(new(record.Call)).columns()))
 // prepareWrites compiles the statements of insert. They close with the database.
 func (db *database) prepareWrites() (err error) {
 	for stmt, text := range map[**sql.Stmt]string{
-		&db.addCall: `INSERT INTO calls (delivery, ` + strings.Join(columnNames, ", ") + `)
-			VALUES (?` + strings.Repeat(", ?", len(columnNames)) + `) ON CONFLICT (id) DO NOTHING`,
+		&db.addCall: `INSERT INTO calls (seq, delivery, ` + strings.Join(columnNames, ", ") + `)
+			VALUES (?, ?` + strings.Repeat(", ?", len(columnNames)) + `) ON CONFLICT (id) DO NOTHING`,
 		&db.addRecord: `INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`,
 		&db.addNumber: `INSERT INTO other_numbers VALUES (last_insert_rowid(), ?)`,
 		&db.keepState: `INSERT INTO kept (id, state) SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM calls WHERE id = ?1)
@@ -123,37 +177,50 @@ func (db *database) prepareWrites() (err error) {
 
 // insert writes a batch, and counts the records whose IDs were new.
 func (db *database) insert(b batch, state delivery) (added int64, err error) {
-	err = db.transact(func(tx *sql.Tx) error {
+	err = db.write(func(tx *sql.Tx) error {
 		if err := db.writeStates(tx, b.states); err != nil {
 			return err
 		}
-		addCall, addRecord, addNumber := tx.Stmt(db.addCall), tx.Stmt(db.addRecord), tx.Stmt(db.addNumber)
-		for _, r := range b.rows {
-			facts := factsOf(r.call)
-			values, columns := []any{state}, facts.columns()
-			for _, name := range columnNames {
-				values = append(values, columns[name])
+		for i, r := range b.rows {
+			// One that is sent but not confirmed goes again from the disk, and Redis recognises it.
+			state := state
+			if b.stages != nil && b.stages[i] == confirmed {
+				state = published
 			}
-			n, err := affected(addCall.Exec(values...))
-			if err == nil && n > 0 {
-				_, err = addRecord.Exec(r.json)
-			}
-			for _, number := range facts.otherNumbers {
-				if err == nil && n > 0 {
-					_, err = addNumber.Exec(number)
-				}
-			}
-			if err != nil {
+			if isNew, err := db.addRow(tx, nil, r, state); err != nil {
 				return err
+			} else if isNew {
+				added++
 			}
-			added += n
 		}
 		return nil
 	})
-	if err == nil && state == waiting {
-		db.backlog.Add(added)
-	}
 	return added, err
+}
+
+// addRow adds a record unless its ID is stored. With no seq, it goes after all others.
+func (db *database) addRow(tx *sql.Tx, seq *int64, r row, state delivery) (isNew bool, err error) {
+	facts := factsOf(r.call)
+	values, columns := []any{seq, state}, facts.columns()
+	for _, name := range columnNames {
+		values = append(values, columns[name])
+	}
+	result, err := tx.Stmt(db.addCall).Exec(values...)
+	if err != nil {
+		return false, err
+	}
+	if n, _ := result.RowsAffected(); n == 0 { // This driver's results have no errors.
+		return false, nil
+	}
+	given, _ := result.LastInsertId()
+	db.lastSeq = max(db.lastSeq, given)
+	_, err = tx.Stmt(db.addRecord).Exec(r.json)
+	for _, number := range facts.otherNumbers {
+		if err == nil {
+			_, err = tx.Stmt(db.addNumber).Exec(number)
+		}
+	}
+	return err == nil, err
 }
 
 // writeStates removes states before it adds any, so that a page that is freed

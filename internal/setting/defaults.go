@@ -45,5 +45,6 @@ const (
 	DefaultRedisStreamLength = 100_000
 	DefaultRedisTTL          = 24 * time.Hour
 	DefaultRedisTimeout      = 5 * time.Second
+	DefaultRedisGroupTimeout = time.Hour
 	DefaultRedisRecheck      = 30 * time.Second
 )
