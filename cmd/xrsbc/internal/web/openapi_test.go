@@ -42,7 +42,7 @@ func tighten(ref *openapi3.SchemaRef) {
 	schema.Required = nil
 	for name, property := range schema.Properties {
 		schema.AdditionalProperties.Has = new(false)
-		if name != "tag" {
+		if !strings.Contains(property.Value.Description, "Absent if") && name != "tag" {
 			schema.Required = append(schema.Required, name)
 		}
 		tighten(property)
