@@ -75,7 +75,7 @@ type sipSection struct {
 
 type listener struct {
 	Address   listenAddress `key:"address" shorthand:"true"`
-	Advertise netip.Addr    `key:"advertise"`
+	Advertise advertised    `key:"advertise"`
 }
 
 type mediaSection struct {
@@ -108,16 +108,27 @@ type codec struct {
 }
 
 type trunk struct {
-	Sources    []source      `key:"sources"`
-	Targets    []target      `key:"targets"`
-	Policy     string        `key:"policy"`
-	Probe      time.Duration `key:"probe"`
-	Headers    []headerName  `key:"headers"`
-	ForceRport bool          `key:"force_rport"`
-	Failover   []status      `key:"failover"`
-	Demote     demote        `key:"demote"`
-	Thresholds thresholds    `key:"thresholds"`
-	Media      struct {
+	Sources    []source        `key:"sources"`
+	Targets    []target        `key:"targets"`
+	Policy     string          `key:"policy"`
+	Probe      time.Duration   `key:"probe"`
+	Headers    []headerName    `key:"headers"`
+	ForceRport bool            `key:"force_rport"`
+	Failover   []status        `key:"failover"`
+	Demote     demote          `key:"demote"`
+	Thresholds thresholds      `key:"thresholds"`
+	Listener   listenAddress   `key:"listener"`
+	Register   registerSection `key:"register"`
+	Rewrite    struct {
+		In  []rewrite `key:"in"`
+		Out []rewrite `key:"out"`
+	} `key:"rewrite"`
+	Domain        host              `key:"domain"`
+	SetHeaders    map[string]string `key:"set_headers"`
+	RemoveHeaders []string          `key:"remove_headers"`
+	Trusted       bool              `key:"trusted"`
+	Media         struct {
+		Codecs         []encodingName        `key:"codecs"`
 		Address        netip.Addr            `key:"address"`
 		Advertise      netip.Addr            `key:"advertise"`
 		Latch          mediarelay.Latch      `key:"latch"`
@@ -142,6 +153,7 @@ type trunk struct {
 const defaultPolicy = "default"
 
 func (t *trunk) setDefaults() {
+	t.Trusted, t.Register = true, registerSection{Enabled: true, Expires: setting.DefaultRegisterExpires}
 	t.Policy, t.Media.BelieveReports = defaultPolicy, true
 	t.Demote.setDefaults()
 }

@@ -84,8 +84,8 @@ func (l *loader) buildRoutes(f *file) []sip.Route {
 			continue
 		}
 		from, fromOK := refer(key+".from", w.From)
-		if fromOK && len(f.Trunks[from].Sources) == 0 && !l.faulty[child("trunks", from)] {
-			l.fail(key+".from", "no call can come from trunk %s; add trunks.%[1]s.sources", from)
+		if fromOK && len(f.Trunks[from].Sources) == 0 && !l.registers(from, f.Trunks[from]) && !l.faulty[child("trunks", from)] {
+			l.fail(key+".from", "no call can come from trunk %s; add trunks.%[1]s.sources, or register with it", from)
 		}
 		list := l.routeTrunks(f, key+".to", w.To, refer)
 		prefix, err := sipmsg.RoutePrefix(string(w.Prefix), w.Strip)

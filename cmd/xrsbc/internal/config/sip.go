@@ -29,7 +29,7 @@ func (l *loader) buildListeners(written []listener) []sip.Listener {
 	var listeners []sip.Listener
 	for i, w := range written {
 		key := item("sip.listen", i)
-		s := sip.Listener{Transport: w.Address.transport, Addr: w.Address.addr, Advertise: w.Advertise}
+		s := sip.Listener{Transport: w.Address.transport, Addr: w.Address.addr, Advertise: w.Advertise.addr, AdvertiseName: w.Advertise.name}
 		if !s.Addr.IsValid() {
 			l.fail(key, "has no address; add one, as in address: udp://127.0.0.1:5060")
 		}

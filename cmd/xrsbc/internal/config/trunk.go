@@ -27,10 +27,13 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 	owners := map[source]string{}
 	for _, name := range order {
 		w, key := f.Trunks[name], child("trunks", name)
+		usable, named := l.trunkListeners(key+".listener", w.Listener, listeners)
 		t := sip.Trunk{
 			Name:           name,
 			Sources:        l.buildSources(key+".sources", w.Sources, owners),
 			Targets:        l.buildTargets(key+".targets", w.Targets, listeners),
+			Register:       l.buildRegister(name, w),
+			Shaping:        l.buildShaping(key, w),
 			ForceRport:     w.ForceRport,
 			Failover:       asInts(w.Failover),
 			Demote:         l.buildDemote(f, name),
@@ -55,7 +58,15 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 		t.Media.Transport = mediarelay.Transport{
 			Latch: w.Media.Latch, NAT: w.Media.NAT, SRTP: w.Media.SRTP, ICE: w.Media.ICE, Mux: w.Media.Mux, Feedback: w.Media.Feedback,
 		}
-		t.Media.Address, t.Media.Advertise = l.mediaAddress(f, name, peersOf(t), listeners)
+		t.Media.Codecs = asStrings(w.Media.Codecs)
+		if w.Media.Codecs != nil && len(w.Media.Codecs) == 0 {
+			l.fail(key+".media.codecs", "no call could be made with none; list some, as in [PCMA, PCMU], or remove the key to allow all")
+		}
+		if named {
+			t.Listener = usable[0]
+			l.checkListenerReaches(key+".listener", t.Targets, usable)
+		}
+		t.Media.Address, t.Media.Advertise = l.mediaAddress(f, t, usable, named && facesInward(t.Listener, listeners))
 		trunks = append(trunks, t)
 	}
 	return trunks
@@ -133,21 +144,28 @@ func peersOf(t sip.Trunk) []netip.Addr {
 }
 
 // mediaAddress picks a trunk's own address, or else the node's, or else that of
-// the listener which faces the trunk. Each brings its own advertised address.
-func (l *loader) mediaAddress(f *file, name string, peers []netip.Addr, listeners []sip.Listener) (addr, advertise netip.Addr) {
-	own, key := f.Trunks[name].Media, child("trunks", name)+".media.advertise"
+// the listener which faces the trunk. Each brings its own advertised address,
+// which is not for a trunk that is inside the NAT.
+func (l *loader) mediaAddress(f *file, t sip.Trunk, listeners []sip.Listener, inside bool) (addr, advertise netip.Addr) {
+	own, key := f.Trunks[t.Name].Media, child("trunks", t.Name)+".media.advertise"
 	switch {
 	case own.Address.IsValid():
 		addr = own.Address
 	case f.Media.Address.IsValid():
 		addr, advertise = f.Media.Address, f.Media.Advertise
+		if at := t.Listener.Addr.Addr(); at == addr || at.IsUnspecified() && at.Is4() == addr.Is4() {
+			advertise = cmp.Or(advertise, t.Listener.Advertise)
+		}
 	default:
-		s := facing(peers, listeners)
+		s := facing(peersOf(t), listeners)
 		addr, advertise = s.Addr.Addr(), cmp.Or(f.Media.Advertise, s.Advertise)
-		if addr.IsUnspecified() && !l.faulty[child("trunks", name)] {
+		if addr.IsUnspecified() && !l.faulty[child("trunks", t.Name)] {
 			l.fail("media.address", "SIP listens on every address, and SDP must name one; "+
 				"set media.address or --media-address to this host's own")
 		}
+	}
+	if inside {
+		advertise = netip.Addr{}
 	}
 	if own.Advertise.IsValid() {
 		advertise = own.Advertise
@@ -155,6 +173,10 @@ func (l *loader) mediaAddress(f *file, name string, peers []netip.Addr, listener
 		key = "media.advertise"
 	}
 	l.checkAdvertise(key, addr, advertise)
+	if s := cmp.Or(t.Listener, facing(peersOf(t), listeners)); s.AdvertiseName != "" && addr.IsPrivate() && !advertise.IsValid() {
+		l.warn(child("trunks", t.Name), "its listener advertises a name, but its SDP will have the private address %s; "+
+			"behind NAT, set media.advertise to the public one", addr)
+	}
 	return addr, advertise
 }
 

@@ -69,14 +69,14 @@ func (r *portRange) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// headerName is the name of a SIP header.
+// headerName is the name of a SIP header, or its start and a star.
 type headerName string
 
-var sipToken = regexp.MustCompile("^[A-Za-z0-9.!%*_+`'~-]+$") // RFC 3261 §25.1
+var sipToken = regexp.MustCompile("^[A-Za-z0-9.!%_+`'~-]*[*]?$") // RFC 3261 §25.1
 
 func (h *headerName) UnmarshalText(text []byte) error {
-	if !sipToken.Match(text) {
-		return errors.New("not a header's name; write the name alone, as in X-Account")
+	if len(text) == 0 || !sipToken.Match(text) {
+		return errors.New("not a header's name; write the name alone, as in X-Account, or its start and a star, as in X-*")
 	}
 	*h = headerName(text)
 	return nil
