@@ -223,6 +223,16 @@ components:
               address: {type: string}
               up: {type: boolean}
               fault: {$ref: "#/components/schemas/Text"}
+        registration:
+          type: object
+          nullable: true
+          description: Null unless the trunk registers. One whose refresh has failed stays registered until expires_at
+          properties:
+            state: {type: string, enum: [registering, registered, failed]}
+            target: {type: string, nullable: true, description: The address that holds it}
+            expires_at: {type: string, format: date-time, nullable: true}
+            detail: {type: string, nullable: true, description: Why the latest try failed}
+            retry_at: {type: string, format: date-time, nullable: true}
     Totals:
       type: object
       properties:

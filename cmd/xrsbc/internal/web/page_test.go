@@ -30,10 +30,16 @@ func labelled(label string) string { return fmt.Sprintf("[aria-label=%q]", label
 
 func testOverview(t *testing.T, chromium browser) {
 	b := chromium.newTab(newRig(t, setup{stored: someCalls(), live: someLiveCalls(), trunks: []sip.TrunkStatus{{Name: "access"}, {
+		Name: "provider", Registration: &sip.Registration{
+			State: "registered", Target: "udp://127.0.0.4:5060", Expires: time.Unix(60, 0), Detail: "It said <b>.", Retry: time.Unix(5, 0),
+		},
+	}, {
 		Name: "cheap", Demotion: &sip.Demotion{Time: time.Unix(0, 0).UTC(), Metric: "mos", Value: 2.9, Threshold: 3.6},
 		Targets: []sip.TargetStatus{{Address: "udp://127.0.0.3:5060", Up: true}, {Address: "tcp://127.0.0.3:5060", Fault: "the connection was refused"}},
 	}}}))
 	b.open("")
+	b.sees(labelled("Registrations")+" tbody",
+		"provider registered At udp://127.0.0.4:5060 until 1970-01-01 00:01:00 UTC. It said <b>. Next try at 1970-01-01 00:00:05 UTC.")
 	b.sees(labelled("Trunks in trouble")+" tbody",
 		"cheap Demoted since 1970-01-01 00:00:00 UTC: mos was 2.9, under 3.6 cheap tcp://127.0.0.3:5060 is down: the connection was refused")
 	b.sees(".tiles", "Live calls 2 on this node Calls ended 3 66.7 % answered Mean MOS 3.75")

@@ -11,6 +11,33 @@ type trunkStatus struct {
 	Calls   int            `json:"calls"`
 	Demoted *demotion      `json:"demoted"`
 	Targets []targetStatus `json:"targets"`
+
+	Registration *registration `json:"registration"`
+}
+
+type registration struct {
+	State   string     `json:"state"`
+	Target  *string    `json:"target"`
+	Expires *time.Time `json:"expires_at"`
+	Detail  *string    `json:"detail"`
+	Retry   *time.Time `json:"retry_at"`
+}
+
+func registrationOf(r *sip.Registration) *registration {
+	if r == nil {
+		return nil
+	}
+	out := &registration{State: r.State}
+	if r.Target != "" {
+		out.Target, out.Expires = &r.Target, new(r.Expires.UTC())
+	}
+	if r.Detail != "" {
+		out.Detail = &r.Detail
+	}
+	if !r.Retry.IsZero() {
+		out.Retry = new(r.Retry.UTC())
+	}
+	return out
 }
 
 type demotion struct {
@@ -37,7 +64,7 @@ func (s *Server) trunks() []trunkStatus {
 }
 
 func statusOf(t sip.TrunkStatus) trunkStatus {
-	status := trunkStatus{Name: t.Name, Calls: t.Calls, Targets: make([]targetStatus, len(t.Targets))}
+	status := trunkStatus{Name: t.Name, Calls: t.Calls, Targets: make([]targetStatus, len(t.Targets)), Registration: registrationOf(t.Registration)}
 	if d := t.Demotion; d != nil {
 		status.Demoted = &demotion{d.Time, d.Metric, d.Value, d.Threshold}
 	}

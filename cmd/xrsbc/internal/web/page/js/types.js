@@ -85,7 +85,8 @@
  * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean} | null,
  *   ha: {role: string, protected: boolean, cause: string | null, copies: number} | null, trunks: TrunkStatus[]}} Status
  * @typedef {{name: string, demoted: {since: string, metric: string, value: number, threshold: number} | null,
- *   targets: {address: string, up: boolean, fault: string | null}[]}} TrunkStatus
+ *   targets: {address: string, up: boolean, fault: string | null}[], registration: Registration | null}} TrunkStatus
+ * @typedef {{state: string, target: string | null, expires_at: string | null, detail: string | null, retry_at: string | null}} Registration
  */
 
 /**

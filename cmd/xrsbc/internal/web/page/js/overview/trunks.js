@@ -43,6 +43,24 @@ export function troubledTrunks({ trunks }) {
   ], troubles));
 }
 
+/**
+ * Lists this node's registrations with providers, if it has any.
+ * @param {Status} status
+ */
+export function registrations({ trunks }) {
+  const title = "Registrations";
+  const rows = trunks.flatMap(({ name, registration: r }) => (r ? [{ name, ...r }] : []));
+  return rows.length > 0 && card(title, "on this node, now", table(title, [
+    { title: "Trunk", cell: (r) => clipped(r.name) },
+    { title: "State", cell: (r) => r.state },
+    { title: "Detail", cell: (r) => el("p.wrapped", {}, [
+      r.expires_at && `At ${r.target} until ${dateTime(r.expires_at)} UTC.`,
+      r.detail,
+      r.retry_at && `Next try at ${dateTime(r.retry_at)} UTC.`,
+    ].filter(Boolean).join(" ")) },
+  ], rows));
+}
+
 /** @param {Totals} totals */
 export function worstTrunks(totals) {
   const title = "Worst trunks";

@@ -9,7 +9,7 @@ import { live } from "./live.js";
 import { spread, trend } from "./mos.js";
 import { notices } from "./notices.js";
 import { tiles } from "./tiles.js";
-import { troubledTrunks, violations, worstTrunks } from "./trunks.js";
+import { registrations, troubledTrunks, violations, worstTrunks } from "./trunks.js";
 
 /** @import { Status, Totals, View, Visit } from "../types.js" */
 
@@ -51,6 +51,7 @@ function period(totals, status) {
     totals.partial && el("p.muted", { role: "note" }, "Redis holds more records than one request reads, so these figures count only the latest."),
     tiles(totals, status),
     troubledTrunks(status),
+    registrations(status),
     el("div.columns", {}, trend(totals), spread(totals)),
     el("div.columns", {}, worstTrunks(totals), violations(totals)),
   ];
