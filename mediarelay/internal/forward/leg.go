@@ -86,6 +86,12 @@ func (g *leg) configure(p Peer) {
 	if p == (Peer{}) || p.Latch != g.peer.Latch {
 		g.latches = [2]latch{}
 	}
+	for c := range g.latches {
+		// A peer that has changed network may give the same private address in its SDP.
+		if k := &g.latches[c]; k.trust == signallingHost && p.Signalling != g.peer.Signalling {
+			k.trust = anyHost
+		}
+	}
 	g.peer = p
 	g.latches[rtpChannel].signal(p.RTP, now())
 	g.latches[rtcpChannel].signal(p.RTCP, now())
