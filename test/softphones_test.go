@@ -49,9 +49,8 @@ func writeTone(t *testing.T, dir string) string {
 // More is further sections of its settings.
 func startLinphone(t *testing.T, h host, more ...string) (*process, netip.AddrPort) {
 	t.Helper()
-	home, addr := t.TempDir(), h.freeAddr(t)
-	must(t, os.MkdirAll(filepath.Join(home, ".local", "share", "linphone"), 0o700))
-	settings := writeFile(t, home, "linphonerc", fmt.Sprintf(`
+	addr := h.freeAddr(t)
+	p := runLinphone(t, h, fmt.Sprintf(`
 [sip]
 sip_port=%d
 sip_tcp_port=0
@@ -67,7 +66,16 @@ rtcp_xr_rcvr_rtt_mode=all
 rtcp_xr_stat_summary_enabled=1
 rtcp_xr_voip_metrics_enabled=1
 `, addr.Port(), addr.Addr(), linphonePort)+strings.Join(more, ""))
-	cmd := h.command(testenv.Program(t, "linphonec"), "-c", settings, "-a")
+	p.awaitBound("udp", addr)
+	return p, addr
+}
+
+// runLinphone is startLinphone with only the given settings.
+func runLinphone(t *testing.T, h host, settings string) *process {
+	t.Helper()
+	home := t.TempDir()
+	must(t, os.MkdirAll(filepath.Join(home, ".local", "share", "linphone"), 0o700))
+	cmd := h.command(testenv.Program(t, "linphonec"), "-c", writeFile(t, home, "linphonerc", settings), "-a")
 	cmd.Env = []string{"HOME=" + home}
 	p := start(t, "Linphone", cmd)
 	p.enter("soundcard use files")
@@ -75,15 +83,20 @@ rtcp_xr_voip_metrics_enabled=1
 	p.enter("play " + writeTone(t, home))
 	p.enter("ports")
 	p.expect("sip port =")
-	p.awaitBound("udp", addr)
-	return p, addr
+	return p
 }
 
 // startBaresip runs baresip, which knows nothing of XR. It plays a tone.
 func startBaresip(t *testing.T, h host) *process {
 	t.Helper()
+	return runBaresip(t, h, fmt.Sprintf("<sip:baresip@%s>;regint=0", h.addr))
+}
+
+// runBaresip is startBaresip with a given account.
+func runBaresip(t *testing.T, h host, account string) *process {
+	t.Helper()
 	home := t.TempDir()
-	writeFile(t, home, "accounts", fmt.Sprintf("<sip:baresip@%s>;regint=0\n", h.addr))
+	writeFile(t, home, "accounts", account+"\n")
 	writeFile(t, home, "config", fmt.Sprintf(`
 sip_listen %[1]s:0
 net_interface %[1]s
