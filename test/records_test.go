@@ -76,7 +76,9 @@ func streamFrom(t *testing.T, call *record.Call, from record.Role) record.Stream
 func checkHungUp(t *testing.T, call *record.Call, by record.Role) {
 	t.Helper()
 	want := record.End{Reason: record.Bye, By: &by, SIPStatus: new(200)}
-	if asJSON(call.End) != asJSON(want) || call.AnsweredAt == nil {
+	got := record.End{Reason: call.End.Reason, By: call.End.By, SIPStatus: call.End.SIPStatus}
+	explained := strings.HasPrefix(asJSON(call.End.Detail), `"The `+string(by)+" hung up") // and any Reason that it gave
+	if asJSON(got) != asJSON(want) || !explained || call.AnsweredAt == nil {
 		t.Fatalf("want an answered call with end %s: %s", asJSON(want), asJSON(call))
 	}
 }

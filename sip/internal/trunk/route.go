@@ -73,19 +73,17 @@ func (t *Trunk) RoutesFor(number string) []Route {
 	return nil
 }
 
-// Apply returns uri with the number as the route rewrites it.
-func (r Route) Apply(uri sipmsg.URI) sipmsg.URI {
-	if r.Strip == 0 && r.Prepend == "" || uri.Scheme == "urn" {
-		return uri
-	}
-	if number := uri.Number(); number != "" {
+// Follow returns the trunk of a route, with uri as the route and then that trunk rewrite it.
+func (tb *Table) Follow(r Route, uri sipmsg.URI) Destination {
+	if number := uri.Number(); number != "" && uri.Scheme != "urn" && (r.Strip > 0 || r.Prepend != "") {
 		uri = uri.WithNumber(r.Prepend + number[min(r.Strip, len(number)):])
 	}
-	return uri
+	t := tb.Named(r.To)
+	return Destination{Trunk: t, URI: t.Shape.Out.Called.Apply(uri)}
 }
 
 // Route returns where a request goes: the trunks of its routes, less those with no
-// target to try. If that leaves none, the destination has only the first one's Trunk.
+// target to try. If that leaves none, the destination is the first, with no hops.
 func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (Destination, *refusal.Refusal) {
 	uri := from.Shape.In.Called.Apply(from.Dialled(req))
 	routes := from.RoutesFor(uri.Number())
@@ -94,8 +92,9 @@ func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (
 	}
 	var good, demoted, resting []Destination
 	for _, route := range routes {
-		t := tb.Named(route.To)
-		switch to := (Destination{Trunk: t, URI: t.Shape.Out.Called.Apply(route.Apply(uri)), Hops: t.hops(via)}); {
+		to := tb.Follow(route, uri)
+		to.Hops = to.Trunk.hops(via)
+		switch t := to.Trunk; {
 		case to.Hops == nil:
 			tb.passOver(req, t, "no target is up")
 		case len(routes) == 1:
@@ -112,7 +111,7 @@ func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (
 	}
 	all := slices.Concat(good, demoted, resting)
 	if all == nil {
-		return Destination{Trunk: tb.Named(routes[0].To), URI: routes[0].Apply(uri)}, tb.unreachable(routes)
+		return tb.Follow(routes[0], uri), tb.unreachable(routes)
 	}
 	all[0].Backups = all[1:]
 	return all[0], nil

@@ -134,7 +134,8 @@ func (*Router) Describe(out chan<- *prometheus.Desc) {
 // Collect reports on the trunks that are in force.
 func (r *Router) Collect(out chan<- prometheus.Metric) {
 	for _, t := range r.Table().trunks {
-		up, down := t.Group.Count()
+		up, _ := t.Group.Count()
+		down := max(len(t.Group.Statuses())-up, 0) // a name with no address counts too
 		out <- prometheus.MustNewConstMetric(targetsDesc, prometheus.GaugeValue, float64(up), t.Name, "up")
 		out <- prometheus.MustNewConstMetric(targetsDesc, prometheus.GaugeValue, float64(down), t.Name, "down")
 		t.collectStanding(out)
