@@ -258,3 +258,21 @@ func TestRegistrationThroughReloadsAndStops(t *testing.T) {
 	b.respond(removal, 200)
 	must(t, <-stopped)
 }
+
+func TestAccountsWithOneProviderShareItsSources(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.withAccount()
+	gateway, other := r.newPeer(), *r.core
+	r.core.Sources = []Source{hostOf(gateway)}
+	other.Name, other.Register = "other", &Register{User: "second"}
+	r.config.Trunks = append(r.config.Trunks, other)
+	r.config.Routes = append(r.config.Routes, Route{From: "other", To: "access"})
+	r.start()
+	a, b := r.caller(gateway, "second"), r.party(r.west)
+	_, invite := ring(a, b, a.sdp(), "Supported: 100rel", "P-Called-Party-ID: <tel:+441632960002>")
+	contains(t, invite.uri(), "sip:+441632960002@")
+	b.respond(invite, 180, "Require: 100rel", "RSeq: 1")
+	prack(a, b, invite, a.follow(180))
+	pickUp(a, b, invite, b.sdp())
+	equal(t, "the trunk", r.finish(a, b).Legs[0].Trunk, "other")
+}

@@ -114,14 +114,19 @@ func TestUntrustedTrunk(t *testing.T) {
 		t.Run(untrusted, func(t *testing.T) {
 			bothModes(t, func(t *testing.T, r *rig) {
 				r.access.Shaping.Untrusted, r.core.Shaping.Untrusted = untrusted == "access", untrusted == "core"
+				d := r.withDisk()
 				a, b := r.start()
 				_, invite := ring(a, b, a.sdp(), identity, "Privacy: id")
 				ok := pickUp(a, b, invite, b.sdp(), identity, "Privacy: header;id")
 				lacks(t, invite.raw+ok.raw, header)
 				equal(t, "Privacy", invite.get("Privacy"), "id")
 
+				d.restart(d.kill())
 				a.request("UPDATE", identity)
-				equal(t, "the caller's open identity passing", b.accept("UPDATE", identity).get(header) != "", untrusted == "core")
+				lacks(t, b.accept("UPDATE", identity).raw+a.receive("200 UPDATE").raw, header)
+
+				a.request("UPDATE", identity, "Privacy: none")
+				equal(t, "the caller's open identity passing", b.accept("UPDATE", identity, "Privacy: none").get(header) != "", untrusted == "core")
 				equal(t, "the callee's passing", a.receive("200 UPDATE").get(header) != "", untrusted == "access")
 				equal(t, "the record having it", r.finish(a, b).Asserted != nil, untrusted == "core")
 			})

@@ -3,13 +3,13 @@
 package shape
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 )
 
-const assertedIdentity = "P-Asserted-Identity"
+// AssertedIdentity is the header by which a trusted network names a party (RFC 3325).
+const AssertedIdentity = "P-Asserted-Identity"
 
 // Shape is what one trunk does to messages. The zero value does nothing.
 type Shape struct {
@@ -72,13 +72,13 @@ func editAddress(value string, edit func(sipmsg.URI) sipmsg.URI) string {
 // Headers shapes the other headers of any request or response that crosses.
 func Headers(m *sipmsg.Message, from, to *Shape) {
 	if from.Untrusted {
-		m.Del(assertedIdentity) // RFC 3325 §5
+		m.Del(AssertedIdentity) // RFC 3325 §5
 	}
 	if in, out := from.In.Calling, to.Out.Calling; len(in)+len(out) > 0 {
-		identities := m.List(assertedIdentity)
-		m.Del(assertedIdentity)
+		identities := m.List(AssertedIdentity)
+		m.Del(AssertedIdentity)
 		for _, value := range identities {
-			m.Add(assertedIdentity, editAddress(value, func(uri sipmsg.URI) sipmsg.URI { return out.Apply(in.Apply(uri)) }))
+			m.Add(AssertedIdentity, editAddress(value, func(uri sipmsg.URI) sipmsg.URI { return out.Apply(in.Apply(uri)) }))
 		}
 	}
 	to.Finish(m)
@@ -87,7 +87,7 @@ func Headers(m *sipmsg.Message, from, to *Shape) {
 // Finish removes and sets the headers of a message to the trunk. It is all that the SBC's own requests need.
 func (s *Shape) Finish(m *sipmsg.Message) {
 	// Removing or replacing Privacy must not undo the sender's wish.
-	withhold := s.Untrusted && wantsPrivacy(m)
+	withhold := s.Untrusted && WantsPrivacy(m)
 	if len(s.Remove) > 0 {
 		var unwanted []string
 		for name := range m.Headers() {
@@ -100,13 +100,19 @@ func (s *Shape) Finish(m *sipmsg.Message) {
 	for _, h := range s.Set {
 		m.Set(h.Name, h.Value)
 	}
-	if withhold || s.Untrusted && wantsPrivacy(m) {
-		m.Del(assertedIdentity) // RFC 3325 §7
+	if withhold || s.Untrusted && WantsPrivacy(m) {
+		m.Del(AssertedIdentity) // RFC 3325 §7
 	}
 }
 
-// wantsPrivacy reports whether Privacy has "id" among its values, which semicolons part (RFC 3323 §4.2).
-func wantsPrivacy(m *sipmsg.Message) bool {
-	values := strings.Split(strings.Join(m.List("Privacy"), ";"), ";")
-	return slices.ContainsFunc(values, func(value string) bool { return strings.EqualFold(strings.TrimSpace(value), "id") })
+// WantsPrivacy reports whether Privacy has "id" among its values, which semicolons part (RFC 3323 §4.2).
+func WantsPrivacy(m *sipmsg.Message) bool {
+	for _, line := range m.Values("Privacy") {
+		for value := range strings.FieldsFuncSeq(line, func(r rune) bool { return strings.ContainsRune(";, \t", r) }) {
+			if strings.EqualFold(value, "id") {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -86,7 +86,7 @@ func TestHeaders(t *testing.T) {
 		"to it, in the open":     {trusted, untrusted, []string{identity, "Privacy: none"}, []string{identity, "Privacy: none"}},
 		"to it, in private":      {trusted, untrusted, []string{identity, "Privacy: user; ID"}, []string{"Privacy: user; ID"}},
 		"privacy outlasts its header": {
-			trusted, &Shape{Untrusted: true, Remove: Names{"privacy"}, Set: []Header{{assertedIdentity, "<tel:1>"}}}, []string{identity, "Privacy: id"}, nil,
+			trusted, &Shape{Untrusted: true, Remove: Names{"privacy"}, Set: []Header{{AssertedIdentity, "<tel:1>"}}}, []string{identity, "Privacy: id"}, nil,
 		},
 		"both identities pass both trunks' rules": {
 			&Shape{In: Numbers{Calling: rules(t, "^0", "+44")}}, &Shape{Out: Numbers{Calling: rules(t, `^\+`, "00")}},

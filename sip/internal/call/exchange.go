@@ -304,4 +304,5 @@ func (x *exchange) carry(dst, src *sipmsg.Message, to side, flow transport.Flow)
 	trunks := x.call.trunks
 	x.call.env.Role.Carry(dst, src, trunks, to, flow)
 	shape.Headers(dst, &trunks[to.Other()].Shape, &trunks[to].Shape)
+	x.call.keepPrivate(dst, src, to.Other())
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
+	"github.com/xrsbc/xrsbc/internal/shape"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
@@ -17,6 +18,7 @@ import (
 type details struct {
 	from, to string
 	agents   [2]string
+	private  [2]bool // whether each side has asked that its identity be withheld
 	flows    [2]transport.Flow
 	status   int // of the 2xx that answered the call
 
@@ -32,6 +34,7 @@ func (d *details) noteInvite(in *stack.Incoming, from *trunk.Trunk) {
 	d.flows[caller] = in.Source
 	d.noteAgent(caller, in.Request)
 	d.dialled = strings.Clone(from.Dialled(in.Request).Number())
+	d.private[caller] = shape.WantsPrivacy(in.Request)
 	if !from.Shape.Untrusted {
 		d.asserted = strings.Clone(from.Shape.In.Calling.Apply(assertedIn(in.Request)).Number())
 	}
@@ -49,7 +52,7 @@ func (d *details) noteRouted(invite *sipmsg.Message, flow transport.Flow) {
 
 // assertedIn returns the first P-Asserted-Identity of m, or the zero URI.
 func assertedIn(m *sipmsg.Message) (uri sipmsg.URI) {
-	if value := m.First("P-Asserted-Identity"); value != "" {
+	if value := m.First(shape.AssertedIdentity); value != "" {
 		uri, _ = sipmsg.ParseURI(sipmsg.BareURI(value))
 	}
 	return uri

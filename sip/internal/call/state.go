@@ -50,6 +50,7 @@ func (s *savedCall) fields(o *saved.Object) {
 	saved.Array(o, "sides", []side{caller, callee}, func(i *side, o *saved.Object) {
 		one := &s.sides[*i]
 		o.Has(saved.Fields{{"trunk", &one.trunk}, {"call_id", &one.key.callID}, {"invite_tag", &one.key.tag}, {"user_agent", &d.agents[*i]}})
+		o.Has(saved.Fields{{"private", &d.private[*i]}})
 		flowFields(o, "first_flow", &d.flows[*i])
 		saved.Optional(o, "dialog", &one.leg, (*leg).fields)
 	})

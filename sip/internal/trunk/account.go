@@ -1,6 +1,7 @@
 package trunk
 
 import (
+	"cmp"
 	"hash/fnv"
 	"net/netip"
 	"slices"
@@ -54,8 +55,11 @@ func (a *Account) IsUserOf(uri sipmsg.URI) bool {
 
 // IsContact reports whether a Request-URI is the account's Contact. A nil Account has none.
 func (a *Account) IsContact(requestURI string) bool {
+	if a == nil {
+		return false
+	}
 	uri, _ := sipmsg.ParseURI(requestURI)
-	return a != nil && a.IsUserOf(uri)
+	return a.IsUserOf(uri)
 }
 
 // SetRegistrar notes the target that holds the registration, or nil for none.
@@ -87,14 +91,15 @@ func (t *Trunk) Registrars(via *transport.Layer) []Hop {
 }
 
 // Dialled returns the Request-URI of a request from t. A provider that calls our
-// registered Contact has the called number only in To, so there it is taken from that.
+// registered Contact has the called number only in P-Called-Party-ID (RFC 7315 §4.2) or To.
 func (t *Trunk) Dialled(req *sipmsg.Message) sipmsg.URI {
 	uri, _ := sipmsg.ParseURI(req.URI) // checked on entry
 	if t.Account == nil {
 		return uri
 	}
-	if to, _ := sipmsg.ParseURI(req.To().URI); t.Account.IsUserOf(uri) && to.User != "" {
-		uri = uri.WithNumber(to.Number())
+	called, _ := sipmsg.AddressURI(cmp.Or(req.Get("P-Called-Party-ID"), req.Get("To")))
+	if t.Account.IsUserOf(uri) && called.User != "" {
+		uri = uri.WithNumber(called.Number())
 	}
 	uri.Params = uri.Params.Without(lineParam)
 	return uri
@@ -105,8 +110,8 @@ func (t *Trunk) Dialled(req *sipmsg.Message) sipmsg.URI {
 // provider, it is the one that req is addressed to.
 func (tb *Table) providerOf(req *sipmsg.Message, flow transport.Flow, listed *Trunk) *Trunk {
 	best, bestFit := listed, -1
-	for _, t := range tb.trunks {
-		if t.Account == nil || !tb.isProviderAt(t, flow.Remote, listed) {
+	for _, t := range tb.registering {
+		if !tb.isProviderAt(t, flow.Remote, listed) {
 			continue
 		}
 		if fit := t.Account.fit(req); fit > bestFit || fit == bestFit && t == listed {

@@ -63,7 +63,9 @@ func (tb *Table) targetOn(host netip.Addr) *Trunk {
 // Owns reports whether what comes in on flow is from t.
 func (tb *Table) Owns(t *Trunk, flow transport.Flow) bool {
 	onPortsHost := func(s Source) bool { return s.Port != 0 && s.Prefix.Contains(flow.Remote.Addr()) }
-	return tb.sourceAt(flow.Remote) == t || t.isTarget(flow) || flow.Protocol.Reliable() && slices.ContainsFunc(t.Sources, onPortsHost)
+	listed := tb.sourceAt(flow.Remote)
+	return listed == t || t.isTarget(flow) || flow.Protocol.Reliable() && slices.ContainsFunc(t.Sources, onPortsHost) ||
+		t.Account != nil && tb.isProviderAt(t, flow.Remote, listed)
 }
 
 // trunkOn returns a trunk with a source or a target on that host, or nil.

@@ -18,6 +18,8 @@ type Table struct {
 	trunks  []*Trunk
 	byName  map[string]*Trunk
 	sources map[Source]*Trunk
+	// registering lists the trunks that have an account.
+	registering []*Trunk
 	// hosts lists the trunks that have each prefix as a source, whatever its port.
 	hosts map[netip.Prefix][]*Trunk
 	// prefixLengths lists the lengths in sources, longest first.
@@ -59,6 +61,9 @@ func (tb *Table) Add(t *Trunk) error {
 		t.Quota.BelongTo(t.Name)
 	}
 	tb.trunks, tb.byName[t.Name] = append(tb.trunks, t), t
+	if t.Account != nil {
+		tb.registering = append(tb.registering, t)
+	}
 	for _, source := range t.Sources {
 		source.Prefix = source.Prefix.Masked()
 		if !source.Prefix.IsValid() {

@@ -69,3 +69,19 @@ func facesInward(s sip.Listener, all []sip.Listener) bool {
 	advertises := func(s sip.Listener) bool { return s.Advertise.IsValid() || s.AdvertiseName != "" }
 	return !advertises(s) && slices.ContainsFunc(all, func(other sip.Listener) bool { return other.Addr.Addr() == s.Addr.Addr() && advertises(other) })
 }
+
+// checkNAT warns of a trunk that would evidently be told an address from the other side of a NAT.
+// s is the listener that faces it.
+func (l *loader) checkNAT(key string, t sip.Trunk, s sip.Listener) {
+	peers := peersOf(t)
+	inside := !slices.ContainsFunc(peers, func(a netip.Addr) bool { return !a.IsPrivate() })
+	switch {
+	case len(peers) == 0 || !t.Media.Address.IsPrivate():
+	case inside && s.Advertise.IsValid() && !s.Advertise.IsPrivate() && !l.given(key+".listener"):
+		l.warn(key, "its peers are private, but will be told the public address %s; "+
+			"add a listener on another port with no advertise, and name it in %s.listener", s.Advertise, key)
+	case !inside && s.AdvertiseName != "" && !t.Media.Advertise.IsValid():
+		l.warn(key, "its listener advertises a name, but its SDP will have the private address %s; "+
+			"behind NAT, set media.advertise to the public one", t.Media.Address)
+	}
+}

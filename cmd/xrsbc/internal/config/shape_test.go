@@ -85,9 +85,14 @@ func TestEachSideOfANATIsToldItsOwnAddress(t *testing.T) {
 		equal(t, []sip.Listener{outside.Listener, inside.Listener}, cfg.Listen)
 		equal(t, []netip.Addr{inside.Media.Advertise, outside.Media.Advertise}, []netip.Addr{{}, netip.MustParseAddr("203.0.113.5")})
 	}
-	cfg := mustParse(t, named)
-	equal(t, cfg.SIP.Listen[0].AdvertiseName, "sbc.example.net")
-	if !strings.Contains(cfg.Warnings.Error(), "trunks.carrier: its listener advertises a name, but its SDP will have the private address") {
-		t.Errorf("the warnings are %v", cfg.Warnings)
+	equal(t, mustParse(t, named).SIP.Listen[0].AdvertiseName, "sbc.example.net")
+	equal(t, mustParse(t, example).Warnings, nil)
+	for text, want := range map[string]string{
+		named: "trunks.carrier: its listener advertises a name, but its SDP will have the private address 10.0.0.5",
+		strings.Replace(example, `listener: "udp://10.0.0.5:5080", `, "", 1): "trunks.pbx: its peers are private, but will be told the public address",
+	} {
+		if warnings := mustParse(t, text).Warnings; len(warnings) != 1 || !strings.Contains(warnings.Error(), want) {
+			t.Errorf("the warnings are %v, want %s", warnings, want)
+		}
 	}
 }

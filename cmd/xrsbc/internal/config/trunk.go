@@ -67,6 +67,7 @@ func (l *loader) buildTrunks(f *file, listeners []sip.Listener) []sip.Trunk {
 			l.checkListenerReaches(key+".listener", t.Targets, usable)
 		}
 		t.Media.Address, t.Media.Advertise = l.mediaAddress(f, t, usable, named && facesInward(t.Listener, listeners))
+		l.checkNAT(key, t, facing(peersOf(t), usable))
 		trunks = append(trunks, t)
 	}
 	return trunks
@@ -173,10 +174,6 @@ func (l *loader) mediaAddress(f *file, t sip.Trunk, listeners []sip.Listener, in
 		key = "media.advertise"
 	}
 	l.checkAdvertise(key, addr, advertise)
-	if s := cmp.Or(t.Listener, facing(peersOf(t), listeners)); s.AdvertiseName != "" && addr.IsPrivate() && !advertise.IsValid() {
-		l.warn(child("trunks", t.Name), "its listener advertises a name, but its SDP will have the private address %s; "+
-			"behind NAT, set media.advertise to the public one", addr)
-	}
 	return addr, advertise
 }
 
