@@ -34,6 +34,7 @@ type call struct {
 	// bridged means that the caller knows the callee by a tag of the host's.
 	bridged bool
 	details details
+	moves   [2]move
 
 	answered bool
 	// givenUp is how the caller has asked to end an unanswered call, if it has.
@@ -42,6 +43,13 @@ type call struct {
 	aborted *refusal.Refusal
 	// challenged is the record of an INVITE that may yet come again with credentials.
 	challenged *record.Call
+}
+
+// move is where a side's latest re-INVITE or UPDATE came from. If that succeeds, its
+// media may come from there too, as when a phone has changed network.
+type move struct {
+	request transaction
+	source  string
 }
 
 func newCall(p *Plugin, invite message, caller, callee *mediarelay.Trunk, admitted bool) *call {
@@ -57,6 +65,13 @@ func newCall(p *Plugin, invite message, caller, callee *mediarelay.Trunk, admitt
 		c.after(p.Ring, func() { c.abort(refusal.RingTimeout) })
 	})
 	return c
+}
+
+// ringOn restarts the ring timeout at a provisional response (RFC 3261 §16.7), but not for ever.
+func (c *call) ringOn() {
+	if !c.answered && !c.ended() && c.givenUp == "" && time.Since(c.details.invited) < c.plugin.MaxDuration {
+		c.after(c.plugin.Ring, func() { c.abort(refusal.RingTimeout) })
+	}
 }
 
 // do runs work under the call's lock, and then whatever it has left for afterwards.

@@ -41,7 +41,7 @@ type Config struct {
 
 	// MaxCalls bounds the calls in progress (20,000).
 	MaxCalls int
-	// Ring is how long a call may stay unanswered (3 minutes).
+	// Ring is how long a call may go with neither an answer nor a provisional response above 100 (3 minutes).
 	Ring time.Duration
 	// MaxDuration is how long a call may last from its answer (12 hours). One whose
 	// media stops ends sooner: see [mediarelay.Config.Timeout].

@@ -7,6 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
@@ -30,6 +31,9 @@ func (c *call) pass(m message, requester mediarelay.Side) offeranswer.Verdict {
 	}
 	if !slices.Contains([]string{invite, ack, prack, update}, m.Method) {
 		return c.tracker.Forward(m.Message)
+	}
+	if t == c.setup() && m.Status > sip.StatusTrying && m.Status < sip.StatusOK {
+		c.ringOn() // even for a repeat, which is how a callee says that it still rings
 	}
 	v, isRepeat := c.history.repeat(t, m.Message)
 	if isRepeat {
@@ -106,6 +110,9 @@ func (c *call) request(m message, t transaction) offeranswer.Verdict {
 	v := c.tracker.Forward(m.Message)
 	switch {
 	case v.Refusal == nil:
+		if c.answered && sipmsg.RefreshesTarget(m.Method) {
+			c.moves[m.From] = move{t, m.sender.address}
+		}
 		return v
 	case isSetup && !c.answered:
 		c.reject(v.Refusal)
@@ -152,6 +159,9 @@ func (c *call) response(m message, t transaction) offeranswer.Verdict {
 	setsUp := isSetup && !c.answered && !c.ended()
 	if setsUp {
 		c.noteCallee(m)
+	}
+	if move := c.moves[t.requester]; move.request == t && m.Status/100 == 2 && !c.ended() {
+		c.setSignalling(t.requester, move.source)
 	}
 	v := c.tracker.Forward(m.Message)
 	switch {

@@ -42,7 +42,12 @@ func (d *details) noteProgress(status int) {
 // notePeer takes the sender of m as one side of the call.
 func (c *call) notePeer(side mediarelay.Side, m message) {
 	c.details.peers[side], c.details.dialogs[side] = m.sender, m.arrivedOn
-	if source, err := netip.ParseAddrPort(m.sender.address); err == nil {
+	c.setSignalling(side, m.sender.address)
+}
+
+// setSignalling lets a side's media come from the host of its signalling.
+func (c *call) setSignalling(side mediarelay.Side, address string) {
+	if source, err := netip.ParseAddrPort(address); err == nil {
 		c.media.SetSignalling(side, source.Addr())
 	}
 }
