@@ -24,6 +24,12 @@ groups:
         annotations:
           summary: "No target of {{ $labels.trunk }} answers {{ $labels.instance }}."
 
+      - alert: XrsbcTrunkDemoted
+        expr: xrsbc_sip_trunk_demoted == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} tries {{ $labels.trunk }} last, because its recent calls were bad."
+
       - alert: XrsbcRefusingCalls
         expr: rate(xrsbc_sip_refusals_total{reason=~"overload|call_limit|call_rate|media_ports"}[5m]) > 0
         for: 10m

@@ -63,18 +63,18 @@ ng: {listen: 127.0.0.1:0}
 media: {forwarder: userspace}
 trunks:
   access: {sources: [127.0.0.1], thresholds: {mos: 3}}
-  core: {targets: [%[1]s]}
-  dead: {targets: ["tcp://%[3]s"], limits: {calls_per_second: 0.001}}
-routes: [{from: access, to: core}, {from: access, to: dead, prefix: "9"}]
+  core: {targets: [%[1]s], demote: {mos: 2}, limits: {calls_per_second: 0.001}}
+  dead: {targets: ["tcp://%[3]s"]}
+routes: [{from: access, to: [core, dead]}, {from: access, to: dead, prefix: "9"}]
 hep: {collector: %[2]s}
 redis: {url: %[5]q}
 ha: {group: pair, secret: of-sixteen-letters}
 vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), loopback.freeAddr(t), spareHost().anyPort(), testenv.StartRedis(t).URL()))
 	caller := loopback.agent(t)
 	lossyCall(t, line{caller, callee, s.sip}, "a=rtcp-xr:voip-metrics")
-	for range 2 { // A failure to send, and then a refusal: neither has a series before it happens.
-		if _, err := caller.Dial(deadline(t), s.sip, "9", loopback.media(t, phone.MediaConfig{})); err == nil {
-			t.Fatal("a call to the dead trunk was answered")
+	for _, number := range []string{"9", "1"} { // A failure to send, and then a limit: neither has a series before it happens.
+		if _, err := caller.Dial(deadline(t), s.sip, number, loopback.media(t, phone.MediaConfig{})); err == nil {
+			t.Fatalf("the call to %s was answered", number)
 		}
 	}
 	s.awaitMetric(`xrsbc_trunk_loss_ratio_sum{direction="inbound",trunk="access"}`, 0.05)

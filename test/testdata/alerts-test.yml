@@ -29,6 +29,18 @@ tests:
           - exp_labels: {severity: critical, instance: a, trunk: dead, state: up}
             exp_annotations: {summary: "No target of dead answers a."}
 
+  - name: XrsbcTrunkDemoted
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_sip_trunk_demoted{instance="a",trunk="lossy"}', values: 1x30}
+      - {series: 'xrsbc_sip_trunk_demoted{instance="a",trunk="good"}', values: 0x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcTrunkDemoted
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, trunk: lossy}
+            exp_annotations: {summary: "a tries lossy last, because its recent calls were bad."}
+
   - name: XrsbcRefusingCalls
     interval: 1m
     input_series:
