@@ -52,12 +52,11 @@ func startKamailio(t *testing.T, nodes string, callees ...netip.AddrPort) kamail
 // runKamailio runs a script that listens on SIP_LISTEN.
 func runKamailio(t *testing.T, args ...string) kamailio {
 	t.Helper()
-	return runKamailioOn(t, loopback, args...)
+	return runKamailioAt(t, loopback, loopback.freeAddr(t), args...)
 }
 
-func runKamailioOn(t *testing.T, h host, args ...string) kamailio {
+func runKamailioAt(t *testing.T, h host, addr netip.AddrPort, args ...string) kamailio {
 	t.Helper()
-	addr := h.freeAddr(t)
 	cmd := h.command(testenv.Program(t, "kamailio"), append(args, "-DD", "-E", "-Y", t.TempDir(), "-A", "SIP_LISTEN=udp:"+addr.String())...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	p := start(t, "Kamailio", cmd)

@@ -57,7 +57,8 @@ func TestPhonesBehindNATRegisterAndAreCalled(t *testing.T) {
 	internet := isolated(t)
 	homes := [2]home{newHome(t, internet, 1), newHome(t, internet, 2)}
 	internet.namespace.IP("address add 198.18.0.1/32 dev lo", "address add 198.18.0.2/32 dev lo")
-	registrar := runKamailioOn(t, host{internet.namespace, netip.MustParseAddr("198.18.0.2")}, "-n", "1", "-f", "testdata/registrar.cfg")
+	far := host{internet.namespace, netip.MustParseAddr("198.18.0.2")}
+	registrar := runKamailioAt(t, far, far.freeAddr(t), "-n", "1", "-f", "testdata/registrar.cfg")
 	s := checked.serveConfig(t, internet, fmt.Sprintf(`
 sip: {mode: proxy, listen: ["udp://198.18.0.1:5060"]}
 media: {address: 198.18.0.1, forwarder: userspace}
