@@ -152,3 +152,16 @@ func BenchmarkSession(b *testing.B) {
 		s.Close()
 	}
 }
+
+func BenchmarkRestore(b *testing.B) {
+	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{loopback}, Forwarder: mediarelay.ForwarderUserspace}))
+	_ = relay.Close() // so that ports are left out
+	state := compactVersion1(b)
+	b.SetBytes(int64(len(state)))
+	b.ReportAllocs()
+	for b.Loop() {
+		if s, err := relay.Restore(state, mediarelay.SessionConfig{}); s == nil {
+			b.Fatal(err)
+		}
+	}
+}

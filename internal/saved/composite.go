@@ -2,9 +2,11 @@ package saved
 
 import (
 	"bytes"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/tidwall/gjson"
 )
 
 const null = "null"
@@ -22,24 +24,24 @@ func Array[T any](o *Object, name string, items []T, describe func(*T, *Object))
 func objects[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, describe func(*T, *Object)) {
 	list(o, name, items, limit, fixed,
 		func(item *T) { o.writeObject(func(o *Object) { describe(item, o) }, null) },
-		func(item *T, data []byte) error { return Unmarshal(data, func(o *Object) { describe(item, o) }) })
+		func(item *T, text string) error { return readObject(text, func(o *Object) { describe(item, o) }) })
 }
 
 // Pointers is List for items that may be nil.
 func Pointers[S ~[]*T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
 	list(o, name, items, limit, false,
 		func(item **T) { writeOptional(o, *item, describe, null) },
-		func(item **T, data []byte) error { return readOptional(item, data, describe) })
+		func(item **T, text string) error { return readOptional(item, text, describe) })
 }
 
 // Values is List for what Fields may point to.
 func Values[S ~[]T, T any](o *Object, name string, items *S, limit int) {
 	list(o, name, items, limit, false,
 		func(item *T) { o.out = appendValue(o.out, item) },
-		func(item *T, data []byte) error { return readValue(data, item) })
+		func(item *T, text string) error { return readValue(text, item) })
 }
 
-func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, write func(*T), read func(*T, []byte) error) {
+func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, write func(*T), read func(*T, string) error) {
 	if !o.reading {
 		o.write(name, func() {
 			start := len(o.out)
@@ -54,9 +56,13 @@ func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool
 		})
 		return
 	}
-	o.read(name, func(data []byte) error {
-		var texts []json.RawMessage
-		err := json.Unmarshal(data, &texts)
+	o.read(name, func(text string) error {
+		value := gjson.Parse(text)
+		if !value.IsArray() && value.Type != gjson.Null {
+			return errors.New("not a list")
+		}
+		var err error
+		texts := value.Array()
 		if len(texts) > limit {
 			return fmt.Errorf("%d items, where there can be %d", len(texts), limit)
 		}
@@ -64,7 +70,7 @@ func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool
 			*items = make(S, len(texts))
 		}
 		for i := 0; i < len(texts) && err == nil; i++ {
-			err = read(&(*items)[i], texts[i])
+			err = read(&(*items)[i], texts[i].Raw)
 		}
 		return err
 	})
@@ -73,7 +79,7 @@ func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool
 // Optional describes what a pointer, which may be nil, points to.
 func Optional[T any](o *Object, name string, pointer **T, describe func(*T, *Object)) {
 	if o.reading {
-		o.read(name, func(data []byte) error { return readOptional(pointer, data, describe) })
+		o.read(name, func(text string) error { return readOptional(pointer, text, describe) })
 	} else {
 		o.write(name, func() { writeOptional(o, *pointer, describe, "") })
 	}
@@ -87,12 +93,12 @@ func writeOptional[T any](o *Object, value *T, describe func(*T, *Object), ifNil
 	}
 }
 
-func readOptional[T any](pointer **T, data []byte, describe func(*T, *Object)) error {
-	if string(data) == null {
+func readOptional[T any](pointer **T, text string, describe func(*T, *Object)) error {
+	if text == null {
 		return nil
 	}
 	*pointer = new(T)
-	return Unmarshal(data, func(o *Object) { describe(*pointer, o) })
+	return readObject(text, func(o *Object) { describe(*pointer, o) })
 }
 
 // Named describes a constant that is kept by its name, which is names[*value].
@@ -103,14 +109,10 @@ func Named[T ~uint8](o *Object, name string, value *T, names []string) {
 		}
 		return
 	}
-	o.read(name, func(data []byte) error {
-		var text string
-		if err := json.Unmarshal(data, &text); err != nil {
-			return err
-		}
-		i := slices.Index(names, text)
+	o.read(name, func(text string) error {
+		i := slices.Index(names, gjson.Parse(text).String())
 		if i < 0 {
-			return fmt.Errorf("%q is not one of %q", text, names)
+			return fmt.Errorf("%s is not one of %q", text, names)
 		}
 		*value = T(i)
 		return nil

@@ -3,7 +3,11 @@ package saved
 import (
 	"errors"
 	"log/slog"
+	"runtime"
 	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // These errors of [Restorer.Restore] mean that nothing has changed.
@@ -16,12 +20,13 @@ var (
 // this module can reach what is no part of that package's API.
 var SIPRestorer func(server any) *Restorer
 
-// Restorer brings saved calls into a server, one at a time, whether or not it is
-// serving others. It is safe for concurrent use.
+// Restorer brings saved calls into a server, whether or not it is serving
+// others. It is safe for concurrent use.
 type Restorer struct {
 	Kind string // of calls, for the log
 	Log  *slog.Logger
 	// Resume has the contract of Restore, and also returns the Call-ID if it could read one.
+	// It may run for several IDs at once.
 	Resume func(id string, state []byte) (callID string, err error)
 
 	mu      sync.Mutex // is held during Resume
@@ -39,6 +44,10 @@ func (r *Restorer) Restore(id string, state []byte) error {
 	if r.stopped {
 		return ErrStopped
 	}
+	return r.resume(id, state)
+}
+
+func (r *Restorer) resume(id string, state []byte) error {
 	callID, err := r.Resume(id, state)
 	if err != nil {
 		r.Log.Warn("cannot resume a call", "call_id", callID, "id", id, "reason", err)
@@ -46,16 +55,25 @@ func (r *Restorer) Restore(id string, state []byte) error {
 	return err
 }
 
-// RestoreAll restores the calls that an earlier process left, by ID.
+// RestoreAll restores the calls that a server starts with, by ID. They are silent
+// until it returns, so it uses every processor.
 func (r *Restorer) RestoreAll(states map[string][]byte) {
-	resumed := 0
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var ended atomic.Int64
+	var workers errgroup.Group
+	workers.SetLimit(runtime.GOMAXPROCS(0))
 	for id, state := range states {
-		if r.Restore(id, state) == nil {
-			resumed++
-		}
+		workers.Go(func() error {
+			if r.resume(id, state) != nil {
+				ended.Add(1)
+			}
+			return nil
+		})
 	}
+	_ = workers.Wait() // None fails.
 	if len(states) > 0 {
-		r.Log.Info("restored "+r.Kind+" calls", "resumed", resumed, "ended", len(states)-resumed)
+		r.Log.Info("restored "+r.Kind+" calls", "resumed", len(states)-int(ended.Load()), "ended", ended.Load())
 	}
 }
 

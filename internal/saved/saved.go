@@ -10,10 +10,14 @@
 package saved
 
 import (
+	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
+
+	"github.com/tidwall/gjson"
 )
 
 // Object is a JSON object that is being written or read. A description is a
@@ -22,9 +26,11 @@ type Object struct {
 	out []byte
 
 	reading bool
-	members map[string]json.RawMessage
+	members []member
 	err     error // the first
 }
+
+type member struct{ name, text string }
 
 // Marshal returns what describe holds, as a JSON object.
 func Marshal(describe func(*Object)) []byte {
@@ -50,10 +56,24 @@ func Append(b []byte, describe func(*Object)) []byte {
 
 // Unmarshal sets the values that data names, and passes over other names.
 func Unmarshal(data []byte, describe func(*Object)) error {
-	o := &Object{reading: true}
-	if err := json.Unmarshal(data, &o.members); err != nil {
-		return err
+	if !gjson.ValidBytes(data) {
+		return cmp.Or(json.Unmarshal(data, new(json.RawMessage)), errors.New("not JSON")) // which says where
 	}
+	return readObject(string(data), describe)
+}
+
+// readObject takes valid JSON. It splits that with gjson, as encoding/json would check
+// it again at each level, and take seconds over the calls that a standby must resume at once.
+func readObject(text string, describe func(*Object)) error {
+	value := gjson.Parse(text)
+	if !value.IsObject() && value.Type != gjson.Null {
+		return errors.New("not an object")
+	}
+	o := &Object{reading: true, members: make([]member, 0, 8)}
+	value.ForEach(func(name, value gjson.Result) bool {
+		o.members = append(o.members, member{name.Str, value.Raw})
+		return true
+	})
 	describe(o)
 	return o.err
 }
@@ -66,7 +86,7 @@ func (o *Object) Has(fields Fields) {
 	for _, field := range fields {
 		name, value := field[0].(string), field[1]
 		if o.reading {
-			o.read(name, func(data []byte) error { return readValue(data, value) })
+			o.read(name, func(text string) error { return readValue(text, value) })
 		} else if !isZero(value) {
 			o.write(name, func() { o.out = appendValue(o.out, value) })
 		}
@@ -76,7 +96,7 @@ func (o *Object) Has(fields Fields) {
 // Nest describes a member that is an object.
 func (o *Object) Nest(name string, describe func(*Object)) {
 	if o.reading {
-		o.read(name, func(data []byte) error { return Unmarshal(data, describe) })
+		o.read(name, func(text string) error { return readObject(text, describe) })
 	} else {
 		o.write(name, func() { o.writeObject(describe, "") })
 	}
@@ -92,9 +112,9 @@ func (o *Object) Embed(name string, raw *json.RawMessage, appendJSON func([]byte
 }
 
 // read hands over a member, if it is there.
-func (o *Object) read(name string, take func(data []byte) error) {
-	if data, present := o.members[name]; present && o.err == nil {
-		if err := take(data); err != nil {
+func (o *Object) read(name string, take func(text string) error) {
+	if i := slices.IndexFunc(o.members, func(m member) bool { return m.name == name }); i >= 0 && o.err == nil {
+		if err := take(o.members[i].text); err != nil {
 			o.err = fmt.Errorf("%s: %w", name, err)
 		}
 	}

@@ -87,12 +87,39 @@ func appendString(b []byte, s string) []byte {
 	return append(append(b, s[copied:]...), '"')
 }
 
-func readValue(data []byte, pointer any) error {
-	err := json.Unmarshal(data, pointer)
-	if t, ok := pointer.(*time.Time); ok && !t.IsZero() {
-		// Back on the monotonic clock, so that a later step of the wall clock does not move it.
-		now := time.Now()
-		*t = now.Add(t.Sub(now))
+// readValue spares the common types the cost of encoding/json, which has the last word.
+func readValue(text string, pointer any) error {
+	switch p := pointer.(type) {
+	case *json.RawMessage:
+		*p = []byte(text)
+		return nil
+	case *time.Time:
+		err := p.UnmarshalJSON([]byte(text))
+		if now := time.Now(); !p.IsZero() {
+			// Back on the monotonic clock, so that a later step of the wall clock does not move it.
+			*p = now.Add(p.Sub(now))
+		}
+		return err
 	}
-	return err
+	switch v := reflect.ValueOf(pointer).Elem(); {
+	case v.CanInt():
+		if n, err := strconv.ParseInt(text, 10, v.Type().Bits()); err == nil {
+			v.SetInt(n)
+			return nil
+		}
+	case v.CanUint():
+		if n, err := strconv.ParseUint(text, 10, v.Type().Bits()); err == nil {
+			v.SetUint(n)
+			return nil
+		}
+	case v.CanFloat():
+		if x, err := strconv.ParseFloat(text, v.Type().Bits()); err == nil {
+			v.SetFloat(x)
+			return nil
+		}
+	case v.Kind() == reflect.Bool && text == "true":
+		v.SetBool(true)
+		return nil
+	}
+	return json.Unmarshal([]byte(text), pointer)
 }
