@@ -101,7 +101,8 @@ type Trunk struct {
 	// its like in all but transport (the one that suits each target).
 	Listener Listener
 	// ForceRport is for peers behind NAT: UDP goes back to the address and port
-	// that they send from, whatever their Via and Contact say.
+	// that they send from, whatever their Via and Contact say, and a proxy adds
+	// Path to their REGISTERs even if they do not offer it.
 	ForceRport bool
 
 	// Failover lists the final statuses from the trunk on which a call moves on to
@@ -172,7 +173,7 @@ type Timers struct {
 	Failover time.Duration
 	// PostDial is the same for a target that has sent 100 Trying and nothing more (3×Failover).
 	PostDial time.Duration
-	// Ring is how long a call may stay unanswered (3 minutes).
+	// Ring is how long a call may go with neither an answer nor a provisional response above 100 (3 minutes).
 	Ring time.Duration
 	// MaxDuration is how long a call may last from its answer (12 hours).
 	MaxDuration time.Duration
