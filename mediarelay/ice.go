@@ -31,8 +31,6 @@ type iceSession struct {
 	peer string
 }
 
-func (s iceSession) username() string { return s.own.Username(s.peer) }
-
 func (t *iceTerms) fields(o *saved.Object) {
 	t.iceSession.fields(o)
 	o.Nest("former", t.former.fields)
@@ -84,7 +82,7 @@ func (e *endpoint) agreeICE(peer *sdpxr.ICE, isOffer bool) *iceTerms {
 		return current
 	case isOffer:
 		terms.own, terms.former = ice.NewCredentials(), current.iceSession
-		if e.pairs.Selected(current.username(), 0) == nil { // a restart of a restart
+		if e.pairs.Selected(current.peer, 0) == nil { // a restart of a restart
 			terms.former = current.former
 		}
 	}
@@ -123,7 +121,7 @@ func (e *endpoint) receiveSTUN(a forward.Arrival, now time.Time) bool {
 	if !e.line.link.Send(e.side, a.Component, a.Source, response) || check == nil {
 		return true
 	}
-	if e.pairs.Note(*check, a.Component, a.Source, terms.username(), now) || e.regainsConsent() {
+	if e.pairs.Note(*check, a.Component, a.Source, terms.peer, now) || e.regainsConsent() {
 		e.changed(now)
 	}
 	return true
@@ -134,10 +132,10 @@ func (e *endpoint) pair(component int) *ice.Pair {
 	if e.terms == nil {
 		return nil
 	}
-	if p := e.pairs.Selected(e.terms.username(), component); p != nil {
+	if p := e.pairs.Selected(e.terms.peer, component); p != nil {
 		return p
 	}
-	return e.pairs.Selected(e.terms.former.username(), component)
+	return e.pairs.Selected(e.terms.former.peer, component)
 }
 
 // followsChecks reports whether checks alone say where the peer is. e may be nil.
@@ -156,9 +154,9 @@ func (e *endpoint) advanceICE(now time.Time) {
 
 // sources returns the addresses from which a component's media may come.
 func (e *endpoint) sources(component int) []netip.AddrPort {
-	sources := e.pairs.Sources(e.terms.username(), component)
+	sources := e.pairs.Sources(e.terms.peer, component)
 	if p := e.pair(component); p != nil && (len(sources) == 0 || !p.Nominated) {
-		sources = append(sources, e.pairs.Sources(e.terms.former.username(), component)...)
+		sources = append(sources, e.pairs.Sources(e.terms.former.peer, component)...)
 	}
 	return sources
 }

@@ -1,6 +1,7 @@
 package mediarelay
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -56,7 +57,7 @@ func (s *Session) logRefusals() {
 				s.warned[side] = true
 				s.relay.log.Warn("no media from a peer, while RTP from another address is refused",
 					"id", s.id, "leg", side.String(), "trunk", s.trunks[side].Name,
-					"sdp", paths[side].signalled.String(), "refused", r.From, "remedy", r.Remedy)
+					"sdp", *cmp.Or(known(paths[side].signalled), new("none")), "refused", r.From, "remedy", r.Remedy)
 			}
 		}
 	}

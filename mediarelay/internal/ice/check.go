@@ -32,9 +32,6 @@ type Credentials struct{ Fragment, Password string }
 // NewCredentials returns 40 random bits of fragment and 128 of password (RFC 8445 §5.3).
 func NewCredentials() Credentials { return Credentials{rand.Text()[:8], rand.Text()} }
 
-// Username returns the user name in the checks of a peer with the given fragment.
-func (c Credentials) Username(peer string) string { return c.Fragment + ":" + peer }
-
 // Attributes returns what a media line says of an agent with one host candidate
 // for each component, on consecutive ports (RFC 8839 §5).
 func (c Credentials) Attributes(addr netip.AddrPort, components int) []string {
@@ -49,7 +46,8 @@ func (c Credentials) Attributes(addr netip.AddrPort, components int) []string {
 
 // Check is what an authentic connectivity check said.
 type Check struct {
-	Username  string
+	// Peer is the sender's fragment of the user name.
+	Peer      string
 	Priority  uint32
 	Nominates bool
 }
@@ -61,9 +59,9 @@ func Answer(datagram []byte, from netip.AddrPort, own ...Credentials) (response 
 	if !ok {
 		return nil, nil, ErrNoCheck
 	}
-	fragment, _, _ := strings.Cut(username, ":")
+	fragment, peer, _ := strings.Cut(username, ":")
 	i := slices.IndexFunc(own, func(c Credentials) bool { return c.Fragment == fragment })
-	if i < 0 || fragment == "" || len(username) > maxUsername {
+	if i < 0 || fragment == "" || peer == "" || len(username) > maxUsername {
 		return nil, nil, ErrUsername
 	}
 	integrity := stun.NewShortTermIntegrity(own[i].Password)
@@ -75,7 +73,7 @@ func Answer(datagram []byte, from netip.AddrPort, own ...Credentials) (response 
 	// Against a full agent, a lite one is always the controlled one (RFC 8445 §6.1.1).
 	if !request.Contains(stun.AttrICEControlled) {
 		kind, result = stun.BindingSuccess, &stun.XORMappedAddress{IP: from.Addr().AsSlice(), Port: int(from.Port())}
-		check = &Check{Username: username, Nominates: request.Contains(stun.AttrUseCandidate)}
+		check = &Check{Peer: peer, Nominates: request.Contains(stun.AttrUseCandidate)}
 		if priority, _ := request.Get(stun.AttrPriority); len(priority) == 4 {
 			check.Priority = binary.BigEndian.Uint32(priority)
 		}

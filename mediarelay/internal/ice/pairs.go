@@ -29,25 +29,27 @@ type Pair struct {
 	Refreshed bool
 	Nominated bool
 
-	username  string
+	peer      string
 	component int
 	priority  uint32
 	selected  bool
 	first     time.Time
 }
 
-// Pairs is the valid list of one leg. Each fork and each restart has a user name of its
-// own, and so its own selected pairs. Components count from 0. The zero value is ready.
+// Pairs is the valid list of one leg. Each fork and each restart has its own fragment of the
+// user name, its "peer", and so its own selected pairs. The relay's fragment is no guide, as a
+// browser that restarts may go on checking with the old one.
+// Components count from 0. The zero value is ready.
 type Pairs struct{ list []*Pair }
 
 // Note takes in a check that has been answered, and reports whether the list has changed
-// in more than its times. The selected pairs of the user name in use are never forgotten.
+// in more than its times. The selected pairs of the peer in use are never forgotten.
 func (ps *Pairs) Note(c Check, component int, from netip.AddrPort, inUse string, now time.Time) (changed bool) {
-	p := ps.find(func(p *Pair) bool { return p.username == c.Username && p.component == component && p.Remote == from })
+	p := ps.find(func(p *Pair) bool { return p.peer == c.Peer && p.component == component && p.Remote == from })
 	var was Pair
 	if p == nil {
 		ps.makeRoom(inUse)
-		p = &Pair{Remote: from, username: c.Username, component: component, first: now}
+		p = &Pair{Remote: from, peer: c.Peer, component: component, first: now}
 		ps.list = append(ps.list, p)
 	} else {
 		was = *p
@@ -55,7 +57,7 @@ func (ps *Pairs) Note(c Check, component int, from netip.AddrPort, inUse string,
 	p.Checked, p.priority = now, c.Priority
 	p.Nominated = p.Nominated || c.Nominates
 	p.Refreshed = p.Refreshed || now.Sub(p.first) >= refreshingAfter
-	if current := ps.Selected(c.Username, component); current == nil {
+	if current := ps.Selected(c.Peer, component); current == nil {
 		p.selected = true
 	} else if p.replaces(current, c.Nominates) {
 		current.selected, p.selected = false, true
@@ -82,7 +84,7 @@ func (ps *Pairs) makeRoom(inUse string) {
 		return
 	}
 	slices.SortFunc(ps.list, func(a, b *Pair) int { return a.Checked.Compare(b.Checked) })
-	oldest := max(slices.IndexFunc(ps.list, func(p *Pair) bool { return !p.selected || p.username != inUse }), 0)
+	oldest := max(slices.IndexFunc(ps.list, func(p *Pair) bool { return !p.selected || p.peer != inUse }), 0)
 	ps.list = slices.Delete(ps.list, oldest, oldest+1)
 }
 
@@ -95,21 +97,21 @@ func (ps *Pairs) find(match func(*Pair) bool) *Pair {
 
 // Selected returns the pair that is to carry media, or nil if no check has come. Until the
 // peer nominates one it is the best so far, since browsers shake hands before they nominate.
-func (ps *Pairs) Selected(username string, component int) *Pair {
-	return ps.find(func(p *Pair) bool { return p.selected && p.username == username && p.component == component })
+func (ps *Pairs) Selected(peer string, component int) *Pair {
+	return ps.find(func(p *Pair) bool { return p.selected && p.peer == peer && p.component == component })
 }
 
 // Sources returns the addresses from which media may come (RFC 8445 §12.2).
-func (ps *Pairs) Sources(username string, component int) (sources []netip.AddrPort) {
+func (ps *Pairs) Sources(peer string, component int) (sources []netip.AddrPort) {
 	for _, p := range ps.list {
-		if p.username == username && p.component == component {
+		if p.peer == peer && p.component == component {
 			sources = append(sources, p.Remote)
 		}
 	}
 	return sources
 }
 
-// Knows reports whether a check has come from an address, under any user name.
+// Knows reports whether a check has come from an address, from any peer.
 func (ps *Pairs) Knows(addr netip.AddrPort) bool {
 	return ps.find(func(p *Pair) bool { return p.Remote == addr }) != nil
 }
@@ -118,7 +120,7 @@ func (ps *Pairs) Knows(addr netip.AddrPort) bool {
 func (ps *Pairs) Fields(o *saved.Object) {
 	saved.Pointers(o, "pairs", &ps.list, maxPairs, func(p *Pair, o *saved.Object) {
 		o.Has(saved.Fields{
-			{"username", &p.username}, {"component", &p.component}, {"remote", &p.Remote}, {"priority", &p.priority},
+			{"peer", &p.peer}, {"component", &p.component}, {"remote", &p.Remote}, {"priority", &p.priority},
 			{"nominated", &p.Nominated}, {"selected", &p.selected}, {"refreshed", &p.Refreshed},
 		})
 	})

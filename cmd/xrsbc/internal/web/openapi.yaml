@@ -373,6 +373,8 @@ components:
               remote: {$ref: "#/components/schemas/Text"}
               direction: {$ref: "#/components/schemas/Text"}
               encryption: {$ref: "#/components/schemas/Text"}
+              ice: {$ref: "#/components/schemas/Setup"}
+              dtls: {$ref: "#/components/schemas/Setup"}
               rtcp:
                 type: object
                 nullable: true
@@ -399,6 +401,13 @@ components:
                   count: {type: integer}
                   enforced: {type: boolean}
         vq_report: {$ref: "#/components/schemas/Claims"}
+    Setup:
+      description: How far ICE or DTLS got with the peer. Absent if the SBC did not use it.
+      type: object
+      properties:
+        state: {type: string, enum: [pending, connected, failed]}
+        failures: {$ref: "#/components/schemas/Count"}
+        cause: {$ref: "#/components/schemas/Text"}
     Spread:
       type: object
       nullable: true
