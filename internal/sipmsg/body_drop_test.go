@@ -24,3 +24,14 @@ func TestDropSDP(t *testing.T) {
 		}
 	}
 }
+
+func FuzzDropSDP(f *testing.F) {
+	f.Add("--b\r\nContent-Type: application/sdp\r\n\r\nv=0\r\n--b\r\n\r\ntext\r\n--b--\r\n")
+	f.Fuzz(func(t *testing.T, body string) {
+		m := &Message{Body: []byte(body)}
+		m.Add("Content-Type", "multipart/mixed;boundary=b")
+		if m.DropSDP(); m.SDP() != nil || len(m.Body) > len(body) {
+			t.Errorf("%q became %q", body, m.Body)
+		}
+	})
+}
