@@ -33,7 +33,7 @@ func (s *Session) forget() {
 	s.first, s.quality = line{}, quality.Call{}
 }
 
-// Snapshot returns the record that Close would return now, and changes nothing.
+// Snapshot returns the record as it stands now, and changes nothing.
 func (s *Session) Snapshot() *record.Call {
 	s.control.Lock()
 	defer s.control.Unlock()
@@ -51,14 +51,12 @@ func (s *Session) finish(ended time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed = true
+	s.record = s.conclude(ended)
 	for _, l := range s.lines {
-		s.contain(func() { l.reports.SendLast(time.Now(), l) })
 		for e := range l.endpoints {
 			e.stop()
 		}
 	}
-	s.logRefusals()
-	s.record = s.makeRecord(ended)
 	s.lines, s.offer = nil, nil
 	s.schedule()
 }

@@ -104,6 +104,9 @@ func (l *line) show(d RTCP) {
 
 // SendRTCP sends a report of the relay's own making.
 func (l *line) SendRTCP(to packet.Side, datagram []byte) bool {
+	if l.session.concluded != nil { // the last has been sent
+		return false
+	}
 	sealed := l.sealRTCP(to, datagram)
 	if sealed == nil || !l.link.SendRTCP(to, sealed) {
 		return false

@@ -73,6 +73,8 @@ type Session struct {
 	quality    quality.Call
 	reports    reports.Call
 	answered   time.Time
+	// concluded is nil until the last reports have been sent.
+	concluded *record.Call
 	// negotiated is when the media timeout last started afresh.
 	negotiated time.Time
 	transports [2]Transport
@@ -157,9 +159,11 @@ func (s *Session) advertised(side packet.Side) netip.Addr {
 }
 
 // Connect notes that the call was answered, and starts the media timeout.
+// Later calls only undo [Session.Conclude].
 func (s *Session) Connect() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.concluded = nil
 	if s.answered.IsZero() {
 		s.answered = time.Now()
 		s.quality.Answered(s.answered)

@@ -45,6 +45,9 @@ func NewCall(policies [2]*sdpxr.Policy, counters *Counters) *Call {
 	return &Call{policies: policies, counters: counters, cname: cryptorand.Text()}
 }
 
+// SetPolicy puts a side under another policy.
+func (c *Call) SetPolicy(side packet.Side, p *sdpxr.Policy) { c.policies[side] = p }
+
 // AddLine adds a media line that is measured by measured.
 func (c *Call) AddLine(measured *quality.Line) *Line {
 	l := &Line{call: c, quality: measured, ssrc: rand.Uint32()}

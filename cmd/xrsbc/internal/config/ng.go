@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ng"
@@ -39,7 +40,7 @@ func (l *loader) buildNG(f *file, signalling sip.Config) ng.Config {
 	for _, t := range signalling.Trunks {
 		cfg.Trunks = append(cfg.Trunks, t.Media)
 	}
-	cfg.Defaults = defaultTrunks(f, cfg.Trunks)
+	cfg.Networks, cfg.Defaults = networksOf(signalling.Trunks), defaultTrunks(f, cfg.Trunks)
 	if !cfg.Listen.Addr().IsLoopback() && len(cfg.Sources) == 0 {
 		l.warn("ng.listen", "only loopback may send commands; list the proxies in ng.sources")
 	}
@@ -49,18 +50,41 @@ func (l *loader) buildNG(f *file, signalling sip.Config) ng.Config {
 	return cfg
 }
 
-// defaultTrunks gives the default policy the node's media address, and a trunk's
-// for any IP version that this leaves out.
+// networksOf lists the trunks' sources. A proxy does not say which port a peer used, so
+// a range that several trunks share belongs only to one that gives no port.
+func networksOf(trunks []sip.Trunk) []ng.Network {
+	var networks []ng.Network
+	for _, t := range trunks {
+		for _, s := range t.Sources {
+			shares := func(other sip.Trunk) bool {
+				return other.Name != t.Name && slices.ContainsFunc(other.Sources, func(o sip.Source) bool { return o.Prefix == s.Prefix })
+			}
+			if s.Port == 0 || !slices.ContainsFunc(trunks, shares) {
+				networks = append(networks, ng.Network{Prefix: s.Prefix, Trunk: t.Name})
+			}
+		}
+	}
+	return networks
+}
+
+// defaultTrunks returns the trunk named "default", or else one with the default policy on the node's
+// media address. For an IP version that this leaves out, it is repeated on another trunk's address.
 func defaultTrunks(f *file, named []mediarelay.Trunk) []mediarelay.Trunk {
 	rules := sdpxr.DefaultPolicy()
 	if name, ok := indexNames(f.Policies)[defaultPolicy]; ok {
 		rules = sdpxr.Policy(f.Policies[name])
 	}
+	fallback := mediarelay.Trunk{Name: defaultPolicy, Policy: rules}
 	var trunks []mediarelay.Trunk
 	add := func(addr, advertise netip.Addr) {
 		if !slices.ContainsFunc(trunks, func(t mediarelay.Trunk) bool { return t.Address.Is4() == addr.Is4() }) {
-			trunks = append(trunks, mediarelay.Trunk{Name: defaultPolicy, Address: addr, Advertise: advertise, Policy: rules})
+			fallback.Address, fallback.Advertise = addr, advertise
+			trunks = append(trunks, fallback)
 		}
+	}
+	if i := slices.IndexFunc(named, func(t mediarelay.Trunk) bool { return strings.EqualFold(t.Name, defaultPolicy) }); i >= 0 {
+		fallback = named[i]
+		add(fallback.Address, fallback.Advertise)
 	}
 	if f.Media.Address.IsValid() || len(named) == 0 {
 		add(cmp.Or(f.Media.Address, loopback), f.Media.Advertise)

@@ -2,6 +2,7 @@ package ng
 
 import (
 	"crypto/sha256"
+	"net/netip"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/queue"
@@ -29,11 +30,15 @@ type branchState struct {
 	Status int
 	// Negotiated is set by the first answer, and Connected once the call counts as answered.
 	Negotiated, Connected bool
+	// AnswersByOffer is set while the script sends its answers as offers.
+	AnswersByOffer bool
 	// Signalled is the time of the latest offer or answer.
 	Signalled time.Time
 	// Deleted is the time of a delete that has yet to take effect, for the reason in End.
 	Deleted time.Time
 	End     record.End
+	// Doubt says how that delete is judged, if the branch is Connected.
+	Doubt doubt
 	// Deadline is when a delete takes effect or ringing has lasted too long; zero for neither.
 	Deadline time.Time
 }
@@ -41,6 +46,12 @@ type branchState struct {
 type peer struct {
 	Tag, Label string
 	Trunk      *mediarelay.Trunk // shared, and never changed
+	// Unnamed is true if no direction chose the trunk.
+	Unnamed bool
+	// SDP is the peer's latest, unless that was an offer and has plainly been answered.
+	SDP string
+	// Given is where the latest SDP that the peer was sent says to send.
+	Given netip.AddrPort
 	// Transport is the trunk's, as the flags so far have changed it.
 	Transport mediarelay.Transport
 	// Identity is that of the SDP that the peer is sent, if a flag holds it steady.
@@ -56,13 +67,18 @@ type offer struct {
 	// Rewritten is what the proxy was given, and is given again if it repeats the offer.
 	Rewritten string
 	Answered  bool
+	// Miscast is true if it came as an answer, and Presumed if it took effect without one.
+	Miscast, Presumed bool
+	// Crossed is true if its answer came as an offer, for the first time, and so may have been one.
+	// AnswerInDoubt is true if its answer was not the first, and so may have been an offer too.
+	Crossed, AnswerInDoubt bool
 }
 
-func (c *call) addBranch(via string, trunks [2]*mediarelay.Trunk) *branch {
-	b := &branch{call: c, branchState: branchState{Via: via}}
-	for side, trunk := range trunks {
-		b.Peers[side] = peer{Trunk: trunk, Transport: trunk.Transport}
-	}
+// undone reports whether the offer has been rolled back.
+func (o *offer) undone() bool { return o.Answered && o.Rewritten == "" }
+
+func (c *call) addBranch(via string, peers [2]peer) *branch {
+	b := &branch{call: c, branchState: branchState{Via: via, Peers: peers}}
 	b.Peers[mediarelay.Caller].Tag = c.CallerTag
 	b.session = c.owner.server.config().Relay.NewSession(b.sessionConfig())
 	c.branches = append(c.branches, b)
@@ -105,8 +121,9 @@ func (b *branch) advance(status int) {
 
 // keep withdraws any delete.
 func (b *branch) keep() {
-	b.Deleted, b.End, b.Deadline = time.Time{}, record.End{}, time.Time{}
+	b.Deleted, b.End, b.Doubt, b.Deadline = time.Time{}, record.End{}, doubt{}, time.Time{}
 	if b.Connected {
+		b.session.Connect()
 		b.timer.Stop()
 	} else {
 		b.wakeAfter(b.call.owner.server.config().RingTimeout)
@@ -128,8 +145,8 @@ func (b *branch) expire() {
 	switch {
 	case b.Deleted.IsZero() && b.heardWithin(cfg.RingTimeout/2):
 		b.keep() // a long announcement, or a 2xx that the proxy did not mention
-	case !b.Deleted.IsZero() && b.Connected && b.heardWithin(b.Deadline.Sub(b.Deleted)/2):
-		b.keep() // the delete was for a refused re-INVITE
+	case !b.Deleted.IsZero() && b.Connected:
+		b.judge(time.Now())
 	default:
 		b.timeOut(record.Timeout)
 	}

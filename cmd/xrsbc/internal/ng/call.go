@@ -62,13 +62,17 @@ func (o *owner) find(cmd *command) *call {
 			}
 		}
 	}
-	if cmd.toTag != "" {
+	if cmd.fromTag != "" && cmd.toTag != "" {
 		return nil
 	}
+	tag := cmp.Or(cmd.fromTag, cmd.toTag)
 	for _, c := range o.calls {
-		if cmd.fromTag == "" || c.branch(func(b *branch) bool { return b.calleeTag() == cmd.fromTag }) != nil {
+		if tag == "" || c.branch(func(b *branch) bool { return b.calleeTag() == tag }) != nil {
 			return c
 		}
+	}
+	if cmd.fromTag == "" && len(o.calls) == 1 { // the to-tag of a fork that never answered
+		return o.calls[0]
 	}
 	return nil
 }
@@ -101,9 +105,10 @@ func (o *owner) add(id string, state callState) *call {
 	return c
 }
 
-// parties returns the side that a command's from-tag names, and the callee's tag if it gives one.
+// parties returns the side that a command is from, and the callee's tag if it gives one.
+// OpenSIPS may give only a to-tag.
 func (c *call) parties(cmd *command) (from mediarelay.Side, calleeTag string) {
-	if cmd.fromTag == c.CallerTag || cmd.fromTag == "" {
+	if cmd.fromTag == c.CallerTag || cmd.fromTag == "" && cmd.toTag != c.CallerTag {
 		return mediarelay.Caller, cmd.toTag
 	}
 	return mediarelay.Callee, cmd.fromTag

@@ -65,6 +65,8 @@ type command struct {
 	fatal          bool
 	loopProtect    bool
 	takesLoadLimit bool
+	// miscast is true while the verb and the tags are not those that the proxy sent: see recast.
+	miscast bool
 	// fragment is true if the SDP holds only further ICE candidates (RFC 8840).
 	fragment bool
 	// skipped is what was asked for and is not done.

@@ -33,7 +33,9 @@ type Config struct {
 
 	// Trunks are those that a direction may name. Each has its Address set.
 	Trunks []mediarelay.Trunk
-	// Defaults serve offers without a direction: the first that is of the wanted
+	// Networks choose among them for a leg without a direction.
+	Networks []Network
+	// Defaults serve the other legs: the first that is of the wanted
 	// IP version. There must be at least one.
 	Defaults []mediarelay.Trunk
 
@@ -42,6 +44,8 @@ type Config struct {
 	RingTimeout time.Duration
 	// DeleteDelay is how long a call is kept after a delete that another offer may follow.
 	DeleteDelay time.Duration
+	// grace takes the place of defaultGrace in tests.
+	grace time.Duration
 
 	Relay *mediarelay.Relay
 	// OnRecord is given each call's record, from many goroutines.
@@ -62,6 +66,7 @@ type Config struct {
 // reloaded returns c with the settings of other that a reload can change.
 func (c Config) reloaded(other Config) *Config {
 	c.Sources, c.Trunks, c.Defaults = other.Sources, other.Trunks, other.Defaults
+	c.Networks, c.grace = other.Networks, cmp.Or(c.grace, defaultGrace)
 	c.MaxCalls = cmp.Or(other.MaxCalls, DefaultMaxCalls)
 	c.RingTimeout = cmp.Or(other.RingTimeout, DefaultRingTimeout)
 	c.DeleteDelay = cmp.Or(other.DeleteDelay, DefaultDeleteDelay)

@@ -91,7 +91,9 @@ func TestDirectionAndFamilyPickTheTrunks(t *testing.T) {
 	checkWords(t, r.ok("offer", plain, via("1"), dict{"direction": list{"inner", "Outer"}}), "127.0.0.2")
 	checkWords(t, r.ok("offer", plain, via("2"), dict{"address family": "IP6"}), "IP6 ::1")
 	checkWords(t, r.ok("answer", plain, via("2"), toB), "IP4 !IP6")
-	r.fails("not the name of a trunk", "offer", plain, via("4"), dict{"direction": list{"inner", "pub"}})
+	if reply := r.do("offer", plain, via("4"), dict{"direction": list{"inner", "pub"}}); reply["result"] != "ok" || reply["warning"] != `ignored: ["pub"]` {
+		t.Errorf("an unknown direction gave %v", reply)
+	}
 
 	r.fails("voip-metrics", "offer", plain, dict{"call-id": "refused", "direction": list{"outer", "inner"}})
 	r.ended("", "policy sbc null")

@@ -18,6 +18,10 @@ var errNoBranch = errors.New("no branch of the call awaits this answer; another 
 
 func (o *owner) offer(cmd *command) (bencode.Dict, error) {
 	c := o.find(cmd)
+	if c != nil && cmd.toTag == "" && cmd.fromTag == c.CallerTag && c.tookBye() { // the Call-ID is being used again
+		c.end(record.Bye)
+		c = nil
+	}
 	if c == nil {
 		var err error
 		if c, err = o.open(cmd); err != nil {
@@ -32,20 +36,18 @@ func (o *owner) offer(cmd *command) (bencode.Dict, error) {
 func (c *call) offer(cmd *command) (string, error) {
 	from, tag := c.parties(cmd)
 	b := c.offered(cmd)
-	if b != nil && (tag != "" || b.confirmed() || b.Connected && !b.redirectedBy(cmd)) {
+	failed := b != nil && b.Negotiated && !b.Deleted.IsZero() && (!b.Connected || b.Doubt.Cause != refusedOffer)
+	if b != nil && (tag != "" || b.confirmed() || b.Connected && !failed && !b.redirectedBy(cmd)) {
 		return b.offer(cmd)
 	}
-	trunks, err := c.owner.server.config().chooseTrunks(cmd, from)
-	if err != nil {
-		return "", err
-	}
-	if b != nil && b.uses(trunks) && (b.Deleted.IsZero() || !b.Negotiated || b.Connected) {
+	peers := c.owner.server.config().choosePeers(cmd, from)
+	if b != nil && b.uses(peers) && !failed {
 		return b.offer(cmd)
 	}
 	if b != nil { // a failover that the via-branch does not show
 		c.closeAll(func(other *branch) bool { return other == b })
 	}
-	return c.fork(cmd, trunks)
+	return c.fork(cmd, peers)
 }
 
 // offered returns the branch that an offer is for, or nil if it starts one.
@@ -67,11 +69,11 @@ func (c *call) offered(cmd *command) *branch {
 }
 
 // fork makes a branch for an offer.
-func (c *call) fork(cmd *command, trunks [2]*mediarelay.Trunk) (string, error) {
+func (c *call) fork(cmd *command, peers [2]peer) (string, error) {
 	if len(c.branches) == maxBranches {
 		return "", errBranches
 	}
-	b := c.addBranch(cmd.via, trunks)
+	b := c.addBranch(cmd.via, peers)
 	sdp, err := b.offer(cmd)
 	switch {
 	case errors.Is(err, mediarelay.ErrNoPorts):
@@ -90,18 +92,9 @@ func (b *branch) redirectedBy(cmd *command) bool {
 	return cmd.direction != [2]string{} || !cmd.options.Family.includes(b.Peers[mediarelay.Callee].Trunk.Address)
 }
 
-func (b *branch) uses(trunks [2]*mediarelay.Trunk) bool {
-	for side, p := range b.Peers {
-		if p.Trunk.Name != trunks[side].Name || p.Trunk.Address != trunks[side].Address {
-			return false
-		}
-	}
-	return true
-}
-
 func (b *branch) offer(cmd *command) (string, error) {
 	from, tag := b.call.parties(cmd)
-	next := offer{From: from, Via: cmd.via, Digest: sha256.Sum256([]byte(cmd.sdp)), Options: cmd.options}
+	next := offer{From: from, Via: cmd.via, Digest: sha256.Sum256([]byte(cmd.sdp)), Options: cmd.options, Miscast: cmd.miscast}
 	last := b.Offer
 	// Forks that share a branch must all be offered the same ports and keys.
 	repeated := next.From == last.From && next.Digest == last.Digest && next.Options == last.Options &&
@@ -113,6 +106,10 @@ func (b *branch) offer(cmd *command) (string, error) {
 		}
 		next.Rewritten = sdp
 		b.Offer = next
+		b.remember(cmd, from, sdp)
+		if cmd.miscast || b.AnswersByOffer || last.AnswerInDoubt && time.Since(b.Signalled) < reofferLife {
+			b.presumeAnswer()
+		}
 	}
 	b.Offer.Via = cmd.via
 	b.note(cmd, from)
@@ -125,28 +122,59 @@ func (o *owner) answer(cmd *command) (bencode.Dict, error) {
 	if c == nil {
 		return nil, errUnknownCall
 	}
-	b := c.named(cmd)
-	if b == nil {
-		// A script need not give the via-branch with both the offer and the answer.
-		b = c.branch(func(b *branch) bool {
-			return !b.confirmed() && (cmd.via == "" || b.Via == "" || len(c.branches) == 1)
-		})
-	}
+	b := c.answered(cmd)
 	if b == nil {
 		return nil, errNoBranch
 	}
-	offerer, _ := c.parties(cmd)
-	sdp, err := b.negotiate(cmd, offerer.Other(), b.session.Answer)
-	if err != nil {
-		return nil, err
+	sdp, err := b.answer(cmd)
+	return bencode.Dict{"sdp": sdp}, err
+}
+
+// answered returns the branch that an answer is for, or nil.
+func (c *call) answered(cmd *command) *branch {
+	if b := c.named(cmd); b != nil {
+		return b
 	}
-	b.Negotiated, b.Offer.Answered = true, true
-	b.note(cmd, offerer.Other())
+	// A script need not give the via-branch with both the offer and the answer.
+	return c.branch(func(b *branch) bool {
+		return !b.confirmed() && (cmd.via == "" || b.Via == "" || len(c.branches) == 1)
+	})
+}
+
+func (b *branch) answer(cmd *command) (string, error) {
+	from := b.call.sender(cmd)
+	inDoubt := cmd.status == 0 && (b.Offer.Answered || b.Offer.Presumed)
+	if b.answersAnother(from) {
+		if err := b.offerAgain(from.Other()); err != nil {
+			return "", err
+		}
+	}
+	b.place(cmd, from)
+	sdp, err := b.negotiate(cmd, from, b.session.Answer)
+	if err != nil {
+		return "", err
+	}
+	b.remember(cmd, from, sdp)
+	if !cmd.miscast && !inDoubt {
+		b.Peers[from.Other()].SDP = ""
+	}
+	if !b.Offer.Miscast {
+		b.Offer.Crossed = cmd.miscast && b.Negotiated && !b.Offer.Answered && !b.AnswersByOffer
+		b.AnswersByOffer = cmd.miscast
+	}
+	b.Negotiated, b.Offer.Answered, b.Offer.AnswerInDoubt = true, true, inDoubt
+	b.note(cmd, from)
 	// A 2xx may cross a CANCEL, and then the call goes on; a late 183 changes nothing.
 	if b.Deleted.IsZero() || b.Connected {
 		b.keep()
 	}
-	return bencode.Dict{"sdp": sdp}, nil
+	return sdp, nil
+}
+
+// remember keeps a side's SDP, and what the other side was told in its place.
+func (b *branch) remember(cmd *command, from mediarelay.Side, rewritten string) {
+	b.Peers[from].SDP = strings.Clone(cmd.sdp) // so as not to keep the whole datagram
+	b.Peers[from.Other()].Given = endpointOf(rewritten)
 }
 
 // note keeps what an accepted offer or answer says of the dialogue.
@@ -157,31 +185,4 @@ func (b *branch) note(cmd *command, sender mediarelay.Side) {
 	b.Peers[sender].Label = cmp.Or(cmd.label, b.Peers[sender].Label)
 	b.Signalled = time.Now()
 	b.advance(cmd.status)
-}
-
-// chooseTrunks returns the caller's and the callee's trunk for a new branch.
-func (c *Config) chooseTrunks(cmd *command, offerer mediarelay.Side) (trunks [2]*mediarelay.Trunk, err error) {
-	own := familyOfSDP(cmd.sdp)
-	if trunks[offerer], err = c.trunk(cmd.direction[0], own); err != nil {
-		return trunks, err
-	}
-	trunks[offerer.Other()], err = c.trunk(cmd.direction[1], cmp.Or(cmd.options.Family, own))
-	return trunks, err
-}
-
-func (c *Config) trunk(name string, wanted family) (*mediarelay.Trunk, error) {
-	for i, t := range c.Trunks {
-		if strings.EqualFold(t.Name, name) {
-			return &c.Trunks[i], nil
-		}
-	}
-	if name != "" && !strings.EqualFold(name, c.Defaults[0].Name) {
-		return nil, fmt.Errorf("the direction %.64q is not the name of a trunk", name)
-	}
-	for i, t := range c.Defaults {
-		if wanted.includes(t.Address) {
-			return &c.Defaults[i], nil
-		}
-	}
-	return &c.Defaults[0], nil
 }

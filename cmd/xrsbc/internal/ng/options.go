@@ -291,19 +291,3 @@ const (
 func (f family) includes(addr netip.Addr) bool {
 	return f == anyFamily || addr.Is4() == (f == ip4)
 }
-
-// familyOfSDP returns the family of the first media address that a body gives.
-func familyOfSDP(sdp string) family {
-	body, err := sdpxr.Parse([]byte(sdp))
-	if err != nil {
-		return anyFamily // the session reports it
-	}
-	for _, m := range body.Media {
-		if addr := m.Addr.Addr(); addr.Is4() {
-			return ip4
-		} else if addr.Is6() {
-			return ip6
-		}
-	}
-	return anyFamily
-}

@@ -151,10 +151,8 @@ func (o *owner) logPanic(message string, fault any, stack []byte) {
 
 func (o *owner) handle(cmd *command) (bencode.Dict, error) {
 	switch cmd.verb {
-	case verbOffer:
-		return o.unlessLooped(cmd, o.offer)
-	case verbAnswer:
-		return o.unlessLooped(cmd, o.answer)
+	case verbOffer, verbAnswer:
+		return o.unlessLooped(cmd)
 	case verbDelete:
 		return o.delete(cmd)
 	case verbOther:

@@ -3,6 +3,7 @@ package ng
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -90,9 +91,10 @@ func (c *call) restoreBranch(was savedBranch) (err error) {
 
 // restoreTrunk fills in a trunk of which the name and the address are known.
 func (c *Config) restoreTrunk(t *mediarelay.Trunk) error {
-	named, err := c.trunk(t.Name, anyFamily)
-	if err == nil {
-		t.Policy, t.Transport = named.Policy, named.Transport
+	named := c.trunk(t.Name, anyFamily)
+	if named == nil {
+		return fmt.Errorf("its trunk %.64q is gone", t.Name)
 	}
-	return err
+	t.Policy, t.Transport, t.Codecs, t.DistrustReports = named.Policy, named.Transport, named.Codecs, named.DistrustReports
+	return nil
 }

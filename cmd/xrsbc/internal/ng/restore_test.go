@@ -151,7 +151,9 @@ func TestReloadSparesRunningCalls(t *testing.T) {
 	r.ok("offer", plain, west)
 	r.ok("answer", plain, dict{"to-tag": "b"})
 	r.server.Reload(Config{Defaults: r.server.config().Defaults})
-	r.fails("not the name of a trunk", "offer", plain, west, dict{"call-id": "new"})
+	if reply := r.do("offer", plain, west, dict{"call-id": "new"}); reply["warning"] != `ignored: ["west"]` {
+		t.Errorf("a new call on the trunk that has gone gave %v", reply)
+	}
 	if sdp := r.ok("offer", body("RTP/AVP", "a=sendonly"), west, dict{"to-tag": "b"})["sdp"].(string); !strings.Contains(sdp, "sendonly") {
 		t.Errorf("the re-offer gave %s", sdp)
 	}

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -176,7 +177,7 @@ func start(t *testing.T, cfg Config, media mediarelay.Config) *rig {
 	must(t, err)
 	r := &rig{records: make(chan *record.Call, 100)}
 	cfg.Listen, cfg.Relay, cfg.Metrics = netip.AddrPortFrom(local, 0), relay, prometheus.NewRegistry()
-	cfg.DeleteDelay = cmp.Or(cfg.DeleteDelay, time.Hour)
+	cfg.DeleteDelay, cfg.grace = cmp.Or(cfg.DeleteDelay, time.Hour), cmp.Or(cfg.grace, time.Hour)
 	if cfg.OnRecord == nil {
 		cfg.OnRecord = func(c *record.Call) { r.records <- c }
 	}
@@ -202,8 +203,32 @@ func start(t *testing.T, cfg Config, media mediarelay.Config) *rig {
 
 func standard(t *testing.T) *rig { return start(t, Config{}, mediarelay.Config{}) }
 
-// ended waits for a record, and checks its callee's tag and its "reason by status".
+// judge has each delete of an answered call judged as if some time had passed since it,
+// in the latter half of which came all the RTP that was sent after mark.
+func (r *rig) judge(mark time.Time, waited time.Duration) {
+	for live := range r.server.Live(nil) {
+		r.server.withCall(live.ID, func(c *call) {
+			for _, b := range slices.Clone(c.branches) {
+				if b.Connected && !b.Deleted.IsZero() && !b.closed {
+					b.Deleted = mark.Add(-waited / 2)
+					b.judge(mark.Add(waited / 2))
+				}
+			}
+		})
+	}
+}
+
+// ended lets the RTP be found to have stopped, and returns what record does.
 func (r *rig) ended(tag, end string) *record.Call {
+	r.t.Helper()
+	if r.server.config().grace == time.Hour {
+		r.judge(time.Now(), 0)
+	}
+	return r.record(tag, end)
+}
+
+// record waits for a record, and checks its callee's tag and its "reason by status".
+func (r *rig) record(tag, end string) *record.Call {
 	r.t.Helper()
 	select {
 	case c := <-r.records:

@@ -19,6 +19,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/bencode"
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/mediarelay"
 )
 
 const (
@@ -150,6 +151,11 @@ func (s *Server) reply(x exchange, cmd *command, values bencode.Dict, err error)
 	switch {
 	case errors.Is(err, errLoadLimit) && cmd.takesLoadLimit:
 		values = bencode.Dict{"result": "load limit", "message": err.Error()}
+	// OpenSIPS tries its next node only on these words of rtpengine's.
+	case errors.Is(err, mediarelay.ErrNoPorts):
+		values = bencode.Dict{"result": "error", "error-reason": "Ran out of ports"}
+	case errors.Is(err, errLoadLimit):
+		values = bencode.Dict{"result": "error", "error-reason": "Parallel session limit reached", "message": err.Error()}
 	case err != nil:
 		values = bencode.Dict{"result": "error", "error-reason": err.Error()}
 	case values["result"] == nil:

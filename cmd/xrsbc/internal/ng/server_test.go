@@ -80,17 +80,20 @@ func TestList(t *testing.T) {
 
 func TestLoadLimit(t *testing.T) {
 	for name, r := range map[string]*rig{
-		"calls": start(t, Config{MaxCalls: 1}, mediarelay.Config{}),
-		"ports": start(t, Config{}, mediarelay.Config{MinPort: 30_100, MaxPort: 30_107}),
+		"Parallel session limit reached": start(t, Config{MaxCalls: 1}, mediarelay.Config{}),
+		"Ran out of ports":               start(t, Config{}, mediarelay.Config{MinPort: 30_100, MaxPort: 30_107}),
 	} {
 		var reply dict
 		for i := 0; i < 3 && reply["result"] != "load limit"; i++ {
 			reply = r.do("offer", plain, dict{"call-id": fmt.Sprint(i), "supports": list{"load limit"}})
 		}
 		if reply["result"] != "load limit" {
-			t.Errorf("out of %s: %v", name, reply)
+			t.Errorf("%s: %v", name, reply)
 		}
-		r.fails("load limit", "offer", plain)
+		// These are the two errors on which OpenSIPS tries another node.
+		if reply = r.do("offer", plain); reply["result"] != "error" || reply["error-reason"] != name {
+			t.Errorf("%s, without support for load limit: %v", name, reply)
+		}
 	}
 }
 
@@ -99,7 +102,7 @@ func TestASlowCallStallsNoOtherAndKeepsItsOrder(t *testing.T) {
 	defer release()
 	r := start(t, Config{OnRecord: func(*record.Call) { <-stuck.Done() }}, mediarelay.Config{})
 	r.connect()
-	r.write("0 " + encode("delete"))
+	r.write("0 " + encode("delete", noDelay))
 	for i := range maxQueuedPerCall {
 		r.write(fmt.Sprint("q", i, " ", encode("query")))
 	}
@@ -125,7 +128,7 @@ func TestCommandUnderWayAtCloseIsAnswered(t *testing.T) {
 		<-resume
 	}}, mediarelay.Config{})
 	r.connect()
-	r.write("last " + encode("delete"))
+	r.write("last " + encode("delete", noDelay))
 	<-recording
 	var closing errgroup.Group
 	closing.Go(r.server.Close)

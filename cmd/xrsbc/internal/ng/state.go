@@ -56,6 +56,10 @@ func (b *savedBranch) fields(o *saved.Object) {
 	o.Has(saved.Fields{
 		{"via", &b.Via}, {"status", &b.Status}, {"negotiated", &b.Negotiated}, {"connected", &b.Connected},
 		{"signalled", &b.Signalled}, {"deleted", &b.Deleted}, {"end", &b.End}, {"deadline", &b.Deadline},
+		{"answers_by_offer", &b.AnswersByOffer},
+	})
+	o.Nest("doubt", func(o *saved.Object) {
+		o.Has(saved.Fields{{"cause", &b.Doubt.Cause}, {"patience", &b.Doubt.Patience}, {"witnesses", &b.Doubt.Witnesses}})
 	})
 	saved.Array(o, "peers", b.Peers[:], (*peer).fields)
 	o.Embed("session", &b.session, b.appendSession)
@@ -64,6 +68,7 @@ func (b *savedBranch) fields(o *saved.Object) {
 			{"from", &offer.From}, {"via", &offer.Via}, {"digest", &offer.Digest}, {"switches", &offer.Options.Switches},
 			{"family", &offer.Options.Family}, {"address", &offer.Options.Address}, {"edits", &offer.Options.Edits},
 			{"rewritten", &offer.Rewritten}, {"answered", &offer.Answered},
+			{"miscast", &offer.Miscast}, {"presumed", &offer.Presumed}, {"crossed", &offer.Crossed}, {"answer_in_doubt", &offer.AnswerInDoubt},
 		})
 	})
 }
@@ -75,6 +80,7 @@ func (p *peer) fields(o *saved.Object) {
 	t := &p.Transport
 	o.Has(saved.Fields{
 		{"tag", &p.Tag}, {"label", &p.Label}, {"trunk", &p.Trunk.Name}, {"address", &p.Trunk.Address},
+		{"unnamed", &p.Unnamed}, {"sdp", &p.SDP}, {"given", &p.Given},
 		{"latch", &byName{&t.Latch}}, {"nat", &t.NAT}, {"srtp", &byName{&t.SRTP}}, {"mux", &byName{&t.Mux}}, {"feedback", &byName{&t.Feedback}},
 		{"ice", &byName{&t.ICE}}, {"dtls", &byName{&t.DTLS}}, {"dtls_passive", &t.DTLSPassive}, {"no_sdes", &t.NoSDES}, {"mid", &t.MID},
 		{"media_address", &t.MediaAddress}, {"reports", &t.Reports},
