@@ -141,7 +141,7 @@ func (l *lane) send(ctx context.Context, seqs []int64, batch []stored) (outcome,
 	if l.doubtful {
 		result.added = len(result.taken)
 	}
-	l.doubtful = err != nil
+	l.doubtful = err != nil && !errors.Is(err, context.Canceled) // which interrupts no exchange
 	l.metrics.published.Add(float64(result.added))
 	return result, err
 }

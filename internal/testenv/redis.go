@@ -4,7 +4,10 @@ import (
 	"bufio"
 	"bytes"
 	"net"
+	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -26,11 +29,24 @@ type Redis struct {
 // arguments, such as "--requirepass", "secret".
 func StartRedis(tb testing.TB, args ...string) *Redis {
 	tb.Helper()
+	// With a save point, Redis writes its data as it stops and loads it again.
+	return startRedis(tb, []string{"--save", "3600 1"}, args)
+}
+
+// StartSentinel starts a Sentinel with these lines of configuration.
+func StartSentinel(tb testing.TB, config string) *Redis {
+	tb.Helper()
+	path := filepath.Join(tb.TempDir(), "sentinel.conf")
+	check(tb, os.WriteFile(path, []byte(config), 0o600))
+	return startRedis(tb, []string{path, "--sentinel"}, nil)
+}
+
+func startRedis(tb testing.TB, first, last []string) *Redis {
+	tb.Helper()
 	program := Program(tb, "redis-server")
 	r := &Redis{Addr: onLoopback(FreePort(tb)), tb: tb}
 	host, port, _ := strings.Cut(r.Addr, ":")
-	// With a save point, Redis writes its data as it stops and loads it again.
-	r.argv = append([]string{program, "--bind", host, "--port", port, "--dir", tb.TempDir(), "--save", "3600 1"}, args...)
+	r.argv = slices.Concat([]string{program}, first, []string{"--bind", host, "--port", port, "--dir", tb.TempDir()}, last)
 	tb.Cleanup(r.Stop)
 	r.Start()
 	return r
