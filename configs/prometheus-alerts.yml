@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: "No target of {{ $labels.trunk }} answers {{ $labels.instance }}."
 
+      - alert: XrsbcTrunkUnregistered
+        expr: xrsbc_sip_trunk_registered == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not registered with {{ $labels.trunk }}. /api/v1/status has the cause."
+
       - alert: XrsbcTrunkDemoted
         expr: xrsbc_sip_trunk_demoted == 1
         labels: {severity: warning}

@@ -140,7 +140,10 @@ func TestFirstTrunksChecks(t *testing.T) {
 	f := &firstTrunk{page: readText(t, "../docs/first-trunk.md")}
 	config := writeFile(t, t.TempDir(), "trunk.yaml", f.block("yaml"))
 	commands := regexp.MustCompile(`(?m)^xrsbc check --config trunk.yaml(.*)`).FindAllStringSubmatch(f.page, -1)
-	for i, want := range []string{"is valid", "trunk provider: called +442079460000", "trunk pbx: called 201"} {
+	for i, want := range []string{
+		"registers as 7001234; domain sip.provider.example; number rules: 3 in, 3 out; codecs PCMA, PCMU",
+		"trunk provider: called +442079460000", "trunk pbx: called 201",
+	} {
 		cmd := released.command(loopback, append([]string{"check", "--config", config}, strings.Fields(commands[i][1])...)...)
 		cmd.Env = append(cmd.Env, "TRUNK_PASSWORD=any")
 		if out, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(out), want) || strings.Contains(string(out), "warning") {

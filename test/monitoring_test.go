@@ -65,6 +65,7 @@ trunks:
   access: {sources: [127.0.0.1], thresholds: {mos: 3}}
   core: {targets: [%[1]s], demote: {mos: 2}, limits: {calls_per_second: 0.001}}
   dead: {targets: ["tcp://%[3]s"]}
+  provider: {targets: ["tcp://%[3]s"], register: true, auth: {username: a, password: b}}
 routes: [{from: access, to: [core, dead]}, {from: access, to: dead, prefix: "9"}]
 hep: {collector: %[2]s}
 redis: {url: %[5]q}

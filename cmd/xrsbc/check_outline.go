@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -25,7 +28,7 @@ func (r *rows) add(label, format string, args ...any) {
 // outline says what a configuration comes to, once its defaults are filled in.
 func outline(cfg *config.Config) (r rows) {
 	for _, l := range cfg.SIP.Listen {
-		r.add("listen", "%s://%s (%s)", l.Transport, l.Addr, cfg.SIP.Mode)
+		r.add("listen", "%s://%s (%s)%s", l.Transport, l.Addr, cfg.SIP.Mode, advertisedText(l.Advertise, l.AdvertiseName))
 	}
 	if cfg.NG.Listen.IsValid() {
 		r.add("listen", "udp://%s (ng)", cfg.NG.Listen)
@@ -44,9 +47,13 @@ func outline(cfg *config.Config) (r rows) {
 }
 
 func (r *rows) addTrunk(t sip.Trunk) {
-	r.add("trunk", "%s: from %s; to %s; media on %s", t.Name, joined(t.Sources, sourceText), joined(t.Targets, targetText), t.Media.Address)
+	sources := joined(t.Sources, sourceText)
 	if t.Register != nil {
-		r.add("", "registers as %s", t.Username)
+		sources = strings.TrimSuffix("its targets, "+sources, ", nowhere")
+	}
+	r.add("trunk", "%s: from %s; to %s; media on %s%s", t.Name, sources, joined(t.Targets, targetText), t.Media.Address, advertisedText(t.Media.Advertise, ""))
+	if text := shapingText(t); text != "" {
+		r.add("", "%s", text)
 	}
 	if d := t.Demote; d.MOS > 0 {
 		r.add("", "demoted under a MOS of %g, over %d calls", d.MOS, d.Calls)
@@ -54,6 +61,38 @@ func (r *rows) addTrunk(t sip.Trunk) {
 	if d := t.Demote; d.CompletionPercent > 0 {
 		r.add("", "demoted under %g %% completed, over %d calls", d.CompletionPercent, d.Calls)
 	}
+}
+
+func advertisedText(addr netip.Addr, name string) string {
+	if addr.IsValid() {
+		name = addr.String()
+	}
+	if name == "" {
+		return ""
+	}
+	return ", advertised as " + name
+}
+
+// shapingText leaves out the values of headers, which may be secrets.
+func shapingText(t sip.Trunk) string {
+	var parts []string
+	say := func(applies bool, format string, args ...any) {
+		if applies {
+			parts = append(parts, fmt.Sprintf(format, args...))
+		}
+	}
+	s := t.Shaping
+	if t.Register != nil {
+		say(true, "registers as %s", cmp.Or(t.Register.User, t.Username))
+	}
+	say(t.Listener.Addr.IsValid(), "listener %s://%s", t.Listener.Transport, t.Listener.Addr)
+	say(s.Domain != "", "domain %s", s.Domain)
+	say(len(s.In)+len(s.Out) > 0, "number rules: %d in, %d out", len(s.In), len(s.Out))
+	say(len(s.RemoveHeaders) > 0, "removes %s", strings.Join(s.RemoveHeaders, ", "))
+	say(len(s.SetHeaders) > 0, "sets %s", strings.Join(slices.Sorted(maps.Keys(s.SetHeaders)), ", "))
+	say(s.Untrusted, "not trusted")
+	say(len(t.Media.Codecs) > 0, "codecs %s", strings.Join(t.Media.Codecs, ", "))
+	return strings.Join(parts, "; ")
 }
 
 // addRoutes gives a line to each list, whose routes follow each other from priority 0.

@@ -41,6 +41,18 @@ tests:
           - exp_labels: {severity: warning, instance: a, trunk: lossy}
             exp_annotations: {summary: "a tries lossy last, because its recent calls were bad."}
 
+  - name: XrsbcTrunkUnregistered
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_sip_trunk_registered{instance="a",trunk="refused"}', values: 0x30}
+      - {series: 'xrsbc_sip_trunk_registered{instance="a",trunk="starting"}', values: 1x29 0}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcTrunkUnregistered
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, trunk: refused}
+            exp_annotations: {summary: "a is not registered with refused. /api/v1/status has the cause."}
+
   - name: XrsbcRefusingCalls
     interval: 1m
     input_series:
