@@ -39,12 +39,15 @@ func (c trialCall) outline(cfg sip.Config) (rows, error) {
 	}
 	r.addRoutes(routes)
 	for i, choice := range preview.Choices {
+		to, _ := trunkNamed(cfg, choice.Route.To)
 		numbers := "called " + choice.Called
+		if domain := to.Shaping.Domain; domain != "" {
+			numbers = "called sip:" + choice.Called + "@" + domain
+		}
 		if c.calling != "" {
 			numbers += ", calling " + choice.Calling
 		}
 		r.add(fmt.Sprintf("try %d", i+1), "trunk %s: %s", choice.Route.To, numbers)
-		to, _ := trunkNamed(cfg, choice.Route.To)
 		byPriority := func(a, b sip.Target) int { return cmp.Compare(a.Priority, b.Priority) }
 		for _, t := range slices.SortedStableFunc(slices.Values(to.Targets), byPriority) {
 			r.add("", "  target %s, priority %d, weight %d", targetText(t), t.Priority, t.Weight)

@@ -63,7 +63,8 @@ func vetSessionInterval(req *sipmsg.Message, least time.Duration) *refusal.Refus
 		return nil
 	}
 	if supportsTimer(req) {
-		return &refusal.Refusal{Status: 422, Label: "session_interval", Header: "Min-SE", Value: strconv.Itoa(shortest)}
+		r := &refusal.Refusal{Status: 422, Label: "session_interval", Header: "Min-SE", Value: strconv.Itoa(shortest)}
+		return r.Because("The session interval of %d s is under the least that is accepted, %d s.", interval, shortest)
 	}
 	theirs, _ := seconds(req, "Min-SE")
 	value := strconv.Itoa(max(shortest, theirs))

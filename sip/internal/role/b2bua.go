@@ -30,7 +30,9 @@ var (
 	otherBodies = []string{"multipart/", "application/isup", "application/pidf+xml"}
 
 	badMethod    = &refusal.Refusal{Status: 405, Label: "method", Header: "Allow", Value: strings.Join(dialogMethods, ", ")}
-	badMediaType = &refusal.Refusal{Status: 415, Label: "media_type", Header: "Accept", Value: acceptedBodies}
+	badMediaType = &refusal.Refusal{
+		Status: 415, Label: "media_type", Header: "Accept", Value: acceptedBodies, Detail: "The INVITE's body is not SDP, ISUP or multipart.",
+	}
 )
 
 type b2bua struct {

@@ -13,6 +13,9 @@ import (
 // The keep-alive of RFC 5626 §3.5.1.
 var ping, pong = []byte("\r\n\r\n"), []byte("\r\n")
 
+// maxUnproven bounds the senders that are told of a refused certificate. The rest time out.
+const maxUnproven = 64
+
 var errQueueFull = errors.New("the peer is too slow: its queue is full")
 
 // outgoing is a message waiting to be written.
@@ -32,6 +35,10 @@ type conn struct {
 	queue    []outgoing
 	queued   int // bytes
 	finished bool
+	// unproven has what was queued on a TLS connection before its peer first spoke. Under
+	// TLS 1.3 a peer refuses our certificate only after the handshake seems done (RFC 8446 §4.4.2.4).
+	unproven []outgoing
+	proven   bool
 }
 
 func (c *conn) enqueue(out outgoing) error {
@@ -45,6 +52,9 @@ func (c *conn) enqueue(out outgoing) error {
 	}
 	c.queue = append(c.queue, out)
 	c.queued += len(out.data)
+	if c.flow.Protocol == TLS && !c.proven && len(c.unproven) < maxUnproven {
+		c.unproven = append(c.unproven, outgoing{failed: out.failed})
+	}
 	c.signal()
 	return nil
 }
@@ -152,6 +162,21 @@ func writeBatch(stream net.Conn, batch []outgoing) (unsent []outgoing, err error
 	return batch, err
 }
 
+// prove takes the result of the first read. A TLS alert there fails all that was sent.
+func (c *conn) prove(err error) {
+	c.mu.Lock()
+	sent := c.unproven
+	c.unproven, c.proven = nil, true
+	c.mu.Unlock()
+	if op, ok := errors.AsType[*net.OpError](err); !ok || op.Op != "remote error" { // as crypto/tls names an alert
+		return
+	}
+	c.layer.handshakeFailed(c.flow, err)
+	for _, out := range sent {
+		c.layer.fail(c.flow, out, err)
+	}
+}
+
 func (c *conn) read(stream net.Conn, backlog *backlogConn) {
 	l := c.layer
 	select {
@@ -160,8 +185,11 @@ func (c *conn) read(stream net.Conn, backlog *backlogConn) {
 		return
 	}
 	frames := newFramer(stream)
-	for stream.SetReadDeadline(time.Now().Add(l.config.limits.idle)) == nil {
+	for first := true; stream.SetReadDeadline(time.Now().Add(l.config.limits.idle)) == nil; first = false {
 		pinged, err := frames.await()
+		if first {
+			c.prove(err)
+		}
 		if err != nil {
 			return
 		}

@@ -135,9 +135,13 @@ func (l *Layer) handshake(f Flow, secure *tls.Conn) (net.Conn, error) {
 	defer cancel()
 	if err := secure.HandshakeContext(ctx); err != nil {
 		secure.Close()
-		l.metrics.refuse("tls", closed)
-		l.warn("TLS handshake failed", "peer", f.Remote, "error", err)
+		l.handshakeFailed(f, err)
 		return nil, err
 	}
 	return secure, nil
+}
+
+func (l *Layer) handshakeFailed(f Flow, err error) {
+	l.metrics.refuse("tls", closed)
+	l.warn("TLS handshake failed", "peer", f.Remote, "error", err)
 }
