@@ -53,6 +53,7 @@ func (c *collector) take(g *leg, seen *fastpath.Observation, at instant) {
 		if t.expected == viaSocket {
 			g.countOverflows(rtpChannel, g.sockets[rtpChannel].overflows())
 			o.Dropped += g.dropped
+			g.shortcut.resumed()
 		}
 		g.dropped = 0
 	}

@@ -46,6 +46,8 @@ type Forwarder interface {
 	Open(spec Spec, h Handler) (*Link, error)
 	// Totals returns what has been done since the start, and the state of the ports.
 	Totals() Totals
+	// Paths returns which way RTP is going now, and why.
+	Paths() Paths
 	// Restored stops the forwarding that an earlier process left in the kernel.
 	Restored()
 	// Suspend is like Close, but leaves pinned flows to run until their lease ends.

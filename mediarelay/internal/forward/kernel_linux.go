@@ -2,8 +2,7 @@ package forward
 
 import (
 	"errors"
-	"fmt"
-	"net"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -22,22 +21,29 @@ const (
 	longestRest = 250 * time.Millisecond
 	// renewals is how often a lease is renewed within its length.
 	renewals = 30
+	// maxLogged bounds the causes of detours that are remembered as logged.
+	maxLogged = 64
 )
 
 // kernelForwarder gives the legs of a forwarder shortcuts through eBPF.
 type kernelForwarder struct {
 	*forwarder
-	program *fastpath.Program
-	routes  *fib.Table
-	// served holds the media addresses whose interfaces run the program.
-	served     map[netip.Addr]bool
+	program    *fastpath.Program
+	routes     *fib.Table
+	entrances  entrances
 	collectors map[*loop]*collector
 	lastFlow   atomic.Uint32
 
-	done      chan struct{}
-	watching  sync.WaitGroup
-	releasing sync.Once
-	warning   sync.Once
+	// logged holds the causes of detours that the log has told of.
+	logged   map[string]bool
+	loggedMu sync.Mutex
+
+	// stopAttaching returns once nothing more will be attached or pinned.
+	stopAttaching       func()
+	done                chan struct{}
+	watching            sync.WaitGroup
+	releasing           sync.Once
+	warning, pinWarning sync.Once
 }
 
 // NewKernel returns a Forwarder that relays latched RTP in the kernel, and the
@@ -48,8 +54,9 @@ func NewKernel(c Config) (Forwarder, error) {
 	if err != nil {
 		return nil, err
 	}
-	k := &kernelForwarder{forwarder: f, done: make(chan struct{})}
-	if err := k.attach(c.Lease); err != nil {
+	k := &kernelForwarder{forwarder: f, done: make(chan struct{}), logged: map[string]bool{}, stopAttaching: func() {}}
+	k.entrances = entrances{stale: make(chan struct{}, 1), byIndex: map[int]entrance{}}
+	if err := k.load(c.Lease); err != nil {
 		return nil, errors.Join(err, k.Suspend())
 	}
 	k.pin()
@@ -62,23 +69,22 @@ func NewKernel(c Config) (Forwarder, error) {
 	f.start(c)
 	k.watching.Go(k.followRoutes)
 	k.watching.Go(func() { k.keepLease(c.Lease) })
+	var attaching sync.WaitGroup
+	stop := make(chan struct{})
+	attaching.Go(func() { k.followInterfaces(stop) })
+	k.stopAttaching = sync.OnceFunc(func() {
+		close(stop)
+		attaching.Wait()
+	})
 	return k, nil
 }
 
-func (k *kernelForwarder) attach(lease time.Duration) (err error) {
-	if k.routes, err = fib.Open(); err != nil {
-		return err
-	}
-	interfaces, err := k.findInterfaces()
-	if err != nil {
-		return err
-	}
-	if len(interfaces) == 0 {
-		return errors.New("no media address is on an Ethernet interface, and the kernel forwarder attaches to no other kind, loopback included: use the address of one")
+func (k *kernelForwarder) load(lease time.Duration) (err error) {
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(k.ports.ranges)), netip.Addr.IsGlobalUnicast) {
+		return errors.New("every media address is a loopback address, and the kernel forwarder takes only what arrives by Ethernet")
 	}
 	var ranges []fastpath.Range
-	for addr := range k.served {
-		r := k.ports.ranges[addr]
+	for addr, r := range k.ports.ranges {
 		ranges = append(ranges, fastpath.Range{First: netip.AddrPortFrom(addr, r.first), Pairs: len(r.owners)})
 	}
 	if k.program, err = fastpath.Load(ranges, len(k.loops)); err != nil {
@@ -87,17 +93,10 @@ func (k *kernelForwarder) attach(lease time.Duration) (err error) {
 	if err := k.program.Renew(lease); err != nil {
 		return err
 	}
-	for _, ifindex := range interfaces {
-		if err := k.program.Attach(ifindex, k.pinFolder); err != nil {
-			return err
-		}
+	if k.routes, err = fib.Open(int(k.stamping), expedited); err != nil {
+		return err
 	}
-	for addr := range k.ports.ranges {
-		if !k.served[addr] {
-			k.log.Info("media on this address is relayed in userspace, as it is not on an Ethernet interface", "address", addr)
-		}
-	}
-	return nil
+	return k.attachAtStart()
 }
 
 func (k *kernelForwarder) pin() {
@@ -105,7 +104,9 @@ func (k *kernelForwarder) pin() {
 		return
 	}
 	if err := k.program.Pin(k.pinFolder); err != nil {
-		k.log.Warn("the eBPF program cannot be pinned, so RTP will stop while the process is down", "error", err)
+		k.pinWarning.Do(func() {
+			k.log.Warn("the eBPF program cannot be pinned, so RTP will stop while the process is down", "error", err)
+		})
 	}
 }
 
@@ -122,34 +123,9 @@ func (k *kernelForwarder) keepLease(lease time.Duration) {
 	}
 }
 
-// findInterfaces returns the Ethernet interfaces that have a media address,
-// and notes those addresses as served.
-func (k *kernelForwarder) findInterfaces() (indices []int, err error) {
-	all, err := net.Interfaces()
-	if err != nil {
-		return nil, fmt.Errorf("listing interfaces: %w", err)
-	}
-	k.served = map[netip.Addr]bool{}
-	for _, candidate := range all {
-		if !k.routes.IsEthernet(candidate.Index) {
-			continue
-		}
-		assigned, err := candidate.Addrs()
-		if err != nil {
-			return nil, fmt.Errorf("listing the addresses of %s: %w", candidate.Name, err)
-		}
-		for _, a := range assigned {
-			if prefix, err := netip.ParsePrefix(a.String()); err == nil && k.ports.ranges[prefix.Addr()] != nil {
-				k.served[prefix.Addr()] = true
-				indices = append(indices, candidate.Index)
-			}
-		}
-	}
-	return slices.Compact(indices), nil
-}
-
 func (k *kernelForwarder) followRoutes() {
 	for k.routes.AwaitChange() {
+		k.entrances.refresh()
 		began := time.Now()
 		for _, l := range k.openLinks() {
 			l.mu.Lock()
@@ -172,11 +148,41 @@ func (k *kernelForwarder) warn(err error) {
 	}
 }
 
+// logDetour tells once of each thing in the host's network that keeps flows from the kernel.
+func (k *kernelForwarder) logDetour(d Detour, g *leg) {
+	if d.Cause == "" || d.ByDesign {
+		return
+	}
+	k.loggedMu.Lock()
+	defer k.loggedMu.Unlock()
+	if k.logged[d.Cause] {
+		return
+	}
+	if len(k.logged) == maxLogged {
+		clear(k.logged)
+	}
+	k.logged[d.Cause] = true
+	k.log.Warn("media goes through the sockets, not the kernel; more with this cause is not logged", "cause", d.Cause,
+		"from", g.latches[rtpChannel].mediaSource(), "to", g.other().route(rtpChannel).to)
+}
+
+func (k *kernelForwarder) Paths() Paths {
+	p := k.forwarder.Paths()
+	p.Interfaces = k.entrances.attached()
+	return p
+}
+
 func (k *kernelForwarder) Restored() { k.warn(k.program.DetachOthers(k.pinFolder)) }
 
-func (k *kernelForwarder) Suspend() error { return errors.Join(k.forwarder.Suspend(), k.release()) }
+func (k *kernelForwarder) Suspend() error {
+	k.stopAttaching()
+	return errors.Join(k.forwarder.Suspend(), k.release())
+}
 
-func (k *kernelForwarder) Close() error { return errors.Join(k.forwarder.Close(), k.release()) }
+func (k *kernelForwarder) Close() error {
+	k.stopAttaching()
+	return errors.Join(k.forwarder.Close(), k.release())
+}
 
 func (k *kernelForwarder) release() (err error) {
 	k.releasing.Do(func() {

@@ -27,6 +27,7 @@ func TestKernel(t *testing.T) {
 		leavesOtherTrafficAlone,
 		attachesOnlyWhereNeeded,
 		followsRoutes,
+		saysWhyPacketsStray,
 		blamesNoLossOnAStrangersFlood,
 		ownsUpToAFailedRewrite,
 	})

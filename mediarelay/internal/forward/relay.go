@@ -19,6 +19,8 @@ type datagram struct {
 	ttl uint8
 	// overflows is how many the socket had dropped before it, for want of room.
 	overflows uint32
+	// ifindex is the interface on which it arrived; 0 unless the socket was asked to tell.
+	ifindex int32
 }
 
 // An action is what becomes of a datagram.
@@ -66,7 +68,7 @@ func (g *leg) relay(c channel, d *datagram) {
 		g.dropped = 0
 		packet.ParseRTP(d.bytes, &o)
 		if g.shortcut != nil {
-			missed, limited := g.shortcut.bypassed()
+			missed, limited := g.shortcut.bypassed(d.ifindex)
 			o.Missed, o.Dropped = missed, o.Dropped+limited
 		}
 		g.observe(d.at, &o)

@@ -13,19 +13,12 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/xrsbc/xrsbc/internal/packet"
 )
 
 func TestRestart(t *testing.T) {
 	n := namespaces(t)
-	mount := t.TempDir()
-	if err := unix.Mount("bpf", mount, "bpf", 0, ""); err != nil {
-		t.Skip("cannot mount a BPF file system: ", err)
-	}
-	t.Cleanup(func() { _ = unix.Unmount(mount, 0) })
-	s := setup{network: n, kernel: true, config: Config{PinFolder: filepath.Join(mount, "node")}}
+	s := setup{network: n, kernel: true, config: Config{PinFolder: filepath.Join(mountBPF(t), "node")}}
 	s.run(t, "4-4", []func(*bed){takesOverWithoutLoss, closedPortsStaySilent, leaseEnds, nodesKeepApart, userspaceTakesOver})
 	s.network = n.on(subnets6, subnets6)
 	s.run(t, "6-6", []func(*bed){closedPortsStaySilent})

@@ -4,10 +4,14 @@ package forward
 type shortcut interface {
 	// update opens, moves or shuts it to match the link. The caller holds link.mu.
 	update()
-	// bypassed is told of each packet that came by the socket instead. It returns how many
-	// earlier packets the kernel left unobserved or dropped as over the rate limit.
-	// The caller holds loop.mu.
-	bypassed() (missed, limited uint32)
+	// detour says why the RTP, if any flows, goes through the sockets. The caller holds link.mu.
+	detour() Detour
+	// bypassed is told of each packet that came by the socket instead, and on which interface
+	// if that is known. It returns how many earlier packets the kernel left unobserved or
+	// dropped as over the rate limit. The caller holds loop.mu.
+	bypassed(ifindex int32) (missed, limited uint32)
+	// resumed is told of the kernel's first packet after those. The caller holds loop.mu.
+	resumed()
 	close()
 }
 

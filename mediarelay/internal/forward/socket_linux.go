@@ -76,7 +76,7 @@ func (s socket) overflows() uint32 {
 // A receiver reads datagrams, each valid until its next call.
 type receiver struct {
 	vector  unix.Iovec
-	control [80]byte // a timespec and two ints, with their headers
+	control [120]byte // a timespec, two ints and an in6_pktinfo, with their headers
 	name    rawAddress
 	buffer  [maxDatagram]byte
 }
@@ -105,6 +105,10 @@ func (r *receiver) read(s socket, size int, flags uintptr) (datagram, bool) {
 			break
 		}
 		switch {
+		case h.Level == unix.IPPROTO_IP && h.Type == unix.IP_PKTINFO:
+			d.ifindex = (*unix.Inet4Pktinfo)(unsafe.Pointer(&data[0])).Ifindex
+		case h.Level == unix.IPPROTO_IPV6 && h.Type == unix.IPV6_PKTINFO:
+			d.ifindex = int32((*unix.Inet6Pktinfo)(unsafe.Pointer(&data[0])).Ifindex)
 		case h.Level != unix.SOL_SOCKET:
 			d.ttl = uint8(binary.NativeEndian.Uint32(data))
 		case h.Type == unix.SO_RXQ_OVFL:

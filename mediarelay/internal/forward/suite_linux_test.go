@@ -62,11 +62,15 @@ func (s setup) run(t *testing.T, name string, lists ...[]func(*bed)) {
 	t.Run(name, func(t *testing.T) {
 		for _, list := range lists {
 			for _, check := range list {
-				name := runtime.FuncForPC(reflect.ValueOf(check).Pointer()).Name()
-				t.Run(name[strings.LastIndex(name, ".")+1:], func(t *testing.T) { check(s.start(t)) })
+				t.Run(nameOf(check), func(t *testing.T) { check(s.start(t)) })
 			}
 		}
 	})
+}
+
+func nameOf(function any) string {
+	name := runtime.FuncForPC(reflect.ValueOf(function).Pointer()).Name()
+	return name[strings.LastIndex(name, ".")+1:]
 }
 
 func TestLoopback(t *testing.T) {

@@ -21,6 +21,8 @@ type Rule struct {
 	Source, Local, Outgoing, Destination netip.AddrPort
 	// Interface is the index of the Ethernet interface that it leaves by.
 	Interface int
+	// Neighbour is the next hop. Its link-layer address is looked up for each packet.
+	Neighbour netip.Addr
 	// MTU is the largest IP packet to send. Larger ones are left to the sockets.
 	MTU int
 	// Packets are dropped if they come less than Spacing apart, after a Burst of them.
@@ -66,6 +68,9 @@ func (f *Flow) Set(r Rule) error {
 		}
 		flow.In, flow.Out = tuple(r.Source, r.Local), tuple(r.Outgoing, r.Destination)
 		flow.Id, flow.Ring, flow.Ifindex = f.id, f.ring, uint32(r.Interface)
+		var neighbour [16]byte
+		copy(neighbour[:], r.Neighbour.AsSlice())
+		flow.Neighbour, flow.NeighbourIpv6 = words(neighbour), r.Neighbour.Is6()
 		flow.SpacingNs, flow.CreditNs = uint32(r.Spacing), uint32(r.Spacing*time.Duration(r.Burst))
 		flow.MaxUdpLength, flow.Ipv6 = uint16(min(r.MTU, math.MaxUint16)-headerSize), ipv6
 	}
@@ -94,13 +99,16 @@ func (f *Flow) Close() error {
 
 // tuple lays out addresses and ports in network order.
 func tuple(source, destination netip.AddrPort) (t relayTuple) {
-	from, to := source.Addr().As16(), destination.Addr().As16()
-	for i := range t.Source {
-		t.Source[i] = binary.NativeEndian.Uint32(from[4*i:])
-		t.Destination[i] = binary.NativeEndian.Uint32(to[4*i:])
-	}
+	t.Source, t.Destination = words(source.Addr().As16()), words(destination.Addr().As16())
 	for i, port := range [...]uint16{source.Port(), destination.Port()} {
 		t.Ports[i] = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, port))
 	}
 	return t
+}
+
+func words(address [16]byte) (w [4]uint32) {
+	for i := range w {
+		w[i] = binary.NativeEndian.Uint32(address[4*i:])
+	}
+	return w
 }

@@ -18,7 +18,7 @@ import (
 // in front, and detaches the old one when it has all the flows that it wants.
 // So no packet meets neither, and the maps' layout may differ between releases.
 
-// Pin makes the attachments outlive the process, in a folder that it makes if need be.
+// Pin makes the present attachments outlive the process, in a folder that it makes if need be.
 func (p *Program) Pin(folder string) error {
 	var parent unix.Statfs_t
 	if err := unix.Statfs(filepath.Dir(folder), &parent); err != nil || uint32(parent.Type) != unix.BPF_FS_MAGIC {
@@ -27,6 +27,8 @@ func (p *Program) Pin(folder string) error {
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return err
 	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	for _, attached := range p.links {
 		info, err := attached.Info()
 		if err != nil {
@@ -35,13 +37,37 @@ func (p *Program) Pin(folder string) error {
 		if err := attached.Pin(pinPath(folder, info.ID)); err != nil {
 			return err
 		}
-		p.pinned = append(p.pinned, info.ID)
 	}
 	return nil
 }
 
 // DetachOthers detaches what earlier processes have pinned in a folder.
-func (p *Program) DetachOthers(folder string) error { return detach(folder, p.pinned) }
+func (p *Program) DetachOthers(folder string) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	var own []link.ID
+	for _, attached := range p.links {
+		info, err := attached.Info()
+		if err != nil {
+			return err
+		}
+		own = append(own, info.ID)
+	}
+	return detach(folder, own)
+}
+
+// PinnedInterfaces returns the indices of the interfaces to which links in a folder lead.
+func PinnedInterfaces(folder string) (indices []int) {
+	for _, id := range pinnedIn(folder) {
+		if attached, err := link.LoadPinnedLink(pinPath(folder, id), nil); err == nil {
+			if index := interfaceOf(attached); index != 0 {
+				indices = append(indices, index)
+			}
+			_ = attached.Close()
+		}
+	}
+	return indices
+}
 
 // DetachAll detaches all that is pinned in a folder, and removes that if it exists.
 func DetachAll(folder string) error {
@@ -76,7 +102,7 @@ func predecessor(folder string, ifindex int) link.Link {
 		if err != nil {
 			continue
 		}
-		if info, err := attached.Info(); err == nil && info.TCX() != nil && int(info.TCX().Ifindex) == ifindex {
+		if interfaceOf(attached) == ifindex {
 			return attached
 		}
 		_ = attached.Close()

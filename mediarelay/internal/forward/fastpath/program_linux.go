@@ -7,10 +7,12 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
+	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 )
 
@@ -19,10 +21,12 @@ type Program struct {
 	objects relayObjects
 	ranges  map[netip.Addr]relayRange
 	rings   []*Ring
-	links   []link.Link
-	pinned  []link.ID
-	// owned is all that Close releases, oldest first.
+	home    netns.NsHandle
+	// owned is all that Close releases but the links, oldest first.
 	owned []io.Closer
+
+	mu    sync.Mutex
+	links map[int]link.Link // by interface
 }
 
 // A Range is so many pairs of ports on a local address, from an even port on.
@@ -34,7 +38,7 @@ type Range struct {
 // Load loads the program, with room for a flow on each pair and with so many rings.
 // It forwards nothing until it is attached and has a lease.
 func Load(ranges []Range, rings int) (*Program, error) {
-	p := &Program{ranges: map[netip.Addr]relayRange{}}
+	p := &Program{ranges: map[netip.Addr]relayRange{}, links: map[int]link.Link{}}
 	if err := p.load(ranges, rings); err != nil {
 		return nil, errors.Join(explain("loading the eBPF program", err), p.Close())
 	}
@@ -46,6 +50,10 @@ func (p *Program) load(ranges []Range, rings int) error {
 	if err != nil {
 		return err
 	}
+	if p.home, err = netns.Get(); err != nil {
+		return fmt.Errorf("finding the network namespace: %w", err)
+	}
+	p.owned = append(p.owned, &p.home)
 	var slots uint32
 	for _, r := range ranges {
 		p.ranges[r.First.Addr()] = relayRange{FirstPort: uint32(r.First.Port()), FirstSlot: slots, Pairs: uint32(r.Pairs)}
@@ -87,25 +95,6 @@ func (p *Program) load(ranges []Range, rings int) error {
 // Rings returns the rings in which flows leave their observations.
 func (p *Program) Rings() []*Ring { return p.rings }
 
-// Attach runs the program on what an Ethernet interface receives, after any
-// program that is there already but before those pinned in folder.
-func (p *Program) Attach(ifindex int, folder string) error {
-	options := link.TCXOptions{Interface: ifindex, Program: p.objects.XrsbcRelay, Attach: ebpf.AttachTCXIngress}
-	if old := predecessor(folder, ifindex); old != nil {
-		defer old.Close()
-		options.Anchor = link.BeforeLink(old)
-	}
-	attached, err := link.AttachTCX(options)
-	if options.Anchor != nil && errors.Is(err, os.ErrNotExist) { // that one is in another network namespace
-		return p.Attach(ifindex, "")
-	}
-	if err != nil {
-		return explain("attaching the eBPF program", err)
-	}
-	p.owned, p.links = append(p.owned, attached), append(p.links, attached)
-	return nil
-}
-
 // Renew lets the program act for so much longer.
 func (p *Program) Renew(lease time.Duration) error {
 	var now unix.Timespec
@@ -117,11 +106,16 @@ func (p *Program) Renew(lease time.Duration) error {
 
 // Close lets go of the program, which detaches it unless it is pinned.
 func (p *Program) Close() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	var errs []error
+	for _, attached := range p.links {
+		errs = append(errs, attached.Close())
+	}
 	for _, c := range slices.Backward(p.owned) {
 		errs = append(errs, c.Close())
 	}
-	p.owned = nil
+	p.owned, p.links = nil, nil
 	return errors.Join(errs...)
 }
 

@@ -29,6 +29,11 @@
 #define EXPEDITED (46 << 2)
 #define HOP_LIMIT 64
 #define FRAGMENT_BITS 0x3fff
+// What IP_TOS makes the priority of an IPv4 socket that sends EXPEDITED. IPV6_TCLASS leaves it 0.
+#define IPV4_PRIORITY 4
+
+#define AF_INET 2
+#define AF_INET6 10
 
 // IPv4 addresses are held in mapped form, which has the same checksum.
 struct tuple {
@@ -42,11 +47,14 @@ struct flow {
 	__u64 id;
 	__u32 ring;
 	__u32 ifindex;
+	// The next hop, as Go found it: the helper's own look-up knows no ports, and would cost each packet.
+	__be32 neighbour[4];
 	// The rate limit: each packet uses up spacing, and at most credit is owed.
 	__u32 spacing_ns;
 	__u32 credit_ns;
 	__u16 max_udp_length;
 	bool ipv6;
+	bool neighbour_ipv6;
 };
 
 // The lock keeps a packet from meeting half of one flow and half of the next.
@@ -293,6 +301,29 @@ static __always_inline bool rewrite(struct __sk_buff *skb, struct datagram *d, s
 				    sizeof(__be32) | BPF_F_MARK_MANGLED_0);
 }
 
+// A device or a tunnel may have left the sum of the whole packet with it. That would not
+// fit the new headers, and a receiver behind a veth would believe it and drop the packet.
+// No helper just discards the sum, but a change of length does.
+static __always_inline bool forget_sum(struct __sk_buff *skb)
+{
+	__u32 length = skb->len;
+
+	if (bpf_csum_update(skb, 0) < 0) // there is none
+		return true;
+	return !bpf_skb_change_tail(skb, length + 1, 0) && !bpf_skb_change_tail(skb, length, 0);
+}
+
+static __always_inline int send(struct __sk_buff *skb, const struct flow *f)
+{
+	struct bpf_redir_neigh next = { .nh_family = f->neighbour_ipv6 ? AF_INET6 : AF_INET };
+
+	__builtin_memcpy(next.ipv6_nh, f->neighbour, sizeof(f->neighbour));
+	// Queues, VLANs and tunnels go by these, so they must be a socket's and not the sender's.
+	skb->priority = f->ipv6 ? 0 : IPV4_PRIORITY;
+	skb->mark = 0;
+	return bpf_redirect_neigh(f->ifindex, &next, sizeof(next), 0);
+}
+
 // Processors may race here, and let a few more through.
 static __always_inline bool within_limit(struct usage *u, const struct flow *f, __u64 now)
 {
@@ -339,10 +370,10 @@ static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, st
 		__sync_fetch_and_add(&u->counts.limited, 1);
 		return DROP;
 	}
-	o.unsent = !rewrite(skb, d, &f);
+	o.unsent = !forget_sum(skb) || !rewrite(skb, d, &f);
 	if (bpf_ringbuf_output(ring, &o, record_length, BPF_RB_NO_WAKEUP))
 		__sync_fetch_and_add(&u->counts.missed, 1);
-	return o.unsent ? DROP : bpf_redirect_neigh(f.ifindex, NULL, 0, 0);
+	return o.unsent ? DROP : send(skb, &f);
 }
 
 static __always_inline bool has_socket(struct __sk_buff *skb, struct datagram *d)

@@ -21,17 +21,19 @@ type relayLockedFlow struct {
 	}
 	_    [4]byte
 	Flow struct {
-		_            structs.HostLayout
-		In           relayTuple
-		Out          relayTuple
-		Id           uint64
-		Ring         uint32
-		Ifindex      uint32
-		SpacingNs    uint32
-		CreditNs     uint32
-		MaxUdpLength uint16
-		Ipv6         bool
-		_            [5]byte
+		_             structs.HostLayout
+		In            relayTuple
+		Out           relayTuple
+		Id            uint64
+		Ring          uint32
+		Ifindex       uint32
+		Neighbour     [4]uint32
+		SpacingNs     uint32
+		CreditNs      uint32
+		MaxUdpLength  uint16
+		Ipv6          bool
+		NeighbourIpv6 bool
+		_             [4]byte
 	}
 }
 

@@ -1,73 +1,84 @@
 package fib
 
 import (
-	"net/netip"
+	"encoding/binary"
 
 	"github.com/jsimonetti/rtnetlink/v2"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
-// hop does what "ip route get TO from FROM" does. Package rtnetlink has no field
-// for the source or for a tunnel, so those attributes are handled here.
-func (t *Table) hop(from, to netip.Addr) Hop {
-	request := rtnetlink.RouteMessage{Family: unix.AF_INET6, DstLength: uint8(to.BitLen()), SrcLength: uint8(from.BitLen())}
-	if to.Is4() {
-		request.Family = unix.AF_INET
-	}
-	reply := t.query(unix.RTM_GETROUTE, &request,
-		netlink.Attribute{Type: unix.RTA_DST, Data: to.AsSlice()}, netlink.Attribute{Type: unix.RTA_SRC, Data: from.AsSlice()})
-	var route rtnetlink.RouteMessage
-	if route.UnmarshalBinary(reply) != nil || route.Type != unix.RTN_UNICAST || seek(reply[unix.SizeofRtMsg:], unix.RTA_ENCAP) != nil {
-		return Hop{}
-	}
-	mtu := t.ethernetMTU(route.Attributes.OutIface)
-	if mtu == 0 {
-		return Hop{}
-	}
-	if metrics := route.Attributes.Metrics; metrics != nil && metrics.MTU > 0 {
-		mtu = min(mtu, metrics.MTU)
-	}
-	return Hop{Interface: int(route.Attributes.OutIface), MTU: int(mtu)}
+// An Interface is a network interface.
+type Interface struct {
+	Name     string
+	Ethernet bool
+	// Port is true if it hands what it receives to a bridge, a bond or the like.
+	Port bool
+	mtu  int
 }
 
-// ethernetMTU returns the MTU of an Ethernet interface, and 0 for any other.
-func (t *Table) ethernetMTU(ifindex uint32) uint32 {
-	reply := t.query(unix.RTM_GETLINK, &rtnetlink.LinkMessage{Index: ifindex})
-	// Package rtnetlink gets only the header: it would refuse the attributes of a
-	// kernel that has more interface counters than it knows of.
-	header := reply[:min(len(reply), unix.SizeofIfInfomsg)]
+func (t *Table) askInterface(index int) Interface {
+	reply := t.query(unix.RTM_GETLINK, &rtnetlink.LinkMessage{Index: uint32(index)})
 	var link rtnetlink.LinkMessage
-	if link.UnmarshalBinary(header) != nil || link.Type != unix.ARPHRD_ETHER {
-		return 0
+	if link.UnmarshalBinary(reply[:min(len(reply), unix.SizeofIfInfomsg)]) != nil {
+		return Interface{}
 	}
-	if mtu := seek(reply[len(header):], unix.IFLA_MTU); mtu != nil {
-		return mtu.Uint32()
+	a := parse(reply, unix.SizeofIfInfomsg)
+	masterKind := unix.ByteSliceToString(parse(a.get(unix.IFLA_LINKINFO), 0).get(unix.IFLA_INFO_SLAVE_KIND))
+	return Interface{
+		Name:     unix.ByteSliceToString(a.get(unix.IFLA_IFNAME)),
+		Ethernet: link.Type == unix.ARPHRD_ETHER,
+		Port:     a.number(unix.IFLA_MASTER) != 0 && masterKind != "vrf",
+		mtu:      int(a.number(unix.IFLA_MTU)),
 	}
-	return 0
 }
 
 // query returns the body of the reply, or nil if the kernel refused.
-func (t *Table) query(kind netlink.HeaderType, request rtnetlink.Message, attributes ...netlink.Attribute) []byte {
+func (t *Table) query(kind netlink.HeaderType, request rtnetlink.Message, more ...netlink.Attribute) []byte {
 	head, errHead := request.MarshalBinary()
-	tail, errTail := netlink.MarshalAttributes(attributes)
+	tail, errTail := netlink.MarshalAttributes(more)
 	if errHead != nil || errTail != nil {
 		return nil
 	}
-	replies, err := t.queries.Execute(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request}, Data: append(head, tail...)})
+	replies, err := t.routing.Execute(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request}, Data: append(head, tail...)})
 	if err != nil || len(replies) == 0 {
 		return nil
 	}
 	return replies[0].Data
 }
 
-// seek returns a decoder that stands at the attribute of a kind, or nil.
-func seek(attributes []byte, kind uint16) *netlink.AttributeDecoder {
-	decoder, err := netlink.NewAttributeDecoder(attributes)
-	for err == nil && decoder.Next() {
-		if decoder.Type() == kind {
-			return decoder
+func dump(conn *netlink.Conn, kind netlink.HeaderType, header []byte) ([]netlink.Message, error) {
+	return conn.Execute(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request | netlink.Dump}, Data: header})
+}
+
+// attributes are read here because package rtnetlink lacks some, and refuses
+// the messages of a kernel that has more than it knows of.
+type attributes []netlink.Attribute
+
+// parse returns the attributes after a message's header; none if it is malformed.
+func parse(message []byte, headerSize int) attributes {
+	all, _ := netlink.UnmarshalAttributes(message[min(len(message), headerSize):])
+	return all
+}
+
+// get returns nil if the attribute is absent.
+func (all attributes) get(kind uint16) []byte {
+	for _, a := range all {
+		if a.Type&^netlink.Nested == kind {
+			return a.Data
 		}
 	}
 	return nil
+}
+
+// number returns the first 32 bits of an attribute, or 0 if it is absent.
+func (all attributes) number(kind uint16) uint32 {
+	if data := all.get(kind); len(data) >= 4 {
+		return binary.NativeEndian.Uint32(data)
+	}
+	return 0
+}
+
+func numeric(kind uint16, value uint32) netlink.Attribute {
+	return netlink.Attribute{Type: kind, Data: binary.NativeEndian.AppendUint32(nil, value)}
 }

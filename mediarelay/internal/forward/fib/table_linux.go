@@ -10,96 +10,136 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxCached bounds the remembered answers. Trunks have far fewer media gateways.
+// maxCached bounds each kind of remembered answer.
 const maxCached = 4096
 
-// A Hop is the way out for a packet. The zero Hop means that it does not leave
-// by an Ethernet interface: it is local, has no route, or takes a tunnel.
+// Obstacles that callers tell apart.
+const (
+	Local = "the peer is on this host"
+	IPsec = "an IPsec policy covers the peer"
+)
+
+// A Hop is the way out for a packet.
 type Hop struct {
+	// Interface is the index of an Ethernet interface.
 	Interface int
+	// Neighbour is the gateway, which may be of the other family, or else the destination.
+	Neighbour netip.Addr
 	MTU       int
+	// Obstacle, if not empty, says why only a socket can send the packet. The rest is then zero.
+	Obstacle string
 }
 
-// A Table is the routing table of the network namespace in which it was opened.
+// A Table is the routing of the network namespace in which it was opened.
 type Table struct {
-	changes *netlink.Conn
+	sender   sender
+	watchers []*netlink.Conn
+	watching sync.WaitGroup
+	changed  chan struct{}
+	done     chan struct{}
 
-	mu      sync.Mutex
-	queries *netlink.Conn
-	cache   map[[2]netip.Addr]Hop
+	mu             sync.Mutex
+	routing, ipsec *netlink.Conn // ipsec is nil if the kernel has none
+	known          knowledge
+	// failed says of each gateway that has been an answer whether it has stopped answering.
+	failed map[netip.Addr]bool
 }
 
-// Open opens the routing table. Its owner must keep calling AwaitChange.
-func Open() (*Table, error) {
-	queries, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
-	if err != nil {
-		return nil, fmt.Errorf("reading routes: %w", err)
-	}
-	const ipv6Rules = 1 << (unix.RTNLGRP_IPV6_RULE - 1)
-	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE | unix.RTMGRP_IPV6_ROUTE | ipv6Rules
-	changes, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: groups})
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("watching routes: %w", err), queries.Close())
-	}
-	return &Table{changes: changes, queries: queries, cache: map[[2]netip.Addr]Hop{}}, nil
+// knowledge is the answers since the last change.
+type knowledge struct {
+	policy *policy
+	// hops has ports in its keys only where they may matter.
+	hops       map[[2]netip.AddrPort]Hop
+	interfaces map[int]Interface
+	holders    map[netip.Addr]int
 }
 
-// Lookup returns the way out for a packet from a local address.
-func (t *Table) Lookup(from, to netip.Addr) Hop {
+// Open opens the table for sockets that are like the one given, and send with a traffic class.
+// Its owner must keep calling AwaitChange.
+func Open(socket int, class uint8) (*Table, error) {
+	t := &Table{changed: make(chan struct{}, 1), done: make(chan struct{})}
+	if err := t.open(socket, class); err != nil {
+		return nil, errors.Join(fmt.Errorf("reading routes: %w", err), t.Close())
+	}
+	return t, nil
+}
+
+func (t *Table) open(socket int, class uint8) (err error) {
+	if t.sender, err = senderOf(socket, class); err != nil {
+		return err
+	}
+	if t.routing, err = netlink.Dial(unix.NETLINK_ROUTE, nil); err != nil {
+		return err
+	}
+	if err := t.watch(unix.NETLINK_ROUTE, routingGroups); err != nil {
+		return err
+	}
+	if t.ipsec, err = netlink.Dial(unix.NETLINK_XFRM, nil); errors.Is(err, unix.EPROTONOSUPPORT) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return t.watch(unix.NETLINK_XFRM, ipsecPolicyGroup)
+}
+
+// Lookup returns the way out for a datagram from a local port.
+func (t *Table) Lookup(from, to netip.AddrPort) Hop {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	key := [2]netip.Addr{from, to}
-	hop, known := t.cache[key]
-	if !known && t.cache != nil {
-		if len(t.cache) == maxCached {
-			clear(t.cache)
+	ports := [2]netip.AddrPort{from, to}
+	hosts := [2]netip.AddrPort{netip.AddrPortFrom(from.Addr(), 0), netip.AddrPortFrom(to.Addr(), 0)}
+	for _, key := range [...][2]netip.AddrPort{hosts, ports} {
+		if hop, ok := t.known.hops[key]; ok {
+			return hop
 		}
-		hop = t.hop(from, to)
-		t.cache[key] = hop
 	}
-	return hop
+	hop, byPort := t.decide(from, to)
+	if byPort {
+		return remember(&t.known.hops, ports, hop)
+	}
+	return remember(&t.known.hops, hosts, hop)
 }
 
-// IsEthernet reports whether an interface carries Ethernet frames.
-func (t *Table) IsEthernet(ifindex int) bool {
+// Holder returns the index of the interface that has an address, or 0 if it is not this host's.
+func (t *Table) Holder(addr netip.Addr) int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.ethernetMTU(uint32(ifindex)) > 0
+	if index, ok := t.known.holders[addr]; ok {
+		return index
+	}
+	return remember(&t.known.holders, addr, t.askHolder(addr))
 }
 
-// AwaitChange waits until a route, a rule or an interface has changed, and
-// reports true; or until the table is closed.
-func (t *Table) AwaitChange() bool {
-	conn, err := t.changes.SyscallConn()
-	if err != nil {
-		return false
-	}
-	err = conn.Read(func(fd uintptr) (changed bool) {
-		for {
-			// All waiting notices are dropped unread: what changed does not matter, nor whether some were lost.
-			if _, err := unix.Read(int(fd), make([]byte, 1)); err != nil && !errors.Is(err, unix.ENOBUFS) {
-				return changed
-			}
-			changed = true
-		}
-	})
+// Interface returns the zero Interface if there is none with the index.
+func (t *Table) Interface(index int) Interface {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	// Linux gives notice of a deletion before it makes it. A question about an interface
-	// waits for the change to end; one about a route could get the old answer.
-	if t.cache != nil {
-		const loopback = 1
-		t.ethernetMTU(loopback)
+	// Not from memory: traffic can tell of a new interface sooner than its notice does.
+	return t.askInterface(index)
+}
+
+func remember[K comparable, V any](answers *map[K]V, question K, answer V) V {
+	if *answers == nil || len(*answers) == maxCached {
+		*answers = map[K]V{}
 	}
-	clear(t.cache)
-	return err == nil
+	(*answers)[question] = answer
+	return answer
 }
 
 // Close ends AwaitChange. Lookup finds no way out afterwards.
-func (t *Table) Close() error {
-	err := t.changes.Close()
+func (t *Table) Close() (err error) {
+	close(t.done)
+	for _, conn := range t.watchers {
+		err = errors.Join(err, conn.Close())
+	}
+	t.watching.Wait()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.cache = nil
-	return errors.Join(err, t.queries.Close())
+	t.known = knowledge{}
+	for _, conn := range []*netlink.Conn{t.routing, t.ipsec} {
+		if conn != nil {
+			err = errors.Join(err, conn.Close())
+		}
+	}
+	return err
 }
