@@ -56,6 +56,7 @@ func (l *line) RTCP(from packet.Side, at time.Time, datagram []byte) []byte {
 		var err error
 		if datagram, err = cipher.OpenRTCP(nil, datagram); err != nil {
 			s.relay.dropSRTCP(err)
+			l.link.NoteBadRTCP(from)
 			return nil
 		}
 		onward = compound.Renumber(datagram, cipher.Shift)

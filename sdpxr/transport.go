@@ -22,6 +22,11 @@ func (t *Transport) mediaLine(l sdpline.Line, m Media) string {
 	if t == nil || t.Secure == m.Encrypted && t.Feedback == m.Feedback && (t.DTLS == m.DTLS || !t.ReplaceKeys) {
 		return l.Text
 	}
+	return l.WithField(sdpline.ProfileField, t.Profile()).Text
+}
+
+// Profile returns the transport's name in an m= line.
+func (t *Transport) Profile() string {
 	profile := "RTP/AVP"
 	if t.Secure {
 		profile = "RTP/SAVP"
@@ -32,7 +37,7 @@ func (t *Transport) mediaLine(l sdpline.Line, m Media) string {
 	if t.Feedback {
 		profile += "F"
 	}
-	return l.WithField(sdpline.ProfileField, profile).Text
+	return profile
 }
 
 // removes reports whether an attribute has no place on the transport.

@@ -51,7 +51,7 @@ type leg struct {
 
 	// signalled copies the RTP latch's SDP address, for other links to read without a lock.
 	signalled atomic.Pointer[netip.AddrPort]
-	// errors is what [Link.Errors] returns.
+	// errors counts, by channel, the datagrams that were not forwarded.
 	errors [2]atomic.Uint32
 }
 

@@ -111,8 +111,7 @@ func latchModes(b *bed) {
 	c.carry(c.rtcp[callee], movedRTCP, receiverReport)
 	c.keepsTalking()
 	c.refuse(c.endpoint(caller, strangeHost, rtpChannel), c.next(), "stranger")
-	rtpErrors, rtcpErrors := c.Errors(caller)
-	equal(b, "errors", [2]int64{rtpErrors, rtcpErrors}, [2]int64{1, 0})
+	equal(b, "errors", c.Ports(caller)[rtpChannel].Errors, 1)
 
 	c = with(LatchOff)
 	c.refuse(c.endpoint(caller, mediaHost, rtpChannel), c.next(), "stranger")

@@ -1,7 +1,9 @@
 package forward
 
 import (
+	"cmp"
 	"net/netip"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
@@ -42,11 +44,29 @@ func sum(counters ...prometheus.Counter) (total int64) {
 	return total
 }
 
-// Errors returns how many datagrams came to a side's RTP and RTCP ports and were
-// not forwarded, keep-alives aside.
-func (l *Link) Errors(side packet.Side) (rtp, rtcp int64) {
+// Port describes one of a side's ports.
+type Port struct {
+	// Signalled is the peer's address by its SDP, and Remote where its packets come from, as far as is known.
+	Local, Signalled, Remote netip.AddrPort
+	// Heard is when the peer last sent to the port; zero if it has not.
+	Heard time.Time
+	// Errors counts the datagrams that were not forwarded, keep-alives aside.
+	Errors int64
+}
+
+// Ports returns a side's RTP port, and its RTCP port.
+func (l *Link) Ports(side packet.Side) (ports [2]Port) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	g := &l.legs[side]
-	return int64(g.errors[rtpChannel].Load()), int64(g.errors[rtcpChannel].Load())
+	for c, k := range g.latches {
+		local := netip.AddrPortFrom(g.local.Addr(), g.local.Port()+uint16(c))
+		ports[c] = Port{Local: local, Signalled: k.signalled, Remote: cmp.Or(k.source, k.signalled), Errors: int64(g.errors[c].Load())}
+		if k.heard != 0 {
+			ports[c].Heard = origin.Add(k.heard)
+		}
+	}
+	return ports
 }
 
 // NoteBadRTCP adds to a side's errors a datagram that the Handler could not decrypt.

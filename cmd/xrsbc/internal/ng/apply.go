@@ -18,7 +18,7 @@ func (b *branch) negotiate(cmd *command, sender mediarelay.Side, step func(media
 	from.learn(cmd.sdp)
 	cmd.options.apply(&from.Transport, &to.Transport)
 	if cmd.verb == verbOffer {
-		cmd.options.shapeOffer(from, to)
+		cmd.options.shapeOffer(from, to, cmd.sdp)
 		b.setTransports(peers)
 	} else {
 		once := peers // what the flags say of one answer is not kept for the next exchange

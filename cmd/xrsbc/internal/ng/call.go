@@ -194,6 +194,7 @@ func (c *call) finishIfEmpty() {
 	o.server.mu.Unlock()
 	o.server.calls.Add(-1)
 	if c.Best != nil {
+		o.server.tally.addCall(c.Best)
 		o.server.metrics.ended.WithLabelValues(string(c.Best.End.Reason)).Inc()
 		o.server.config().OnRecord(c.Best)
 	}

@@ -26,23 +26,25 @@ const (
 type verb string
 
 const (
-	verbPing   verb = "ping"
-	verbList   verb = "list"
-	verbOffer  verb = "offer"
-	verbAnswer verb = "answer"
-	verbDelete verb = "delete"
-	verbQuery  verb = "query"
-	verbOther  verb = "other"
+	verbPing       verb = "ping"
+	verbList       verb = "list"
+	verbOffer      verb = "offer"
+	verbAnswer     verb = "answer"
+	verbDelete     verb = "delete"
+	verbQuery      verb = "query"
+	verbStatistics verb = "statistics"
+	verbOther      verb = "other"
 )
 
 // required lists the keys that each verb needs.
 var required = map[verb][]string{
-	verbPing:   nil,
-	verbList:   nil,
-	verbOffer:  {"call-id", "from-tag", "sdp"},
-	verbAnswer: {"call-id", "from-tag", "to-tag", "sdp"},
-	verbDelete: {"call-id"},
-	verbQuery:  {"call-id"},
+	verbPing:       nil,
+	verbList:       nil,
+	verbStatistics: nil,
+	verbOffer:      {"call-id", "from-tag", "sdp"},
+	verbAnswer:     {"call-id", "from-tag", "to-tag", "sdp"},
+	verbDelete:     {"call-id"},
+	verbQuery:      {"call-id"},
 }
 
 // command is a request, with its many spellings resolved.

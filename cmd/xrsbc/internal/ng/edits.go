@@ -195,6 +195,9 @@ func (c *command) incoming() []byte {
 	if e.removed != nil {
 		sdp = sdpedit.Decline(sdp, e.removed)
 	}
+	if c.verb == verbOffer && c.options.has(noDTLS|preferSDES) && strings.Contains(c.sdp, "a=crypto") && !strings.Contains(c.sdp, "TLS/RTP") {
+		sdp = sdpedit.Attribute{Kind: sdpedit.All, Old: "fingerprint"}.Apply(sdp) // of the two, the session would take DTLS
+	}
 	if e.suites.given() && c.verb == verbOffer { // the session takes the first that it can use
 		sdp, _ = sdpedit.Suites(sdp, func(suite string) int { return e.suites.rank(suite, e.suites.offerersOrder) }, false)
 	}

@@ -50,6 +50,7 @@ const (
 	handover
 	generateRTCP
 	passRTCP
+	preferSDES
 )
 
 const wholeProfile = secure | feedback | overDTLS
@@ -64,6 +65,7 @@ var switchFlags = map[string]switches{
 	"generate-rtcp": generateRTCP, "generate-rtcp-on": generateRTCP, "generate-rtcp-off": passRTCP,
 
 	"sdes-off": noSDES, "sdes-no": noSDES, "sdes-disable": noSDES, "sdes-disabled": noSDES,
+	"sdes-prefer": preferSDES, "sdes-priority": preferSDES,
 	"dtls-off": noDTLS, "dtls-no": noDTLS, "dtls-disable": noDTLS, "dtls-disabled": noDTLS,
 	"dtls-passive": dtlsPassive, "dtls-active": dtlsActive, "dtls-reverse-passive": dtlsReversePassive, "dtls-reverse-active": 0,
 	"osrtp-offer": osrtpOffer, "osrtp-offer-rfc": osrtpOffer, "osrtp-offer-legacy": osrtpOffer,
@@ -185,7 +187,7 @@ func (o options) locate(t *mediarelay.Transport) {
 }
 
 // shapeOffer says what an offer's receiver is offered, and what its sender may use.
-func (o options) shapeOffer(sender, receiver *peer) {
+func (o options) shapeOffer(sender, receiver *peer, sdp string) {
 	near, far := &sender.Transport, &receiver.Transport
 	// A flag says what a peer is offered, not what it may offer.
 	if near.NoSDES = false; near.SRTP != sender.Trunk.SRTP {
@@ -202,6 +204,9 @@ func (o options) shapeOffer(sender, receiver *peer) {
 	}
 	if o.has(muxReject) {
 		near.Mux = mediarelay.PreferenceRefuse
+	}
+	if o.has(muxReject) && strings.Contains(sdp, "a=rtcp-mux") { // only the offerer is refused it
+		far.Mux = mediarelay.PreferenceOffer
 	}
 	if o.has(muxDemux) {
 		far.Mux = mediarelay.PreferenceRefuse
@@ -255,17 +260,8 @@ func mandatory(s mediarelay.SRTP) bool {
 
 // profile returns the transport protocol that the flags give.
 func (o options) profile() string {
-	name := "RTP/AVP"
-	switch {
-	case o.has(overDTLS):
-		name = "UDP/TLS/RTP/SAVP"
-	case o.has(secure):
-		name = "RTP/SAVP"
-	}
-	if o.has(feedback) {
-		name += "F"
-	}
-	return name
+	transport := sdpxr.Transport{Secure: o.has(secure), Feedback: o.has(feedback), DTLS: o.has(overDTLS)}
+	return transport.Profile()
 }
 
 // fits reports whether that profile would be true of an answer's line. A script that passes one

@@ -43,6 +43,7 @@ type Server struct {
 	cache   cache
 	queues  *queue.Pool
 	calls   atomic.Int64
+	tally   *tally
 	skips   skipLog
 
 	draining, stopping atomic.Bool
@@ -66,6 +67,7 @@ func Listen(cfg Config) (*Server, error) {
 	s := &Server{
 		log:    cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		conn:   conn,
+		tally:  newTally(time.Now()),
 		queues: queue.NewPool(time.AfterFunc),
 		cache:  cache{replies: map[string][]byte{}},
 		owners: map[string]*owner{},
@@ -135,6 +137,8 @@ func (s *Server) receive(source netip.AddrPort, datagram []byte) {
 		s.reply(x, cmd, bencode.Dict{"result": "pong"}, nil)
 	case cmd.verb == verbList:
 		s.reply(x, cmd, bencode.Dict{"calls": s.list(cmd.limit)}, nil)
+	case cmd.verb == verbStatistics:
+		s.reply(x, cmd, s.statistics(time.Now()), nil)
 	case cmd.fragment && cmd.carriesSDP() && !strings.HasPrefix(cmd.sdp, "v="):
 		s.reply(x, cmd, bencode.Dict{}, nil) // a lite agent learns candidates from the peer's checks
 	case !s.submit(x, cmd):
@@ -170,6 +174,7 @@ func (s *Server) reply(x exchange, cmd *command, values bencode.Dict, err error)
 		return
 	}
 	s.metrics.commands.WithLabelValues(string(cmd.verb), values["result"].(string)).Inc()
+	s.tally.addCommand(x.source.Addr(), cmd.verb, err)
 	s.cache.finish(x, datagram, time.Now())
 	s.send(x.source, datagram)
 }

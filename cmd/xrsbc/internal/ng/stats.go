@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/bencode"
@@ -37,51 +38,63 @@ func (o *owner) query(cmd *command) (bencode.Dict, error) {
 func (c *call) statistics(branches []*branch, recordOf func(*branch) *record.Call) bencode.Dict {
 	var winner *branch
 	var rec *record.Call
+	var status [2][]mediarelay.LineStatus
 	for _, b := range branches {
+		// Before the record, whose making may close the session.
+		lines := [...][]mediarelay.LineStatus{b.session.Status(mediarelay.Caller), b.session.Status(mediarelay.Callee)}
 		if r := recordOf(b); rec == nil || compareBranches(r, rec) >= 0 {
-			winner, rec = b, r
+			winner, rec, status = b, r, lines
 		}
 	}
+	d := description{rec: rec, signalled: winner.Signalled}
 	tags, sources := bencode.Dict{}, bencode.Dict{}
 	for side, p := range winner.Peers {
-		values := bencode.Dict{"tag": p.Tag, "created": c.Started.Unix(), "medias": medias(rec, rec.Legs[side])}
-		if p.Label != "" {
-			values["label"] = p.Label
+		other := winner.Peers[mediarelay.Side(side).Other()].Tag
+		partners := bencode.List{bencode.Dict{"tag": other, "type": "offer/answer"}}
+		values := bencode.Dict{
+			"tag": p.Tag, "created": c.Started.Unix(), "medias": d.medias(rec.Legs[side], status[side], p.Transport),
+			"subscriptions": partners, "subscribers": partners,
 		}
-		if other := winner.Peers[mediarelay.Side(side).Other()].Tag; other != "" {
-			values["in dialogue with"] = other
+		setText(values, "label", p.Label)
+		setText(values, "in dialogue with", other)
+		if mediarelay.Side(side) == mediarelay.Callee {
+			setText(values, "via-branch", winner.Via)
 		}
 		tags[p.Tag] = values
 	}
 	for _, stream := range rec.Streams {
 		sources[strconv.FormatUint(uint64(stream.SSRC), 10)] = sourceScores(rec, stream)
+		d.rtp.add(counts{Traffic: trafficOf(stream)})
 	}
 	return bencode.Dict{
-		"created": c.Started.Unix(), "last signal": winner.Signalled.Unix(), "tags": tags, "SSRC": sources,
-		"totals": totals(rec),
+		"created": c.Started.Unix(), "created_us": int64(c.Started.Nanosecond() / 1000), "last signal": winner.Signalled.Unix(),
+		"tags": tags, "SSRC": sources, "totals": bencode.Dict{"RTP": d.rtp.values(), "RTCP": d.rtcp.values()},
 	}
 }
 
-// totals counts what both peers sent.
-func totals(rec *record.Call) bencode.Dict {
+func setText(values bencode.Dict, key, text string) {
+	if text != "" {
+		values[key] = text
+	}
+}
+
+// counts is what has come to one port, or to several.
+type counts struct {
+	record.Traffic
+	errors int64
+}
+
+func (c *counts) add(more counts) {
+	c.Packets, c.Bytes, c.errors = c.Packets+more.Packets, c.Bytes+more.Bytes, c.errors+more.errors
+}
+
+func (c *counts) values() bencode.Dict {
+	return bencode.Dict{"packets": c.Packets, "bytes": c.Bytes, "errors": c.errors}
+}
+
+func trafficOf(s record.Stream) record.Traffic {
 	const rtpHeader = 12
-	var rtp, rtcp record.Traffic
-	for _, s := range rec.Streams {
-		rtp.Packets += relayed(s)
-		rtp.Bytes += s.Measured.PayloadBytes + rtpHeader*relayed(s)
-	}
-	for _, leg := range rec.Legs {
-		for _, media := range leg.Media {
-			if media.RTCP != nil {
-				rtcp.Packets += media.RTCP.Packets
-				rtcp.Bytes += media.RTCP.Bytes
-			}
-		}
-	}
-	return bencode.Dict{
-		"RTP":  bencode.Dict{"packets": rtp.Packets, "bytes": rtp.Bytes},
-		"RTCP": bencode.Dict{"packets": rtcp.Packets, "bytes": rtcp.Bytes},
-	}
+	return record.Traffic{Packets: relayed(s), Bytes: s.Measured.PayloadBytes + rtpHeader*relayed(s)}
 }
 
 func relayed(s record.Stream) int64 {
@@ -89,40 +102,105 @@ func relayed(s record.Stream) int64 {
 	return m.PacketsReceived + m.PacketsDuplicate + m.PacketsUnobserved + m.PacketsStray
 }
 
-func medias(rec *record.Call, leg record.Leg) bencode.List {
+// description puts a call's media lines into rtpengine's terms, and adds up their counts.
+type description struct {
+	rec       *record.Call
+	signalled time.Time
+	rtp, rtcp counts
+}
+
+func (d *description) medias(leg record.Leg, status []mediarelay.LineStatus, t mediarelay.Transport) bencode.List {
 	list := bencode.List{}
 	for i, media := range leg.Media {
-		values := bencode.Dict{"flags": bencode.List{"RTP"}}
-		if local := endpoint(media.Local); local != nil {
-			values["local port"], values["local address"], values["family"] = local["port"], local["address"], local["family"]
+		var line mediarelay.LineStatus
+		if i < len(status) {
+			line = status[i]
 		}
-		if remote := endpoint(cmp.Or(media.Remote, media.Signalled)); remote != nil {
-			values["endpoint"] = remote
-		}
-		if signalled := endpoint(media.Signalled); signalled != nil {
-			values["advertised endpoint"] = signalled
-		}
-		// Kamailio finds a label's scores by this one SSRC, so it is the busiest.
-		var packets, most int64
-		for _, s := range rec.Streams {
-			if s.From != leg.Role || s.Media != media.Media {
-				continue
-			}
-			if packets += relayed(s); relayed(s) > most {
-				most, values["SSRC"] = relayed(s), int64(s.SSRC)
-			}
-		}
-		values["stats"] = bencode.Dict{"packets": packets}
-		list = append(list, bencode.Dict{"index": int64(i + 1), "type": media.Media, "streams": bencode.List{values}})
+		// The record also knows the addresses of a line that has been closed.
+		line.RTP.Local, line.RTP.Signalled = parseEndpoint(media.Local), parseEndpoint(media.Signalled)
+		line.RTP.Remote = parseEndpoint(cmp.Or(media.Remote, media.Signalled))
+		values := d.media(leg.Role, media, line, t)
+		values["index"] = int64(i + 1)
+		list = append(list, values)
 	}
 	return list
 }
 
-func endpoint(text *string) bencode.Dict {
-	addr, err := netip.ParseAddrPort(*cmp.Or(text, new("")))
-	if err != nil {
-		return nil
+func (d *description) media(from record.Role, media record.Media, line mediarelay.LineStatus, t mediarelay.Transport) bencode.Dict {
+	rtp, rtcp := counts{errors: line.RTP.Errors}, counts{*cmp.Or(media.RTCP, &record.Traffic{}), line.RTCP.Errors}
+	d.rtp.add(rtp)
+	d.rtcp.add(rtcp)
+	var busiest *record.Stream // Kamailio finds a label's scores by this one SSRC
+	for i, s := range d.rec.Streams {
+		if s.From == from && s.Media == media.Media {
+			if rtp.add(counts{Traffic: trafficOf(s)}); busiest == nil || relayed(s) > relayed(*busiest) {
+				busiest = &d.rec.Streams[i]
+			}
+		}
 	}
+	suite, direction := *cmp.Or(media.Encryption, new("none")), *cmp.Or(media.Direction, new(""))
+	if suite == "none" || suite == "end-to-end" {
+		suite = ""
+	}
+	first := d.stream(line.RTP, rtp, suite, flagIf(true, "RTP"), flagIf(line.Mux, "RTCP"), flagIf(media.ICE != nil, "ICE"))
+	second := d.stream(line.RTCP, rtcp, suite, flagIf(true, "RTCP"), flagIf(line.Mux, "fallback RTCP"))
+	values := bencode.Dict{"type": media.Media, "streams": bencode.List{first, second}, "flags": slices.Concat(bencode.List{},
+		flagIf(direction != "", "initialized"), flagIf(t.Latch == mediarelay.LatchAsymmetric, "asymmetric"),
+		// These two are from the relay's point of view.
+		flagIf(direction == "sendrecv" || direction == "recvonly", "send"), flagIf(direction == "sendrecv" || direction == "sendonly", "recv"),
+		flagIf(line.Mux, "rtcp-mux"), flagIf(media.DTLS != nil, "DTLS-SRTP"), flagIf(suite != "" && media.DTLS == nil, "SDES"), flagIf(media.ICE != nil, "ICE"))}
+	setText(values, "protocol", line.Profile)
+	if busiest != nil {
+		first["SSRC"] = int64(busiest.SSRC)
+		setText(values, "codec", encodingOf(busiest))
+	}
+	return values
+}
+
+func flagIf(set bool, flag string) bencode.List {
+	if set {
+		return bencode.List{flag}
+	}
+	return nil
+}
+
+// encodingOf returns a stream's codec as in an rtpmap attribute; "" if it is unknown.
+func encodingOf(s *record.Stream) string {
+	if s.Codec == nil || s.ClockRate == nil {
+		return ""
+	}
+	text := *s.Codec + "/" + strconv.FormatUint(uint64(*s.ClockRate), 10)
+	if strings.EqualFold(*s.Codec, "opus") { // RFC 7587 §7
+		text += "/2"
+	}
+	return text
+}
+
+// stream describes a port. As in rtpengine, the latest signalling stands for the last packet until there is one.
+func (d *description) stream(port mediarelay.PortStatus, came counts, suite string, flags ...bencode.List) bencode.Dict {
+	values := bencode.Dict{
+		"stats": came.values(), "last packet": cmp.Or(port.Heard, d.signalled).Unix(),
+		"flags": slices.Concat(append(flags, flagIf(port.Signalled.IsValid(), "filled"), flagIf(!port.Heard.IsZero(), "confirmed"))...),
+	}
+	setText(values, "crypto suite", suite)
+	if port.Local.IsValid() {
+		local := endpoint(port.Local)
+		values["local port"], values["local address"], values["family"] = local["port"], local["address"], local["family"]
+	}
+	for key, addr := range map[string]netip.AddrPort{"endpoint": port.Remote, "advertised endpoint": port.Signalled} {
+		if addr.IsValid() {
+			values[key] = endpoint(addr)
+		}
+	}
+	return values
+}
+
+func parseEndpoint(text *string) netip.AddrPort {
+	addr, _ := netip.ParseAddrPort(*cmp.Or(text, new(""))) // invalid means unknown
+	return addr
+}
+
+func endpoint(addr netip.AddrPort) bencode.Dict {
 	values := bencode.Dict{"family": "IPv6", "address": addr.Addr().String(), "port": int64(addr.Port())}
 	if addr.Addr().Is4() {
 		values["family"] = "IPv4"

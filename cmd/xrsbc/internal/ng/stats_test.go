@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -47,6 +48,22 @@ func TestRepliesMatchRtpengine(t *testing.T) {
 		t.Errorf("(-rtpengine +xrsbc):\n%s", diff)
 	}
 	r.ended("b", "bye caller null")
+
+	ours, theirs := r.ok("statistics")["statistics"], reference.ok("statistics")["statistics"]
+	checkKeysAreAmong(t, "", ours, theirs)
+	for _, path := range [][]any{
+		{"currentstatistics", "sessionsown"}, {"totalstatistics", "managedsessions"}, {"totalstatistics", "regularterminatedsessions"},
+		{"totalstatistics", "onewaystreams"}, {"controlstatistics", "totaloffercount"}, {"controlstatistics", "totalanswercount"},
+		{"controlstatistics", "proxies", 0, "deletecount"}, {"interfaces", 0, "address"}, {"interfaces", 0, "ports", "used"},
+	} {
+		if at(ours, path...) != at(theirs, path...) {
+			t.Errorf("%v is %v, and in rtpengine %v", path, at(ours, path...), at(theirs, path...))
+		}
+	}
+	// rtpengine adds these up only once a second.
+	if totals := at(ours, "totalstatistics"); at(totals, "relayedpackets") != int64(10) || at(totals, "relayedbytes") != int64(10*172) {
+		t.Errorf("ten packets of 172 bytes gave %v", totals)
+	}
 }
 
 func converse(t *testing.T, c *client, a, b *phone.Media) (heard []any) {
@@ -54,23 +71,71 @@ func converse(t *testing.T, c *client, a, b *phone.Media) (heard []any) {
 	c.write("x d7:command")
 	heard = append(heard, strings.Contains(c.read(), "6:result5:error"))
 
-	c.pass("offer", a, b, dict{"label": "A"})
-	c.pass("answer", b, a, toB, dict{"label": "B"})
+	c.pass("offer", a, b, via("v"), dict{"label": "A"})
+	c.pass("answer", b, a, via("v"), toB, dict{"label": "B"})
 	talk(t, a, b, 5)
 	heard = append(heard, c.do("list"), c.do("delete", dict{"from-tag": "stranger"}))
+	heard = append(heard, at(c.ok("statistics"), "statistics", "currentstatistics", "sessionstotal"))
 	for _, verb := range []string{"query", "delete"} {
-		stats := c.ok(verb)
-		heard = append(heard, at(stats, "totals", "RTP", "packets"), at(stats, "totals", "RTP", "bytes"),
-			at(stats, "totals", "RTCP", "packets"), at(stats, "SSRC") != nil)
-		for _, tag := range []string{"a", "b"} {
-			media := at(stats, "tags", tag, "medias", 0)
-			heard = append(heard, at(stats, "tags", tag, "label"), at(media, "index"), at(media, "type"))
-			for _, key := range []string{"SSRC", "endpoint", "advertised endpoint", "local address", "family"} {
-				heard = append(heard, at(media, "streams", 0, key))
-			}
-		}
+		heard = append(heard, steadyPart(c.ok(verb, noDelay), ""))
 	}
 	return heard
+}
+
+// steadyPart returns statistics with only the type of each value that changes from run to run.
+func steadyPart(value any, key string) any {
+	switch v := value.(type) {
+	case dict:
+		if key == "SSRC" { // rtpengine scores a stream only once it has had RTCP
+			return "scores"
+		}
+		steady := dict{}
+		for key, member := range v {
+			steady[key] = steadyPart(member, key)
+		}
+		delete(steady, "in dialogue with") // which older releases of rtpengine give
+		return steady
+	case list:
+		var steady list
+		for _, item := range v {
+			// These tell of rtpengine's own workings, and of how long it has been learning.
+			if flag, _ := item.(string); !slices.Contains([]string{"ICE controlling", "confirmed", "kernelized", "no kernel support"}, flag) {
+				steady = append(steady, steadyPart(item, key))
+			}
+		}
+		return steady
+	}
+	if slices.Contains([]string{"created", "created_us", "last signal", "last packet", "local port"}, key) {
+		return fmt.Sprintf("%T", value)
+	}
+	return value
+}
+
+// checkKeysAreAmong checks that rtpengine has each key of a reply, with a value of the same type.
+func checkKeysAreAmong(t *testing.T, path string, ours, theirs any) {
+	if fmt.Sprintf("%T", ours) != fmt.Sprintf("%T", theirs) {
+		t.Errorf("%s is %#v, and in rtpengine %#v", path, ours, theirs)
+	} else if d, ok := ours.(dict); ok {
+		for key := range d {
+			checkKeysAreAmong(t, path+"/"+key, d[key], at(theirs, key))
+		}
+	} else if l, ok := ours.(list); ok && len(l) > 0 {
+		checkKeysAreAmong(t, path, l[0], at(theirs, 0))
+	}
+}
+
+func TestQueryCountsWhatWasNotForwarded(t *testing.T) {
+	r := standard(t)
+	a, b := r.connect()
+	talk(t, a, b, 5)
+	stream := func() any { return at(r.ok("query"), "tags", "a", "medias", 0, "streams", 0) }
+	stranger := dial(t, second, netip.AddrPortFrom(local, uint16(at(stream(), "local port").(int64))))
+	stranger.write("")
+	stranger.write("neither RTP nor a keep-alive")
+	testenv.Eventually(t, "an error", func() bool { return at(stream(), "stats", "errors") != int64(0) })
+	if got := asJSON(at(stream(), "stats")); got != `{"bytes":860,"errors":1,"packets":5}` {
+		t.Errorf("the caller's stream has %s", got)
+	}
 }
 
 func startRtpengine(t *testing.T) *client {
