@@ -121,7 +121,11 @@ func (e *endpoint) receiveSTUN(a forward.Arrival, now time.Time) bool {
 	if !e.line.link.Send(e.side, a.Component, a.Source, response) || check == nil {
 		return true
 	}
-	if e.pairs.Note(*check, a.Component, a.Source, terms.peer, now) || e.regainsConsent() {
+	changed := e.pairs.Note(*check, a.Component, a.Source, terms.peer, now)
+	if p := e.pair(0); e.ice.stage == failed && p != nil && p.Remote == a.Source { // it is late, or has come back
+		e.ice.stage, changed = pending, true
+	}
+	if changed {
 		e.changed(now)
 	}
 	return true
@@ -141,13 +145,8 @@ func (e *endpoint) pair(component int) *ice.Pair {
 // followsChecks reports whether checks alone say where the peer is. e may be nil.
 func (e *endpoint) followsChecks() bool { return e != nil && e.terms != nil && e.ice.stage != unused }
 
-func (e *endpoint) regainsConsent() bool {
-	p := e.pair(0)
-	return e.ice.stage == failed && p != nil && p.Checked.After(e.ice.since)
-}
-
 func (e *endpoint) advanceICE(now time.Time) {
-	if e.pair(0) != nil && e.ice.stage != failed || e.regainsConsent() {
+	if e.pair(0) != nil && e.ice.stage != failed {
 		e.ice.reach(connected, now)
 	}
 }

@@ -35,7 +35,7 @@ func NewCredentials() Credentials { return Credentials{rand.Text()[:8], rand.Tex
 // Attributes returns what a media line says of an agent with one host candidate
 // for each component, on consecutive ports (RFC 8839 §5).
 func (c Credentials) Attributes(addr netip.AddrPort, components int) []string {
-	const hostPriority = 126<<24 | 65535<<8 | 256 // less the component (RFC 8445 §5.1.2.1)
+	const hostPriority = 126<<24 + 65535<<8 + 256 // less the component (RFC 8445 §5.1.2.1)
 	attributes := []string{"ice-ufrag:" + c.Fragment, "ice-pwd:" + c.Password}
 	for i := range components {
 		attributes = append(attributes, fmt.Sprintf("candidate:1 %d UDP %d %s %d typ host",

@@ -62,7 +62,7 @@ func (ps *Pairs) Note(c Check, component int, from netip.AddrPort, inUse string,
 	} else if p.replaces(current, c.Nominates) {
 		current.selected, p.selected = false, true
 	}
-	return was.Remote != p.Remote || was.Nominated != p.Nominated || was.selected != p.selected
+	return was.Remote != p.Remote || was.Nominated != p.Nominated || was.Refreshed != p.Refreshed || was.selected != p.selected
 }
 
 // replaces reports whether a pair that has just been checked is to carry media instead of another.
