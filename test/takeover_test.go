@@ -1,0 +1,197 @@
+//go:build linux
+
+package test
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+	"github.com/pion/srtp/v3"
+
+	"github.com/xrsbc/xrsbc/internal/bencode"
+	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+// resumeTalking sends until both ends hear each other again, and then checks that all arrives.
+func (c *conversation) resumeTalking(t *testing.T) {
+	t.Helper()
+	eventually(t, func() error {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		return c.talk(ctx, 5)
+	})
+	must(t, c.talk(deadline(t), 10))
+}
+
+func (s *station) kill() {
+	s.signal(syscall.SIGKILL)
+	<-s.exited
+}
+
+func TestAStandbyTakesOverFromALostHost(t *testing.T) {
+	t.Parallel()
+	for _, mode := range []string{"b2bua", "proxy"} {
+		t.Run(mode, func(t *testing.T) {
+			t.Parallel()
+			p := newPair(t).set("sip", "mode: "+mode).start()
+			for path, want := range map[string]int{"/healthz": http.StatusOK, "/readyz": http.StatusServiceUnavailable} {
+				if status, _ := p.b.get(path); status != want {
+					t.Errorf("the standby answers %s with %d, want %d", path, status, want)
+				}
+			}
+			ctx, bySIP, byNG := deadline(t), p.a.call(), p.a.newConversation()
+			must(t, p.a.proxyCall("by-ng").connect(ctx, byNG))
+			must(t, bySIP.talk(ctx, 10))
+			p.awaitCopied(p.a, p.b, 2)
+
+			p.a.kill()
+			p.take(p.a)
+			down := time.Now()
+			p.give(p.b)
+			p.b.awaitPair("active", anyhow)
+			bySIP.resumeTalking(t)
+			byNG.resumeTalking(t)
+			p.a.start().awaitPair("standby", protected)
+
+			bySIP.callerMedia = p.a.callerHost.media(t, phone.MediaConfig{})
+			must(t, bySIP.caller.Reinvite(ctx, bySIP.callerMedia))
+			must(t, bySIP.talk(ctx, 10))
+			must(t, bySIP.caller.HangUp(ctx))
+			awaitEnd(t, bySIP.callee)
+			must(t, p.b.proxyCall("by-ng").hangUp(ctx))
+
+			// Nor may the old node find the calls again when it is next active.
+			p.take(p.b)
+			p.give(p.a)
+			p.a.awaitPair("active", protected)
+			p.a.exit(syscall.SIGINT)
+			for _, call := range p.records(2) {
+				checkHungUp(t, call, record.Caller)
+				checkNoLoss(t, call)
+				if gaps := call.MeasurementGaps; call.Node != "b" || len(gaps) != 1 || gaps[0].From.After(down) || gaps[0].To.Before(down) {
+					t.Errorf("want a record from b, with one gap around %v: %s", down, asJSON(call))
+				}
+			}
+		})
+	}
+}
+
+func TestKeepalivedMovesTheCalls(t *testing.T) {
+	t.Parallel()
+	p := newPair(t)
+	p.a.start()
+	p.b.start()
+	first := p.keepalived(p.a)
+	p.a.awaitPair("active", protected)
+	p.keepalived(p.b).expect("Entering BACKUP STATE")
+	ctx, c := deadline(t), p.a.call()
+	must(t, c.talk(ctx, 10))
+
+	first.stop() // a planned switch
+	p.b.awaitPair("active", protected)
+	p.a.awaitPair("standby", protected)
+	c.resumeTalking(t)
+
+	p.keepalived(p.a).expect("Entering BACKUP STATE")
+	p.awaitCopied(p.b, p.a, 1)
+	p.b.kill() // which the health check must notice
+	p.a.awaitPair("active", anyhow)
+	c.resumeTalking(t)
+	must(t, c.callee.HangUp(ctx))
+	awaitEnd(t, c.caller)
+	call := p.records(1)[0]
+	if checkHungUp(t, call, record.Callee); len(call.MeasurementGaps) != 2 {
+		t.Errorf("want two gaps: %s", asJSON(call.MeasurementGaps))
+	}
+}
+
+func TestANodeThatWasCutOffWritesNoRecord(t *testing.T) {
+	t.Parallel()
+	p := newPair(t)
+	p.a.set("media", "timeout: 5s")
+	ctx, c := deadline(t), p.start().a.newConversation()
+	must(t, p.a.proxyCall("by-ng").connect(ctx, c))
+	stopTalking := c.keepTalking(t)
+	p.awaitCopied(p.a, p.b, 1)
+	stopTalking()
+
+	p.plug("a", false)
+	p.give(p.b)
+	c.resumeTalking(t)
+	p.a.awaitPair("active", func(s pairStatus) bool { return !s.Protected && s.RecordsWaiting == 1 })
+	p.take(p.a)
+	p.plug("a", true)
+	p.a.awaitPair("standby", func(s pairStatus) bool { return s.Protected && s.RecordsWaiting == 0 })
+	must(t, c.talk(ctx, 10))
+	must(t, p.b.proxyCall("by-ng").hangUp(ctx))
+	checkHungUp(t, p.records(1)[0], record.Caller)
+}
+
+// The caller repeats its sequence numbers to each node, with other payloads. The callee
+// refuses an index that it has seen, so all that it accepts had a keystream of its own.
+func TestNoKeystreamIsUsedTwiceAcrossTakeovers(t *testing.T) {
+	t.Parallel()
+	p := newPair(t).start()
+	ctx, call := deadline(t), p.a.proxyCall("srtp")
+	caller, err := p.a.callerHost.listenUDP(netip.AddrPortFrom(p.a.callerHost.addr, 4000))
+	must(t, err)
+	defer caller.Close()
+	callee, err := p.a.calleeHost.listenUDP(netip.AddrPortFrom(p.a.calleeHost.addr, 4000))
+	must(t, err)
+	defer callee.Close()
+	sdp := func(h host, profile, more string) string {
+		return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio 4000 %s 0\r\n%s", h.addr, profile, more)
+	}
+	offer, err := call.command(ctx, "offer", bencode.Dict{"sdp": sdp(p.a.callerHost, "RTP/AVP", ""), "transport-protocol": "RTP/SAVP"})
+	must(t, err)
+	answer, err := call.command(ctx, "answer", bencode.Dict{"to-tag": "callee", "SIP-code": "200",
+		"sdp": sdp(p.a.calleeHost, "RTP/SAVP", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:"+strings.Repeat("key0", 10)+"\r\n")})
+	must(t, err)
+	relay := netip.MustParseAddrPort(floating + ":" + regexp.MustCompile(`m=audio (\d+)`).FindStringSubmatch(answer["sdp"].(string))[1])
+	key, err := base64.StdEncoding.DecodeString(regexp.MustCompile(`AES_CM_128_HMAC_SHA1_80 inline:([\w+/]+)`).FindStringSubmatch(offer["sdp"].(string))[1])
+	must(t, err)
+	receiver, err := srtp.CreateContext(key[:16], key[16:], srtp.ProtectionProfileAes128CmHmacSha1_80, srtp.SRTPReplayProtection(64))
+	must(t, err)
+
+	speak := func(words string) {
+		buffer := make([]byte, 1500)
+		for sequence := range uint16(20) {
+			packet, _ := rtp.Packet{Header: rtp.Header{Version: 2, SSRC: 7, SequenceNumber: 100 + sequence}, Payload: []byte(words)}.Marshal()
+			_, err := caller.WriteToUDPAddrPort(packet, relay)
+			must(t, err)
+			must(t, callee.SetReadDeadline(time.Now().Add(patience)))
+			n, err := callee.Read(buffer)
+			must(t, err)
+			if plain, err := receiver.DecryptRTP(nil, buffer[:n], nil); err != nil || !strings.HasSuffix(string(plain), words) {
+				t.Fatalf("packet %d of %q: %v", sequence, words, err)
+			}
+		}
+	}
+	speak("through a")
+	p.awaitCopied(p.a, p.b, 1)
+	p.plug("a", false)
+	p.give(p.b)
+	p.b.awaitPair("active", anyhow)
+	speak("through b")
+
+	// Without Redis, a cannot know how far b has gone.
+	p.take(p.a)
+	p.a.awaitPair("standby", anyhow)
+	must(t, p.redis.ConfigSet(ctx, "requirepass", "unknown-to-the-nodes").Err())
+	must(t, p.redis.ClientKillByFilter(ctx, "TYPE", "normal").Err())
+	p.take(p.b)
+	p.plug("a", true)
+	p.give(p.a)
+	p.a.awaitPair("active", anyhow)
+	speak("through a again")
+}
