@@ -42,6 +42,9 @@ func outline(cfg *config.Config) (r rows) {
 	if redis := cfg.Store.Redis; redis.Enabled() {
 		r.add("records", "in Redis, under %s:", redis.Prefix)
 	}
+	if pair := cfg.HA; pair.Group != "" {
+		r.add("ha", "node %s of group %s, active while it has %v", pair.Node, pair.Group, pair.Addresses)
+	}
 	r.add("http", "%s", httpText(cfg.HTTP))
 	return r
 }
