@@ -25,7 +25,7 @@ func (s *Session) Reroute(callee *Trunk) *Session {
 	s.Close()
 
 	next := s.relay.NewSession(SessionConfig{
-		Caller: s.trunks[Caller], Callee: callee, OnTimeout: s.onTimeout, OnChange: s.onChange, OnRTCP: s.onRTCP,
+		Caller: s.trunks[Caller], Callee: callee, OnTimeout: s.onTimeout, OnChange: s.onChange, OnRTCP: s.onRTCP, PassTCP: s.passTCP,
 	})
 	next.mu.Lock()
 	defer next.mu.Unlock()

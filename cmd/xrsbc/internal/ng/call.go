@@ -174,6 +174,12 @@ func (c *call) closeFor(b *branch, reason record.Reason) {
 	c.close(b)
 }
 
+// refuse ends a branch whose first offer cannot be relayed.
+func (c *call) refuse(b *branch, reason record.Reason, from mediarelay.Side, err error) {
+	b.End = record.End{Reason: reason, By: new(record.SBC), Detail: new(ending.OfSDP(from, err))}
+	c.close(b)
+}
+
 // end closes every branch.
 func (c *call) end(reason record.Reason) {
 	for _, b := range slices.Clone(c.branches) {

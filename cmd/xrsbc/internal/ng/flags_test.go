@@ -96,7 +96,9 @@ func TestDirectionAndFamilyPickTheTrunks(t *testing.T) {
 	}
 
 	r.fails("voip-metrics", "offer", plain, dict{"call-id": "refused", "direction": list{"outer", "inner"}})
-	r.ended("", "policy sbc null")
+	if detail := *r.ended("", "policy sbc null").End.Detail; !strings.HasPrefix(detail, "The caller's SDP breaks its trunk's XR policy: rtcp-xr must list") {
+		t.Errorf("the detail is %q", detail)
+	}
 }
 
 var refusals = []struct {

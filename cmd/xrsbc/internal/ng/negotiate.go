@@ -73,6 +73,7 @@ func (c *call) fork(cmd *command, peers [2]peer) (string, error) {
 	if len(c.branches) == maxBranches {
 		return "", errBranches
 	}
+	from, _ := c.parties(cmd)
 	b := c.addBranch(cmd.via, peers)
 	sdp, err := b.offer(cmd)
 	switch {
@@ -80,9 +81,9 @@ func (c *call) fork(cmd *command, peers [2]peer) (string, error) {
 		c.remove(b) // the record is left to the node that takes the call
 		return "", fmt.Errorf("%w: %w", errLoadLimit, err)
 	case errors.As(err, new(*sdpxr.MissingError)):
-		c.closeFor(b, record.Policy)
+		c.refuse(b, record.Policy, from, err)
 	case err != nil:
-		c.closeFor(b, record.Rejected)
+		c.refuse(b, record.Rejected, from, err)
 	}
 	return sdp, err
 }

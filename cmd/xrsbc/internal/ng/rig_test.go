@@ -236,6 +236,9 @@ func (r *rig) record(tag, end string) *record.Call {
 		if got != end || c.Legs[1].Tag != tag {
 			r.t.Errorf("the call to %q ended %q, want to %q and %q", c.Legs[1].Tag, got, tag, end)
 		}
+		if c.End.Detail == nil {
+			r.t.Errorf("the end %q has no detail", got)
+		}
 		return c
 	case <-time.After(patience):
 		r.t.Fatal("no record")
