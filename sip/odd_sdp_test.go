@@ -12,7 +12,16 @@ func TestEmptyDescriptionIsALateOffer(t *testing.T) {
 			a.ack(a.follow(200), a.sdp())
 			b.receive("ACK")
 			r.finish(a, b)
+
+			// The offer must have an answer even if the caller never gives one.
 			a = r.caller(r.west, "2")
+			_, invite = ring(a, b, "Content-Type: application/sdp", "\n"+body)
+			b.respond(invite, 200, b.sdp())
+			a.ack(a.follow(200))
+			contains(t, b.receive("ACK").body, "m=audio 0 ")
+			bothGetBye(a, b, "cause=488")
+			r.ended("rejected by sbc, 200")
+			a = r.caller(r.west, "3")
 		}
 	})
 }

@@ -48,7 +48,7 @@ func TestPhoneBehindNATChangesNetwork(t *testing.T) {
 }
 
 func TestRefusedReinviteDoesNotMoveTheMedia(t *testing.T) {
-	bothModes(t, func(t *testing.T, r *rig) {
+	bothModes(t, func(_ *testing.T, r *rig) {
 		elsewhere := r.newPeer()
 		r.access.Sources = append(r.access.Sources, hostOf(elsewhere))
 		a, b := r.start()

@@ -103,9 +103,9 @@ func TestThirdTrunkNeverLearnsACallersCallID(t *testing.T) {
 	a, b := r.start()
 	connect(a, b)
 	c, d := r.caller(north, "3"), r.party(r.west)
-	connect(c, d)
+	_, ok := connect(c, d)
 	_, replaces := refer(a, b, d.target, replacingFarEnd(d))
-	lacks(t, replaces, secrets(c)...)
+	lacks(t, replaces, append(secrets(c), ok.tag("To"))...)
 
 	// The number is not the sender's to choose, since no route allows it.
 	e, f := r.caller(r.east, "0900"), r.party(north)

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"time"
@@ -100,6 +101,7 @@ func (x *exchange) negotiate(d *dialog, m *sipmsg.Message) offeranswer.Verdict {
 		m.Del("Content-Type", "Content-Disposition")
 	}
 	if r := verdict.Dropped; r != nil {
+		x.call.debug("early SDP dropped", "status", m.Status, "detail", r.Detail)
 		x.Drop(r)
 		if r.Header == "Warning" {
 			m.Add(r.Header, r.Value)
@@ -110,7 +112,7 @@ func (x *exchange) negotiate(d *dialog, m *sipmsg.Message) offeranswer.Verdict {
 }
 
 // offered reports whether the request holds an offer, if it is an INVITE.
-func (x *exchange) offered() bool { return x.Request.SDP() != nil }
+func (x *exchange) offered() bool { return len(bytes.TrimSpace(x.Request.SDP())) > 0 }
 
 // vet runs the checks that any request of a call must pass.
 func (x *exchange) vet() *refusal.Refusal {
