@@ -42,6 +42,7 @@ type Relay struct {
 	timeout, holdTimeout time.Duration
 	quality              quality.Config
 	forwarder            forward.Forwarder
+	chosen               Forwarding // only its Forwarder and Reason
 	counters             *reports.Counters
 	setup                *setupCounters
 	srtcpDropped         prometheus.Counter
@@ -61,7 +62,7 @@ func New(cfg Config) (*Relay, error) {
 		return nil, errors.New("mediarelay: no media address")
 	}
 	log := cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
-	forwarder, err := newForwarder(cfg.Forwarder, forward.Config{
+	forwarder, chosen, err := newForwarder(cfg.Forwarder, forward.Config{
 		Addresses: cfg.Addresses,
 		MinPort:   cmp.Or(cfg.MinPort, setting.DefaultMinPort),
 		MaxPort:   cmp.Or(cfg.MaxPort, setting.DefaultMaxPort),
@@ -73,6 +74,7 @@ func New(cfg Config) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
+	log.Info("media forwarder chosen", "forwarder", chosen.Forwarder.String(), "reason", chosen.Reason)
 	return &Relay{
 		node:        cfg.Node,
 		paired:      cfg.Paired,
@@ -81,6 +83,7 @@ func New(cfg Config) (*Relay, error) {
 		holdTimeout: cmp.Or(cfg.HoldTimeout, setting.DefaultHoldTimeout),
 		quality:     quality.Config{Meter: cfg.Measure, Codecs: cfg.Codecs},
 		forwarder:   forwarder,
+		chosen:      chosen,
 		counters:    reports.NewCounters(cfg.Metrics),
 		setup:       newSetupCounters(cfg.Metrics),
 		srtcpDropped: promauto.With(cfg.Metrics).NewCounter(prometheus.CounterOpts{
@@ -104,28 +107,23 @@ func pinFolder(cfg Config) string {
 	return filepath.Join(cmp.Or(cfg.BPFFS, setting.DefaultBPFFS), fmt.Sprintf("xrsbc-%x", sum[:8]))
 }
 
-func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, error) {
-	announce := func(chosen Forwarder, reason string) {
-		cfg.Logger.Info("media forwarder chosen", "forwarder", chosen.String(), "reason", reason)
-	}
+func newForwarder(choice Forwarder, cfg forward.Config) (forward.Forwarder, Forwarding, error) {
 	reason := "as configured"
 	if choice != ForwarderUserspace {
 		kernel, err := forward.NewKernel(cfg)
 		switch {
 		case err == nil:
-			announce(ForwarderKernel, "eBPF is attached to the interfaces of the media addresses")
-			return kernel, nil
+			return kernel, Forwarding{Forwarder: ForwarderKernel, Reason: "eBPF is loaded, and attaches where media arrives"}, nil
 		case choice == ForwarderKernel:
-			return nil, fmt.Errorf("kernel forwarder: %w", err)
+			return nil, Forwarding{}, fmt.Errorf("kernel forwarder: %w", err)
 		}
 		reason = err.Error()
 	}
 	userspace, err := forward.NewUserspace(cfg)
 	if err != nil {
-		return nil, fmt.Errorf("userspace forwarder: %w", err)
+		return nil, Forwarding{}, fmt.Errorf("userspace forwarder: %w", err)
 	}
-	announce(ForwarderUserspace, reason)
-	return userspace, nil
+	return userspace, Forwarding{Forwarder: ForwarderUserspace, Reason: reason}, nil
 }
 
 // Restored says that every saved session has been given to [Relay.Restore]. The

@@ -370,7 +370,9 @@ static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, st
 		__sync_fetch_and_add(&u->counts.limited, 1);
 		return DROP;
 	}
-	o.unsent = !forget_sum(skb) || !rewrite(skb, d, &f);
+	if (!forget_sum(skb))
+		return NEXT;
+	o.unsent = !rewrite(skb, d, &f);
 	if (bpf_ringbuf_output(ring, &o, record_length, BPF_RB_NO_WAKEUP))
 		__sync_fetch_and_add(&u->counts.missed, 1);
 	return o.unsent ? DROP : send(skb, &f);
