@@ -11,13 +11,17 @@ ng:
 media:
   address: 127.0.0.1 # an address that both ends of a call can reach
 
-# The flags "direction=access direction=core" pick these two trunks. A call
-# without them has the default policy on both legs.
+# The flags "direction=access direction=core" name the trunks of a call's legs.
+# Without them, a leg is in the trunk whose sources have its peer, or else in default.
 trunks:
+  default:
+    media: {latch: nat} # a phone behind NAT may send from an address that the proxy never gave
   access:
     policy: default
+    media: {latch: nat}
   core:
     policy: carrier
+    # sources: [203.0.113.0/24]
 
 policies:
   carrier:

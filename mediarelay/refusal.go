@@ -19,19 +19,21 @@ func (s *Session) refused(side packet.Side, p path) *record.Refused {
 
 // remedy names the strictest latch mode that would have taken a refused source.
 func (s *Session) remedy(side packet.Side, p path) string {
+	trunk, inUse := s.trunks[side], s.transports[side].Latch
 	host, wanted := p.refusal.From.Addr(), LatchAny
 	switch {
-	case host == p.signalled.Addr() || host == s.signalling[side]:
+	case inUse == LatchOff && (host == p.signalled.Addr() || host == s.signalling[side]):
 		wanted = LatchSignalled
-	case forward.Private(p.signalled.Addr()) && !p.remote.IsValid():
+	case p.remote.IsValid():
+		wanted = LatchHandover
+	case forward.Private(p.signalled.Addr()) && inUse != LatchNAT:
 		wanted = LatchNAT
 	}
-	trunk, inUse := s.trunks[side], s.transports[side].Latch
 	switch {
 	case p.checked:
 		return "if that is the peer, it must pass an ICE check from there"
-	case inUse == LatchAny || p.remote.IsValid() && wanted == LatchAny:
-		return "if that is the peer, it has moved, and must say so in a new offer"
+	case wanted == inUse:
+		return "if that is the peer, it must give that address in a new offer"
 	case wanted == trunk.Latch:
 		return fmt.Sprintf("if that is the peer, drop the flag that overrides trunks.%s.media.latch", trunk.Name)
 	}

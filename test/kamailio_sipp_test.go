@@ -85,11 +85,25 @@ var (
 
 	calleeHearsBye = sippExpect("BYE") + calleeResponse("200 OK", "", "")
 
-	// The 487 has the INVITE's Via headers, of which the CANCEL has only the first.
-	calleeOnlyRings = `<recv request="INVITE"><action><ereg regexp="Via:[[:print:]]*[[:space:]]+Via:[[:print:]]*" search_in="msg" assign_to="vias"/></action></recv>` +
+	// A final response needs the INVITE's Via headers, which a later request lacks.
+	calleeKeepsVias = `<recv request="INVITE"><action><ereg regexp="Via:[[:print:]]*[[:space:]]+Via:[[:print:]]*" search_in="msg" assign_to="vias"/></action></recv>`
+
+	calleeOnlyRings = calleeKeepsVias +
 		calleeResponse("180 Ringing", "loser", "") + sippExpect("CANCEL") + calleeResponse("200 OK", "loser", "") +
 		sippSend("SIP/2.0 487 Request Terminated\n[$vias]\n[last_From:]\n[last_To:];tag=loser\n[last_Call-ID:]\nCSeq: 1 INVITE", "") +
 		sippExpect("ACK")
+)
+
+// The caller and the callee first name a port that nobody has, and their own only in the PRACK and its reply.
+var (
+	callerOffersInPRACK = callerRequest("INVITE", 1, false, sippSDP("9", 1)) + sippTrying + `<recv response="183" rrs="true"/>` +
+		strings.Replace(callerRequest("PRACK", 2, true, sippSDP("[rtpstream_audio_port]", 2, "a=rtcp-xr:voip-metrics")), "CSeq:", "RAck: 1 1 INVITE\nCSeq:", 1) +
+		`<recv response="200"/><recv response="200"/>` + callerRequest("ACK", 1, true, "")
+
+	calleeAnswersInPRACK = calleeKeepsVias +
+		calleeResponse("183 Session Progress\nRequire: 100rel\nRSeq: 1", "winner", sippSDP("9", 1)) +
+		sippExpect("PRACK") + calleeResponse("200 OK", "", sippSDP("[media_port]", 2)) +
+		sippSend("SIP/2.0 200 OK\n[$vias]\n[last_From:]\n[last_To:]\n[last_Call-ID:]\nCSeq: 1 INVITE", "") + sippExpect("ACK")
 )
 
 func calleeAnswers(tag string) string {

@@ -96,6 +96,10 @@ func TestKamailioCalls(t *testing.T) {
 				sippPlay + sippTalk + callerHangsUp(2),
 			[]string{answers + calleeHearsBye}, []string{"voip-metrics"},
 		},
+		"offer in PRACK": {
+			callerOffersInPRACK + sippPlay + sippTalk + callerHangsUp(3),
+			[]string{calleeAnswersInPRACK + calleeHearsBye}, []string{"voip-metrics"},
+		},
 		"forked":    {plainCall, []string{calleeOnlyRings, answers + calleeHearsBye}, []string{"voip-metrics"}},
 		"cancelled": {callerCancels, []string{calleeOnlyRings}, nil},
 	} {

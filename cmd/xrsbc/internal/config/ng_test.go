@@ -29,3 +29,24 @@ policies: {default: {request: []}}
 	equal(t, cfg.Media.Addresses, []netip.Addr{v6, v4})
 	equal(t, cfg.Warnings, nil)
 }
+
+func TestNGLegsWithoutADirection(t *testing.T) {
+	cfg := mustParse(t, `
+sip: {listen: []}
+ng: {listen: 127.0.0.1:2223}
+media: {address: 198.51.100.1}
+trunks:
+  east: {sources: [203.0.113.0/24, "198.51.100.7:5060", "198.51.100.8:5060"]}
+  west: {sources: ["198.51.100.7:5070"], media: {address: "2001:db8::1"}}
+  default: {media: {latch: nat, address: 198.51.100.2}}
+`)
+	equal(t, cfg.Warnings, nil)
+	equal(t, cfg.NG.Networks, []ng.Network{
+		{Prefix: netip.MustParsePrefix("203.0.113.0/24"), Trunk: "east"}, {Prefix: netip.MustParsePrefix("198.51.100.8/32"), Trunk: "east"},
+	})
+	v4 := cfg.NG.Trunks[2]
+	v6 := v4
+	v6.Address = netip.MustParseAddr("2001:db8::1")
+	equal(t, v4.Latch, mediarelay.LatchNAT)
+	equal(t, cfg.NG.Defaults, []mediarelay.Trunk{v4, v6})
+}

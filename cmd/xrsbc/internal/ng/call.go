@@ -133,6 +133,7 @@ func (c *call) named(cmd *command) *branch {
 	byVia := func(b *branch) bool { return cmd.via != "" && b.Via == cmd.via }
 	return c.branch(
 		func(b *branch) bool { return byTag(b) && (byVia(b) || b.Offer.Via == cmd.via) },
+		func(b *branch) bool { return byTag(b) && !b.Offer.Answered && b.Deleted.IsZero() },
 		func(b *branch) bool { return byVia(b) && (tag == "" || !b.confirmed()) },
 		byTag)
 }

@@ -44,8 +44,8 @@ type Config struct {
 	RingTimeout time.Duration
 	// DeleteDelay is how long a call is kept after a delete that another offer may follow.
 	DeleteDelay time.Duration
-	// grace takes the place of defaultGrace in tests.
-	grace time.Duration
+	// Grace is how long after a delete an answered call is judged by its RTP. It is for tests.
+	Grace time.Duration
 
 	Relay *mediarelay.Relay
 	// OnRecord is given each call's record, from many goroutines.
@@ -66,7 +66,7 @@ type Config struct {
 // reloaded returns c with the settings of other that a reload can change.
 func (c Config) reloaded(other Config) *Config {
 	c.Sources, c.Trunks, c.Defaults = other.Sources, other.Trunks, other.Defaults
-	c.Networks, c.grace = other.Networks, cmp.Or(c.grace, defaultGrace)
+	c.Networks, c.Grace = other.Networks, cmp.Or(c.Grace, defaultGrace)
 	c.MaxCalls = cmp.Or(other.MaxCalls, DefaultMaxCalls)
 	c.RingTimeout = cmp.Or(other.RingTimeout, DefaultRingTimeout)
 	c.DeleteDelay = cmp.Or(other.DeleteDelay, DefaultDeleteDelay)

@@ -30,7 +30,7 @@ func say(t *testing.T, from, to *phone.Media) {
 
 func TestByeGivesTheRecordAsItThenStood(t *testing.T) {
 	t.Parallel()
-	r := start(t, Config{grace: defaultGrace, DeleteDelay: DefaultDeleteDelay}, mediarelay.Config{})
+	r := start(t, Config{Grace: defaultGrace, DeleteDelay: DefaultDeleteDelay}, mediarelay.Config{})
 	a, b := r.connect()
 	talk(t, a, b, 20)
 	r.ok("delete")

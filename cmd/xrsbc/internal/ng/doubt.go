@@ -46,7 +46,7 @@ type doubt struct {
 func (b *branch) doubt(cmd *command, reoffered bool) *record.Call {
 	cfg, now := b.call.owner.server.config(), time.Now()
 	from, tag := b.call.parties(cmd)
-	since := now.Add(-cfg.grace / 2)
+	since := now.Add(-cfg.Grace / 2)
 	d := doubt{Cause: byeOrUnknown, Patience: maxOverrun}
 	switch {
 	// One refusal can bring several deletes, and glare brings two refusals.
@@ -66,7 +66,7 @@ func (b *branch) doubt(cmd *command, reoffered bool) *record.Call {
 		d.Witnesses[side] = (side == from || !cmd.hasTag()) && b.session.SentSince(side, since)
 	}
 	b.Deleted, b.Doubt = now, d
-	b.wakeAfter(min(cfg.grace, d.Patience))
+	b.wakeAfter(min(cfg.Grace, d.Patience))
 	if d.Cause.mayBeBye() {
 		return b.session.Conclude()
 	}
@@ -99,7 +99,7 @@ func (b *branch) overrun(now time.Time, left time.Duration) {
 	b.session.Connect()
 	b.Deleted, b.Doubt = now, doubt{Cause: b.Doubt.Cause, Patience: left}
 	if left > 0 {
-		b.wakeAfter(min(o.server.config().grace, left))
+		b.wakeAfter(min(o.server.config().Grace, left))
 		return
 	}
 	b.End.Detail = new("The proxy deleted the call, and its RTP went on until the delete's delay was over.")

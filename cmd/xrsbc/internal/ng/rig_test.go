@@ -177,7 +177,7 @@ func start(t *testing.T, cfg Config, media mediarelay.Config) *rig {
 	must(t, err)
 	r := &rig{records: make(chan *record.Call, 100)}
 	cfg.Listen, cfg.Relay, cfg.Metrics = netip.AddrPortFrom(local, 0), relay, prometheus.NewRegistry()
-	cfg.DeleteDelay, cfg.grace = cmp.Or(cfg.DeleteDelay, time.Hour), cmp.Or(cfg.grace, time.Hour)
+	cfg.DeleteDelay, cfg.Grace = cmp.Or(cfg.DeleteDelay, time.Hour), cmp.Or(cfg.Grace, time.Hour)
 	if cfg.OnRecord == nil {
 		cfg.OnRecord = func(c *record.Call) { r.records <- c }
 	}
@@ -221,7 +221,7 @@ func (r *rig) judge(mark time.Time, waited time.Duration) {
 // ended lets the RTP be found to have stopped, and returns what record does.
 func (r *rig) ended(tag, end string) *record.Call {
 	r.t.Helper()
-	if r.server.config().grace == time.Hour {
+	if r.server.config().Grace == time.Hour {
 		r.judge(time.Now(), 0)
 	}
 	return r.record(tag, end)

@@ -152,17 +152,16 @@ func TestExchangesStayInTheirOwnFork(t *testing.T) {
 	r.pass("offer", a, y, via("1"))
 	r.pass("answer", y, a, via("1"), dict{"to-tag": "y"}, code(183))
 	fromY := dict{"from-tag": "y", "to-tag": "a", "via-branch": "0"}
-	for _, verbs := range [][2]string{{"answer", "offer"}, {"offer", "answer"}} { // a PRACK, then the callee's UPDATE
+	for _, prack := range []dict{nil, via("")} {
 		a, y = newPhone(t), newPhone(t)
-		if verbs[0] == "answer" {
-			r.pass("answer", a, y, fromY)
-			r.pass("offer", y, a, fromY)
-		} else {
-			r.pass("offer", y, a, fromY)
-			r.pass("answer", a, y, fromY)
-		}
+		r.pass("answer", a, y, fromY, prack)
+		r.pass("offer", y, a, fromY)
 		talk(t, a, y, 5)
 	}
+	a, y = newPhone(t), newPhone(t)
+	r.pass("offer", y, a, fromY) // an UPDATE
+	r.pass("answer", a, y, fromY)
+	talk(t, a, y, 5)
 }
 
 func TestTwoProxiesWithTheirOwnBranchesRelayTwice(t *testing.T) {

@@ -152,6 +152,9 @@ func legRows(leg record.Leg) grid {
 	}
 	for _, m := range leg.Media {
 		g.add("Media", mediaPath(m))
+		if r := m.Refused; r != nil {
+			g.add("Refused", fmt.Sprintf("%d packets from %s while the peer sent none; %s", r.Packets, r.From, r.Remedy))
+		}
 		if m.Encryption != nil {
 			g.add("Encryption", *m.Encryption)
 		}

@@ -186,6 +186,7 @@ func TestRestartsEncryptionAndPeersOwnReports(t *testing.T) {
 	c.End = record.End{Reason: record.Recovered, By: new(record.SBC)}
 	c.MeasurementGaps = []record.Gap{{From: start.Add(time.Minute), To: start.Add(62500 * time.Millisecond)}}
 	c.Legs[0].Media[0].Encryption = new("AES_CM_128_HMAC_SHA1_80")
+	c.Legs[0].Media[0].Refused = &record.Refused{From: "203.0.113.9:4000", Packets: 12, Remedy: "do this"}
 	c.Legs[0].Report = map[string]map[string]any{"local": {"mos_lq": 4.1, "mos_cq": nil}, "remote": {"codec": "\u202ePCMU"}}
 	var out strings.Builder
 	if err := Call(&out, c); err != nil {
@@ -194,6 +195,7 @@ func TestRestartsEncryptionAndPeersOwnReports(t *testing.T) {
 	got := strings.Join(strings.Fields(out.String()), " ")
 	for _, want := range []string{
 		"could not be resumed after a restart (recovered)", "Not measured 2.5s from 09:31:00 UTC",
+		"Refused 12 packets from 203.0.113.9:4000 while the peer sent none; do this",
 		"Encryption AES_CM_128_HMAC_SHA1_80", `Says it received mos_lq 4.1 Says it sent codec "\u202ePCMU"`,
 	} {
 		if !strings.Contains(got, want) {

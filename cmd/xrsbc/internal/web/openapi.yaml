@@ -375,6 +375,13 @@ components:
               encryption: {$ref: "#/components/schemas/Text"}
               ice: {$ref: "#/components/schemas/Setup"}
               dtls: {$ref: "#/components/schemas/Setup"}
+              refused:
+                description: RTP that was dropped as a stranger's while the peer sent none. Absent if there was none.
+                type: object
+                properties:
+                  from: {type: string}
+                  packets: {$ref: "#/components/schemas/Count"}
+                  remedy: {type: string}
               rtcp:
                 type: object
                 nullable: true

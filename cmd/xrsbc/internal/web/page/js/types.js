@@ -48,7 +48,7 @@
  * @property {string | null} user_agent
  * @property {{transport: string, remote: string} | null} signalling
  * @property {{media: string, remote: string | null, signalled: string | null, encryption: string | null,
- *   ice?: Setup, dtls?: Setup}[]} media
+ *   ice?: Setup, dtls?: Setup, refused?: {from: string, packets: number, remedy: string}}[]} media
  * @property {{min: number, mean: number, max: number} | null} rtt_ms
  * @property {{requested: string[], received: string[], injected: string[], stripped: string[],
  *   violations: Violation[], not_injected: string | null}} xr

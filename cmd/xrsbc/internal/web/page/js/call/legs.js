@@ -27,6 +27,7 @@ function leg({ role, trunk, xr, signalling, media, user_agent, call_id, rtt_ms: 
       ["SIP peer", signalling && `${signalling.remote} over ${signalling.transport.toUpperCase()}`],
       ["User agent", user_agent],
       ["Media", media.length > 0 && el("div", {}, ...media.map(line))],
+      ["Refused", media.some((m) => m.refused) && el("div", {}, ...media.map(refusal))],
       ["Round trip", rtt ? `${ms(rtt.mean)} (${fixed(rtt.min, 1)} to ${fixed(rtt.max, 1)})` : muted("unknown")],
       ["Call-ID", code(call_id)],
     ]),
@@ -47,6 +48,10 @@ const violation = (v) =>
  */
 const setup = (protocol, s) =>
   s && `${protocol} ${s.state}${s.cause ? `, ${s.failures > 1 ? `${s.failures} failures, the latest` : "1 failure"}: ${s.cause}` : ""}`;
+
+/** @param {Leg["media"][0]} m */
+const refusal = ({ refused }) =>
+  refused ? el("p", {}, `${refused.packets} packets from ${refused.from} while the peer sent none; ${refused.remedy}`) : "";
 
 /** @param {Leg["media"][0]} m */
 function line(m) {
