@@ -9,8 +9,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/go-cmp/cmp"
+
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 func TestEachFailureNamesItsCause(t *testing.T) {
@@ -194,4 +197,30 @@ func TestScannerCannotFillTheLog(t *testing.T) {
 		got = append(got, s.mayLog(host, now.Add(after)))
 	}
 	equal(t, "one host's lines", fmt.Sprint(got), "[true false true]")
+}
+
+func TestRoutingOutlivesARestart(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		_, spare := r.addSpare("spare")
+		r.config.Routes[1].Prepend = "9"
+		d := r.withDisk()
+		a, b := r.start()
+		_, invite := ring(a, b, a.sdp(), "P-Asserted-Identity: <tel:+3312>")
+		turnDown(b, invite, 503)
+		c := r.party(spare)
+		invite = c.expect("INVITE")
+		c.join(invite)
+		pickUp(a, c, invite, c.sdp())
+		var before *record.Call
+		for before = range r.server.Live(nil) {
+			equal(t, "attempts", attemptsOf(before), "core 503, spare 200")
+		}
+
+		d.restart(d.kill())
+		after := r.finish(a, c)
+		routing := func(c *record.Call) []any {
+			return []any{*c.Dialled, *c.Routed, *c.Asserted, *c.PostDialDelayMS, c.Attempts, c.Legs[1].Trunk}
+		}
+		equal(t, "the difference", cmp.Diff(routing(before), routing(after)), "")
+	})
 }
