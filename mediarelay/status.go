@@ -38,18 +38,21 @@ type PortStatus struct {
 	Errors int64
 }
 
-// Status returns an entry for each of a side's [record.Leg.Media]. It is zero for a line that has been closed.
-func (s *Session) Status(side Side) (lines []LineStatus) {
+// Status returns an entry for each [record.Leg.Media] of the caller, and of the callee. It
+// is zero for a line that has been closed.
+func (s *Session) Status() (lines [2][]LineStatus) {
 	s.control.Lock()
 	defer s.control.Unlock()
-	s.flush()
+	s.collect()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, l := range s.lines {
-		if l.state != nil {
-			lines = append(lines, l.status(packet.Side(side)))
-		} else if l.former != nil {
-			lines = append(lines, LineStatus{})
+		for _, side := range packet.Sides {
+			if l.state != nil {
+				lines[side] = append(lines[side], l.status(side))
+			} else if l.former != nil {
+				lines[side] = append(lines[side], LineStatus{})
+			}
 		}
 	}
 	return lines

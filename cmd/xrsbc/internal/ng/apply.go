@@ -21,6 +21,9 @@ func (b *branch) negotiate(cmd *command, sender mediarelay.Side, step func(media
 		cmd.options.shapeOffer(from, to, cmd.sdp)
 		b.setTransports(peers)
 	} else {
+		if cmd.options.has(acceptProfile) {
+			to.Transport.Feedback = from.Transport.Feedback
+		}
 		once := peers // what the flags say of one answer is not kept for the next exchange
 		cmd.options.shapeAnswer(&once[sender], &once[sender.Other()])
 		b.setTransports(once)

@@ -54,6 +54,8 @@ type peer struct {
 	Given netip.AddrPort
 	// Transport is the trunk's, as the flags so far have changed it.
 	Transport mediarelay.Transport
+	// OnlySDES is true if the peer's latest SDP has keys and no fingerprint.
+	OnlySDES bool
 	// Identity is that of the SDP that the peer is sent, if a flag holds it steady.
 	Identity sdpedit.Identity
 }

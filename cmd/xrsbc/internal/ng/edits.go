@@ -106,6 +106,9 @@ func (e *edits) setCodec(flag, text string, v verb) bool {
 }
 
 func (s *suites) set(flag string) bool {
+	if !strings.HasPrefix(flag, "sdes-") {
+		return false
+	}
 	for prefix, list := range map[string]*[]string{
 		"sdes-no-": &s.barred, "sdes-only-": &s.only, "sdes-order:": &s.order, "sdes-offerer-pref:": &s.offerersOrder,
 	} {

@@ -129,6 +129,20 @@ func TestGenerateRTCPOverridesTheTrunk(t *testing.T) {
 	})
 }
 
+func TestFlagsOutlastARestart(t *testing.T) {
+	r := resumed(t, suspended(t, Config{}, func(r *rig) {
+		r.do("offer", plain, script("media-address=127.0.0.7 replace-origin-full record-call=yes RTP/SAVP"))
+		r.ok("answer", body("RTP/SAVP", keyLine), toB)
+	}))
+	reply := r.ok("offer", edited(plain, "o=- 1 1", "o=bob 7 50"), toB, script("replace-origin-full SDES-off"))
+	wantMatch(t, reply, "o=- 1 2 IN IP4 127.0.0.7\n.*RTP/SAVP.*a=crypto")
+	r.ok("answer", body("RTP/SAVP", keyLine), toB)
+	r.ok("delete")
+	if skipped := r.ended("b", "bye caller null").Skipped; !hasFeature(skipped, "recording") {
+		t.Errorf("skipped %v", skipped)
+	}
+}
+
 func FuzzFlags(f *testing.F) {
 	f.Add("WebRTC codec=[strip=[all] offer=[PCMU]] sdp-attr=[audio=[substitute=[[a b]]]] SDES-order:A;B replace-origin-full replace-zero-address",
 		body("RTP/SAVP", keyLine)["sdp"].(string))

@@ -17,7 +17,10 @@ func fieldsOf(dict bencode.Dict) fields {
 	f.addAll(dict)
 	if text := f["rtpp-flags"]; text != nil {
 		for key, values := range rtppFields(strings.Join(text, " ")) {
-			f[key] = append(values, f[key]...) // what the script wrote overrides what the proxy found
+			if key == "flags" {
+				values = append(f[key], values...)
+			}
+			f[key] = values // what the script wrote overrides what the proxy found
 		}
 		delete(f, "rtpp-flags")
 	}

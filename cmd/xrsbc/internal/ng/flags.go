@@ -17,7 +17,7 @@ var harmless = []string{
 	"sdes-pad", "pad-crypto", "sdes-static", "sdes-lifetime", "sdes-encrypted", "sdes-authenticated", "recrypt",
 	"port-latching", "no-port-latching", "endpoint-learning", "unidirectional", "original-sendrecv", "full-rtcp-attribute",
 	"symmetric-codecs", "asymmetric-codecs", "allow-asymmetric-codecs", "reorder-codecs", "allow-transcoding",
-	"no-jitter-buffer", "no-passthrough", "no-redis-update", "reset", "new-branch", "provisional",
+	"tos-184", "no-jitter-buffer", "no-passthrough", "no-redis-update", "reset", "new-branch", "provisional",
 	"sip-message-type", "supports", "metadata", "to-tag", "directional", "to-label", "set-label", "all",
 }
 

@@ -141,10 +141,22 @@ func (p *peer) learn(sdp string) {
 	if t.ICE = mediarelay.ICEOff; strings.Contains(sdp, "a=ice-ufrag") {
 		t.ICE = mediarelay.ICELite
 	}
+	if p.Trunk.Feedback == mediarelay.PreferenceFollow {
+		switch strings.Count(sdp, "AVPF ") {
+		case 0:
+			t.Feedback = mediarelay.PreferenceRefuse
+		case strings.Count(sdp, "\nm="):
+			t.Feedback = mediarelay.PreferenceOffer
+		default:
+			t.Feedback = mediarelay.PreferenceFollow
+		}
+	}
+	hasFingerprint := strings.Contains(sdp, "a=fingerprint")
+	p.OnlySDES = !hasFingerprint && strings.Contains(sdp, "a=crypto")
 	if t.DTLS == mediarelay.DTLSPass { // the call is from a release that passed DTLS through
 		return
 	}
-	if t.DTLS = mediarelay.DTLSAccept; strings.Contains(sdp, "a=fingerprint") {
+	if t.DTLS = mediarelay.DTLSAccept; hasFingerprint {
 		t.DTLS = mediarelay.DTLSOffer
 	}
 }
@@ -193,7 +205,7 @@ func (o options) shapeOffer(sender, receiver *peer, sdp string) {
 	if near.NoSDES = false; near.SRTP != sender.Trunk.SRTP {
 		near.SRTP = mediarelay.SRTPFollow
 	}
-	o.protect(far)
+	o.protect(receiver)
 	if o.has(iceReject) {
 		near.ICE = mediarelay.ICEOff
 	}
@@ -217,7 +229,8 @@ func (o options) shapeOffer(sender, receiver *peer, sdp string) {
 }
 
 // protect chooses the profile and the keying that a peer is offered.
-func (o options) protect(t *mediarelay.Transport) {
+func (o options) protect(p *peer) {
+	t := &p.Transport
 	if o.has(profile) {
 		t.SRTP, t.Feedback = mediarelay.SRTPRefuse, mediarelay.PreferenceRefuse
 	}
@@ -235,7 +248,7 @@ func (o options) protect(t *mediarelay.Transport) {
 	switch {
 	case o.has(noDTLS): // with SDES off too, SRTP could not be keyed at all
 		t.NoSDES, t.DTLS = false, min(t.DTLS, mediarelay.DTLSAccept)
-	case o.has(noSDES):
+	case o.has(noSDES) && !p.OnlySDES:
 		t.NoSDES, t.DTLS = true, mediarelay.DTLSOffer
 	}
 }

@@ -31,7 +31,7 @@ var callers = map[string]leg{
 	"teams":  {Profile: "RTP/SAVP", SDES: true, ICE: true, Mux: true},
 	"both":   {Profile: "RTP/SAVP", SDES: true, DTLS: true, Setup: "actpass"},
 	"dtls":   {Profile: "UDP/TLS/RTP/SAVP", DTLS: true, Setup: "actpass"},
-	"webrtc": {Profile: "UDP/TLS/RTP/SAVPF", DTLS: true, Setup: "actpass", ICE: true, Mux: true, MID: "0"},
+	"webrtc": {Profile: "UDP/TLS/RTP/SAVPF", DTLS: true, Setup: "actpass", ICE: true, Mux: true, MID: "audio"},
 }
 
 var callersFormats = []string{"0", "8", "96", "101"}
@@ -107,7 +107,8 @@ func referenceKeys(script string) dict { return kamailioKeys(later.Replace(scrip
 
 type flagCase struct{ caller, callee, offer, answer string }
 
-type outcome struct{ Offer, Answer leg }
+// outcome is what the phones were told: in the first exchange, and in one that the callee then began.
+type outcome struct{ Offer, Answer, Reoffer leg }
 
 // carry makes a call through a relay, waits until both phones have heard audio, and returns what each was told.
 func (c flagCase) carry(proxy *client, callID string, keysOf func(script string) dict) (o outcome) {
@@ -134,24 +135,52 @@ func (c flagCase) carry(proxy *client, callID string, keysOf func(script string)
 	payloadType, _ := strconv.Atoi(b.own.Formats[0])
 	a.talk(ctx, &running, true, uint8(payloadType))
 	b.talk(ctx, &running, false, uint8(payloadType))
-	for !a.heard.Load() || !b.heard.Load() {
-		if time.Sleep(5 * time.Millisecond); ctx.Err() != nil {
-			t.Fatalf("%s: the caller heard: %t; the callee: %t\n%+v\n%+v", callID, a.heard.Load(), b.heard.Load(), b.remote, a.remote)
+	waitForAudio := func() {
+		a.heard.Store(false)
+		b.heard.Store(false)
+		for !a.heard.Load() || !b.heard.Load() {
+			if time.Sleep(5 * time.Millisecond); ctx.Err() != nil {
+				t.Fatalf("%s: the caller heard: %t; the callee: %t\n%+v", callID, a.heard.Load(), b.heard.Load(), o)
+			}
 		}
 	}
+	o.Offer, o.Answer = b.remote, a.remote
+	waitForAudio()
+
+	// Scripts choose the flags by where a message goes, so they change places.
+	fromB := dict{"from-tag": "b", "to-tag": "a"}
+	o.Reoffer = exchange("offer", c.answer, b.sdp(b.settled("actpass"), tag), fromB)
+	tag, _ = o.Reoffer.key()
+	agreed := a.settled(map[string]string{"active": "passive", "passive": "active"}[a.remote.Setup])
+	agreed.Profile = o.Reoffer.Profile
+	got, want := exchange("answer", c.offer, a.sdp(agreed, tag), fromB), b.settled("")
+	// From here rtpengine is no reference: it may change the callee's keys, profile and multiplexing.
+	if !strings.HasPrefix(callID, "rtpengine") {
+		if got.Profile != want.Profile || got.SDES != want.SDES || got.DTLS != want.DTLS || got.ICE != want.ICE || got.Mux != want.Mux {
+			t.Errorf("%s: the callee offered %+v and was answered %+v", callID, want, got)
+		}
+		waitForAudio()
+	}
+	o.Reoffer.Mux = false
 	proxy.ok("delete", noDelay, dict{"call-id": callID})
 
-	o = outcome{b.remote, a.remote}
-	o.Offer.Formats, o.Answer.Formats = withoutAdded(o.Offer.Formats), withoutAdded(o.Answer.Formats)
-	// rtpengine writes these though no peer can use them (RFC 5763 §5, RFC 8839 §4.3.2).
-	o.Offer.SDES = o.Offer.SDES && !strings.Contains(o.Offer.Profile, "TLS")
-	o.Answer.ICE = o.Answer.ICE && offer.ICE
-	// Browsers need a mid, so xrsbc makes one even unasked. Its value is free.
-	if offer.MID == "" {
-		asked := strings.Contains(later.Replace(c.offer), "generate-mid")
-		o.Offer.MID, o.Answer.MID = strconv.FormatBool(asked && o.Offer.MID != ""), ""
+	wantsMID := strings.Contains(later.Replace(c.offer), "generate-mid")
+	return outcome{
+		essentials(o.Offer, leg{ICE: true, MID: offer.MID}, wantsMID), essentials(o.Answer, a.own, false),
+		essentials(o.Reoffer, agreed, false),
 	}
-	return o
+}
+
+// essentials leaves out of a leg what makes no difference to a phone that has described itself as own.
+func essentials(l, own leg, wantsMID bool) leg {
+	l.Formats = withoutAdded(l.Formats)
+	// rtpengine writes these though no peer can use them (RFC 5763 §5, RFC 8839 §4.3.2).
+	l.SDES, l.ICE = l.SDES && !strings.Contains(l.Profile, "TLS"), l.ICE && own.ICE
+	// Browsers need a mid, so xrsbc makes one even unasked. Its value is free.
+	if own.MID != callers["webrtc"].MID {
+		l.MID = strconv.FormatBool(wantsMID && l.MID != "")
+	}
+	return l
 }
 
 // TestFlagsDoWhatTheyDoInRtpengine makes each call of a table through both.

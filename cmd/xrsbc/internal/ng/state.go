@@ -83,7 +83,7 @@ func (p *peer) fields(o *saved.Object) {
 		{"unnamed", &p.Unnamed}, {"sdp", &p.SDP}, {"given", &p.Given},
 		{"latch", &byName{&t.Latch}}, {"nat", &t.NAT}, {"srtp", &byName{&t.SRTP}}, {"mux", &byName{&t.Mux}}, {"feedback", &byName{&t.Feedback}},
 		{"ice", &byName{&t.ICE}}, {"dtls", &byName{&t.DTLS}}, {"dtls_passive", &t.DTLSPassive}, {"no_sdes", &t.NoSDES}, {"mid", &t.MID},
-		{"media_address", &t.MediaAddress}, {"reports", &t.Reports},
+		{"media_address", &t.MediaAddress}, {"reports", &t.Reports}, {"only_sdes", &p.OnlySDES},
 	})
 	o.Nest("identity", p.Identity.Fields)
 }

@@ -126,8 +126,23 @@ func fingerprintOf(der []byte) string {
 
 var rtpmaps = map[string]string{"96": "opus/48000/2", "101": "telephone-event/8000"}
 
-// describe returns SDP for a leg, whose crypto attribute has the given tag.
+// describe returns the station's first SDP.
 func (s *station) describe(l leg, tag string) string {
+	text := s.sdp(l, tag)
+	s.own = readLeg(s.t, text)
+	return text
+}
+
+// settled returns what the first exchange has agreed on, for use in the next.
+func (s *station) settled(setup string) leg {
+	l, r := s.own, s.remote
+	l.SDES, l.DTLS, l.ICE, l.Mux, l.Setup = l.SDES && r.SDES, l.DTLS && r.DTLS, l.ICE && r.ICE, l.Mux && r.Mux, setup
+	l.Formats = slices.DeleteFunc(slices.Clone(l.Formats), func(f string) bool { return !slices.Contains(r.Formats, f) })
+	return l
+}
+
+// sdp returns SDP for a leg, whose crypto attribute has the given tag.
+func (s *station) sdp(l leg, tag string) string {
 	port := s.conn.LocalAddr().(*net.UDPAddr).Port
 	text := fmt.Sprintf("v=0\no=- 1 1 IN IP4 %[1]s\ns=-\nc=IN IP4 %[1]s\nt=0 0\nm=audio %d %s %s\na=rtcp:%d\n",
 		local, port, l.Profile, strings.Join(l.Formats, " "), s.rtcp.LocalAddr().(*net.UDPAddr).Port)
@@ -141,12 +156,10 @@ func (s *station) describe(l leg, tag string) string {
 	}
 	add(l.MID != "", "a=mid:%s", l.MID)
 	add(l.Mux, "a=rtcp-mux")
-	add(l.SDES, "a=crypto:%s %s inline:%s", tag, stationSuite, s.key)
+	add(l.SDES, "a=crypto:%s %s inline:%s", cmp.Or(tag, "1"), stationSuite, s.key)
 	add(l.DTLS, "a=fingerprint:%s\na=setup:%s", fingerprintOf(s.certificate.Certificate[0]), l.Setup)
 	add(l.ICE, "a=ice-ufrag:%s\na=ice-pwd:%s\na=candidate:1 1 UDP 2130706431 %s %d typ host", stationName, stationPassword, local, port)
-	text = strings.ReplaceAll(text, "\n", "\r\n")
-	s.own = readLeg(s.t, text)
-	return text
+	return strings.ReplaceAll(text, "\n", "\r\n")
 }
 
 // talk sends audio until ctx ends, by whatever its own SDP and the remote one have agreed on.

@@ -40,8 +40,7 @@ func (c *call) statistics(branches []*branch, recordOf func(*branch) *record.Cal
 	var rec *record.Call
 	var status [2][]mediarelay.LineStatus
 	for _, b := range branches {
-		// Before the record, whose making may close the session.
-		lines := [...][]mediarelay.LineStatus{b.session.Status(mediarelay.Caller), b.session.Status(mediarelay.Callee)}
+		lines := b.session.Status() // before the record, whose making may close the session
 		if r := recordOf(b); rec == nil || compareBranches(r, rec) >= 0 {
 			winner, rec, status = b, r, lines
 		}
