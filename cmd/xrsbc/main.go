@@ -92,6 +92,6 @@ quality record for every call.`,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newDemoCommand(), newServeCommand(), newCheckCommand(), newCallsCommand())
-	root.AddCommand(newRepublishCommand(), newAnalyzeCommand(), newVersionCommand())
+	root.AddCommand(newRepublishCommand(), newBackupCommand(), newAnalyzeCommand(), newVersionCommand())
 	return root
 }

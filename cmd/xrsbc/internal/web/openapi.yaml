@@ -121,6 +121,19 @@ paths:
                     properties:
                       backlog: {type: integer, description: Records that wait to be published}
                       reachable: {type: boolean, description: Whether the latest attempt to reach Redis went well}
+                      held_by:
+                        type: array
+                        description: The consumer groups that records wait for. Absent if there is none
+                        items: {type: string}
+                  store:
+                    type: object
+                    properties:
+                      healthy: {type: boolean, description: Whether the database and its disk are in order}
+                      cause: {type: string, nullable: true, description: What is wrong with them}
+                      damaged_files:
+                        type: array
+                        description: Databases that were set aside, and are still in the data folder
+                        items: {type: string}
                   trunks:
                     type: array
                     description: Each trunk, in the order of the configuration. Empty while SIP is off

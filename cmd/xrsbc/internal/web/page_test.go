@@ -1,7 +1,9 @@
 package web
 
 import (
+	"errors"
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -20,7 +22,7 @@ func TestPage(t *testing.T) {
 	chromium := startBrowser(t)
 	for name, test := range map[string]func(*testing.T, browser){
 		"overview": testOverview, "search": testSearch, "call": testCall, "ending": testEnding, "markup": testMarkup,
-		"states": testStates, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes, "findings": testFindings,
+		"states": testStates, "trouble": testStoreInTrouble, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes, "findings": testFindings,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, chromium) })
 	}
@@ -203,6 +205,19 @@ func testMarkup(t *testing.T, chromium browser) {
 			b.sees(selector, shown)
 		}
 		equal(t, "elements made in #/"+route, b.evaluate(`document.querySelectorAll("main img, #made").length`), "0")
+	}
+}
+
+func testStoreInTrouble(t *testing.T, chromium browser) {
+	newRig(t, setup{}).expect("GET /api/v1/status", http.StatusOK, `"store":{"healthy":true,"cause":null,"damaged_files":[]}`)
+	r := newRig(t, setup{redis: store.RedisConfig{URL: testenv.StartRedis(t).URL()}, trouble: &store.Status{
+		Fault: errors.New("the disk is full"), Damaged: []string{"/data/calls.db.damaged"}, HeldBy: []string{"<b>billing"},
+	}})
+	r.expect("GET /api/v1/status", http.StatusOK, `"store":{"healthy":false,"cause":"the disk is full"`)
+	b := chromium.newTab(r, "status of 503")
+	b.open("")
+	for _, want := range []string{"The store is unhealthy: the disk is full.", "/data/calls.db.damaged", "<b>billing", "This could not be loaded"} {
+		b.sees("main", want)
 	}
 }
 

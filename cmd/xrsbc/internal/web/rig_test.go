@@ -103,6 +103,7 @@ type setup struct {
 	access       Access
 	redis        store.RedisConfig
 	source       Source
+	trouble      *store.Status // of a store whose records cannot be read
 }
 
 func newRig(t *testing.T, s setup) *rig {
@@ -116,8 +117,11 @@ func newRig(t *testing.T, s setup) *rig {
 	r := &rig{t: t, board: &switchboard{store: records, calls: slices.Clone(s.live)}, client: &http.Client{Timeout: patience}}
 	cfg := Config{
 		Addr: netip.MustParseAddrPort("127.0.0.1:0"), Access: s.access, Node: "sbc-1", Calls: r.board,
-		Local: store.OpenLocal(dir), Source: s.source, Backlog: records.Backlog, Metrics: metrics,
+		Local: store.OpenLocal(dir), Source: s.source, Backlog: records.Backlog, Store: records.Status, Metrics: metrics,
 		Trunks: func() []sip.TrunkStatus { return s.trunks },
+	}
+	if s.trouble != nil {
+		cfg.Local, cfg.Store = store.OpenLocal(t.TempDir()), func() store.Status { return *s.trouble }
 	}
 	if s.redis.Enabled() {
 		cfg.Redis, err = store.OpenRedis(s.redis)

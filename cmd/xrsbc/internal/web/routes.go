@@ -54,12 +54,23 @@ func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
 
 func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 	type publishing struct {
-		Backlog   int64 `json:"backlog"`
-		Reachable bool  `json:"reachable"`
+		Backlog   int64    `json:"backlog"`
+		Reachable bool     `json:"reachable"`
+		HeldBy    []string `json:"held_by,omitempty"`
+	}
+	type storing struct {
+		Healthy bool     `json:"healthy"`
+		Cause   *string  `json:"cause"`
+		Damaged []string `json:"damaged_files"`
+	}
+	stored := s.cfg.Store()
+	disk := storing{Healthy: stored.Fault == nil, Damaged: append([]string{}, stored.Damaged...)}
+	if stored.Fault != nil {
+		disk.Cause = new(stored.Fault.Error())
 	}
 	var redis *publishing
 	if s.cfg.Redis != nil {
-		redis = new(publishing)
+		redis = &publishing{HeldBy: stored.HeldBy}
 		redis.Backlog, redis.Reachable = s.cfg.Backlog()
 	}
 	var pair *ha.Status
@@ -71,7 +82,8 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		LiveCalls int           `json:"live_calls"`
 		Source    string        `json:"source"`
 		Redis     *publishing   `json:"redis"`
+		Store     storing       `json:"store"`
 		Trunks    []trunkStatus `json:"trunks"`
 		HA        *ha.Status    `json:"ha"`
-	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, s.trunks(), pair})
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), pair})
 }

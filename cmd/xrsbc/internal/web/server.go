@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/net/netutil"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
@@ -24,8 +23,6 @@ import (
 )
 
 const (
-	// maxConnections keeps careless clients from taking the descriptors that calls need.
-	maxConnections = 128
 	// maxHeaderBytes leaves room for the cookies of other services on the same host.
 	maxHeaderBytes = 32 << 10
 	// A request has no body, so readTimeout can be short.
@@ -64,6 +61,8 @@ type Config struct {
 	Source Source
 	// Backlog describes publishing, if there is Redis.
 	Backlog func() (records int64, reachable bool)
+	// Store describes the database and its disk.
+	Store func() store.Status
 
 	Metrics prometheus.Gatherer
 	Logger  *slog.Logger // nil discards
@@ -90,7 +89,7 @@ func Listen(cfg Config) (*Server, error) {
 		return nil, err
 	}
 	s.cfg.Addr = netip.AddrPortFrom(cfg.Addr.Addr(), socket.Addr().(*net.TCPAddr).AddrPort().Port())
-	listener := netutil.LimitListener(socket, maxConnections)
+	var listener net.Listener = socket
 	if s.secure() {
 		listener = tls.NewListener(listener, &tls.Config{
 			MinVersion:     tls.VersionTLS12,
@@ -110,6 +109,7 @@ func Listen(cfg Config) (*Server, error) {
 		WriteTimeout:   writeTimeout,
 		IdleTimeout:    idleTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
+		ConnState:      newConnections(cfg.Logger).track,
 		ErrorLog:       slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn),
 	}
 	go func() {

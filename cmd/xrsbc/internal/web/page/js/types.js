@@ -82,7 +82,8 @@
  *   mean_mos: Figure, min_mos: Figure}} Total
  * @typedef {{since: string, until: string, partial: boolean, all: Total, trunks: Record<string, Total>,
  *   spread: {from: number, to: number, calls: number}[], period_ms: number, trend: Total[]}} Totals
- * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean} | null,
+ * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean, held_by?: string[]} | null,
+ *   store: {healthy: boolean, cause: string | null, damaged_files: string[]},
  *   ha: {role: string, protected: boolean, cause: string | null, copies: number} | null, trunks: TrunkStatus[]}} Status
  * @typedef {{name: string, demoted: {since: string, metric: string, value: number, threshold: number} | null,
  *   targets: {address: string, up: boolean, fault: string | null}[], registration: Registration | null}} TrunkStatus

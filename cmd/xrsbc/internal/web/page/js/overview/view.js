@@ -2,7 +2,7 @@
 
 import { request } from "../api.js";
 import { el } from "../dom.js";
-import { panel } from "../panel.js";
+import { failure, panel } from "../panel.js";
 import { link } from "../route.js";
 import { choices } from "../widgets.js";
 import { live } from "./live.js";
@@ -33,8 +33,10 @@ export function overview({ route, source, signal }) {
       panel({
         signal,
         everyMS: source === "redis" ? redisRefreshMS : refreshMS,
-        load: () => Promise.all([request("totals", { since, source }), request("status")]),
-        show: ([totals, status]) => period(totals, status),
+        // The status may say why there are no totals.
+        load: () => Promise.all([request("totals", { since, source }).catch((error) => ({ failed: error.message })), request("status")]),
+        show: ([totals, status], reload) =>
+          [...notices(status), ...(totals.failed ? [failure(new Error(totals.failed), reload)] : period(totals, status))],
       }),
       live(signal, refreshMS),
     ],
@@ -47,7 +49,6 @@ export function overview({ route, source, signal }) {
  */
 function period(totals, status) {
   return [
-    ...notices(status),
     totals.partial && el("p.muted", { role: "note" }, "Redis holds more records than one request reads, so these figures count only the latest."),
     tiles(totals, status),
     troubledTrunks(status),
