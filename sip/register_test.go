@@ -87,8 +87,8 @@ func TestRefusedRegistrationBacksOff(t *testing.T) {
 	r := newRig(t, B2BUA)
 	r.withAccount()
 	_, b := r.start()
-	for _, longest := range []time.Duration{2, 4, 8, 16, 30, 30} {
-		longest *= time.Minute
+	for _, minutes := range []int{2, 4, 8, 16, 30, 30} {
+		longest := time.Duration(minutes) * time.Minute
 		before, sent := r.server.Trunks()[1].Registration.Retry, time.Now()
 		b.respond(challenge(b, b.expect("REGISTER"), 401, "secret"), 401, `WWW-Authenticate: Digest realm="core", nonce="n2"`)
 		var retry time.Time
@@ -123,14 +123,19 @@ func TestRegistrarsThatCannotBeSatisfied(t *testing.T) {
 	r.awaitRegistration("failed", "for 0 seconds")
 }
 
-func TestRegistrationFailsOverAndCallsFollowIt(t *testing.T) {
-	r := newRig(t, B2BUA)
+// twoRegistrars starts a rig whose provider has a backup target.
+func twoRegistrars(t *testing.T) (r *rig, caller, first, backup *party) {
+	r = newRig(t, B2BUA)
 	r.withAccount()
 	second := r.newPeer()
 	r.core.Targets = append(r.core.Targets, second.asTarget())
 	r.core.Targets[1].Priority = 1
-	a, first := r.start()
-	b := r.party(second)
+	caller, first = r.start()
+	return r, caller, first, r.party(second)
+}
+
+func TestRegistrationFailsOverAndCallsFollowIt(t *testing.T) {
+	r, a, first, b := twoRegistrars(t)
 	first.respond(first.expect("REGISTER"), 500)
 	r.grant(b, b.expect("REGISTER"), time.Hour)
 	connect(a, b)
@@ -275,4 +280,30 @@ func TestAccountsWithOneProviderShareItsSources(t *testing.T) {
 	prack(a, b, invite, a.follow(180))
 	pickUp(a, b, invite, b.sdp())
 	equal(t, "the trunk", r.finish(a, b).Legs[0].Trunk, "other")
+}
+
+func TestRegistrationLeavesARegistrarThatIsDown(t *testing.T) {
+	r, a, first, b := twoRegistrars(t)
+	r.grant(first, first.expect("REGISTER"), time.Hour)
+	_, invite := ring(a, first, a.sdp())
+	first.respond(invite, 503, "Retry-After: 3600")
+	invite = b.expect("INVITE")
+	b.join(invite)
+	pickUp(a, b, invite, b.sdp())
+	r.finish(a, b)
+	r.skip(time.Minute)
+	r.grant(b, b.expect("REGISTER"), time.Hour)
+}
+
+func TestRegistrationThatCrossesAReloadIsRemoved(t *testing.T) {
+	r := newRig(t, B2BUA)
+	r.withAccount()
+	_, b := r.start()
+	req := b.expect("REGISTER")
+	r.core.Register = nil
+	must(t, r.server.Reload(r.config))
+	b.respond(req, 200)
+	removal := b.expect("REGISTER")
+	equal(t, "the removal", removal.get("Contact")+removal.get("Expires"), req.get("Contact")+"0")
+	b.respond(removal, 200)
 }
