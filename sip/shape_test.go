@@ -179,7 +179,7 @@ func TestEachTrunkIsToldItsListenersAddress(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		r.config.Listen = append(r.config.Listen, Listener{Addr: r.config.Listen[0].Addr, AdvertiseName: "sbc.example.net"})
 		r.core.Listener, r.core.Probe = r.config.Listen[1], slowT1
-		r.east.probes = make(chan *text, 8)
+		r.east.divertProbes()
 		a, b := r.start()
 		a.server = r.server.Addrs()[0].Addr
 		a.target = "sip:1@" + a.server.String()
