@@ -93,5 +93,5 @@ func TestStaleNoncesAreAnsweredOnlySoOften(t *testing.T) {
 		b.expect("ACK")
 	}
 	a.refused(sent, 403)
-	r.ended("rejected by callee, 403")
+	contains(t, *r.ended("rejected by callee, 403").End.Detail, "went on asking for credentials")
 }

@@ -239,7 +239,7 @@ func TestFullTrunkIsPassedOver(t *testing.T) {
 		connect(c, d)
 		equal(t, "Retry-After", e.refused(e.request("INVITE", e.sdp()), 503).get("Retry-After"), "")
 		rec := r.ended("rejected by sbc, 503")
-		equal(t, "the detail", *rec.End.Detail, "Trunk core is at its limit of 1 calls (limits.calls).")
+		equal(t, "the detail", *rec.End.Detail, "Trunk core is at its limit of calls in progress (limits.calls: 1).")
 		r.finish(a, b)
 
 		// With the spare full, a slow trunk is not given up, and its refusal stands.

@@ -34,8 +34,8 @@ func NewQuota(calls int, perSecond float64) *Quota {
 // BelongTo makes q the quota of one trunk. Its refusals name that, and have no
 // Retry-After, which would stop the sender's calls to every other trunk too.
 func (q *Quota) BelongTo(trunk string) {
-	q.full = refusal.CallLimit.Because("Trunk %s is at its limit of %d calls (limits.calls).", trunk, q.most)
-	q.tooFast = refusal.CallRate.Because("Trunk %s is at its limit of %g new calls a second (limits.calls_per_second).", trunk, q.rate.Limit())
+	q.full = refusal.CallLimit.Because("Trunk %s is at its limit of calls in progress (limits.calls: %d).", trunk, q.most)
+	q.tooFast = refusal.CallRate.Because("Trunk %s is at its limit of new calls (limits.calls_per_second: %g).", trunk, q.rate.Limit())
 	q.full.Header, q.tooFast.Header = "", ""
 }
 

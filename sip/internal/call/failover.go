@@ -147,6 +147,7 @@ func (s *setup) judge(status int) {
 	case status < 200:
 		s.rang = true
 	default:
+		defer s.call.contain()
 		if completed, known := t.Completed(status, s.rang); known {
 			t.Standing.NoteCompletion(s.sent, completed)
 		}

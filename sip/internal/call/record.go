@@ -82,12 +82,18 @@ func (c *Call) report(end record.End) {
 	}
 	c.describe(rec)
 	rec.End = end
-	if to := c.trunks[callee]; to != nil && to.Judged() && rec.AnsweredAt != nil {
-		to.Standing.NoteAudio(rec)
-	}
+	c.judgeAudio(rec)
 	c.env.Ended.WithLabelValues(string(end.Reason)).Inc()
 	if c.env.OnRecord != nil {
 		c.env.OnRecord(rec)
+	}
+}
+
+// judgeAudio counts an answered call towards the standing of the callee's trunk.
+func (c *Call) judgeAudio(rec *record.Call) {
+	if to := c.trunks[callee]; to != nil && to.Judged() && rec.AnsweredAt != nil {
+		defer c.contain()
+		to.Standing.NoteAudio(rec)
 	}
 }
 

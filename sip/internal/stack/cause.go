@@ -58,6 +58,8 @@ func (a *Attempt) Explain(res *sipmsg.Message) ending.Cause {
 	who, status := "Trunk "+a.Trunk.Name, ending.Status(res)
 	challenged := trunk.ChallengeHeader(res.Status) != ""
 	switch {
+	case challenged && a.challenges == maxChallenges:
+		return ending.Citing(res, who+" went on asking for credentials with "+status+", however often it was sent them")
 	case challenged && a.challenges > 0:
 		return ending.Citing(res, who+" refused the password of user "+a.Trunk.Username+" with "+status)
 	case challenged && a.Trunk.Username == "":

@@ -134,8 +134,14 @@ func (*Router) Describe(out chan<- *prometheus.Desc) {
 // Collect reports on the trunks that are in force.
 func (r *Router) Collect(out chan<- prometheus.Metric) {
 	for _, t := range r.Table().trunks {
-		up, _ := t.Group.Count()
-		down := max(len(t.Group.Statuses())-up, 0) // a name with no address counts too
+		var up, down int
+		for _, target := range t.Group.Statuses() { // which has a name with no address too
+			if target.Up {
+				up++
+			} else {
+				down++
+			}
+		}
 		out <- prometheus.MustNewConstMetric(targetsDesc, prometheus.GaugeValue, float64(up), t.Name, "up")
 		out <- prometheus.MustNewConstMetric(targetsDesc, prometheus.GaugeValue, float64(down), t.Name, "down")
 		t.collectStanding(out)
