@@ -3,6 +3,7 @@
 package test
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -31,7 +32,7 @@ func (p proxyCall) command(ctx context.Context, verb string, keys bencode.Dict) 
 		return nil, err
 	}
 	defer conn.Close()
-	keys["command"], keys["call-id"], keys["from-tag"] = verb, p.id, "caller"
+	keys["command"], keys["call-id"], keys["from-tag"] = verb, p.id, cmp.Or[any](keys["from-tag"], "caller")
 	cookie, buffer := rand.Text()+" ", make([]byte, 1<<16)
 	for ctx.Err() == nil {
 		// An error in either shows as a reply that never comes.

@@ -106,6 +106,8 @@ module_path /usr/lib/baresip/modules
 module g711.so
 module aufile.so
 module stdio.so
+module ice.so
+module dtls_srtp.so
 module_tmp account.so
 module_app menu.so
 `, h.addr, writeTone(t, home), baresipMinPort, baresipMaxPort))

@@ -3,6 +3,7 @@ package dtls
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -82,7 +83,6 @@ func (h *handshake) connection(own *Certificate, terms Terms) (*dtls.Conn, error
 	if err != nil {
 		return nil, err
 	}
-	identity := dtls.WithCertificates(certificate)
 	verify := dtls.WithVerifyPeerCertificate(func(chain [][]byte, _ [][]*x509.Certificate) error {
 		if len(chain) == 0 || !terms.Fingerprints.match(chain[0]) {
 			return ErrFingerprint
@@ -93,11 +93,12 @@ func (h *handshake) connection(own *Certificate, terms Terms) (*dtls.Conn, error
 	timer := dtls.WithFlightInterval(firstRetransmission)
 	quiet := dtls.WithLoggerFactory(&logging.DefaultLoggerFactory{DefaultLogLevel: logging.LogLevelDisabled})
 	if terms.Client {
-		// The fingerprint takes the place of a certificate authority.
-		return dtls.ClientWithOptions(h, h.LocalAddr(), identity, verify, useSRTP, timer, quiet, dtls.WithInsecureSkipVerify(true))
+		// Fingerprints take the place of certificate authorities, even of those that a server names, as Linphone does.
+		always := dtls.WithGetClientCertificate(func(*dtls.CertificateRequestInfo) (*tls.Certificate, error) { return &certificate, nil })
+		return dtls.ClientWithOptions(h, h.LocalAddr(), always, verify, useSRTP, timer, quiet, dtls.WithInsecureSkipVerify(true))
 	}
 	// A cookie would cost a round trip, and only a source that may be sent media gets this far.
-	return dtls.ServerWithOptions(h, h.LocalAddr(), identity, verify, useSRTP, timer, quiet,
+	return dtls.ServerWithOptions(h, h.LocalAddr(), dtls.WithCertificates(certificate), verify, useSRTP, timer, quiet,
 		dtls.WithClientAuth(dtls.RequireAnyClientCert), dtls.WithInsecureSkipVerifyHello(true))
 }
 
