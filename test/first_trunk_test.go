@@ -142,7 +142,7 @@ func TestFirstTrunksChecks(t *testing.T) {
 	commands := regexp.MustCompile(`(?m)^xrsbc check --config trunk.yaml(.*)`).FindAllStringSubmatch(f.page, -1)
 	for i, want := range []string{
 		"registers as 7001234; domain sip.provider.example; number rules: 3 in, 3 out; codecs PCMA, PCMU",
-		"trunk provider: called +442079460000", "trunk pbx: called 201",
+		"trunk provider: called sip:+442079460000@sip.provider.example", "trunk pbx: called 201",
 	} {
 		cmd := released.command(loopback, append([]string{"check", "--config", config}, strings.Fields(commands[i][1])...)...)
 		cmd.Env = append(cmd.Env, "TRUNK_PASSWORD=any")
