@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -60,6 +61,26 @@ func (s *station) attached() (programs int) {
 		}
 	})
 	return programs
+}
+
+func TestStatusShowsWhichPathMediaTakes(t *testing.T) {
+	t.Parallel()
+	s, _ := kernelStation(t)
+	c := s.start().callThroughKernel()
+	shows := func(want string) {
+		s.await(func() error {
+			if _, status := s.get("/api/v1/status"); !strings.Contains(status, want) {
+				return fmt.Errorf("the status is %s, without %s", status, want)
+			}
+			return nil
+		})
+	}
+	shows(`"interfaces":["eth1","eth2"],"kernel_flows":2,"userspace_flows":0,"detours":[]`)
+	s.host.namespace.IP("rule add fwmark 7 unreachable")
+	shows(`"kernel_flows":0,"userspace_flows":2,"detours":[{"cause":"the route to the peer depends on a firewall mark (see ip rule)","flows":2,"by_design":false}]`)
+	must(t, c.talk(deadline(t), 5))
+	must(t, c.caller.HangUp(deadline(t)))
+	checkNoLoss(t, s.records(1)[0])
 }
 
 func TestKernelForwardsWhileTheProcessIsDown(t *testing.T) {

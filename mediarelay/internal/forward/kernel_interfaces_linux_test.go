@@ -31,9 +31,9 @@ func addresses(device string, host int) []string {
 	}
 }
 
-// moveTo puts a host's addresses on another device.
-func moveTo(ns *testenv.Namespace, device string, host int) {
-	ns.IP(append([]string{"address flush dev eth0 scope global"}, addresses(device, host)...)...)
+// moveToMedia moves a host's addresses from eth0 to the device named media.
+func moveToMedia(ns *testenv.Namespace, host int) {
+	ns.IP(append([]string{"address flush dev eth0 scope global"}, addresses("media", host)...)...)
 }
 
 // awaitKernel converses, which loses no packet, until the kernel forwards both ways.
@@ -79,10 +79,10 @@ func TestKindsOfInterface(t *testing.T) {
 				t.Skip("this kernel has no ", kind)
 			}
 			n.relay.IP(commands[1:]...)
-			moveTo(n.relay, "media", relayHost)
+			moveToMedia(n.relay, relayHost)
 			if c.far != "" {
 				n.far[caller].IP(c.far)
-				moveTo(n.far[caller], "media", mediaHost)
+				moveToMedia(n.far[caller], mediaHost)
 			}
 			eachWay(t, n, func(b *bed) {
 				b.latched().awaitKernel()
@@ -100,7 +100,7 @@ func TestVXLANInAndVethOut(t *testing.T) {
 	n := namespaces(t)
 	for i, ns := range []*testenv.Namespace{n.relay, n.far[caller]} {
 		ns.IP(fmt.Sprintf("link add media type vxlan id 7 remote 198.18.7.%d dstport 4789 udpcsum", 2-i))
-		moveTo(ns, "media", relayHost+i)
+		moveToMedia(ns, relayHost+i)
 		ns.IP(fmt.Sprintf("address add 198.18.7.%d/24 dev eth0", 1+i))
 	}
 	for _, state := range []string{"on", "off"} {
@@ -196,7 +196,7 @@ func interfaceMadeAgain(b *bed, _ *logBook) {
 func addressMoves(b *bed, log *logBook) {
 	c := b.start(b).latched()
 	b.relay.IP("link add media type bridge", "link set eth0 master media")
-	moveTo(b.relay, "media", relayHost)
+	moveToMedia(b.relay, relayHost)
 	b.far[caller].IP("neighbour flush all")
 	c.wantInterfaces("eth1 media")
 	c.awaitKernel()

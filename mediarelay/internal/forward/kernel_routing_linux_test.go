@@ -53,15 +53,13 @@ func (x crossroads) ip(commands ...string) {
 	execute(x, x.relay, x.words.Replace(strings.Join(commands, "\n")), "ip", x.words.Replace("FAMILY"), "-batch", "-")
 }
 
-func execute(tb testing.TB, ns *testenv.Namespace, input, program string, args ...string) string {
+func execute(tb testing.TB, ns *testenv.Namespace, input, program string, args ...string) {
 	tb.Helper()
 	cmd := ns.Command(testenv.Program(tb, program), args...)
 	cmd.Stdin = strings.NewReader(input + "\n")
-	out, err := cmd.CombinedOutput()
-	if err != nil {
+	if out, err := cmd.CombinedOutput(); err != nil {
 		tb.Fatalf("%s %q: %v: %s", program, input, err, out)
 	}
-	return string(out)
 }
 
 func sysctl(tb testing.TB, ns *testenv.Namespace, settings ...string) {
@@ -116,6 +114,13 @@ func (j journey) arrived() (gateway string) {
 	return gateway
 }
 
+// discard empties the peer's socket.
+func (j journey) discard() {
+	for more := true; more; {
+		more = j.arrived() != ""
+	}
+}
+
 // gateway sends a packet, and names the gateway that got it.
 func (j journey) gateway() (name string) {
 	j.rtp[caller].send(j.next())
@@ -127,8 +132,7 @@ func (j journey) gateway() (name string) {
 func (j journey) awaitGateway(want string) {
 	j.Helper()
 	j.eventually("the kernel to forward by "+want, func() bool {
-		for j.arrived() != "" {
-		}
+		j.discard()
 		return j.inKernel(func() { j.rtp[caller].send(j.next()) }) == 1 && j.arrived() == want
 	})
 }
@@ -300,8 +304,7 @@ func TestKernelLeavesIPsecToTheSockets(t *testing.T) {
 		b.eventually("the flow to leave the kernel", func() bool { return b.forwarder.Paths().Userspace == 1 })
 		other.awaitGateway("eth0")
 		b.wantDetour(log, "IPsec", 1)
-		for covered.arrived() != "" {
-		}
+		covered.discard()
 		equal(t, "packets by the kernel", covered.inKernel(func() { covered.rtp[caller].send(covered.next()) }), 0)
 		equal(t, "gateway", covered.arrived(), "")
 		x.ip("xfrm policy flush")

@@ -143,6 +143,14 @@ func (n *Node) running() *engine {
 	return new(engine)
 }
 
+// forwarding returns nil if no engine runs.
+func (n *Node) forwarding() *mediarelay.Forwarding {
+	if relay := n.running().relay; relay != nil {
+		return new(relay.Forwarding())
+	}
+	return nil
+}
+
 // engineMetrics collects the metrics of whichever engine runs.
 type engineMetrics struct{ node *Node }
 

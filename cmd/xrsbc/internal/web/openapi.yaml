@@ -150,6 +150,25 @@ paths:
                       missing_addresses: {type: array, items: {type: string}, description: What keeps a standby from being active}
                       copies: {type: integer, description: The other node's calls that this one could go on with}
                       records_waiting: {type: integer, description: Records that wait for Redis to say that no other node has the call}
+                  media:
+                    type: object
+                    nullable: true
+                    description: Which way RTP is going now. A flow is one direction of a media line. Null on a standby
+                    properties:
+                      forwarder: {type: string, enum: [kernel, userspace]}
+                      reason: {type: string, description: Why that one runs}
+                      interfaces: {type: array, items: {type: string}, description: Those on which the kernel forwarder takes packets}
+                      kernel_flows: {type: integer}
+                      userspace_flows: {type: integer}
+                      detours:
+                        type: array
+                        description: Why the kernel forwarder leaves flows to the sockets, the commonest cause first
+                        items:
+                          type: object
+                          properties:
+                            cause: {type: string}
+                            flows: {type: integer}
+                            by_design: {type: boolean, description: False if the cause is in the host's network}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/openapi.yaml:
     get:

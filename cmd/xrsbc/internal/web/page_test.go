@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -23,6 +24,7 @@ func TestPage(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, browser){
 		"overview": testOverview, "search": testSearch, "call": testCall, "ending": testEnding, "markup": testMarkup,
 		"states": testStates, "trouble": testStoreInTrouble, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes, "findings": testFindings,
+		"forwarding": testForwarding,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, chromium) })
 	}
@@ -57,6 +59,21 @@ func testOverview(t *testing.T, chromium browser) {
 	b.press(kb.Enter)
 	b.sees(labelled("Calls"), "1 found")
 	b.sees("tbody", "2001")
+}
+
+func testForwarding(t *testing.T, chromium browser) {
+	r := newRig(t, setup{forwarding: &mediarelay.Forwarding{
+		Forwarder: mediarelay.ForwarderKernel, Interfaces: []string{"eth0", "eth1"}, KernelFlows: 6, UserspaceFlows: 3,
+		Detours: []mediarelay.Detour{{Cause: "SRTP is decrypted here", Flows: 2, ByDesign: true}, {Cause: "media arrives on <b>", Flows: 1}},
+	}})
+	b := chromium.newTab(r)
+	b.open("")
+	b.sees("[role=alert]", "1 media flow is not in the kernel: media arrives on <b>.")
+	b.sees(labelled("Media path"), "Media flows: 6 in the kernel, on eth0, eth1; 3 through sockets. For 2, SRTP is decrypted here.")
+
+	b = chromium.newTab(newRig(t, setup{forwarding: &mediarelay.Forwarding{Forwarder: mediarelay.ForwarderUserspace, Reason: "as configured"}}))
+	b.open("")
+	b.sees(labelled("Media path"), "All media goes through sockets: as configured.")
 }
 
 func testSearch(t *testing.T, chromium browser) {

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -99,6 +100,7 @@ type rig struct {
 
 type setup struct {
 	trunks       []sip.TrunkStatus
+	forwarding   *mediarelay.Forwarding
 	stored, live []*record.Call
 	access       Access
 	redis        store.RedisConfig
@@ -118,7 +120,8 @@ func newRig(t *testing.T, s setup) *rig {
 	cfg := Config{
 		Addr: netip.MustParseAddrPort("127.0.0.1:0"), Access: s.access, Node: "sbc-1", Calls: r.board,
 		Local: store.OpenLocal(dir), Source: s.source, Backlog: records.Backlog, Store: records.Status, Metrics: metrics,
-		Trunks: func() []sip.TrunkStatus { return s.trunks },
+		Trunks:     func() []sip.TrunkStatus { return s.trunks },
+		Forwarding: func() *mediarelay.Forwarding { return s.forwarding },
 	}
 	if s.trouble != nil {
 		cfg.Local, cfg.Store = store.OpenLocal(t.TempDir()), func() store.Status { return *s.trouble }

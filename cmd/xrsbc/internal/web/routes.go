@@ -85,5 +85,6 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		Store     storing       `json:"store"`
 		Trunks    []trunkStatus `json:"trunks"`
 		HA        *ha.Status    `json:"ha"`
-	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), pair})
+		Media     *mediaStatus  `json:"media"`
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), pair, s.media()})
 }

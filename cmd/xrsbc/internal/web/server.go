@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
+	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -55,6 +56,8 @@ type Config struct {
 	Trunks func() []sip.TrunkStatus
 	// Pair, unless nil, gives the node's part in its group, or nil if it is in none.
 	Pair func() *ha.Status
+	// Forwarding, unless nil, gives the way that RTP is going, or nil while no relay runs.
+	Forwarding func() *mediarelay.Forwarding
 	// Local reads this node's records, and Redis, unless nil, every node's.
 	Local, Redis *store.Reader
 	// Source is read by requests that name none.

@@ -84,7 +84,9 @@
  *   spread: {from: number, to: number, calls: number}[], period_ms: number, trend: Total[]}} Totals
  * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean, held_by?: string[]} | null,
  *   store: {healthy: boolean, cause: string | null, damaged_files: string[]},
- *   ha: {role: string, protected: boolean, cause: string | null, copies: number} | null, trunks: TrunkStatus[]}} Status
+ *   ha: {role: string, protected: boolean, cause: string | null, copies: number} | null, trunks: TrunkStatus[], media: MediaStatus | null}} Status
+ * @typedef {{forwarder: string, reason: string, interfaces: string[], kernel_flows: number, userspace_flows: number,
+ *   detours: {cause: string, flows: number, by_design: boolean}[]}} MediaStatus
  * @typedef {{name: string, demoted: {since: string, metric: string, value: number, threshold: number} | null,
  *   targets: {address: string, up: boolean, fault: string | null}[], registration: Registration | null}} TrunkStatus
  * @typedef {{state: string, target: string | null, expires_at: string | null, detail: string | null, retry_at: string | null}} Registration
