@@ -11,6 +11,7 @@ FROM gcr.io/distroless/static-debian12:nonroot
 COPY --from=build /xrsbc /usr/bin/xrsbc
 COPY --from=build --chown=nonroot:nonroot /data /var/lib/xrsbc
 COPY packaging/xrsbc.yaml /etc/xrsbc/
+ENV XRSBC_DATA_DIR=/var/lib/xrsbc XRSBC_BPFFS=/run/xrsbc/bpf
 VOLUME /var/lib/xrsbc
 ENTRYPOINT ["/usr/bin/xrsbc"]
 CMD ["serve", "--config", "/etc/xrsbc/xrsbc.yaml"]

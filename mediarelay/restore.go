@@ -104,7 +104,11 @@ func (s *Session) load(was *savedSession, now time.Time) error {
 	for side := range s.signalling {
 		s.signalling[side], s.origins[side] = was.sides[side].signalling, was.sides[side].origin
 	}
-	err := errors.Join(s.quality.Restore(was.quality, record.Gap{From: was.at, To: now}), saved.Unmarshal(was.reports, s.reports.Fields))
+	gap := record.Gap{From: was.at, To: now}
+	if now.Before(was.at) { // The clock was set back meanwhile.
+		gap.From = now
+	}
+	err := errors.Join(s.quality.Restore(was.quality, gap), saved.Unmarshal(was.reports, s.reports.Fields))
 	if !s.answered.IsZero() {
 		s.quality.Answered(s.answered)
 	}

@@ -81,6 +81,9 @@ func parseMOS(text string) (float64, error) {
 }
 
 func parseTime(text string, now time.Time) (time.Time, error) {
+	if strings.Trim(text, "0123456789.+") == "M" {
+		return time.Time{}, errors.New("the unit M could be months or minutes; write days, as in 180d, or minutes with a small m")
+	}
 	age := strings.ToLower(text)
 	if d, err := time.ParseDuration(age); err == nil && d >= 0 {
 		return now.Add(-d), nil

@@ -26,7 +26,7 @@ func TestTimesAsPeopleWriteThem(t *testing.T) {
 
 func TestBadFilters(t *testing.T) {
 	for _, tc := range [][2]string{
-		{"since", "yesterday"}, {"since", "-2h"}, {"until", "01/03/2026"}, {"min_mos", "NaN"}, {"max_mos", "36"},
+		{"since", "yesterday"}, {"since", "-2h"}, {"since", "6M"}, {"until", "01/03/2026"}, {"min_mos", "NaN"}, {"max_mos", "36"},
 		{"verdict", "poor"}, {"reason", "hangup"}, {"violations", "some"}, {"limit", "0"}, {"limit", "1001"}, {"mos", "3"},
 	} {
 		if err := new(Query).Set(tc[0], tc[1]); !errors.Is(err, ErrBadQuery) {

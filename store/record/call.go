@@ -73,8 +73,17 @@ type Skipped struct {
 }
 
 // New returns an otherwise empty record with a fresh ID and the given times.
-// A zero answered means that the call was never answered.
+// A zero answered means that the call was never answered. If the wall clock was
+// set back during the call, the later times are moved so that they stay in order.
 func New(started, answered, ended time.Time) *Call {
+	if answered.IsZero() {
+		ended = notBefore(started, ended)
+	} else {
+		talked := max(ended.Sub(answered), 0)
+		if answered = notBefore(started, answered); ended.Round(0).Before(answered) || talked != ended.Sub(answered) {
+			ended = answered.Add(talked)
+		}
+	}
 	c := &Call{
 		Schema:    Schema,
 		ID:        NewID(started),
@@ -103,6 +112,14 @@ func NewID(t time.Time) string {
 func Round(value float64, places int) float64 {
 	scale := math.Pow10(places)
 	return math.Round(value*scale) / scale
+}
+
+// notBefore returns later, or if the wall clock puts it first, what the monotonic clock makes it.
+func notBefore(earlier, later time.Time) time.Time {
+	if later.Round(0).Before(earlier) {
+		return earlier.Add(max(later.Sub(earlier), 0))
+	}
+	return later
 }
 
 func stamp(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }

@@ -133,6 +133,8 @@ func (l *loader) refer(key, name, kind string, defined names) (string, bool) {
 	spelling, ok := defined[strings.ToLower(name)]
 	switch {
 	case ok:
+	case l.hasEnough():
+		l.fail(key, "there is no such %s", kind)
 	case name == "":
 		l.fail(key, "name a %s here; %s", kind, suggest(name, defined))
 	default:

@@ -124,6 +124,7 @@ func LoadStore(path string, flags Flags, parts ...StorePart) (store.Config, erro
 		f.Redis = redisSection{}
 	}
 	cfg := l.buildStore(f)
+	cfg.Dir = folderToRead(cfg.Dir, l.given("data_dir"))
 
 	sections := fieldsOf(reflect.TypeFor[file]())
 	problems := slices.DeleteFunc(l.problems, func(p Problem) bool {
@@ -138,7 +139,7 @@ func LoadStore(path string, flags Flags, parts ...StorePart) (store.Config, erro
 }
 
 // read lays the file over the defaults, and the flags over both. It reports
-// false if the file could not be parsed at all.
+// false if the file could not be read to its end.
 func (l *loader) read(data []byte, flags Flags) (f *file, readable bool) {
 	f = defaultFile()
 	root := l.parse(data)
@@ -147,6 +148,9 @@ func (l *loader) read(data []byte, flags Flags) (f *file, readable bool) {
 	}
 	if root != nil {
 		l.decode(root, "", reflect.ValueOf(f).Elem(), "")
+	}
+	if l.budget < 0 {
+		return f, false // Whatever refers to the rest would be blamed for it.
 	}
 	l.applyFlags(f, flags)
 	return f, true

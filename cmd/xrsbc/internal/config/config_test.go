@@ -75,7 +75,7 @@ redis: {url: redis://127.0.0.1/1, username: u, password: p, prefix: voice, shard
 			Dir: "/var/lib/xrsbc", MaxAge: 168 * time.Hour, MaxBytes: 3 << 29,
 			Redis: store.RedisConfig{
 				URL: "redis://127.0.0.1/1", Username: "u", Password: "p", Prefix: "voice", Shards: 4, StreamLength: 13, TTL: 14 * time.Minute,
-				Timeout: setting.DefaultRedisTimeout, Recheck: setting.DefaultRedisRecheck,
+				Timeout: setting.DefaultRedisTimeout, Recheck: setting.DefaultRedisRecheck, GroupTimeout: time.Hour,
 			},
 		},
 		Media: mediarelay.Config{

@@ -52,7 +52,8 @@ func isShorthand(v reflect.Value) bool {
 
 func (l *loader) spend(n *yaml.Node) bool {
 	if l.budget--; l.budget == -1 {
-		l.failAt(n.Line, "", "the file holds more than %d values once its aliases are expanded; use fewer", maxValues)
+		l.problems = nil // They can wait, and this must not be lost among them.
+		l.failAt(n.Line, "", "the file holds more than %d keys and values once its aliases are expanded, which is the limit; use fewer", maxValues)
 	}
 	return l.budget >= 0
 }
@@ -137,6 +138,10 @@ func (l *loader) failUnknown(e entry, section string, fields map[string]reflect.
 	// What follows a colon with no space is a value, and may be a secret.
 	if i := strings.IndexAny(e.name, ":="); i >= 0 {
 		l.failAt(e.line, child(section, e.name[:i]), "write key: value, with a colon and then a space")
+		return
+	}
+	if l.hasEnough() {
+		l.failAt(e.line, child(section, e.name), "unknown key")
 		return
 	}
 	remedy := suggest(e.name, fields)

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"time"
@@ -25,7 +24,7 @@ type file struct {
 	Node      string `key:"node"`
 	DataDir   string `key:"data_dir"`
 	Retention struct {
-		MaxAge  time.Duration `key:"max_age" min:"1m"`
+		MaxAge  time.Duration `key:"max_age" min:"1m" long:"true"`
 		MaxSize size          `key:"max_size" min:"1MB"`
 	} `key:"retention"`
 	SIP      sipSection        `key:"sip"`
@@ -195,7 +194,7 @@ func defaultFile() *file {
 	timers.MaxDuration, timers.MinSessionExpires = setting.DefaultMaxDuration, setting.DefaultMinSessionExpires
 
 	f.Media = mediaSection{
-		Ports: portRange{setting.DefaultMinPort, setting.DefaultMaxPort}, BPFFS: setting.DefaultBPFFS, Lease: setting.DefaultLease,
+		Ports: portRange{setting.DefaultMinPort, setting.DefaultMaxPort}, BPFFS: defaultBPFFS(), Lease: setting.DefaultLease,
 		Timeout: setting.DefaultMediaTimeout, HoldTimeout: setting.DefaultHoldTimeout,
 	}
 	f.Shutdown.Drain = 30 * time.Second
@@ -208,18 +207,6 @@ func defaultFile() *file {
 	f.HTTP.Listen = serviceAddress(netip.AddrPortFrom(loopback, 8080))
 	f.HEP.CaptureID, f.VQ.Wait = 2001, 700*time.Millisecond
 	return f
-}
-
-// defaultDataDir is a folder that the user can write to, and the same one
-// wherever a command is run from.
-func defaultDataDir() string {
-	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
-		return filepath.Join(state, "xrsbc")
-	}
-	if home, err := os.UserHomeDir(); err == nil {
-		return filepath.Join(home, ".local", "state", "xrsbc")
-	}
-	return "xrsbc-data"
 }
 
 // keysOf lists the keys in a section, as in trunks.NAME.targets[].weight.

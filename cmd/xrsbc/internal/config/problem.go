@@ -36,6 +36,9 @@ func (p Problem) String() string {
 	return report.Text(strings.Join(parts, ": "))
 }
 
+// maxListed is as many problems as are worth reading, or worth the time that a suggestion takes.
+const maxListed = 100
+
 // Problems is the error for a configuration that cannot be used.
 type Problems []Problem //nolint:errname // It holds warnings too.
 
@@ -45,8 +48,11 @@ func (ps Problems) Error() string {
 	}
 	var b strings.Builder
 	fmt.Fprintf(&b, "%d problems in the configuration:", len(ps))
-	for _, p := range ps {
+	for _, p := range ps[:min(len(ps), maxListed)] {
 		b.WriteString("\n" + p.String())
+	}
+	if len(ps) > maxListed {
+		fmt.Fprintf(&b, "\nand %d more", len(ps)-maxListed)
 	}
 	return b.String()
 }
@@ -102,7 +108,13 @@ func (l *loader) warn(key, format string, args ...any) {
 	l.warnings = append(l.warnings, l.problem(key, fmt.Sprintf(format, args...)))
 }
 
+// hasEnough reports whether a further problem need only be counted.
+func (l *loader) hasEnough() bool { return len(l.problems) >= maxListed }
+
 func (l *loader) add(p Problem) {
+	if l.budget < 0 && len(l.problems) > 0 {
+		return
+	}
 	l.problems = append(l.problems, p)
 	for key := p.Key; key != ""; key = parent(key) {
 		l.faulty[key] = true
@@ -133,6 +145,9 @@ func suggest[T any](name string, choices map[string]T) string {
 	}
 	best, least := "", max(2, len(name)/3)+1 // edits; any more and it is a guess
 	for _, choice := range names {
+		if len(name) > 2*len(choice)+2 { // too unlike to be worth comparing
+			continue
+		}
 		if d := levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(choice)); d < least {
 			best, least = choice, d
 		}

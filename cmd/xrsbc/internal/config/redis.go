@@ -25,8 +25,9 @@ type redisSection struct {
 	Prefix       string        `key:"prefix"`
 	Shards       int           `key:"shards" min:"1" max:"1024"`
 	StreamLength int           `key:"stream_length" min:"1"`
-	TTL          time.Duration `key:"ttl" min:"1m"`
+	TTL          time.Duration `key:"ttl" min:"1m" long:"true"`
 	Recheck      time.Duration `key:"recheck" min:"1s" max:"5m"`
+	GroupTimeout time.Duration `key:"group_timeout" min:"1s"`
 }
 
 type sentinelSection struct {
@@ -61,6 +62,7 @@ func (r *redisSection) setDefaults() {
 	*r = redisSection{
 		Timeout: setting.DefaultRedisTimeout, Prefix: setting.DefaultRedisPrefix, Shards: 1,
 		StreamLength: setting.DefaultRedisStreamLength, TTL: setting.DefaultRedisTTL, Recheck: setting.DefaultRedisRecheck,
+		GroupTimeout: setting.DefaultRedisGroupTimeout,
 	}
 }
 
@@ -72,7 +74,7 @@ func (l *loader) buildRedis(r redisSection) store.RedisConfig {
 			Username: r.Sentinel.Username, Password: string(r.Sentinel.Password),
 		},
 		Username: r.Username, Password: string(r.Password), TLS: l.buildRedisTLS(r.TLS), Timeout: r.Timeout,
-		Prefix: r.Prefix, Shards: r.Shards, StreamLength: r.StreamLength, TTL: r.TTL, Recheck: r.Recheck,
+		Prefix: r.Prefix, Shards: r.Shards, StreamLength: r.StreamLength, TTL: r.TTL, Recheck: r.Recheck, GroupTimeout: r.GroupTimeout,
 	}
 	where := store.RedisConfig{URL: redis.URL, Sentinel: redis.Sentinel, Cluster: redis.Cluster}
 	key := "redis.url"

@@ -36,6 +36,9 @@ func (l *loader) decodeScalar(n *yaml.Node, key string, v reflect.Value, tag ref
 	}
 	switch err := parseScalar(text, v.Addr().Interface()); {
 	case err == nil:
+		if tag.Get("long") != "" {
+			l.checkUnit(key, text)
+		}
 		l.checkRange(key, v, tag)
 	case text == written:
 		l.fail(key, "%v", err)
@@ -93,6 +96,16 @@ func parseScalar(text string, pointer any) error {
 		*p = f
 	}
 	return nil
+}
+
+// checkUnit is for a duration that may well be meant to last months.
+func (l *loader) checkUnit(key, text string) {
+	switch unit := strings.Trim(text, "0123456789.+ \t"); {
+	case unit == "M":
+		l.fail(key, "M could be months or minutes; write days, as in 180d, or minutes with a small m")
+	case unit == "m" && key == "retention.max_age": // where the mistake cannot be undone
+		l.warn(key, "m is minutes, not months; for months write days, as in 180d")
+	}
 }
 
 // checkRange holds a number to its field's min and max tags, which are written as values are.

@@ -212,7 +212,8 @@ func (c *call) describe(rec *record.Call, b *branch) {
 	rec.ID, rec.CallID, rec.From, rec.To, rec.End = c.id, c.owner.callID, c.From, c.To, b.End
 	rec.Skipped = c.Skipped
 	rec.StartedAt = c.Started.UTC().Truncate(time.Millisecond)
-	if !b.Deleted.IsZero() {
+	// If the wall clock was set back past the answer, the record's own end is nearer the truth.
+	if !b.Deleted.IsZero() && !b.Deleted.Before(*cmp.Or(rec.AnsweredAt, &rec.StartedAt)) {
 		rec.EndedAt = b.Deleted.UTC().Truncate(time.Millisecond)
 		if rec.AnsweredAt != nil {
 			rec.DurationMS = new(rec.EndedAt.Sub(*rec.AnsweredAt).Milliseconds())
