@@ -52,11 +52,37 @@ groups:
 
       - alert: XrsbcRecordsLost
         expr: |
-          increase(xrsbc_records_dropped_total[10m]) > 0
+          increase(xrsbc_records_dropped_total{reason!="redis_only"}[10m]) > 0
           or increase(xrsbc_records_removed_total{state="unpublished"}[10m]) > 0
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has lost call records."
+
+      - alert: XrsbcStoreUnhealthy
+        expr: xrsbc_store_healthy == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The database of {{ $labels.instance }} or its disk is failing; /api/v1/status has the cause."
+
+      - alert: XrsbcDatabaseDamaged
+        expr: xrsbc_store_damaged_files > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has set a damaged database aside. Check the disk and the log, and then remove the file."
+
+      - alert: XrsbcConsumerGroupBehind
+        expr: xrsbc_redis_holding_groups > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Records on {{ $labels.instance }} are waiting for a Redis consumer group to read on."
+
+      - alert: XrsbcConsumerGroupDead
+        expr: increase(xrsbc_redis_trimmed_unread_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has given up on a Redis consumer group, which is missing records."
 
       - alert: XrsbcRedisBacklog
         expr: min_over_time(xrsbc_redis_backlog[10m]) > 100

@@ -82,6 +82,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'xrsbc_records_dropped_total{instance="a"}', values: 0x25 1x5}
+      - {series: 'xrsbc_records_dropped_total{instance="d",reason="redis_only"}', values: 0x25 1x5}
       - {series: 'xrsbc_records_removed_total{instance="b",state="unpublished"}', values: 0+1x30}
       - {series: 'xrsbc_records_removed_total{instance="c",state="published"}', values: 0+1x30}
     alert_rule_test:
@@ -92,6 +93,54 @@ tests:
             exp_annotations: {summary: "a has lost call records."}
           - exp_labels: {severity: critical, instance: b, state: unpublished}
             exp_annotations: {summary: "b has lost call records."}
+
+  - name: XrsbcStoreUnhealthy
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_store_healthy{instance="a"}', values: 1x25 0x5}
+      - {series: 'xrsbc_store_healthy{instance="b"}', values: 1x29 0}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcStoreUnhealthy
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "The database of a or its disk is failing; /api/v1/status has the cause."}
+
+  - name: XrsbcDatabaseDamaged
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_store_damaged_files{instance="a"}', values: 0x29 1}
+      - {series: 'xrsbc_store_damaged_files{instance="b"}', values: 1x20 0x10}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcDatabaseDamaged
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a has set a damaged database aside. Check the disk and the log, and then remove the file."}
+
+  - name: XrsbcConsumerGroupBehind
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_redis_holding_groups{instance="a"}', values: 0x10 1x20}
+      - {series: 'xrsbc_redis_holding_groups{instance="b"}', values: 0x25 1x5}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcConsumerGroupBehind
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "Records on a are waiting for a Redis consumer group to read on."}
+
+  - name: XrsbcConsumerGroupDead
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_redis_trimmed_unread_total{instance="a"}', values: 0x25 7x5}
+      - {series: 'xrsbc_redis_trimmed_unread_total{instance="b"}', values: 7x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcConsumerGroupDead
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a has given up on a Redis consumer group, which is missing records."}
 
   - name: XrsbcRedisBacklog
     interval: 1m
