@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -77,7 +78,8 @@ func (b chromium) call(result any, function string, args ...any) {
 
 // browserStats is a part of Chromium's own statistics.
 type browserStats struct {
-	State, Role, Cipher      string
+	State, Role, Cipher                string
+	Transports                         int
 	Port                               uint16
 	SSRC                               uint32
 	Checks, Sent, Received, RoundTrips int64
@@ -196,7 +198,7 @@ func isLoud(p phone.RTPPacket) bool {
 	return p.PayloadType == 0 && loud > len(p.Payload)/4 && crossings < len(p.Payload)/4
 }
 
-func TestChromiumAndAPhoneThroughNG(t *testing.T) {
+func TestChromiumThroughNG(t *testing.T) {
 	t.Parallel()
 	h := isolated(t)
 	s, browser := stationOn(t, h, h, h, h).start(), startChromium(t, h)
@@ -255,12 +257,39 @@ func TestChromiumAndAPhoneThroughNG(t *testing.T) {
 		}
 	}
 
+	hush() // A call whose RTP goes on outlasts its delete.
 	for _, c := range calls {
-		_, err := c.proxy.command(deadline(t), "delete", bencode.Dict{"to-tag": "callee"})
-		must(t, err)
+		c.call(nil, "hush", c.id)
+		must(t, c.proxy.hangUp(deadline(t)))
 	}
 	for _, call := range s.records(len(calls)) {
 		calls[slices.IndexFunc(calls, func(c *browserCall) bool { return c.id == call.CallID })].checkRecord(call)
+	}
+	shown := output(t, "calls", "show", calls[0].id, "--data-dir", s.dataDir)
+	if !regexp.MustCompile(`ICE +connected\s+DTLS +connected`).MatchString(shown) {
+		t.Errorf("calls show gave\n%s", shown)
+	}
+	checkTwoBrowsers(s, browser)
+}
+
+// checkTwoBrowsers connects audio, video and a data channel, each on its own port.
+func checkTwoBrowsers(s *station, browser chromium) {
+	a := &browserCall{id: "first", chromium: browser, proxy: s.proxyCall("two-browsers")}
+	b := &browserCall{id: "second", chromium: browser}
+	var offer, answer string
+	for _, c := range []*browserCall{a, b} {
+		c.call(nil, "create", c.id, struct{}{}, true)
+	}
+	a.call(&offer, "offer", a.id, false)
+	b.call(&answer, "answer", b.id, a.pass("offer", record.Caller, true, "ICE=force", offer))
+	a.call(nil, "accept", a.id, a.pass("answer", record.Caller, true, "ICE=force", answer))
+	for _, c := range []*browserCall{a, b} {
+		eventually(s.t, func() error {
+			if stats := c.stats(); stats.State != "connected" || stats.Transports != 3 || stats.Energy < 0.001 {
+				return fmt.Errorf("the %s browser has %+v", c.id, stats)
+			}
+			return nil
+		})
 	}
 }
 
