@@ -263,6 +263,7 @@ func (x crossroads) compare(t *testing.T, c routingCase) {
 func TestKernelFollowsRulesAndGateways(t *testing.T) {
 	t.Parallel()
 	x := newCrossroads(t, false)
+	sysctl(t, x.relay, "ipv6/conf/all/disable_ipv6=1") // or its late notices would stand in for those under test
 	log := new(logBook)
 	b := setup{x.network, true, log.config()}.start(t)
 	j := x.journey(b, 0)
@@ -277,9 +278,9 @@ func TestKernelFollowsRulesAndGateways(t *testing.T) {
 
 	// Of two gateways, the one in use stops answering, and no route changes.
 	sysctl(t, x.relay, "ipv4/fib_multipath_use_neigh=1", "ipv4/neigh/eth1/retrans_time_ms=20")
-	x.ip("route replace PEER table 1 nexthop via TWIN weight 256 nexthop via ETH0", "neighbour replace ETH0 dev eth1 nud failed")
+	x.ip("route replace PEER table 1 nexthop via TWIN weight 256 nexthop via ETH0")
 	x.far[callee].IP("address delete 198.18.1.20/24 dev twin")
-	x.ip("neighbour delete ETH0 dev eth1", "neighbour delete TWIN dev eth1")
+	x.ip("neighbour flush dev eth1")
 	j.awaitGateway("eth0")
 
 	x.ip("rule add fwmark 1 table 2")

@@ -17,7 +17,7 @@ const (
 
 	// maxAge is how long answers are trusted. Linux gives no notice of an ICMP
 	// redirect, a path's MTU or a new setting for multipath hashing.
-	maxAge = 30 * time.Second
+	maxAge = 2 * time.Minute
 )
 
 // AwaitChange waits until an answer may have changed, and reports true; or until the table is closed.
