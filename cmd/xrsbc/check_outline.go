@@ -102,9 +102,9 @@ func shapingText(t sip.Trunk) string {
 func (r *rows) addRoutes(routes []sip.Route) {
 	for len(routes) > 0 {
 		first := routes[0]
-		to := first.To
+		to := []string{first.To}
 		for routes = routes[1:]; len(routes) > 0 && routes[0].Priority > 0; routes = routes[1:] {
-			to += ", then " + routes[0].To
+			to = append(to, routes[0].To)
 		}
 		numbers := "any number"
 		if first.Prefix != "" {
@@ -116,7 +116,7 @@ func (r *rows) addRoutes(routes []sip.Route) {
 		if first.Prepend != "" {
 			numbers += "; prepend " + first.Prepend
 		}
-		r.add("route", "%s to %s, for %s", first.From, to, numbers)
+		r.add("route", "%s to %s, for %s", first.From, strings.Join(to, ", then "), numbers)
 	}
 }
 

@@ -33,9 +33,9 @@ func (c *Call) noteAttempt(a *stack.Attempt, outcome stack.Outcome) {
 	if len(d.attempts) == maxAttempts {
 		d.attempts = slices.Delete(d.attempts, 0, 1)
 	}
-	d.attempts = append(d.attempts, attempt{a.Trunk.Name, a.Hop.String(), outcome})
+	d.attempts = append(d.attempts, attempt{a.Trunk.Name, a.String(), outcome})
 	if outcome.Detail != "" {
-		c.debug("attempt failed", "trunk", a.Trunk.Name, "target", a.Hop.String(), "detail", outcome.Detail)
+		c.debug("attempt failed", "trunk", a.Trunk.Name, "target", a.String(), "detail", outcome.Detail)
 	}
 }
 
@@ -49,7 +49,7 @@ func (c *Call) attempts() []record.Attempt {
 		return all
 	}
 	if a := c.setup.delivery.Pending(); a != nil {
-		all = append(all, attempt{a.Trunk.Name, a.Hop.String(), stack.Outcome{Took: time.Since(a.Sent)}}.record())
+		all = append(all, attempt{a.Trunk.Name, a.String(), stack.Outcome{Took: time.Since(a.Sent)}}.record())
 	}
 	return all
 }

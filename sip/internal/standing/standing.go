@@ -107,8 +107,10 @@ func (s *Standing) note(m Metric, began time.Time, value float64) {
 	if s.rule.least(m) == 0 || began.Before(s.last.Time) {
 		return
 	}
-	samples := append(s.samples[m], value)
-	s.samples[m] = samples[max(len(samples)-s.rule.Calls, 0):]
+	if len(s.samples[m]) == s.rule.Calls {
+		s.samples[m] = s.samples[m][1:]
+	}
+	s.samples[m] = append(s.samples[m], value)
 
 	for _, m := range Metrics {
 		if c, enough := s.judge(m); enough && c.Demoted {

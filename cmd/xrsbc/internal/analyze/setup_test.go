@@ -10,9 +10,9 @@ import (
 func TestSetupAtAProxy(t *testing.T) {
 	const proxy, cheap = "198.51.100.7:5060", "198.51.100.8:5060"
 	s := &scene{TB: t}
-	send := func(ms time.Duration, src, dst string, m message, number, headers string) {
+	send := func(ms int, src, dst string, m message, number, headers string) {
 		text := bytes.Replace(m.bytes(), []byte("sip:bob@example.com SIP"), []byte("sip:"+number+"@example.com SIP"), 1)
-		s.udp(ms*time.Millisecond, src, dst, bytes.Replace(text, []byte("CSeq"), []byte(headers+"CSeq"), 1))
+		s.udp(time.Duration(ms)*time.Millisecond, src, dst, bytes.Replace(text, []byte("CSeq"), []byte(headers+"CSeq"), 1))
 	}
 	on := func(branch, start string) message { return message{start: start, cseq: "1 INVITE", branch: branch} }
 	send(0, aliceSIP, proxy, on("", "INVITE"), "0161", "P-Asserted-Identity: <tel:+33-12>\r\n")
