@@ -127,7 +127,7 @@ func TestKamailioCalls(t *testing.T) {
 			if tt.injected != nil {
 				k.checkAnswered(call, tt.injected)
 				k.expect(`ended: MOS 4\.4, lowest 4\.4;`)
-			} else if want := `{"reason":"cancel","by":"caller","sip_status":487}`; asJSON(call.End) != want {
+			} else if want := `{"reason":"cancel","by":"caller","sip_status":487,"detail":"The caller cancelled the call.","q850_cause":null}`; asJSON(call.End) != want {
 				t.Errorf("the end is %s, want %s", asJSON(call.End), want)
 			}
 		})
