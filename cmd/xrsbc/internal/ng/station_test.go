@@ -176,7 +176,7 @@ func (s *station) talk(ctx context.Context, running *sync.WaitGroup, isOfferer b
 	}
 	running.Go(func() { s.listen(secure) })
 	running.Go(func() {
-		defer s.conn.SetReadDeadline(time.Now())
+		defer func() { _ = s.conn.SetReadDeadline(time.Now()) }() // which ends listen
 		for sequence := uint16(1); ctx.Err() == nil; sequence++ {
 			if !s.checked.Load() {
 				s.check(isOfferer || s.remote.iceLite)
