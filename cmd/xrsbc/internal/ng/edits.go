@@ -164,7 +164,8 @@ func (e *edits) selection() sdpedit.Codecs {
 	} else {
 		c.Keep = slices.Concat(c.Keep, e.transcoded)
 	}
-	if e.masked && e.transcoded != nil { // rtpengine would turn the events into tones
+	c.Decline = c.Decline && e.transcoded == nil // the line would have had a codec in rtpengine
+	if e.masked && e.transcoded != nil {         // rtpengine would turn the events into tones
 		c.Keep = slices.Concat(c.Keep, []string{"telephone-event/8000"})
 	}
 	return c

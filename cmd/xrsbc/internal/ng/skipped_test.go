@@ -17,16 +17,17 @@ func TestWhatCannotBeDoneIsLeftOutAndNamed(t *testing.T) {
 	t.Parallel()
 	r := standard(t)
 	for flags, want := range map[string]string{
-		"codec-mask=all transcode-opus":             "[{transcoding transcode-opus}]",
-		"T.38=decode ptime=30":                      "[{transcoding ptime-30} {transcoding t.38-decode}]",
-		"record-call=on":                            "[{recording record-call-on}]",
-		"inject-DTMF":                               "[{DTMF injection inject-DTMF}]",
-		"codec-strip=PCMU":                          "[{choice of codecs codec-strip}]",
-		"RTP/SAVP SDES-only-F8_128_HMAC_SHA1_80":    "[{choice of SDES suites SDES} {encryption transport-protocol}]",
-		"address-family=IP6":                        "[{address family address-family}]",
-		"media-address=nowhere SIP-code=<null>":     "[{unknown flag media-address-nowhere} {unknown flag sip-code=<null>}]",
-		"record-call=false ICE-lite=no T.38=stop":   "[]",
-		"DTLS=passive drop-traffic=stop SDES-pad  ": "[]",
+		"codec-mask=all transcode-opus":                       "[{transcoding transcode-opus}]",
+		"allow-no-codec-media codec-strip=all transcode-opus": "[{transcoding transcode-opus}]",
+		"T.38=decode ptime=30":                                "[{transcoding ptime-30} {transcoding t.38-decode}]",
+		"record-call=on":                                      "[{recording record-call-on}]",
+		"inject-DTMF":                                         "[{DTMF injection inject-DTMF}]",
+		"codec-strip=PCMU":                                    "[{choice of codecs codec-strip}]",
+		"RTP/SAVP SDES-only-F8_128_HMAC_SHA1_80":              "[{choice of SDES suites SDES} {encryption transport-protocol}]",
+		"address-family=IP6":                                  "[{address family address-family}]",
+		"media-address=nowhere SIP-code=<null>":               "[{unknown flag media-address-nowhere} {unknown flag sip-code=<null>}]",
+		"record-call=false ICE-lite=no T.38=stop":             "[]",
+		"DTLS=passive drop-traffic=stop SDES-pad  ":           "[]",
 	} {
 		a, b := newPhone(t), newPhone(t)
 		must(t, b.SetRemote([]byte(r.do("offer", dict{"sdp": string(a.SDP())}, script(flags))["sdp"].(string))))
