@@ -4,8 +4,8 @@ info:
   version: "1"
   description: |
     Call records, live calls and totals from one xrsbc node. Times are RFC 3339 in UTC, a name carries its unit,
-    and null means unknown. Every property listed here is always present, except a leg's tag. Later versions may
-    add properties and enumerated values.
+    and null means unknown. Every property listed here is always present, except a leg's tag and those said to be
+    absent at times. Later versions may add properties and enumerated values.
 security:
   - token: []
   - {}
