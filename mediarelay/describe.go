@@ -24,8 +24,8 @@ func (s *Session) describeOffer(o *offer, media []sdpxr.Media, edits []sdpxr.Edi
 			}
 		}
 		if w.sentICE {
-			e := l.endpoint(to)
-			e.describeICE(&edits[i], e.ownCredentials(), media[i].RTP && !(l.wire(to).mux && w.offersMux(&media[i])))
+			e, staysMuxed := l.endpoint(to), l.wire(to).mux && w.offersMux(&media[i])
+			e.describeICE(&edits[i], e.ownCredentials(), media[i].RTP && !staysMuxed)
 		}
 		if w.sentFingerprint {
 			e := l.endpoint(to)
@@ -35,7 +35,7 @@ func (s *Session) describeOffer(o *offer, media []sdpxr.Media, edits []sdpxr.Edi
 		forBrowser = forBrowser || w.sentICE && w.sentFingerprint
 	}
 	s.offerMIDs(o.from, media, edits, forBrowser || s.transports[to].MID)
-	if forBrowser { // one may insist on a group (RFC 9429 §4.1.1), but none takes a new one later
+	if forBrowser { // It may insist on a group (RFC 9429 §4.1.1), but takes no new one later.
 		s.bundle(to, edits, func(e *endpoint) bool { return e.bundled || !e.line.state.agreed() && len(media) == 1 })
 	}
 }

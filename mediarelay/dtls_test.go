@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,6 +17,7 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
@@ -184,6 +186,23 @@ func TestAHandshakeMayOvertakeItsAnswer(t *testing.T) {
 		c.awaitKeys()
 		p.talk(c.phone)
 	}
+}
+
+func TestWithoutICEOnlyThePeersHostMayShakeHands(t *testing.T) {
+	t.Parallel()
+	c, p := newWebCall(t, callee, webTrunk), newWebPeer(t, webPeer{setup: "active", mux: true})
+	stranger := must(net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(testenv.SpareAddr(), 0))))
+	defer stranger.Close()
+	c.offerTo(p)
+	must(stranger.WriteTo(p.clientHello(), p.relay(0)))
+	c.Snapshot()
+	c.answerFrom(p)
+	must(stranger.WriteTo(p.clientHello(), p.relay(0)))
+	c.awaitCount("xrsbc_media_dropped_total", "stranger", 2)
+	p.wantNothing(isDTLS)
+	p.connect()
+	c.awaitKeys()
+	p.talk(c.phone)
 }
 
 func TestEachForkKeepsItsAssociation(t *testing.T) {

@@ -26,6 +26,9 @@ func goodCall(callID, number string, minutesAgo int) *record.Call {
 		leg.Trunk, leg.CallID, leg.UserAgent = []string{"access", "core"}[i], []string{callID, callID + "-b"}[i], new("phone")
 		leg.Signalling = &record.Signalling{Transport: "udp", Local: "127.0.0.1:5060", Remote: "127.0.0.2:5060"}
 		leg.Media = []record.Media{{Media: "audio", Remote: new("127.0.0.2:4000"), Encryption: new("none"), RTCP: &record.Traffic{}}}
+		if role == record.Caller {
+			leg.Media[0].ICE = &record.Setup{State: "connected", Failures: 2, Cause: new("a check had the wrong password")}
+		}
 		leg.RTTMS = &record.Spread{Min: 10, Mean: 20, Max: 30}
 		leg.XR.Requested, leg.XR.Injected = []string{"voip-metrics"}, []string{"voip-metrics"}
 		c.Legs = append(c.Legs, leg)
