@@ -95,6 +95,19 @@ func TestDTLSInEachRoleSurvivesACrash(t *testing.T) {
 	}
 }
 
+func TestAStandbyLeavesIndexesToTheRelayThatItReplaces(t *testing.T) {
+	t.Parallel()
+	c, p := newWebCall(t, caller, webTrunk), newWebPeer(t, webPeer{fragment: "peer", setup: "actpass", mux: true})
+	c.establish(p)
+	before := p.hear(c.phone)
+	c.paired = true
+	c.crash()
+	const usable = 2048 + 30*200 // in 30 s, by docs/encryption.md
+	if leap := p.hear(c.phone) - before; leap < usable {
+		t.Errorf("the sequence numbers leap by %d, want at least %d", leap, usable)
+	}
+}
+
 func TestAnExchangeMaySpanACrash(t *testing.T) {
 	t.Parallel()
 	for _, side := range []mediarelay.Side{caller, callee} {

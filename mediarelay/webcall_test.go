@@ -31,6 +31,7 @@ type webCall struct {
 	relay   *mediarelay.Relay
 	config  mediarelay.SessionConfig
 	metrics *prometheus.Registry
+	paired  bool
 }
 
 func newWebCall(t *testing.T, side mediarelay.Side, transport mediarelay.Transport) *webCall {
@@ -47,7 +48,7 @@ func newWebCall(t *testing.T, side mediarelay.Side, transport mediarelay.Transpo
 
 func (c *webCall) newRelay() *mediarelay.Relay {
 	c.metrics = prometheus.NewRegistry()
-	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{c.address}, Forwarder: mediarelay.ForwarderUserspace, Metrics: c.metrics}))
+	relay := must(mediarelay.New(mediarelay.Config{Addresses: []netip.Addr{c.address}, Forwarder: mediarelay.ForwarderUserspace, Metrics: c.metrics, Paired: c.paired}))
 	c.t.Cleanup(func() { _ = relay.Close() })
 	return relay
 }

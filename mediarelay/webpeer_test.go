@@ -320,7 +320,8 @@ func (p *webPeer) talk(other *phone.Media) {
 	p.hear(other)
 }
 
-func (p *webPeer) hear(other *phone.Media) {
+// hear returns the sequence number of the packet that it gets.
+func (p *webPeer) hear(other *phone.Media) uint16 {
 	p.t.Helper()
 	if err := other.SendFast(patience(p.t), 1); err != nil {
 		p.t.Fatal(err)
@@ -333,6 +334,7 @@ func (p *webPeer) hear(other *phone.Media) {
 	if err := packet.Unmarshal(datagram); err != nil || packet.SSRC != other.SSRC() || len(packet.Payload) != 160 {
 		p.t.Fatalf("got %v: %v", packet, err)
 	}
+	return packet.SequenceNumber
 }
 
 // forgetHandshakes drops DTLS that came too late for the last handshake, and would confuse the next.
