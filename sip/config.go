@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/xrsbc/xrsbc/internal/setting"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -47,6 +48,8 @@ type Config struct {
 	// Trace sees every valid SIP message, and the RTCP of every call. It is called
 	// from many goroutines and must not block.
 	Trace func(Trace)
+	// Recorder is how the xrsbc command keeps traces. Other programs leave it nil, and use Trace.
+	Recorder *trace.Recorder
 
 	// OnState is given what is needed to restore a call, under its record's ID: when
 	// it starts, is answered or changes, and at least every 30 s, but never after its

@@ -17,7 +17,7 @@ func (s *Server) screen(data []byte, from transport.Flow, waited time.Duration) 
 }
 
 // receive sorts one message. It runs on a socket's reader, so it never waits.
-func (s *Server) receive(m *sipmsg.Message, from transport.Flow, waited time.Duration) {
+func (s *Server) receive(m *sipmsg.Message, wire []byte, from transport.Flow, waited time.Duration) {
 	if s.stack.Transactions.Deliver(m, from) {
 		return
 	}
@@ -30,11 +30,11 @@ func (s *Server) receive(m *sipmsg.Message, from transport.Flow, waited time.Dur
 		return
 	}
 	if m.Method != sipmsg.Ack {
-		s.receiveOutsideCall(in)
+		s.receiveOutsideCall(in, wire)
 	}
 }
 
-func (s *Server) receiveOutsideCall(in *stack.Incoming) {
+func (s *Server) receiveOutsideCall(in *stack.Incoming, wire []byte) {
 	req := in.Request
 	startsDialog := req.ToTag() == "" && req.Method != sipmsg.Cancel
 	isReport := s.takesAsReport(req)
@@ -63,7 +63,7 @@ func (s *Server) receiveOutsideCall(in *stack.Incoming) {
 	case isReport:
 		s.serveReport(in, from)
 	case startsDialog && req.Method == sipmsg.Invite:
-		s.env.Start(in, from)
+		s.env.Start(in, wire, from)
 	case startsDialog && (!isSource || req.Method == sipmsg.Options && from.Account.IsContact(req.URI)):
 		role.AnswerOptions(in, s.gate)
 	case needsCall(req.Method):

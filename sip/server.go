@@ -89,7 +89,7 @@ func listen(config Config, timing timing) (*Server, error) {
 		Stack: &s.stack, Gate: s.gate, Table: &s.calls, Relay: config.Relay,
 		Mode: config.Mode.String(), Role: role.B2BUA(s.stack.Transport, s.gate, s.calls.Parties),
 		Ring: timers.Ring, MaxDuration: timers.MaxDuration, MinSessionExpires: timers.MinSessionExpires,
-		OnRecord: config.OnRecord, OnState: config.OnState, Intercept: s.interceptReport,
+		OnRecord: config.OnRecord, OnState: config.OnState, Intercept: s.interceptReport, Recorder: config.Recorder,
 	}
 	if config.Mode == Proxy {
 		s.env.Role = role.Proxy(s.stack.Transport, s.gate, s.calls.Parties, config.Secret)
@@ -132,6 +132,9 @@ func (s *Server) bind(config Config, connectTimeout time.Duration) (err error) {
 	}
 	if s.trace != nil {
 		settings.Trace = s.traceSIP
+	}
+	if config.Recorder != nil {
+		settings.Tap = s.tap
 	}
 	s.stack.Transport, err = transport.Listen(settings)
 	return err

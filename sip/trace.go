@@ -38,6 +38,12 @@ func (s *Server) traceSIP(m *sipmsg.Message, data []byte, f transport.Flow, sent
 	s.emit(t)
 }
 
+// tap copies a message to the tape of its call.
+func (s *Server) tap(data []byte, f transport.Flow, sent bool) {
+	defer s.containTracing("")
+	s.env.Recorder.AddSIP(call.Packet(data, f, sent))
+}
+
 func (s *Server) traceRTCP(c *call.Call, d mediarelay.RTCP) {
 	s.emit(Trace{
 		Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data,
@@ -45,12 +51,14 @@ func (s *Server) traceRTCP(c *call.Call, d mediarelay.RTCP) {
 	})
 }
 
-// emit hands a trace over. A fault in tracing must not harm a call.
 func (s *Server) emit(t Trace) {
-	defer func() {
-		if value := recover(); value != nil {
-			s.stack.LogPanic(value, debug.Stack(), "call_id", t.CallID)
-		}
-	}()
+	defer s.containTracing(t.CallID)
 	s.trace(t)
+}
+
+// containTracing is deferred, because a fault in tracing must not harm a call.
+func (s *Server) containTracing(callID string) {
+	if value := recover(); value != nil {
+		s.stack.LogPanic(value, debug.Stack(), "call_id", callID)
+	}
 }

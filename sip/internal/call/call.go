@@ -9,6 +9,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
@@ -24,6 +25,7 @@ type Call struct {
 	env      *Env
 	queue    *queue.Queue
 	requests *rate.Limiter
+	tape     *trace.Tape
 	ended    atomic.Bool
 	// challenged is set while the call is halted until its caller sends credentials.
 	challenged atomic.Bool

@@ -10,6 +10,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/admission"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
@@ -34,6 +35,8 @@ type Env struct {
 	OnState                              func(id string, state []byte)
 	// OnRTCP, unless nil, sees each call's RTCP.
 	OnRTCP func(*Call, mediarelay.RTCP)
+	// Recorder, unless nil, has a tape for each call.
+	Recorder *trace.Recorder
 	// Intercept is offered each request within a call, and reports whether it has answered it.
 	Intercept func(in *stack.Incoming, from *trunk.Trunk) bool
 
@@ -43,7 +46,7 @@ type Env struct {
 
 // Start takes a new INVITE. Unless it is shed, every attempt becomes a call,
 // even one that will be refused, so that it has one record however often it is repeated.
-func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
+func (e *Env) Start(in *stack.Incoming, wire []byte, from *trunk.Trunk) {
 	to, refused := e.Role.Route(in, from)
 	if c := e.Table.retriedBy(in, from); c != nil {
 		c.takeInvite(in, func() { c.retry(in, to, refused) })
@@ -68,21 +71,27 @@ func (e *Env) Start(in *stack.Incoming, from *trunk.Trunk) {
 		{callee, strings.Clone(callID), strings.Clone(tag)},
 	}
 	c.origin, c.mark = origin{from.Name, strings.Clone(invite.URI), cseq}, sipmsg.NewTag()
-	c.takeInvite(in, func() {
+	first := Packet(wire, in.Source, false)
+	c.tape = e.Recorder.Begin(c.tracedDialog(), &first)
+	taken := c.takeInvite(in, func() {
 		if !e.Table.add(c) {
+			c.tape.End(nil)
 			in.Refuse(refusal.Looped)
 			return
 		}
 		s := &setup{exchange: c.newExchange(in, caller), untried: to.InOrder()}
 		s.begin(refused)
 	})
+	if !taken {
+		c.tape.End(nil)
+	}
 }
 
 // takeInvite hands an INVITE from the reader to the call's queue, where work deals with it.
-func (c *Call) takeInvite(in *stack.Incoming, work func()) {
+func (c *Call) takeInvite(in *stack.Incoming, work func()) (taken bool) {
 	in.Tag = c.mark
 	if !in.Keep(c.queue) {
-		return
+		return false
 	}
 	e := c.env
 	e.Table.starting.Add(1)
@@ -92,6 +101,7 @@ func (c *Call) takeInvite(in *stack.Incoming, work func()) {
 		e.Gate.AddWaiting(-1)
 		work()
 	})
+	return true
 }
 
 func (e *Env) newCall(routing *trunk.Table) *Call {
@@ -120,8 +130,8 @@ func (e *Env) sessionConfig(c *Call) mediarelay.SessionConfig {
 	if e.OnState != nil {
 		config.OnChange = func() { c.queue.Do(c.saving.Soon) }
 	}
-	if e.OnRTCP != nil {
-		config.OnRTCP = func(d mediarelay.RTCP) { e.OnRTCP(c, d) }
+	if e.OnRTCP != nil || e.Recorder != nil {
+		config.OnRTCP = c.traceRTCP
 	}
 	return config
 }

@@ -75,6 +75,7 @@ func (d *details) noteAgent(peer side, m *sipmsg.Message) {
 // report closes the media and hands over the record.
 func (c *Call) report(end record.End) {
 	defer c.contain()
+	defer c.tape.End(nil) // unless it is given a record
 	rec := c.media.Close()
 	if c.unrecorded {
 		c.env.Unrecorded.Inc()
@@ -83,6 +84,7 @@ func (c *Call) report(end record.End) {
 	c.describe(rec)
 	rec.End = end
 	c.judgeAudio(rec)
+	c.tape.End(rec)
 	c.env.Ended.WithLabelValues(string(end.Reason)).Inc()
 	if c.env.OnRecord != nil {
 		c.env.OnRecord(rec)

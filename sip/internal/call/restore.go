@@ -29,6 +29,7 @@ func (e *Env) Resume(routing *trunk.Table, id string, state []byte) (callID stri
 	if e.Table.has(c) {
 		return c.CallID(caller), saved.ErrPresent
 	}
+	c.tape = e.Recorder.Resume(id, c.tracedDialog())
 	err = errors.New("restoring it caused a panic") // unless the work returns
 	c.Run(func() {
 		err = cmp.Or(unreadable, was.restore(c, trunkErr))

@@ -42,6 +42,7 @@ func (s *setup) begin(unrouted *refusal.Refusal) {
 	c.media = c.env.Relay.NewSession(c.env.sessionConfig(c))
 	c.offers = *offeranswer.New(c.media)
 	c.env.Table.setID(c, c.media.ID())
+	c.tape.Name(c.id)
 	s.arrived = c.details.invited
 	s.start(unrouted)
 }

@@ -48,7 +48,9 @@ type Config struct {
 	Screen func(data []byte, from Flow, waited time.Duration) bool
 	// Trace, if set, sees each valid message as it is received or sent. It must
 	// not block, change m or keep data.
-	Trace   func(m *sipmsg.Message, data []byte, f Flow, sent bool)
+	Trace func(m *sipmsg.Message, data []byte, f Flow, sent bool)
+	// Tap is the same, but costs no parsing, and sees invalid messages too.
+	Tap     func(data []byte, f Flow, sent bool)
 	Logger  *slog.Logger
 	Metrics prometheus.Registerer
 
@@ -150,7 +152,8 @@ func (l *Layer) SetServerTLS(config *tls.Config) { l.serverTLS.Store(config) }
 
 // Handler takes a message. A request's top Via already has received and rport.
 // waited is how long a datagram lay in its socket, or a connection has had a backlog.
-type Handler func(m *sipmsg.Message, from Flow, waited time.Duration)
+// wire is the message as it came, and is valid only until the handler returns.
+type Handler func(m *sipmsg.Message, wire []byte, from Flow, waited time.Duration)
 
 // Serve starts reading and returns. Each socket's and each connection's messages
 // go to handle in order, on the goroutine that reads them, so it must not block.
@@ -174,6 +177,9 @@ func (l *Layer) Send(f Flow, data []byte, failed func(error)) {
 		if m, err := sipmsg.Parse(data); err == nil {
 			l.config.Trace(m, data, f, true)
 		}
+	}
+	if l.config.Tap != nil {
+		l.config.Tap(data, f, true)
 	}
 	l.debug("SIP sent", data, f)
 	out := outgoing{data: data, failed: failed, redial: f.Redial}
@@ -237,6 +243,9 @@ func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 		l.metrics.refuse("flood", dropped)
 		return
 	}
+	if l.config.Tap != nil {
+		l.config.Tap(data, from, false)
+	}
 	m, err := sipmsg.Parse(data)
 	if m != nil && m.IsRequest() {
 		m.MarkSource(from.Remote)
@@ -252,7 +261,7 @@ func (l *Layer) receive(data []byte, from Flow, waited time.Duration) {
 		if l.config.Trace != nil {
 			l.config.Trace(m, data, from, false)
 		}
-		l.handle(m, from, waited)
+		l.handle(m, data, from, waited)
 	case m == nil:
 		l.metrics.refuse(fault.Cause, dropped)
 	default:

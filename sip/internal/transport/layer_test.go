@@ -124,7 +124,7 @@ func TestReaderOutlivesAPanic(t *testing.T) {
 	l := must(Listen(Config{Listen: []Listener{listenerAt("udp://127.0.0.1:0")}}))
 	defer l.Close()
 	handled := make(chan string, 2)
-	l.Serve(func(m *sipmsg.Message, _ Flow, _ time.Duration) {
+	l.Serve(func(m *sipmsg.Message, _ []byte, _ Flow, _ time.Duration) {
 		handled <- m.CallID()
 		panic("fault")
 	})

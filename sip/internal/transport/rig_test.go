@@ -49,7 +49,7 @@ func serve(t *testing.T, config Config, listen ...string) *node {
 	config.limits = cmp.Or(config.limits, patientLimits())
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, time.Hour)
 	n := &node{Layer: must(Listen(config)), t: t, inbox: make(chan arrival, 1000)}
-	n.Serve(func(m *sipmsg.Message, from Flow, _ time.Duration) { n.inbox <- arrival{m, from} })
+	n.Serve(func(m *sipmsg.Message, _ []byte, from Flow, _ time.Duration) { n.inbox <- arrival{m, from} })
 	t.Cleanup(func() {
 		if err := n.Close(); err != nil {
 			t.Error(err)

@@ -11,6 +11,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/xrsbc/xrsbc/internal/trace"
 )
 
 const (
@@ -131,6 +133,6 @@ func packetOf(m *Message) (p packet, shown bool) {
 		report, ok := rtcpJSON(m.Data)
 		return packet{m, payloadRTCP, report, m.CallID}, ok
 	}
-	redact(m.Data)
+	trace.Redact(m.Data)
 	return packet{m, payloadSIP, m.Data, cmp.Or(m.OtherCallID, m.CallID)}, true
 }

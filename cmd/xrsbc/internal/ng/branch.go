@@ -7,6 +7,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/sdpedit"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -95,8 +96,13 @@ func (b *branch) sessionConfig() mediarelay.SessionConfig {
 		OnChange:  func() { o.post(o.saving.Now) },
 		PassTCP:   true,
 	}
-	if onRTCP := o.server.config().OnRTCP; onRTCP != nil {
-		cfg.OnRTCP = func(d mediarelay.RTCP) { onRTCP(o.callID, d) }
+	if onRTCP, tape := o.server.config().OnRTCP, b.call.tape; onRTCP != nil || tape != nil {
+		cfg.OnRTCP = func(d mediarelay.RTCP) {
+			tape.AddRTCP(trace.OfRTCP(d.At, d.Source, d.Destination, d.Data, d.Injected, d.Side == mediarelay.Callee))
+			if onRTCP != nil {
+				onRTCP(o.callID, d)
+			}
+		}
 	}
 	return cfg
 }

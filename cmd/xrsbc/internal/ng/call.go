@@ -9,6 +9,7 @@ import (
 
 	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -37,6 +38,7 @@ type call struct {
 	id       string
 	owner    *owner
 	branches []*branch
+	tape     *trace.Tape
 }
 
 // callState is plain data, as is branchState. A new field needs a name in state.go.
@@ -92,7 +94,10 @@ func (o *owner) open(cmd *command) (*call, error) {
 	}
 	// A first offer that has both tags is in a response, so it is the callee's.
 	state := callState{CallerTag: cmp.Or(cmd.toTag, cmd.fromTag), From: sipmsg.BareURI(cmd.fromURI), To: sipmsg.BareURI(cmd.toURI), Started: time.Now()}
-	return o.add(record.NewID(state.Started), state), nil
+	c := o.add(record.NewID(state.Started), state)
+	c.tape = o.server.config().Recorder.Begin(trace.Dialog{}, nil)
+	c.tape.Name(c.id)
+	return c, nil
 }
 
 // add enters a call that has been counted.
@@ -200,6 +205,7 @@ func (c *call) finishIfEmpty() {
 	delete(o.server.byID, c.id)
 	o.server.mu.Unlock()
 	o.server.calls.Add(-1)
+	c.tape.End(c.Best)
 	if c.Best != nil {
 		o.server.tally.addCall(c.Best)
 		o.server.metrics.ended.WithLabelValues(string(c.Best.End.Reason)).Inc()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -52,6 +53,8 @@ type Config struct {
 	OnRecord func(*record.Call)
 	// OnRTCP, unless nil, sees each RTCP datagram that is received or made. It must not block.
 	OnRTCP func(callID string, d mediarelay.RTCP)
+	// Recorder, unless nil, has a tape for each call's RTCP.
+	Recorder *trace.Recorder
 	// OnState, unless nil, is given what is needed to restore a call, under its record's
 	// ID: whenever it changes and at least every 30 s, but never after its record. The
 	// state holds any SRTP keys. OnState must not block.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -53,6 +54,7 @@ func (o *owner) restore(id string, was *savedCall) (err error) {
 	}
 	o.server.calls.Add(1) // even beyond a limit that has been lowered
 	c := o.add(id, was.callState)
+	c.tape = o.server.config().Recorder.Resume(id, trace.Dialog{})
 	for _, b := range was.branches {
 		err = cmp.Or(err, c.restoreBranch(b))
 	}
