@@ -53,6 +53,7 @@ func analyzeCapture(cmd *cobra.Command, name string, input io.Reader, asJSON boo
 	if isTerminal(input) {
 		return usagef("%s is a terminal: name a capture file, or pipe one in", name)
 	}
+	defer adjustHeadroom(captureRoom)()
 	bar := &progress{input: input, terminal: stderr, size: fileSize(input)}
 	if isTerminal(stderr) {
 		input = bar

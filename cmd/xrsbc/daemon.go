@@ -39,7 +39,7 @@ func serve(ctx context.Context, cfg *config.Config, logs io.Writer) (err error) 
 	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR2, syscall.SIGHUP)
 	defer signal.Stop(signals)
 
-	defer adjustHeadroom()()
+	defer adjustHeadroom(mostRoom)()
 
 	d := new(daemon)
 	d.configure(cfg)

@@ -29,19 +29,21 @@ var (
 	leastRoom = bound{5, 2 << 20}
 	burstRoom = bound{20, 4 << 20}
 	mostRoom  = bound{defaultPercent, 32 << 20}
+	// captureRoom takes mostRoom's place in analyze, where no call waits for the collector.
+	captureRoom = bound{20, 32 << 20}
 )
 
 func (b bound) of(live uint64) uint64 { return max(live*b.percent/100, b.bytes) }
 
 // adjustHeadroom keeps the collector's headroom in step with the load until stop
 // is called, unless the operator has set GOGC. A GOMEMLIMIT holds either way.
-func adjustHeadroom() (stop func()) {
+func adjustHeadroom(most bound) (stop func()) {
 	if os.Getenv("GOGC") != "" {
 		return func() {}
 	}
 	var running sync.WaitGroup
 	done := make(chan struct{})
-	running.Go(func() { followLoad(done) })
+	running.Go(func() { followLoad(most, done) })
 	return func() {
 		close(done)
 		running.Wait()
@@ -49,7 +51,7 @@ func adjustHeadroom() (stop func()) {
 	}
 }
 
-func followLoad(done <-chan struct{}) {
+func followLoad(most bound, done <-chan struct{}) {
 	// garbage is a ring of the latest intervals' rates, in bytes a period.
 	var garbage [sustained / adjustInterval]uint64
 	_, before := readHeap()
@@ -62,7 +64,7 @@ func followLoad(done <-chan struct{}) {
 		}
 		live, allocated := readHeap()
 		garbage[i], before = (allocated-before)*uint64(collectionPeriod/adjustInterval), allocated
-		if wanted := headroomPercent(live, garbage[i], slices.Min(garbage[:])); wanted != percent {
+		if wanted := headroomPercent(most, live, garbage[i], slices.Min(garbage[:])); wanted != percent {
 			debug.SetGCPercent(wanted) // which stops the world, if briefly
 			percent = wanted
 		}
@@ -79,8 +81,8 @@ func readHeap() (live, allocated uint64) {
 
 // headroomPercent returns the GOGC for a live heap, given the garbage that one
 // period makes at the latest rate and at the rate that has been sustained.
-func headroomPercent(live, latest, lasting uint64) int {
+func headroomPercent(most bound, live, latest, lasting uint64) int {
 	live = max(live, 4<<20) // the runtime takes any smaller heap to be that size
-	room := max(leastRoom.of(live), min(latest, burstRoom.of(live)), min(lasting, mostRoom.of(live)))
+	room := max(leastRoom.of(live), min(latest, burstRoom.of(live)), min(lasting, most.of(live)))
 	return int(100 * room / live)
 }

@@ -23,7 +23,7 @@ func TestHeadroomFollowsTheGarbage(t *testing.T) {
 		"heavy set-up":           {400, 900, 900, 100},
 		"heavy, on a small heap": {8, 900, 900, 400},
 	} {
-		if got := headroomPercent(c.live*mebibyte, c.latest*mebibyte, c.lasting*mebibyte); got != c.percent {
+		if got := headroomPercent(mostRoom, c.live*mebibyte, c.latest*mebibyte, c.lasting*mebibyte); got != c.percent {
 			t.Errorf("%s: GOGC=%d, want %d", load, got, c.percent)
 		}
 	}
@@ -41,7 +41,7 @@ func TestAnIdleHeapGetsLessRoomUnlessGOGCIsSet(t *testing.T) {
 		t.Setenv("GOGC", setting)
 		synctest.Test(t, func(t *testing.T) {
 			before := percent()
-			defer adjustHeadroom()()
+			defer adjustHeadroom(mostRoom)()
 			time.Sleep(10 * collectionPeriod)
 			if got := percent(); (got != before) != lowered || lowered && got > 50 {
 				t.Errorf("with GOGC=%q the percentage went from %d to %d", setting, before, got)

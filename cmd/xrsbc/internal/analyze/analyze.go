@@ -144,6 +144,8 @@ func (a *analyzer) sweep() {
 	for c := range a.calls {
 		if c.over(a.now) {
 			over = append(over, c)
+		} else if c.sawRTP && a.now.Sub(c.lastSeen) > copyDelay {
+			c.rest()
 		}
 	}
 	a.release(over)

@@ -67,6 +67,14 @@ func (c *call) line(i int) *line {
 	return c.lines[i]
 }
 
+// rest frees what only a call with media in flight needs. One whose BYE is not in
+// the capture is kept for establishedIdle.
+func (c *call) rest() {
+	for _, l := range c.lines {
+		l.sightings = [2]sightings{}
+	}
+}
+
 // over reports whether nothing more of the call is to be expected. A clock
 // that leaps back, as between two joined captures, counts as time passing.
 func (c *call) over(now time.Time) bool {

@@ -3,6 +3,7 @@ package analyze
 import (
 	"hash/crc32"
 	"slices"
+	"time"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/capture"
 	"github.com/xrsbc/xrsbc/xr/meter"
@@ -18,6 +19,8 @@ const (
 	// maxPlaces is how many places a direction tells apart. Beyond that, the
 	// oldest is renumbered.
 	maxPlaces = 8
+	// copyDelay is far longer than a packet takes to get from one place to the next.
+	copyDelay = 10 * time.Second
 )
 
 // place is where in a capture a packet was seen.
@@ -26,11 +29,12 @@ type place struct {
 	tap capture.Tap
 }
 
-// sightings remembers the latest packets of one direction of a media line.
+// sightings remembers the latest packets of one direction of a media line. It takes
+// room only once there are some, as most calls in a long capture may have no media in it.
 type sightings struct {
-	places [maxPlaces]place
+	places []place
 	added  uint8
-	rtp    [copyWindow]sighting
+	rtp    *[copyWindow]sighting
 	rtcp   [4]sighting
 }
 
@@ -59,6 +63,9 @@ func (s *sightings) repeats(slot *sighting, id packetID, at place) bool {
 }
 
 func (s *sightings) slot(o *meter.Observation) *sighting {
+	if s.rtp == nil {
+		s.rtp = new([copyWindow]sighting)
+	}
 	// The SSRC is added so that two sources in step do not share every slot.
 	return &s.rtp[(o.SSRC+uint32(o.Sequence))%copyWindow]
 }
@@ -76,9 +83,11 @@ func (s *sightings) copiedRTCP(datagram []byte, at place) bool {
 }
 
 func (s *sightings) number(at place) uint8 {
-	i := slices.Index(s.places[:], at)
+	i := slices.Index(s.places, at)
 	if i < 0 {
-		i = int(s.added % maxPlaces)
+		if i = int(s.added % maxPlaces); i == len(s.places) {
+			s.places = append(s.places, at)
+		}
 		s.places[i] = at
 		s.added++
 	}

@@ -52,7 +52,7 @@ CallID: a
 LocalID: <sip:1000@example.net>
 RemoteID: <sip:alice@example.org>
 OrigID: <sip:alice@example.org>
-LocalAddr: IP=127.0.0.1 PORT=10000
+LocalAddr: IP=127.0.0.1 PORT=10000 SSRC=0x00000000
 RemoteAddr: IP=127.0.0.2 PORT=4000 SSRC=0x00000abc
 LocalGroup: sbc-1
 RemoteGroup: access
@@ -70,7 +70,7 @@ LocalID: <sip:alice@example.org>
 RemoteID: <sip:1000@example.net>
 OrigID: <sip:alice@example.org>
 LocalAddr: IP=::1 PORT=10002 SSRC=0x00000abc
-RemoteAddr: IP=::1 PORT=5000
+RemoteAddr: IP=::1 PORT=5000 SSRC=0x00000000
 LocalGroup: sbc-1
 RemoteGroup: core
 LocalMetrics:
@@ -87,6 +87,15 @@ QualityEst: RCQ=80 MOSCQ=4.00
 		if diff := cmp.Diff(strings.ReplaceAll(want, "\n", "\r\n"), sessionReport(call, call.Legs[i])); diff != "" {
 			t.Errorf("leg %d (-want +got):\n%s", i, diff)
 		}
+	}
+}
+
+func TestAddressesAreWholeWithoutMedia(t *testing.T) {
+	call := answeredCall()
+	call.Streams, call.Legs[0].Media = nil, nil
+	const want = "LocalAddr: IP=0.0.0.0 PORT=0 SSRC=0x00000000\r\nRemoteAddr: IP=0.0.0.0 PORT=0 SSRC=0x00000000\r\n"
+	if got := sessionReport(call, call.Legs[0]); !strings.Contains(got, want) {
+		t.Errorf("the report lacks a required part:\n%s", got)
 	}
 }
 

@@ -53,16 +53,18 @@ func mainAudio(call *record.Call, from func(record.Role) bool) (main *record.Str
 // identity stands in for a URI that a proxy did not pass on (RFC 3261 §8.1.1.3).
 func identity(uri string) string { return printable(cmp.Or(uri, "sip:anonymous@anonymous.invalid")) }
 
-func address(hostPort *string, stream *record.Stream) (fields []string) {
-	if hostPort != nil {
-		if addr, err := netip.ParseAddrPort(*hostPort); err == nil {
-			fields = append(fields, "IP="+addr.Addr().WithZone("").String(), fmt.Sprintf("PORT=%d", addr.Port()))
-		}
+// address has zeros for what is unknown, because the grammar requires all three
+// parts (RFC 6035 §4.6.1), even of a side that sent no audio.
+func address(hostPort *string, stream *record.Stream) []string {
+	addr, err := netip.ParseAddrPort(*cmp.Or(hostPort, new("")))
+	if err != nil {
+		addr = netip.AddrPortFrom(netip.IPv4Unspecified(), 0)
 	}
+	var ssrc uint32
 	if stream != nil {
-		fields = append(fields, fmt.Sprintf("SSRC=0x%08x", stream.SSRC))
+		ssrc = stream.SSRC
 	}
-	return fields
+	return []string{"IP=" + addr.Addr().WithZone("").String(), fmt.Sprintf("PORT=%d", addr.Port()), fmt.Sprintf("SSRC=0x%08x", ssrc)}
 }
 
 func writeLine(b *strings.Builder, name string, fields []string) {
