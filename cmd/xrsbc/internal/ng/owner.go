@@ -68,7 +68,7 @@ func (s *Server) ownerOf(callID string) *owner {
 func (o *owner) respond(x exchange, cmd *command) {
 	values, err := bencode.Dict(nil), errInternal
 	defer func() { o.server.reply(x, cmd, values, err) }()
-	values, err = o.handle(cmd)
+	values, err = o.handleOrRefer(cmd)
 	o.noteSkipped(cmd)
 }
 

@@ -46,6 +46,8 @@ type Server struct {
 	tally   *tally
 	skips   skipLog
 
+	referrals referrals
+
 	draining, stopping atomic.Bool
 
 	reader, tasks sync.WaitGroup

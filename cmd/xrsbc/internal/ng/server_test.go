@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -94,6 +95,37 @@ func TestLoadLimit(t *testing.T) {
 		if reply = r.do("offer", plain); reply["result"] != "error" || reply["error-reason"] != name {
 			t.Errorf("%s, without support for load limit: %v", name, reply)
 		}
+	}
+}
+
+func TestARefusedCallsCommandsFollowItToTheNextNode(t *testing.T) {
+	const failOver = "Parallel session limit reached"
+	r, other := start(t, Config{MaxCalls: 1}, mediarelay.Config{}), dict{"call-id": "other"}
+	r.ok("offer", plain, other)
+	r.fails(failOver, "offer", plain)
+	r.ok("delete", other, noDelay)
+	r.record("", "unanswered null null")
+
+	// There is room now, but the call is elsewhere.
+	r.fails(failOver, "answer", plain, toB)
+	r.fails(failOver, "offer", plain, toB)
+	r.fails(failOver, "delete", noTags)
+	r.fails("Unknown call-id", "query", other)
+
+	a, b := r.connect() // a new attempt
+	talk(t, a, b, 5)
+	r.ok("delete", noDelay)
+	r.record("b", "bye caller null")
+	r.fails("Unknown call-id", "query")
+}
+
+func TestReferralsAreBounded(t *testing.T) {
+	var r referrals
+	for i := range 2*maxReferrals + 1 {
+		r.set(strconv.Itoa(i), true)
+	}
+	if r.has("0") || !r.has(strconv.Itoa(maxReferrals)) {
+		t.Errorf("%d and %d are held, and not the latest", len(r.recent), len(r.older))
 	}
 }
 
