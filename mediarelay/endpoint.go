@@ -172,7 +172,7 @@ func (e *endpoint) fail(p *progress, protocol, cause string, now time.Time) {
 	p.reach(failed, now)
 	s := e.session
 	s.relay.log.Warn("a leg has no media, as its ICE or DTLS failed",
-		"id", s.id, "leg", e.side.String(), "trunk", s.trunks[e.side].Name, "protocol", protocol, "cause", cause)
+		"id", cmp.Or(s.logID, s.id), "leg", e.side.String(), "trunk", s.trunks[e.side].Name, "protocol", protocol, "cause", cause)
 }
 
 // wasConnecting reports whether a packet of that time could not yet be sent. e may be nil.

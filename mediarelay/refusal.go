@@ -58,7 +58,7 @@ func (s *Session) logRefusals() {
 			if r := s.refused(side, paths[side]); r != nil && !s.warned[side] {
 				s.warned[side] = true
 				s.relay.log.Warn("no media from a peer, while RTP from another address is refused",
-					"id", s.id, "leg", side.String(), "trunk", s.trunks[side].Name,
+					"id", cmp.Or(s.logID, s.id), "leg", side.String(), "trunk", s.trunks[side].Name,
 					"sdp", *cmp.Or(known(paths[side].signalled), new("none")), "refused", r.From, "remedy", r.Remedy)
 			}
 		}

@@ -38,6 +38,8 @@ type SessionConfig struct {
 	// PassTCP leaves media lines that do not run over UDP, such as MSRP's, as they are,
 	// for the peers to connect directly. Otherwise they are declined.
 	PassTCP bool
+	// LogID names the call in the log, if its record is to have another id than [Session.ID].
+	LogID string
 }
 
 // Session is the media of one call. It is safe for concurrent use, and must be
@@ -48,7 +50,7 @@ type Session struct {
 	onTimeout func()
 	onChange  func()
 	onRTCP    func(RTCP)
-	id        string
+	id, logID string
 	started   time.Time
 	// changed is true from a call of onChange until the next AppendState.
 	changed atomic.Bool
@@ -106,7 +108,7 @@ func (r *Relay) NewSession(cfg SessionConfig) *Session {
 		agenda:    rand.N[uint8](agendaCount),
 		quality:   *quality.NewCall(&r.quality),
 	}
-	s.id = record.NewID(s.started)
+	s.id, s.logID = record.NewID(s.started), cfg.LogID
 	var policies [2]*sdpxr.Policy
 	for side, trunk := range s.trunks {
 		if trunk != nil {

@@ -95,6 +95,7 @@ func (b *branch) sessionConfig() mediarelay.SessionConfig {
 		OnTimeout: func() { o.change(func() { b.timeOut(record.MediaTimeout) }) },
 		OnChange:  func() { o.post(o.saving.Now) },
 		PassTCP:   true,
+		LogID:     b.call.id,
 	}
 	if onRTCP, tape := o.server.config().OnRTCP, b.call.tape; onRTCP != nil || tape != nil {
 		cfg.OnRTCP = func(d mediarelay.RTCP) {

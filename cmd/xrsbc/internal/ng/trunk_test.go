@@ -1,6 +1,8 @@
 package ng
 
 import (
+	"io"
+	"log/slog"
 	"net/netip"
 	"strings"
 	"testing"
@@ -85,9 +87,9 @@ func TestAPlacedCalleeIsUnderItsTrunksPolicy(t *testing.T) {
 
 func TestAPhoneBehindAnUnnamedNAT(t *testing.T) {
 	// The relay is on loopback, so it would send nothing to this private address.
-	connect := func(t *testing.T, latch mediarelay.Latch) (r *rig, a, b *phone.Media) {
+	connect := func(t *testing.T, latch mediarelay.Latch, log io.Writer) (r *rig, a, b *phone.Media) {
 		cfg := Config{Defaults: []mediarelay.Trunk{{Name: "default", Address: local, Transport: mediarelay.Transport{Latch: latch}}}}
-		r, a, b = start(t, cfg, mediarelay.Config{}), newPhone(t), newPhone(t)
+		r, a, b = start(t, cfg, mediarelay.Config{Logger: slog.New(slog.NewTextHandler(log, nil))}), newPhone(t), newPhone(t)
 		offer := strings.ReplaceAll(string(a.SDP()), local.String(), "10.9.8.7")
 		must(t, b.SetRemote([]byte(r.ok("offer", dict{"sdp": offer}, receivedFrom("127.0.0.9"))["sdp"].(string))))
 		r.pass("answer", b, a, toB)
@@ -95,7 +97,7 @@ func TestAPhoneBehindAnUnnamedNAT(t *testing.T) {
 		return r, a, b
 	}
 	t.Run("is heard under nat", func(t *testing.T) {
-		r, a, b := connect(t, mediarelay.LatchNAT)
+		r, a, b := connect(t, mediarelay.LatchNAT, io.Discard)
 		_, err := b.WaitRTP(t.Context(), 17)
 		must(t, err)
 		talk(t, a, b, 5)
@@ -104,12 +106,17 @@ func TestAPhoneBehindAnUnnamedNAT(t *testing.T) {
 			t.Errorf("the caller's leg has %s", asJSON(m))
 		}
 	})
-	t.Run("is named in the record otherwise", func(t *testing.T) {
-		r, a, _ := connect(t, mediarelay.LatchSignalled)
+	t.Run("is named in the record and the log otherwise", func(t *testing.T) {
+		var log strings.Builder
+		r, a, _ := connect(t, mediarelay.LatchSignalled, &log)
 		r.ok("delete")
 		want := `{"from":"` + a.Addr().String() + `","packets":20,"remedy":"if that is the peer, set trunks.default.media.latch to nat"}`
-		if got := asJSON(r.ended("b", "bye caller null").Legs[0].Media[0].Refused); got != want {
+		c := r.ended("b", "bye caller null")
+		if got := asJSON(c.Legs[0].Media[0].Refused); got != want {
 			t.Errorf("refused: %s, want %s", got, want)
+		}
+		if line := "id=" + c.ID + " leg=caller trunk=default sdp=10.9.8.7:"; strings.Count(log.String(), line) != 1 {
+			t.Errorf("want one line with %q:\n%s", line, &log)
 		}
 	})
 }
