@@ -23,6 +23,7 @@ const (
 type metrics struct {
 	saved, published, resent     prometheus.Counter
 	statesDropped, eventsDropped prometheus.Counter
+	tracesDropped                prometheus.Counter
 	overrun, unreadable          prometheus.Counter
 	dropped, removed, errors     *prometheus.CounterVec
 }
@@ -45,6 +46,7 @@ func newMetrics(reg prometheus.Registerer) *metrics {
 		published:     counter("xrsbc_records_published_total", "Records that Redis has taken."),
 		resent:        counter("xrsbc_records_resent_total", "Records that Redis took and then lost, and that were queued again."),
 		statesDropped: counter("xrsbc_call_states_dropped_total", "Saved states of running calls that found no room in the queue for the disk."),
+		tracesDropped: counter("xrsbc_traces_dropped_total", "Traces of calls that never reached the disk."),
 		eventsDropped: counter("xrsbc_events_dropped_total", "Events that never reached Redis."),
 		overrun:       counter("xrsbc_redis_trimmed_unread_total", "Entries that were trimmed before a consumer group read them, because it had stopped reading."),
 		unreadable:    counter("xrsbc_records_unreadable_total", "Records that a damaged database listed, and that could not be salvaged."),

@@ -121,8 +121,8 @@ func (p pages) payload(cell []byte) (rowid int64, payload []byte) {
 	return rowid, payload[:size]
 }
 
-// parseColumns returns text as a string, a small integer as an int64, and any
-// other value as nil. It returns no columns if the row is malformed.
+// parseColumns returns text as a string, a copy of a blob, a small integer as an
+// int64, and any other value as nil. It returns no columns if the row is malformed.
 func parseColumns(payload []byte) (columns []any) {
 	headerSize, rest := varint(payload)
 	start := len(payload) - len(rest)
@@ -149,6 +149,8 @@ func parseColumns(payload []byte) (columns []any) {
 			value = kind - 8
 		case kind > 12 && kind%2 == 1:
 			value = string(body[:size])
+		case kind > 12:
+			value = bytes.Clone(body[:size])
 		}
 		columns, body = append(columns, value), body[size:]
 	}

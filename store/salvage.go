@@ -84,6 +84,9 @@ func (s *Store) salvage(ctx context.Context, path string) error {
 	if err := s.restore(ctx, batch, bytes); err != nil {
 		return err
 	}
+	if err := s.salvageTraces(ctx, found); err != nil {
+		return err
+	}
 	s.metrics.unreadable.Add(float64(max(known, 0)))
 	s.log.Warn("records were salvaged from the damaged database, which can now be removed", "file", path, "records", total, "lost_at_least", max(known, 0))
 	return os.Chmod(path, 0o400)

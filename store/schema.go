@@ -88,7 +88,7 @@ CREATE TABLE unconfirmed (
 ) STRICT;
 
 -- The clock by which records expire, in one row.
-CREATE TABLE clock (json TEXT NOT NULL) STRICT`}
+CREATE TABLE clock (json TEXT NOT NULL) STRICT`, tracesTable}
 
 // otherNumbers is the table of format 2: a call's dialled, routed and asserted numbers,
 // where they differ from those in calls. Earlier records have none, so adding it

@@ -42,6 +42,7 @@ type Config struct {
 type Store struct {
 	db        *database
 	queue     *queue
+	traces    traceQueue
 	outbox    *outbox
 	ledger    *ledger
 	publisher *publisher // nil without Redis

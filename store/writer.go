@@ -56,7 +56,11 @@ func (s *Store) write(ctx context.Context) error {
 		if err != nil {
 			return s.abandon(err)
 		}
+		s.commitTraces()
 		time.Sleep(pause - time.Since(started))
+	}
+	for more := true; more && ctx.Err() == nil; {
+		more = s.commitTraces()
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/logging"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ng"
 	"github.com/xrsbc/xrsbc/internal/setting"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sdpxr"
 	"github.com/xrsbc/xrsbc/sip"
@@ -39,7 +40,10 @@ type file struct {
 	NG       ngSection         `key:"ng"`
 	HEP      hepSection        `key:"hep"`
 	VQ       vqSection         `key:"vq"`
-	Log      struct {
+	Trace    struct {
+		Keep trace.Keep `key:"keep"`
+	} `key:"trace"`
+	Log struct {
 		Level  slog.Level     `key:"level" reload:"true"`
 		Format logging.Format `key:"format"`
 	} `key:"log"`

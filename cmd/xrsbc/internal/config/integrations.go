@@ -9,6 +9,7 @@ import (
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/hep"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/threshold"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/vq"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/sip"
 )
 
@@ -21,6 +22,8 @@ type Integrations struct {
 	Inbox *vq.InboxConfig
 	// Thresholds has an entry for each trunk that sets any.
 	Thresholds map[string]threshold.Limits
+	// Traces says which calls' SIP and RTCP are stored.
+	Traces trace.Keep
 }
 
 type hepSection struct {
@@ -48,6 +51,7 @@ func (l *loader) buildIntegrations(f *file, signalling sip.Config) Integrations 
 		HEP:        hep.Config{Collector: netip.AddrPort(f.HEP.Collector), CaptureID: uint32(f.HEP.CaptureID), Key: string(f.HEP.Key)},
 		Publisher:  vq.PublisherConfig{User: f.VQ.Collector.user, Collector: f.VQ.Collector.addr, T1: f.SIP.Timers.T1},
 		Thresholds: map[string]threshold.Limits{},
+		Traces:     f.Trace.Keep,
 	}
 	switch {
 	case !f.VQ.Receive:

@@ -68,6 +68,7 @@ func (n *Node) listenNG(e *engine, kept map[string][]byte) (err error) {
 	}
 	cfg.Relay, cfg.Logger, cfg.Metrics = e.relay, n.log, e.metrics
 	cfg.OnRecord, cfg.OnState, cfg.Restore = n.onRecord, n.onState, kept
+	cfg.Recorder = n.traces
 	if n.integrations.homer != nil {
 		cfg.OnRTCP = func(callID string, d mediarelay.RTCP) {
 			n.integrations.trace(sip.Trace{Time: d.At, RTCP: true, From: d.Source, To: d.Destination, Data: d.Data, CallID: callID})
@@ -86,7 +87,7 @@ func (n *Node) listenSIP(e *engine, kept map[string][]byte) (err error) {
 	}
 	cfg.Relay, cfg.Logger, cfg.Metrics = e.relay, n.log, e.metrics
 	cfg.OnRecord, cfg.OnState, cfg.Restore, cfg.Secret = n.onRecord, n.onState, kept, n.routeSecret()
-	cfg.OnDemotion = n.demotionPublisher()
+	cfg.OnDemotion, cfg.Recorder = n.demotionPublisher(), n.traces
 	if n.integrations.inbox != nil {
 		cfg.OnReport = n.integrations.inbox.Take
 	}

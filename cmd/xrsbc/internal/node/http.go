@@ -22,6 +22,7 @@ func (n *Node) startHTTP(cfg *config.Config) (err error) {
 	server, err := web.Listen(web.Config{
 		Addr: cfg.HTTP.Addr, Access: cfg.HTTP.Access, Node: cfg.Media.Node, Calls: n, Trunks: n.Trunks, Pair: n.pairStatus,
 		Local: n.store.Reader(), Store: n.store.Status, Redis: n.redis, Source: cfg.HTTP.Source, Backlog: n.store.Backlog,
+		Traces:  web.Traces{Keep: cfg.Integrations.Traces, Find: n.findTrace},
 		Metrics: n.metrics, Logger: n.log, Forwarding: n.forwarding,
 	})
 	switch {

@@ -15,6 +15,7 @@ import (
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/web"
+	"github.com/xrsbc/xrsbc/internal/trace"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -37,9 +38,10 @@ type Node struct {
 
 	store        *store.Store
 	integrations *integrations
-	web          *web.Server   // nil if HTTP is off
-	redis        *store.Reader // for HTTP alone; nil without Redis
-	secret       []byte        // the data folder's
+	traces       *trace.Recorder // nil if none is kept
+	web          *web.Server     // nil if HTTP is off
+	redis        *store.Reader   // for HTTP alone; nil without Redis
+	secret       []byte          // the data folder's
 
 	// onState and onRecord are given each call's state, and at last its record.
 	onState  func(id string, state []byte)
@@ -71,11 +73,13 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 }
 
 func (n *Node) start(onRecord func(*record.Call)) (err error) {
+	n.startTraces()
 	if err := n.startHTTP(n.cfg); err != nil {
 		return err
 	}
 	n.integrations, err = n.startIntegrations(n.cfg, func(c *record.Call) {
 		n.store.Save(c)
+		n.traces.Recorded(c.ID)
 		if onRecord != nil {
 			onRecord(c)
 		}

@@ -39,7 +39,11 @@ func (n *Node) joinGroup(kept map[string][]byte) error {
 func (n *Node) activate(states map[string][]byte) error {
 	n.control.Lock()
 	defer n.control.Unlock()
-	return n.startEngine(states)
+	err := n.startEngine(states)
+	if err != nil {
+		n.traces.Abandon()
+	}
+	return err
 }
 
 // standBy waits for no peer and leaves nothing in the kernel, as the addresses have gone.
@@ -52,6 +56,7 @@ func (n *Node) standBy() {
 	if err := errors.Join(e.saveCalls(atOnce), e.relay.Close()); err != nil && !errors.Is(err, context.Canceled) {
 		n.log.Warn("a fault in standing by", "error", err)
 	}
+	n.traces.Abandon()
 }
 
 // restore brings one more call into the engine, which logs any failure.

@@ -55,6 +55,7 @@ func (n *Node) close(ctx context.Context) error {
 	if n.integrations != nil {
 		n.integrations.close()
 	}
+	n.stopTraces()
 	flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 	defer cancel()
 	return errors.Join(err, n.store.Close(flush), n.stopHTTP())

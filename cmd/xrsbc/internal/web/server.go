@@ -65,7 +65,8 @@ type Config struct {
 	// Backlog describes publishing, if there is Redis.
 	Backlog func() (records int64, reachable bool)
 	// Store describes the database and its disk.
-	Store func() store.Status
+	Store  func() store.Status
+	Traces Traces
 
 	Metrics prometheus.Gatherer
 	Logger  *slog.Logger // nil discards
