@@ -142,12 +142,13 @@ func passesVerdict(q *Query, f *facts) bool {
 }
 
 // equalNoCase compares as SQLite's NOCASE does, which folds only A to Z.
-func equalNoCase(a, b string) bool {
-	fold := func(r rune) rune {
+func equalNoCase(a, b string) bool { return foldCase(a) == foldCase(b) }
+
+func foldCase(text string) string {
+	return strings.Map(func(r rune) rune {
 		if 'A' <= r && r <= 'Z' {
 			return r + 'a' - 'A'
 		}
 		return r
-	}
-	return strings.Map(fold, a) == strings.Map(fold, b)
+	}, text)
 }

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // ErrBadQuery is matched by each error that the asker, not the store, can mend.
@@ -123,6 +125,9 @@ func (q *Query) uses(f Filter) bool {
 	}
 	return !reflect.ValueOf(f.field(q)).Elem().IsZero()
 }
+
+// Matches reports whether a record, such as that of a running call, passes every filter.
+func (q *Query) Matches(c *record.Call) bool { return q.matches(factsOf(c)) }
 
 func (q *Query) matches(call *facts) bool {
 	return !slices.ContainsFunc(filters, func(f Filter) bool { return q.uses(f) && !f.passes(q, call) })

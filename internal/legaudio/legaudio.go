@@ -10,14 +10,21 @@ type Path struct {
 	// MOS is the mean over the packets that were Scored.
 	MOS    float64
 	Scored int64
+
+	jitterMS float64 // the mean over the packets that were timed
+	timed    int64
 }
 
-func (p *Path) add(expected, lost int64, mos *float64) {
+func (p *Path) add(expected, lost int64, mos, jitterMS *float64) {
 	p.Expected += expected
 	p.Lost += lost
 	if mos != nil && expected > 0 {
 		p.Scored += expected
 		p.MOS += (*mos - p.MOS) * (float64(expected) / float64(p.Scored))
+	}
+	if jitterMS != nil && expected > 0 {
+		p.timed += expected
+		p.jitterMS += (*jitterMS - p.jitterMS) * (float64(expected) / float64(p.timed))
 	}
 }
 
@@ -27,9 +34,13 @@ func Of(call *record.Call, leg record.Role) (inbound, outbound Path) {
 		switch {
 		case s.Media != "audio":
 		case s.From == leg:
-			inbound.add(s.Measured.PacketsExpected, s.Measured.PacketsLost, s.Measured.MOSLQ)
+			var jitterMS *float64
+			if s.Measured.JitterMS != nil {
+				jitterMS = &s.Measured.JitterMS.Mean
+			}
+			inbound.add(s.Measured.PacketsExpected, s.Measured.PacketsLost, s.Measured.MOSLQ, jitterMS)
 		case s.Onward != nil:
-			outbound.add(s.Onward.PacketsExpected, s.Onward.PacketsLost, s.Onward.MOSLQ)
+			outbound.add(s.Onward.PacketsExpected, s.Onward.PacketsLost, s.Onward.MOSLQ, s.Onward.JitterMS)
 		}
 	}
 	return inbound, outbound

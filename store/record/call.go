@@ -160,6 +160,9 @@ type Attempt struct {
 	Target string `json:"target"`
 	// SIPStatus is the final response, or nil if none came.
 	SIPStatus *int `json:"sip_status"`
+	// Completed says whether the trunk's network got the call through to a callee.
+	// It is nil if the attempt does not show that.
+	Completed *bool `json:"completed,omitempty"`
 	// DurationMS runs until that response, or until the SBC stopped waiting.
 	DurationMS int64 `json:"duration_ms"`
 	// Detail says in one plain sentence why the attempt failed, if it did.

@@ -15,6 +15,9 @@ type Leg struct {
 	// RTTMS is the round trip between the SBC and this peer.
 	RTTMS *Spread `json:"rtt_ms"`
 	XR    XR      `json:"xr"`
+	// WithinThresholds says whether the leg, taken as a whole, met its trunk's
+	// thresholds. It is nil if the trunk has none, or nothing was measured.
+	WithinThresholds *bool `json:"within_thresholds,omitempty"`
 	// Report holds the peer's own latest RFC 6035 report, in units: its claims on
 	// what it received under "local", and on what it sent under "remote".
 	Report map[string]map[string]any `json:"vq_report"`

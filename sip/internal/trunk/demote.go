@@ -3,10 +3,10 @@ package trunk
 import (
 	"context"
 	"log/slog"
-	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/xrsbc/xrsbc/internal/completion"
 	"github.com/xrsbc/xrsbc/sip/internal/standing"
 )
 
@@ -36,21 +36,9 @@ func (r *Router) announce(trunk string, c standing.Change) {
 	}
 }
 
-// calleeStatuses come from the callee or are about its number, so they show that
-// the network did its part (ITU-T E.425 counts them so for its effectiveness ratio).
-var calleeStatuses = []int{404, 410, 480, 484, 486, 600, 603, 604}
-
-// Completed says whether a final status from t shows that its network got the call
-// through. Some, such as a 488, may be the caller's fault and show nothing.
+// Completed says whether a final status from t shows that its network got the call through.
 func (t *Trunk) Completed(status int, rang bool) (completed, known bool) {
-	switch {
-	case status < 300, rang && (status == 408 || status == 487): // nobody answered
-		return true, true
-	case t.FailsOver(status), slices.Contains(defaultFailover, status):
-		return false, true
-	}
-	completed = slices.Contains(calleeStatuses, status)
-	return completed, completed
+	return completion.Of(status, rang, t.Failover)
 }
 
 var (

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/internal/completion"
 	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
@@ -159,13 +160,10 @@ func (h Hop) String() string {
 	return transport.Addr{Protocol: h.Flow.Protocol, AddrPort: h.Flow.Remote}.String()
 }
 
-// defaultFailover has the statuses that tell of a fault in the network, rather than of the callee.
-var defaultFailover = []int{408, 500, 502, 503, 504}
-
 // FailsOver reports whether a final response from t sends a request on to the next target or trunk.
 func (t *Trunk) FailsOver(status int) bool {
 	if t.Failover == nil {
-		return slices.Contains(defaultFailover, status)
+		return slices.Contains(completion.NetworkFaults, status)
 	}
 	return slices.Contains(t.Failover, status)
 }

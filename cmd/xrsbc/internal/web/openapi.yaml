@@ -99,6 +99,22 @@ paths:
           description: The totals
           content: {application/json: {schema: {$ref: "#/components/schemas/Totals"}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/report:
+    get:
+      operationId: getReport
+      summary: The calls that ended in a range of time, by default the last day, added up in groups
+      description: docs/totals.md defines each figure.
+      parameters:
+        - {name: by, in: query, schema: {type: string, enum: [trunk, day, hour, prefix, address], default: trunk}, description: What a row stands for. By hour the range is at most 93 days}
+        - {name: trunk, in: query, schema: {type: string}, description: Limits every figure to this trunk's own legs}
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+        - $ref: "#/components/parameters/source"
+      responses:
+        "200":
+          description: The report
+          content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/status:
     get:
       operationId: getStatus
@@ -265,6 +281,79 @@ components:
             expires_at: {type: string, format: date-time, nullable: true}
             detail: {type: string, nullable: true, description: Why the latest try failed}
             retry_at: {type: string, format: date-time, nullable: true}
+    Report:
+      type: object
+      properties:
+        by: {type: string}
+        trunk: {type: string, description: Empty for all}
+        since: {$ref: "#/components/schemas/Time"}
+        until: {$ref: "#/components/schemas/Time"}
+        widened: {type: boolean, description: "The range is wider than was asked, because it cut through a minute, hour or day whose records could not be read"}
+        partial: {type: boolean, description: "Some records have yet to be counted, as after an upgrade"}
+        total: {$ref: "#/components/schemas/Row"}
+        rows: {type: array, description: "Those with any call, in the order of their keys, and other last", items: {$ref: "#/components/schemas/Row"}}
+        worst:
+          type: array
+          description: Up to ten calls that scored under 4 or were blamed, the worst first. Their records may be gone
+          items:
+            type: object
+            properties:
+              id: {type: string}
+              call_id: {type: string, description: "That of the trunk's leg, or else the caller's"}
+              ended_at: {$ref: "#/components/schemas/Time"}
+              mos_lq: {type: number}
+              cause: {type: string, description: Empty unless the verdict blames the group}
+    Row:
+      type: object
+      description: Of a trunk's or an address's own legs, or else of whole calls. Audio figures are means over calls, each by its worse direction
+      properties:
+        key: {type: string}
+        calls: {$ref: "#/components/schemas/Count"}
+        calls_in: {$ref: "#/components/schemas/Count"}
+        calls_out: {$ref: "#/components/schemas/Count"}
+        failed_over: {$ref: "#/components/schemas/Count"}
+        answered: {$ref: "#/components/schemas/Count"}
+        answer_percent: {$ref: "#/components/schemas/Figure"}
+        duration_ms: {$ref: "#/components/schemas/Count"}
+        completed: {$ref: "#/components/schemas/Count"}
+        not_completed: {$ref: "#/components/schemas/Count"}
+        completion_percent: {$ref: "#/components/schemas/Figure"}
+        scored: {$ref: "#/components/schemas/Count"}
+        mos_lq: {$ref: "#/components/schemas/Figure"}
+        loss_percent: {$ref: "#/components/schemas/Figure"}
+        jitter_ms: {$ref: "#/components/schemas/Figure"}
+        inbound: {$ref: "#/components/schemas/Quality"}
+        outbound: {$ref: "#/components/schemas/Quality"}
+        rtt_ms: {$ref: "#/components/schemas/Figure"}
+        post_dial_delay_ms: {$ref: "#/components/schemas/Figure"}
+        percentiles:
+          type: object
+          description: For those of mos_lq, loss_percent, jitter_ms, rtt_ms and post_dial_delay_ms that were measured. A prefix or an address has only the first
+          additionalProperties: {type: object, properties: {p5: {type: number}, p50: {type: number}, p95: {type: number}}}
+        judged: {$ref: "#/components/schemas/Count"}
+        within_thresholds: {$ref: "#/components/schemas/Count"}
+        within_thresholds_percent: {$ref: "#/components/schemas/Figure"}
+        bad: {$ref: "#/components/schemas/Count"}
+        verdicts: {$ref: "#/components/schemas/Counts"}
+        ends: {$ref: "#/components/schemas/Counts"}
+        statuses: {$ref: "#/components/schemas/Counts"}
+        xr:
+          type: object
+          description: Calls by rtcp-xr token. Empty for a prefix or an address
+          properties:
+            requested: {$ref: "#/components/schemas/Counts"}
+            received: {$ref: "#/components/schemas/Counts"}
+            injected: {$ref: "#/components/schemas/Counts"}
+            stripped: {$ref: "#/components/schemas/Counts"}
+    Quality:
+      type: object
+      description: One direction of the audio, seen from the SBC
+      properties:
+        scored: {$ref: "#/components/schemas/Count"}
+        mos_lq: {$ref: "#/components/schemas/Figure"}
+        loss_percent: {$ref: "#/components/schemas/Figure"}
+        jitter_ms: {$ref: "#/components/schemas/Figure"}
+    Counts: {type: object, additionalProperties: {$ref: "#/components/schemas/Count"}}
     Totals:
       type: object
       properties:
@@ -335,6 +424,7 @@ components:
               trunk: {type: string}
               target: {type: string}
               sip_status: {type: integer, nullable: true}
+              completed: {type: boolean, description: Whether the trunk's network got the call through. Absent if that is unknown}
               duration_ms: {$ref: "#/components/schemas/Count"}
               detail: {$ref: "#/components/schemas/Text"}
         mos_lq: {$ref: "#/components/schemas/Figure"}
@@ -439,6 +529,7 @@ components:
                   in: {type: string, enum: [sdp, rtcp]}
                   count: {type: integer}
                   enforced: {type: boolean}
+        within_thresholds: {type: boolean, description: Whether the leg as a whole met its trunk's thresholds. Absent if none could be applied}
         vq_report: {$ref: "#/components/schemas/Claims"}
     Setup:
       description: How far ICE or DTLS got with the peer. Absent if the SBC did not use it.

@@ -20,6 +20,7 @@ func (s *Server) routes() map[string]http.Handler {
 		"GET /api/v1/calls":        s.private(handler(s.search)),
 		"GET /api/v1/calls/{id}":   s.private(handler(s.record)),
 		"GET /api/v1/totals":       s.private(handler(s.totals)),
+		"GET /api/v1/report":       s.private(handler(s.report)),
 		"GET /api/v1/live":         s.private(handler(s.liveCalls)),
 		"GET /api/v1/live/{id}":    s.private(handler(s.liveCall)),
 		"DELETE /api/v1/live/{id}": s.private(handler(s.endCall)),
