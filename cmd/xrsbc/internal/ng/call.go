@@ -88,7 +88,7 @@ func (o *owner) open(cmd *command) (*call, error) {
 	if s.draining.Load() {
 		return nil, errDraining
 	}
-	if most := s.config().MaxCalls; s.calls.Add(1) > int64(most) {
+	if most := s.config().MaxCalls; s.calls.Add(1)-int64(s.ending.Load()) > int64(most) {
 		s.calls.Add(-1)
 		return nil, fmt.Errorf("%w: %d calls are in progress", errLoadLimit, most)
 	}

@@ -215,6 +215,16 @@ func TestACallIDUsedAgainAtOnceGivesTwoRecords(t *testing.T) {
 	talk(t, a, b, 5)
 }
 
+func TestAByeMakesRoomAtOnce(t *testing.T) {
+	r := start(t, Config{MaxCalls: 1}, mediarelay.Config{})
+	r.connect()
+	r.ok("delete")
+	r.ok("offer", plain, dict{"call-id": "next"})
+	r.fails("limit reached", "offer", plain, dict{"call-id": "third"})
+	r.ended("b", "bye caller null")
+	r.fails("limit reached", "offer", plain, dict{"call-id": "third"})
+}
+
 func TestADeleteWithoutTagsIsForEveryCaller(t *testing.T) {
 	r := standard(t)
 	r.ok("offer", plain)

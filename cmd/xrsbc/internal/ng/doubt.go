@@ -113,4 +113,16 @@ func (c *call) tookBye() bool {
 	return c.branch(func(b *branch) bool { return b.Deleted.IsZero() || b.Doubt.Cause != byeOrUnknown }) == nil
 }
 
+// countEnding brings the server's count of such calls up to date.
+func (o *owner) countEnding() {
+	var n int32
+	for _, c := range o.calls {
+		if c.tookBye() {
+			n++
+		}
+	}
+	o.server.ending.Add(n - o.ending)
+	o.ending = n
+}
+
 var sides = [...]mediarelay.Side{mediarelay.Caller, mediarelay.Callee}

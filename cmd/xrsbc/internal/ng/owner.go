@@ -29,6 +29,8 @@ type owner struct {
 	calls  []*call
 	queue  *queue.Queue
 	saving saved.Schedule
+	// ending is its share of the server's.
+	ending int32
 	// tasks counts those that wait or are running. The server's mu guards it.
 	tasks int
 }
@@ -70,6 +72,7 @@ func (o *owner) respond(x exchange, cmd *command) {
 	defer func() { o.server.reply(x, cmd, values, err) }()
 	values, err = o.handleOrRefer(cmd)
 	o.noteSkipped(cmd)
+	o.countEnding()
 }
 
 // post queues a task, unless the owner or the server has gone. Timers and
@@ -116,6 +119,7 @@ func (s *Server) enqueue(o *owner, task func()) {
 func (o *owner) finishTask() {
 	s := o.server
 	defer s.tasks.Done()
+	o.countEnding()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.queued--

@@ -47,6 +47,8 @@ type Server struct {
 	skips   skipLog
 
 	referrals referrals
+	// ending counts the calls that have probably had their BYE, which MaxCalls leaves out.
+	ending atomic.Int32
 
 	draining, stopping atomic.Bool
 
