@@ -51,6 +51,39 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Call"}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/calls/{id}/sip:
+    get:
+      operationId: getCallSIP
+      summary: The SIP of one of this node's calls, ended or running
+      description: Keys, credentials and DTMF digits are overwritten with X. A call without a trace has no messages, and a note that says why.
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200":
+          description: The messages of both legs, in order
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  messages: {type: array, items: {$ref: "#/components/schemas/Message"}}
+                  messages_omitted: {type: integer, description: Those that were cut from the middle of a long trace}
+                  rtcp_packets: {type: integer, description: How many the capture has}
+                  notes: {type: array, items: {type: string}, description: "What the trace lacks, or why there is none, in plain sentences"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/calls/{id}/pcap:
+    get:
+      operationId: getCallCapture
+      summary: The same messages and the call's RTCP, as a capture
+      description: A call without a trace gives 404, with the reason.
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200":
+          description: A pcap file of IP packets. TLS is written as plain TCP, and its port 5061 as 5060
+          content:
+            application/vnd.tcpdump.pcap: {}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/live:
     get:
       operationId: listLiveCalls
@@ -461,6 +494,20 @@ components:
           nullable: true
           description: The worst first. Null in a record from a version that made none
           items: {$ref: "#/components/schemas/Finding"}
+    Message:
+      type: object
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        leg: {$ref: "#/components/schemas/Role"}
+        direction: {type: string, enum: [inbound, outbound], description: Seen from the SBC}
+        transport: {type: string, enum: [udp, tcp, tls]}
+        from: {type: string, description: Address and port}
+        to: {type: string}
+        start_line: {type: string}
+        cseq: {type: string}
+        text: {type: string, description: The whole message. Bytes that are not UTF-8 are exact only in the capture}
+        bytes_omitted: {type: integer, description: Missing from the end of a very long message}
+        omitted_before: {type: integer, description: Messages that were cut just before this one}
     Finding:
       type: object
       description: One thing that happened to the audio on one path

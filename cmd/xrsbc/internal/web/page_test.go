@@ -24,7 +24,7 @@ func TestPage(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, browser){
 		"overview": testOverview, "search": testSearch, "call": testCall, "ending": testEnding, "markup": testMarkup,
 		"states": testStates, "trouble": testStoreInTrouble, "token": testSignIn, "layout": testLayout, "nodes": testAllNodes, "findings": testFindings,
-		"forwarding": testForwarding,
+		"forwarding": testForwarding, "ladder": testLadder,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, chromium) })
 	}

@@ -103,6 +103,7 @@ type setup struct {
 	forwarding   *mediarelay.Forwarding
 	stored, live []*record.Call
 	access       Access
+	traces       Traces
 	redis        store.RedisConfig
 	source       Source
 	trouble      *store.Status // of a store whose records cannot be read
@@ -118,7 +119,7 @@ func newRig(t *testing.T, s setup) *rig {
 
 	r := &rig{t: t, board: &switchboard{store: records, calls: slices.Clone(s.live)}, client: &http.Client{Timeout: patience}}
 	cfg := Config{
-		Addr: netip.MustParseAddrPort("127.0.0.1:0"), Access: s.access, Node: "sbc-1", Calls: r.board,
+		Addr: netip.MustParseAddrPort("127.0.0.1:0"), Access: s.access, Node: "sbc-1", Calls: r.board, Traces: s.traces,
 		Local: store.OpenLocal(dir), Source: s.source, Backlog: records.Backlog, Store: records.Status, Metrics: metrics,
 		Trunks:     func() []sip.TrunkStatus { return s.trunks },
 		Forwarding: func() *mediarelay.Forwarding { return s.forwarding },

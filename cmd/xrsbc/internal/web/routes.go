@@ -15,15 +15,17 @@ func (s *Server) routes() map[string]http.Handler {
 		"GET /readyz":              handler(s.readiness),
 		"GET /api/v1/openapi.yaml": handler(serveOpenAPI),
 
-		"GET /metrics":             s.private(promhttp.HandlerFor(s.cfg.Metrics, promhttp.HandlerOpts{})),
-		"GET /api/v1/status":       s.private(handler(s.status)),
-		"GET /api/v1/calls":        s.private(handler(s.search)),
-		"GET /api/v1/calls/{id}":   s.private(handler(s.record)),
-		"GET /api/v1/totals":       s.private(handler(s.totals)),
-		"GET /api/v1/report":       s.private(handler(s.report)),
-		"GET /api/v1/live":         s.private(handler(s.liveCalls)),
-		"GET /api/v1/live/{id}":    s.private(handler(s.liveCall)),
-		"DELETE /api/v1/live/{id}": s.private(handler(s.endCall)),
+		"GET /metrics":                s.private(promhttp.HandlerFor(s.cfg.Metrics, promhttp.HandlerOpts{})),
+		"GET /api/v1/status":          s.private(handler(s.status)),
+		"GET /api/v1/calls":           s.private(handler(s.search)),
+		"GET /api/v1/calls/{id}":      s.private(handler(s.record)),
+		"GET /api/v1/calls/{id}/sip":  s.private(handler(s.callSIP)),
+		"GET /api/v1/calls/{id}/pcap": s.private(handler(s.callCapture)),
+		"GET /api/v1/totals":          s.private(handler(s.totals)),
+		"GET /api/v1/report":          s.private(handler(s.report)),
+		"GET /api/v1/live":            s.private(handler(s.liveCalls)),
+		"GET /api/v1/live/{id}":       s.private(handler(s.liveCall)),
+		"DELETE /api/v1/live/{id}":    s.private(handler(s.endCall)),
 	}
 }
 

@@ -1,6 +1,6 @@
 // The page of one call, ended or still running.
 
-import { APIError, request } from "../api.js";
+import { APIError, request, saveBlob } from "../api.js";
 import { el } from "../dom.js";
 import { endButton } from "../end.js";
 import { clock, dateTime, outcome, user } from "../format.js";
@@ -8,6 +8,7 @@ import { panel } from "../panel.js";
 import { link } from "../route.js";
 import { card, code, empty, facts } from "../widgets.js";
 import { findings } from "./findings.js";
+import { ladder, loadTrace } from "./ladder.js";
 import { legs } from "./legs.js";
 import { paths } from "./paths.js";
 import { setup } from "./setup.js";
@@ -16,16 +17,18 @@ import { timeline } from "./timeline.js";
 import { verdict } from "./verdict.js";
 
 /** @import { Call, View, Visit } from "../types.js" */
+/** @import { Trace } from "./ladder.js" */
+/** @typedef {{call: Call, trace: Trace}} Traced */
 
 const refreshMS = 3000;
 
 /**
  * @param {string} path
  * @param {Record<string, string>} [query]
- * @returns {Promise<Call | null>} null if there is no such call
+ * @returns {Promise<Traced | null>} null if there is no such call
  */
 const find = (path, query) =>
-  request(path, query).catch((error) => {
+  request(path, query).then(async (call) => ({ call, trace: await loadTrace(call.id) }), (error) => {
     if (error instanceof APIError && error.status === 404) return null;
     throw error;
   });
@@ -36,7 +39,7 @@ const find = (path, query) =>
  */
 export function endedCall({ route, source, signal }) {
   const load = () => find(`calls/${encodeURIComponent(route.id)}`, { source });
-  return { title: "Call", content: [panel({ signal, load, show: (call) => (call ? page(call, null) : [missing()]) })] };
+  return { title: "Call", content: [panel({ signal, load, show: (found) => (found ? page(found, null) : [missing()]) })] };
 }
 
 /**
@@ -47,13 +50,13 @@ export function endedCall({ route, source, signal }) {
 export function liveCall({ route, source, signal }) {
   const id = encodeURIComponent(route.id);
   async function load() {
-    const call = await find(`live/${id}`);
-    if (!call && (await find(`calls/${id}`, { source })) && !signal.aborted) location.replace(link(`calls/${id}`));
-    return call;
+    const found = await find(`live/${id}`);
+    if (!found && (await find(`calls/${id}`, { source })) && !signal.aborted) location.replace(link(`calls/${id}`));
+    return found;
   }
-  /** @type {(call: Call | null, reload: () => void) => any[]} */
-  const show = (call, reload) =>
-    call ? page(call, endButton(call, reload)) : [el("div.card", {}, empty("This call is not running", "If it has just ended, its record will appear in a moment."))];
+  /** @type {(found: Traced | null, reload: () => void) => any[]} */
+  const show = (found, reload) =>
+    found ? page(found, endButton(found.call, reload)) : [el("div.card", {}, empty("This call is not running", "If it has just ended, its record will appear in a moment."))];
   return { title: "Live call", content: [panel({ signal, everyMS: refreshMS, load, show })] };
 }
 
@@ -62,10 +65,10 @@ const missing = () =>
     "It may have expired, or be on another node. ", el("a", { href: link("search") }, "Search the records"), "."));
 
 /**
- * @param {Call} call
+ * @param {Traced} found
  * @param {HTMLElement | null} end the button that ends it, if it is live
  */
-function page(call, end) {
+function page({ call, trace }, end) {
   const length = call.duration_ms === null ? "not answered" : clock(call.duration_ms / 1000);
   return [
     el("div.heading", {},
@@ -77,6 +80,7 @@ function page(call, end) {
     setup(call),
     findings(call),
     timeline(call),
+    ladder(call, trace),
     streams(call),
     legs(call),
     details(call),
@@ -91,11 +95,7 @@ function ending(call) {
 
 /** @param {Call} call */
 function download(call) {
-  function click() {
-    const href = URL.createObjectURL(new Blob([JSON.stringify(call, null, 2)], { type: "application/json" }));
-    el("a", { href, download: `${call.id}.json` }).click();
-    URL.revokeObjectURL(href);
-  }
+  const click = () => saveBlob(new Blob([JSON.stringify(call, null, 2)], { type: "application/json" }), `${call.id}.json`);
   return el("button", { click }, "Save record");
 }
 
