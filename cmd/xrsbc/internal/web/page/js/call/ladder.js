@@ -37,7 +37,7 @@ export const loadTrace = (id) =>
  * @param {Trace} trace
  */
 export function ladder(call, { messages, rtcp_packets, notes }) {
-  const problem = el("p.small.poor.problem", { role: "alert" });
+  const problem = el("p.small.problem", { role: "alert" });
   return card("SIP", messages.length + rtcp_packets > 0 && captureLink(call.id, problem),
     problem,
     messages.length > 0 && el("div.ladder", {}, parties(call), ...rungs(messages)),
