@@ -83,6 +83,9 @@ func newElement(t reflect.Type) reflect.Value {
 
 func (l *loader) decodeList(n *yaml.Node, key string, v reflect.Value) {
 	v.Set(reflect.MakeSlice(v.Type(), 0, len(n.Content)))
+	if n.Kind != yaml.SequenceNode {
+		l.budget++ // A list of one is a single value, and is about to be counted again.
+	}
 	for i, node := range elements(n) {
 		element, key := newElement(v.Type().Elem()), item(key, i)
 		l.origins[key] = origin{source: l.name, line: node.Line}

@@ -17,6 +17,12 @@ func TestTooManyValuesAreRefusedOnce(t *testing.T) {
 	}
 }
 
+func TestEachKeyAndValueCountsOnce(t *testing.T) {
+	l := newLoader("sbc.yaml")
+	l.read([]byte("routes: [{from: a, to: b, prefix: 1}]"), Flags{})
+	equal(t, maxValues-l.budget, 10) // the file, routes, its list, the route, and three keys with their values
+}
+
 func TestOnlyTheFirstProblemsAreListedWithSuggestions(t *testing.T) {
 	var text strings.Builder
 	text.WriteString("trunks: {access: {sources: 127.0.0.1}, core: {targets: 127.0.0.1:5080}}\nroutes:\n")
