@@ -93,10 +93,10 @@ func (p *pair) give(s *station) {
 
 func (p *pair) take(s *station) { s.host.namespace.IP("address delete " + floating + "/32 dev eth0") }
 
-// plug connects or cuts off a node, whose own link stays up.
-func (p *pair) plug(name string, in bool) {
-	p.lan.namespace.IP("link set to-" + name + map[bool]string{true: " master lan", false: " nomaster"}[in])
-}
+// cutOff takes a off the switch, while its own link stays up.
+func (p *pair) cutOff() { p.lan.namespace.IP("link set to-a nomaster") }
+
+func (p *pair) reconnect() { p.lan.namespace.IP("link set to-a master lan") }
 
 type pairStatus struct {
 	Role           string

@@ -4,8 +4,10 @@ package test
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
+	"net"
 	"net/http"
 	"net/netip"
 	"regexp"
@@ -14,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pion/dtls/v3"
+	"github.com/pion/dtls/v3/pkg/crypto/selfsign"
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
 
@@ -69,6 +73,7 @@ func TestAStandbyTakesOverFromALostHost(t *testing.T) {
 			must(t, bySIP.caller.HangUp(ctx))
 			awaitEnd(t, bySIP.callee)
 			must(t, p.b.proxyCall("by-ng").hangUp(ctx))
+			p.records(2)
 
 			// Nor may the old node find the calls again when it is next active.
 			p.take(p.b)
@@ -125,22 +130,74 @@ func TestANodeThatWasCutOffWritesNoRecord(t *testing.T) {
 	p.awaitCopied(p.a, p.b, 1)
 	stopTalking()
 
-	p.plug("a", false)
+	p.cutOff()
 	p.give(p.b)
 	c.resumeTalking(t)
 	p.a.awaitPair("active", func(s pairStatus) bool { return !s.Protected && s.RecordsWaiting == 1 })
 	p.take(p.a)
-	p.plug("a", true)
+	p.reconnect()
 	p.a.awaitPair("standby", func(s pairStatus) bool { return s.Protected && s.RecordsWaiting == 0 })
 	must(t, c.talk(ctx, 10))
 	must(t, p.b.proxyCall("by-ng").hangUp(ctx))
 	checkHungUp(t, p.records(1)[0], record.Caller)
 }
 
-// The caller repeats its sequence numbers to each node, with other payloads. The callee
-// refuses an index that it has seen, so all that it accepts had a keystream of its own.
+// A secureCallee answers an offer over a socket, and returns what opens the SBC's packets.
+type secureCallee func(t *testing.T, conn *net.UDPConn, offer string, answer func(attributes string)) (key, salt []byte)
+
+func answerWithSDES(t *testing.T, _ *net.UDPConn, offer string, answer func(string)) (key, salt []byte) {
+	answer("a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + strings.Repeat("key0", 10) + "\r\n")
+	master, err := base64.StdEncoding.DecodeString(regexp.MustCompile(`AES_CM_128_HMAC_SHA1_80 inline:([\w+/]+)`).FindStringSubmatch(offer)[1])
+	must(t, err)
+	return master[:16], master[16:]
+}
+
+func answerWithDTLS(t *testing.T, conn *net.UDPConn, offer string, answer func(string)) (key, salt []byte) {
+	certificate, err := selfsign.GenerateSelfSigned()
+	must(t, err)
+	digest := strings.ReplaceAll(fmt.Sprintf("% X", sha256.Sum256(certificate.Certificate[0])), " ", ":")
+	answer("a=setup:active\r\na=rtcp-mux\r\na=fingerprint:sha-256 " + digest + "\r\n")
+	client, err := dtls.ClientWithOptions(lent{conn}, net.UDPAddrFromAddrPort(audioAt(offer)), dtls.WithCertificates(certificate),
+		dtls.WithSRTPProtectionProfiles(dtls.SRTP_AES128_CM_HMAC_SHA1_80), dtls.WithInsecureSkipVerify(true))
+	must(t, err)
+	defer client.Close()
+	must(t, client.HandshakeContext(deadline(t)))
+	state, _ := client.ConnectionState()
+	config := srtp.Config{Profile: srtp.ProtectionProfileAes128CmHmacSha1_80}
+	must(t, config.ExtractSessionKeysFromDTLS(&state, true))
+	return config.Keys.RemoteMasterKey, config.Keys.RemoteMasterSalt
+}
+
+// lent is a socket that its borrower can neither close nor say goodbye on.
+type lent struct{ net.PacketConn }
+
+func (lent) Close() error { return nil }
+
+func (l lent) WriteTo(b []byte, to net.Addr) (int, error) {
+	const alert = 21
+	if b[0] == alert {
+		return len(b), nil
+	}
+	return l.PacketConn.WriteTo(b, to)
+}
+
+func audioAt(sdp string) netip.AddrPort {
+	return netip.MustParseAddrPort(floating + ":" + regexp.MustCompile(`m=audio (\d+)`).FindStringSubmatch(sdp)[1])
+}
+
 func TestNoKeystreamIsUsedTwiceAcrossTakeovers(t *testing.T) {
 	t.Parallel()
+	for profile, secure := range map[string]secureCallee{"RTP/SAVP": answerWithSDES, "UDP/TLS/RTP/SAVP": answerWithDTLS} {
+		t.Run(profile, func(t *testing.T) {
+			t.Parallel()
+			checkKeystreams(t, profile, secure)
+		})
+	}
+}
+
+// The caller repeats its sequence numbers to each node, with other payloads. The callee
+// refuses an index that it has seen, so all that it accepts had a keystream of its own.
+func checkKeystreams(t *testing.T, profile string, secure secureCallee) {
 	p := newPair(t).start()
 	ctx, call := deadline(t), p.a.proxyCall("srtp")
 	caller, err := p.a.callerHost.listenUDP(netip.AddrPortFrom(p.a.callerHost.addr, 4000))
@@ -152,16 +209,17 @@ func TestNoKeystreamIsUsedTwiceAcrossTakeovers(t *testing.T) {
 	sdp := func(h host, profile, more string) string {
 		return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio 4000 %s 0\r\n%s", h.addr, profile, more)
 	}
-	offer, err := call.command(ctx, "offer", bencode.Dict{"sdp": sdp(p.a.callerHost, "RTP/AVP", ""), "transport-protocol": "RTP/SAVP"})
+	offer, err := call.command(ctx, "offer", bencode.Dict{"sdp": sdp(p.a.callerHost, "RTP/AVP", ""), "rtpp-flags": profile + " rtcp-mux-offer"})
 	must(t, err)
-	answer, err := call.command(ctx, "answer", bencode.Dict{"to-tag": "callee", "SIP-code": "200",
-		"sdp": sdp(p.a.calleeHost, "RTP/SAVP", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:"+strings.Repeat("key0", 10)+"\r\n")})
+	var relay netip.AddrPort
+	key, salt := secure(t, callee, offer["sdp"].(string), func(attributes string) {
+		answer, err := call.command(ctx, "answer", bencode.Dict{"to-tag": "callee", "SIP-code": "200", "sdp": sdp(p.a.calleeHost, profile, attributes)})
+		must(t, err)
+		relay = audioAt(answer["sdp"].(string))
+	})
+	receiver, err := srtp.CreateContext(key, salt, srtp.ProtectionProfileAes128CmHmacSha1_80, srtp.SRTPReplayProtection(64))
 	must(t, err)
-	relay := netip.MustParseAddrPort(floating + ":" + regexp.MustCompile(`m=audio (\d+)`).FindStringSubmatch(answer["sdp"].(string))[1])
-	key, err := base64.StdEncoding.DecodeString(regexp.MustCompile(`AES_CM_128_HMAC_SHA1_80 inline:([\w+/]+)`).FindStringSubmatch(offer["sdp"].(string))[1])
-	must(t, err)
-	receiver, err := srtp.CreateContext(key[:16], key[16:], srtp.ProtectionProfileAes128CmHmacSha1_80, srtp.SRTPReplayProtection(64))
-	must(t, err)
+	p.awaitCopied(p.a, p.b, 1) // by when the SBC has its keys too
 
 	speak := func(words string) {
 		buffer := make([]byte, 1500)
@@ -170,8 +228,11 @@ func TestNoKeystreamIsUsedTwiceAcrossTakeovers(t *testing.T) {
 			_, err := caller.WriteToUDPAddrPort(packet, relay)
 			must(t, err)
 			must(t, callee.SetReadDeadline(time.Now().Add(patience)))
-			n, err := callee.Read(buffer)
-			must(t, err)
+			n := 0
+			for isRTP := false; !isRTP; isRTP = buffer[0] == 0x80 && buffer[1] == 0 {
+				n, err = callee.Read(buffer)
+				must(t, err)
+			}
 			if plain, err := receiver.DecryptRTP(nil, buffer[:n], nil); err != nil || !strings.HasSuffix(string(plain), words) {
 				t.Fatalf("packet %d of %q: %v", sequence, words, err)
 			}
@@ -179,7 +240,7 @@ func TestNoKeystreamIsUsedTwiceAcrossTakeovers(t *testing.T) {
 	}
 	speak("through a")
 	p.awaitCopied(p.a, p.b, 1)
-	p.plug("a", false)
+	p.cutOff()
 	p.give(p.b)
 	p.b.awaitPair("active", anyhow)
 	speak("through b")
@@ -190,7 +251,7 @@ func TestNoKeystreamIsUsedTwiceAcrossTakeovers(t *testing.T) {
 	must(t, p.redis.ConfigSet(ctx, "requirepass", "unknown-to-the-nodes").Err())
 	must(t, p.redis.ClientKillByFilter(ctx, "TYPE", "normal").Err())
 	p.take(p.b)
-	p.plug("a", true)
+	p.reconnect()
 	p.give(p.a)
 	p.a.awaitPair("active", anyhow)
 	speak("through a again")
