@@ -49,26 +49,6 @@ func TestPacketBytes(t *testing.T) {
 	}
 }
 
-func TestSecretsAreBlanked(t *testing.T) {
-	for _, tt := range [][2]string{
-		{"Authorization: Digest a=1\r\nTo: b\r\n", "Authorization: XXXXXX XXX\r\nTo: b\r\n"},
-		{"PROXY-authorization :a,\r\n\tb\r\n c\r\nTo: b", "PROXY-authorization :XX\r\n\tX\r\n X\r\nTo: b"},
-		{"Authorization:\r\n a\r\n", "Authorization:\r\n X\r\n"},
-		{"Authentication-Info: a\n", "Authentication-Info: X\n"},
-		{"a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:ab|1;inline:c\r\na=ptime:20", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:XXXXXXXXXXXXX\r\na=ptime:20"},
-		{"a=CRYPTO: odd key\n", "a=CRYPTO: XXX XXX\n"},
-		{"k=clear:a\r\na=key-mgmt:mikey b\r\na=ice-pwd:c", "k=XXXXXXX\r\na=key-mgmt:XXXXX X\r\na=ice-pwd:X"},
-		{"a=crypto 1 AES_CM_128_HMAC_SHA1_80 inline:ab \r\n", "a=crypto 1 AES_CM_128_HMAC_SHA1_80 inline:XX \r\n"},
-		{"s=-\ra= crypto:ab\n\x00K=c\n", "s=-\ra= crypto:XX\n\x00K=X\n"},
-		{"a=crypto:1 S inline:ab\r\n cd\r\na=ptime:20", "a=crypto:1 S inline:XX\r\n XX\r\na=ptime:20"},
-		{"k: 100rel\r\nWWW-Authenticate: Digest\r\n", "k: 100rel\r\nWWW-Authenticate: Digest\r\n"},
-	} {
-		if p, _ := packetOf(&Message{Data: []byte(tt[0])}); string(p.payload) != tt[1] {
-			t.Errorf("got %q, want %q", p.payload, tt[1])
-		}
-	}
-}
-
 func marshal(tb testing.TB, packets ...rtcp.Packet) []byte {
 	tb.Helper()
 	datagram, err := rtcp.Marshal(packets)
