@@ -22,7 +22,7 @@ func equal[T comparable](t *testing.T, what string, got, want T) {
 }
 
 func TestSchedule(t *testing.T) {
-	s := schedule{streams: 4000}
+	s := schedule{4000, packetTime}
 	equal(t, "packets of 2,000 calls in an hour", s.due(time.Hour), 200_000*3600)
 	equal(t, "packets in a millisecond", s.due(time.Millisecond), 200)
 	equal(t, "time between a stream's packets", s.time(s.number(7, 4))-s.time(s.number(7, 3)), 20*time.Millisecond)
@@ -44,7 +44,7 @@ func TestLedger(t *testing.T) {
 }
 
 func TestFramesAreAsGopacketMakesThem(t *testing.T) {
-	p := newPhones(1)[0]
+	p := newPhones(1, packetTime)[0]
 	for size := range 200 {
 		ip := &layers.IPv4{Version: 4, TOS: 0xb8, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: net.IP(callerIP.AsSlice()), DstIP: net.IP(calleeIP.AsSlice())}
 		udp := &layers.UDP{SrcPort: firstPort, DstPort: firstPort}
@@ -63,7 +63,7 @@ func TestFramesAreAsGopacketMakesThem(t *testing.T) {
 
 func TestAnyChangeIsNoticed(t *testing.T) {
 	const round = 70_000 // past a wrap
-	p := newPhones(1)[0]
+	p := newPhones(1, packetTime)[0]
 	packet := p.appendRTP(nil, round)
 	frame := appendFrame(nil, p.addr, p.peer.addr, packet)
 	to, payload, intact := parseFrame(frame, true)
@@ -84,13 +84,6 @@ func TestAnyChangeIsNoticed(t *testing.T) {
 	}
 }
 
-func TestIdleTime(t *testing.T) {
-	rest, err := (&host{cpu: 1}).rest("cpu  9 9 9 9 9\ncpu10 9 9 9 9 9\ncpu1 1 2 3 400 50 6 7 8 0 0\n")
-	equal(t, "error", err, nil)
-	equal(t, "idle time", rest.idle, 4500*time.Millisecond)
-	equal(t, "stolen time", rest.stolen, 80*time.Millisecond)
-}
-
 func TestJudge(t *testing.T) {
 	r := results{
 		"ours":       {{packetCost: 2, lost: 0}, {packetCost: 1, lost: 0.01}, {packetCost: 9, lost: 0}},
@@ -98,16 +91,14 @@ func TestJudge(t *testing.T) {
 		"overloaded": {{packetCost: 40}, {packetCost: 40, lost: 30}, {packetCost: 40}},
 		"starved":    {{lost: 0, offered: 80}},
 		"disturbed":  {{lost: 0, background: 50}},
-		"robbed":     {{lost: 0, stolen: 40}},
 	}
 	for target, want := range map[target]string{
-		{packetCost, "ours", "theirs", 1.0 / 8}:     "met",
-		{packetCost, "ours", "theirs", 1.0 / 9}:     "MISSED",
-		{lost, "ours", "", 0}:                       "MISSED",
-		{packetCost, "ours", "overloaded", 1.0 / 8}: "not judged",
-		{lost, "disturbed", "", 0}:                  "not judged",
-		{lost, "robbed", "", 0}:                     "not judged",
-		{lost, "starved", "", 0}:                    "not judged",
+		{packetCost, "ours", "theirs", 8}:     "met",
+		{packetCost, "ours", "theirs", 9}:     "MISSED",
+		{lost, "ours", "", 0}:                 "MISSED",
+		{packetCost, "ours", "overloaded", 8}: "not judged",
+		{lost, "disturbed", "", 0}:            "not judged",
+		{lost, "starved", "", 0}:              "not judged",
 	} {
 		if _, verdict := r.judge(target); !strings.HasPrefix(verdict, want) {
 			t.Errorf("%v: %s, want %s", target, verdict, want)

@@ -50,7 +50,7 @@ func writeCapture(ctx context.Context, path string, size int) *capture {
 
 // writeCalls adds one set of calls, which end early if the file is full.
 func (w *captureWriter) writeCalls() {
-	phones := newPhones(capturedCalls)
+	phones := newPhones(capturedCalls, packetTime)
 	for i, caller := range phones[:capturedCalls] {
 		// Each call has ports and sources of its own.
 		for side, p := range []*phone{caller, caller.peer} {
@@ -63,7 +63,7 @@ func (w *captureWriter) writeCalls() {
 	}
 	w.calls += capturedCalls
 
-	start, s := w.now, schedule{len(phones)}
+	start, s := w.now, schedule{len(phones), packetTime}
 	for round := 0; round < capturedRounds && (w.left > 0 || round < packetsASec); round++ {
 		for stream, p := range phones {
 			w.now = start.Add(s.time(s.number(stream, round)))

@@ -21,6 +21,7 @@ type generator struct {
 	wire   *wire
 	phones []*phone
 	start  time.Time
+	ramp   time.Duration // the calls begin to talk one by one, over this time
 
 	injected, damaged, skipped int
 	packet, cipher, frame      [slotSize]byte // scratch
@@ -58,7 +59,7 @@ func nap(d time.Duration) {
 func (g *generator) sendBatch(first, due int) (next int) {
 	for next = first; next < due && g.wire.room() >= 2; next++ {
 		p, round := g.phones[next%g.streams], next/g.streams
-		if calls := g.streams / 2; time.Duration(round)*packetTime < ramp*time.Duration(p.index%calls)/time.Duration(calls) {
+		if calls := g.streams / 2; time.Duration(round)*g.ptime < g.ramp*time.Duration(p.index%calls)/time.Duration(calls) {
 			g.skipped++
 			continue
 		}
@@ -74,23 +75,23 @@ func (g *generator) sendBatch(first, due int) (next int) {
 
 func (g *generator) queueRTP(p *phone, round int) {
 	packet := p.appendRTP(g.packet[:0], round)
-	if p.keys != nil {
-		packet = must(p.keys.send.EncryptRTP(g.cipher[:0], packet, nil))
+	if p.send != nil {
+		packet = must(p.send.EncryptRTP(g.cipher[:0], packet, nil))
 	}
 	g.wire.queue(appendFrame(g.frame[:0], p.addr, p.relay, packet))
 }
 
 func (g *generator) queueRTCP(p *phone, round int) {
 	packet := p.report(round, time.Now())
-	if p.keys != nil {
-		packet = must(p.keys.send.EncryptRTCP(g.cipher[:0], packet, nil))
+	if p.send != nil {
+		packet = must(p.send.EncryptRTCP(g.cipher[:0], packet, nil))
 	}
-	g.wire.queue(appendFrame(g.frame[:0], rtcpAddr(p.addr), rtcpAddr(p.relay), packet))
+	g.wire.queue(appendFrame(g.frame[:0], p.rtcpAddr(p.addr), p.rtcpAddr(p.relay), packet))
 }
 
 func (g *generator) handle(frame []byte, at time.Time, checksummed bool) {
 	to, payload, intact := parseFrame(frame, checksummed)
-	if p := g.phoneAt(to); !intact || p == nil || !g.hear(p, to == p.addr, payload, at) {
+	if p := g.phoneAt(to); !intact || p == nil || !g.hear(p, to, payload, at) {
 		g.damaged++
 	}
 }
@@ -109,12 +110,16 @@ func (g *generator) phoneAt(addr netip.AddrPort) *phone {
 }
 
 // hear reports whether a packet is one that the phone should have got.
-func (g *generator) hear(p *phone, isRTP bool, packet []byte, at time.Time) (ok bool) {
+func (g *generator) hear(p *phone, to netip.AddrPort, packet []byte, at time.Time) (ok bool) {
+	isRTP := len(packet) > 1 && packet[1] == 0 // RFC 5761 §4
+	if isRTP && to != p.addr || !isRTP && to != p.rtcpAddr(p.addr) {
+		return false
+	}
 	var err error
-	if p.keys != nil && isRTP {
-		packet, err = p.keys.receive.DecryptRTP(g.packet[:0], packet, nil)
-	} else if p.keys != nil {
-		packet, err = p.keys.receive.DecryptRTCP(g.packet[:0], packet, nil)
+	if p.receive != nil && isRTP {
+		packet, err = p.receive.DecryptRTP(g.packet[:0], packet, nil)
+	} else if p.receive != nil {
+		packet, err = p.receive.DecryptRTCP(g.packet[:0], packet, nil)
 	}
 	if !isRTP {
 		injected, ok := p.hearReport(packet, at)

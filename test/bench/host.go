@@ -10,7 +10,6 @@ import (
 	"os/exec"
 	"runtime"
 	"strings"
-	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -21,9 +20,6 @@ type host struct {
 	cpu       int
 	namespace string // its path in /proc
 	work      chan func()
-	// idle is for how many nanoseconds its idler has spun undisturbed, in memory that
-	// both processes map; nil if the CPU may halt.
-	idle *atomic.Int64
 }
 
 func newHost(cpu int) *host {
@@ -43,6 +39,8 @@ func newHost(cpu int) *host {
 	}
 	return h
 }
+
+func (h *host) close() { close(h.work) }
 
 // do calls f inside the namespace. The sockets and processes that it makes stay there.
 func (h *host) do(f func() error) error {

@@ -4,9 +4,7 @@ package main
 
 import (
 	"math"
-	"path"
 	"runtime"
-	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/packet"
@@ -40,7 +38,7 @@ func simulate(seconds int) func(*trial) sample {
 
 // simulateLine loses and delays a few packets, so that there is something to remember.
 func simulateLine(line *quality.Line, seconds int) {
-	phones := newPhones(1)
+	phones := newPhones(1, packetTime)
 	var media [2]*sdpxr.Media
 	for side, p := range phones {
 		media[side] = &must(sdpxr.Parse([]byte(p.describe()))).Media[0]
@@ -76,24 +74,4 @@ func liveHeap() float64 {
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return float64(stats.HeapAlloc)
-}
-
-// testAllocations runs the tests that count allocations along an RTP packet's path.
-// From outside, they cannot be told from those of RTCP.
-func testAllocations(t *trial) sample {
-	s := sample{failingTests: 0}
-	for pkg, test := range map[string]string{
-		"mediarelay/internal/forward": "TestNamespaces/./4-4/allocatesNothing", // with each forwarder
-		"mediarelay/internal/sdes":    "TestSRTPAllocatesNothing",
-		"internal/quality":            "TestRTPAllocatesNothing",
-	} {
-		out, err := goTool(t.ctx, "test", "-count=1", "-vet=off", "-v", "-run", test, module+"/"+pkg)
-		switch {
-		case strings.Contains(out, "--- FAIL"):
-			s[failingTests]++
-		case err != nil || strings.Contains(out, "--- SKIP") || !strings.Contains(out, path.Base(test)+" ("):
-			failf("%s in %s did not run:\n%s", test, pkg, out)
-		}
-	}
-	return s
 }

@@ -7,14 +7,11 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -25,20 +22,11 @@ import (
 
 const module = "github.com/xrsbc/xrsbc"
 
-// The addresses are RFC 2544's for benchmarks. The relay reaches the phones through a
-// gateway that does not exist, so only the packet socket takes what it sends them.
-var (
-	relayIP, loadIP, gatewayIP = netip.MustParseAddr("198.18.0.1"), netip.MustParseAddr("198.18.0.2"), netip.MustParseAddr("198.18.0.254")
-	callerIP, calleeIP         = netip.MustParseAddr("198.19.0.1"), netip.MustParseAddr("198.19.0.2")
-	relayMAC, gatewayMAC       = net.HardwareAddr{2, 0, 0, 0, 0, 1}, net.HardwareAddr{2, 0, 0, 0, 0, 254}
-)
-
-// A lab is two hosts joined by a veth pair, each with one CPU.
+// A lab is what all runs share.
 type lab struct {
 	options
-	dir         string
-	relay, load *host
-	capture     func() *capture // made when first needed
+	dir     string
+	capture func() *capture // made when first needed
 }
 
 func (l *lab) open(ctx context.Context) {
@@ -47,20 +35,12 @@ func (l *lab) open(ctx context.Context) {
 	}
 	var allowed unix.CPUSet
 	check(unix.SchedGetaffinity(0, &allowed))
-	if l.relayCPU == l.loadCPU || !allowed.IsSet(l.relayCPU) || !allowed.IsSet(l.loadCPU) {
-		failf("-relay-cpu and -load-cpu must be two CPUs that this process may use")
+	if l.relayCPU == l.otherCPU || !allowed.IsSet(l.relayCPU) || !allowed.IsSet(l.otherCPU) {
+		failf("-relay-cpu and -other-cpu must be two CPUs that this process may use")
 	}
 	l.capture = sync.OnceValue(func() *capture { return writeCapture(ctx, filepath.Join(l.dir, "calls.pcap"), l.megabytes*1e6) })
 	l.build(ctx)
-	raiseDescriptorLimit()
-	pinSelf(l.loadCPU)
-	l.relay = newHost(l.relayCPU)
-	l.load = newHost(l.loadCPU)
-	if l.awake {
-		l.relay.keepAwake()
-		l.load.keepAwake()
-	}
-	l.connect(ctx)
+	runtime.GOMAXPROCS(2) // one is the generator's
 }
 
 // build makes the binary as it is released. Profiles need it afterwards, for its symbols.
@@ -90,35 +70,14 @@ func goTool(ctx context.Context, args ...string) (string, error) {
 
 // raiseDescriptorLimit is for the relays, to which Go would otherwise pass the low limit that it found.
 func raiseDescriptorLimit() {
+	limit := descriptorLimit()
+	check(syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: limit, Max: limit}))
+}
+
+func descriptorLimit() uint64 {
 	var limit syscall.Rlimit
 	check(syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
-	check(syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: limit.Max, Max: limit.Max}))
-}
-
-// pinSelf keeps every thread of this process, and so all that they start, on one CPU.
-func pinSelf(cpu int) {
-	runtime.GOMAXPROCS(2) // one is the generator's
-	check(exec.Command("taskset", "--all-tasks", "--cpu-list", "--pid", strconv.Itoa(cpu), strconv.Itoa(os.Getpid())).Run())
-}
-
-// connect steers each host's receiving to its own CPU. A veth would do that work on the sender's.
-func (l *lab) connect(ctx context.Context) {
-	const configure = `
-		ip link set lo up
-		ip address add %s/24 dev eth0
-		ip link set eth0 up
-		mount -t sysfs sysfs /sys
-		echo %s >/sys/class/net/eth0/queues/rx-0/rps_cpus
-	`
-	l.relay.shell(ctx, fmt.Sprintf("ip link add eth0 address %s type veth peer name eth0 netns %s", relayMAC, l.load.namespace)+
-		fmt.Sprintf(configure, relayIP, cpuMask(l.relayCPU))+
-		fmt.Sprintf("ip neighbour add %[1]s lladdr %[2]s dev eth0\nip route add %[3]s/24 via %[1]s", gatewayIP, gatewayMAC, callerIP.Prev()))
-	l.load.shell(ctx, fmt.Sprintf(configure, loadIP, cpuMask(l.loadCPU)))
-}
-
-// cpuMask names one CPU as sysfs wants it, in words of 32 bits.
-func cpuMask(cpu int) string {
-	return fmt.Sprintf("%x%s", uint32(1)<<(cpu%32), strings.Repeat(",00000000", cpu/32))
+	return limit.Max
 }
 
 // describe prints what a reader needs to weigh the figures.
@@ -131,11 +90,7 @@ func (l *lab) describe(ctx context.Context, w io.Writer) {
 		out, _ := exec.CommandContext(ctx, args[0], args[1:]...).CombinedOutput() // A measure that lacks one says so.
 		fmt.Fprintf(w, "%s: %s\n", filepath.Base(args[0]), cmp.Or(string(regexp.MustCompile(`.*\d+\.\d+\.\d+.*`).Find(out)), "not found"))
 	}
-	fmt.Fprintf(w, "%d runs of %d s; packets sent every %v; rtpengine without its kernel module, num-threads %d\n",
-		l.runs, l.seconds, l.tick, l.rtpengineThreads)
-	if l.awake {
-		fmt.Fprintln(w, "The CPUs never halt; busy is the time that a spinning process of the lowest priority loses.")
-	}
+	fmt.Fprintf(w, "%d runs of %d s; rtpengine without its kernel module, num-threads %d\n", l.runs, l.seconds, l.rtpengineThreads)
 	if l.profile != "" {
 		fmt.Fprintln(w, "Profiling adds to xrsbc's cost, so do not quote these figures.")
 	}

@@ -12,15 +12,18 @@ const delayStep, delayLimit = 5 * time.Microsecond, 5 * time.Second
 
 // A schedule spreads the streams evenly over each packet time. Packet n is
 // stream n%streams's, in round n/streams.
-type schedule struct{ streams int }
+type schedule struct {
+	streams int
+	ptime   time.Duration
+}
 
 // due returns how many packets are to be sent in the first stretch of a run.
 func (s schedule) due(elapsed time.Duration) int {
-	return int(int64(elapsed) * int64(s.streams) / int64(packetTime))
+	return int(int64(elapsed) * int64(s.streams) / int64(s.ptime))
 }
 
 func (s schedule) time(n int) time.Duration {
-	return time.Duration(n) * packetTime / time.Duration(s.streams)
+	return time.Duration(n) * s.ptime / time.Duration(s.streams)
 }
 
 func (s schedule) number(stream, round int) int { return round*s.streams + stream }

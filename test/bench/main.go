@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -23,10 +24,8 @@ const runSlack = 10 * time.Minute
 
 type options struct {
 	runs, seconds, calls, rate, megabytes int
-	relayCPU, loadCPU, rtpengineThreads   int
-	tick                                  time.Duration
-	awake                                 bool
-	binary, profile                       string
+	relayCPU, otherCPU, rtpengineThreads  int
+	binary, profile, only                 string
 }
 
 func (o options) window() time.Duration { return time.Duration(o.seconds) * time.Second }
@@ -38,22 +37,22 @@ func main() {
 	}
 	var o options
 	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
-	flag.IntVar(&o.seconds, "seconds", 10, "measured seconds of each run")
+	flag.IntVar(&o.seconds, "seconds", 5, "measured seconds of each run")
 	flag.IntVar(&o.calls, "calls", 0, "calls at once, in place of each measure's own number")
 	flag.IntVar(&o.rate, "rate", 400, "calls a second, for setup")
-	flag.IntVar(&o.megabytes, "megabytes", 1000, "size of the capture, for analyze")
+	flag.IntVar(&o.megabytes, "megabytes", 200, "size of the capture, for analyze")
 	flag.IntVar(&o.relayCPU, "relay-cpu", 1, "the CPU of what is measured")
-	flag.IntVar(&o.loadCPU, "load-cpu", 0, "the CPU of the load, SIPp and Redis")
+	flag.IntVar(&o.otherCPU, "other-cpu", 0, "the CPU of Redis, and of the load where it has its own")
 	flag.IntVar(&o.rtpengineThreads, "rtpengine-threads", 1, "rtpengine's workers; use the number that suits it best")
-	flag.DurationVar(&o.tick, "tick", 250*time.Microsecond, "how often the packets that are due are sent; longer bursts cost a relay less")
-	flag.BoolVar(&o.awake, "awake", false, "keep both CPUs from halting, for a virtual machine that is slow to wake them")
+	flag.StringVar(&o.only, "only", "", "run only these contenders, such as `kernel,rtpengine`")
 	flag.StringVar(&o.binary, "binary", "", "measure this `FILE` instead of building xrsbc")
 	flag.StringVar(&o.profile, "profile", "", "write perf's profile of each run of xrsbc to `FOLDER`; this adds to its cost")
 	flag.Usage = usage
 	flag.Parse()
 
+	raiseDescriptorLimit()
 	chosen, err := choose(measures(o), flag.Args())
-	if min(o.runs, o.seconds, o.rate, o.megabytes, o.rtpengineThreads) < 1 || o.tick <= 0 || o.calls < 0 || o.calls > maxCalls {
+	if min(o.runs, o.seconds, o.rate, o.megabytes, o.rtpengineThreads) < 1 || o.calls < 0 || o.calls > maxCalls {
 		err = fmt.Errorf("numbers must be positive, and -calls at most %d", maxCalls)
 	}
 	if err != nil {
@@ -68,7 +67,7 @@ func main() {
 
 func usage() {
 	fmt.Fprintln(os.Stderr, "Usage: go run ./test/bench [flags] [measure...]\n\nMeasures, all by default:")
-	for _, m := range measures(options{rate: 400, megabytes: 1000}) {
+	for _, m := range measures(options{rate: 400, megabytes: 200}) {
 		fmt.Fprintf(os.Stderr, "  %-12s %s\n", m.name, m.title)
 	}
 	fmt.Fprintln(os.Stderr, "\nFlags:")
@@ -114,9 +113,12 @@ func (l *lab) alternate(ctx context.Context, m measure) results {
 	r := results{}
 	for i := range l.runs {
 		for _, c := range m.contenders {
+			if l.only != "" && !slices.Contains(strings.Split(l.only, ","), c.name) {
+				continue
+			}
 			fmt.Fprintf(os.Stderr, "%s: %s, run %d of %d\n", m.name, c.name, i+1, l.runs)
 			t := &trial{lab: l, name: fmt.Sprintf("%s-%s-%d", m.name, c.name, i+1)}
-			r[c.name] = append(r[c.name], t.run(ctx, c))
+			r[c.name] = append(r[c.name], t.run(ctx, m.layout, c))
 		}
 	}
 	return r

@@ -5,6 +5,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"time"
 )
 
 // A figure is something that a run finds, named with its unit.
@@ -13,9 +14,9 @@ type figure string
 const (
 	packetCost   figure = "CPU for each packet, µs"
 	callCost     figure = "CPU for each call, ms"
+	loadCost     figure = "taken off for the load, µs"
+	loadCallCost figure = "taken off for SIPp, ms"
 	relayBusy    figure = "relay's CPU busy, %"
-	loadBusy     figure = "load's CPU busy, %"
-	stolen       figure = "relay's CPU withheld by the hypervisor, %"
 	offered      figure = "load sent in time, %"
 	lost         figure = "packets lost, %"
 	delayP99     figure = "delay at p99, µs"
@@ -24,17 +25,16 @@ const (
 	callMemory   figure = "memory for each call, kB"
 	meterMemory  figure = "measurement's heap for each call, kB"
 	allocations  figure = "allocations for each packet, RTCP and timers included"
-	failingTests figure = "tests that find an allocation for an RTP packet"
+	silence      figure = "time until the last call has audio, ms"
 	elapsed      figure = "time, s"
 	peakMemory   figure = "peak memory, MB"
-	background   figure = "other work before the run, % of a CPU"
-	idlerLoss    figure = "idler's time lost before the run, % of a CPU"
+	background   figure = "relay's CPU busy before the run, %"
 )
 
 // figures has them in the order of printing.
 var figures = []figure{
-	packetCost, callCost, relayBusy, loadBusy, stolen, offered, lost, delayP99, missed, injected,
-	callMemory, meterMemory, allocations, failingTests, elapsed, peakMemory, background, idlerLoss,
+	packetCost, loadCost, callCost, loadCallCost, silence, relayBusy, offered, lost, delayP99, missed, injected,
+	callMemory, meterMemory, allocations, elapsed, peakMemory, background,
 }
 
 // A sample is what one run found.
@@ -45,7 +45,7 @@ type contender struct {
 	run  func(*trial) sample
 }
 
-// A target is an upper limit on one contender's figure or, with against, on its ratio to another's.
+// A target is an upper limit on one contender's figure or, with against, how many times greater another's must be.
 type target struct {
 	figure      figure
 	of, against string
@@ -54,57 +54,70 @@ type target struct {
 
 type measure struct {
 	name, title string
+	layout      layout
 	contenders  []contender
 	targets     []target
 }
 
 func measures(o options) []measure {
-	// rtpengine must not be overloaded where its cost is compared, so those loads are smaller.
-	plain := load{calls: cmp.Or(o.calls, 500)}
-	secure := load{calls: cmp.Or(o.calls, 250), srtp: true}
-	full := load{calls: cmp.Or(o.calls, 2000)}
-	tenth := load{calls: max(full.calls/10, 1)}
+	calls := func(usual int) load {
+		return load{calls: cmp.Or(o.calls, usual), ptime: packetTime, ramp: ramp, window: o.window()}
+	}
+	// rtpengine must not be overloaded where its cost is compared, so those loads are small.
+	plain, sdes, dtls := calls(300), calls(200), calls(200)
+	sdes.secure, dtls.secure = withSDES, withDTLS
+	full, burst := calls(1500), calls(1000)
+	burst.ramp = 0
+	held, saved := calls(2000), calls(2000)
+	saved.window = max(saved.window, 35*time.Second) // in which xrsbc saves every call again
+	many := calls(min(maxCalls, int(descriptorLimit()-spareDescriptors)/socketsACall))
+	many.ptime = longPacketTime
+	few := many
+	few.calls = max(many.calls/10, 1)
 	kernel, userspace := xrsbcRelay("kernel"), xrsbcRelay("userspace")
 
 	return []measure{{
-		"kernel", fmt.Sprintf("the kernel forwarder, with %d calls", plain.calls),
-		[]contender{{"xrsbc", plain.through(kernel)}, {"rtpengine", plain.through(startRTPEngine)}},
-		[]target{{packetCost, "xrsbc", "rtpengine", 1.0 / 8}},
+		"plain", fmt.Sprintf("CPU for a packet of RTP, with %d calls", plain.calls), oneCPU,
+		[]contender{
+			{"floor", plain.turnedRound}, {"kernel", plain.through(kernel)},
+			{"userspace", plain.through(userspace)}, {"rtpengine", plain.through(startRTPEngine)},
+		},
+		[]target{{packetCost, "kernel", "rtpengine", 8}, {packetCost, "userspace", "rtpengine", 1.6}},
 	}, {
-		"userspace", fmt.Sprintf("the userspace forwarder, with %d calls", plain.calls),
-		[]contender{{"xrsbc", plain.through(userspace)}, {"rtpengine", plain.through(startRTPEngine)}},
-		[]target{{packetCost, "xrsbc", "rtpengine", 1 / 1.3}},
+		"srtp", fmt.Sprintf("SRTP to SRTP under new keys, with %d calls", sdes.calls), oneCPU,
+		[]contender{{"xrsbc", sdes.through(kernel)}, {"rtpengine", sdes.through(startRTPEngine)}},
+		[]target{{packetCost, "xrsbc", "rtpengine", 1.2}},
 	}, {
-		"srtp", fmt.Sprintf("SRTP to SRTP under new keys, with %d calls", secure.calls),
-		[]contender{{"xrsbc", secure.through(userspace)}, {"rtpengine", secure.through(startRTPEngine)}},
-		[]target{{packetCost, "xrsbc", "rtpengine", 1}},
+		"dtls", fmt.Sprintf("DTLS-SRTP to RTP, with %d calls", dtls.calls), oneCPU,
+		[]contender{{"xrsbc", dtls.through(kernel)}, {"rtpengine", dtls.through(startRTPEngine)}},
+		[]target{{packetCost, "xrsbc", "rtpengine", 1.2}},
 	}, {
-		"capacity", fmt.Sprintf("%d calls on one core, with the kernel forwarder", full.calls),
-		[]contender{{"xrsbc", full.through(kernel)}},
-		[]target{{lost, "xrsbc", "", 0}, {missed, "xrsbc", "", 0}, {delayP99, "xrsbc", "", 1000}},
+		"setup", fmt.Sprintf("setting up and ending %d calls a second", o.rate), oneCPU,
+		[]contender{{"xrsbc", callThroughXRSBC}, {"kamailio", callThroughKamailio}},
+		[]target{{callCost, "xrsbc", "kamailio", 1.8}},
 	}, {
-		"setup", fmt.Sprintf("setting up and ending %d calls a second", o.rate),
-		[]contender{{"xrsbc", callThroughXRSBC}, {"kamailio+rtpengine", callThroughKamailio}},
-		[]target{{callCost, "xrsbc", "kamailio+rtpengine", 1 / 1.5}},
+		"memory", fmt.Sprintf("memory, with %d calls", held.calls), twoCPUs,
+		[]contender{{"xrsbc", saved.through(kernel)}, {"rtpengine", held.through(startRTPEngine)}},
+		[]target{{callMemory, "xrsbc", "", 18}},
 	}, {
-		"memory", fmt.Sprintf("memory, with %d calls", full.calls),
-		[]contender{{"xrsbc", full.through(kernel)}, {"rtpengine", full.through(startRTPEngine)}},
-		[]target{{callMemory, "xrsbc", "", 20}},
-	}, {
-		"hour", "memory after an hour of simulated call, and after a minute",
+		"hour", "memory after an hour of simulated call, and after a minute", oneCPU,
 		[]contender{{"hour", simulate(3600)}, {"minute", simulate(60)}},
 		[]target{{meterMemory, "hour", "minute", 1}},
 	}, {
-		"allocations", "allocations for each RTP packet, by the packages' own tests",
-		[]contender{{"xrsbc", testAllocations}},
-		[]target{{failingTests, "xrsbc", "", 0}},
+		"capacity", fmt.Sprintf("%d calls on one core", full.calls), twoCPUs,
+		[]contender{{"xrsbc", full.through(kernel)}},
+		[]target{{lost, "xrsbc", "", 0}, {missed, "xrsbc", "", 0}, {delayP99, "xrsbc", "", 1000}},
 	}, {
-		"scale", fmt.Sprintf("the cost of a call among few (%d) and many (%d)", tenth.calls, full.calls),
-		[]contender{{"many", full.through(kernel)}, {"few", tenth.through(kernel)}},
-		[]target{{packetCost, "many", "few", 1}, {callMemory, "many", "few", 1}},
+		"burst", fmt.Sprintf("%d flows that start within one packet time", 2*burst.calls), twoCPUs,
+		[]contender{{"xrsbc", burst.through(kernel)}},
+		[]target{{lost, "xrsbc", "", 0}},
 	}, {
-		"analyze", fmt.Sprintf("reading a capture of %d MB", o.megabytes),
+		"scale", fmt.Sprintf("%d calls against %d, with packets of %v", many.calls, few.calls, many.ptime), oneCPU,
+		[]contender{{"many", many.through(kernel)}, {"few", few.through(kernel)}},
+		[]target{{lost, "many", "", 0}, {packetCost, "many", "few", 1}, {callMemory, "many", "few", 1}},
+	}, {
+		"analyze", fmt.Sprintf("reading a capture of %d MB", o.megabytes), twoCPUs,
 		[]contender{{"xrsbc", analyzeWithXRSBC}, {"tshark", analyzeWithTshark}},
-		[]target{{elapsed, "xrsbc", "tshark", 1.0 / 5}, {peakMemory, "xrsbc", "", 200}},
+		[]target{{elapsed, "xrsbc", "tshark", 5}, {peakMemory, "xrsbc", "", 200}},
 	}}
 }

@@ -19,6 +19,10 @@ type ngClient struct {
 	buffer [1 << 16]byte
 }
 
+func (t *trial) dialNG() *ngClient {
+	return &ngClient{conn: must(t.load.dial(t.ctx, "udp", fmt.Sprintf("%s:%d", relayIP, ngPort)))}
+}
+
 // command returns the reply's SDP, if any. Until there is a reply it asks again each second.
 func (c *ngClient) command(ctx context.Context, request bencode.Dict) (sdp string) {
 	c.cookie++
@@ -54,14 +58,19 @@ func callID(caller *phone) string { return fmt.Sprintf("bench-%d", caller.index)
 
 // connect passes each phone's SDP through the relay to the other.
 func (c *ngClient) connect(ctx context.Context, caller *phone) {
-	request := bencode.Dict{"command": "offer", "call-id": callID(caller), "from-tag": "a", "ICE": "remove", "DTLS": "off"}
-	for _, p := range []*phone{caller, caller.peer} {
-		request["sdp"] = p.describe()
-		p.peer.learn(c.command(ctx, request))
-		request["command"], request["to-tag"] = "answer", "b"
+	callee := caller.peer
+	offer := bencode.Dict{"command": "offer", "call-id": callID(caller), "from-tag": "a", "ICE": "remove", "sdp": caller.describe()}
+	if _, ok := caller.keys.(*dtlsKeys); ok {
+		offer["transport-protocol"], offer["rtcp-mux"] = "RTP/AVP", []any{"demux"}
+	} else {
+		offer["DTLS"] = "off"
 	}
+	callee.learn(c.command(ctx, offer))
+	caller.learn(c.command(ctx, bencode.Dict{
+		"command": "answer", "call-id": callID(caller), "from-tag": "a", "to-tag": "b", "ICE": "remove", "sdp": callee.describe(),
+	}))
 }
 
 func (c *ngClient) hangUp(ctx context.Context, caller *phone) {
-	c.command(ctx, bencode.Dict{"command": "delete", "call-id": callID(caller), "from-tag": "a"})
+	c.command(ctx, bencode.Dict{"command": "delete", "call-id": callID(caller), "from-tag": "a", "delete-delay": "0"})
 }

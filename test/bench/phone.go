@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
+	"github.com/pion/srtp/v3"
 )
 
 const (
@@ -19,8 +20,10 @@ const (
 	packetsASec  = int(time.Second / packetTime)
 	payloadSize  = 160 // and so many ticks of the RTP clock
 	rtpHeader    = 12
-	reportPeriod = 5 * packetsASec // in packets; RFC 3550 §6.2
-	firstPort    = 10000
+	reportPeriod = 5 * time.Second // RFC 3550 §6.2
+	// longPacketTime is for more calls than one CPU could otherwise play and relay.
+	longPacketTime = 5 * packetTime
+	firstPort      = 10000
 	// maxCalls is what a relay's 20,000 ports can hold.
 	maxCalls = 5000
 	// xrAttribute asks for xrsbc's default blocks.
@@ -40,11 +43,14 @@ var sound = func() []byte {
 // A phone sends one G.711 stream. What it sends follows from its index and the
 // packet's number, the round, so the receiver can check every byte.
 type phone struct {
-	index int
-	peer  *phone
-	addr  netip.AddrPort // of its RTP; RTCP has the next port
-	relay netip.AddrPort // where it sends
-	keys  *keys          // nil for plain RTP
+	index         int
+	peer          *phone
+	addr          netip.AddrPort // of its RTP; RTCP has the next port
+	relay         netip.AddrPort // where it sends
+	ptime         time.Duration
+	mux           bool   // RTCP shares RTP's port
+	keys          keying // nil for plain RTP
+	send, receive *srtp.Context
 
 	// What it has heard, for its reports.
 	heard      int // the peer's latest round
@@ -53,12 +59,12 @@ type phone struct {
 }
 
 // newPhones returns the callers and then their callees.
-func newPhones(calls int) []*phone {
+func newPhones(calls int, ptime time.Duration) []*phone {
 	phones := make([]*phone, 2*calls)
 	for i := range calls {
 		port := uint16(firstPort + 2*i)
-		caller := &phone{index: i, addr: netip.AddrPortFrom(callerIP, port)}
-		caller.peer = &phone{index: calls + i, addr: netip.AddrPortFrom(calleeIP, port), peer: caller}
+		caller := &phone{index: i, addr: netip.AddrPortFrom(callerIP, port), ptime: ptime}
+		caller.peer = &phone{index: calls + i, addr: netip.AddrPortFrom(calleeIP, port), ptime: ptime, peer: caller}
 		phones[i], phones[calls+i] = caller, caller.peer
 	}
 	return phones
@@ -67,10 +73,11 @@ func newPhones(calls int) []*phone {
 func (p *phone) describe() string {
 	profile, crypto := "RTP/AVP", ""
 	if p.keys != nil {
-		profile, crypto = "RTP/SAVP", p.keys.attribute()
+		profile, crypto = p.keys.describe()
 	}
 	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio %[2]d %[3]s 0\r\n"+
-		"a=rtpmap:0 PCMU/8000\r\na=ptime:20\r\na=sendrecv\r\n%[4]s\r\n%[5]s", p.addr.Addr(), p.addr.Port(), profile, xrAttribute, crypto)
+		"a=rtpmap:0 PCMU/8000\r\na=ptime:%[4]d\r\na=sendrecv\r\n%[5]s\r\n%[6]s",
+		p.addr.Addr(), p.addr.Port(), profile, p.ptime.Milliseconds(), xrAttribute, crypto)
 }
 
 var audioLine = regexp.MustCompile(`m=audio (\d+) `)
@@ -83,23 +90,34 @@ func (p *phone) learn(sdp string) {
 	}
 	p.relay = must(netip.ParseAddrPort(relayIP.String() + ":" + match[1]))
 	if p.keys != nil {
-		p.keys.learn(sdp, p.peer.keys)
+		p.keys.learn(p, sdp)
 	}
 }
+
+// rtcpAddr returns where RTCP goes on this phone's leg, if RTP goes to rtp.
+func (p *phone) rtcpAddr(rtp netip.AddrPort) netip.AddrPort {
+	if p.mux {
+		return rtp
+	}
+	return rtcpAddr(rtp)
+}
+
+// size is that of a payload, in bytes and in ticks of the RTP clock.
+func (p *phone) size() int { return payloadSize * int(p.ptime/packetTime) }
 
 func (p *phone) ssrc() uint32 { return uint32(p.index+1) * 0x9e3779b1 }
 
 // sequence has its cycles in the upper half. Streams start far apart, so a few wrap.
 func (p *phone) sequence(round int) uint32 { return p.ssrc()>>16 + uint32(round) }
 
-func (p *phone) timestamp(round int) uint32 { return ^p.ssrc() + uint32(round)*payloadSize }
+func (p *phone) timestamp(round int) uint32 { return ^p.ssrc() + uint32(round*p.size()) }
 
 func (p *phone) appendRTP(b []byte, round int) []byte {
 	b = append(b, 0x80, 0)
 	b = binary.BigEndian.AppendUint16(b, uint16(p.sequence(round)))
 	b = binary.BigEndian.AppendUint32(b, p.timestamp(round))
 	b = binary.BigEndian.AppendUint32(b, p.ssrc())
-	return append(b, sound[(p.index*37+round*payloadSize)%(len(sound)-payloadSize):][:payloadSize]...)
+	return append(b, sound[(p.index*37+round*p.size())%(len(sound)-p.size()):][:p.size()]...)
 }
 
 // recognise returns the round of a packet, if it is exactly one of this phone's.
@@ -107,13 +125,16 @@ func (p *phone) recognise(packet []byte) (round int, ok bool) {
 	if len(packet) < rtpHeader {
 		return 0, false
 	}
-	round = int((binary.BigEndian.Uint32(packet[4:]) - p.timestamp(0)) / payloadSize)
-	var want [rtpHeader + payloadSize]byte
+	round = int(binary.BigEndian.Uint32(packet[4:])-p.timestamp(0)) / p.size()
+	var want [slotSize]byte
 	return round, bytes.Equal(packet, p.appendRTP(want[:0], round))
 }
 
 // reports says whether RTCP follows a round's packet. The phones take turns.
-func (p *phone) reports(round int) bool { return (round+p.index)%reportPeriod == reportPeriod-1 }
+func (p *phone) reports(round int) bool {
+	period := int(reportPeriod / p.ptime)
+	return (round+p.index)%period == period-1
+}
 
 // report returns a compound packet as from a phone that has agreed to XR.
 func (p *phone) report(round int, now time.Time) []byte {
@@ -126,7 +147,7 @@ func (p *phone) report(round int, now time.Time) []byte {
 	return must(rtcp.Marshal([]rtcp.Packet{
 		&rtcp.SenderReport{
 			SSRC: p.ssrc(), NTPTime: ntp, RTPTime: p.timestamp(round),
-			PacketCount: uint32(round + 1), OctetCount: uint32(round+1) * payloadSize, Reports: []rtcp.ReceptionReport{reception},
+			PacketCount: uint32(round + 1), OctetCount: uint32((round + 1) * p.size()), Reports: []rtcp.ReceptionReport{reception},
 		},
 		rtcp.NewCNAMESourceDescription(p.ssrc(), p.addr.String()),
 		&rtcp.ExtendedReport{SenderSSRC: p.ssrc(), Reports: []rtcp.ReportBlock{

@@ -12,6 +12,9 @@ import (
 
 const ngPort, sipPort, httpPort, redisPort = 2223, 5060, 8080, 6379
 
+// Each socket of a call counts against the relay's limit on open files, and so do its own files.
+const socketsACall, spareDescriptors = 4, 200
+
 // A relay is the program under test.
 type relay struct {
 	*process
@@ -38,10 +41,10 @@ policies: {default: {inject: always}}
 	}
 }
 
-// startXRSBC gives it a Redis on the load's CPU, as that is another machine's work.
+// startXRSBC gives it a Redis on the other CPU, as that is another machine's work.
 // With no BPF file system to pin in, nothing of it can outlive the process.
 func startXRSBC(t *trial, forwarder, config string) *relay {
-	t.serve(t.load, "tcp", redisPort, "redis-server", "--bind", loadIP.String(), "--port", strconv.Itoa(redisPort),
+	t.serve(t.elsewhere(), "tcp", redisPort, "redis-server", "--bind", loadIP.String(), "--port", strconv.Itoa(redisPort),
 		"--protected-mode", "no", "--save", "", "--loglevel", "warning")
 	t.write("xrsbc.yaml", config+fmt.Sprintf(`
 data_dir: data

@@ -15,14 +15,10 @@ const (
 	maxLost = 0.1
 	// Past maxDrift per cent, the load was falling behind or catching up.
 	maxDrift = 1
-	// Past maxBusy per cent, calls queue, and the work of repeated messages would be booked to them.
+	// Past maxBusy per cent, work queues, and is done in larger batches or done again.
 	maxBusy = 95
-	// Past maxBackground per cent, other work would pass for a contender's.
-	maxBackground = 5
-	// An idler loses about 5 per cent more, to the clock ticks that a halted CPU is spared.
-	maxIdlerLoss = maxBackground + 5
-	// Past maxStolen per cent, so would the work of other virtual machines.
-	maxStolen = 5
+	// Past maxBackground per cent, other work would pass for a contender's. Clock ticks alone take about 5.
+	maxBackground = 10
 )
 
 // results holds each contender's samples, in the order of their runs.
@@ -63,18 +59,20 @@ func number(value float64) string {
 func (r results) judge(t target) (values series, verdict string) {
 	values = r.series(t.of, t.figure)
 	for i, other := range r.series(t.against, t.figure) {
-		values[i] /= other
+		values[i] = other / values[i]
 	}
 	for _, run := range slices.Concat(r[t.of], r[t.against]) {
 		if flaw := run.flaw(t.figure); flaw != "" {
 			return values, "not judged, as " + flaw
 		}
 	}
-	deciding := values.median()
-	if t.limit == 0 {
-		deciding = slices.Max(values)
+	met := values.median() <= t.limit
+	if t.against != "" {
+		met = values.median() >= t.limit
+	} else if t.limit == 0 {
+		met = slices.Max(values) == 0
 	}
-	if deciding <= t.limit {
+	if met {
 		return values, "met"
 	}
 	return values, "MISSED"
@@ -84,18 +82,16 @@ func (r results) judge(t target) (values series, verdict string) {
 func (s sample) flaw(f figure) string {
 	sent, loaded := s[offered]
 	switch {
-	case f == callMemory || f == meterMemory || f == peakMemory || f == failingTests:
+	case f == callMemory || f == meterMemory || f == peakMemory:
 		return "" // These do not depend on timing.
-	case s[background] > maxBackground || s[idlerLoss] > maxIdlerLoss:
+	case s[background] > maxBackground:
 		return "the machine was busy"
-	case s[stolen] > maxStolen:
-		return "the hypervisor withheld the CPU; try -awake"
 	case loaded && math.Abs(sent-100) > maxDrift:
 		return "the load fell behind"
 	case f == callCost && s[relayBusy] > maxBusy:
 		return "a contender was overloaded; try a lower -rate"
-	case f == packetCost && s[lost] > maxLost:
-		return "a relay lost packets; try fewer -calls"
+	case f == packetCost && (s[lost] > maxLost || s[relayBusy] > maxBusy):
+		return "a relay was overloaded; try fewer -calls"
 	}
 	return ""
 }
@@ -120,11 +116,14 @@ func (r results) print(w io.Writer, m measure) {
 	}
 	table.Flush()
 	for _, t := range m.targets {
-		values, verdict := r.judge(t)
-		subject := t.of
-		if t.against != "" {
-			subject += " / " + t.against
+		switch {
+		case r[t.of] == nil: // left out by -only
+		case t.against == "":
+			values, verdict := r.judge(t)
+			fmt.Fprintf(w, "Target: %s: %s has %v, at most %s: %s\n", t.figure, t.of, values, number(t.limit), verdict)
+		case r[t.against] != nil:
+			values, verdict := r.judge(t)
+			fmt.Fprintf(w, "Target: %s: %s / %s is %v, at least %s: %s\n", t.figure, t.against, t.of, values, number(t.limit), verdict)
 		}
-		fmt.Fprintf(w, "Target: %s: %s is %v, limit %s: %s\n", t.figure, subject, values, number(t.limit), verdict)
 	}
 }

@@ -5,6 +5,7 @@ package main
 import (
 	_ "embed"
 	"fmt"
+	"net/netip"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -28,7 +29,6 @@ trunks:
   core: {targets: ["udp://%[3]s:%[4]d"]}
 routes: [{from: access, to: core}]
 `, relayIP, sipPort, loadIP, calleePort))
-	defer t.startProfile()()
 	return placeCalls(t, r)
 }
 
@@ -43,7 +43,8 @@ func callThroughKamailio(t *trial) sample {
 	return placeCalls(t, r)
 }
 
-// placeCalls counts the relay CPU's time from the first INVITE to the last record. Every call must succeed.
+// placeCalls counts the CPU's time from the first INVITE to the last record, less what
+// SIPp takes to call itself. Every call must succeed.
 func placeCalls(t *trial, r *relay) sample {
 	// SIPp prints its stock scenario, and exits with 99.
 	stock, _ := exec.CommandContext(t.ctx, "sipp", "-sd", "uac").Output()
@@ -60,12 +61,22 @@ func placeCalls(t *trial, r *relay) sample {
 	check(sleep(t.ctx, time.Second)) // so that the end of starting up is not counted
 
 	calls := t.rate * t.seconds
-	since := t.watchCPUs()
-	caller := t.start(t.load, "sipp", sipp(callerPort, fmt.Sprintf("%s:%d", relayIP, sipPort), "-sf", "uac.xml",
-		"-r", strconv.Itoa(t.rate), "-m", strconv.Itoa(calls), "-l", strconv.Itoa(calls),
-		"-d", fmt.Sprint(holdTime.Milliseconds()), "-recv_timeout", "8000")...)
-	caller.wait(t.ctx)
+	call := func(to netip.Addr, port int) {
+		t.start(t.load, "sipp", sipp(callerPort, fmt.Sprintf("%s:%d", to, port), "-sf", "uac.xml",
+			"-r", strconv.Itoa(t.rate), "-m", strconv.Itoa(calls), "-l", strconv.Itoa(calls),
+			"-d", fmt.Sprint(holdTime.Milliseconds()), "-recv_timeout", "8000")...).wait(t.ctx)
+	}
+
+	since := t.watchCPU()
+	call(loadIP, calleePort)
+	alone := since()
+	if r.isXRSBC {
+		defer t.startProfile()()
+	}
+	since = t.watchCPU()
+	call(relayIP, sipPort)
 	t.awaitRecords(r, calls)
 	cpu := since()
-	return cpu.addTo(sample{callCost: 1000 * cpu.relay.Seconds() / float64(calls), elapsed: cpu.wall.Seconds()})
+	each := func(d time.Duration) float64 { return 1000 * d.Seconds() / float64(calls) }
+	return sample{callCost: each(cpu.busy - alone.busy), loadCallCost: each(alone.busy), relayBusy: cpu.percent()}
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -24,13 +25,16 @@ const (
 	shownLog = 1500
 )
 
-// A trial is one run of one contender, with programs and files of its own.
+// A trial is one run of one contender, with hosts, programs and files of its own.
 type trial struct {
 	*lab
-	ctx       context.Context // ends with the trial
-	name      string
-	folder    string
-	processes []*process
+	ctx         context.Context // ends with the trial
+	name        string
+	folder      string
+	processes   []*process
+	layout      layout
+	relay, load *host
+	idle        *atomic.Int64 // the relay CPU's idle time
 }
 
 type process struct {
@@ -40,26 +44,31 @@ type process struct {
 	life context.Context // ends when it exits
 }
 
-func (t *trial) run(ctx context.Context, c contender) (s sample) {
+func (t *trial) run(ctx context.Context, layout layout, c contender) (s sample) {
 	ctx, cancel := context.WithTimeout(ctx, t.window()+runSlack)
 	defer cancel()
-	t.ctx, t.folder = ctx, must(os.MkdirTemp(t.dir, "run-"))
+	t.ctx, t.layout, t.folder = ctx, layout, must(os.MkdirTemp(t.dir, "run-"))
 	defer os.RemoveAll(t.folder)
-	other := t.otherWork(ctx)
-	err := attempt(func() { s = c.run(t) })
+	t.connect()
+	defer t.relay.close()
+	defer t.load.close()
+	err := attempt(func() {
+		t.idle = t.startIdler(t.relay.cpu)
+		if layout == twoCPUs {
+			t.startIdler(t.load.cpu)
+		}
+		other := t.otherWork()
+		s = c.run(t)
+		s[background] = other
+	})
 	for _, p := range slices.Backward(t.processes) {
 		p.stop()
 		if said := p.said(); err != nil && said != "" {
 			err = fmt.Errorf("%w\n-- %s said:\n%s", err, p.name, said[max(0, len(said)-shownLog):])
 		}
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		failf("%s: %w", c.name, err)
-	case t.awake:
-		s[idlerLoss] = other
-	default:
-		s[background] = other
 	}
 	return s
 }
@@ -71,16 +80,25 @@ func (t *trial) write(name, text string) {
 
 // start runs a program in a host's namespace and on its CPU, until the trial ends.
 func (t *trial) start(h *host, program string, args ...string) *process {
+	return t.launch(h, filepath.Base(program), t.command(h.cpu, program, args...))
+}
+
+// command gives a program a session of its own, as a service has, and ordinary priority, whatever ours is.
+func (t *trial) command(cpu int, program string, args ...string) *exec.Cmd {
 	must(exec.LookPath(program))
+	cmd := exec.Command("chrt", append([]string{"--other", "0", "taskset", "--cpu-list", strconv.Itoa(cpu), program}, args...)...)
+	cmd.Dir, cmd.SysProcAttr = t.folder, &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
+	return cmd
+}
+
+func (t *trial) launch(h *host, name string, cmd *exec.Cmd) *process {
 	log := must(os.CreateTemp(t.folder, "log-"))
 	defer log.Close()
-	cmd := exec.Command("taskset", append([]string{"--cpu-list", strconv.Itoa(h.cpu), program}, args...)...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = t.folder, log, log
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
+	cmd.Stdout, cmd.Stderr = log, log
 	check(h.do(cmd.Start))
 	life, exit := context.WithCancelCause(context.Background())
 	go func() { exit(cmd.Wait()) }()
-	p := &process{cmd: cmd, name: filepath.Base(program), log: log.Name(), life: life}
+	p := &process{cmd: cmd, name: name, log: log.Name(), life: life}
 	t.processes = append(t.processes, p)
 	return p
 }
@@ -107,7 +125,7 @@ func (t *trial) startProfile() (stop func()) {
 	if t.profile == "" {
 		return func() {}
 	}
-	return t.start(t.load, "perf", "record", "--event=cpu-clock", "--freq=1999", "-g", "--no-buildid-cache",
+	return t.start(t.elsewhere(), "perf", "record", "--event=cpu-clock", "--freq=1999", "-g", "--no-buildid-cache",
 		"--cpu="+strconv.Itoa(t.relayCPU), "--output="+filepath.Join(t.profile, t.name+".data")).stop
 }
 

@@ -4,7 +4,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -12,63 +11,25 @@ import (
 	"time"
 )
 
-// userTick is the unit of /proc/stat.
-const userTick = 10 * time.Millisecond
+// cpuTime is how long the relay's CPU was busy during a stretch of time.
+type cpuTime struct{ wall, busy time.Duration }
 
-// cpuTime is how long each CPU was busy during a stretch of time.
-type cpuTime struct {
-	wall, relay, load time.Duration
-	// stolen is how long a hypervisor kept the relay's CPU waiting. Part of that passes for busy.
-	stolen time.Duration
-}
+func (c cpuTime) percent() float64 { return 100 * c.busy.Seconds() / c.wall.Seconds() }
 
-func (c cpuTime) percent(busy time.Duration) float64 { return 100 * busy.Seconds() / c.wall.Seconds() }
-
-// addTo adds the CPUs' own figures to s, and returns it.
-func (c cpuTime) addTo(s sample) sample {
-	s[relayBusy], s[loadBusy], s[stolen] = c.percent(c.relay), c.percent(c.load), c.percent(c.stolen)
-	return s
-}
-
-// watchCPUs returns a function that tells what the CPUs have done since. Busy is all
-// that is not idle: the kernel times idleness exactly, but only samples the rest.
-func (l *lab) watchCPUs() func() cpuTime {
-	read := func() (relay, load restTime) {
-		stat := string(must(os.ReadFile("/proc/stat")))
-		return must(l.relay.rest(stat)), must(l.load.rest(stat))
-	}
-	relayBefore, loadBefore := read()
-	start := time.Now()
+// watchCPU returns a function that tells what the relay's CPU has done since.
+func (t *trial) watchCPU() func() cpuTime {
+	start, idle := time.Now(), t.idle.Load()
 	return func() cpuTime {
-		relay, load := read()
 		wall := time.Since(start)
-		busy := func(before, after restTime) time.Duration { return max(0, wall-(after.idle-before.idle)) }
-		return cpuTime{wall, busy(relayBefore, relay), busy(loadBefore, load), relay.stolen - relayBefore.stolen}
+		return cpuTime{wall, wall - time.Duration(t.idle.Load()-idle)}
 	}
 }
 
-// otherWork returns how busy the busier CPU is in a second of rest, in per cent.
-func (l *lab) otherWork(ctx context.Context) float64 {
-	since := l.watchCPUs()
-	check(sleep(ctx, time.Second))
-	cpu := since()
-	return cpu.percent(max(cpu.relay, cpu.load))
-}
-
-// restTime is how long a CPU has not worked.
-type restTime struct{ idle, stolen time.Duration }
-
-// rest counts waiting for a disk as idle; see proc_stat(5).
-func (h *host) rest(stat string) (restTime, error) {
-	_, row, _ := strings.Cut(stat, fmt.Sprintf("\ncpu%d ", h.cpu))
-	var other, idle, waiting, stolen int64
-	if _, err := fmt.Sscan(row, &other, &other, &other, &idle, &waiting, &other, &other, &stolen); err != nil {
-		return restTime{}, fmt.Errorf("reading CPU %d in /proc/stat: %w", h.cpu, err)
-	}
-	if h.idle != nil {
-		return restTime{time.Duration(h.idle.Load()), time.Duration(stolen) * userTick}, nil
-	}
-	return restTime{time.Duration(idle+waiting) * userTick, time.Duration(stolen) * userTick}, nil
+// otherWork returns how busy the relay's CPU is at rest, in per cent.
+func (t *trial) otherWork() float64 {
+	since := t.watchCPU()
+	check(sleep(t.ctx, 300*time.Millisecond))
+	return since().percent()
 }
 
 // memory returns the bytes of a line of the process's status: VmRSS now, or VmHWM at its peak.

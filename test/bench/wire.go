@@ -27,6 +27,8 @@ type wire struct {
 	fd   int
 	ring []byte
 	next int // the slot to read
+	// heard is the destination of the frames that are for the phones.
+	heard [6]byte
 
 	queued   int
 	frames   [batchSize][slotSize]byte
@@ -37,9 +39,20 @@ type wire struct {
 	}
 }
 
-// open must be called inside the load's namespace.
-func (w *wire) open() {
-	device := must(net.InterfaceByName("eth0"))
+// openWire plugs the phones into the link to the relay or, if looped, into each other.
+func (t *trial) openWire(looped bool) *wire {
+	w, device := &wire{heard: [6]byte(gatewayMAC)}, "eth0"
+	if looped {
+		w.heard, device = [6]byte(relayMAC), "lo"
+	}
+	if err := t.load.do(func() error { return attempt(func() { w.open(device) }) }); err != nil {
+		failf("opening a packet socket: %w", err)
+	}
+	return w
+}
+
+func (w *wire) open(name string) {
+	device := must(net.InterfaceByName(name))
 	w.fd = must(unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0))
 	err := errors.Join(
 		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBuffer),
@@ -98,7 +111,7 @@ func (w *wire) receive(handle func(frame []byte, at time.Time, checksummed bool)
 		if status&unix.TP_STATUS_USER == 0 {
 			return
 		}
-		if frame := slot[header.Mac:][:header.Snaplen]; [6]byte(frame) == [6]byte(gatewayMAC) {
+		if frame := slot[header.Mac:][:header.Snaplen]; [6]byte(frame) == w.heard {
 			handle(frame, time.Unix(int64(header.Sec), int64(header.Nsec)), status&unix.TP_STATUS_CSUMNOTREADY == 0)
 		}
 		atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)

@@ -3,11 +3,9 @@
 package main
 
 import (
+	"errors"
 	"os"
-	"os/exec"
-	"strconv"
 	"sync/atomic"
-	"syscall"
 	"time"
 	"unsafe"
 
@@ -21,21 +19,31 @@ const (
 	interruption = 300 * time.Nanosecond
 )
 
-// keepAwake gives a host an idler: a process that spins on its CPU whenever nothing else
-// wants it, and dies with this one. A virtual CPU that halts may wait milliseconds to run
-// again, and that would drown what is measured.
-func (h *host) keepAwake() {
+// startIdler starts a process that spins on a CPU whenever nothing else wants it, and returns
+// for how many nanoseconds it has spun undisturbed. That is the CPU's idle time. It also keeps
+// a virtual CPU from halting, after which it may wait milliseconds to run again.
+func (t *trial) startIdler(cpu int) *atomic.Int64 {
 	shared := os.NewFile(uintptr(must(unix.MemfdCreate("idle", unix.MFD_CLOEXEC))), "idle")
 	defer shared.Close()
-	h.idle = mapCounter(shared)
-	cmd := exec.Command("chrt", "--idle", "0", "taskset", "--cpu-list", strconv.Itoa(h.cpu), must(os.Executable()))
+	idle := mapCounter(shared)
+	cmd := t.command(cpu, "chrt", "--idle", "0", must(os.Executable()))
 	cmd.Env, cmd.Stdin = append(os.Environ(), idlerVariable+"=1", "GODEBUG=asyncpreemptoff=1"), shared
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	check(h.do(cmd.Start))
+	t.launch(t.load, "idler", cmd)
+	await(t.ctx, func() error {
+		if idle.Load() == 0 {
+			return errors.New("the idler has not run")
+		}
+		return nil
+	})
+	return idle
 }
 
 // spin is the idler's own work. It times itself, because the kernel would book interrupts to it.
 func spin() {
+	// Where the kernel shares a CPU out by session, priority counts only within one; see sched(7).
+	if err := os.WriteFile("/proc/self/autogroup", []byte("19"), 0); !errors.Is(err, os.ErrNotExist) {
+		check(err)
+	}
 	idle := mapCounter(os.Stdin)
 	for start, last := time.Now(), time.Duration(0); ; {
 		now := time.Since(start)
