@@ -41,6 +41,9 @@ func TestLedger(t *testing.T) {
 	equal(t, "loss", l.lostPercent(), 20)
 	equal(t, "p99", l.percentile(99), 1980*time.Microsecond)
 	equal(t, "p100", l.percentile(100), 2000*time.Microsecond)
+	equal(t, "first packet after the last loss", l.settled().Truncate(time.Millisecond), 1020*time.Millisecond)
+	l.deliver(259, 2*time.Second)
+	equal(t, "last late packet", l.settled(), 2*time.Second)
 }
 
 func TestFramesAreAsGopacketMakesThem(t *testing.T) {

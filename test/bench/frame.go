@@ -8,7 +8,7 @@ import (
 	"net/netip"
 )
 
-const ethernetHeader, ipHeader, udpHeader, protocolUDP = 14, 20, 8, 17
+const ethernetHeader, ipHeader, udpHeader, protocolICMP, protocolUDP = 14, 20, 8, 1, 17
 
 // appendFrame adds an Ethernet frame for the relay, with both checksums, as a phone's would have.
 func appendFrame(b []byte, from, to netip.AddrPort, payload []byte) []byte {
@@ -31,6 +31,10 @@ func appendFrame(b []byte, from, to netip.AddrPort, payload []byte) []byte {
 	}
 	binary.BigEndian.PutUint16(ip[ipHeader+6:], sum)
 	return b
+}
+
+func isICMP(frame []byte) bool {
+	return len(frame) > ethernetHeader+ipHeader && frame[ethernetHeader+9] == protocolICMP
 }
 
 // parseFrame reads a UDP datagram. A sender may leave its checksum to the hardware, which a veth lacks.

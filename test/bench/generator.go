@@ -90,6 +90,9 @@ func (g *generator) queueRTCP(p *phone, round int) {
 }
 
 func (g *generator) handle(frame []byte, at time.Time, checksummed bool) {
+	if isICMP(frame) {
+		return // A node that is taking over has not opened every port yet.
+	}
 	to, payload, intact := parseFrame(frame, checksummed)
 	if p := g.phoneAt(to); !intact || p == nil || !g.hear(p, to, payload, at) {
 		g.damaged++

@@ -44,6 +44,7 @@ func spin() {
 	if err := os.WriteFile("/proc/self/autogroup", []byte("19"), 0); !errors.Is(err, os.ErrNotExist) {
 		check(err)
 	}
+	check(os.WriteFile("/proc/self/comm", []byte("idler"), 0)) // its name in a profile
 	idle := mapCounter(os.Stdin)
 	for start, last := time.Now(), time.Duration(0); ; {
 		now := time.Since(start)

@@ -3,12 +3,16 @@
 package main
 
 import (
+	"slices"
 	"sync/atomic"
 	"time"
 )
 
 // Delays are counted in steps up to a limit, and any longer as the limit.
 const delayStep, delayLimit = 5 * time.Microsecond, 5 * time.Second
+
+// late is more delay than a phone's jitter buffer would hide.
+const late = 3 * packetTime
 
 // A schedule spreads the streams evenly over each packet time. Packet n is
 // stream n%streams's, in round n/streams.
@@ -32,9 +36,10 @@ func (s schedule) number(stream, round int) int { return round*s.streams + strea
 type ledger struct {
 	first int
 	// sentAt is in microseconds from the start, plus one; zero unless the packet is on its way.
-	sentAt  []uint32
-	delays  []int
-	arrived int // of those that are judged
+	sentAt   []uint32
+	delays   []int
+	arrived  int           // of those that are judged
+	lastLate time.Duration // when the last late packet arrived
 	// These two may be read during the run.
 	sent, delivered atomic.Int64
 }
@@ -60,6 +65,9 @@ func (l *ledger) deliver(n int, at time.Duration) bool {
 		delay := time.Duration(uint32(at.Microseconds())+1-l.sentAt[n]) * time.Microsecond
 		l.delays[(min(delay, delayLimit)+delayStep-1)/delayStep]++
 		l.arrived++
+		if delay > late {
+			l.lastLate = at
+		}
 	}
 	l.sentAt[n] = 0
 	l.delivered.Add(1)
@@ -69,6 +77,12 @@ func (l *ledger) deliver(n int, at time.Duration) bool {
 func (l *ledger) lostPercent() float64 {
 	judged := len(l.sentAt) - l.first
 	return 100 * float64(judged-l.arrived) / float64(judged)
+}
+
+// settled returns the time from which every stream has had audio, with no packet lost or late.
+func (l *ledger) settled() time.Duration {
+	lastLost := time.Duration(slices.Max(l.sentAt[l.first:])) * time.Microsecond
+	return max(lastLost+packetTime, l.lastLate)
 }
 
 // percentile is by nearest rank, of the packets that arrived, and rounded up to a step.

@@ -66,7 +66,7 @@ func measures(o options) []measure {
 	// rtpengine must not be overloaded where its cost is compared, so those loads are small.
 	plain, sdes, dtls := calls(300), calls(200), calls(200)
 	sdes.secure, dtls.secure = withSDES, withDTLS
-	full, burst := calls(1500), calls(1000)
+	full, burst, paired := calls(1500), calls(1000), calls(1000)
 	burst.ramp = 0
 	held, saved := calls(2000), calls(2000)
 	saved.window = max(saved.window, 35*time.Second) // in which xrsbc saves every call again
@@ -111,6 +111,10 @@ func measures(o options) []measure {
 		"burst", fmt.Sprintf("%d flows that start within one packet time", 2*burst.calls), twoCPUs,
 		[]contender{{"xrsbc", burst.through(kernel)}},
 		[]target{{lost, "xrsbc", "", 0}},
+	}, {
+		"takeover", fmt.Sprintf("a standby takes over %d calls", paired.calls), twoCPUs,
+		[]contender{{"killed", paired.takenOver(true)}, {"planned", paired.takenOver(false)}},
+		[]target{{silence, "killed", "", 1000}, {silence, "planned", "", 1000}},
 	}, {
 		"scale", fmt.Sprintf("%d calls against %d, with packets of %v", many.calls, few.calls, many.ptime), oneCPU,
 		[]contender{{"many", many.through(kernel)}, {"few", few.through(kernel)}},

@@ -98,13 +98,11 @@ func (s sample) less(alone float64) sample {
 // from the end of the warm-up until just before the media stops.
 func (l load) talk(t *trial, w *wire, phones []*phone, isXRSBC bool) sample {
 	defer w.close()
-	g := &generator{schedule: schedule{len(phones), l.ptime}, phones: phones, wire: w, ramp: l.ramp}
-	warmUp := 2 * margin
-	g.ledger = newLedger(0, g.due(warmUp+l.window+margin))
-	if l.ramp > 0 {
-		warmUp = l.ramp + settling
-		g.ledger = newLedger(g.due(warmUp), g.due(warmUp+l.window+margin))
+	warmUp, judged := l.ramp+settling, l.ramp+settling
+	if l.ramp == 0 {
+		warmUp, judged = 2*margin, 0
 	}
+	g := l.generator(w, phones, judged, warmUp+l.window+margin)
 	s, watch := sample{}, g.watch
 	if isXRSBC {
 		watch = g.watchXRSBC
@@ -118,6 +116,12 @@ func (l load) talk(t *trial, w *wire, phones []*phone, isXRSBC bool) sample {
 		}
 	}
 	return s
+}
+
+// generator returns one that talks until end, and judges the packets that it sends from a time on.
+func (l load) generator(w *wire, phones []*phone, judged, end time.Duration) *generator {
+	s := schedule{len(phones), l.ptime}
+	return &generator{schedule: s, ledger: newLedger(s.due(judged), s.due(end)), phones: phones, wire: w, ramp: l.ramp}
 }
 
 // play runs the generator, and beside it a function that watches.

@@ -47,17 +47,23 @@ func (t *trial) connect() {
 		t.load.cpu = t.otherCPU
 	}
 	changeSelf("taskset", "--cpu-list", t.load.cpu)
-	t.relay.shell(t.ctx, fmt.Sprintf("ip link add eth0 address %s type veth peer name eth0 netns %s\n", relayMAC, t.load.namespace)+
-		t.bringUp(t.relay, relayIP)+
-		fmt.Sprintf("ip neighbour add %[1]s lladdr %[2]s dev eth0\nip route add %[3]s/24 via %[1]s", gatewayIP, gatewayMAC, callerIP.Prev()))
-	t.load.shell(t.ctx, t.bringUp(t.load, loadIP))
+	t.addLink(t.relay, "eth0")
+	t.load.shell(t.ctx, t.bringUp(t.load, "eth0")+fmt.Sprintf("ip address add %s/24 dev eth0", loadIP))
 }
 
+// addLink joins a relay's host to the load's, where the link is called device.
+func (t *trial) addLink(h *host, device string) {
+	h.shell(t.ctx, fmt.Sprintf("ip link add eth0 address %s type veth peer name %s netns %s\n", relayMAC, device, t.load.namespace)+
+		t.bringUp(h, "eth0")+fmt.Sprintf("ip address add %s/24 dev eth0\n", relayIP)+routeToPhones)
+}
+
+var routeToPhones = fmt.Sprintf("ip neighbour replace %[1]s lladdr %[2]s dev eth0\nip route add %[3]s/24 via %[1]s", gatewayIP, gatewayMAC, callerIP.Prev())
+
 // bringUp returns a script. It steers a host's receiving to its own CPU, as a veth would do that work on the sender's.
-func (t *trial) bringUp(h *host, addr netip.Addr) string {
-	script := fmt.Sprintf("ip link set lo up\nip address add %s/24 dev eth0\nip link set eth0 up\n", addr)
+func (t *trial) bringUp(h *host, device string) string {
+	script := fmt.Sprintf("ip link set lo up\nip link set %s up\n", device)
 	if t.layout == twoCPUs {
-		script += fmt.Sprintf("mount -t sysfs sysfs /sys\necho %s >/sys/class/net/eth0/queues/rx-0/rps_cpus\n", cpuMask(h.cpu))
+		script += fmt.Sprintf("mount -t sysfs sysfs /sys\necho %s >/sys/class/net/%s/queues/rx-0/rps_cpus\n", cpuMask(h.cpu), device)
 	}
 	return script
 }

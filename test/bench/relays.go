@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -30,36 +31,48 @@ func startRTPEngine(t *trial) *relay {
 		fmt.Sprint("--interface=", relayIP), fmt.Sprintf("--listen-ng=%s:%d", relayIP, ngPort))}
 }
 
-// xrsbcRelay has xrsbc make every block itself, although the phones send their own.
-func xrsbcRelay(forwarder string) relayStarter {
-	return func(t *trial) *relay {
-		return startXRSBC(t, forwarder, fmt.Sprintf(`
+// ngConfig has xrsbc make every block itself, although the phones send their own.
+var ngConfig = fmt.Sprintf(`
 sip: {listen: []}
 ng: {listen: "%s:%d", sources: [%s]}
 policies: {default: {inject: always}}
-`, relayIP, ngPort, loadIP))
-	}
+`, relayIP, ngPort, loadIP)
+
+func xrsbcRelay(forwarder string) relayStarter {
+	return func(t *trial) *relay { return startXRSBC(t, forwarder, ngConfig) }
 }
 
-// startXRSBC gives it a Redis on the other CPU, as that is another machine's work.
-// With no BPF file system to pin in, nothing of it can outlive the process.
 func startXRSBC(t *trial, forwarder, config string) *relay {
-	t.serve(t.elsewhere(), "tcp", redisPort, "redis-server", "--bind", loadIP.String(), "--port", strconv.Itoa(redisPort),
-		"--protected-mode", "no", "--save", "", "--loglevel", "warning")
-	t.write("xrsbc.yaml", config+fmt.Sprintf(`
-data_dir: data
-media: {address: %s, forwarder: %s, bpffs: .}
-redis: {url: "redis://%s:%d"}
-http: {listen: "127.0.0.1:%d"}
-`, relayIP, forwarder, loadIP, redisPort, httpPort))
-	p := t.serve(t.relay, "tcp", httpPort, t.binary, "serve", "--config", "xrsbc.yaml")
-	await(t.ctx, func() error { return attempt(func() { t.get("/readyz") }) })
+	t.startRedis()
+	p := t.startNode(t.relay, "xrsbc", forwarder, config)
+	t.awaitReady()
 	return &relay{p, true}
 }
 
-func (t *trial) get(path string) string {
-	client := http.Client{Transport: &http.Transport{DialContext: t.relay.dial, DisableKeepAlives: true, DisableCompression: true}}
-	response, err := client.Do(must(http.NewRequestWithContext(t.ctx, http.MethodGet, fmt.Sprintf("http://127.0.0.1:%d%s", httpPort, path), nil)))
+func (t *trial) startRedis() {
+	t.serve(t.elsewhere(), "tcp", redisPort, "redis-server", "--bind", loadIP.String(), "--port", strconv.Itoa(redisPort),
+		"--protected-mode", "no", "--save", "", "--loglevel", "warning")
+}
+
+// startNode gives xrsbc no BPF file system to pin in, so that nothing of it can outlive the process.
+func (t *trial) startNode(h *host, name, forwarder, config string) *process {
+	t.write(name+".yaml", config+fmt.Sprintf(`
+node: %[1]s
+data_dir: %[1]s
+media: {address: %s, forwarder: %s, bpffs: .}
+redis: {url: "redis://%s:%d"}
+http: {listen: "127.0.0.1:%d"}
+`, name, relayIP, forwarder, loadIP, redisPort, httpPort))
+	return t.serve(h, "tcp", httpPort, t.binary, "serve", "--config", name+".yaml")
+}
+
+func (t *trial) awaitReady() {
+	await(t.ctx, func() error { return attempt(func() { t.relay.get(t.ctx, "/readyz") }) })
+}
+
+func (h *host) get(ctx context.Context, path string) string {
+	client := http.Client{Transport: &http.Transport{DialContext: h.dial, DisableKeepAlives: true, DisableCompression: true}}
+	response, err := client.Do(must(http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprintf("http://127.0.0.1:%d%s", httpPort, path), nil)))
 	check(err)
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
@@ -70,7 +83,7 @@ func (t *trial) get(path string) string {
 
 // metric reads a metric without labels. One that is absent is an error, so that it cannot pass for zero.
 func (t *trial) metric(name string) (value float64) {
-	_, rest, _ := strings.Cut(t.get("/metrics"), "\n"+name+" ")
+	_, rest, _ := strings.Cut(t.relay.get(t.ctx, "/metrics"), "\n"+name+" ")
 	if _, err := fmt.Sscan(rest, &value); err != nil {
 		failf("xrsbc has no metric %s", name)
 	}

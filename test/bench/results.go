@@ -42,8 +42,11 @@ func (s series) median() float64 {
 }
 
 func (s series) String() string {
-	if len(s) == 0 {
+	switch len(s) {
+	case 0:
 		return ""
+	case 1:
+		return number(s[0])
 	}
 	return fmt.Sprintf("%s (%s to %s)", number(s.median()), number(slices.Min(s)), number(slices.Max(s)))
 }

@@ -16,8 +16,8 @@ import (
 const (
 	// batchSize is small because a batch shares one sending time, which adds to the delay measured.
 	batchSize = 32
-	// The ring holds a third of a second of 2,000 calls, in slots that fit any report.
-	slotSize, ringSlots, ringBlock = 1 << 10, 1 << 16, 1 << 20
+	// The ring's slots fit any packet.
+	slotSize, ringBlock = 1 << 10, 1 << 20
 	// sendBuffer is never reached, so a slow relay loses packets and does not slow the load.
 	sendBuffer = 1 << 29
 )
@@ -26,7 +26,7 @@ const (
 type wire struct {
 	fd   int
 	ring []byte
-	next int // the slot to read
+	next int // where the slot to read starts
 	// heard is the destination of the frames that are for the phones.
 	heard [6]byte
 
@@ -41,18 +41,34 @@ type wire struct {
 
 // openWire plugs the phones into the link to the relay or, if looped, into each other.
 func (t *trial) openWire(looped bool) *wire {
-	w, device := &wire{heard: [6]byte(gatewayMAC)}, "eth0"
+	// On its own CPU, the load may fall a third of a second behind 2,000 calls. On the
+	// relay's it runs first, and a large ring would only sweep the cache that they share.
+	w, device, slots := &wire{heard: [6]byte(gatewayMAC)}, "eth0", 1<<16
+	if t.layout == oneCPU {
+		slots = 1 << 10
+	}
 	if looped {
 		w.heard, device = [6]byte(relayMAC), "lo"
 	}
-	if err := t.load.do(func() error { return attempt(func() { w.open(device) }) }); err != nil {
+	if err := t.load.do(func() error { return attempt(func() { w.open(slots) }) }); err != nil {
 		failf("opening a packet socket: %w", err)
 	}
+	t.plug(w, device)
 	return w
 }
 
-func (w *wire) open(name string) {
-	device := must(net.InterfaceByName(name))
+// plug moves a wire to one of the load's devices.
+func (t *trial) plug(w *wire, name string) {
+	check(t.load.do(func() error {
+		device, err := net.InterfaceByName(name)
+		if err != nil {
+			return err
+		}
+		return unix.Bind(w.fd, &unix.SockaddrLinklayer{Ifindex: device.Index, Protocol: binary.NativeEndian.Uint16([]byte{0x08, 0x00})})
+	}))
+}
+
+func (w *wire) open(ringSlots int) {
 	w.fd = must(unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0))
 	err := errors.Join(
 		unix.SetsockoptInt(w.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBuffer),
@@ -60,9 +76,8 @@ func (w *wire) open(name string) {
 		unix.SetsockoptInt(w.fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
 		unix.SetsockoptInt(w.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		unix.SetsockoptTpacketReq(w.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq{
-			Block_size: ringBlock, Block_nr: ringSlots * slotSize / ringBlock, Frame_size: slotSize, Frame_nr: ringSlots,
+			Block_size: ringBlock, Block_nr: uint32(ringSlots * slotSize / ringBlock), Frame_size: slotSize, Frame_nr: uint32(ringSlots),
 		}),
-		unix.Bind(w.fd, &unix.SockaddrLinklayer{Ifindex: device.Index, Protocol: binary.NativeEndian.Uint16([]byte{0x08, 0x00})}),
 	)
 	if err == nil {
 		w.ring, err = unix.Mmap(w.fd, 0, ringSlots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
@@ -94,7 +109,7 @@ func (w *wire) flush() {
 			done += int(n)
 		case unix.ENOBUFS:
 			done++ // The relay's queue is full, and the packet is lost.
-		case unix.EINTR:
+		case unix.EINTR, unix.ENXIO: // The second is while it is being plugged in.
 		default:
 			check(errno)
 		}
@@ -104,8 +119,8 @@ func (w *wire) flush() {
 
 // receive hands over each frame that has come for a phone, with the kernel's time of arrival.
 func (w *wire) receive(handle func(frame []byte, at time.Time, checksummed bool)) {
-	for ; ; w.next = (w.next + 1) % ringSlots {
-		slot := w.ring[w.next*slotSize:][:slotSize]
+	for ; ; w.next = (w.next + slotSize) % len(w.ring) {
+		slot := w.ring[w.next:][:slotSize]
 		header := (*unix.Tpacket2Hdr)(unsafe.Pointer(&slot[0]))
 		status := atomic.LoadUint32(&header.Status)
 		if status&unix.TP_STATUS_USER == 0 {
