@@ -217,7 +217,7 @@ func (t *Tape) read() *Trace {
 	t.mu.Unlock() // A reel's packets never change, so the call need not wait for the rest.
 
 	head, tail, cut := sip.read(maxSIP)
-	trace.SIP, trace.CutAt, trace.Cut = append(head, tail...), len(head), cut
+	trace.SIP, trace.CutAt, trace.Cut = slices.Concat(head, tail), len(head), cut
 	for i := range trace.SIP {
 		p := &trace.SIP[i]
 		p.Callee = t.dialog.onCalleeLeg(p)

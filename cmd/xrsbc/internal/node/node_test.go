@@ -55,6 +55,19 @@ func shutDown(t *testing.T, n *Node) {
 	}
 }
 
+// answer has a phone take its next call.
+func answer(ctx context.Context, callee *phone.Agent, media *phone.Media) <-chan error {
+	answered := make(chan error, 1)
+	go func() {
+		call, err := callee.Accept(ctx)
+		if err == nil {
+			err = call.Answer(ctx, media)
+		}
+		answered <- err
+	}()
+	return answered
+}
+
 func TestShutdownEndsARunningCallAndStoresItsRecord(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
@@ -65,14 +78,7 @@ func TestShutdownEndsARunningCallAndStoresItsRecord(t *testing.T) {
 	cfg, seen := configure(t, callee.Addr()), make(chan *record.Call, 1)
 	cfg.SIP.Timers.T1 = 10 * time.Second // Shutdown's patience follows from it.
 	n := must(Start(cfg, Options{OnRecord: func(c *record.Call) { seen <- c }}))(t)
-	answered := make(chan error, 1)
-	go func() {
-		call, err := callee.Accept(ctx)
-		if err == nil {
-			err = call.Answer(ctx, calleeMedia)
-		}
-		answered <- err
-	}()
+	answered := answer(ctx, callee, calleeMedia)
 	call := must(caller.Dial(ctx, n.SIPAddrs()[0].Addr, "100", newMedia()))(t)
 	if err := <-answered; err != nil {
 		t.Fatal(err)

@@ -37,14 +37,7 @@ func TestTraceOutlivesAnUpgradeAndItsCall(t *testing.T) {
 	cfg.Integrations.Traces, cfg.SIP.Timers.T1 = trace.KeepAll, 10*time.Second
 	cfg.SIP.Listen[0].Addr = netip.AddrPortFrom(testenv.SpareAddr(), 5060)
 	n := must(Start(cfg, Options{}))(t)
-	answered := make(chan error, 1)
-	go func() {
-		call, err := callee.Accept(ctx)
-		if err == nil {
-			err = call.Answer(ctx, calleeMedia)
-		}
-		answered <- err
-	}()
+	answered := answer(ctx, callee, calleeMedia)
 	must(caller.Dial(ctx, n.SIPAddrs()[0].Addr, "100", callerMedia))(t)
 	must(0, <-answered)(t)
 	id := firstLive(n).ID

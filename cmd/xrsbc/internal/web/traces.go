@@ -89,7 +89,7 @@ func notesOn(t *trace.Trace) []string {
 		}
 	}
 	note(t.NoSIP, "A proxy controlled this call over ng, so its SIP did not pass through xrsbc. The capture has only RTCP.")
-	note(t.Resumed, "The call was resumed after a crash or a takeover, and the trace starts there.")
+	note(t.Resumed, "The call was resumed after a restart or a takeover, and the trace starts there.")
 	note(t.Cut > 0, "The trace was cut to its bound: it has the beginning and the end, and lacks %d of the messages between.", t.Cut)
 	note(t.Dropped > 0, "The node's memory for traces was full, so this one lacks %d of its packets.", t.Dropped)
 	note(t.OmittedRTCP > 0, "The capture has %d of the call's %d RTCP packets.", len(t.RTCP), len(t.RTCP)+t.OmittedRTCP)
