@@ -76,6 +76,24 @@ func TestEachTrunkOfAListShapesTheCallersOwnRequest(t *testing.T) {
 	})
 }
 
+func TestIdentitiesOfATrunkThatFailedAreForgotten(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		r.core.Shaping.SetHeaders = map[string]string{"P-Asserted-Identity": "<tel:+44100>"}
+		r.access.Shaping.Untrusted = true
+		_, spare := r.addSpare("spare")
+		a, first := r.start()
+		_, invite := ring(a, first, a.sdp())
+		first.respond(invite, 180, "Privacy: id")
+		a.expect("180 INVITE")
+		turnDown(first, invite, 503)
+		b := r.party(spare)
+		invite = b.expect("INVITE")
+		b.join(invite)
+		contains(t, pickUp(a, b, invite, b.sdp(), "P-Asserted-Identity: <tel:+44200>").raw, "+44200")
+		equal(t, "the asserted number", r.finish(a, b).Asserted, nil)
+	})
+}
+
 func TestHeadersAreSetAndRemoved(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		r.access.Headers = []string{"X-*", "R*"}
@@ -122,8 +140,10 @@ func TestUntrustedTrunk(t *testing.T) {
 				equal(t, "Privacy", invite.get("Privacy"), "id")
 
 				d.restart(d.kill())
-				a.request("UPDATE", identity)
-				lacks(t, b.accept("UPDATE", identity).raw+a.receive("200 UPDATE").raw, header)
+				a.request("UPDATE", identity, "P-Preferred-Identity: <tel:+441632960002>")
+				update := b.accept("UPDATE", identity)
+				lacks(t, update.raw+a.receive("200 UPDATE").raw, header)
+				equal(t, "the preferred identity passing", update.get("P-Preferred-Identity") != "", untrusted == "access" && r.config.Mode == Proxy)
 
 				a.request("UPDATE", identity, "Privacy: none")
 				equal(t, "the caller's open identity passing", b.accept("UPDATE", identity, "Privacy: none").get(header) != "", untrusted == "core")

@@ -18,16 +18,19 @@ type Rule struct {
 var (
 	// group takes one digit only, so that "$10" is the first group and then a zero.
 	group = regexp.MustCompile(`\$[0-9]`)
+	// bracedGroup is the same as Go and the shell write it.
+	bracedGroup = regexp.MustCompile(`\$\{([0-9])\}`)
 	// plain matches what a replacement may hold besides groups.
 	plain = regexp.MustCompile(`^[A-Za-z0-9+*#._~-]*$`)
 )
 
 // NewRule returns a rule that puts replace in the place of the first match. In
-// replace, $1 to $9 stand for the groups of the match, and $0 for all of it.
+// replace, $1 to $9 (or ${1} to ${9}) stand for the groups of the match, and $0 for all of it.
 func NewRule(match *regexp.Regexp, replace string) (Rule, error) {
 	if match == nil {
 		return Rule{}, errors.New("a rule needs a regular expression to match")
 	}
+	replace = bracedGroup.ReplaceAllString(replace, "$$$1")
 	if !plain.MatchString(group.ReplaceAllString(replace, "")) {
 		return Rule{}, errors.New("not part of a number; use digits, letters, + * # . _ ~ - and $1 to $9 for the groups of the match")
 	}

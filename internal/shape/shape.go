@@ -45,12 +45,14 @@ func Parties(req *sipmsg.Message, from, to *Shape) {
 	}
 }
 
-// InDomain returns uri with the trunk's domain as its host. A URI that has no
-// host, or the anonymous one (RFC 3323 §4.1.1.3), stays as it is.
+// InDomain returns uri with the trunk's domain as its host. One such as a urn: that
+// can have no host, or the anonymous one (RFC 3323 §4.1.1.3), stays as it is.
 func (s *Shape) InDomain(uri sipmsg.URI) sipmsg.URI {
-	if s.Domain != "" && uri.Host != "" && !strings.EqualFold(uri.Host, "anonymous.invalid") {
-		uri.Host, uri.Port = s.Domain, 0
+	if s.Domain == "" || uri.Host == "" && uri.Scheme != "tel" || strings.EqualFold(uri.Host, "anonymous.invalid") {
+		return uri
 	}
+	uri = uri.TelAsSIP()
+	uri.Host, uri.Port = s.Domain, 0
 	return uri
 }
 
@@ -101,9 +103,13 @@ func (s *Shape) Finish(m *sipmsg.Message) {
 		m.Set(h.Name, h.Value)
 	}
 	if withhold || s.Untrusted && WantsPrivacy(m) {
-		m.Del(AssertedIdentity) // RFC 3325 §7
+		Withhold(m)
 	}
 }
+
+// Withhold removes the headers by which networks name a party who has asked for
+// privacy (RFC 3325 §6 and §7). Remote-Party-ID is their forerunner, which PBXs still send.
+func Withhold(m *sipmsg.Message) { m.Del(AssertedIdentity, "P-Preferred-Identity", "Remote-Party-ID") }
 
 // WantsPrivacy reports whether Privacy has "id" among its values, which semicolons part (RFC 3323 §4.2).
 func WantsPrivacy(m *sipmsg.Message) bool {

@@ -35,6 +35,7 @@ func TestRules(t *testing.T) {
 		{toE164, "tel:0207;phone-context=+44;ext=1", "tel:+44207;ext=1"},
 		{toE164, "sip:9-9-9@h", "sip:9-9-9@h"},
 		{rules(t, `^(\d)(\d)$`, "$20$1a#"), "sip:12@h", "sip:201a%23@h"},
+		{rules(t, `^(\d)(\d)$`, "${2}0${1}"), "sip:12@h", "sip:201@h"},
 		{rules(t, `1`, "$00"), "sip:2121@h", "sip:21021@h"},
 		{rules(t, `.*`, ""), "sip:12@h", "sip:12@h"},
 		{fixed, "sip:alice@h", "sip:+441632960000@h"},
@@ -46,6 +47,20 @@ func TestRules(t *testing.T) {
 		uri, err := sipmsg.ParseURI(tc.uri)
 		if got := tc.rules.Apply(uri).String(); err != nil || got != tc.want {
 			t.Errorf("%s became %s (%v), want %s", tc.uri, got, err, tc.want)
+		}
+	}
+}
+
+func TestInDomain(t *testing.T) {
+	for text, want := range map[string]string{
+		"sips:1@h:5061;user=phone":        "sips:1@example.net;user=phone",
+		"tel:+358-555-1234567;postd=pp22": "sip:+358-555-1234567;postd=pp22@example.net;user=phone", // RFC 3261 §19.1.6
+		"urn:service:sos":                 "urn:service:sos",
+		"sip:anonymous@anonymous.invalid": "sip:anonymous@anonymous.invalid",
+	} {
+		uri, err := sipmsg.ParseURI(text)
+		if got := (&Shape{Domain: "example.net"}).InDomain(uri).String(); err != nil || got != want {
+			t.Errorf("%s became %s (%v), want %s", text, got, err, want)
 		}
 	}
 }
@@ -85,6 +100,9 @@ func TestHeaders(t *testing.T) {
 		"from an untrusted one":  {untrusted, trusted, []string{identity}, nil},
 		"to it, in the open":     {trusted, untrusted, []string{identity, "Privacy: none"}, []string{identity, "Privacy: none"}},
 		"to it, in private":      {trusted, untrusted, []string{identity, "Privacy: user; ID"}, []string{"Privacy: user; ID"}},
+		"under other names": {
+			trusted, untrusted, []string{"P-Preferred-Identity: <tel:1>", "Remote-Party-ID: <tel:1>;privacy=full", "Privacy: id"}, []string{"Privacy: id"},
+		},
 		"privacy outlasts its header": {
 			trusted, &Shape{Untrusted: true, Remove: Names{"privacy"}, Set: []Header{{AssertedIdentity, "<tel:1>"}}}, []string{identity, "Privacy: id"}, nil,
 		},

@@ -107,3 +107,11 @@ func (u URI) AddrPort() (netip.AddrPort, bool) {
 	}
 	return netip.AddrPortFrom(addr.Unmap(), port), true
 }
+
+// TelAsSIP turns a tel: URI into a SIP one that lacks only its host (RFC 3261 §19.1.6). Any other stays as it is.
+func (u URI) TelAsSIP() URI {
+	if u.Scheme != "tel" {
+		return u
+	}
+	return URI{Scheme: "sip", User: u.User + string(u.Params), Params: ";user=phone"}
+}

@@ -109,7 +109,7 @@ func (s *setup) build(h trunk.Hop) *sipmsg.Message {
 	if len(s.redirects) > 0 {
 		invite.URI, s.redirects = s.redirects[0].uri, s.redirects[1:]
 	}
-	c.details.noteRouted(invite, h.Flow)
+	c.details.noteRouted(invite, h.Flow, assertedBy(c.trunks[caller], s.Request))
 	if c.debugging() {
 		c.debug("call routed", "from", c.trunks[caller].Name, "dialled", c.details.dialled,
 			"trunk", s.to.Trunk.Name, "target", h.String(), "routed", c.details.routed)

@@ -12,7 +12,7 @@ func (c *Call) keepPrivate(dst, src *sipmsg.Message, from side) {
 	switch private := &c.details.private[from]; {
 	case !src.Has("Privacy"):
 		if *private && c.trunks[from.Other()].Shape.Untrusted {
-			dst.Del(shape.AssertedIdentity)
+			shape.Withhold(dst)
 		}
 	case *private != shape.WantsPrivacy(src):
 		*private = !*private

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"runtime/debug"
 	"strings"
 	"time"
@@ -35,19 +36,26 @@ func (d *details) noteInvite(in *stack.Incoming, from *trunk.Trunk) {
 	d.noteAgent(caller, in.Request)
 	d.dialled = strings.Clone(from.Dialled(in.Request).Number())
 	d.private[caller] = shape.WantsPrivacy(in.Request)
-	if !from.Shape.Untrusted {
-		d.asserted = strings.Clone(from.Shape.In.Calling.Apply(assertedIn(in.Request)).Number())
-	}
+	d.asserted = strings.Clone(assertedBy(from, in.Request))
 	d.invited = time.Now().Add(-in.Waited)
 }
 
-// noteRouted is told of the INVITE for each target.
-func (d *details) noteRouted(invite *sipmsg.Message, flow transport.Flow) {
+// noteRouted is told of the INVITE for each target, and forgets the target before.
+// asserted is the caller's own number, for an INVITE that leaves with none.
+func (d *details) noteRouted(invite *sipmsg.Message, flow transport.Flow, asserted string) {
 	uri, _ := sipmsg.ParseURI(invite.URI)
-	d.routed, d.flows[callee], d.agents[callee] = strings.Clone(uri.Number()), flow, ""
-	if number := assertedIn(invite).Number(); number != "" && number != d.asserted {
+	d.routed, d.flows[callee], d.agents[callee], d.private[callee] = strings.Clone(uri.Number()), flow, "", false
+	if number := cmp.Or(assertedIn(invite).Number(), asserted); number != d.asserted {
 		d.asserted = strings.Clone(number)
 	}
+}
+
+// assertedBy returns the number that a trunk asserts in req, as its rules rewrite it, if it is believed.
+func assertedBy(t *trunk.Trunk, req *sipmsg.Message) string {
+	if t.Shape.Untrusted {
+		return ""
+	}
+	return t.Shape.In.Calling.Apply(assertedIn(req)).Number()
 }
 
 // assertedIn returns the first P-Asserted-Identity of m, or the zero URI.

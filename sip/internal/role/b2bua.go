@@ -121,7 +121,7 @@ func (b b2bua) Invite(in *stack.Incoming, c Call, to trunk.Destination, h trunk.
 	there := h.Locate(sipmsg.URI{})
 	uri := to.URI
 	if uri.Scheme != "urn" {
-		uri = h.Locate(rehost(telAsSIP(uri), there))
+		uri = h.Locate(rehost(uri.TelAsSIP(), there))
 	}
 	from := rehostAddress(req.From(), b.transport.URI(h.Flow)).WithTag(c.Tag)
 	cseq, _ := req.CSeq()

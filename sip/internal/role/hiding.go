@@ -197,11 +197,3 @@ func rehost(uri, host sipmsg.URI) sipmsg.URI {
 	}
 	return host
 }
-
-// telAsSIP turns a tel: URI into a SIP one that lacks only its host (RFC 3261 §19.1.6).
-func telAsSIP(uri sipmsg.URI) sipmsg.URI {
-	if uri.Scheme != "tel" {
-		return uri
-	}
-	return sipmsg.URI{Scheme: "sip", User: uri.User + string(uri.Params), Params: ";user=phone"}
-}

@@ -30,7 +30,7 @@ func hideReferences(text string) string {
 func asWritten(text string) string { return revealer.Replace(text) }
 
 // expand replaces each ${NAME} in one parsed value, so what a variable holds
-// is never read as YAML. $${NAME} stands for ${NAME} itself.
+// is never read as YAML. $${NAME} stands for ${NAME} itself, and so does ${1}, a group in a number rule.
 func expand(value string) (string, error) {
 	var err error
 	expanded := hiddenReference.ReplaceAllStringFunc(value, func(reference string) string {
@@ -39,6 +39,9 @@ func expand(value string) (string, error) {
 			return reference[1:]
 		}
 		name := reference[len("${") : len(reference)-len("}")]
+		if len(name) == 1 && '0' <= name[0] && name[0] <= '9' {
+			return reference
+		}
 		text, set := os.LookupEnv(name)
 		if !variableName.MatchString(name) {
 			err = errors.New("${…} takes only the name of an environment variable; write $${ for those characters themselves")

@@ -59,10 +59,10 @@ func (h *host) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// encodingName is the name of a codec in SDP, with its clock rate or without.
+// encodingName is the name of a codec in SDP, with its clock rate or without. Channels, as in rtpmap, are ignored.
 type encodingName string
 
-var encodingForm = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9._-]*(/[1-9][0-9]*)?$`)
+var encodingForm = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9._-]*)(?:(/[1-9][0-9]*)(?:/[1-9])?)?$`)
 
 // usualNames has SDP's names for the codecs that PBXs and price lists call something else.
 var usualNames = map[string]string{
@@ -74,10 +74,11 @@ func (e *encodingName) UnmarshalText(text []byte) error {
 	if usual, ok := usualNames[strings.ToLower(string(text))]; ok {
 		return fmt.Errorf("SDP has another name for this codec; write %s", usual)
 	}
-	if !encodingForm.Match(text) {
+	parts := encodingForm.FindStringSubmatch(string(text))
+	if parts == nil {
 		return errors.New("not an encoding; write its name in SDP, as in PCMA or opus/48000")
 	}
-	*e = encodingName(text)
+	*e = encodingName(parts[1] + parts[2])
 	return nil
 }
 

@@ -26,6 +26,16 @@ func TestShapingKeys(t *testing.T) {
 	equal(t, core.Media.Codecs, []string{"PCMA", "opus/48000"})
 }
 
+func TestShapingAsOtherToolsWriteIt(t *testing.T) {
+	core := mustParse(t, withCore(`media: {codecs: [opus/48000/2]}, rewrite: {out: {number: called, match: (.+), replace: "${1}0"}}`)).SIP.Trunks[1]
+	equal(t, fmt.Sprint(core.Media.Codecs, core.Shaping.Out), "[opus/48000] [{false (.+) ${1}0}]")
+
+	_, err := Parse("sbc.yaml", []byte(withCore(`rewrite: {out: {number: called, match: "^0(\d+)", replace: "+44$1"}}`)))
+	if want := `sbc.yaml:3: within double quotes, \ starts an escape; use single quotes`; !strings.HasPrefix(fmt.Sprint(err), want) {
+		t.Errorf("got %v, want %s", err, want)
+	}
+}
+
 func TestRegisterKeys(t *testing.T) {
 	for keys, want := range map[string]*sip.Register{
 		"probe: 0":                            nil,

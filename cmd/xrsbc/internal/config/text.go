@@ -127,6 +127,10 @@ func (l *loader) failSyntax(lines []string, err error) {
 		l.failAt(line, "", "a value that starts with * names no anchor; put it in quotes")
 		return
 	}
+	if strings.Contains(cause, "unknown escape character") {
+		l.failAt(line, "", `within double quotes, \ starts an escape; use single quotes, as in '^0(\d+)$'`)
+		return
+	}
 	l.failAt(line, "", "not valid YAML (%s); check the indentation, close any bracket or quote, "+
 		"and put quotes round a value that holds brackets or starts with punctuation", cause)
 }
