@@ -31,6 +31,21 @@ func TestRedirectionWithinTheTrunkIsFollowed(t *testing.T) {
 	equal(t, "what the outsider received", outside.transcript(), "")
 }
 
+func TestRedirectionSaysWhoForwardedTheCall(t *testing.T) {
+	r := newRig(t, B2BUA)
+	a, b := r.start()
+	_, invite := ring(a, b, a.sdp(), "Diversion: <tel:1>")
+	// One server repeats the diversions so far, and another gives only its own.
+	for i, diversions := range []string{"<tel:2>, <tel:1>", "<tel:3>"} {
+		turnDown(b, invite, 302, fmt.Sprintf("Contact: <sip:%d@%s>", i, b.addr), "Diversion: "+diversions)
+		invite = b.expect("INVITE")
+	}
+	equal(t, "Diversion", fmt.Sprint(invite.all("Diversion")), "[<tel:3> <tel:2> <tel:1>]")
+	b.join(invite)
+	pickUp(a, b, invite, b.sdp())
+	r.finish(a, b)
+}
+
 func TestRedirectionThatLeadsNowhere(t *testing.T) {
 	r := newRig(t, B2BUA)
 	other := r.addTrunk("other", "9")

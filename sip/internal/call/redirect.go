@@ -42,6 +42,7 @@ func (s *setup) redirected(a *stack.Attempt, res *sipmsg.Message) bool {
 		// With the same CSeq, a host that has seen the call would take it for a loop (RFC 3261 §8.2.2.2).
 		cseq, method := a.Request.CSeq()
 		s.invite.SetCSeq(cseq+1, method)
+		addDiversions(s.invite, res)
 		s.send()
 	case len(elsewhere) > 0:
 		kept := slices.DeleteFunc(res.List("Contact"), func(contact string) bool { return !slices.Contains(elsewhere, contact) })
@@ -55,6 +56,17 @@ func (s *setup) redirected(a *stack.Attempt, res *sipmsg.Message) bool {
 		}
 	}
 	return true
+}
+
+// addDiversions tells the next callee who has forwarded the call, as a 3xx says (RFC 5806).
+// Voicemail picks the mailbox by that, and a carrier the one who pays.
+func addDiversions(invite, res *sipmsg.Message) {
+	earlier := invite.List("Diversion")
+	for _, diversion := range slices.Backward(res.List("Diversion")) {
+		if !slices.Contains(earlier, diversion) {
+			invite.Push("Diversion", diversion)
+		}
+	}
 }
 
 // sortContacts returns the untried places within the trunk that a 3xx names, best first,
