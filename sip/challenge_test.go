@@ -41,6 +41,7 @@ func TestChallengedCallIsOneCall(t *testing.T) {
 		first := challenged(a, b)
 		equal(t, "calls in progress meanwhile", r.server.Count(), 0)
 		second := challenged(a, b, withPassword)
+		must(t, r.server.Reload(r.config))
 		_, invite := ring(a, b, a.sdp(), withPassword)
 		equal(t, "the later targets", second.uri()+invite.uri(), first.uri()+first.uri())
 		equal(t, "the callee's Call-ID", invite.get("Call-ID"), first.get("Call-ID"))
@@ -70,6 +71,22 @@ func TestChallengeThatIsNeverMet(t *testing.T) {
 	challenged(r.caller(r.west, "3"), b)
 	must(t, r.server.Shutdown(t.Context()))
 	r.ended("rejected by callee, 407")
+}
+
+func TestCallsThatWaitForCredentialsAreBounded(t *testing.T) {
+	r := newRig(t, Proxy)
+	_, b := r.start()
+	for range 2 { // the places are given back
+		for range maxChallenged {
+			challenged(r.caller(r.west, "1"), b)
+		}
+		challenged(r.caller(r.west, "2"), b)
+		equal(t, "the one record that does not wait", *r.ended("rejected by callee, 407").Dialled, "2")
+		r.skip(transactionTimeout)
+		for range maxChallenged {
+			r.ended("rejected by callee, 407")
+		}
+	}
 }
 
 func TestRetryOutsideACallGoesToItsChallenger(t *testing.T) {

@@ -34,6 +34,7 @@ const (
 // The bounds that the tests reach.
 const (
 	maxChallenges    = 3
+	maxChallenged    = 4 // as the rig sets it
 	maxForks         = 32
 	maxOpenExchanges = 64
 	maxSpirals       = 16
@@ -160,7 +161,7 @@ func (r *rig) listen() {
 	r.config.Relay, err = mediarelay.New(r.media)
 	must(r.t, err)
 	r.server, err = listen(r.config, timing{
-		afterFunc: r.clock.afterFunc, connectTimeout: time.Hour,
+		afterFunc: r.clock.afterFunc, connectTimeout: time.Hour, maxChallenged: maxChallenged,
 		admission: admission.Tuning{HalfLife: r.halfLife, NewLimiter: r.newLimiter},
 	})
 	must(r.t, err)

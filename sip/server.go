@@ -50,13 +50,16 @@ func init() {
 }
 
 // Listen binds the listeners, and serves on them until Shutdown or Suspend.
-func Listen(config Config) (*Server, error) { return listen(config, timing{afterFunc: time.AfterFunc}) }
+func Listen(config Config) (*Server, error) {
+	return listen(config, timing{afterFunc: time.AfterFunc, maxChallenged: 10_000})
+}
 
-// timing is what tests replace, so as not to race with real time.
+// timing is what tests replace, so as not to race with real time or take long to reach a bound.
 type timing struct {
 	afterFunc      func(time.Duration, func()) *time.Timer
 	connectTimeout time.Duration
 	admission      admission.Tuning
+	maxChallenged  int32
 }
 
 func listen(config Config, timing timing) (*Server, error) {
@@ -88,7 +91,7 @@ func listen(config Config, timing timing) (*Server, error) {
 	s.env = call.Env{
 		Stack: &s.stack, Gate: s.gate, Table: &s.calls, Relay: config.Relay,
 		Mode: config.Mode.String(), Role: role.B2BUA(s.stack.Transport, s.gate, s.calls.Parties),
-		Ring: timers.Ring, MaxDuration: timers.MaxDuration, MinSessionExpires: timers.MinSessionExpires,
+		Ring: timers.Ring, MaxDuration: timers.MaxDuration, MinSessionExpires: timers.MinSessionExpires, MaxChallenged: timing.maxChallenged,
 		OnRecord: config.OnRecord, OnState: config.OnState, Intercept: s.interceptReport, Recorder: config.Recorder,
 	}
 	if config.Mode == Proxy {

@@ -14,19 +14,15 @@ import (
 // §22.2). The two are one call, so the record waits. The ports and the place in the limits
 // do not, or whoever lacks a password could use them up.
 
-const (
-	// maxRetries allows for a proxy, the server behind it and one stale nonce.
-	maxRetries = 3
-	// maxChallenged bounds the calls that wait for credentials. Any more have their record at once.
-	maxChallenged = 10_000
-)
+// maxRetries allows for a proxy, the server behind it and one stale nonce.
+const maxRetries = 3
 
 // awaitCredentials halts the call as its caller is passed a challenge, and reports
 // true, unless the call cannot wait. If no credentials come, it ends as rejected.
 func (s *setup) awaitCredentials(a *stack.Attempt, res *sipmsg.Message) bool {
 	c, table := s.call, s.call.env.Table
 	s.NoteChallenge(a)
-	if c.retries == maxRetries || table.challenged.Load() >= maxChallenged {
+	if c.retries == maxRetries || table.challenged.Load() >= c.env.MaxChallenged {
 		return false
 	}
 	c.Halt()
@@ -73,7 +69,7 @@ func (t *Table) retriedBy(in *stack.Incoming, from *trunk.Trunk) *Call {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	for _, c := range t.calls[legKey{caller, invite.CallID(), invite.FromTag()}] {
-		if c.challenged.Load() && c.trunks[caller] == from && c.origin.uri == invite.URI && c.origin.cseq < cseq {
+		if c.challenged.Load() && c.origin.trunk == from.Name && c.origin.uri == invite.URI && c.origin.cseq < cseq {
 			return c
 		}
 	}

@@ -33,6 +33,8 @@ type Env struct {
 	Ring, MaxDuration, MinSessionExpires time.Duration
 	OnRecord                             func(*record.Call)
 	OnState                              func(id string, state []byte)
+	// MaxChallenged bounds the calls that wait for credentials. Any more have their record at once.
+	MaxChallenged int32
 	// OnRTCP, unless nil, sees each call's RTCP.
 	OnRTCP func(*Call, mediarelay.RTCP)
 	// Recorder, unless nil, has a tape for each call.
@@ -47,11 +49,13 @@ type Env struct {
 // Start takes a new INVITE. Unless it is shed, every attempt becomes a call,
 // even one that will be refused, so that it has one record however often it is repeated.
 func (e *Env) Start(in *stack.Incoming, wire []byte, from *trunk.Trunk) {
-	to, refused := e.Role.Route(in, from)
 	if c := e.Table.retriedBy(in, from); c != nil {
+		in.Routing = c.routing // a call keeps its settings through a reload
+		to, refused := e.Role.Route(in, c.trunks[caller])
 		c.takeInvite(in, func() { c.retry(in, to, refused) })
 		return
 	}
+	to, refused := e.Role.Route(in, from)
 	if !e.Gate.Admits(from.Name, in.Waited) {
 		refused = refusal.TooBusy
 	}
