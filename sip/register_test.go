@@ -220,6 +220,26 @@ func TestOurContactLetsNoStrangerIn(t *testing.T) {
 	stranger.refused(stranger.request("INVITE", stranger.sdp()), 403)
 }
 
+func TestTrunkWhoseRegistrationHasFailedGoesLast(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		r.withAccount()
+		_, spare := r.addSpare("spare")
+		a, b := r.start()
+		b.respond(b.expect("REGISTER"), 403)
+		r.awaitRegistration("failed", "403")
+		backup := r.party(spare)
+		_, invite := ring(a, backup, a.sdp())
+		turnDown(backup, invite, 503)
+		equal(t, "the attempts", attemptsOf(r.answerAt(r.east, a)), "spare 503, core 200")
+
+		must(t, r.server.Reload(r.config))
+		r.grant(b, nextRegister(b), time.Hour)
+		a = r.caller(r.west, "1")
+		a.request("INVITE", a.sdp())
+		equal(t, "the attempts once it has registered", attemptsOf(r.answerAt(r.east, a)), "core 200")
+	})
+}
+
 func TestRegistrationThroughReloadsAndStops(t *testing.T) {
 	r := newRig(t, B2BUA)
 	r.withAccount()

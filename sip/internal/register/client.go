@@ -47,13 +47,14 @@ type client struct {
 func (c *client) use(t *trunk.Trunk) {
 	c.abandon()
 	c.trunk, c.asked, c.failures = t, t.Account.Expires, 0
+	c.setStatus(*c.status.Load()) // for the new Account
 	switch old := c.held; {
 	case old == nil:
 	case old.suits(c.set.Stack.Transport, t):
 		t.Account.SetRegistrar(&old.hop.Target)
 	default:
 		c.release()
-		c.status.Store(&Status{State: Registering})
+		c.setStatus(Status{State: Registering})
 		// One after the other, as the registrar may take the two for the same binding.
 		c.remove(old, func() {
 			if c.trunk == t {
@@ -174,7 +175,7 @@ func (c *client) hold(b *binding, granted time.Duration) {
 		c.lose()
 	})
 	c.keepOpen(c.set.Stack.Transport.Hold(b.hop.Flow))
-	c.status.Store(&Status{State: Registered, Target: b.hop.String(), Expires: time.Now().Add(granted)})
+	c.setStatus(Status{State: Registered, Target: b.hop.String(), Expires: time.Now().Add(granted)})
 }
 
 // lose is for a binding that no longer brings calls.
@@ -243,5 +244,13 @@ func (c *client) remove(b *binding, done func()) {
 func (c *client) report(edit func(*Status)) {
 	status := *c.status.Load()
 	edit(&status)
+	c.setStatus(status)
+}
+
+// setStatus tells the operator, and routing.
+func (c *client) setStatus(status Status) {
+	if c.trunk != nil {
+		c.trunk.Account.SetFailed(status.State == Failed)
+	}
 	c.status.Store(&status)
 }

@@ -24,6 +24,7 @@ type Account struct {
 
 	line      string
 	registrar atomic.Pointer[transport.Addr]
+	failed    atomic.Bool
 }
 
 // NewAccount returns a trunk's account. Any domain in user is left out.
@@ -64,6 +65,11 @@ func (a *Account) IsContact(requestURI string) bool {
 
 // SetRegistrar notes the target that holds the registration, or nil for none.
 func (a *Account) SetRegistrar(at *transport.Addr) { a.registrar.Store(at) }
+
+// SetFailed notes whether the SBC has tried to register and holds no registration.
+func (a *Account) SetFailed(failed bool) { a.failed.Store(failed) }
+
+func (a *Account) hasFailed() bool { return a != nil && a.failed.Load() }
 
 // prefer puts the registrar first, as many providers take calls only where we have registered.
 func (a *Account) prefer(targets []transport.Addr) []transport.Addr {

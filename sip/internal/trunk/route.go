@@ -103,6 +103,9 @@ func (tb *Table) Route(req *sipmsg.Message, from *Trunk, via *transport.Layer) (
 		case !t.Group.Up():
 			tb.passOver(req, t, "it asked for a pause, so it goes last")
 			resting = append(resting, to)
+		case t.Account.hasFailed():
+			tb.passOver(req, t, "its registration has failed, so it goes last")
+			resting = append(resting, to)
 		case t.Judged() && req.Method == sipmsg.Invite && !t.Standing.KeepsPlace(good == nil):
 			tb.passOver(req, t, "it is demoted, so it goes last")
 			demoted = append(demoted, to)
