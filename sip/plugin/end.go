@@ -43,6 +43,7 @@ func (c *call) fail(m message) {
 // reject ends the call by refusing its first INVITE.
 func (c *call) reject(r *refusal.Refusal) {
 	c.details.status = r.Status
+	c.details.noteProgress(r.Status)
 	c.abort(r)
 }
 

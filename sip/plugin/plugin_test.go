@@ -54,7 +54,9 @@ func TestNoRoomForACall(t *testing.T) {
 			if refusal := r.refused(r.request(r.alice, nil, "INVITE", 1, r.alice.sdp()), 503); header(refusal, "Retry-After") == "" {
 				t.Errorf("refusal:\n%s", refusal)
 			}
-			r.wantEnd("rejected sbc 503")
+			if r.wantEnd("rejected sbc 503").PostDialDelayMS == nil {
+				t.Error("the refusal has no post-dial delay")
+			}
 			r.forward(r.response(r.bob, first, 486, ""))
 			r.wantEnd("rejected callee 486")
 			r.callID = "third"

@@ -113,6 +113,13 @@ func (g *Group) Order() []transport.Addr {
 	return arrange(nil, g.targets, func(a transport.Addr) bool { return g.health[a].alive(now) }, g.random)
 }
 
+// All returns every address by priority and weight, whatever its health.
+func (g *Group) All() []transport.Addr {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return arrange(nil, g.targets, everything, g.random)
+}
+
 // Contains reports whether a target has that address and port.
 func (g *Group) Contains(source netip.AddrPort) bool {
 	return g.has(func(a netip.AddrPort) bool { return a == source })
@@ -143,7 +150,7 @@ func (g *Group) follow(ctx context.Context, i int, looked func()) {
 	for {
 		a := resolver.lookup(ctx, t).after(last)
 		if a.err != nil && last.err == nil && ctx.Err() == nil {
-			g.config.Logger.Warn("cannot look up a target", "host", t.Host, "addresses_kept", len(a.choices) > 0, "error", a.err)
+			g.config.Logger.Warn("cannot look up a target", "host", t.Host, "addresses_kept", len(a.choices) > 0, "error", lookupFault(a.err))
 		}
 		last = a
 		g.mu.Lock()
