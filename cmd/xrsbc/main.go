@@ -91,7 +91,7 @@ quality record for every call.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newDemoCommand(), newServeCommand(), newCheckCommand(), newCallsCommand())
+	root.AddCommand(newDemoCommand(), newServeCommand(), newCheckCommand(), newCallsCommand(), newReportCommand())
 	root.AddCommand(newRepublishCommand(), newBackupCommand(), newAnalyzeCommand(), newVersionCommand())
 	return root
 }

@@ -18,6 +18,24 @@ func (s *Server) Count() int { return int(s.calls.Load()) }
 //
 // Live, Find and End wait for a call's other work, so no callback of Config may use them.
 func (s *Server) Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call] {
+	return s.snapshots(func(_ *call, b *branch) bool {
+		return keep == nil || keep(b.Peers[mediarelay.Caller].Trunk.Name, b.Peers[mediarelay.Callee].Trunk.Name)
+	})
+}
+
+// Select is Live, choosing by an outline of each record: its parties, trunks and Call-ID.
+func (s *Server) Select(keep func(outline *record.Call) bool) iter.Seq[*record.Call] {
+	return s.snapshots(func(c *call, b *branch) bool {
+		outline := &record.Call{Legs: []record.Leg{
+			{Role: record.Caller, Trunk: b.Peers[mediarelay.Caller].Trunk.Name},
+			{Role: record.Callee, Trunk: b.Peers[mediarelay.Callee].Trunk.Name},
+		}}
+		c.describe(outline, b)
+		return keep(outline)
+	})
+}
+
+func (s *Server) snapshots(keep func(*call, *branch) bool) iter.Seq[*record.Call] {
 	return func(yield func(*record.Call) bool) {
 		s.mu.Lock()
 		calls := slices.Collect(maps.Values(s.byID))
@@ -34,9 +52,9 @@ func (s *Server) Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[
 }
 
 // snapshot describes the chosen branch that is most likely to win, or returns nil.
-func (c *call) snapshot(keep func(callerTrunk, calleeTrunk string) bool) (best *record.Call) {
+func (c *call) snapshot(keep func(*call, *branch) bool) (best *record.Call) {
 	for _, b := range c.branches {
-		if keep != nil && !keep(b.Peers[mediarelay.Caller].Trunk.Name, b.Peers[mediarelay.Callee].Trunk.Name) {
+		if keep != nil && !keep(c, b) {
 			continue
 		}
 		rec := b.session.Snapshot()

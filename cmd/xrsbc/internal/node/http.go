@@ -6,25 +6,33 @@ import (
 	"net/netip"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/threshold"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/web"
-	"github.com/xrsbc/xrsbc/store"
 )
 
-func (n *Node) startHTTP(cfg *config.Config) (err error) {
-	if !cfg.HTTP.Addr.IsValid() {
-		return nil
-	}
-	if cfg.Store.Redis.Enabled() {
-		if n.redis, err = store.OpenRedis(cfg.Store.Redis); err != nil {
-			return err
-		}
-	}
-	server, err := web.Listen(web.Config{
+// describe gives the parts of the node to HTTP and to the heartbeat.
+func (n *Node) describe() *web.Config {
+	cfg := n.inForce()
+	return &web.Config{
 		Addr: cfg.HTTP.Addr, Access: cfg.HTTP.Access, Node: cfg.Media.Node, Calls: n, Trunks: n.Trunks, Pair: n.pairStatus,
 		Local: n.store.Reader(), Store: n.store.Status, Redis: n.redis, Source: cfg.HTTP.Source, Backlog: n.store.Backlog,
 		Traces:  web.Traces{Keep: cfg.Integrations.Traces, Find: n.findTrace},
 		Metrics: n.metrics, Logger: n.log, Forwarding: n.forwarding,
-	})
+		Fleet: n.fleet, Thresholds: func() map[string]threshold.Limits { return n.inForce().Integrations.Thresholds },
+	}
+}
+
+func (n *Node) inForce() *config.Config {
+	n.control.Lock()
+	defer n.control.Unlock()
+	return n.cfg
+}
+
+func (n *Node) startHTTP(cfg *config.Config) error {
+	if !cfg.HTTP.Addr.IsValid() {
+		return nil
+	}
+	server, err := web.Listen(*n.describe())
 	switch {
 	case err == nil:
 		n.web = server

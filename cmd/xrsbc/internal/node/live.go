@@ -12,6 +12,7 @@ import (
 type service interface {
 	Count() int
 	Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call]
+	Select(keep func(outline *record.Call) bool) iter.Seq[*record.Call]
 	Find(id string) *record.Call
 	End(id string) bool
 	Drain(context.Context) error
@@ -43,9 +44,18 @@ func (n *Node) Count() (calls int) {
 // Live yields the record so far of each such call, newest first, with a zero End.
 // keep, unless nil, chooses the calls by the names of their trunks.
 func (n *Node) Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call] {
+	return n.merged(func(s service) iter.Seq[*record.Call] { return s.Live(keep) })
+}
+
+// Select is Live, choosing by an outline of each record: its parties, numbers, trunks and Call-IDs.
+func (n *Node) Select(keep func(outline *record.Call) bool) iter.Seq[*record.Call] {
+	return n.merged(func(s service) iter.Seq[*record.Call] { return s.Select(keep) })
+}
+
+func (n *Node) merged(callsOf func(service) iter.Seq[*record.Call]) iter.Seq[*record.Call] {
 	all := slices.Values([]*record.Call(nil))
 	for _, s := range n.services() {
-		all = newestFirst(all, s.Live(keep))
+		all = newestFirst(all, callsOf(s))
 	}
 	return all
 }

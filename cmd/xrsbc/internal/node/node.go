@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/config"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/fleet"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/web"
 	"github.com/xrsbc/xrsbc/internal/trace"
@@ -40,7 +41,8 @@ type Node struct {
 	integrations *integrations
 	traces       *trace.Recorder // nil if none is kept
 	web          *web.Server     // nil if HTTP is off
-	redis        *store.Reader   // for HTTP alone; nil without Redis
+	redis        *store.Reader   // nil without Redis
+	fleet        *fleet.Roll     // likewise
 	secret       []byte          // the data folder's
 
 	// onState and onRecord are given each call's state, and at last its record.
@@ -68,12 +70,16 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	if err := n.start(opts.OnRecord); err != nil {
 		return nil, errors.Join(err, n.close(context.Background()))
 	}
+	n.joinFleet()
 	n.log.Info("ready", "node", cfg.Media.Node, "mode", cfg.SIP.Mode.String(), "data_dir", cfg.Store.Dir)
 	return n, nil
 }
 
 func (n *Node) start(onRecord func(*record.Call)) (err error) {
 	n.startTraces()
+	if err := n.openFleet(); err != nil {
+		return err
+	}
 	if err := n.startHTTP(n.cfg); err != nil {
 		return err
 	}

@@ -58,5 +58,5 @@ func (n *Node) close(ctx context.Context) error {
 	n.stopTraces()
 	flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 	defer cancel()
-	return errors.Join(err, n.store.Close(flush), n.stopHTTP())
+	return errors.Join(err, n.store.Close(flush), n.stopHTTP(), n.leaveFleet())
 }

@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net/netip"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/xrsbc/xrsbc/internal/legaudio"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -21,17 +24,20 @@ type cell struct{ column, value string }
 
 // CSVHeading starts a file of rows in RFC 4180's form.
 func CSVHeading(w io.Writer) error {
-	return writeRow(w, byteOrderMark, new(record.Call), func(c cell) string { return c.column })
+	return writeRow(w, byteOrderMark, cells(new(record.Call)), columnOf)
 }
 
 // CSV writes one call's row. What is unknown is empty, and no cell can be read as a formula.
 func CSV(w io.Writer, c *record.Call) error {
-	return writeRow(w, "", c, func(c cell) string { return c.value })
+	return writeRow(w, "", cells(c), valueOf)
 }
 
-func writeRow(w io.Writer, prefix string, c *record.Call, part func(cell) string) error {
+func columnOf(c cell) string { return c.column }
+func valueOf(c cell) string  { return c.value }
+
+func writeRow(w io.Writer, prefix string, row []cell, part func(cell) string) error {
 	var parts []string
-	for _, cell := range cells(c) {
+	for _, cell := range row {
 		parts = append(parts, part(cell))
 	}
 	_, err := io.WriteString(w, prefix+strings.Join(parts, ",")+"\r\n")
@@ -52,7 +58,7 @@ func cells(c *record.Call) []cell {
 			violations += v.Count
 		}
 	}
-	return []cell{
+	return slices.Concat([]cell{
 		{"id", quoted(c.ID)},
 		{"node", quoted(c.Node)},
 		{"call_id", quoted(c.CallID)},
@@ -80,7 +86,50 @@ func cells(c *record.Call) []cell {
 		{"routed", quoted(orEmpty(c.Routed))},
 		{"asserted", quoted(orEmpty(c.Asserted))},
 		{"attempts", quoted(attemptsText(c.Attempts))},
+	}, legCells(c, record.Caller), legCells(c, record.Callee))
+}
+
+// legCells describes one leg alone: in is from the peer to the SBC, and out is back.
+func legCells(c *record.Call, role record.Role) []cell {
+	var leg record.Leg
+	if i := slices.IndexFunc(c.Legs, func(l record.Leg) bool { return l.Role == role }); i >= 0 {
+		leg = c.Legs[i]
 	}
+	var sip, media, rtt string
+	if leg.Signalling != nil {
+		sip = leg.Signalling.Remote
+	}
+	if i := slices.IndexFunc(leg.Media, func(m record.Media) bool { return m.Media == "audio" }); i >= 0 {
+		media = orEmpty(cmp.Or(leg.Media[i].Remote, leg.Media[i].Signalled))
+	}
+	if leg.RTTMS != nil {
+		rtt = rounded(&leg.RTTMS.Mean)
+	}
+	in, out := legaudio.Measure(c, role)
+	all := []cell{
+		{"sip_address", quotedAddress(sip)}, {"media_address", quotedAddress(media)}, {"rtt_ms", rtt},
+		{"in_mos_lq", rounded(in.MOS)}, {"in_loss_percent", rounded(in.LossPercent)}, {"in_jitter_ms", rounded(in.JitterMS)},
+		{"out_mos_lq", rounded(out.MOS)}, {"out_loss_percent", rounded(out.LossPercent)}, {"out_jitter_ms", rounded(out.JitterMS)},
+	}
+	for i := range all {
+		all[i].column = string(role) + "_" + all[i].column
+	}
+	return all
+}
+
+// quotedAddress spares an address and port the apostrophe, as no spreadsheet reads one as a number or a formula.
+func quotedAddress(text string) string {
+	if address, err := netip.ParseAddrPort(text); err == nil && address.Addr().Zone() == "" {
+		return text
+	}
+	return quoted(text)
+}
+
+func rounded(value *float64) string {
+	if value == nil {
+		return ""
+	}
+	return fmt.Sprint(record.Round(*value, 2))
 }
 
 // attemptsText gives each attempt's trunk, target, status and time, as in "core udp://192.0.2.1:5060 503 12ms".

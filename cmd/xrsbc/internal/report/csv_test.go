@@ -2,6 +2,8 @@ package report
 
 import (
 	"encoding/csv"
+	"maps"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -57,6 +59,21 @@ func TestCallShowsHowItWasRouted(t *testing.T) {
 	}
 }
 
+var legColumn = regexp.MustCompile(`^calle[re]_(in_|out_|rtt_|\w+_address)`)
+
+func TestCSVGivesEachLegItsOwnFigures(t *testing.T) {
+	got := readBack(t, carriedCall("north", start, 5))
+	for column, want := range map[string]string{
+		"caller_sip_address": "", "caller_media_address": "198.51.100.1:4000", "caller_in_loss_percent": "0", "caller_out_loss_percent": "",
+		"callee_sip_address": "[2001:db8::5]:5060", "callee_media_address": "203.0.113.5:4000", "callee_rtt_ms": "40",
+		"callee_in_mos_lq": "3.9", "callee_in_loss_percent": "5", "callee_in_jitter_ms": "2.5", "callee_out_loss_percent": "1",
+	} {
+		if value, ok := got[column]; !ok || value != want {
+			t.Errorf("%s is %q, want %q", column, value, want)
+		}
+	}
+}
+
 func TestCSV(t *testing.T) {
 	want := map[string]string{
 		"id": "01KJMBRX00AAAAAAAAAAAAAAAA", "node": "sbc-1", "call_id": "a84b4c76@example.net",
@@ -68,7 +85,9 @@ func TestCSV(t *testing.T) {
 		"dialled": "'0161496", "routed": "'+44161496", "asserted": "'+3312",
 		"attempts": "cheap tcp://192.0.2.1:5060 - 3ms | core udp://192.0.2.2:5060 200 1990ms",
 	}
-	if diff := cmp.Diff(want, readBack(t, reroutedCall())); diff != "" {
+	got := readBack(t, reroutedCall())
+	maps.DeleteFunc(got, func(column, _ string) bool { return legColumn.MatchString(column) })
+	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
 	unanswered := readBack(t, record.New(start, time.Time{}, start))

@@ -167,7 +167,7 @@ func FuzzPeerTextStaysText(f *testing.F) {
 	}
 	table := func(w io.Writer, c *record.Call) error { return Table(w, []*record.Call{c}) }
 	f.Fuzz(func(t *testing.T, text string) {
-		for _, write := range []func(io.Writer, *record.Call) error{Call, table, JSON} {
+		for _, write := range []func(io.Writer, *record.Call) error{Call, table, JSON[record.Call]} {
 			got, tame := render(t, write, withText(text)), render(t, write, withText("x"))
 			if strings.Count(got, "\n") != strings.Count(tame, "\n") ||
 				strings.ContainsFunc(got, func(r rune) bool { return r != '\n' && unicode.In(r, unicode.C, unicode.Zl, unicode.Zp) }) {

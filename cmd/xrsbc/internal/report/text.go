@@ -1,4 +1,4 @@
-// Package report renders call records for a terminal or a spreadsheet.
+// Package report renders call records and their totals for a terminal, a spreadsheet or a page.
 //
 // Much of a record is text that a peer chose. Nothing written here lets such
 // text move the cursor, change the terminal's state or reorder a line.
@@ -14,8 +14,6 @@ import (
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
-
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // Text returns s with control characters, invisible ones and bytes that are
@@ -34,14 +32,14 @@ func Text(s string) string {
 	return b.String()
 }
 
-// JSON writes a record on one line. It escapes more than encoding/json does,
+// JSON writes a record or a report on one line. It escapes more than encoding/json does,
 // which lets C1 controls and bidirectional overrides through; the value that
 // a program decodes is the same.
-func JSON(w io.Writer, c *record.Call) error {
+func JSON[T any](w io.Writer, value *T) error {
 	var plain, safe bytes.Buffer
 	enc := json.NewEncoder(&plain)
 	enc.SetEscapeHTML(false)
-	if err := enc.Encode(c); err != nil {
+	if err := enc.Encode(value); err != nil {
 		return err
 	}
 	for _, r := range plain.String() {

@@ -119,7 +119,7 @@ func TestLiveCalls(t *testing.T) {
 	r.expect("DELETE "+one, http.StatusNoContent, "")
 	r.expect("DELETE "+one, http.StatusNotFound, "no call in progress")
 	r.expect("GET "+one, http.StatusNotFound, "no call in progress")
-	r.expect("GET /api/v1/status", http.StatusOK, `{"node":"sbc-1","live_calls":1,"source":"local","redis":null,"store":{"healthy":true,"cause":null,"damaged_files":[]},"trunks":[],"ha":null,"media":null}`)
+	r.expect("GET /api/v1/status", http.StatusOK, `{"node":"sbc-1","live_calls":1,"source":"local","redis":null,"store":{"healthy":true,"cause":null,"damaged_files":[]},"trunks":[],"ha":null,"media":null,"troubles":[]}`)
 }
 
 func TestHealthAndMetrics(t *testing.T) {

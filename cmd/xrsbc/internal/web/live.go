@@ -2,9 +2,11 @@ package web
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"strings"
 
+	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -14,23 +16,38 @@ const defaultLiveLimit = 50
 var errNotLive = failf(http.StatusNotFound, "no call in progress on this node has that ID")
 
 func (s *Server) liveCalls(w http.ResponseWriter, r *http.Request) error {
-	p, err := s.parse(r, "trunk", "limit")
+	p, err := s.parse(r, append(filterNames(), "limit")...)
 	if err != nil {
 		return err
 	}
-	onTrunk := func(caller, callee string) bool {
-		return p.Trunk == "" || strings.EqualFold(p.Trunk, caller) || strings.EqualFold(p.Trunk, callee)
+	answer, err := s.read(r.Context(), nil, p.Query, s.searchLive)
+	if err != nil {
+		return failf(http.StatusServiceUnavailable, "the calls in progress cannot be searched at present: %w", err)
 	}
-	calls := []*record.Call{}
-	for c := range s.cfg.Calls.Live(onTrunk) {
-		if calls = append(calls, c); len(calls) == cmp.Or(p.Limit, defaultLiveLimit) {
-			break
+	return writeJSON(w, http.StatusOK, answer)
+}
+
+// searchLive measures only the calls that pass the filters on their signalling.
+func (s *Server) searchLive(ctx context.Context, _ *store.Reader, q store.Query) (any, error) {
+	answer := struct {
+		Calls []*record.Call `json:"calls"`
+		More  bool           `json:"more"`
+		Total int            `json:"total"`
+	}{Calls: []*record.Call{}, Total: s.cfg.Calls.Count()}
+	bySignalling := store.Query{Number: q.Number, CallID: q.CallID, Trunk: q.Trunk}
+	for c := range s.cfg.Calls.Select(bySignalling.Matches) {
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case !q.Matches(c):
+		case len(answer.Calls) == cmp.Or(q.Limit, defaultLiveLimit):
+			answer.More = true
+			return answer, nil
+		default:
+			answer.Calls = append(answer.Calls, c)
 		}
 	}
-	return writeJSON(w, http.StatusOK, struct {
-		Calls []*record.Call `json:"calls"`
-		Total int            `json:"total"`
-	}{calls, s.cfg.Calls.Count()})
+	return answer, nil
 }
 
 func (s *Server) liveCall(w http.ResponseWriter, r *http.Request) error {

@@ -16,11 +16,11 @@ type detour struct {
 }
 
 // media returns nil while no relay runs.
-func (s *Server) media() *mediaStatus {
-	if s.cfg.Forwarding == nil {
+func (c *Config) media() *mediaStatus {
+	if c.Forwarding == nil {
 		return nil
 	}
-	f := s.cfg.Forwarding()
+	f := c.Forwarding()
 	if f == nil {
 		return nil
 	}

@@ -29,11 +29,15 @@ paths:
         # End of what is made
         - {name: cursor, in: query, schema: {type: string}, description: The next_cursor of the page before}
         - $ref: "#/components/parameters/limit"
+        - {name: format, in: query, schema: {type: string, enum: [json, csv], default: json}, description: "As CSV, and without a limit, up to 10,000 records"}
         - $ref: "#/components/parameters/source"
       responses:
         "200":
           description: One page
+          headers:
+            X-Next-Cursor: {schema: {type: string}, description: The cursor of the records that a CSV file had no room for}
           content:
+            text/csv: {}
             application/json:
               schema:
                 type: object
@@ -87,10 +91,21 @@ paths:
   /api/v1/live:
     get:
       operationId: listLiveCalls
-      summary: This node's calls in progress, the newest first
+      summary: This node's calls in progress that match every filter given, the newest first
       description: Each is its record so far. Its ended_at is the present, and its end means nothing yet.
       parameters:
-        - $ref: "#/components/parameters/trunk"
+        # Made from store.Filters by go generate
+        - {name: number, in: query, schema: {type: string}, description: "only calls in which either party's number, or the dialled, routed or asserted one, starts with `PREFIX`"}
+        - {name: call_id, in: query, schema: {type: string}, description: "only calls with this `CALL-ID` on either leg"}
+        - {name: trunk, in: query, schema: {type: string}, description: "only calls from or to the trunk `NAME`"}
+        - {name: verdict, in: query, schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}, description: "only calls with this `VERDICT`: good, bad, or a cause such as loss, no_media or sbc_drop"}
+        - {name: reason, in: query, schema: {type: string, enum: [bye, cancel, rejected, policy, timeout, media_timeout, shutdown, recovered, operator, fault, unanswered]}, description: "only calls that ended for this `REASON`, such as media_timeout"}
+        - {name: since, in: query, schema: {type: string}, description: "only calls that ended at or after `TIME`"}
+        - {name: until, in: query, schema: {type: string}, description: "only calls that ended before `TIME`"}
+        - {name: min_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: "only calls with a MOS-LQ of at least `SCORE`"}
+        - {name: max_mos, in: query, schema: {type: number, minimum: 1, maximum: 5}, description: "only calls with a MOS-LQ of at most `SCORE`"}
+        - {name: violations, in: query, schema: {type: boolean}, description: "only calls in which a peer broke its trunk's policy"}
+        # End of what is made
         - $ref: "#/components/parameters/limit"
       responses:
         "200":
@@ -101,7 +116,8 @@ paths:
                 type: object
                 properties:
                   calls: {type: array, items: {$ref: "#/components/schemas/Call"}}
-                  total: {type: integer, description: "All calls in progress, whatever the trunk and the limit"}
+                  more: {type: boolean, description: Whether the limit left out any that match}
+                  total: {type: integer, description: "All calls in progress, whatever the filters and the limit"}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/live/{id}:
     parameters:
@@ -142,11 +158,27 @@ paths:
         - {name: trunk, in: query, schema: {type: string}, description: Limits every figure to this trunk's own legs}
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
+        - {name: format, in: query, schema: {type: string, enum: [json, csv, html], default: json}, description: The rows for a spreadsheet; or a page to print or to send}
         - $ref: "#/components/parameters/source"
       responses:
         "200":
           description: The report
-          content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}, text/csv: {}, text/html: {}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/nodes:
+    get:
+      operationId: listNodes
+      summary: This node and every other that shares its Redis, by name
+      responses:
+        "200":
+          description: The nodes
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
+                  cause: {type: string, nullable: true, description: "Why Redis could not be read, so that only this node is listed"}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/status:
     get:
@@ -162,6 +194,7 @@ paths:
                 properties:
                   node: {type: string}
                   live_calls: {type: integer}
+                  troubles: {$ref: "#/components/schemas/Troubles"}
                   source: {$ref: "#/components/schemas/Source"}
                   redis:
                     type: object
@@ -253,7 +286,6 @@ components:
     token: {type: http, scheme: bearer, description: Needed if http.token is set}
   parameters:
     id: {name: id, in: path, required: true, schema: {type: string}, description: A record's id}
-    trunk: {name: trunk, in: query, schema: {type: string}, description: The trunk of either leg}
     since: {name: since, in: query, schema: {type: string}, description: "Calls that ended at or after this: a time, or an age such as 24h"}
     until: {name: until, in: query, schema: {type: string}, description: "Calls that ended before this: a time or an age"}
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
@@ -270,6 +302,30 @@ components:
         application/json:
           schema: {type: object, properties: {error: {type: string}}}
   schemas:
+    Node:
+      type: object
+      properties:
+        name: {type: string}
+        version: {type: string}
+        role: {type: string, enum: [single, active, standby]}
+        state:
+          type: string
+          enum: [up, silent, stopped]
+          description: A node is silent 15 s after its last heartbeat, and is listed for a day. One that was stopped is listed for an hour
+        seen_at: {type: string, format: date-time, description: "The time of its last heartbeat, by its own clock"}
+        ready: {type: boolean, description: Whether it is up and takes new calls}
+        live_calls: {type: integer, nullable: true, description: Null unless it is up}
+        troubles: {$ref: "#/components/schemas/Troubles"}
+        troubles_omitted: {type: integer, description: A heartbeat holds 50 troubles; this counts the rest}
+    Troubles:
+      type: array
+      description: What is wrong, the gravest first
+      items:
+        type: object
+        properties:
+          kind: {type: string, enum: [trunk_down, unregistered, store, unprotected, demoted, target_down, redis, media_path]}
+          trunk: {type: string, nullable: true}
+          detail: {type: string, description: One or two plain sentences}
     Source: {type: string, enum: [local, redis], description: "This node's own records, or every node's in Redis"}
     Reason:
       type: string

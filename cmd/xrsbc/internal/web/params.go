@@ -46,7 +46,7 @@ func (s *Server) parse(r *http.Request, names ...string) (params, error) {
 			return p, failf(http.StatusBadRequest, "there is no parameter %q; this route takes %s", name, strings.Join(names, ", "))
 		case len(values[name]) > 1:
 			return p, failf(http.StatusBadRequest, "%s: give it only once", name)
-		case name == "by": // which is no filter, and is read by its route
+		case name == "by", name == "format": // which are no filters, and are read by their routes
 		case name != "source":
 			if err := p.Set(name, value); err != nil {
 				return p, failure{http.StatusBadRequest, err}

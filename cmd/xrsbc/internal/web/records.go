@@ -32,7 +32,11 @@ func (s *Server) ask(w http.ResponseWriter, r *http.Request, names []string, q q
 			return failf(http.StatusBadRequest, "source: this node has no Redis; leave it out, or write local")
 		}
 	}
-	switch answer, err := s.read(r.Context(), reader, p.Query, q); {
+	answer, err := s.read(r.Context(), reader, p.Query, q)
+	switch file, isFile := answer.(*download); {
+	case err == nil && isFile:
+		file.send(w)
+		return nil
 	case err == nil:
 		return writeJSON(w, http.StatusOK, answer)
 	case errors.Is(err, store.ErrBadQuery):
@@ -54,12 +58,22 @@ func (s *Server) read(ctx context.Context, reader *store.Reader, query store.Que
 	return q(ctx, reader, query)
 }
 
-func (s *Server) search(w http.ResponseWriter, r *http.Request) error {
-	var names []string
+func filterNames() (names []string) {
 	for _, f := range store.Filters() {
 		names = append(names, f.Name)
 	}
-	return s.ask(w, r, append(names, "cursor", "limit"), func(ctx context.Context, reader *store.Reader, q store.Query) (any, error) {
+	return names
+}
+
+func (s *Server) search(w http.ResponseWriter, r *http.Request) error {
+	format, err := formatOf(r, "csv")
+	if err != nil {
+		return err
+	}
+	return s.ask(w, r, append(filterNames(), "cursor", "limit", "format"), func(ctx context.Context, reader *store.Reader, q store.Query) (any, error) {
+		if format == "csv" {
+			return exportCalls(ctx, reader, q)
+		}
 		page, err := reader.Search(ctx, q)
 		answer := struct {
 			Calls      []*record.Call `json:"calls"`

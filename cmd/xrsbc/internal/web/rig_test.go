@@ -57,18 +57,18 @@ type switchboard struct {
 
 func (b *switchboard) Ready() bool { return !b.draining.Load() }
 
-func (b *switchboard) Count() int { return len(slices.Collect(b.Live(nil))) }
+func (b *switchboard) Count() int { return len(slices.Collect(b.Select(nil))) }
 
-func (b *switchboard) Live(keep func(string, string) bool) iter.Seq[*record.Call] {
+func (b *switchboard) Select(keep func(*record.Call) bool) iter.Seq[*record.Call] {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return slices.Values(slices.DeleteFunc(slices.Clone(b.calls), func(c *record.Call) bool {
-		return keep != nil && !keep(c.Legs[0].Trunk, c.Legs[1].Trunk)
+		return keep != nil && !keep(c)
 	}))
 }
 
 func (b *switchboard) Find(id string) *record.Call {
-	for c := range b.Live(nil) {
+	for c := range b.Select(nil) {
 		if c.ID == id {
 			return c
 		}

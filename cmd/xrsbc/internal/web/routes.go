@@ -5,6 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/fleet"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
 )
 
@@ -17,6 +18,7 @@ func (s *Server) routes() map[string]http.Handler {
 
 		"GET /metrics":                s.private(promhttp.HandlerFor(s.cfg.Metrics, promhttp.HandlerOpts{})),
 		"GET /api/v1/status":          s.private(handler(s.status)),
+		"GET /api/v1/nodes":           s.private(handler(s.nodes)),
 		"GET /api/v1/calls":           s.private(handler(s.search)),
 		"GET /api/v1/calls/{id}":      s.private(handler(s.record)),
 		"GET /api/v1/calls/{id}/sip":  s.private(handler(s.callSIP)),
@@ -81,13 +83,14 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		pair = s.cfg.Pair()
 	}
 	return writeJSON(w, http.StatusOK, struct {
-		Node      string        `json:"node"`
-		LiveCalls int           `json:"live_calls"`
-		Source    string        `json:"source"`
-		Redis     *publishing   `json:"redis"`
-		Store     storing       `json:"store"`
-		Trunks    []trunkStatus `json:"trunks"`
-		HA        *ha.Status    `json:"ha"`
-		Media     *mediaStatus  `json:"media"`
-	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), pair, s.media()})
+		Node      string          `json:"node"`
+		LiveCalls int             `json:"live_calls"`
+		Source    string          `json:"source"`
+		Redis     *publishing     `json:"redis"`
+		Store     storing         `json:"store"`
+		Trunks    []trunkStatus   `json:"trunks"`
+		HA        *ha.Status      `json:"ha"`
+		Media     *mediaStatus    `json:"media"`
+		Troubles  []fleet.Trouble `json:"troubles"`
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), pair, s.cfg.media(), s.cfg.Health().Troubles})
 }

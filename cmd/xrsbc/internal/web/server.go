@@ -16,7 +16,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/fleet"
 	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/ha"
+	"github.com/xrsbc/xrsbc/cmd/xrsbc/internal/threshold"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip"
 	"github.com/xrsbc/xrsbc/store"
@@ -37,8 +39,9 @@ type Calls interface {
 	// Ready reports whether new ones are taken.
 	Ready() bool
 	Count() int
-	// Live yields their records so far, newest first. keep, unless nil, chooses among them.
-	Live(keep func(callerTrunk, calleeTrunk string) bool) iter.Seq[*record.Call]
+	// Select yields their records so far, newest first. keep chooses among them by
+	// an outline of the record, which has its parties, numbers, trunks and Call-IDs.
+	Select(keep func(outline *record.Call) bool) iter.Seq[*record.Call]
 	// Find returns one's record so far, or nil.
 	Find(id string) *record.Call
 	// End reports whether there was such a call to end.
@@ -60,6 +63,10 @@ type Config struct {
 	Forwarding func() *mediarelay.Forwarding
 	// Local reads this node's records, and Redis, unless nil, every node's.
 	Local, Redis *store.Reader
+	// Fleet, unless nil, lists the nodes that share the Redis.
+	Fleet *fleet.Roll
+	// Thresholds, unless nil, gives those of each trunk.
+	Thresholds func() map[string]threshold.Limits
 	// Source is read by requests that name none.
 	Source Source
 	// Backlog describes publishing, if there is Redis.
