@@ -44,15 +44,17 @@ func (r *Relay) Restore(state []byte, cfg SessionConfig) (*Session, error) {
 }
 
 func (was *savedSession) read(state []byte) error {
-	// The version comes first, as another may give any name a new meaning.
-	if err := saved.Unmarshal(state, func(o *saved.Object) { o.Has(saved.Fields{{"version", &was.version}}) }); err != nil {
+	err := saved.Unmarshal(state, func(o *saved.Object) {
+		// The version comes first, as another may give any name a new meaning.
+		if o.Has(saved.Fields{{"version", &was.version}}); was.version == savedVersion {
+			was.fields(o)
+		}
+	})
+	if err != nil {
 		return err
 	}
 	if was.version != savedVersion {
 		return fmt.Errorf("it is of version %d, and this release reads only version %d", was.version, savedVersion)
-	}
-	if err := saved.Unmarshal(state, was.fields); err != nil {
-		return err
 	}
 	unrouted := !was.sides[Callee].local.IsValid()
 	if was.id == "" || !was.sides[Caller].local.IsValid() || unrouted && len(was.lines) > 0 {

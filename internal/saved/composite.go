@@ -24,14 +24,14 @@ func Array[T any](o *Object, name string, items []T, describe func(*T, *Object))
 func objects[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, describe func(*T, *Object)) {
 	list(o, name, items, limit, fixed,
 		func(item *T) { o.writeObject(func(o *Object) { describe(item, o) }, null) },
-		func(item *T, text string) error { return readObject(text, func(o *Object) { describe(item, o) }) })
+		func(item *T, text string) error { return o.readObject(text, func(o *Object) { describe(item, o) }) })
 }
 
 // Pointers is List for items that may be nil.
 func Pointers[S ~[]*T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
 	list(o, name, items, limit, false,
 		func(item **T) { writeOptional(o, *item, describe, null) },
-		func(item **T, text string) error { return readOptional(item, text, describe) })
+		func(item **T, text string) error { return readOptional(o, item, text, describe) })
 }
 
 // Values is List for what Fields may point to.
@@ -79,7 +79,7 @@ func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool
 // Optional describes what a pointer, which may be nil, points to.
 func Optional[T any](o *Object, name string, pointer **T, describe func(*T, *Object)) {
 	if o.reading {
-		o.read(name, func(text string) error { return readOptional(pointer, text, describe) })
+		o.read(name, func(text string) error { return readOptional(o, pointer, text, describe) })
 	} else {
 		o.write(name, func() { writeOptional(o, *pointer, describe, "") })
 	}
@@ -93,12 +93,12 @@ func writeOptional[T any](o *Object, value *T, describe func(*T, *Object), ifNil
 	}
 }
 
-func readOptional[T any](pointer **T, text string, describe func(*T, *Object)) error {
+func readOptional[T any](o *Object, pointer **T, text string, describe func(*T, *Object)) error {
 	if text == null {
 		return nil
 	}
 	*pointer = new(T)
-	return readObject(text, func(o *Object) { describe(*pointer, o) })
+	return o.readObject(text, func(o *Object) { describe(*pointer, o) })
 }
 
 // Named describes a constant that is kept by its name, which is names[*value].

@@ -26,7 +26,9 @@ type Object struct {
 	out []byte
 
 	reading bool
+	// members is a stack: those of the innermost object start at first.
 	members []member
+	first   int
 	err     error // the first
 }
 
@@ -59,22 +61,25 @@ func Unmarshal(data []byte, describe func(*Object)) error {
 	if !gjson.ValidBytes(data) {
 		return cmp.Or(json.Unmarshal(data, new(json.RawMessage)), errors.New("not JSON")) // which says where
 	}
-	return readObject(string(data), describe)
+	o := &Object{reading: true, members: make([]member, 0, 64)}
+	return o.readObject(string(data), describe)
 }
 
 // readObject takes valid JSON. It splits that with gjson, as encoding/json would check
 // it again at each level, and take seconds over the calls that a standby must resume at once.
-func readObject(text string, describe func(*Object)) error {
+func (o *Object) readObject(text string, describe func(*Object)) error {
 	value := gjson.Parse(text)
 	if !value.IsObject() && value.Type != gjson.Null {
 		return errors.New("not an object")
 	}
-	o := &Object{reading: true, members: make([]member, 0, 8)}
+	outer := o.first
+	o.first = len(o.members)
 	value.ForEach(func(name, value gjson.Result) bool {
 		o.members = append(o.members, member{name.Str, value.Raw})
 		return true
 	})
 	describe(o)
+	o.members, o.first = o.members[:o.first], outer
 	return o.err
 }
 
@@ -96,7 +101,7 @@ func (o *Object) Has(fields Fields) {
 // Nest describes a member that is an object.
 func (o *Object) Nest(name string, describe func(*Object)) {
 	if o.reading {
-		o.read(name, func(text string) error { return readObject(text, describe) })
+		o.read(name, func(text string) error { return o.readObject(text, describe) })
 	} else {
 		o.write(name, func() { o.writeObject(describe, "") })
 	}
@@ -113,9 +118,12 @@ func (o *Object) Embed(name string, raw *json.RawMessage, appendJSON func([]byte
 
 // read hands over a member, if it is there.
 func (o *Object) read(name string, take func(text string) error) {
-	if i := slices.IndexFunc(o.members, func(m member) bool { return m.name == name }); i >= 0 && o.err == nil {
-		if err := take(o.members[i].text); err != nil {
-			o.err = fmt.Errorf("%s: %w", name, err)
+	for _, m := range o.members[o.first:] {
+		if m.name == name && o.err == nil {
+			if err := take(m.text); err != nil {
+				o.err = fmt.Errorf("%s: %w", name, err)
+			}
+			return
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package saved
 
 import (
+	"encoding"
 	"encoding/base64"
 	"encoding/json"
 	"math"
@@ -9,6 +10,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
 )
 
 func isZero(pointer any) bool {
@@ -74,6 +78,10 @@ func appendString(b []byte, s string) []byte {
 	b = append(b, '"')
 	for i := range len(s) {
 		switch c := s[i]; {
+		case c == '\r': // as ends each line of SDP
+			b, copied = append(append(b, s[copied:i]...), `\r`...), i+1
+		case c == '\n':
+			b, copied = append(append(b, s[copied:i]...), `\n`...), i+1
 		case c < ' ' || c > '~':
 			text, _ := json.Marshal(s) // Any string has a JSON form.
 			return append(b[:start], text...)
@@ -100,6 +108,16 @@ func readValue(text string, pointer any) error {
 			*p = now.Add(p.Sub(now))
 		}
 		return err
+	case *netip.Addr, *netip.AddrPort:
+		if s, ok := readString(text); ok {
+			return p.(encoding.TextUnmarshaler).UnmarshalText([]byte(s))
+		}
+	case *[]byte:
+		if s, ok := readString(text); ok {
+			var err error
+			*p, err = base64.StdEncoding.DecodeString(s)
+			return err
+		}
 	}
 	switch v := reflect.ValueOf(pointer).Elem(); {
 	case v.CanInt():
@@ -117,9 +135,19 @@ func readValue(text string, pointer any) error {
 			v.SetFloat(x)
 			return nil
 		}
+	case v.Kind() == reflect.String:
+		if s, ok := readString(text); ok {
+			v.SetString(strings.Clone(s)) // or it would keep the whole state in memory
+			return nil
+		}
 	case v.Kind() == reflect.Bool && text == "true":
 		v.SetBool(true)
 		return nil
 	}
 	return json.Unmarshal([]byte(text), pointer)
+}
+
+func readString(text string) (string, bool) {
+	value := gjson.Parse(text)
+	return value.Str, value.Type == gjson.String && utf8.ValidString(value.Str)
 }

@@ -60,23 +60,22 @@ func placeCalls(t *trial, r *relay) sample {
 	t.serve(t.load, "udp", calleePort, "sipp", sipp(calleePort, "-sn", "uas")...)
 	check(sleep(t.ctx, time.Second)) // so that the end of starting up is not counted
 
-	calls := t.rate * t.seconds
-	call := func(to netip.Addr, port int) {
+	// call returns the CPU's time, and its milliseconds for each call.
+	call := func(to netip.Addr, port, seconds int, finish func(calls int)) (cpuTime, float64) {
+		calls, since := t.rate*seconds, t.watchCPU()
 		t.start(t.load, "sipp", sipp(callerPort, fmt.Sprintf("%s:%d", to, port), "-sf", "uac.xml",
 			"-r", strconv.Itoa(t.rate), "-m", strconv.Itoa(calls), "-l", strconv.Itoa(calls),
 			"-d", fmt.Sprint(holdTime.Milliseconds()), "-recv_timeout", "8000")...).wait(t.ctx)
+		finish(calls)
+		cpu := since()
+		return cpu, 1000 * cpu.busy.Seconds() / float64(calls)
 	}
 
-	since := t.watchCPU()
-	call(loadIP, calleePort)
-	alone := since()
+	_, alone := call(loadIP, calleePort, t.seconds, func(int) {})
 	if r.isXRSBC {
 		defer t.startProfile()()
 	}
-	since = t.watchCPU()
-	call(relayIP, sipPort)
-	t.awaitRecords(r, calls)
-	cpu := since()
-	each := func(d time.Duration) float64 { return 1000 * d.Seconds() / float64(calls) }
-	return sample{callCost: each(cpu.busy - alone.busy), loadCallCost: each(alone.busy), relayBusy: cpu.percent()}
+	// Twice as long, as a relay takes some seconds to settle into a load.
+	cpu, cost := call(relayIP, sipPort, 2*t.seconds, func(calls int) { t.awaitRecords(r, calls) })
+	return sample{callCost: cost - alone, loadCallCost: alone, relayBusy: cpu.percent()}
 }

@@ -43,6 +43,7 @@ func (l load) takenOver(killed bool) func(*trial) sample {
 			return nil
 		})
 
+		defer t.startProfile()()
 		g := l.generator(t.openWire(false), phones, moveAt, moveAt+afterMove)
 		defer g.wire.close()
 		var moved time.Time
