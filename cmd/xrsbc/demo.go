@@ -19,6 +19,6 @@ about ten seconds, needs no root, Redis or network, and leaves nothing behind.`,
 			return demo.Run(cmd.Context(), cmd.OutOrStdout(), keep)
 		},
 	}
-	cmd.Flags().BoolVar(&keep, "keep", false, "serve the web page, and go on calling until interrupted")
+	cmd.Flags().BoolVar(&keep, "keep", false, "serve the web page with a day of simulated history, and go on calling until interrupted")
 	return cmd
 }

@@ -20,6 +20,7 @@ const (
 	mobile
 	core
 	overseas
+	budget
 	trunks
 )
 
@@ -34,11 +35,13 @@ measure:
 trunks:
   access: {sources: ["%s"]}
   mobile: {sources: ["%s"], policy: sparing}
-  core: {targets: ["udp://%s"]}
-  overseas: {targets: ["udp://%s"]}
+  core: {targets: ["udp://%s"], thresholds: {mos: 3.6, loss_percent: 3}}
+  overseas: {targets: ["udp://%s"], thresholds: {mos: 3.6, rtt: 400ms}}
+  budget: {targets: ["udp://%s"], thresholds: {mos: 3.6, loss_percent: 3}, demote: {mos: 3.8, calls: 5}}
 routes:
   - {from: access, to: core}
   - {from: access, to: overseas, prefix: "00"}
+  - {from: access, to: budget, prefix: "07"}
   - {from: mobile, to: core}
 policies:
   sparing: {deny: [pkt-rcpt-times]}

@@ -22,7 +22,8 @@ const (
 )
 
 // Run places one round of calls and describes them on w. With keep, it also serves
-// the web page and fills it with longer calls until ctx ends. It leaves no file behind.
+// the web page and fills it with a simulated day, and with longer calls until ctx ends.
+// It leaves no file behind.
 func Run(ctx context.Context, w io.Writer, keep bool) (err error) {
 	b := new(bench)
 	defer func() { err = errors.Join(err, b.close()) }()
@@ -48,8 +49,12 @@ func Run(ctx context.Context, w io.Writer, keep bool) (err error) {
 
 func (b *bench) show(ctx context.Context, w io.Writer, keep bool) error {
 	b.printIntroduction(w)
+	var history errgroup.Group
+	if keep {
+		history.Go(func() error { return b.makeHistory(ctx) })
+	}
 	outcomes, err := b.round(ctx)
-	if err != nil {
+	if err := errors.Join(err, history.Wait()); err != nil {
 		return err
 	}
 	var calls []*record.Call

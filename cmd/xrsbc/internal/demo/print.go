@@ -34,12 +34,17 @@ Next:
 
 func (b *bench) printHowToLook(w io.Writer, id string) {
 	fmt.Fprintf(w, `
+The page starts with a day of SIMULATED history, in which the trunk "budget" turned bad %.0[5]f hours ago.
+Those records, whose node is "simulated", are backdated copies of calls just made, and made-up refusals.
+Calls from now on are real SIP and RTP between test phones, which add the loss and delay themselves.
+
 Longer calls go on until you press Ctrl-C, which also deletes the records. In another terminal:
    %[1]s calls --data-dir %[2]s
    %[1]s calls show %[3]s --data-dir %[2]s
+   %[1]s report --trunk budget --data-dir %[2]s
 
-Watch them at http://%[4]s/#/?since=15m
-`, command(), b.dataDir, id, b.sbc.HTTPAddr())
+Watch them at http://%[4]s/#/?since=24h
+`, command(), b.dataDir, id, b.sbc.HTTPAddr(), badFor.Hours())
 }
 
 // command is what the user types to run this program.

@@ -42,7 +42,19 @@ var traffic = []line{
 		callee.Receiving.Loss = 0.04 * rand.Float64()
 		return caller, callee
 	}},
+	{route{access, budget}, "077009001", congested},
 }
+
+// congested puts the callee behind a network that loses packets both ways.
+func congested(packets int) (caller, callee phone.MediaConfig) {
+	caller, callee = healthy(packets)
+	callee.Sending.Loss, callee.Sending.Burst = 0.08+0.08*rand.Float64(), 3
+	callee.Sending.Jitter = between(30*time.Millisecond, 60*time.Millisecond)
+	callee.Sending.Delay, callee.Receiving.Loss = 50*time.Millisecond, 0.03*rand.Float64()
+	return caller, callee
+}
+
+func (l line) number() string { return fmt.Sprint(l.prefix, 10+rand.N(90)) }
 
 func healthy(int) (caller, callee phone.MediaConfig) { return nearbyPhone(), nearbyPhone() }
 
@@ -79,7 +91,7 @@ func (b *bench) keepCalling(ctx context.Context, l line) error {
 	for {
 		length := between(shortestCall, longestCall)
 		caller, callee := l.phones(int(length / phone.PacketTime))
-		number := fmt.Sprint(l.prefix, 10+rand.N(90))
+		number := l.number()
 		if _, _, err := b.place(ctx, plan{l.route, number, length, caller, callee}); err != nil {
 			return fmt.Errorf("calling %s: %w", number, err)
 		}

@@ -1,0 +1,133 @@
+package demo
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/store/record"
+)
+
+const (
+	historyLength = 24 * time.Hour
+	// historyStep is the time between one line's calls.
+	historyStep = 6 * time.Minute
+	// badFor is how long ago the budget trunk turned bad.
+	badFor = 5 * time.Hour
+	// simulated is the node of each record that is made up, and starts its Call-IDs.
+	simulated = "simulated"
+)
+
+// An era is a stretch of one line's history.
+type era struct {
+	line
+	// from and until are times ago.
+	from, until time.Duration
+	// failing is the share of calls that the callee's network refuses.
+	failing float64
+	// samples is how many real calls its records are copied from.
+	samples int
+}
+
+func eras() (all []era) {
+	for _, l := range traffic {
+		if l.to != budget {
+			all = append(all, era{l, historyLength, 0, 0.005, 2})
+			continue
+		}
+		before := line{l.route, l.prefix, healthy}
+		all = append(all, era{before, historyLength, badFor, 0.005, 1}, era{l, badFor, 0, 0.25, 4})
+	}
+	return all
+}
+
+// makeHistory places some short calls, and fills the last day with copies of their records.
+func (b *bench) makeHistory(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*roundTimeout)
+	defer cancel()
+	now := time.Now()
+	group, ctx := errgroup.WithContext(ctx)
+	for _, e := range eras() {
+		// The samples take turns.
+		stride := historyStep * time.Duration(e.samples)
+		for i := range e.samples {
+			group.Go(func() error {
+				sample, err := b.sample(ctx, e.line)
+				if err != nil {
+					return err
+				}
+				var last string
+				for ago := e.from - historyStep*time.Duration(i); ago > e.until; ago -= stride {
+					c := new(record.Call)
+					if err := json.Unmarshal(sample, c); err != nil {
+						return err
+					}
+					backdate(c, now.Add(-ago+rand.N(historyStep-time.Minute)))
+					e.chooseOutcome(c)
+					last = c.CallID
+					b.sbc.Import(c)
+				}
+				_, err = b.readRecord(ctx, last)
+				return err
+			})
+		}
+	}
+	return group.Wait()
+}
+
+// sample places a call, and returns its record as JSON.
+func (b *bench) sample(ctx context.Context, l line) ([]byte, error) {
+	caller, callee := l.phones(int(talkTime / phone.PacketTime))
+	end, _, err := b.place(ctx, plan{l.route, l.number(), talkTime, caller, callee})
+	if err != nil {
+		return nil, err
+	}
+	c, err := b.readRecord(ctx, end.call.ID)
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(c)
+}
+
+// backdate makes a record that of another call, which started at the given time.
+func backdate(c *record.Call, started time.Time) {
+	shift := started.Sub(c.StartedAt).Truncate(time.Millisecond)
+	times := []*time.Time{&c.StartedAt, c.AnsweredAt, &c.EndedAt}
+	for i := range c.Streams {
+		times = append(times, &c.Streams[i].StartedAt, &c.Streams[i].EndedAt)
+	}
+	for _, t := range times {
+		*t = t.Add(shift)
+	}
+	c.ID, c.Node = record.NewID(started), simulated
+	for i := range c.Legs {
+		c.Legs[i].CallID = fmt.Sprintf("%s-%08x", simulated, rand.Uint32())
+	}
+	c.CallID = c.Legs[0].CallID
+}
+
+// chooseOutcome makes some calls fail, and some find the callee busy.
+func (e era) chooseOutcome(c *record.Call) {
+	const busy = 0.12
+	status, luck := 503, rand.Float64()
+	if luck >= e.failing+busy {
+		return
+	} else if luck >= e.failing {
+		status = 486
+	}
+	c.EndedAt, c.AnsweredAt, c.DurationMS = *c.AnsweredAt, nil, nil
+	c.End = record.End{Reason: record.Rejected, By: new(record.Callee), SIPStatus: &status, Detail: new("The demo made this refusal up.")}
+	c.MOSLQ, c.MOSCQ, c.Verdict, c.Findings, c.Streams = nil, nil, nil, []record.Finding{}, []record.Stream{}
+	for i := range c.Attempts {
+		c.Attempts[i].SIPStatus, c.Attempts[i].Completed = &status, new(status == 486)
+	}
+	for i, was := range c.Legs {
+		c.Legs[i] = record.NewLeg(was.Role)
+		c.Legs[i].Trunk, c.Legs[i].CallID, c.Legs[i].Signalling = was.Trunk, was.CallID, was.Signalling
+	}
+}
