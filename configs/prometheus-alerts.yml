@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: "No target of {{ $labels.trunk }} answers {{ $labels.instance }}."
 
+      - alert: XrsbcTargetDown
+        expr: xrsbc_sip_trunk_targets{state="down"} > 0 and ignoring (state) xrsbc_sip_trunk_targets{state="up"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Some targets of {{ $labels.trunk }} do not answer {{ $labels.instance }}. /api/v1/status names them."
+
       - alert: XrsbcTrunkUnregistered
         expr: xrsbc_sip_trunk_registered == 0
         for: 2m
@@ -103,6 +110,25 @@ groups:
   # Each rule needs 20 calls in its window, so that one bad call on a quiet trunk wakes nobody.
   - name: xrsbc-quality
     rules:
+      - alert: XrsbcTrunkNotCompleting
+        expr: |
+          sum by (trunk) (increase(xrsbc_trunk_completions_total{result="failed"}[15m]))
+          / (sum by (trunk) (increase(xrsbc_trunk_completions_total[15m])) >= 20) > 0.2
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The network of {{ $labels.trunk }} fails over 20 % of the calls that it is sent."
+
+      # A dead trunk is sent no calls, so only this rule sees those that had nowhere to go.
+      - alert: XrsbcCallsNotCompleting
+        expr: |
+          sum by (instance) (increase(xrsbc_completions_total{result="failed"}[15m]))
+          / (sum by (instance) (increase(xrsbc_completions_total[15m])) >= 20) > 0.2
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Over 20 % of calls through {{ $labels.instance }} reach no callee on any trunk."
+
       - alert: XrsbcPoorMOS
         expr: |
           sum by (trunk, direction) (increase(xrsbc_trunk_mos_bucket{le="3.6"}[15m]))

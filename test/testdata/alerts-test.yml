@@ -13,6 +13,18 @@ tests:
           - exp_labels: {severity: critical, job: xrsbc, instance: a}
             exp_annotations: {summary: "a cannot be scraped."}
 
+  - name: XrsbcUnprotected
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_ha_protected{instance="a"}', values: 0x30}
+      - {series: 'xrsbc_ha_protected{instance="b"}', values: 1x29 0}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcUnprotected
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "Calls would not outlive the active node of a's pair. /api/v1/status has the cause."}
+
   - name: XrsbcTrunkDown
     interval: 1m
     input_series:
@@ -28,6 +40,22 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a, trunk: dead, state: up}
             exp_annotations: {summary: "No target of dead answers a."}
+
+  - name: XrsbcTargetDown
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_sip_trunk_targets{instance="a",trunk="dead",state="up"}', values: 0x30}
+      - {series: 'xrsbc_sip_trunk_targets{instance="a",trunk="dead",state="down"}', values: 2x30}
+      - {series: 'xrsbc_sip_trunk_targets{instance="a",trunk="half",state="up"}', values: 1x30}
+      - {series: 'xrsbc_sip_trunk_targets{instance="a",trunk="half",state="down"}', values: 1x30}
+      - {series: 'xrsbc_sip_trunk_targets{instance="a",trunk="well",state="up"}', values: 2x30}
+      - {series: 'xrsbc_sip_trunk_targets{instance="a",trunk="well",state="down"}', values: 0x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcTargetDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, trunk: half, state: down}
+            exp_annotations: {summary: "Some targets of half do not answer a. /api/v1/status names them."}
 
   - name: XrsbcTrunkDemoted
     interval: 1m
@@ -168,6 +196,38 @@ tests:
             exp_annotations: {summary: "a is dropping RFC 6035 reports or HEP packets."}
           - exp_labels: {severity: warning, instance: b}
             exp_annotations: {summary: "b is dropping RFC 6035 reports or HEP packets."}
+
+  - name: XrsbcTrunkNotCompleting
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_trunk_completions_total{trunk="bad",result="completed"}', values: 0+7x30}
+      - {series: 'xrsbc_trunk_completions_total{trunk="bad",result="failed"}', values: 0+3x30}
+      - {series: 'xrsbc_trunk_completions_total{trunk="fair",result="completed"}', values: 0+9x30}
+      - {series: 'xrsbc_trunk_completions_total{trunk="fair",result="failed"}', values: 0+1x30}
+      - {series: 'xrsbc_trunk_completions_total{trunk="quiet",result="completed"}', values: 0+0x30}
+      - {series: 'xrsbc_trunk_completions_total{trunk="quiet",result="failed"}', values: 0+1x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcTrunkNotCompleting
+        exp_alerts:
+          - exp_labels: {severity: warning, trunk: bad}
+            exp_annotations: {summary: "The network of bad fails over 20 % of the calls that it is sent."}
+
+  - name: XrsbcCallsNotCompleting
+    interval: 1m
+    input_series:
+      - {series: 'xrsbc_completions_total{instance="bad",result="completed"}', values: 0+7x30}
+      - {series: 'xrsbc_completions_total{instance="bad",result="failed"}', values: 0+3x30}
+      - {series: 'xrsbc_completions_total{instance="fair",result="completed"}', values: 0+9x30}
+      - {series: 'xrsbc_completions_total{instance="fair",result="failed"}', values: 0+1x30}
+      - {series: 'xrsbc_completions_total{instance="quiet",result="completed"}', values: 0+0x30}
+      - {series: 'xrsbc_completions_total{instance="quiet",result="failed"}', values: 0+1x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: XrsbcCallsNotCompleting
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations: {summary: "Over 20 % of calls through bad reach no callee on any trunk."}
 
   - name: XrsbcPoorMOS
     interval: 1m

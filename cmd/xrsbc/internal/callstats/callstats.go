@@ -35,6 +35,7 @@ type Stats struct {
 	log                         *slog.Logger
 	trunks                      sync.Map // of names
 	allVerdicts                 *prometheus.CounterVec
+	allCompletions, completions *prometheus.CounterVec
 	calls, verdicts, violations *prometheus.CounterVec
 	mos, loss, rtt              *prometheus.HistogramVec
 }
@@ -57,7 +58,12 @@ func New(metrics prometheus.Registerer, log *slog.Logger) *Stats {
 		mos:         histogram("xrsbc_trunk_mos", "Listening MOS of each leg's audio in finished calls.", mosBuckets, "trunk", "direction"),
 		loss:        histogram("xrsbc_trunk_loss_ratio", "Share of each leg's audio packets lost in finished calls.", lossBuckets, "trunk", "direction"),
 		rtt:         histogram("xrsbc_trunk_rtt_seconds", "Mean round trip of each leg in finished calls.", rttBuckets, "trunk"),
+
+		allCompletions: counter("xrsbc_completions_total", "Finished calls, by whether any trunk got them through to a callee.", "result"),
+		completions:    counter("xrsbc_trunk_completions_total", "Finished calls sent to a trunk, by whether its network got them through.", "trunk", "result"),
 	}
+	s.allCompletions.WithLabelValues(result(true))
+	s.allCompletions.WithLabelValues(result(false))
 	for _, cause := range causes {
 		s.allVerdicts.WithLabelValues(string(cause))
 	}
@@ -68,8 +74,9 @@ func New(metrics prometheus.Registerer, log *slog.Logger) *Stats {
 // a rate sees their first increase.
 func (s *Stats) AddTrunk(name string) {
 	s.trunks.Store(name, nil)
-	for _, answered := range []bool{true, false} {
-		s.calls.WithLabelValues(name, outcome(answered))
+	for _, success := range []bool{true, false} {
+		s.calls.WithLabelValues(name, outcome(success))
+		s.completions.WithLabelValues(name, result(success))
 	}
 	for _, cause := range causes {
 		if cause.BlamesNetwork() {
@@ -86,6 +93,13 @@ func (s *Stats) AddTrunk(name string) {
 	s.rtt.WithLabelValues(name)
 }
 
+func (s *Stats) label(trunk string) string {
+	if _, known := s.trunks.Load(trunk); known {
+		return trunk
+	}
+	return otherTrunk
+}
+
 func outcome(answered bool) string {
 	if answered {
 		return "answered"
@@ -96,14 +110,12 @@ func outcome(answered bool) string {
 // Observe counts and logs a finished call.
 func (s *Stats) Observe(call *record.Call) {
 	s.logEnd(call)
+	s.observeCompletion(call)
 	if v := call.Verdict; v != nil {
 		s.allVerdicts.WithLabelValues(string(v.Cause)).Inc()
 	}
 	for _, leg := range call.Legs {
-		trunk := leg.Trunk
-		if _, known := s.trunks.Load(trunk); !known {
-			trunk = otherTrunk
-		}
+		trunk := s.label(leg.Trunk)
 		s.calls.WithLabelValues(trunk, outcome(call.AnsweredAt != nil)).Inc()
 		if v := call.Verdict; v != nil && v.Leg == leg.Role && v.Cause.BlamesNetwork() {
 			s.verdicts.WithLabelValues(trunk, string(v.Cause)).Inc()
