@@ -55,7 +55,7 @@ type database struct {
 
 	// Every commit needs these, and compiling one costs more than running it.
 	// They are nil until the file has the latest format.
-	addCall, addRecord, addNumber, keepState, dropState *sql.Stmt
+	addCall, addRecord, addNumber, addAddresses, keepState, dropState *sql.Stmt
 }
 
 // openDatabase fails only for a cause that time or free space will not cure.

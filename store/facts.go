@@ -1,15 +1,17 @@
 package store
 
 import (
+	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// facts are the parts of a record that are searched and summed: a row of the calls table.
+// facts are the parts of a record that are searched: a row of the calls table.
 type facts struct {
-	call *record.Call // nil if the facts were read from the table, for summing
+	call *record.Call
 
 	endedMS        int64
 	durationMS     *int64 // nil if not answered
@@ -27,6 +29,18 @@ type legFacts struct {
 
 func factsOf(c *record.Call) *facts {
 	f := &facts{call: c, endedMS: c.EndedAt.UnixMilli(), durationMS: c.DurationMS, mos: c.MOSLQ}
+	f.noteLegs(c)
+	f.caller.callID = c.CallID
+	f.caller.number, f.callee.number = bareNumber(sipmsg.User(c.From)), bareNumber(sipmsg.User(c.To))
+	for _, number := range [...]*string{c.Dialled, c.Routed, c.Asserted} {
+		if number != nil && !slices.Contains(f.numbers(), bareNumber(*number)) {
+			f.otherNumbers = append(f.otherNumbers, bareNumber(*number))
+		}
+	}
+	return f
+}
+
+func (f *facts) noteLegs(c *record.Call) {
 	if c.Verdict != nil {
 		f.cause, f.blamed = c.Verdict.Cause, c.Verdict.Leg
 	}
@@ -40,14 +54,52 @@ func factsOf(c *record.Call) *facts {
 			l.violations += int64(v.Count)
 		}
 	}
-	f.caller.callID = c.CallID
-	f.caller.number, f.callee.number = bareNumber(sipmsg.User(c.From)), bareNumber(sipmsg.User(c.To))
-	for _, number := range [...]*string{c.Dialled, c.Routed, c.Asserted} {
-		if number != nil && !slices.Contains(f.numbers(), bareNumber(*number)) {
-			f.otherNumbers = append(f.otherNumbers, bareNumber(*number))
+}
+
+// blamedTrunk is empty unless the verdict counts against a trunk.
+func (f *facts) blamedTrunk() string {
+	switch {
+	case f.cause == "" || !f.cause.BlamesNetwork():
+		return ""
+	case f.blamed == record.Caller:
+		return f.caller.trunk
+	}
+	return f.callee.trunk
+}
+
+// addressesOf returns each host that a peer's media came from, or that its SDP gave.
+func addressesOf(c *record.Call) (hosts []string) {
+	for _, leg := range c.Legs {
+		for _, m := range leg.Media {
+			for _, host := range [...]string{hostOf(m.Remote), hostOf(m.Signalled)} {
+				if host != "" && !slices.Contains(hosts, host) {
+					hosts = append(hosts, host)
+				}
+			}
 		}
 	}
-	return f
+	return hosts
+}
+
+// hostOf returns the IP address of a host:port, as normalHost does.
+func hostOf(hostPort *string) string {
+	if hostPort == nil {
+		return ""
+	}
+	return normalHost(*hostPort)
+}
+
+// normalHost gives one form to an IP address, which may have a port. It is empty for anything else, and for 0.0.0.0.
+func normalHost(text string) string {
+	withPort, err := netip.ParseAddrPort(text)
+	host := withPort.Addr()
+	if err != nil {
+		host, err = netip.ParseAddr(strings.Trim(text, "[]"))
+	}
+	if host = host.Unmap().WithZone(""); err != nil || host.IsUnspecified() {
+		return ""
+	}
+	return host.String()
 }
 
 // numbers returns all that a call is found by.

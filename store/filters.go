@@ -1,10 +1,14 @@
 package store
 
 import (
+	"fmt"
+	"hash/crc32"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -15,6 +19,10 @@ type Query struct {
 	Number string
 	// CallID and Trunk are those of either leg. In Trunk, the case of A to Z does not matter.
 	CallID, Trunk string
+	// Blamed is the trunk that the verdict counts against, in either case too.
+	Blamed string
+	// Address is an IP address that either peer's media came from, or that its SDP gave. A port is ignored.
+	Address string
 	// Since and Until select calls that ended at or after the one, and before the other.
 	Since, Until time.Time
 	// MinMOS and MaxMOS bound MOS-LQ, inclusively. Either leaves out calls with no score.
@@ -46,6 +54,11 @@ type Filter struct {
 	// where tests a row of the calls table, and passes must say the same of a record in Redis.
 	where  func(*Query) condition
 	passes func(*Query, *facts) bool
+	// In Redis a record is indexed by its terms, and one that passes has a term that seek selects.
+	// A range with no last term selects all. tag is stored, and two filters may share one.
+	tag   string
+	terms func(*facts) []string
+	seek  func(*Query) termRange
 }
 
 // Filters lists every filter, in the order that a form shows them.
@@ -53,6 +66,8 @@ func Filters() []Filter { return slices.Clone(filters) }
 
 // Field points to the field of q that the filter sets.
 func (f Filter) Field(q *Query) any { return f.field(q) }
+
+var verdictCauses = strings.Fields("loss burst_loss jitter delay no_media silence distortion sbc_drop")
 
 // filters is the one list of what can be searched by. The flags of xrsbc calls,
 // the API's parameters, its OpenAPI file and the page's form are made from it.
@@ -64,12 +79,18 @@ var filters = []Filter{{
 	passes: func(q *Query, f *facts) bool {
 		return slices.ContainsFunc(f.numbers(), func(number string) bool { return hasNumber(number, q.Number) })
 	},
+	tag:   "n",
+	terms: numberTerms,
+	seek:  seekNumber,
 }, {
 	Name: "call_id", Title: "Call-ID", Hint: "Of either leg",
 	Help:   "only calls with this `CALL-ID` on either leg",
 	field:  func(q *Query) any { return &q.CallID },
 	where:  func(q *Query) condition { return where("LEG_call_id", "LEG_call_id = ?", q.CallID) },
 	passes: func(q *Query, f *facts) bool { return f.caller.callID == q.CallID || f.callee.callID == q.CallID },
+	tag:    "c",
+	terms:  func(f *facts) []string { return []string{digest(f.caller.callID), digest(f.callee.callID)} },
+	seek:   func(q *Query) termRange { return exactly(digest(q.CallID)) },
 }, {
 	Name: "trunk", Title: "Trunk", Hint: "Of either leg",
 	Help:  "only calls from or to the trunk `NAME`",
@@ -78,13 +99,39 @@ var filters = []Filter{{
 	passes: func(q *Query, f *facts) bool {
 		return equalNoCase(f.caller.trunk, q.Trunk) || equalNoCase(f.callee.trunk, q.Trunk)
 	},
+	tag:   "t",
+	terms: func(f *facts) []string { return []string{foldCase(f.caller.trunk), foldCase(f.callee.trunk)} },
+	seek:  func(q *Query) termRange { return exactly(foldCase(q.Trunk)) },
+}, {
+	Name: "blamed", Title: "Blamed trunk", Hint: "Named by the verdict",
+	Help:   "only calls whose verdict blames the network of the trunk `NAME`",
+	field:  func(q *Query) any { return &q.Blamed },
+	where:  whereBlamed,
+	passes: func(q *Query, f *facts) bool { return equalNoCase(f.blamedTrunk(), q.Blamed) },
+	tag:    "b",
+	terms:  func(f *facts) []string { return []string{foldCase(f.blamedTrunk())} },
+	seek:   func(q *Query) termRange { return exactly(foldCase(q.Blamed)) },
+}, {
+	Name: "address", Title: "Media address", Hint: "IP address of either peer",
+	Help:  "only calls in which a peer's media came from the IP `ADDRESS`, or its SDP gave it",
+	field: func(q *Query) any { return &q.Address },
+	where: func(q *Query) condition {
+		return condition{table: "addresses", index: "address", test: "address = ?", value: normalHost(q.Address)}
+	},
+	passes: func(q *Query, f *facts) bool { return slices.Contains(addressesOf(f.call), normalHost(q.Address)) },
+	tag:    "a",
+	terms:  func(f *facts) []string { return addressesOf(f.call) },
+	seek:   func(q *Query) termRange { return exactly(normalHost(q.Address)) },
 }, {
 	Name: "verdict", Title: "Verdict",
 	Help:    "only calls with this `VERDICT`: good, bad, or a cause such as loss, no_media or sbc_drop",
-	Choices: strings.Fields("good bad loss burst_loss jitter delay no_media silence distortion sbc_drop"),
+	Choices: append([]string{"good", "bad"}, verdictCauses...),
 	field:   func(q *Query) any { return &q.Verdict },
 	where:   whereVerdict,
 	passes:  passesVerdict,
+	tag:     "v",
+	terms:   verdictTerms,
+	seek:    func(q *Query) termRange { return exactly(q.Verdict) },
 }, {
 	Name: "reason", Title: "End",
 	Help:    "only calls that ended for this `REASON`, such as media_timeout",
@@ -92,6 +139,9 @@ var filters = []Filter{{
 	field:   func(q *Query) any { return (*string)(&q.Reason) },
 	where:   func(q *Query) condition { return where("reason", "end_reason = ?", q.Reason) },
 	passes:  func(q *Query, f *facts) bool { return f.call.End.Reason == q.Reason },
+	tag:     "r",
+	terms:   func(f *facts) []string { return []string{string(f.call.End.Reason)} },
+	seek:    func(q *Query) termRange { return exactly(string(q.Reason)) },
 }, {
 	Name: "since", Title: "Since (UTC)", Hint: "2h, 7d or a date",
 	Help:   "only calls that ended at or after `TIME`",
@@ -110,18 +160,31 @@ var filters = []Filter{{
 	field:  func(q *Query) any { return &q.MinMOS },
 	where:  func(q *Query) condition { return where("mos", "mos_lq >= ?", q.MinMOS) },
 	passes: func(q *Query, f *facts) bool { return f.mos != nil && *f.mos >= q.MinMOS },
+	tag:    "m",
+	terms:  func(f *facts) []string { return []string{mosTerm(f.mos)} },
+	seek:   func(q *Query) termRange { return termRange{first: mosTerm(&q.MinMOS), last: "9"} },
 }, {
 	Name: "max_mos", Title: "MOS to",
 	Help:   "only calls with a MOS-LQ of at most `SCORE`",
 	field:  func(q *Query) any { return &q.MaxMOS },
 	where:  func(q *Query) condition { return where("mos", "mos_lq <= ?", q.MaxMOS) },
 	passes: func(q *Query, f *facts) bool { return f.mos != nil && *f.mos <= q.MaxMOS },
+	tag:    "m",
+	seek:   func(q *Query) termRange { return termRange{last: mosTerm(&q.MaxMOS)} },
 }, {
 	Name: "violations", Title: "Broke a policy",
 	Help:   "only calls in which a peer broke its trunk's policy",
 	field:  func(q *Query) any { return &q.Violations },
 	where:  func(*Query) condition { return where("violations", "caller_violations + callee_violations > 0", nil) },
 	passes: func(_ *Query, f *facts) bool { return f.caller.violations+f.callee.violations > 0 },
+	tag:    "p",
+	terms: func(f *facts) []string {
+		if f.caller.violations+f.callee.violations > 0 {
+			return []string{"y"}
+		}
+		return nil
+	},
+	seek: func(*Query) termRange { return exactly("y") },
 }}
 
 func whereVerdict(q *Query) condition {
@@ -141,6 +204,41 @@ func passesVerdict(q *Query, f *facts) bool {
 	return q.Verdict == "bad" || q.Verdict == string(f.cause)
 }
 
+func verdictTerms(f *facts) []string {
+	switch {
+	case f.cause != "":
+		return []string{"bad", string(f.cause)}
+	case f.mos != nil:
+		return []string{"good"}
+	}
+	return nil
+}
+
+// whereBlamed asks a block's index only for the causes that blame a network.
+func whereBlamed(q *Query) condition {
+	var causes []string
+	for _, cause := range verdictCauses {
+		if record.Cause(cause).BlamesNetwork() {
+			causes = append(causes, cause)
+		}
+	}
+	return where("verdict", "verdict_cause IN ('"+strings.Join(causes, "', '")+
+		"') AND iif(verdict_leg = 'caller', caller_trunk, callee_trunk) = ? COLLATE NOCASE", q.Blamed)
+}
+
+// mosTerm is a score in tenths, which sorts as text.
+func mosTerm(mos *float64) string {
+	if mos == nil {
+		return ""
+	}
+	return fmt.Sprintf("%02d", int(min(max(*mos, 0), 8)*10))
+}
+
+// digest is a short term for a long value.
+func digest(text string) string {
+	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(text))), 36)
+}
+
 // equalNoCase compares as SQLite's NOCASE does, which folds only A to Z.
 func equalNoCase(a, b string) bool { return foldCase(a) == foldCase(b) }
 
@@ -151,4 +249,20 @@ func foldCase(text string) string {
 		}
 		return r
 	}, text)
+}
+
+func normalNumber(number string) string { return bareNumber(sipmsg.Number(number)) }
+
+// numberTerms has each number in its normal form, and as it was written.
+func numberTerms(f *facts) (terms []string) {
+	for _, number := range f.numbers() {
+		terms = append(terms, number, normalNumber(number))
+	}
+	return slices.Compact(terms)
+}
+
+// seekNumber stops short of an escape, which the prefix may have cut in half.
+func seekNumber(q *Query) termRange {
+	whole, _, _ := strings.Cut(q.Number, "%")
+	return termRange{normalNumber(whole), normalNumber(whole), true}
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
@@ -13,7 +14,7 @@ import (
 // numbers or Call-IDs would cost a page somewhere for each record. A search asks
 // each block's index, latest first, whether it has a match, and reads the rows
 // of those that do. Rare values and common ones are thus both found quickly,
-// and already in order.
+// and nearly in order.
 const blockBits = 9 // as in the schema's indexes
 
 // A condition is a filter in SQL. In its test, ? stands for the value. With LEG
@@ -26,6 +27,8 @@ type condition struct {
 	ranges string
 	// others, unless empty, names a table with more values for each call, in which LEG is "other".
 	others string
+	// table, unless empty, is tested in place of calls. It has rows for each call.
+	table string
 }
 
 func where(index, test string, value any) condition {
@@ -80,7 +83,7 @@ func (cs conditions) onBlock() string {
 func (cs conditions) join(write func(c condition, table string) string) string {
 	all := []string{"true"}
 	for _, c := range cs.all {
-		text := write(c, "calls")
+		text := write(c, cmp.Or(c.table, "calls"))
 		if strings.HasPrefix(c.index, "LEG") {
 			text = strings.ReplaceAll(text, "LEG", "caller") + " OR " + strings.ReplaceAll(text, "LEG", "callee")
 		}
@@ -92,33 +95,60 @@ func (cs conditions) join(write func(c condition, table string) string) string {
 	return strings.Join(all, " AND ")
 }
 
-// findLatest returns the highest seqs, below before, of the calls that match.
-func findLatest(ctx context.Context, tx *sql.Tx, c conditions, before int64, limit int) ([]int64, error) {
+// A place orders the records of a folder by their ends.
+type place struct{ endedMS, seq int64 }
+
+func latestFirst(a, b place) int {
+	return cmp.Or(cmp.Compare(b.endedMS, a.endedMS), cmp.Compare(b.seq, a.seq))
+}
+
+// findLatest returns the calls that match and ended last, of those before a place and below a seq.
+func findLatest(ctx context.Context, tx *sql.Tx, c conditions, before place, below int64, limit int) ([]place, error) {
+	blocks, latestMS, err := blocksByEnd(ctx, tx, before.endedMS)
+	if err != nil {
+		return nil, err
+	}
 	// The blocks come in order, and CROSS JOIN makes them the outer loop. With
 	// ORDER BY, SQLite would visit every block before it gave the first row.
 	rows, err := tx.QueryContext(ctx, fmt.Sprintf(`
-		WITH RECURSIVE blocks (n) AS (
-			SELECT max(seq) >> %[1]d FROM calls WHERE seq < :before
-			UNION ALL SELECT n - 1 FROM blocks WHERE n > (SELECT min(seq) >> %[1]d FROM calls))
-		SELECT seq FROM blocks CROSS JOIN calls NOT INDEXED
-		WHERE %[2]s AND seq >= n << %[1]d AND seq < min((n + 1) << %[1]d, :before) AND %[3]s`,
-		blockBits, c.onBlock(), c.onRow()), append(c.args, sql.Named("before", before))...)
+		SELECT ended_ms, seq FROM (SELECT value AS n FROM json_each(:blocks)) CROSS JOIN calls NOT INDEXED
+		WHERE %[2]s AND seq >= n << %[1]d AND seq < min((n + 1) << %[1]d, :below) AND (ended_ms, seq) < (:ended, :seq) AND %[3]s`,
+		blockBits, c.onBlock(), c.onRow()),
+		append(c.args, sql.Named("blocks", jsonList(blocks)), sql.Named("below", below), sql.Named("ended", before.endedMS), sql.Named("seq", before.seq))...)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var seqs []int64
+	var found []place
 	for rows.Next() {
-		var seq int64
-		if err := rows.Scan(&seq); err != nil {
+		var p place
+		if err := rows.Scan(&p.endedMS, &p.seq); err != nil {
 			return nil, err
 		}
-		if len(seqs) >= limit && seq>>blockBits != seqs[len(seqs)-1]>>blockBits {
-			break // The last block is complete, so its order does not matter.
+		if len(found) == limit && found[limit-1].endedMS > latestMS[p.seq>>blockBits] {
+			break // No call of this block or a further one ended as late.
 		}
-		seqs = append(seqs, seq)
+		if i, _ := slices.BinarySearchFunc(found, p, latestFirst); i < limit {
+			found = slices.Insert(found[:min(len(found), limit-1)], i, p)
+		}
 	}
-	slices.Sort(seqs)
-	slices.Reverse(seqs)
-	return seqs[:min(limit, len(seqs))], rows.Err()
+	return found, rows.Err()
+}
+
+// blocksByEnd orders the blocks by the latest end that each has, up to a time.
+func blocksByEnd(ctx context.Context, tx *sql.Tx, upToMS int64) (blocks []int64, latestMS map[int64]int64, err error) {
+	var n int64
+	var latest *int64
+	latestMS = map[int64]int64{}
+	err = eachRow(ctx, tx, []any{&n, &latest}, func() {
+		if latest != nil {
+			blocks, latestMS[n] = append(blocks, n), *latest
+		}
+	}, fmt.Sprintf(`WITH RECURSIVE blocks (n) AS (
+			SELECT coalesce(max(seq), 0) >> %[1]d FROM calls
+			UNION ALL SELECT n - 1 FROM blocks WHERE n > (SELECT min(seq) >> %[1]d FROM calls))
+		SELECT n, (SELECT ended_ms FROM calls INDEXED BY calls_by_end WHERE seq >> %[1]d = n AND ended_ms <= ? ORDER BY ended_ms DESC LIMIT 1)
+		FROM blocks`, blockBits), upToMS)
+	slices.SortStableFunc(blocks, func(a, b int64) int { return cmp.Compare(latestMS[b], latestMS[a]) })
+	return blocks, latestMS, err
 }

@@ -17,6 +17,7 @@ const (
 const (
 	failedWrite     = "write"
 	failedPublish   = "publish"
+	failedCount     = "count"
 	failedRetention = "retention"
 )
 
@@ -55,7 +56,7 @@ func newMetrics(reg prometheus.Registerer) *metrics {
 		removed: byLabel("xrsbc_records_removed_total", "Records that retention removed, by where they stood with Redis.",
 			"state", deliveryNames[:]...),
 		errors: byLabel("xrsbc_store_errors_total", "Failed attempts, each of which is retried.",
-			"task", failedWrite, failedPublish, failedRetention),
+			"task", failedWrite, failedPublish, failedCount, failedRetention),
 	}
 }
 

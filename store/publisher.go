@@ -30,6 +30,7 @@ type publisher struct {
 
 	events                            []*eventLane // by shard
 	warnHeld, warnOverrun, warnDenied rate.Sometimes
+	warnUncounted                     rate.Sometimes
 }
 
 func newPublisher(redis *redisStore, l *ledger, q *queue, log *slog.Logger, m *metrics) *publisher {
@@ -38,7 +39,7 @@ func newPublisher(redis *redisStore, l *ledger, q *queue, log *slog.Logger, m *m
 		redis: redis, ledger: l, spilt: newOutbox(shards), log: log.With("redis", redis.name), metrics: m,
 		maxBatch: max(maxBatch/shards, 16), maxReceipts: max(maxReceipts/shards, 4*maxBatch), lastAttempt: lastAttemptTimeout,
 		warnHeld: rate.Sometimes{Interval: reminderInterval}, warnOverrun: rate.Sometimes{Interval: reminderInterval},
-		warnDenied: rate.Sometimes{Interval: day},
+		warnDenied: rate.Sometimes{Interval: day}, warnUncounted: rate.Sometimes{Interval: day},
 	}
 	for n := range shards {
 		p.fromDisk = append(p.fromDisk, &lane{publisher: p, shard: redis.shard(n), shelf: l, list: l.outbox.lists[n], batch: p.maxBatch})
@@ -75,6 +76,7 @@ func (p *publisher) start(ctx context.Context, workers *sync.WaitGroup) {
 			}
 		})
 	}
+	workers.Go(func() { p.keepCounting(ctx) })
 	for n := range p.fromDisk {
 		workers.Go(func() {
 			<-resumed

@@ -111,6 +111,8 @@ func (q *Query) prepare() error {
 		return badQuery("since must be earlier than until")
 	case q.MaxMOS != 0 && q.MinMOS > q.MaxMOS:
 		return badQuery("the lowest MOS is above the highest")
+	case q.Address != "" && normalHost(q.Address) == "":
+		return badQuery("address: write an IP address, such as 203.0.113.7")
 	case q.Limit <= 0:
 		q.Limit = defaultLimit
 	}

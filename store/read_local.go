@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/xrsbc/xrsbc/store/record"
@@ -22,7 +23,7 @@ func OpenLocal(dir string) *Reader { return &Reader{localSource{dir: dir}} }
 // Reader returns a Reader of the Store's own folder. If it meets damage, the Store learns of it.
 func (s *Store) Reader() *Reader { return &Reader{localSource{s.db.dir, s.db}} }
 
-// localSource's cursor is the seq of the record after it.
+// localSource's cursor is the seq of the record after it or, from a search, that record's place.
 type localSource struct {
 	dir   string
 	owner *database // nil unless this process is the writer
@@ -64,8 +65,12 @@ func (l localSource) view(ctx context.Context, read func(*sql.Tx) error) (err er
 		return err
 	}
 	defer func() { _ = tx.Rollback() }() // Nothing was written.
-	if format == 1 {                     // An earlier release may still be running on it, so an empty table stands in.
-		if _, err := tx.ExecContext(ctx, "CREATE TEMP TABLE "+otherNumbers); err != nil {
+	// An earlier release may still be running on the folder, so tables stand in for those that it lacks.
+	for _, t := range laterTables {
+		if format >= t.format {
+			continue
+		}
+		if _, err := tx.ExecContext(ctx, "CREATE TEMP TABLE "+t.definition); err != nil {
 			return err
 		}
 	}
@@ -129,20 +134,25 @@ func (l localSource) get(ctx context.Context, id string) (*record.Call, error) {
 }
 
 func (l localSource) search(ctx context.Context, q Query) (page Page, err error) {
-	before, err := parseSeq(q.Cursor)
+	before, below, err := parsePlace(q.Cursor)
 	if err != nil {
 		return Page{}, err
 	}
 	err = l.view(ctx, func(tx *sql.Tx) error {
-		seqs, err := findLatest(ctx, tx, q.conditions(), before, q.Limit+1)
+		places, err := findLatest(ctx, tx, q.conditions(), before, below, q.Limit+1)
 		if err != nil {
 			return err
 		}
-		if len(seqs) > q.Limit {
-			seqs = seqs[:q.Limit]
-			page.Next = formatSeq(seqs[q.Limit-1])
+		if len(places) > q.Limit {
+			places = places[:q.Limit]
+			page.Next = places[q.Limit-1].String()
 		}
-		found, err := readStored(ctx, tx, `seq IN (SELECT value FROM json_each(?)) ORDER BY seq DESC`, jsonList(seqs))
+		var seqs []int64
+		for _, p := range places {
+			seqs = append(seqs, p.seq)
+		}
+		found, err := readStored(ctx, tx, `seq IN (SELECT value FROM json_each(?))`, jsonList(seqs))
+		slices.SortFunc(found, func(a, b stored) int { return latestFirst(place{a.endedMS, a.seq}, place{b.endedMS, b.seq}) })
 		if err == nil {
 			page.Calls, err = decodeAll(found)
 		}
@@ -180,4 +190,17 @@ func parseSeq(cursor string) (int64, error) {
 		return 0, errBadCursor
 	}
 	return seq, nil
+}
+
+const placeFormat = "%d.%d"
+
+func (p place) String() string { return fmt.Sprintf(placeFormat, p.endedMS, p.seq) }
+
+// parsePlace reads either kind of cursor. The bound that it does not give leaves out nothing.
+func parsePlace(cursor string) (before place, below int64, err error) {
+	if _, err := fmt.Sscanf(cursor, placeFormat, &before.endedMS, &before.seq); err == nil && before.String() == cursor {
+		return before, math.MaxInt64, nil
+	}
+	below, err = parseSeq(cursor)
+	return place{math.MaxInt64, math.MaxInt64}, below, err
 }

@@ -24,14 +24,18 @@ func OpenRedis(cfg RedisConfig) (*Reader, error) {
 
 // explain names the server in *err.
 func (r *redisStore) explain(err *error) {
+	if isDenied(*err) {
+		*err = fmt.Errorf("%w; totals and indexes need %s in the Redis user's ACL", *err, totalsPermissions)
+	}
 	if *err != nil {
 		*err = fmt.Errorf("reading Redis at %s: %w", r.name, *err)
 	}
 }
 
 func (r *redisStore) search(ctx context.Context, q Query) (page Page, err error) {
+	before, isPosition := parsePosition(q.Cursor)
 	places, err := r.parseCursor(q.Cursor)
-	if err != nil {
+	if err != nil && !isPosition {
 		return Page{}, err
 	}
 	defer r.explain(&err)
@@ -40,7 +44,18 @@ func (r *redisStore) search(ctx context.Context, q Query) (page Page, err error)
 			return Page{Calls: calls}, err
 		}
 	}
-	more, err := r.scan(ctx, places, q.Since, func(e entry) bool {
+	if isPosition {
+		page, indexed, err := r.searchIndex(ctx, q, before)
+		switch {
+		case indexed, err != nil && !(isDenied(err) && q.Cursor == ""):
+			return page, err
+		case q.Cursor != "":
+			return Page{}, errBadCursor
+		}
+	}
+	// Without the index, records come in the order of each stream.
+	floors := slices.Repeat([]string{earliestEntry(q.Since).String()}, r.cfg.Shards)
+	more, err := r.scan(ctx, places, floors, func(e entry) bool {
 		page.keepIf(&q, e)
 		return len(page.Calls) < q.Limit
 	})
@@ -91,16 +106,6 @@ func (r *redisStore) getFrom(ctx context.Context, s shard, id string) (*record.C
 	return decode(text)
 }
 
-func (r *redisStore) sum(ctx context.Context, s *Summary) (err error) {
-	defer r.explain(&err)
-	places, _ := r.parseCursor("")
-	s.Partial, err = r.scan(ctx, places, s.Since, func(e entry) bool {
-		s.addCall(e.facts)
-		return true
-	})
-	return err
-}
-
 func (r *redisStore) end(ctx context.Context) (_ string, err error) {
 	defer r.explain(&err)
 	places := make([]entryID, r.cfg.Shards)
@@ -129,7 +134,7 @@ func (r *redisStore) newer(ctx context.Context, q Query) (page Page, err error) 
 			return Page{}, err
 		}
 		for _, m := range messages {
-			e := readEntry(m)
+			e := readEntry(n, m)
 			page.keepIf(&q, e)
 			places[n] = e.id.next()
 		}

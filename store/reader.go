@@ -33,13 +33,16 @@ type source interface {
 	// newer returns records after q.Cursor, the earliest first. Next is where
 	// it stopped, which is q.Cursor if nothing has arrived.
 	newer(ctx context.Context, q Query) (Page, error)
-	sum(ctx context.Context, s *Summary) error
+	// read returns those of the sheets that exist, and the records of a span that they lack.
+	read(ctx context.Context, keys []sheetKey, within span) (reading, error)
+	// endedIn returns some records of a span, or all if there are under limit, as decodeBrief does.
+	endedIn(ctx context.Context, s span, limit int) ([]*record.Call, error)
 	close() error
 }
 
 // Page is part of the result of a search.
 type Page struct {
-	// Calls starts with the record that was stored last.
+	// Calls starts with the call that ended last.
 	Calls []*record.Call
 	// Next is the Cursor of the following page, or empty at the end. Records
 	// that arrive meanwhile shift no page.
@@ -54,8 +57,8 @@ func (r *Reader) Get(ctx context.Context, id string) (*record.Call, error) {
 	return r.source.get(ctx, strings.ToUpper(id))
 }
 
-// Search returns one page. In Redis it looks through at most 10,000 records, so
-// a page may be short, or even empty, and still have a Next.
+// Search returns one page. It reads at most 10,000 records from Redis, so if they
+// are not indexed a page may be short, or even empty, and still have a Next.
 func (r *Reader) Search(ctx context.Context, q Query) (Page, error) {
 	if err := q.prepare(); err != nil {
 		return Page{}, err
@@ -130,4 +133,26 @@ func decode(text string) (*record.Call, error) {
 	dec.UseNumber() // A float64 would round the 64-bit values that endpoints report.
 	c := new(record.Call)
 	return c, dec.Decode(c)
+}
+
+// skipped is JSON that is not decoded.
+type skipped struct{}
+
+func (*skipped) UnmarshalJSON([]byte) error { return nil }
+
+// decodeBrief leaves out the bulk of a record, which no filter or total needs.
+func decodeBrief(text string) (*record.Call, error) {
+	var brief struct {
+		record.Call
+		Streams []struct {
+			record.Stream
+			Reported skipped `json:"reported"`
+			Timeline skipped `json:"timeline"`
+		} `json:"streams"`
+	}
+	err := json.Unmarshal([]byte(text), &brief)
+	for _, s := range brief.Streams {
+		brief.Call.Streams = append(brief.Call.Streams, s.Stream)
+	}
+	return new(brief.Call), err
 }

@@ -24,6 +24,9 @@ func variedCall(random *rand.Rand, n int) *record.Call {
 	c.To = fmt.Sprintf("<tel:%03d>", random.IntN(1000))
 	for i := range c.Legs {
 		c.Legs[i].Trunk = []string{"a", "b", "C"}[random.IntN(3)]
+		c.Legs[i].Media = []record.Media{{
+			Media: "audio", Signalled: new(fmt.Sprintf("[2001:db8::%d]:4000", n%5+1)), Remote: new(fmt.Sprintf("203.0.113.%d:4000", (n+i*n)%13)),
+		}}
 		if random.IntN(40) == 0 {
 			c.Legs[i].XR.Violations = []record.Violation{{Count: 2}}
 		}
@@ -58,13 +61,26 @@ func saveVaried(t *testing.T, s *Store, from, to int) (calls []*record.Call) {
 	return calls
 }
 
+// catchUp does what a Store does every few seconds.
+func catchUp(tb testing.TB, s *Store) {
+	tb.Helper()
+	must(tb, s.db.rollUp(tb.Context()))
+	for more := s.publisher != nil; more; {
+		var err error
+		more, err = s.publisher.redis.followStreams(tb.Context())
+		must(tb, err)
+	}
+}
+
 func TestFilters(t *testing.T) {
 	t.Parallel()
 	s, readers := bothReaders(t)
 	// Start near the end of a block, so that the calls lie in two.
 	_, err := s.db.Exec(`INSERT INTO sqlite_sequence VALUES ('calls', ?)`, 1<<blockBits-60)
 	must(t, err)
-	calls := saveVaried(t, s, 0, 160)
+	calls := saveVaried(t, s, 0, 120)
+	catchUp(t, s) // Redis has indexed some, and not yet the rest.
+	calls = append(calls, saveVaried(t, s, 120, 160)...)
 	at := func(n int) time.Time { return calls[n].EndedAt }
 	stamp := func(n int) string { return at(n).Format(time.RFC3339Nano) }
 	mos := func(c *record.Call, low, high float64) bool {
@@ -72,6 +88,10 @@ func TestFilters(t *testing.T) {
 	}
 	trunk := func(c *record.Call, name string) bool { return c.Legs[0].Trunk == name || c.Legs[1].Trunk == name }
 	number := func(c *record.Call) bool { return strings.Contains(c.From, "+441") || strings.Contains(c.To, ":441") }
+	blames := func(c *record.Call, trunk string) bool {
+		return c.Verdict != nil && (c.Verdict.Cause == record.Loss || c.Verdict.Cause == record.Delay) &&
+			slices.ContainsFunc(c.Legs, func(l record.Leg) bool { return l.Role == c.Verdict.Leg && l.Trunk == trunk })
+	}
 	untried := Filters()
 	for filters, passes := range map[string]func(*record.Call) bool{
 		"number=+441":                number,
@@ -82,16 +102,22 @@ func TestFilters(t *testing.T) {
 		"call_id=CALL-7@example.net": nil, // RFC 3261 §20.8
 		"call_id=onward-150":         func(c *record.Call) bool { return c == calls[150] },
 		"trunk=B":                    func(c *record.Call) bool { return trunk(c, "b") },
-		"min_mos=4.3":                func(c *record.Call) bool { return mos(c, 4.3, 5) },
-		"min_mos=3.6 max_mos=4":      func(c *record.Call) bool { return mos(c, 3.6, 4) },
-		"max_mos=1.2":                func(c *record.Call) bool { return mos(c, 1, 1.2) },
-		"verdict=Good":               func(c *record.Call) bool { return mos(c, 2, 5) },
-		"verdict=bad":                func(c *record.Call) bool { return c.Verdict != nil },
-		"verdict=delay":              func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.Delay },
-		"verdict=sbc_drop":           func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.SBCDrop },
-		"verdict=bad min_mos=3":      nil,
-		"reason=rejected":            func(c *record.Call) bool { return c.AnsweredAt == nil },
-		"violations=true":            func(c *record.Call) bool { return len(c.Legs[0].XR.Violations)+len(c.Legs[1].XR.Violations) > 0 },
+		"address=203.0.113.1": func(c *record.Call) bool {
+			return *c.Legs[0].Media[0].Remote == "203.0.113.1:4000" || *c.Legs[1].Media[0].Remote == "203.0.113.1:4000"
+		},
+		"address=[2001:DB8:0::3]:9": func(c *record.Call) bool { return strings.Contains(*c.Legs[0].Media[0].Signalled, "::3") },
+		"blamed=c":                  func(c *record.Call) bool { return blames(c, "C") },
+		"blamed=a verdict=delay":    func(c *record.Call) bool { return blames(c, "a") && c.Verdict.Cause == record.Delay },
+		"min_mos=4.3":               func(c *record.Call) bool { return mos(c, 4.3, 5) },
+		"min_mos=3.6 max_mos=4":     func(c *record.Call) bool { return mos(c, 3.6, 4) },
+		"max_mos=1.2":               func(c *record.Call) bool { return mos(c, 1, 1.2) },
+		"verdict=Good":              func(c *record.Call) bool { return mos(c, 2, 5) },
+		"verdict=bad":               func(c *record.Call) bool { return c.Verdict != nil },
+		"verdict=delay":             func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.Delay },
+		"verdict=sbc_drop":          func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.SBCDrop },
+		"verdict=bad min_mos=3":     nil,
+		"reason=rejected":           func(c *record.Call) bool { return c.AnsweredAt == nil },
+		"violations=true":           func(c *record.Call) bool { return len(c.Legs[0].XR.Violations)+len(c.Legs[1].XR.Violations) > 0 },
 
 		"until=" + stamp(3):                          func(c *record.Call) bool { return slices.Contains(calls[:3], c) },
 		"since=" + stamp(50) + " until=" + stamp(70): func(c *record.Call) bool { return slices.Contains(calls[50:70], c) },

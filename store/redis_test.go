@@ -61,7 +61,8 @@ func TestRedisKeys(t *testing.T) {
 			t.Errorf("%s lives for %v", key, ttl)
 		}
 	}
-	if keys := client.Keys(ctx, "*").Val(); len(keys) != 3 {
+	isDerived := func(key string) bool { return strings.Contains(key, "}:totals:") || strings.Contains(key, "}:index") }
+	if keys := slices.DeleteFunc(client.Keys(ctx, "*").Val(), isDerived); len(keys) != 3 {
 		t.Errorf("keys = %v", keys)
 	}
 }

@@ -144,38 +144,26 @@ type WorstCall struct {
 
 // Report adds up the calls that ended in a range of time.
 func (r *Reader) Report(ctx context.Context, q ReportQuery) (*Report, error) {
-	now := time.Now()
+	now, open := time.Now(), q.Until.IsZero()
 	if err := q.prepare(now); err != nil {
 		return nil, err
 	}
-	report := &Report{By: q.By, Trunk: q.Trunk, Since: q.Since, Until: q.Until, Rows: []Row{}}
-	total, rows := new(tally), tallies{}
-	totalsIn, rowsIn := q.series()
-	err := r.eachTally(ctx, report, now, func(s series, start time.Time, key string, t *tally) {
-		if s.view == trunkView && q.Trunk != "" && !equalNoCase(key, q.Trunk) {
-			return
-		}
-		if s == totalsIn {
-			total.add(t)
-		}
-		if s == rowsIn {
-			rows.of(q.By.key(start, key)).add(t)
-		}
-	}, totalsIn, rowsIn)
-	if err != nil {
+	report, g := &Report{By: q.By, Trunk: q.Trunk, Since: q.Since, Until: q.Until, Rows: []Row{}}, &gatherer{ReportQuery: q, rows: tallies{}}
+	g.totalIn, g.rowsIn = q.series()
+	if err := g.gather(ctx, r.source, report, now, open); err != nil {
 		return nil, err
 	}
-	if rowsIn.view.isLean() {
-		rows.keepLargest(rowsIn.view.maxRows())
+	if g.rowsIn.view.isLean() {
+		g.rows.keepLargest(g.rowsIn.view.maxRows())
 	}
-	for _, key := range slices.Sorted(maps.Keys(rows)) {
-		report.Rows = append(report.Rows, rows[key].row(key))
+	for _, key := range slices.Sorted(maps.Keys(g.rows)) {
+		report.Rows = append(report.Rows, g.rows[key].row(key))
 	}
 	if i := slices.IndexFunc(report.Rows, func(r Row) bool { return r.Key == OtherKey }); i >= 0 {
 		other := report.Rows[i]
 		report.Rows = append(slices.Delete(report.Rows, i, i+1), other)
 	}
-	report.Total, report.Worst = total.row(""), append([]WorstCall{}, total.worst...)
+	report.Total, report.Worst = g.total.row(""), append([]WorstCall{}, g.total.worst...)
 	return report, nil
 }
 

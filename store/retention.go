@@ -16,6 +16,9 @@ import (
 // long the keys of an ended call stay in the write-ahead log.
 const tidyInterval = 10 * time.Second
 
+// fillInterval leaves calls most of a processor while earlier records are filled in.
+const fillInterval = 200 * time.Millisecond
+
 // removeBatch is small so that a commit never waits long behind a removal, and
 // so that little more is removed than the size limit demands.
 const removeBatch = 64
@@ -45,11 +48,15 @@ func (s *Store) tidy(ctx context.Context) {
 		// On a full disk one step can fail and a later one make room.
 		now, clockErr := s.steadyNow()
 		cutoff := now.Add(-s.limits.maxAge)
-		sumErr := s.db.rollUp(ctx)
+		unfilled, fillErr := s.db.fillIn()
+		sumErr := cmp.Or(s.db.rollUp(ctx), fillErr)
 		err := cmp.Or(s.removeExpired(ctx, cutoff), s.shrink(ctx, tooLarge, s.limits.maxBytes), s.makeRoom(ctx),
-			s.db.checkRoom(commitOverhead), clockErr, sumErr, s.db.pruneTotals(now, cutoff))
+			s.db.checkRoom(commitOverhead), clockErr, sumErr, s.db.pruneTotals(now, s.limits.maxAge))
 		s.limits.removals.flush(s.log, reminderInterval)
 		pause := tidyInterval
+		if unfilled {
+			pause = fillInterval
+		}
 		if s.tidying.note(err); err != nil {
 			s.metrics.errors.WithLabelValues(failedRetention).Inc()
 			pause = 2 * retryInterval

@@ -3,42 +3,32 @@ package store
 import (
 	"context"
 	"database/sql"
+	"errors"
+	"fmt"
+	"math"
 	"time"
+
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
-// rollupBatch bounds how long a commit can wait behind the adding up of records.
-const rollupBatch = 1024
+// rollupBatch is how many records share one writing of the sheets.
+const rollupBatch = 2048
 
-const totalsColumns = `period_ms, start_ms, kind, name, calls, answered, scored, bad, violating, violations, duration_ms, mos_sum, mos_min`
-
-// totalsKey names a row of the totals table.
-type totalsKey struct {
-	periodMS, startMS int64
-	group
-}
-
-// totalsRow points to the values of totalsColumns.
-func totalsRow(k *totalsKey, t *Totals) []any {
-	return []any{&k.periodMS, &k.startMS, (*int64)(&k.kind), &k.name,
-		&t.Calls, &t.Answered, &t.Scored, &t.Bad, &t.Violating, &t.Violations, &t.DurationMS, &t.mosSum, &t.mosMin}
-}
-
-// rollUp adds new records to the totals table. Doing so now and then, rather
-// than with each commit, lets thousands of records share a few rows' writes.
+// rollUp adds new records to the sheets.
 func (db *database) rollUp(ctx context.Context) error {
 	for n := rollupBatch; n == rollupBatch && ctx.Err() == nil; {
-		err := db.write(func(tx *sql.Tx) error {
-			var last int64
-			sums := totalsByKey{}
-			n = 0
-			err := eachUnsummed(context.WithoutCancel(ctx), tx, rollupBatch, func(seq int64, f *facts) {
-				n, last = n+1, seq
-				sums.add(f)
-			})
-			if err != nil || n == 0 {
-				return err
-			}
-			return addTotals(tx, sums, last)
+		var from, last int64
+		if err := db.queryRow(`SELECT seq FROM summed`, &from); err != nil {
+			return err
+		}
+		sums := newSums()
+		var err error
+		n, last, err = db.eachBrief(from, math.MaxInt64, func(_ int64, c *record.Call) { sums.addCall(c) })
+		if err != nil || n == 0 {
+			return err
+		}
+		err = db.write(func(tx *sql.Tx) error {
+			return addSheets(tx, sums, `UPDATE summed SET seq = ? WHERE seq = ?`, last, from)
 		})
 		if err != nil {
 			return err
@@ -47,75 +37,202 @@ func (db *database) rollUp(ctx context.Context) error {
 	return nil
 }
 
-type totalsByKey map[totalsKey]Totals
-
-func (sums totalsByKey) add(f *facts) {
-	f.groups(func(g group, t Totals) {
-		for _, period := range periods {
-			ms := period.Milliseconds()
-			key := totalsKey{ms, f.endedMS - f.endedMS%ms, g}
-			sums[key] = sums[key].plus(t)
+// fillIn gives a batch of the records from before format 5 their addresses and their place in reports.
+func (db *database) fillIn() (more bool, err error) {
+	var done, summed, last int64
+	if err := db.queryRow(`SELECT done, summed, last FROM unfilled`, &done, &summed, &last); err != nil || done >= last {
+		return false, err
+	}
+	sums, addresses := newSums(), [][2]any{}
+	n, reached, err := db.eachBrief(done, last, func(seq int64, c *record.Call) {
+		if seq <= summed { // rollUp has the rest, and the totals table has these for a Summary.
+			sums.addShares(c, eachShare)
+		}
+		for _, address := range addressesOf(c) {
+			addresses = append(addresses, [2]any{seq, address})
 		}
 	})
-}
-
-func addTotals(tx *sql.Tx, sums totalsByKey, last int64) error {
-	add, err := tx.Prepare(`INSERT INTO totals (` + totalsColumns + `)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
-		calls = calls + excluded.calls, answered = answered + excluded.answered, scored = scored + excluded.scored,
-		bad = bad + excluded.bad, violating = violating + excluded.violating, violations = violations + excluded.violations,
-		duration_ms = duration_ms + excluded.duration_ms, mos_sum = mos_sum + excluded.mos_sum,
-		mos_min = iif(scored = 0 OR excluded.scored > 0 AND excluded.mos_min < mos_min, excluded.mos_min, mos_min)`)
 	if err != nil {
-		return err
+		return false, err
 	}
-	defer add.Close()
-	for k, t := range sums {
-		if _, err := add.Exec(totalsRow(&k, &t)...); err != nil {
-			return err
-		}
+	if n < rollupBatch {
+		reached = last
 	}
-	_, err = tx.Exec(`UPDATE summed SET seq = ?`, last)
-	return err
-}
-
-// eachUnsummed visits the calls that totals does not hold yet; a negative limit is none.
-func eachUnsummed(ctx context.Context, tx *sql.Tx, limit int, visit func(seq int64, f *facts)) error {
-	var seq int64
-	var f facts
-	into := []any{&seq, &f.endedMS, &f.durationMS, &f.mos, &f.cause, &f.blamed,
-		&f.caller.trunk, &f.caller.violations, &f.callee.trunk, &f.callee.violations}
-	return eachRow(ctx, tx, into, func() { visit(seq, &f) }, `SELECT seq, ended_ms, duration_ms, mos_lq, verdict_cause, verdict_leg,
-			caller_trunk, caller_violations, callee_trunk, callee_violations
-		FROM calls WHERE seq > (SELECT seq FROM summed) ORDER BY seq LIMIT ?`, limit)
-}
-
-// pruneTotals removes the periods that ended before cutoff, or that no summary will use.
-func (db *database) pruneTotals(now, cutoff time.Time) error {
-	return db.write(func(tx *sql.Tx) error {
-		for _, period := range periods {
-			before := cutoff.Add(-period).UnixMilli()
-			if period < day {
-				before = max(before, now.Add(-keptPeriods*period).UnixMilli())
-			}
-			if _, err := tx.Exec(`DELETE FROM totals WHERE period_ms = ? AND start_ms < ?`, period.Milliseconds(), before); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-func (l localSource) sum(ctx context.Context, s *Summary) error {
-	return l.view(ctx, func(tx *sql.Tx) error {
-		var k totalsKey
-		var t Totals
-		err := eachRow(ctx, tx, totalsRow(&k, &t), func() { s.add(k.startMS, k.group, t) },
-			`SELECT `+totalsColumns+` FROM totals WHERE period_ms = ? AND start_ms >= ? AND start_ms < ?`,
-			s.Period.Milliseconds(), s.Since.UnixMilli(), s.Until.UnixMilli())
+	return reached < last, db.write(func(tx *sql.Tx) error {
+		_, err := tx.Exec(`INSERT OR IGNORE INTO addresses SELECT seq, value ->> 1 FROM json_each(?) CROSS JOIN calls
+			WHERE seq = value ->> 0`, jsonList(addresses))
 		if err != nil {
 			return err
 		}
-		return eachUnsummed(ctx, tx, -1, func(_ int64, f *facts) { s.addCall(f) })
+		return addSheets(tx, sums, `UPDATE unfilled SET done = ? WHERE done = ? AND last = ?`, reached, done, last)
 	})
+}
+
+// queryRow reads one row, in the latest format.
+func (db *database) queryRow(query string, into ...any) error {
+	return db.use(func() error {
+		if err := db.upgrade(); err != nil {
+			return err
+		}
+		return db.QueryRow(query).Scan(into...)
+	})
+}
+
+// eachBrief visits up to rollupBatch records, after one seq and up to another. It
+// reads few at a time and decodes them apart, so that no commit waits for long.
+func (db *database) eachBrief(after, upTo int64, visit func(seq int64, c *record.Call)) (n int, last int64, err error) {
+	for last = after; n < rollupBatch; {
+		var found []stored
+		err := db.use(func() (err error) {
+			found, err = readStored(context.Background(), db, `seq > ? AND seq <= ? ORDER BY seq LIMIT ?`, last, upTo, maxBatch)
+			return err
+		})
+		if err != nil {
+			return 0, 0, err
+		}
+		for _, s := range found {
+			if c, err := decodeBrief(s.json); err == nil {
+				visit(s.seq, c)
+			} else {
+				db.log.Error("a record is left out of the totals because it cannot be read", "id", s.id, "error", err)
+			}
+			n, last = n+1, s.seq
+		}
+		if len(found) < maxBatch {
+			break
+		}
+	}
+	return n, last, nil
+}
+
+const readSheet = `SELECT data FROM sheets WHERE period_ms = ? AND view = ? AND start_ms = ? AND trunk = ?`
+
+func (k sheetKey) columns() []any { return []any{k.period.Milliseconds(), k.view, k.startMS, k.trunk} }
+
+// addSheets adds sums if a statement, which notes that, changes a row. It changes
+// none if the file that the sums came from has since been replaced.
+func addSheets(tx *sql.Tx, sums *sums, note string, args ...any) error {
+	result, err := tx.Exec(note, args...)
+	if err != nil {
+		return err
+	}
+	if n, _ := result.RowsAffected(); n == 0 { // This driver's results have no errors.
+		return nil
+	}
+	read, err := tx.Prepare(readSheet) // Statements close with their transaction.
+	if err != nil {
+		return err
+	}
+	write, err := tx.Prepare(`INSERT INTO sheets VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET data = excluded.data`)
+	if err != nil {
+		return err
+	}
+	for k, rows := range sums.finish() {
+		var data []byte
+		if err := read.QueryRow(k.columns()...).Scan(&data); err != nil && !errors.Is(err, sql.ErrNoRows) {
+			return err
+		}
+		if data, err = k.view.merge(data, rows); err != nil {
+			return err
+		}
+		if _, err := write.Exec(append(k.columns(), data)...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// pruneTotals removes the periods that have had their time. Those that last
+// for keepTotals also last as long as their records may.
+func (db *database) pruneTotals(now time.Time, maxAge time.Duration) error {
+	before := func(v view, period time.Duration) int64 {
+		keep := v.keeps(period)
+		if keep == keepTotals {
+			keep = max(keep, maxAge)
+		}
+		return now.Add(-keep).Add(-period).UnixMilli()
+	}
+	var limits [][3]int64
+	for _, period := range periods {
+		for v := range addressView + 1 {
+			limits = append(limits, [3]int64{period.Milliseconds(), int64(v), before(v, period)})
+		}
+	}
+	return db.write(func(tx *sql.Tx) error {
+		_, err := tx.Exec(`
+			DELETE FROM sheets WHERE rowid IN (SELECT sheets.rowid FROM json_each(:limits) CROSS JOIN sheets
+				WHERE period_ms = value ->> 0 AND view = value ->> 1 AND start_ms < value ->> 2);
+			DELETE FROM totals WHERE (period_ms, start_ms, kind, name) IN (SELECT period_ms, start_ms, kind, name
+				FROM json_each(:limits) CROSS JOIN totals WHERE value ->> 1 = :summary AND period_ms = value ->> 0 AND start_ms < value ->> 2)`,
+			sql.Named("limits", jsonList(limits)), sql.Named("summary", summaryView))
+		return err
+	})
+}
+
+func (l localSource) read(ctx context.Context, keys []sheetKey, within span) (r reading, err error) {
+	err = l.view(ctx, func(tx *sql.Tx) error {
+		read, err := tx.PrepareContext(ctx, readSheet)
+		if err != nil {
+			return err
+		}
+		for _, k := range keys {
+			s := sheet{sheetKey: k}
+			if err := read.QueryRow(k.columns()...).Scan(&s.data); err == nil {
+				r.sheets = append(r.sheets, s)
+			} else if !errors.Is(err, sql.ErrNoRows) {
+				return err
+			}
+		}
+		lacking := []string{`seq > (SELECT seq FROM summed)`}
+		if keys[0].view != summaryView {
+			lacking = append(lacking, `seq > (SELECT done FROM unfilled) AND seq <= (SELECT summed FROM unfilled)`)
+		} else if err := r.addEarlierTotals(ctx, tx, keys[0].period, within); err != nil {
+			return err
+		}
+		for _, test := range lacking {
+			found, err := readBriefs(ctx, tx, test+` AND +ended_ms >= ? AND +ended_ms < ? ORDER BY seq DESC LIMIT ?`,
+				within.since.UnixMilli(), within.until.UnixMilli(), maxScan+1-len(r.fresh))
+			if err != nil {
+				return err
+			}
+			r.fresh = append(r.fresh, found...)
+		}
+		r.fresh, r.partial = r.fresh[:min(len(r.fresh), maxScan)], len(r.fresh) > maxScan
+		return nil
+	})
+	return r, err
+}
+
+// addEarlierTotals adds the table in which formats before 5 kept a Summary's totals,
+// some of whose records may be gone. Nothing is added to it now.
+func (r *reading) addEarlierTotals(ctx context.Context, tx *sql.Tx, period time.Duration, within span) error {
+	var startMS, kind int64
+	var name string
+	var t Totals
+	into := []any{&startMS, &kind, &name, &t.Calls, &t.Answered, &t.Scored, &t.Bad, &t.Violating, &t.Violations, &t.DurationMS, &t.mosSum, &t.mosMin}
+	return eachRow(ctx, tx, into, func() {
+		key := [...]string{allKey, trunkKey, bandKey}[min(max(kind, 0), 2)] + name
+		data := appendText(appendText([]byte{sheetFormat}, key), t.tally().appendTo(nil))
+		r.sheets = append(r.sheets, sheet{sheetKey{series{view: summaryView}, period, startMS}, data})
+	}, `SELECT start_ms, kind, name, calls, answered, scored, bad, violating, violations, duration_ms, mos_sum, mos_min
+		FROM totals WHERE period_ms = ? AND start_ms >= ? AND start_ms < ?`, period.Milliseconds(), within.since.UnixMilli(), within.until.UnixMilli())
+}
+
+func (l localSource) endedIn(ctx context.Context, s span, limit int) (calls []*record.Call, err error) {
+	err = l.view(ctx, func(tx *sql.Tx) (err error) {
+		calls, err = readBriefs(ctx, tx, fmt.Sprintf(`seq IN (%s AND ended_ms >= ? LIMIT ?)`, expired), s.until.UnixMilli(), s.since.UnixMilli(), limit)
+		return err
+	})
+	return calls, err
+}
+
+// readBriefs leaves out a record that cannot be decoded, as the sheets do.
+func readBriefs(ctx context.Context, tx *sql.Tx, test string, args ...any) (calls []*record.Call, err error) {
+	var text string
+	err = eachRow(ctx, tx, []any{&text}, func() {
+		if c, err := decodeBrief(text); err == nil {
+			calls = append(calls, c)
+		}
+	}, `SELECT json FROM calls CROSS JOIN records USING (seq) WHERE `+test, args...)
+	return calls, err
 }

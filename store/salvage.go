@@ -137,7 +137,7 @@ func (db *database) restore(batch []salvaged) (unsent []stored, err error) {
 		if err := tx.QueryRow(`SELECT seq FROM summed`).Scan(&summed); err != nil {
 			return err
 		}
-		sums := totalsByKey{}
+		sums := newSums()
 		for _, r := range batch {
 			var place *int64
 			err := tx.QueryRow(`SELECT iif(?1 <= ?2 AND NOT EXISTS (SELECT 1 FROM calls WHERE seq = ?1), ?1, NULL)`, r.seq, summed).Scan(&place)
@@ -149,13 +149,13 @@ func (db *database) restore(batch []salvaged) (unsent []stored, err error) {
 				return err
 			}
 			if added && place != nil {
-				sums.add(factsOf(r.call))
+				sums.addCall(r.call)
 				if r.state == waiting {
 					unsent = append(unsent, stored{seq: r.seq, callID: r.call.CallID})
 				}
 			}
 		}
-		return addTotals(tx, sums, summed)
+		return addSheets(tx, sums, `UPDATE summed SET seq = ?`, summed)
 	})
 	if err != nil {
 		return nil, err

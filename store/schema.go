@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // applicationID marks an SQLite file as ours: "XRSB" in ASCII.
@@ -88,7 +89,41 @@ CREATE TABLE unconfirmed (
 ) STRICT;
 
 -- The clock by which records expire, in one row.
-CREATE TABLE clock (json TEXT NOT NULL) STRICT`, tracesTable}
+CREATE TABLE clock (json TEXT NOT NULL) STRICT`, tracesTable,
+	"CREATE TABLE " + strings.Join([]string{addressesTable, sheetsTable, unfilledTable, folderTable}, ";\nCREATE TABLE ")}
+
+// laterTables are those that a Reader needs and format 1 lacks, each with the format that added it.
+var laterTables = []struct {
+	format     int
+	definition string
+}{{2, otherNumbers}, {5, addressesTable}, {5, sheetsTable}, {5, unfilledTable}}
+
+// The tables of format 5. They start empty, and fillIn adds the earlier records afterwards.
+const (
+	addressesTable = `addresses (
+	seq     INTEGER NOT NULL REFERENCES calls ON DELETE CASCADE,
+	address TEXT NOT NULL, -- of a peer's media
+	PRIMARY KEY (seq, address)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX calls_by_address ON addresses (seq >> 9, address)`
+
+	// sheetsTable counts the calls up to and including summed.seq, in place of totals.
+	sheetsTable = `sheets (
+	period_ms INTEGER NOT NULL,
+	view      INTEGER NOT NULL,
+	start_ms  INTEGER NOT NULL,
+	trunk     TEXT NOT NULL,
+	data      BLOB NOT NULL,
+	UNIQUE (period_ms, view, start_ms, trunk)
+) STRICT`
+
+	// unfilledTable has one row. The calls after done lack their addresses up to last, and their sheets up to summed.
+	unfilledTable = `unfilled AS SELECT 0 AS done, min(seq, last) AS summed, last FROM summed, (SELECT coalesce(max(seq), 0) AS last FROM calls)`
+
+	// folderTable has one row, which names this database in Redis.
+	folderTable = `folder AS SELECT lower(hex(randomblob(8))) AS id`
+)
 
 // otherNumbers is the table of format 2: a call's dialled, routed and asserted numbers,
 // where they differ from those in calls. Earlier records have none, so adding it

@@ -2,7 +2,6 @@ package store
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -145,17 +144,6 @@ func audioAddress(l *record.Leg) string {
 		}
 	}
 	return ""
-}
-
-func hostOf(hostPort *string) string {
-	if hostPort == nil {
-		return ""
-	}
-	address, err := netip.ParseAddrPort(*hostPort)
-	if err != nil || address.Addr().IsUnspecified() {
-		return ""
-	}
-	return address.Addr().Unmap().WithZone("").String()
 }
 
 // A part is some legs of a call. With two, it counts once, and by the worse of each figure.

@@ -1,8 +1,8 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -11,13 +11,11 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
-
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 const (
-	// maxScan bounds the records that one request looks through, because Redis
-	// has no index and the reader may be a node that is carrying calls.
+	// maxScan bounds the records that one request reads, because the
+	// reader may be a node that is carrying calls.
 	maxScan = 10_000
 	// scanBatch is how many entries are fetched at a time, over all shards.
 	scanBatch = 128
@@ -41,6 +39,15 @@ func parseEntryID(text string) (id entryID, ok bool) {
 
 // streamStart is the lowest ID that an entry can have.
 var streamStart = entryID{n: 1}
+
+// earliestEntry is the lowest ID that the record of a call that ended at a time can have.
+func earliestEntry(ended time.Time) entryID {
+	return entryID{ms: uint64(max(ended.Add(-clockAllowance).UnixMilli(), 0))}
+}
+
+func (id entryID) compare(other entryID) int {
+	return cmp.Or(cmp.Compare(id.ms, other.ms), cmp.Compare(id.n, other.n))
+}
 
 func (id entryID) next() entryID { return entryID{id.ms, id.n + 1} }
 
@@ -70,8 +77,9 @@ func formatCursor(places []entryID) string {
 	return strings.Join(texts, "_")
 }
 
-// entry is a record in a stream, decoded only as far as filters need.
+// entry is a record in a stream, decoded only as far as filters and totals need.
 type entry struct {
+	shard int
 	id    entryID
 	json  string
 	facts *facts // nil if the entry is not a record: any client can add to a stream
@@ -85,17 +93,17 @@ func (e entry) endedMS() int64 {
 	return e.facts.endedMS
 }
 
-func readEntry(m redis.XMessage) entry {
-	var head struct {
-		record.Call
-		Streams json.RawMessage `json:"streams"` // most of a record, and so left undecoded
-	}
+func (e entry) position() position { return position{e.endedMS(), e.shard, e.id} }
+
+func readEntry(shard int, m redis.XMessage) entry {
 	id, _ := parseEntryID(m.ID)
 	text, _ := m.Values["record"].(string)
-	if err := json.Unmarshal([]byte(text), &head); err != nil {
-		return entry{id: id}
+	c, err := decodeBrief(text)
+	if err != nil {
+		return entry{shard: shard, id: id}
 	}
-	return entry{id, text, factsOf(&head.Call)}
+	c.ID = cmp.Or(c.ID, m.ID) // so that it is told apart from others when it is counted
+	return entry{shard, id, text, factsOf(c)}
 }
 
 // keepIf adds the entry's record to the page if it matches.
@@ -108,17 +116,16 @@ func (p *Page) keepIf(q *Query, e entry) {
 	}
 }
 
-// scan visits the records before places, each time the one whose call ended
-// last among the shards' next, and moves places past them. It reports whether
+// scan visits the records before places and from floors, each time the one whose call
+// ended last among the shards' next, and moves places past them. It reports whether
 // any are left when visit returns false or maxScan is reached.
-func (r *redisStore) scan(ctx context.Context, places []entryID, since time.Time, visit func(entry) bool) (more bool, err error) {
-	floor := strconv.FormatInt(max(since.Add(-clockAllowance).UnixMilli(), 0), 10)
+func (r *redisStore) scan(ctx context.Context, places []entryID, floors []string, visit func(entry) bool) (more bool, err error) {
 	fetched, done := make([][]entry, r.cfg.Shards), make([]bool, r.cfg.Shards)
 	for seen, wanted := 0, true; ; seen++ {
 		latest := -1
 		for n := range fetched {
 			if len(fetched[n]) == 0 && !done[n] {
-				if fetched[n], err = r.entriesBefore(ctx, n, places[n], floor); err != nil {
+				if fetched[n], err = r.entriesBefore(ctx, n, places[n], floors[n]); err != nil {
 					return false, err
 				}
 				// Even a shard that adds nothing to this page must add no later arrival to the next.
@@ -145,7 +152,7 @@ func (r *redisStore) entriesBefore(ctx context.Context, n int, place entryID, fl
 	messages, err := r.client.XRevRangeN(ctx, r.shard(n).streamKey(), "("+place.String(), floor, r.batchPerShard()).Result()
 	entries := make([]entry, len(messages))
 	for i, m := range messages {
-		entries[i] = readEntry(m)
+		entries[i] = readEntry(n, m)
 	}
 	return entries, err
 }

@@ -6,21 +6,15 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
-const day = 24 * time.Hour
-
-// periods are the lengths of time that totals are kept by, shortest first.
-var periods = []time.Duration{time.Minute, 10 * time.Minute, time.Hour, day}
-
 const (
 	// maxPoints is the most that a trend has before it takes a longer period.
 	maxPoints = 200
-	// keptPeriods is how far back totals are kept by any period under a day.
-	keptPeriods = 1000
 	// maxRange bounds a trend of days.
 	maxRange = 3660 * day
 	// The spread has bands of 0.2 from 1 to 5, so that 3.6 and 4.0 are edges.
@@ -34,8 +28,7 @@ type Summary struct {
 	Since, Until time.Time
 	// Period is the length of each point of Trend: a minute, 10 minutes, an hour or a UTC day.
 	Period time.Duration
-	// Partial says that Redis holds more records than one request looks
-	// through, and that only the latest were counted.
+	// Partial says that some records have yet to be counted, as after an upgrade.
 	Partial bool
 
 	Total Totals
@@ -78,43 +71,46 @@ func (t Totals) MinMOS() *float64 {
 	return &t.mosMin
 }
 
-func (t Totals) plus(u Totals) Totals {
-	if t.Scored == 0 || u.Scored > 0 && u.mosMin < t.mosMin {
-		t.mosMin = u.mosMin
+func (t Totals) tally() *tally {
+	sum := &tally{counts: make([]amount, 0, 9)}
+	for _, c := range []amount{
+		{nCalls, t.Calls}, {nAnswered, t.Answered}, {nDurationMS, t.DurationMS}, {nBad, t.Bad}, {nViolating, t.Violating}, {nViolations, t.Violations},
+		{nLowestMOS, min(t.Scored, 1) * thousandths(t.mosMin)}, {mMOS.samples(), t.Scored}, {mMOS.sum(), thousandths(t.mosSum)},
+	} {
+		sum.count(c.of, c.n)
 	}
+	return sum
+}
+
+func (t *tally) totals() Totals {
 	return Totals{
-		Calls: t.Calls + u.Calls, Answered: t.Answered + u.Answered, Scored: t.Scored + u.Scored,
-		Bad: t.Bad + u.Bad, Violating: t.Violating + u.Violating, Violations: t.Violations + u.Violations,
-		DurationMS: t.DurationMS + u.DurationMS, mosSum: t.mosSum + u.mosSum, mosMin: t.mosMin,
+		Calls: t.get(nCalls), Answered: t.get(nAnswered), Scored: t.get(mMOS.samples()), Bad: t.get(nBad),
+		Violating: t.get(nViolating), Violations: t.get(nViolations), DurationMS: t.get(nDurationMS),
+		mosSum: float64(t.get(mMOS.sum())) / 1000, mosMin: float64(t.get(nLowestMOS)) / 1000,
 	}
 }
 
-// group is a set of calls that has Totals of its own.
-type group struct {
-	kind groupKind
-	name string // of the trunk, or the number of the band
-}
-
-type groupKind int64
-
+// The keys of summaryView. A trunk's name, or the number of a band, follows.
 const (
-	groupAll groupKind = iota
-	groupTrunk
-	groupBand
+	allKey   = "a"
+	trunkKey = "t"
+	bandKey  = "b"
 )
 
-// groups calls add for each group that a call belongs to, with its share.
-func (f *facts) groups(add func(group, Totals)) {
+// eachSummaryShare calls add for each group of a Summary that a call belongs to, with its share.
+func eachSummaryShare(c *record.Call, add func(s series, key string, t *tally)) {
+	f, of := &facts{}, series{view: summaryView}
+	f.noteLegs(c)
 	share := func(bad bool, violations int64) Totals {
 		t := Totals{Calls: 1, Violating: min(violations, 1), Violations: violations}
 		if bad {
 			t.Bad = 1
 		}
-		if f.durationMS != nil {
-			t.Answered, t.DurationMS = 1, *f.durationMS
+		if c.DurationMS != nil {
+			t.Answered, t.DurationMS = 1, *c.DurationMS
 		}
-		if f.mos != nil {
-			t.Scored, t.mosSum, t.mosMin = 1, *f.mos, *f.mos
+		if c.MOSLQ != nil {
+			t.Scored, t.mosSum, t.mosMin = 1, *c.MOSLQ, *c.MOSLQ
 		}
 		return t
 	}
@@ -123,20 +119,20 @@ func (f *facts) groups(add func(group, Totals)) {
 			t.Bad, t.Scored, t.mosSum, t.mosMin = 0, 0, 0, 0
 		}
 		if name != "" {
-			add(group{groupTrunk, name}, t)
+			add(of, trunkKey+name, t.tally())
 		}
 	}
 	whole := share(f.cause != "", f.caller.violations+f.callee.violations)
-	add(group{kind: groupAll}, whole)
+	add(of, allKey, whole.tally())
 	if f.caller.trunk == f.callee.trunk {
 		addTrunk(f.caller.trunk, whole)
 	} else {
 		addTrunk(f.caller.trunk, share(f.blamed == record.Caller, f.caller.violations))
 		addTrunk(f.callee.trunk, share(f.blamed == record.Callee, f.callee.violations))
 	}
-	if f.mos != nil {
-		band := int(math.Floor(*f.mos*bandsPerPoint)) - bandsPerPoint
-		add(group{groupBand, strconv.Itoa(min(max(band, 0), bands-1))}, whole)
+	if c.MOSLQ != nil {
+		band := int(math.Floor(*c.MOSLQ*bandsPerPoint)) - bandsPerPoint
+		add(of, bandKey+strconv.Itoa(min(max(band, 0), bands-1)), Totals{Calls: 1}.tally())
 	}
 }
 
@@ -151,36 +147,40 @@ func (r *Reader) Summarise(ctx context.Context, since, until time.Time) (*Summar
 	}
 	s := &Summary{Period: day, Trunks: map[string]Totals{}}
 	for _, period := range slices.Backward(periods) {
-		if until.Sub(since) <= maxPoints*period && now.Sub(since) < (keptPeriods-1)*period {
+		if until.Sub(since) <= maxPoints*period && summaryView.has(period, since, now) {
 			s.Period = period
 		}
 	}
 	s.Since, s.Until = since.UTC().Truncate(s.Period), until.UTC().Add(s.Period-1).Truncate(s.Period)
-	s.Trend = make([]Totals, s.Until.Sub(s.Since)/s.Period)
-	if err := r.source.sum(ctx, s); err != nil {
+	var keys []sheetKey
+	for at := s.Since; at.Before(s.Until); at = at.Add(s.Period) {
+		keys = append(keys, series{view: summaryView}.at(s.Period, at))
+	}
+	found, err := r.source.read(ctx, keys, span{s.Since, s.Until})
+	if err != nil {
 		return nil, err
 	}
-	return s, nil
-}
-
-func (s *Summary) addCall(f *facts) {
-	f.groups(func(g group, t Totals) { s.add(f.endedMS, g, t) })
-}
-
-// add ignores what lies outside the range.
-func (s *Summary) add(ms int64, g group, t Totals) {
-	if ms < s.Since.UnixMilli() || ms >= s.Until.UnixMilli() {
-		return
+	groups, trend := tallies{}, make([]tally, len(keys))
+	err = found.each(eachSummaryShare, func(_ series, at time.Time, key string) [2]*tally {
+		if key == allKey {
+			return [2]*tally{groups.of(key), &trend[at.Sub(s.Since)/s.Period]}
+		}
+		return [2]*tally{groups.of(key)}
+	})
+	if err != nil {
+		return nil, err
 	}
-	switch g.kind {
-	case groupAll:
-		point := &s.Trend[(ms-s.Since.UnixMilli())/s.Period.Milliseconds()]
-		s.Total, *point = s.Total.plus(t), point.plus(t)
-	case groupTrunk:
-		s.Trunks[g.name] = s.Trunks[g.name].plus(t)
-	case groupBand:
-		if band, err := strconv.Atoi(g.name); err == nil && band >= 0 && band < bands {
-			s.Spread[band] += t.Calls
+	s.Partial, s.Total = found.partial, groups.of(allKey).totals()
+	for _, point := range trend {
+		s.Trend = append(s.Trend, point.totals())
+	}
+	for band := range s.Spread {
+		s.Spread[band] = groups.of(bandKey + strconv.Itoa(band)).get(nCalls)
+	}
+	for key, t := range groups {
+		if name, ok := strings.CutPrefix(key, trunkKey); ok {
+			s.Trunks[name] = t.totals()
 		}
 	}
+	return s, nil
 }

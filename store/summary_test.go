@@ -47,7 +47,7 @@ func TestSummary(t *testing.T) {
 	var calls []*record.Call
 	for _, end := range []int{70, 80} {
 		calls = append(calls, saveVaried(t, s, len(calls), end)...)
-		must(t, s.db.rollUp(t.Context()))
+		catchUp(t, s)
 	}
 	calls = append(calls, saveVaried(t, s, 80, 250)...)
 	between := func(from, to time.Time) []*record.Call {
@@ -71,26 +71,6 @@ func TestSummary(t *testing.T) {
 			if diff := cmp.Diff(want, got, cmp.AllowUnexported(Totals{}), cmpopts.EquateApprox(1e-9, 0)); err != nil || diff != "" {
 				t.Error(name, length, err, diff)
 			}
-		}
-	}
-}
-
-func TestTotalsExpire(t *testing.T) {
-	t.Parallel()
-	dir := t.TempDir()
-	s, _ := open(t, Config{Dir: dir})
-	save(s, 0, 1)
-	awaitCount(t, s.metrics.saved, 1)
-	must(t, s.db.rollUp(t.Context()))
-	for _, step := range []struct {
-		now, cutoff time.Time
-		periods     int
-	}{{epoch, epoch, 4}, {epoch.Add(day), epoch, 3}, {epoch.Add(2000 * day), epoch, 1}, {epoch, epoch.Add(2 * day), 0}} {
-		must(t, s.db.pruneTotals(step.now, step.cutoff))
-		var left int
-		must(t, s.db.QueryRow(`SELECT count(DISTINCT period_ms) FROM totals`).Scan(&left))
-		if left != step.periods {
-			t.Errorf("%+v: totals are left for %d lengths of period", step, left)
 		}
 	}
 }

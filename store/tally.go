@@ -99,7 +99,7 @@ var binTops = func() []int64 {
 	return tops
 }()
 
-func thousandths(value float64) int64 { return int64(math.Round(min(max(value, 0), 1e9) * 1000)) }
+func thousandths(value float64) int64 { return int64(math.Round(min(max(value, 0), 1e12) * 1000)) }
 
 func (t *tally) find(c counter) (int, bool) {
 	low, high := 0, len(t.counts) // slices.BinarySearchFunc takes three times as long

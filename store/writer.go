@@ -166,8 +166,9 @@ func (db *database) prepareWrites() (err error) {
 	for stmt, text := range map[**sql.Stmt]string{
 		&db.addCall: `INSERT INTO calls (seq, delivery, ` + strings.Join(columnNames, ", ") + `)
 			VALUES (?, ?` + strings.Repeat(", ?", len(columnNames)) + `) ON CONFLICT (id) DO NOTHING`,
-		&db.addRecord: `INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`,
-		&db.addNumber: `INSERT INTO other_numbers VALUES (last_insert_rowid(), ?)`,
+		&db.addRecord:    `INSERT INTO records (seq, json) VALUES (last_insert_rowid(), ?)`,
+		&db.addNumber:    `INSERT INTO other_numbers VALUES (last_insert_rowid(), ?)`,
+		&db.addAddresses: `INSERT INTO addresses VALUES (?1, ?2), (?1, ?3) ON CONFLICT DO NOTHING`,
 		&db.keepState: `INSERT INTO kept (id, state) SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM calls WHERE id = ?1)
 			ON CONFLICT (id) DO UPDATE SET state = excluded.state`,
 		&db.dropState: `DELETE FROM kept WHERE id = ?`,
@@ -222,6 +223,11 @@ func (db *database) addRow(tx *sql.Tx, seq *int64, r row, state delivery) (isNew
 	for _, number := range facts.otherNumbers {
 		if err == nil {
 			_, err = tx.Stmt(db.addNumber).Exec(number)
+		}
+	}
+	for pair := range slices.Chunk(addressesOf(r.call), 2) { // Most calls have two.
+		if err == nil {
+			_, err = tx.Stmt(db.addAddresses).Exec(given, pair[0], pair[len(pair)-1])
 		}
 	}
 	return err == nil, err
