@@ -131,6 +131,10 @@ func TestDamagedDatabaseIsSetAsideAndSalvaged(t *testing.T) {
 func TestDamageThatOnlyAReaderMeets(t *testing.T) {
 	t.Parallel()
 	dir, ids := history(t, Config{}, 120)
+	db, err := openDatabase(Config{Dir: dir}, migrations)
+	must(t, err)
+	must(t, db.rollUp(t.Context())) // or the Store would read the records to add them up
+	must(t, db.close())
 	spoil(t, dir, `SELECT pageno FROM dbstat WHERE name = 'records' AND pagetype = 'leaf' AND ncell = 2 LIMIT 1`)
 	s, logs := open(t, Config{Dir: dir})
 	if err := firstError(s.Reader().All(t.Context(), Query{})); !isDamage(err) {

@@ -19,6 +19,7 @@ const (
 	ByTrunk   Grouping = "trunk"
 	ByDay     Grouping = "day"
 	ByHour    Grouping = "hour"
+	ByMinute  Grouping = "minute"
 	ByPrefix  Grouping = "prefix"
 	ByAddress Grouping = "address"
 )
@@ -26,8 +27,12 @@ const (
 // OtherKey is the key of the row that adds up the prefixes or addresses that have no row of their own.
 const OtherKey = "other"
 
-// maxHours bounds a report by hour to three months.
-const maxHours = 93 * day
+const (
+	// maxHours bounds a report by hour to three months.
+	maxHours = 93 * day
+	// maxMinutes is how far back a report by minute reaches, which is within keptPeriods.
+	maxMinutes = 16 * time.Hour
+)
 
 // ReportQuery asks for the totals of the calls that ended in a range of time.
 type ReportQuery struct {
@@ -62,7 +67,7 @@ type Report struct {
 // Row adds up one group of calls. That of a trunk or an address is of its own legs
 // only. So is every row if the query names a trunk; the others are of whole calls.
 type Row struct {
-	// Key is a name, a date, an hour in RFC 3339, some digits or an IP address.
+	// Key is a name, a date, an hour or a minute in RFC 3339, some digits or an IP address.
 	Key string `json:"key"`
 	// Calls includes those that left the trunk for another, which FailedOver counts.
 	// CallsIn came from it, and CallsOut were sent to it. One call can be both.
@@ -169,14 +174,17 @@ func (r *Reader) Report(ctx context.Context, q ReportQuery) (*Report, error) {
 
 func (q *ReportQuery) prepare(now time.Time) (err error) {
 	q.By = cmp.Or(q.By, ByTrunk)
-	if !slices.Contains([]Grouping{ByTrunk, ByDay, ByHour, ByPrefix, ByAddress}, q.By) {
-		return badQuery("by: write one of trunk, day, hour, prefix or address")
+	if !slices.Contains([]Grouping{ByTrunk, ByDay, ByHour, ByMinute, ByPrefix, ByAddress}, q.By) {
+		return badQuery("by: write one of trunk, day, hour, minute, prefix or address")
 	}
 	if q.Since, q.Until, err = fillRange(q.Since, q.Until, now); err != nil {
 		return err
 	}
 	if q.By == ByHour && q.Until.Sub(q.Since) > maxHours {
 		return badQuery("a report by hour covers at most 93 days; shorten the range, or ask by day")
+	}
+	if q.By == ByMinute && max(now.Sub(q.Since), q.Until.Sub(q.Since)) > maxMinutes {
+		return badQuery("a report by minute covers only the last 16 hours; ask by hour")
 	}
 	return nil
 }
@@ -213,13 +221,24 @@ func (q *ReportQuery) series() (total, rows series) {
 	return total, total
 }
 
+// longestPeriod is the longest that lies within one row.
+func (g Grouping) longestPeriod() time.Duration {
+	switch g {
+	case ByHour:
+		return time.Hour
+	case ByMinute:
+		return time.Minute
+	}
+	return day
+}
+
 // key names the row for a tally that is kept under a key, in a period that begins at start.
 func (g Grouping) key(start time.Time, key string) string {
 	switch g {
 	case ByDay:
 		return start.UTC().Format(time.DateOnly)
-	case ByHour:
-		return start.UTC().Truncate(time.Hour).Format(time.RFC3339)
+	case ByHour, ByMinute:
+		return start.UTC().Truncate(g.longestPeriod()).Format(time.RFC3339)
 	}
 	return key
 }

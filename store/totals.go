@@ -62,10 +62,7 @@ type gatherer struct {
 
 // gather fills in a report's range and flags, and adds up its calls. If open, the range has no end.
 func (g *gatherer) gather(ctx context.Context, from source, report *Report, now time.Time, open bool) error {
-	longest, asked := day, span{g.Since, g.Until}
-	if g.By == ByHour {
-		longest = time.Hour
-	}
+	longest, asked := g.By.longestPeriod(), span{g.Since, g.Until}
 	if open { // No call has ended later, so the periods of the present need not be split.
 		asked.until = asked.until.Truncate(longest).Add(longest)
 	}

@@ -81,6 +81,7 @@ func (i *integrations) callEnded(call *record.Call) {
 	} else {
 		defer i.save(call)
 	}
+	i.monitor.Mark(call)
 	i.stats.Observe(call)
 	if i.publisher != nil {
 		i.publisher.Publish(call)
