@@ -148,21 +148,7 @@ func TestDeadClusterMasterHoldsUpOnlyItsShard(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			ctx := t.Context()
-			var servers [2]*testenv.Redis
-			var clients [2]*redis.Client
-			var bus string
-			for n, slots := range [2][2]int{{12000, 16383}, {0, 11999}} { // {0} is in slot 13907, and {1} in 9842.
-				bus = fmt.Sprint(testenv.FreePort(t))
-				servers[n] = testenv.StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", bus, "--cluster-require-full-coverage", "no",
-					"--cluster-node-timeout", "600000") // Of two masters, one alone is no majority.
-				clients[n] = connectTo(t, servers[n])
-				must(t, clients[n].ClusterAddSlotsRange(ctx, slots[0], slots[1]).Err())
-			}
-			host, port, _ := net.SplitHostPort(servers[1].Addr)
-			must(t, clients[0].Do(ctx, "CLUSTER", "MEET", host, port, bus).Err())
-			for _, client := range clients {
-				awaitReply(t, client, "cluster_state:ok\r\ncluster_slots_assigned:16384", "CLUSTER", "INFO")
-			}
+			servers, clients := startMasters(t)
 			s, _ := open(t, Config{Redis: RedisConfig{Cluster: []string{servers[0].Addr, servers[1].Addr}, Shards: 2}})
 			save(s, 0, 20)
 			awaitCount(t, s.metrics.published, 20)
