@@ -13,7 +13,7 @@ paths:
   /api/v1/calls:
     get:
       operationId: searchCalls
-      summary: The records that match every filter given, the latest first
+      summary: The records that match every filter given, the latest to end first
       parameters:
         # Made from store.Filters by go generate
         - {name: number, in: query, schema: {type: string}, description: "only calls in which either party's number, or the dialled, routed or asserted one, starts with `PREFIX`"}
@@ -154,7 +154,7 @@ paths:
       summary: The calls that ended in a range of time, by default the last day, added up in groups
       description: docs/totals.md defines each figure.
       parameters:
-        - {name: by, in: query, schema: {type: string, enum: [trunk, day, hour, prefix, address], default: trunk}, description: What a row stands for. By hour the range is at most 93 days}
+        - {name: by, in: query, schema: {type: string, enum: [trunk, day, hour, minute, prefix, address], default: trunk}, description: "What a row stands for. By hour the range is at most 93 days, and by minute within the last 16 hours"}
         - {name: trunk, in: query, schema: {type: string}, description: Limits every figure to this trunk's own legs}
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
@@ -448,7 +448,7 @@ components:
       properties:
         since: {$ref: "#/components/schemas/Time"}
         until: {$ref: "#/components/schemas/Time"}
-        partial: {type: boolean, description: Redis holds more records than one request reads; only the latest were counted}
+        partial: {type: boolean, description: "Some records have yet to be counted, as after an upgrade"}
         all: {$ref: "#/components/schemas/Total"}
         trunks:
           type: object
