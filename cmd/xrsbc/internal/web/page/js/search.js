@@ -18,6 +18,8 @@ const filters = [
   { name: "number", title: "Number", control: "text", hint: "Start of any number" },
   { name: "call_id", title: "Call-ID", control: "text", hint: "Of either leg" },
   { name: "trunk", title: "Trunk", control: "text", hint: "Of either leg" },
+  { name: "blamed", title: "Blamed trunk", control: "text", hint: "Named by the verdict" },
+  { name: "address", title: "Media address", control: "text", hint: "IP address of either peer" },
   { name: "verdict", title: "Verdict", control: "select", choices: ["good", "bad", "loss", "burst_loss", "jitter", "delay", "no_media", "silence", "distortion", "sbc_drop"] },
   { name: "reason", title: "End", control: "select", choices: ["bye", "cancel", "rejected", "policy", "timeout", "media_timeout", "shutdown", "recovered", "operator", "fault", "unanswered"] },
   { name: "since", title: "Since (UTC)", control: "text", hint: "2h, 7d or a date" },
