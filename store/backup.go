@@ -35,7 +35,7 @@ func Backup(ctx context.Context, dir, file string) (records int64, err error) {
 	defer partial.Close()
 
 	if err := vacuumInto(ctx, source, partial.Name()); err != nil {
-		return 0, fmt.Errorf("copying %s: %w", source, err)
+		return 0, fmt.Errorf("copying %s: %w", source, adviseOnDamage(err))
 	}
 	// With no log there was no writer, and the file was read without a lock.
 	if after, err := os.Stat(source); logErr != nil && (err != nil || !after.ModTime().Equal(before.ModTime())) {

@@ -16,7 +16,7 @@ import (
 func TestBackupOfABusyStore(t *testing.T) {
 	t.Parallel()
 	const key = "d0RmdmcmVCspeEc3QGZiNWpVLFJhQX1cfHAwJSoj"
-	dir, ids := history(t, Config{}, 300)
+	dir, ids := history(t, 300)
 	s, _ := open(t, Config{Dir: dir})
 	s.Keep("running", []byte(key))
 	awaitKept(t, s, "running", key)
@@ -54,10 +54,19 @@ func TestBackupOfABusyStore(t *testing.T) {
 
 func TestFailedBackupLeavesNoFile(t *testing.T) {
 	t.Parallel()
-	dir, _ := history(t, Config{}, 20)
+	dir, _ := history(t, 20)
 	spoil(t, dir, rootOf("records"))
 	target := t.TempDir()
 	if _, err := Backup(t.Context(), dir, filepath.Join(target, "copy.db")); !isDamage(err) || len(snapshot(t, target)) != 0 {
 		t.Errorf("got %v, and %d files", err, len(snapshot(t, target)))
+	} else if !strings.Contains(err.Error(), "rename calls.db to calls.db.damaged-1") {
+		t.Errorf("there is no remedy in: %v", err)
+	}
+
+	must(t, os.Rename(filepath.Join(dir, databaseName), filepath.Join(dir, "calls.db.damaged-1")))
+	s, _ := open(t, Config{Dir: dir})
+	awaitSalvage(t, s)
+	if records, err := Backup(t.Context(), dir, filepath.Join(target, "copy.db")); records != 20 || err != nil {
+		t.Errorf("after the remedy, the backup has %d records: %v", records, err)
 	}
 }

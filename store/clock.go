@@ -42,7 +42,7 @@ func (c *steadyClock) advance(wall time.Time, elapsed, maxAge time.Duration) (no
 	for i := range slices.Backward(c.Steps) {
 		s := &c.Steps[i]
 		part := min(s.Size, undone)
-		s.Size, s.Left, undone = s.Size-part, s.Left-elapsed, undone-part
+		s.Size, s.Left, undone = s.Size-part, min(s.Left-elapsed, maxAge), undone-part
 	}
 	c.Steps = slices.DeleteFunc(c.Steps, func(s step) bool { return s.Left <= 0 || s.Size <= tolerance(maxAge) })
 	if leap > tolerance(maxAge) {
@@ -60,9 +60,10 @@ func (c *steadyClock) advance(wall time.Time, elapsed, maxAge time.Duration) (no
 func (db *database) loadClock() (c steadyClock, err error) {
 	var text []byte
 	err = db.use(func() error { return db.QueryRow(`SELECT json FROM clock`).Scan(&text) })
-	if errors.Is(err, sql.ErrNoRows) || err == nil && json.Unmarshal(text, &c) != nil {
-		return steadyClock{}, nil
+	if errors.Is(err, sql.ErrNoRows) {
+		return c, nil
 	}
+	_ = json.Unmarshal(text, &c) // A damaged reading is as good as none, and the next replaces it.
 	return c, err
 }
 

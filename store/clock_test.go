@@ -33,7 +33,7 @@ func TestSteadyClock(t *testing.T) {
 // Moving everything in the folder back a year is the same as moving the clock forward.
 func TestLeapOfTheClockEmptiesNothing(t *testing.T) {
 	t.Parallel()
-	dir, ids := history(t, Config{}, 3)
+	dir, ids := history(t, 3)
 	execute(t, dir, fmt.Sprintf(`UPDATE calls SET ended_ms = ended_ms - iif(seq = 1, 400, 365) * %d;
 		UPDATE clock SET json = json_set(json, '$.wall', strftime('%%FT%%TZ', json ->> 'wall', '-365 days'))`, day.Milliseconds()))
 	s, logs := open(t, Config{Dir: dir})

@@ -39,6 +39,14 @@ func isDamage(err error) bool {
 	return code == sqlite.SQLITE_CORRUPT || code == sqlite.SQLITE_NOTADB || errors.Is(err, errCutToNothing)
 }
 
+// adviseOnDamage is for a process that only reads. The writer may not meet the same damage for weeks.
+func adviseOnDamage(err error) error {
+	if !isDamage(err) {
+		return err
+	}
+	return fmt.Errorf("%w; if this lasts, stop the SBC and rename %s to %s1, and its next start salvages the records", err, databaseName, damagedPrefix)
+}
+
 // inheritance is what a new database needs at once from a damaged one. The records follow later.
 type inheritance struct {
 	lastSeq int64 // new records come after it, so that old ones can keep their places
@@ -70,6 +78,19 @@ func (db *database) setAside(cause error) error {
 		}
 	}
 	return nil
+}
+
+// replaceIfDeleted closes a file that has lost its name. SQLite would go on writing
+// to it, and every later record would vanish at the next stop.
+func (db *database) replaceIfDeleted() {
+	if _, err := os.Stat(db.path); db.DB == nil || !errors.Is(err, fs.ErrNotExist) {
+		return
+	}
+	states, readErr := readStates(db)
+	db.inherited = &inheritance{db.lastSeq, states}
+	// The folder may have gone too, so it is taken again.
+	err := errors.Join(readErr, db.disconnect(), db.lock.Unlock(), os.RemoveAll(db.path+"-wal"), os.RemoveAll(db.path+"-shm"))
+	db.log.Error("the database was deleted or moved while in use; a new one takes its place", "file", db.path, "error", err)
 }
 
 // readInheritance returns as much as it can read, even with an error.
@@ -155,7 +176,7 @@ type damagedFile struct {
 func damagedFiles(dir string) (files []damagedFile) {
 	entries, _ := os.ReadDir(dir) // A folder that cannot be read shows in the database's own errors.
 	for _, entry := range entries {
-		if name := entry.Name(); strings.HasPrefix(name, damagedPrefix) && strings.HasSuffix(name, "Z") {
+		if name := entry.Name(); strings.HasPrefix(name, damagedPrefix) && !strings.HasSuffix(name, "-wal") && !strings.HasSuffix(name, "-shm") {
 			if info, err := entry.Info(); err == nil {
 				files = append(files, damagedFile{filepath.Join(dir, name), info.Mode()&0o200 == 0})
 			}

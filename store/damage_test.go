@@ -14,13 +14,14 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // history is a closed data folder. Its records take from a fraction of a page to several.
-func history(t testing.TB, cfg Config, records int) (dir string, ids []string) {
+func history(t testing.TB, records int) (dir string, ids []string) {
 	t.Helper()
-	cfg.Dir = t.TempDir()
-	s, _ := open(t, cfg)
+	dir = t.TempDir()
+	s, _ := open(t, Config{Dir: dir})
 	s.Keep("running", []byte("state"))
 	for n := range records {
 		c := call(n)
@@ -29,7 +30,7 @@ func history(t testing.TB, cfg Config, records int) (dir string, ids []string) {
 		s.Save(c)
 	}
 	mustClose(t, s)
-	return cfg.Dir, ids
+	return dir, ids
 }
 
 // spoil overwrites the page that a query names.
@@ -92,7 +93,7 @@ func TestDamagedDatabaseIsSetAsideAndSalvaged(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			dir, ids := history(t, Config{}, records)
+			dir, ids := history(t, records)
 			whole := all(t, readAll(t, dir))
 			tc.harm(t, dir)
 			s, logs := open(t, Config{Dir: dir})
@@ -107,16 +108,7 @@ func TestDamagedDatabaseIsSetAsideAndSalvaged(t *testing.T) {
 			if len(got) < tc.least || len(got) > tc.most {
 				t.Errorf("%d records were salvaged, want %d to %d", len(got), tc.least, tc.most)
 			}
-			for _, id := range got {
-				c, err := s.Reader().Get(t.Context(), id)
-				if err != nil || !cmp.Equal(c, whole[records-1-slices.Index(ids, id)]) {
-					t.Fatalf("%s did not come back as it was: %v", id, err)
-				}
-			}
-			sum, err := s.Reader().Summarise(t.Context(), epoch.Add(-time.Hour), time.Now())
-			if err != nil || int(sum.Total.Calls) != len(got)+2 {
-				t.Errorf("the totals count %+v, %v; want %d calls", sum.Total, err, len(got)+2)
-			}
+			wantWhole(t, s, got, whole)
 			if tc.ordered {
 				awaitKept(t, s, "running", "state")
 				want := append(slices.DeleteFunc(ids, func(id string) bool { return !slices.Contains(got, id) }), later...)
@@ -128,9 +120,39 @@ func TestDamagedDatabaseIsSetAsideAndSalvaged(t *testing.T) {
 	}
 }
 
+// wantWhole checks that salvaged records are as they were, and are in the totals beside two later ones.
+func wantWhole(t *testing.T, s *Store, ids []string, before []*record.Call) {
+	t.Helper()
+	for _, want := range before {
+		if got, err := s.Reader().Get(t.Context(), want.ID); slices.Contains(ids, want.ID) && (err != nil || !cmp.Equal(got, want)) {
+			t.Fatalf("%s did not come back as it was: %v", want.ID, err)
+		}
+	}
+	sum, err := s.Reader().Summarise(t.Context(), epoch.Add(-time.Hour), time.Now())
+	must(t, err)
+	if int(sum.Total.Calls) != len(ids)+2 {
+		t.Errorf("the totals count %d calls, want %d", sum.Total.Calls, len(ids)+2)
+	}
+}
+
+func TestDeletedDatabaseIsReplaced(t *testing.T) {
+	t.Parallel()
+	dir, _ := history(t, 3)
+	s, logs := open(t, Config{Dir: dir})
+	s.db.mu.Lock()
+	must(t, os.RemoveAll(dir))
+	s.db.mu.Unlock()
+	want := save(s, 3, 5)
+	awaitKept(t, s, "running", "state")
+	mustClose(t, s)
+	if got := oldestFirst(t, readAll(t, dir)); !slices.Equal(got, want) || !logs.has("deleted or moved") {
+		t.Errorf("the folder has %v, want %v, and the log says:\n%s", got, want, &logs.buf)
+	}
+}
+
 func TestDamageThatOnlyAReaderMeets(t *testing.T) {
 	t.Parallel()
-	dir, ids := history(t, Config{}, 120)
+	dir, ids := history(t, 120)
 	db, err := openDatabase(Config{Dir: dir}, migrations)
 	must(t, err)
 	must(t, db.rollUp(t.Context())) // or the Store would read the records to add them up
@@ -166,7 +188,7 @@ func TestSalvagedRecordsArePublishedOnce(t *testing.T) {
 	s, _ := open(t, Config{Dir: dir, Redis: RedisConfig{URL: server.URL()}})
 	awaitSalvage(t, s)
 	awaitCount(t, s.metrics.published, 20)
-	want := append(ids[20:], save(s, 100, 101)...)
+	want := slices.Concat(ids[20:], save(s, 100, 101))
 	mustClose(t, s)
 	wantStream(t, client, want)
 }
@@ -194,7 +216,7 @@ func TestRecordsInTheLogAreSalvaged(t *testing.T) {
 }
 
 func FuzzPages(f *testing.F) {
-	dir, _ := history(f, Config{}, 40)
+	dir, _ := history(f, 40)
 	file, err := os.ReadFile(filepath.Join(dir, databaseName))
 	must(f, err)
 	for page := range slices.Chunk(file, pageSize) {

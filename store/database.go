@@ -88,6 +88,7 @@ func (db *database) use(do func() error) error {
 	if db.closed {
 		return errors.New("the store is closed")
 	}
+	db.replaceIfDeleted()
 	var err error
 	if db.DB == nil {
 		err = db.withReserve(db.connect)

@@ -45,7 +45,9 @@ func (l localSource) view(ctx context.Context, read func(*sql.Tx) error) (err er
 		return err
 	}
 	defer func() {
-		if l.owner != nil && isDamage(err) {
+		if l.owner == nil {
+			err = adviseOnDamage(err)
+		} else if isDamage(err) {
 			l.owner.reportDamage(file, err)
 		}
 	}()

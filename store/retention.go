@@ -82,7 +82,7 @@ func (s *Store) steadyNow() (now time.Time, err error) {
 	if leap > 0 {
 		s.log.Warn("the clock has leapt forward, or xrsbc was stopped for long; retention does not count that time", "leap", leap.Round(time.Second))
 	}
-	if leap > 0 || wall.Sub(r.saved) > tolerance(r.maxAge)/16 {
+	if leap > 0 || wall.Sub(r.saved) > min(tolerance(r.maxAge)/4, time.Minute) {
 		if err = s.db.saveClock(r.clock); err == nil {
 			r.saved = wall
 		}

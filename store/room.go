@@ -70,7 +70,7 @@ func (r *room) measure() usage {
 // in the log needs as much room again, or the log could never be emptied.
 func (r *room) check(need int64) error {
 	switch u := r.measure(); {
-	case u.free+u.reserve-r.reserve-u.log >= min(need, r.margin()):
+	case u.free+u.reserve-r.reserve-u.log >= need:
 		return nil
 	case r.lead < 0:
 		return fmt.Errorf("%w, and other files have filled it; free some space, or lower retention.max_size", errDiskFull)
@@ -78,14 +78,15 @@ func (r *room) check(need int64) error {
 	return errDiskFull
 }
 
-// limit is the size that the disk allows the database. There is none while
-// other files are what fills the disk: no record is removed for their sake.
+// limit is the size that the disk allows the database, which is at least half of the room that
+// there is. It has none while other files are what fills the disk: no record is removed for their sake.
 func (r *room) limit() int64 {
 	u := r.measure()
 	if r.lead < 0 {
 		return math.MaxInt64
 	}
-	return u.database + u.log + u.free + u.reserve - r.reserve - r.margin()
+	all := u.database + u.log + u.free + u.reserve - r.reserve
+	return max(all-r.margin(), all/2)
 }
 
 var errDiskFull = errors.New("the disk is full")

@@ -167,3 +167,41 @@ func TestStopOnAFullDisk(t *testing.T) {
 		wantStream(t, connectTo(t, server), want)
 	})
 }
+
+// Leaving the usual margin free would take every record.
+func TestDatabaseKeepsHalfOfALittleRoom(t *testing.T) {
+	t.Parallel()
+	testenv.OnSmallDisk(t, 8*smallDisk, func(disk string) {
+		const reserve = 8 * smallDisk / 16
+		must(t, os.WriteFile(filepath.Join(disk, "system"), make([]byte, 8*smallDisk-3*reserve), 0o600))
+		s, _ := open(t, Config{Dir: disk})
+		for n := 0; count(s.metrics.removed.WithLabelValues("local")) == 0; n += 50 {
+			saveLarge(s, n, n+50)
+			awaitCount(t, s.metrics.saved, n+50)
+		}
+		mustClose(t, s)
+		if left := oldestFirst(t, readAll(t, disk)); len(left) < 500 {
+			t.Errorf("%d records are left in room for 1,600", len(left))
+		}
+	})
+}
+
+func TestDamagedDatabaseThatFillsItsDisk(t *testing.T) {
+	t.Parallel()
+	testenv.OnSmallDisk(t, smallDisk, func(disk string) {
+		s, _ := open(t, Config{Dir: disk})
+		awaitCount(t, s.metrics.saved, len(saveLarge(s, 0, 2000)))
+		mustClose(t, s)
+		spoil(t, disk, `SELECT 1`)
+
+		s, _ = open(t, Config{Dir: disk})
+		ids := save(s, 2000, 2003)
+		awaitCount(t, s.metrics.saved, len(ids))
+		awaitFault(t, s, "free as much space as the damaged file takes")
+		if _, err := s.Reader().Get(t.Context(), ids[len(ids)-1]); err != nil {
+			t.Errorf("the latest record: %v", err)
+		}
+		must(t, os.Remove(s.Status().Damaged[0]))
+		awaitHealth(t, s)
+	})
+}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -75,13 +74,13 @@ func (s *Store) salvage(ctx context.Context, path string) error {
 			}
 		}
 		if len(batch) == maxBatch || bytes >= s.batchBytes || ctx.Err() != nil {
-			if err := s.restore(ctx, batch, bytes); err != nil {
+			if err := s.restore(ctx, path, batch, bytes); err != nil {
 				return err
 			}
 			batch, bytes = nil, 0
 		}
 	}
-	if err := s.restore(ctx, batch, bytes); err != nil {
+	if err := s.restore(ctx, path, batch, bytes); err != nil {
 		return err
 	}
 	if err := s.salvageTraces(ctx, found); err != nil {
@@ -114,20 +113,26 @@ func (s *Store) recordIn(seq int64, columns []any, listed deliveries) (salvaged,
 }
 
 // restore commits a batch when there is room to spare: no record is removed for an older one.
-func (s *Store) restore(ctx context.Context, batch []salvaged, bytes int64) error {
-	if !sleep(ctx, commitInterval) { // Calls come first.
-		return ctx.Err()
-	}
-	return s.salvaging.insist(ctx, func() error {
-		if s.db.checkRoom(roomFor(bytes)+2*s.batchBytes) != nil {
-			return fmt.Errorf("%w; free as much space as the damaged file takes", errDiskFull)
+func (s *Store) restore(ctx context.Context, path string, batch []salvaged, bytes int64) error {
+	for pause := commitInterval; sleep(ctx, pause); pause = retryInterval { // Calls come first.
+		if _, err := os.Stat(path); err != nil {
+			return err // Its space is freed only once it is closed.
 		}
-		unsent, err := s.db.restore(batch)
-		s.outbox.add(unsent)
-		s.ledger.grown.raise()
-		return err
-	})
+		err := errNoRoomToSalvage
+		if s.db.checkRoom(roomFor(bytes)+s.margin) == nil {
+			var unsent []stored
+			unsent, err = s.db.restore(batch)
+			s.outbox.add(unsent)
+			s.ledger.grown.raise()
+		}
+		if s.salvaging.note(err); err == nil {
+			return nil
+		}
+	}
+	return ctx.Err()
 }
+
+var errNoRoomToSalvage = errors.New("the disk is full; free as much space as the damaged file takes, or remove it")
 
 // restore adds records, each in its old place if that is free, and returns those
 // that wait for Redis and that the ledger has already read past.

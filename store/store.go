@@ -51,6 +51,7 @@ type Store struct {
 
 	limits     retention
 	batchBytes int64 // of records, and of states, in one commit
+	margin     int64 // of free space, which only new records may take
 
 	writing, tidying, listing, marking, salvaging *outage
 	committing                                    atomic.Pointer[time.Time] // when the commit in progress began
@@ -81,7 +82,7 @@ func Open(cfg Config) (*Store, error) {
 	s := &Store{
 		db: db, queue: newQueue(), outbox: newOutbox(max(cfg.Redis.Shards, 1)), log: db.log, written: make(chan error, 1),
 		limits:     retention{maxAge: cmp.Or(cfg.MaxAge, setting.DefaultMaxAge), maxBytes: db.maxBytes},
-		batchBytes: db.room.reserve / 4,
+		batchBytes: db.room.reserve / 4, margin: db.room.margin(),
 
 		writing: newOutage(db.log, "writing records to disk"), tidying: newOutage(db.log, "tidying the database"),
 		listing: newOutage(db.log, "reading the backlog"), marking: newOutage(db.log, "marking records as published"),

@@ -90,7 +90,9 @@ func (s *Store) commitTraces() bool {
 	if n == 0 {
 		return false
 	}
+	s.committing.Store(new(time.Now())) // Records wait behind this, if the disk hangs.
 	added, err := s.addTraces(waiting[:n], bytes)
+	s.committing.Store(nil)
 	s.metrics.tracesDropped.Add(float64(n - added))
 
 	q := &s.traces

@@ -138,7 +138,8 @@ func (s *Store) commit(ctx context.Context, b batch) error {
 	for _, state := range b.states {
 		bytes += len(state)
 	}
-	if need := roomFor(int64(bytes)); s.db.checkRoom(need) != nil {
+	// One huge record is left for SQLite to refuse.
+	if need := roomFor(min(int64(bytes), 2*s.batchBytes)); s.db.checkRoom(need) != nil {
 		cause := s.makeRoom(context.WithoutCancel(ctx))
 		if err := s.db.checkRoom(need); err != nil {
 			return cmp.Or(cause, err)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -275,7 +276,12 @@ func TestFullDiskStopsNoCall(t *testing.T) {
 		return nil
 	})
 	s.expect("disk is full")
+	s.awaitMetric("xrsbc_store_healthy", 0)
+	if _, status := s.get("/api/v1/status"); !regexp.MustCompile(`"store":{"healthy":false,"cause":"[^"]*disk is full`).MatchString(status) {
+		t.Errorf("the status is %s", status)
+	}
 	must(t, os.Remove(filler))
+	s.awaitMetric("xrsbc_store_healthy", 1)
 	for _, call := range s.records(calls) {
 		checkHungUp(t, call, record.Caller)
 	}
