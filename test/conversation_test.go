@@ -3,6 +3,7 @@
 package test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 
 // A conversation is both ends of an answered call.
 type conversation struct {
+	number                   string // "1000" if empty
 	caller, callee           *phone.Call
 	callerMedia, calleeMedia *phone.Media
 }
@@ -34,7 +36,7 @@ func (s *station) call() *conversation {
 func (c *conversation) connect(ctx context.Context, l line) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		c.caller, err = l.caller.Dial(ctx, l.sbc, "1000", c.callerMedia)
+		c.caller, err = l.caller.Dial(ctx, l.sbc, cmp.Or(c.number, "1000"), c.callerMedia)
 		return err
 	})
 	group.Go(func() (err error) {

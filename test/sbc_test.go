@@ -66,7 +66,13 @@ func (b build) serveConfig(t *testing.T, h host, config string) *sbc {
 // get returns the status and the body of the answer to an HTTP request.
 func (s *sbc) get(path string) (status int, body string) {
 	s.t.Helper()
-	return s.host.request(s.t, http.MethodGet, s.expect(`service=http address=(\S+)`)[1]+path)
+	return s.host.request(s.t, http.MethodGet, s.site()+path)
+}
+
+// site returns the address of its web page.
+func (s *sbc) site() string {
+	s.t.Helper()
+	return s.expect(`service=http address=(\S+)`)[1]
 }
 
 // metric returns the sum of the series whose text starts with prefix. There must be one.

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/xrsbc/xrsbc/store"
 )
@@ -28,13 +29,15 @@ func TestFiltersAreUpToDate(t *testing.T) {
 		switch f.Field(new(store.Query)).(type) {
 		case *float64:
 			schema, control = "type: number, minimum: 1, maximum: 5", "score"
+		case *time.Time:
+			control = "time"
 		case *bool:
 			schema, control = "type: boolean", "tick"
 		}
 		detail := ""
 		if f.Choices != nil {
 			schema, control = schema+", enum: ["+strings.Join(f.Choices, ", ")+"]", "select"
-			detail = ", choices: " + strings.ReplaceAll(asJSON(f.Choices), ",", ", ")
+			detail = ", choices: " + strings.ReplaceAll(asJSON(append([]string{""}, f.Choices...)), ",", ", ")
 		} else if f.Hint != "" {
 			detail = ", hint: " + asJSON(f.Hint)
 		}
@@ -43,16 +46,19 @@ func TestFiltersAreUpToDate(t *testing.T) {
 	}
 
 	made := regexp.MustCompile(`(?s)Made from store\.Filters[^\n]*\n(.*?)[ #/]*End of what is made`)
-	for path, want := range map[string]string{"openapi.yaml": parameters.String(), "page/js/search.js": fields.String()} {
+	for path, want := range map[string]string{"openapi.yaml": parameters.String(), "page/js/filters.js": fields.String()} {
 		text, err := os.ReadFile(path)
 		check(t, err)
-		at := made.FindSubmatchIndex(text)
+		fresh := made.ReplaceAllStringFunc(string(text), func(block string) string {
+			at := made.FindStringSubmatchIndex(block)
+			return block[:at[2]] + want + block[at[3]:]
+		})
 		switch {
-		case at == nil:
+		case !made.Match(text):
 			t.Errorf("%s has lost the comments around its filters", path)
 		case *update:
-			check(t, os.WriteFile(path, []byte(string(text[:at[2]])+want+string(text[at[3]:])), 0o600))
-		case string(text[at[2]:at[3]]) != want:
+			check(t, os.WriteFile(path, []byte(fresh), 0o600))
+		case fresh != string(text):
 			t.Errorf("%s differs from store.Filters; run go generate ./cmd/xrsbc/internal/web", path)
 		}
 	}

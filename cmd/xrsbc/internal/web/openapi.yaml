@@ -100,6 +100,8 @@ paths:
         - {name: number, in: query, schema: {type: string}, description: "only calls in which either party's number, or the dialled, routed or asserted one, starts with `PREFIX`"}
         - {name: call_id, in: query, schema: {type: string}, description: "only calls with this `CALL-ID` on either leg"}
         - {name: trunk, in: query, schema: {type: string}, description: "only calls from or to the trunk `NAME`"}
+        - {name: blamed, in: query, schema: {type: string}, description: "only calls whose verdict blames the network of the trunk `NAME`"}
+        - {name: address, in: query, schema: {type: string}, description: "only calls in which a peer's media came from the IP `ADDRESS`, or its SDP gave it"}
         - {name: verdict, in: query, schema: {type: string, enum: [good, bad, loss, burst_loss, jitter, delay, no_media, silence, distortion, sbc_drop]}, description: "only calls with this `VERDICT`: good, bad, or a cause such as loss, no_media or sbc_drop"}
         - {name: reason, in: query, schema: {type: string, enum: [bye, cancel, rejected, policy, timeout, media_timeout, shutdown, recovered, operator, fault, unanswered]}, description: "only calls that ended for this `REASON`, such as media_timeout"}
         - {name: since, in: query, schema: {type: string}, description: "only calls that ended at or after `TIME`"}

@@ -5,15 +5,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
-	cdpbrowser "github.com/chromedp/cdproto/browser"
-	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/pion/rtcp"
 
@@ -136,33 +132,27 @@ func TestCallWithoutATraceSaysWhy(t *testing.T) {
 	r.expect("GET /api/v1/calls/unknown/sip", http.StatusNotFound, "has that ID")
 }
 
-func testLadder(t *testing.T, chromium browser) {
+func testLadder(t *testing.T, chromium viewer) {
 	call, good := lossyCall("c", "1", 1), goodCall("good", "2", 1)
 	b := chromium.newTab(newRig(t, setup{
 		stored: []*record.Call{call, good}, traces: tracesOf(map[string]*trace.Trace{call.ID: failedOver(t)}), access: Access{Token: token},
 	}), "401")
-	b.open("")
-	b.evaluate(`sessionStorage.setItem("xrsbc-token", %q)`, token)
-	b.open("calls/" + good.ID)
-	b.sees(labelled("SIP"), "No trace was kept")
+	b.Open("")
+	b.Evaluate(`sessionStorage.setItem("xrsbc-token", %q)`, token)
+	b.Open("calls/" + good.ID)
+	b.Sees(labelled("SIP"), "No trace was kept")
 
-	b.open("calls/" + call.ID)
-	b.sees(".ladder", "TCP [2001:db8:aaaa:bbbb::2]:5070 0.041 To the callee: INVITE SDP 0.082 From the callee: 503 Service Unavailable INVITE")
-	b.sees(".ladder", "40 left out 0.287 From the caller: BYE")
-	b.sees(".ladder .caller.leftwards", "200 OK BYE, repeat")
-	b.tabTo(".ladder summary")
-	b.press(kb.Enter)
-	b.sees(".ladder [open] pre", "Subject: <b>hi</b>")
-	b.do(chromedp.EmulateViewport(360, 800))
-	b.waitUntil("document.documentElement.scrollWidth <= innerWidth")
+	b.Open("calls/" + call.ID)
+	b.Sees(".ladder", "TCP [2001:db8:aaaa:bbbb::2]:5070 0.041 To the callee: INVITE SDP 0.082 From the callee: 503 Service Unavailable INVITE")
+	b.Sees(".ladder", "40 left out 0.287 From the caller: BYE")
+	b.Sees(".ladder .caller.leftwards", "200 OK BYE, repeat")
+	b.TabTo(".ladder summary")
+	b.Press(kb.Enter)
+	b.Sees(".ladder [open] pre", "Subject: <b>hi</b>")
+	b.Resize(360, 800)
+	b.WaitUntil("document.documentElement.scrollWidth <= innerWidth")
 
-	dir := t.TempDir()
-	_, err := chromedp.Call(b.ctx, cdpbrowser.SetDownloadBehavior, cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir})
-	check(t, err)
-	b.evaluate(`document.querySelector("[href$='/pcap']").click()`)
-	want := b.send("GET /api/v1/calls/"+call.ID+"/pcap", "Authorization: Bearer "+token).body
-	testenv.Eventually(t, "the capture to be saved", func() bool {
-		saved, _ := os.ReadFile(filepath.Join(dir, call.ID+".pcap"))
-		return string(saved) == want
-	})
+	name, saved := b.Save(labelled("SIP"), "")
+	equal(t, "the capture's name", name, call.ID+".pcap")
+	equal(t, "the capture", saved, b.send("GET /api/v1/calls/"+call.ID+"/pcap", "Authorization: Bearer "+token).body)
 }

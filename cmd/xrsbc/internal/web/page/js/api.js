@@ -36,10 +36,13 @@ export async function request(path, query = {}, method = "GET") {
  * Has the browser save the answer as a file.
  * @param {string} path below /api/v1/
  * @param {string} filename
+ * @param {Record<string, string>} [query]
+ * @returns {Promise<boolean>} whether the file is whole, rather than the first part of a long list
  */
-export async function save(path, filename) {
-  const response = await send(path, {}, "GET");
+export async function save(path, filename, query = {}) {
+  const response = await send(path, query, "GET");
   saveBlob(await response.blob(), filename);
+  return !response.headers.has("X-Next-Cursor");
 }
 
 /**

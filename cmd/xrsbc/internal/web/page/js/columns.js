@@ -1,21 +1,25 @@
 // The columns that lists of calls are made of.
 
 import { el, visible } from "./dom.js";
-import { clock, dateTime, outcome, user } from "./format.js";
+import { clock, outcome, user } from "./format.js";
 import { blame, callGrade, mark, score } from "./grade.js";
 import { link } from "./route.js";
 import { clipped } from "./widgets.js";
+import { dateTime, zone } from "./zone.js";
 
 /** @import { Call } from "./types.js" */
 /** @typedef {import("./widgets.js").Column<Call>} Column */
 
 /**
- * The columns that say which call a row is. The first links to it.
+ * The columns that say which call a row is. The first links to it, and has the time that the list is sorted by.
  * @param {"calls" | "live"} view
  * @returns {Column[]}
  */
 export const identity = (view) => [
-  { title: "Started (UTC)", cell: (c) => el("a", { href: link(`${view}/${c.id}`), "data-key": c.id }, dateTime(c.started_at)) },
+  {
+    title: `${view === "live" ? "Started" : "Ended"} (${zone()})`,
+    cell: (c) => el("a", { href: link(`${view}/${c.id}`), "data-key": c.id }, dateTime(view === "live" ? c.started_at : c.ended_at)),
+  },
   { title: "From", cell: (c) => clipped(user(c.from), c.from) },
   { title: "To", cell: (c) => clipped(user(c.to), c.to) },
 ];

@@ -1,4 +1,4 @@
-// Figures and times as text. Times are in UTC, so that a shared link reads the same for everyone.
+// Figures and names as text.
 
 /** @import { Call, Figure } from "./types.js" */
 
@@ -24,9 +24,6 @@ export const count = (n) => n.toLocaleString("en-GB");
  * @param {number} whole
  */
 export const share = (part, whole) => (whole > 0 ? (100 * part) / whole : null);
-
-/** @param {string} time RFC 3339 in UTC */
-export const dateTime = (time) => time.slice(0, 19).replace("T", " ");
 
 /** @param {number} seconds */
 export function clock(seconds) {

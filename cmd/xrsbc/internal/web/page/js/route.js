@@ -1,12 +1,21 @@
 // The address after "#" holds all of a view's state, so any view can be shared as a link.
 
-/** @typedef {{view: string, id: string, query: Record<string, string>}} Route */
+/** @typedef {{path: string, view: string, id: string, query: Record<string, string>}} Route */
 
 /** @returns {Route} */
 export function current() {
   const [path, ...query] = location.hash.split("?");
   const [, view = "", id = ""] = path.split("/");
-  return { view, id, query: Object.fromEntries(new URLSearchParams(query.join("?"))) };
+  return { path: id ? `${view}/${id}` : view, view, id: decoded(id), query: Object.fromEntries(new URLSearchParams(query.join("?"))) };
+}
+
+/** @param {string} text */
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text; // A stray "%" stands for itself.
+  }
 }
 
 /**
@@ -19,3 +28,9 @@ export function link(path, query = {}) {
   const text = String(new URLSearchParams(Object.entries({ source, ...query }).filter(([, value]) => value)));
   return `#/${path}${text && "?"}${text.replaceAll("%3A", ":")}`;
 }
+
+/**
+ * @param {string} name
+ * @param {Record<string, string>} [query]
+ */
+export const trunkLink = (name, query) => link(`trunks/${encodeURIComponent(name)}`, query);

@@ -82,14 +82,27 @@
  *   mean_mos: Figure, min_mos: Figure}} Total
  * @typedef {{since: string, until: string, partial: boolean, all: Total, trunks: Record<string, Total>,
  *   spread: {from: number, to: number, calls: number}[], period_ms: number, trend: Total[]}} Totals
- * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number, reachable: boolean, held_by?: string[]} | null,
- *   store: {healthy: boolean, cause: string | null, damaged_files: string[]},
- *   ha: {role: string, protected: boolean, cause: string | null, copies: number} | null, trunks: TrunkStatus[], media: MediaStatus | null}} Status
+ * @typedef {{node: string, live_calls: number, source: string, redis: {backlog: number} | null,
+ *   ha: {role: string, copies: number} | null, trunks: TrunkStatus[], media: MediaStatus | null}} Status
  * @typedef {{forwarder: string, reason: string, interfaces: string[], kernel_flows: number, userspace_flows: number,
  *   detours: {cause: string, flows: number, by_design: boolean}[]}} MediaStatus
- * @typedef {{name: string, demoted: {since: string, metric: string, value: number, threshold: number} | null,
- *   targets: {address: string, up: boolean, fault: string | null}[], registration: Registration | null}} TrunkStatus
+ * @typedef {{name: string, version: string, role: string, state: "up" | "silent" | "stopped", seen_at: string, ready: boolean,
+ *   live_calls: Figure, troubles: {kind: string, trunk: string | null, detail: string}[], troubles_omitted: number}} Health
+ * @typedef {{nodes: Health[], cause: string | null}} Fleet
+ * @typedef {{name: string, calls: number, targets: {address: string, up: boolean}[], registration: Registration | null}} TrunkStatus
  * @typedef {{state: string, target: string | null, expires_at: string | null, detail: string | null, retry_at: string | null}} Registration
+ */
+
+/**
+ * @typedef {{by: string, trunk: string, since: string, until: string, widened: boolean, partial: boolean, total: Row, rows: Row[],
+ *   worst: {id: string, call_id: string, ended_at: string, mos_lq: number, cause: string}[]}} Report
+ * @typedef {{scored: number, mos_lq: Figure, loss_percent: Figure, jitter_ms: Figure}} Quality
+ * @typedef {Record<string, number>} Counts
+ * @typedef {Quality & {key: string, calls: number, calls_in: number, calls_out: number, answered: number, answer_percent: Figure,
+ *   completed: number, not_completed: number, completion_percent: Figure, inbound: Quality, outbound: Quality, rtt_ms: Figure,
+ *   post_dial_delay_ms: Figure, percentiles: Record<string, {p5: number, p50: number, p95: number} | undefined>,
+ *   judged: number, within_thresholds: number, within_thresholds_percent: Figure, bad: number, verdicts: Counts, ends: Counts,
+ *   statuses: Counts, xr: Record<"requested" | "received" | "injected" | "stripped", Counts>}} Row
  */
 
 /**

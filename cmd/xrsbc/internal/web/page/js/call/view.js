@@ -3,10 +3,11 @@
 import { APIError, request, saveBlob } from "../api.js";
 import { el } from "../dom.js";
 import { endButton } from "../end.js";
-import { clock, dateTime, outcome, user } from "../format.js";
+import { clock, outcome, user } from "../format.js";
 import { panel } from "../panel.js";
 import { link } from "../route.js";
 import { card, code, empty, facts } from "../widgets.js";
+import { dateTime, zoned } from "../zone.js";
 import { findings } from "./findings.js";
 import { ladder, loadTrace } from "./ladder.js";
 import { legs } from "./legs.js";
@@ -74,7 +75,7 @@ function page({ call, trace }, end) {
     el("div.heading", {},
       el("div", {},
         el("h1", {}, `${user(call.from)} → ${user(call.to)}`),
-        el("p.muted", {}, [`${dateTime(call.started_at)} UTC`, length, end ? "Live" : ending(call)].join(" · "))),
+        el("p.muted", {}, [zoned(call.started_at), length, end ? "Live" : ending(call)].join(" · "))),
       end ?? download(call)),
     el("section.card", { "aria-label": "Verdict" }, verdict(call, Boolean(end)), paths(call)),
     setup(call),
@@ -101,14 +102,14 @@ function download(call) {
 
 /** @param {Call} call */
 function details(call) {
-  const gaps = (call.measurement_gaps ?? []).map((gap) => `${dateTime(gap.from)} to ${dateTime(gap.to)} UTC`);
+  const gaps = (call.measurement_gaps ?? []).map((gap) => `${dateTime(gap.from)} to ${zoned(gap.to)}`);
   return card("Record", null, facts([
     ["From", code(call.from)],
     ["To", code(call.to)],
     ["Call-ID", code(call.call_id)],
     ["Record ID", code(call.id)],
     ["Node", call.node],
-    ["Answered", call.answered_at && `${dateTime(call.answered_at)} UTC`],
+    ["Answered", call.answered_at && zoned(call.answered_at)],
     ["Not measured", gaps.join("; ")],
     ["Skipped", (call.skipped ?? []).map((s) => `${s.feature} (${s.flag})`).join("; ")],
     ["Streams left out", call.streams_omitted > 0 && String(call.streams_omitted)],

@@ -6,10 +6,10 @@ import { count, fixed } from "../format.js";
 import { grade, least, mark } from "../grade.js";
 import { link } from "../route.js";
 import { card, empty } from "../widgets.js";
+import { axisTime, zone } from "../zone.js";
 
 /** @import { Totals } from "../types.js" */
 
-const day = 86400;
 const compact = new Intl.NumberFormat("en-GB", { notation: "compact" });
 const unscored = () => empty("No scores in this period", "A call is scored when it ends, if it carried audio.");
 
@@ -20,14 +20,12 @@ const seconds = (time) => Date.parse(time) / 1000;
 export function trend({ all, trend, since, until, period_ms }) {
   if (all.mean_mos === null) return card("MOS trend", null, unscored());
   const x = trend.map((_, i) => seconds(since) + (i * period_ms) / 1000);
-  const long = seconds(until) - seconds(since) > 2 * day;
-  const time = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", hour: "2-digit", minute: "2-digit", weekday: long ? "short" : undefined });
   return card("MOS trend", legend("Mean", "Worst call"), lineChart({
     title: "MOS",
-    unit: "by time of ending, UTC",
+    unit: `by time of ending, ${zone()}`,
     x,
     xRange: [x[0], seconds(until)],
-    xText: (s) => time.format(s * 1000),
+    xText: axisTime(seconds(until) - x[0]),
     lines: [trend.map((step) => step.mean_mos), trend.map((step) => step.min_mos)],
     yRange: mosRange,
     yText: (mos) => fixed(mos, 2),

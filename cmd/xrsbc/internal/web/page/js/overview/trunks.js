@@ -1,88 +1,38 @@
 // The trunks that most need attention.
 
 import { el } from "../dom.js";
-import { count, dateTime, percent, share } from "../format.js";
-import { score } from "../grade.js";
+import { count, percent, share } from "../format.js";
 import { link } from "../route.js";
+import { column, keyColumn, noCalls, worstFirst } from "../rows.js";
 import { card, clipped, empty, table } from "../widgets.js";
 
-/** @import { Status, Total, Totals } from "../types.js" */
-/** @typedef {Total & {name: string}} Trunk */
+/** @import { Range } from "../period.js" */
+/** @import { Report, Totals } from "../types.js" */
 
 const shownTrunks = 6;
 
-/** @param {Totals} totals */
-const trunksOf = ({ trunks }) => Object.entries(trunks).map(([name, total]) => ({ name, ...total }));
-
 /**
- * The column that links to a trunk's calls.
- * @param {Record<string, string>} filter
- * @returns {import("../widgets.js").Column<Trunk>}
+ * @param {Report} report by trunk
+ * @param {Range} range
  */
-const named = (filter) => ({
-  title: "Trunk",
-  cell: ({ name }) => {
-    const href = link("search", { ...filter, trunk: name });
-    return el("a", { href, "data-key": `${Object.keys(filter)} ${name}` }, clipped(name));
-  },
-});
-
-/**
- * Lists this node's demoted trunks and dead targets, if it has any.
- * @param {Status} status
- */
-export function troubledTrunks({ trunks }) {
-  const title = "Trunks in trouble";
-  const troubles = trunks.flatMap(({ name, demoted: d, targets }) => [
-    ...(d ? [{ name, text: `Demoted since ${dateTime(d.since)} UTC: ${d.metric} was ${d.value}, under ${d.threshold}` }] : []),
-    ...targets.filter((t) => !t.up).map((t) => ({ name, text: `${t.address} is down: ${t.fault}` })),
-  ]);
-  return troubles.length > 0 && card(title, "on this node, now", table(title, [
-    { title: "Trunk", cell: (t) => clipped(t.name) },
-    { title: "Trouble", cell: (t) => el("p.wrapped", {}, t.text) },
-  ], troubles));
-}
-
-/**
- * Lists this node's registrations with providers, if it has any.
- * @param {Status} status
- */
-export function registrations({ trunks }) {
-  const title = "Registrations";
-  const rows = trunks.flatMap(({ name, registration: r }) => (r ? [{ name, ...r }] : []));
-  return rows.length > 0 && card(title, "on this node, now", table(title, [
-    { title: "Trunk", cell: (r) => clipped(r.name) },
-    { title: "State", cell: (r) => r.state },
-    { title: "Detail", cell: (r) => el("p.wrapped", {}, [
-      r.expires_at && `At ${r.target} until ${dateTime(r.expires_at)} UTC.`,
-      r.detail,
-      r.retry_at && `Next try at ${dateTime(r.retry_at)} UTC.`,
-    ].filter(Boolean).join(" ")) },
-  ], rows));
-}
-
-/** @param {Totals} totals */
-export function worstTrunks(totals) {
+export function worstTrunks(report, range) {
   const title = "Worst trunks";
-  const trunks = trunksOf(totals);
-  if (trunks.length === 0) return card(title, null, empty("No calls in this period", "Choose a longer period, or place a call."));
-  const worst = trunks.sort((a, b) => b.bad / b.calls - a.bad / a.calls || (a.mean_mos ?? 5) - (b.mean_mos ?? 5)).slice(0, shownTrunks);
-  return card(title, "by the share of calls whose verdict blames them", table(title, [
-    named({ since: totals.since }),
-    { title: "Calls", number: true, cell: (t) => count(t.calls) },
-    { title: "Answered", number: true, cell: (t) => percent(share(t.answered, t.calls)) },
-    { title: "Blamed", number: true, cell: (t) => percent(share(t.bad, t.calls)) },
-    { title: "Mean MOS", number: true, cell: (t) => score(t.mean_mos) },
-  ], worst));
+  if (report.rows.length === 0) return card(title, null, noCalls());
+  const all = el("a", { href: link("trunks", range), "data-key": "all trunks" }, `all ${count(report.rows.length)}, with trends`);
+  return card(title, el("span", {}, "each by its own leg · ", all), table(title,
+    [keyColumn(report, range), column.mos, column.calls, column.blamed, column.completed], worstFirst(report.rows).slice(0, shownTrunks)));
 }
 
-/** @param {Totals} totals */
-export function violations(totals) {
+/**
+ * @param {Totals} totals
+ * @param {Range} range
+ */
+export function violations({ trunks }, range) {
   const title = "Policy violations";
-  const broken = trunksOf(totals).filter((t) => t.violating > 0).sort((a, b) => b.violating - a.violating);
+  const broken = Object.entries(trunks).map(([name, total]) => ({ name, ...total })).filter((t) => t.violating > 0).sort((a, b) => b.violating - a.violating);
   if (broken.length === 0) return card(title, null, empty("None in this period", "No peer sent XR that its trunk forbids, or left out XR that it requires."));
   return card(title, null, table(title, [
-    named({ since: totals.since, violations: "true" }),
+    { title: "Trunk", cell: ({ name }) => el("a", { href: link("search", { ...range, violations: "true", trunk: name }), "data-key": `violations ${name}` }, clipped(name)) },
     { title: "Violations", number: true, cell: (t) => count(t.violations) },
     { title: "Calls", number: true, cell: (t) => count(t.violating) },
     { title: "Share of its calls", number: true, cell: (t) => percent(share(t.violating, t.calls)) },

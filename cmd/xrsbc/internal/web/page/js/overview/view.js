@@ -1,59 +1,57 @@
-// The overview: how calls have gone over a recent period, and those running now.
+// The overview: what is wrong now, how calls have gone over a recent period, and those running.
 
 import { request } from "../api.js";
 import { el } from "../dom.js";
-import { failure, panel } from "../panel.js";
-import { link } from "../route.js";
-import { choices } from "../widgets.js";
-import { live } from "./live.js";
+import { mark } from "../grade.js";
+import { live } from "../live.js";
+import { panel } from "../panel.js";
+import { caveats, periodHeading, rangeOf } from "../period.js";
+import { loadTrouble, troubleCard } from "../trouble.js";
 import { spread, trend } from "./mos.js";
-import { notices } from "./notices.js";
+import { nodeNotes } from "./node.js";
 import { tiles } from "./tiles.js";
-import { registrations, troubledTrunks, violations, worstTrunks } from "./trunks.js";
+import { violations, worstTrunks } from "./trunks.js";
 
-/** @import { Status, Totals, View, Visit } from "../types.js" */
+/** @import { View, Visit } from "../types.js" */
 
-const periods = [["15m", "15 min"], ["1h", "1 hour"], ["24h", "24 hours"], ["7d", "7 days"]];
-const refreshMS = 5000;
-/** Totals from Redis are added up record by record, which costs the node far more. */
-const redisRefreshMS = 60_000;
+const everyMS = 5000;
 
 /**
  * @param {Visit} visit
  * @returns {View}
  */
 export function overview({ route, source, signal }) {
-  const { since = "1h" } = route.query;
+  const range = rangeOf(route);
+  const query = { ...range, source };
   return {
     title: "Overview",
     content: [
-      el("div.heading", {},
-        el("h1", {}, "Overview"),
-        choices("Period", periods.map(([period, text]) => ({ text, href: link("", { since: period }), current: period === since })))),
+      periodHeading(route, el("h1", {}, "Overview")),
+      // Trouble loads apart from the totals, as it may say why there are none.
       panel({
         signal,
-        everyMS: source === "redis" ? redisRefreshMS : refreshMS,
-        // The status may say why there are no totals.
-        load: () => Promise.all([request("totals", { since, source }).catch((error) => ({ failed: error.message })), request("status")]),
-        show: ([totals, status], reload) =>
-          [...notices(status), ...(totals.failed ? [failure(new Error(totals.failed), reload)] : period(totals, status))],
+        everyMS,
+        load: () => loadTrouble(source),
+        show: ({ nodes, troubles }) => [troubles.length > 0 ? troubleCard(troubles) : allWell(nodes)],
       }),
-      live(signal, refreshMS),
+      panel({
+        signal,
+        everyMS,
+        load: () => Promise.all([request("totals", query), request("report", query), request("status"), source === "redis" && request("nodes")]),
+        show: ([totals, report, status, fleet]) => [
+          ...caveats(totals),
+          tiles(totals, report, status, fleet),
+          el("div.columns", {}, trend(totals), spread(totals)),
+          el("div.columns", {}, worstTrunks(report, range), violations(totals, range)),
+          nodeNotes(status),
+        ],
+      }),
+      live({ signal, everyMS, most: 20 }),
     ],
   };
 }
 
-/**
- * @param {Totals} totals
- * @param {Status} status
- */
-function period(totals, status) {
-  return [
-    totals.partial && el("p.muted", { role: "note" }, "Redis holds more records than one request reads, so these figures count only the latest."),
-    tiles(totals, status),
-    troubledTrunks(status),
-    registrations(status),
-    el("div.columns", {}, trend(totals), spread(totals)),
-    el("div.columns", {}, worstTrunks(totals), violations(totals)),
-  ];
-}
+/** @param {number} nodes */
+const allWell = (nodes) =>
+  el("p.notice.good", { role: "status", "aria-label": "Trouble" },
+    mark("good"), el("strong", {}, " Nothing is down"), nodes > 1 ? ` on any of the ${nodes} nodes.` : " on this node.");
