@@ -1,13 +1,17 @@
 package store
 
 import (
+	"cmp"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/redis/go-redis/v9"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -27,24 +31,91 @@ SELECT unixepoch() * 1000 - (1000000 - n) * 2505, 60000,
 	'4420' || (10000000 + abs(random()) % 90000000), hex(randomblob(16)) || '@203.0.113.5',
 	iif(n % 10000 = 5, 'rare', iif(n < 500000 AND n % 2, 'retired', 'access-' || (n % 10))), n % 10000 = 6,
 	iif(n % 10000 = 7, '999', iif(n < 500000, '33', '49')) || (100000000 + abs(random()) % 900000000),
-	iif(n = 8, 'oldest', hex(randomblob(16))), 'core-' || (n / 7 % 10), 0, printf('%026d', n), 0
+	iif(n = 8, 'oldest', hex(randomblob(16))), 'core-' || (n / 7 % 10), 0, printf('%07d%019d', n / 13, n), 0
 FROM numbers;
-INSERT INTO records SELECT seq, json_object('id', id, 'call_id', caller_call_id, 'mos_lq', mos_lq) FROM calls`
+INSERT INTO addresses SELECT seq, '10.0.' || substr(caller_trunk, -1) || '.' || (seq / 70 % 20) FROM calls WHERE caller_trunk LIKE 'access%';
+INSERT INTO records SELECT seq, printf('{"id":"%s","call_id":"%s","from":"%s","to":"%s","ended_at":"%s","duration_ms":60000,' ||
+		'"end":{"reason":"%s"},"post_dial_delay_ms":%d,"mos_lq":%.2f,"verdict":%s,"legs":[' ||
+		'{"role":"caller","trunk":"%s","media":[{"media":"audio","remote":"%s:4000"}],"xr":{"violations":[{"count":%d}]}},' ||
+		'{"role":"callee","trunk":"%s","call_id":"%s","rtt_ms":{"mean":%d},"xr":{"requested":["voip-metrics"]}}],"streams":[' ||
+		'{"from":"callee","media":"audio","measured":{"packets_expected":3000,"packets_lost":%d,"jitter_ms":{"mean":%d},"mos_lq":%.2f}}]}',
+	id, caller_call_id, caller_number, callee_number, strftime('%Y-%m-%dT%H:%M:%fZ', ended_ms / 1000.0, 'unixepoch'),
+	end_reason, seq % 4001, mos_lq, iif(verdict_leg = '', 'null', json_object('leg', verdict_leg, 'cause', verdict_cause)),
+	caller_trunk, address, caller_violations, callee_trunk, callee_call_id, seq % 293, seq % 97, seq % 41, mos_lq)
+FROM calls LEFT JOIN addresses USING (seq)`
 
-// BenchmarkMillion times a page of 50, and the overview, each on a new connection.
+// BenchmarkMillion times a page of 50, the overview and reports, from a folder and from Redis.
 func BenchmarkMillion(b *testing.B) {
 	dir := b.TempDir()
 	db, err := openDatabase(Config{Dir: dir}, migrations)
 	must(b, err)
 	defer func() { must(b, db.close()) }()
-	_, err = db.Exec(fillMillion)
+	_, err = db.Exec(`PRAGMA synchronous = OFF; PRAGMA cache_size = 16384;` + fillMillion)
 	must(b, err)
 	must(b, db.rollUp(b.Context()))
 	must(b, db.emptyLog())
-	reader := OpenLocal(dir)
+	b.Run("local", func(b *testing.B) { timeReadings(b, OpenLocal(dir)) })
+	b.Run("redis", func(b *testing.B) {
+		reader := redisReader(b, RedisConfig{URL: testenv.StartRedis(b, "--save", "", "--appendonly", "no").URL()})
+		copyToRedis(b, db, reader.source.(*redisStore))
+		timeReadings(b, reader)
+	})
 
+	// The index is no help if every number has an escape or a separator at its start.
+	b.Run("escaped", func(b *testing.B) {
+		_, err = db.Exec(`UPDATE calls SET caller_number = '%2B' || caller_number, callee_number = '%2B' || callee_number`)
+		must(b, err)
+		must(b, db.emptyLog())
+		timeReading(b, "number=442055555555", func() (int, error) {
+			page, err := OpenLocal(dir).Search(b.Context(), Query{Number: "442055555555"})
+			return len(page.Calls), err
+		})
+	})
+}
+
+// copyToRedis fills and indexes one stream. The sheets are copied, which is quicker than counting again.
+func copyToRedis(b *testing.B, db *database, r *redisStore) {
+	ctx, pipe := b.Context(), r.client.Pipeline()
+	for after := int64(0); ; after += blockEntries {
+		found, err := readStored(ctx, db, `seq > ? ORDER BY seq LIMIT ?`, after, blockEntries)
+		if must(b, err); len(found) == 0 {
+			break
+		}
+		var entries []entry
+		for _, s := range found {
+			m := redis.XMessage{ID: fmt.Sprint(s.endedMS, "-0"), Values: map[string]any{"record": s.json}}
+			pipe.XAdd(ctx, &redis.XAddArgs{Stream: streamKey, ID: m.ID, Values: m.Values})
+			entries = append(entries, readEntry(0, m))
+		}
+		_, err = pipe.Exec(ctx)
+		must(b, err)
+		dir, err := r.directory(ctx, 0)
+		must(b, err)
+		must(b, r.index(ctx, 0, dir, entries))
+	}
+	var k sheetKey
+	var data []byte
+	must(b, eachRow(ctx, db, []any{&k.period, &k.view, &k.startMS, &k.trunk, &data}, func() {
+		must(b, r.client.Set(ctx, r.sheetKey(k), data, 0).Err())
+	}, `SELECT period_ms * 1000000, view, start_ms, trunk, data FROM sheets`))
+}
+
+func timeReadings(b *testing.B, reader *Reader) {
+	// Both ends of the range split a period.
+	since, until := time.Now().Add(-28*day-7*time.Hour), time.Now().Add(-90*time.Minute)
+	for _, by := range []Grouping{ByTrunk, ByDay, ByHour, ByPrefix, ByAddress} {
+		for _, trunk := range []string{"", "core-1"} {
+			timeReading(b, fmt.Sprintf("report=%s,trunk=%s", by, trunk), func() (int, error) {
+				report, err := reader.Report(b.Context(), ReportQuery{by, trunk, since, until})
+				if err != nil || report.Widened || report.Partial {
+					return 0, cmp.Or(err, errors.New("the report is not exact"))
+				}
+				return int(report.Total.Calls), nil
+			})
+		}
+	}
 	for _, filters := range []string{
-		"limit=50", "cursor=1000",
+		"limit=50", "address=10.0.1.7", "address=10.9.9.9", "blamed=access-4", "blamed=absent",
 		"number=44", "number=33", "number=999", "number=442055555", "number=8",
 		"number=442055555555", "number=+44 20 5555 5555", "number=15550100123",
 		"call_id=oldest", "call_id=absent",
@@ -75,15 +146,6 @@ func BenchmarkMillion(b *testing.B) {
 			return int(sum.Total.Calls), nil
 		})
 	}
-
-	// The index is no help if every number has an escape or a separator at its start.
-	_, err = db.Exec(`UPDATE calls SET caller_number = '%2B' || caller_number, callee_number = '%2B' || callee_number`)
-	must(b, err)
-	must(b, db.emptyLog())
-	timeReading(b, "number=442055555555,escaped", func() (int, error) {
-		page, err := reader.Search(b.Context(), Query{Number: "442055555555"})
-		return len(page.Calls), err
-	})
 }
 
 // timeReading also reports CPU time, which other work on the machine hardly changes.
