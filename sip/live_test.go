@@ -31,6 +31,16 @@ func TestLiveCallsCanBeSeenAndEnded(t *testing.T) {
 		}
 		equal(t, "the ringing call", live[0].CallID == c.callID && live[0].AnsweredAt == nil, true)
 		equal(t, "the answered call's streams", len(live[1].Streams), 2)
+		var outlines []*record.Call
+		chosen := slices.Collect(r.server.Select(func(outline *record.Call) bool {
+			outlines = append(outlines, outline)
+			return outline.CallID == live[0].CallID
+		}))
+		equal(t, "the chosen calls", len(chosen), 1)
+		names := func(c *record.Call) []string {
+			return []string{c.ID, c.From, c.To, *c.Dialled, *c.Routed, c.Legs[0].Trunk, c.Legs[1].Trunk, c.Legs[1].CallID}
+		}
+		equal(t, "the outline", strings.Join(names(outlines[0]), " "), strings.Join(names(chosen[0]), " "))
 		equal(t, "calls of no trunk", len(slices.Collect(r.server.Live(func(_, _ string) bool { return false }))), 0)
 
 		equal(t, "the call found by its ID", r.server.Find(live[1].ID).CallID, a.callID)

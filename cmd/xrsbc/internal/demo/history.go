@@ -15,8 +15,6 @@ import (
 
 const (
 	historyLength = 24 * time.Hour
-	// historyStep is the time between one line's calls.
-	historyStep = 6 * time.Minute
 	// badFor is how long ago the budget trunk turned bad.
 	badFor = 5 * time.Hour
 	// simulated is the node of each record that is made up, and starts its Call-IDs.
@@ -26,22 +24,24 @@ const (
 // An era is a stretch of one line's history.
 type era struct {
 	line
-	// from and until are times ago.
-	from, until time.Duration
+	// from and until are times ago, and step is the time between its calls.
+	from, until, step time.Duration
 	// failing is the share of calls that the callee's network refuses.
 	failing float64
 	// samples is how many real calls its records are copied from.
 	samples int
 }
 
+// eras lets the other lines have their faults only now and then, so that the budget trunk stands out.
 func eras() (all []era) {
+	const often, seldom, rarely = 6 * time.Minute, 3 * time.Hour, 0.005
 	for _, l := range traffic {
-		if l.to != budget {
-			all = append(all, era{l, historyLength, 0, 0.005, 2})
-			continue
+		well := line{l.route, l.prefix, healthy}
+		if l.to == budget {
+			all = append(all, era{well, historyLength, badFor, often, rarely, 1}, era{l, badFor, 0, often, 0.25, 4})
+		} else {
+			all = append(all, era{well, historyLength, 0, often, rarely, 1}, era{l, historyLength, 0, seldom, rarely, 1})
 		}
-		before := line{l.route, l.prefix, healthy}
-		all = append(all, era{before, historyLength, badFor, 0.005, 1}, era{l, badFor, 0, 0.25, 4})
 	}
 	return all
 }
@@ -54,7 +54,7 @@ func (b *bench) makeHistory(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, e := range eras() {
 		// The samples take turns.
-		stride := historyStep * time.Duration(e.samples)
+		stride := e.step * time.Duration(e.samples)
 		for i := range e.samples {
 			group.Go(func() error {
 				sample, err := b.sample(ctx, e.line)
@@ -62,12 +62,12 @@ func (b *bench) makeHistory(ctx context.Context) error {
 					return err
 				}
 				var last string
-				for ago := e.from - historyStep*time.Duration(i); ago > e.until; ago -= stride {
+				for ago := e.from - e.step*time.Duration(i); ago > e.until; ago -= stride {
 					c := new(record.Call)
 					if err := json.Unmarshal(sample, c); err != nil {
 						return err
 					}
-					backdate(c, now.Add(-ago+rand.N(historyStep-time.Minute)))
+					backdate(c, now.Add(-ago+rand.N(e.step-time.Minute)))
 					e.chooseOutcome(c)
 					last = c.CallID
 					b.sbc.Import(c)

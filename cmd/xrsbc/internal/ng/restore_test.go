@@ -116,6 +116,12 @@ func TestLiveCalls(t *testing.T) {
 	if len(all) != 2 || r.server.Count() != 2 || all[0].ID < all[1].ID {
 		t.Fatalf("want two calls, newest first: %s", asJSON(all))
 	}
+	for _, c := range all {
+		found := slices.Collect(r.server.Select(func(o *record.Call) bool { return o.CallID == c.CallID && o.Legs[0].Trunk == c.Legs[0].Trunk }))
+		if len(found) != 1 || found[0].ID != c.ID {
+			t.Errorf("the outline of %s finds %d calls", c.CallID, len(found))
+		}
+	}
 	chosen := slices.Collect(r.server.Live(func(caller, _ string) bool { return caller == "default" }))
 	if len(chosen) != 1 || chosen[0].CallID != "call" || len(chosen[0].Streams) != 2 || chosen[0].End != (record.End{}) {
 		t.Fatalf("want the answered call so far: %s", asJSON(chosen))
