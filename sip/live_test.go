@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/store/record"
 )
 
 func TestLiveCallsCanBeSeenAndEnded(t *testing.T) {
