@@ -49,7 +49,12 @@ func (g *leg) terminate(c channel, d *datagram) (done bool) {
 	if t == nil {
 		return false
 	}
-	if !g.terminalLimiter.allows(l.forwarder.mediaLimit, 1, d.at) {
+	// A stranger must not use up the allowance of the peer, which hangs up if its checks go unanswered.
+	allowance := &g.terminalLimiter
+	if arrival.Admitted || t.checked(c, d.from) {
+		allowance = &g.mediaLimiter
+	}
+	if !allowance.allows(l.forwarder.mediaLimit, 1, d.at) {
 		l.forwarder.metrics.rateLimit.Inc()
 		return true
 	}
