@@ -72,6 +72,7 @@ func (s *Session) makeRecord(ended time.Time) *record.Call {
 	s.contain(func() {
 		s.reports.Fill(rec)
 		s.quality.Fill(rec)
+		explainMissingMedia(rec)
 	})
 	return rec
 }
