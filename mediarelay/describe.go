@@ -107,11 +107,12 @@ func (l *line) answerICE(o wireOffer, m *sdpxr.Media, wires *[2]wire) {
 // describeAnswer is like describeOffer, for an answer that the lines have entered.
 func (s *Session) describeAnswer(to packet.Side, media []sdpxr.Media, edits []sdpxr.Edit) {
 	for i, l := range s.lines[:min(len(media), len(s.lines))] {
+		e, w := l.ends[to], l.wire(to)
 		if answerer := l.ends[to.Other()]; answerer != nil {
 			answerer.bundled = media[i].Bundled
+			edits[i].NoMID = e == nil || e.mid == "" // an answer's are the offer's (RFC 5888 §9.1)
 		}
 		edits[i].MID = l.midFor(to, &media[i])
-		e, w := l.ends[to], l.wire(to)
 		if w.ice != nil {
 			e.describeICE(&edits[i], w.ice.own, media[i].RTP && !w.mux)
 		}

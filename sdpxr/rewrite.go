@@ -18,8 +18,9 @@ type Edit struct {
 	XR Attribute
 	// Transport, if not nil, changes how an RTP line is carried.
 	Transport *Transport
-	// MID, if not empty, becomes the line's only mid attribute.
-	MID string
+	// MID, if not empty, becomes the line's only mid attribute. NoMID removes the writer's.
+	MID   string
+	NoMID bool
 	// Attributes are added to the line, and SessionAttributes to the session level, once
 	// however many lines have them. Each is what follows "a=".
 	Attributes, SessionAttributes []string
@@ -30,11 +31,13 @@ type Edit struct {
 // Rewrite returns the body as the other peer is to see it, with addr in place
 // of the writer's addresses. It takes an edit for each of b.Media, and disables
 // any line left without one. Attributes that would lead media round the relay
-// are removed; every other byte is kept.
+// are removed; every other byte is kept. If the edits give ICE credentials, hold is told
+// by direction alone, as the unspecified address means something else there (RFC 8840 §4.1.1).
 func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	addr = addr.WithZone("").Unmap()
 	const usualGrowth = 128
 	w := writer{host: addr.String(), ending: b.ending, out: make([]byte, 0, b.size+usualGrowth)}
+	w.givesICE = slices.ContainsFunc(edits, Edit.givesICE)
 	if addr.Is4() {
 		w.connection, w.hold = "IN IP4 "+w.host, "IN IP4 0.0.0.0"
 	} else {
@@ -74,6 +77,10 @@ func (b *Body) Rewrite(addr netip.Addr, edits []Edit) []byte {
 	return w.out
 }
 
+func (e Edit) givesICE() bool {
+	return slices.ContainsFunc(e.Attributes, func(a string) bool { return strings.HasPrefix(a, "ice-ufrag:") })
+}
+
 // withOwnAddress returns a media section that does not depend on the session level's c= line.
 func withOwnAddress(section, session sdpline.Lines, ending string) sdpline.Lines {
 	inherited := session.Index('c')
@@ -104,8 +111,12 @@ type writer struct {
 	connection string // the same, as in a c= line
 	hold       string // the unspecified address of its family, as in a c= line
 	ending     string // for lines that are added
+	givesICE   bool
 	out        []byte
 }
+
+// restatesHold reports whether a line's hold address is replaced by a direction attribute.
+func (w *writer) restatesHold(m Media) bool { return w.givesICE && m.Addr.Addr().IsUnspecified() }
 
 // section writes one media section or, given zero values, the session level.
 func (w *writer) section(lines sdpline.Lines, m Media, e Edit) {
@@ -123,6 +134,9 @@ func (w *writer) section(lines sdpline.Lines, m Media, e Edit) {
 	}
 	for _, text := range e.Transport.additions(m) {
 		kept = kept.Add(text, w.ending)
+	}
+	if w.restatesHold(m) {
+		kept = kept.Add("a="+m.Direction.String(), w.ending)
 	}
 	if e.MID != "" {
 		kept = kept.Add("a=mid:"+e.MID, w.ending)
@@ -145,7 +159,7 @@ func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool)
 	case 'o':
 		return l.WithOriginAddress(w.connection).Text, true
 	case 'c':
-		if m.usesICE() || !literal(readHost(l.Value())).IsUnspecified() {
+		if w.givesICE || m.usesICE() || !literal(readHost(l.Value())).IsUnspecified() {
 			return "c=" + w.connection, true
 		}
 		return "c=" + w.hold, true
@@ -157,7 +171,9 @@ func (w *writer) edit(l sdpline.Line, m Media, e Edit) (text string, stays bool)
 		case "rtcp-xr":
 			return e.XR.String(), e.XR.Present
 		case "mid":
-			return l.Text, e.MID == ""
+			return l.Text, e.MID == "" && !e.NoMID
+		case "sendrecv", "sendonly", "recvonly", "inactive":
+			return l.Text, !w.restatesHold(m)
 		case "ssrc":
 			return cnameHost.ReplaceAllString(l.Text, "${1}"+w.host), true
 		case "rtcp":
