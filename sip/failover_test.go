@@ -82,6 +82,9 @@ func TestStatusesThatMoveOn(t *testing.T) {
 					equal(t, "attempts", attemptsOf(rec), fmt.Sprintf("core %d, core %[1]d, spare 200", status))
 					equal(t, "the second target", rec.Attempts[1].Target, "udp://"+second.addr.String())
 					equal(t, "the callee's trunk", rec.Legs[1].Trunk, "spare")
+					equal(t, "a verdict on the first target alone", rec.Attempts[0].Completed, nil)
+					equal(t, "completed by the first trunk", *rec.Attempts[1].Completed, false)
+					equal(t, "completed by the spare", *rec.Attempts[2].Completed, true)
 				}
 				for _, status := range c.stays {
 					a := r.caller(r.west, "1")

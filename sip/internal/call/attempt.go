@@ -18,14 +18,27 @@ const maxAttempts = 32
 type attempt struct {
 	trunk, target string
 	stack.Outcome
+	judged, completed bool // whether it shows if the network got the call through, and what it shows
 }
 
 func (a *attempt) fields(o *saved.Object) {
 	o.Has(saved.Fields{{"trunk", &a.trunk}, {"target", &a.target}, {"status", &a.Status}, {"detail", &a.Detail}, {"took", &a.Took}})
+	o.Has(saved.Fields{{"judged", &a.judged}, {"completed", &a.completed}})
 }
 
 func (a attempt) record() record.Attempt {
-	return record.Attempt{Trunk: a.trunk, Target: a.target, SIPStatus: known(a.Status), DurationMS: a.Took.Milliseconds(), Detail: known(a.Detail)}
+	r := record.Attempt{Trunk: a.trunk, Target: a.target, SIPStatus: known(a.Status), DurationMS: a.Took.Milliseconds(), Detail: known(a.Detail)}
+	if a.judged {
+		r.Completed = &a.completed
+	}
+	return r
+}
+
+// noteCompletion is for the attempt with which a trunk has just given its last word.
+func (d *details) noteCompletion(trunk string, completed bool) {
+	if last := len(d.attempts) - 1; last >= 0 && d.attempts[last].trunk == trunk {
+		d.attempts[last].judged, d.attempts[last].completed = true, completed
+	}
 }
 
 func (c *Call) noteAttempt(a *stack.Attempt, outcome stack.Outcome) {
@@ -33,7 +46,7 @@ func (c *Call) noteAttempt(a *stack.Attempt, outcome stack.Outcome) {
 	if len(d.attempts) == maxAttempts {
 		d.attempts = slices.Delete(d.attempts, 0, 1)
 	}
-	d.attempts = append(d.attempts, attempt{a.Trunk.Name, a.String(), outcome})
+	d.attempts = append(d.attempts, attempt{trunk: a.Trunk.Name, target: a.String(), Outcome: outcome})
 	if outcome.Detail != "" {
 		c.debug("attempt failed", "trunk", a.Trunk.Name, "target", a.String(), "detail", outcome.Detail)
 	}
@@ -49,7 +62,8 @@ func (c *Call) attempts() []record.Attempt {
 		return all
 	}
 	if a := c.setup.delivery.Pending(); a != nil {
-		all = append(all, attempt{a.Trunk.Name, a.String(), stack.Outcome{Took: time.Since(a.Sent)}}.record())
+		rang := c.setup.rang // which shows that the call got through, whoever gives up on it
+		all = append(all, attempt{a.Trunk.Name, a.String(), stack.Outcome{Took: time.Since(a.Sent)}, rang, rang}.record())
 	}
 	return all
 }

@@ -140,16 +140,18 @@ func (s *setup) lose(r *refusal.Refusal) {
 	}
 }
 
-// judge counts a trunk's response to the call towards its standing.
+// judge counts a trunk's response to the call towards its standing, and notes it for the totals.
 func (s *setup) judge(status int) {
 	switch t := s.to.Trunk; {
-	case !t.Judged():
 	case status < 200:
 		s.rang = true
 	default:
 		defer s.call.contain()
 		if completed, known := t.Completed(status, s.rang); known {
-			t.Standing.NoteCompletion(s.sent, completed)
+			s.call.details.noteCompletion(t.Name, completed)
+			if t.Judged() {
+				t.Standing.NoteCompletion(s.sent, completed)
+			}
 		}
 	}
 }
