@@ -91,7 +91,7 @@ func eachShare(c *record.Call, add func(s series, key string, t *tally)) {
 func (t *tally) addFailover(last *record.Attempt) {
 	t.count(nOut, 1)
 	t.count(nFailedOver, 1)
-	if last.Completed != nil && *last.Completed {
+	if completion.OfFailover(last) {
 		t.count(nCompleted, 1)
 	} else {
 		t.count(nNotCompleted, 1)
@@ -236,23 +236,13 @@ func (p part) blamedFor() record.Cause {
 
 // completed says whether the network beyond the SBC got the call through.
 func (p part) completed() (completed, known bool) {
-	c := p.call
 	switch {
-	case !p.whole && !isCallee(p.legs):
-		return false, false
-	case c.DurationMS != nil:
-		return true, true
-	case len(c.Attempts) > 0:
-		if judged := c.Attempts[len(c.Attempts)-1].Completed; judged != nil {
-			return *judged, true
-		}
+	case p.whole:
+		return completion.OfCall(p.call)
+	case isCallee(p.legs):
+		return completion.OfCallee(p.call)
 	}
-	// The SBC's own refusal says nothing of a trunk that was not asked.
-	notAsked := c.Attempts != nil && len(c.Attempts) == 0 && !p.whole
-	if c.End.SIPStatus == nil || notAsked {
-		return false, false
-	}
-	return completion.Of(*c.End.SIPStatus, false, nil)
+	return false, false
 }
 
 // figures are a part's, by measure. One that is unknown is nil.

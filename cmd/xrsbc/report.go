@@ -51,7 +51,7 @@ named, so the report can be sent to the carrier.
 		},
 	}
 	f := cmd.Flags()
-	f.StringVar(&o.by, "by", "trunk", "give a row to each `GROUP`: trunk, day, hour, prefix or address")
+	f.StringVar(&o.by, "by", "trunk", "give a row to each `GROUP`: trunk, day, hour, minute, prefix or address")
 	addFilters(cmd, &o.query, "trunk", "since", "until")
 	f.Lookup("trunk").Usage = "only the trunk `NAME`, judged by its own leg"
 	f.Func("month", "a calendar `MONTH` in UTC: last, this, or one such as 2026-03", func(text string) (err error) {

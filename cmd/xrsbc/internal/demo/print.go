@@ -44,6 +44,7 @@ Longer calls go on until you press Ctrl-C, which also deletes the records. In an
    %[1]s report --trunk budget --data-dir %[2]s
 
 Watch them at http://%[4]s/#/?since=24h
+The bad trunk is at http://%[4]s/#/trunks/budget?since=24h
 `, command(), b.dataDir, id, b.sbc.HTTPAddr(), badFor.Hours())
 }
 

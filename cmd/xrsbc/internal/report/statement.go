@@ -208,7 +208,8 @@ func rowsOf(r *store.Report) section {
 		strings.ToUpper(by[:1]) + by[1:], "Calls", "Answered %", "Completed %", "MOS-LQ", "MOS 5th", "Loss %", "Jitter ms", "RTT ms", "PDD ms", "Within %", "Faults",
 	}}
 	rows := slices.Clone(r.Rows)
-	if r.By != store.ByDay && r.By != store.ByHour {
+	inTime := r.By == store.ByDay || r.By == store.ByHour || r.By == store.ByMinute
+	if !inTime {
 		out.Note = "The lowest MOS comes first."
 		// Those with no score follow the top of the scale, and then the leftovers.
 		rank := func(row store.Row) float64 {
@@ -224,8 +225,8 @@ func rowsOf(r *store.Report) section {
 		if p, ok := row.Percentiles["mos_lq"]; ok {
 			low = figure(&p.P5, 2)
 		}
-		if hour, err := time.Parse(time.RFC3339, row.Key); err == nil && r.By == store.ByHour {
-			row.Key = hour.Format("2006-01-02 15:04")
+		if start, err := time.Parse(time.RFC3339, row.Key); err == nil && inTime {
+			row.Key = start.Format("2006-01-02 15:04")
 		}
 		out.Rows = append(out.Rows, []string{
 			row.Key, count(row.Calls), percentOf(row.Answered, row.Calls), percentOf(row.Completed, row.Completed+row.NotCompleted),
