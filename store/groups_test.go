@@ -16,6 +16,8 @@ import (
 // firstACL is what the manual gave before consumer groups were watched.
 const firstACL = "~xrsbc:* +eval +set +sadd +pexpire +xadd +exists +get +srandmember +xrange +xrevrange +select +cluster|slots +command +asking"
 
+const blindToGroups = "before they are read; add " + groupPermissions
+
 // withGroups starts a server whose stream has these groups, and returns how a user with those permissions reaches it.
 func withGroups(t *testing.T, permissions string, groups ...string) (*redis.Client, RedisConfig) {
 	t.Helper()
@@ -68,7 +70,7 @@ func TestBacklogWaitsForAConsumerGroup(t *testing.T) {
 		t.Error(diff)
 	}
 	awaitHeldBy(t, s)
-	if n := client.XLen(t.Context(), streamKey).Val(); n != 100 || logs.has("ACL") {
+	if n := client.XLen(t.Context(), streamKey).Val(); n != 100 || logs.has(blindToGroups) {
 		t.Errorf("the stream has %d entries, want 100, and the log says:\n%s", n, &logs.buf)
 	}
 }
@@ -117,7 +119,7 @@ func TestACLThatCannotSeeGroups(t *testing.T) {
 			save(s, 0, 150)
 			awaitCount(t, s.metrics.published, 150)
 			mustClose(t, s)
-			if n := client.XLen(t.Context(), streamKey).Val(); n < 100 || n > 105 || !logs.has(groupPermissions) || logs.has("level=ERROR") {
+			if n := client.XLen(t.Context(), streamKey).Val(); n < 100 || n > 105 || !logs.has(blindToGroups) || logs.has("level=ERROR") {
 				t.Errorf("the stream has %d entries, want about 100, and the log says:\n%s", n, &logs.buf)
 			}
 		})
