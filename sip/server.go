@@ -103,7 +103,7 @@ func listen(config Config, timing timing) (*Server, error) {
 	s.install(first, config.Trunks)
 	s.registrations.Stack = &s.stack
 	s.registerMetrics(config.Metrics)
-	s.restorer = saved.Restorer{Kind: "SIP", Log: log, Resume: func(id string, state []byte) (string, error) {
+	s.restorer = saved.Restorer{Kind: "SIP", Log: log, Save: s.env.Save, Resume: func(id string, state []byte) (string, error) {
 		return s.env.Resume(s.router.Table(), id, state)
 	}}
 	s.restorer.RestoreAll(config.Restore)

@@ -6,8 +6,6 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // These errors of [Restorer.Restore] mean that nothing has changed.
@@ -28,6 +26,8 @@ type Restorer struct {
 	// Resume has the contract of Restore, and also returns the Call-ID if it could read one.
 	// It may run for several IDs at once.
 	Resume func(id string, state []byte) (callID string, err error)
+	// Save saves a resumed call again, if it is still there, and waits for that.
+	Save func(id string)
 
 	mu      sync.Mutex // is held during Resume
 	stopped bool
@@ -44,7 +44,11 @@ func (r *Restorer) Restore(id string, state []byte) error {
 	if r.stopped {
 		return ErrStopped
 	}
-	return r.resume(id, state)
+	err := r.resume(id, state)
+	if err == nil {
+		r.Save(id)
+	}
+	return err
 }
 
 func (r *Restorer) resume(id string, state []byte) error {
@@ -55,26 +59,39 @@ func (r *Restorer) resume(id string, state []byte) error {
 	return err
 }
 
-// RestoreAll restores the calls that a server starts with, by ID. They are silent
-// until it returns, so it uses every processor.
+// RestoreAll restores the calls that a server starts with, by ID. Each is silent
+// until its turn, so none is saved again before all have had theirs.
 func (r *Restorer) RestoreAll(states map[string][]byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var ended atomic.Int64
-	var workers errgroup.Group
-	workers.SetLimit(runtime.GOMAXPROCS(0))
-	for id, state := range states {
-		workers.Go(func() error {
-			if r.resume(id, state) != nil {
-				ended.Add(1)
-			}
-			return nil
-		})
-	}
-	_ = workers.Wait() // None fails.
+	forEach(states, func(id string) {
+		if r.resume(id, states[id]) != nil {
+			ended.Add(1)
+		}
+	})
+	forEach(states, r.Save)
 	if len(states) > 0 {
 		r.Log.Info("restored "+r.Kind+" calls", "resumed", len(states)-int(ended.Load()), "ended", ended.Load())
 	}
+}
+
+// forEach uses every processor.
+func forEach(states map[string][]byte, do func(id string)) {
+	ids := make(chan string, len(states))
+	for id := range states {
+		ids <- id
+	}
+	close(ids)
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for id := range ids {
+				do(id)
+			}
+		})
+	}
+	workers.Wait()
 }
 
 // Stop waits for a Restore that is under way, and refuses later ones.

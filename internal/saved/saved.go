@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"unsafe"
 
 	"github.com/tidwall/gjson"
 )
@@ -49,20 +50,35 @@ func build(fill func([]byte) []byte) []byte {
 	return slices.Clone(*buffer)
 }
 
-// Append is Marshal onto the end of b.
-func Append(b []byte, describe func(*Object)) []byte {
-	o := &Object{out: b}
-	o.writeObject(describe, "{}")
-	return o.out
+var objectPool = sync.Pool{New: func() any { return new(Object) }}
+
+// release keeps only the room for members.
+func (o *Object) release() {
+	*o = Object{members: o.members}
+	objectPool.Put(o)
 }
 
-// Unmarshal sets the values that data names, and passes over other names.
+// Append is Marshal onto the end of b.
+func Append(b []byte, describe func(*Object)) []byte {
+	o := objectPool.Get().(*Object)
+	o.out = b
+	o.writeObject(describe, "{}")
+	b = o.out
+	o.release()
+	return b
+}
+
+// Unmarshal sets the values that data names, and passes over other names. A call's
+// parts are nested several deep, so a [json.RawMessage] is set to a piece of data, not to a copy.
 func Unmarshal(data []byte, describe func(*Object)) error {
 	if !gjson.ValidBytes(data) {
 		return cmp.Or(json.Unmarshal(data, new(json.RawMessage)), errors.New("not JSON")) // which says where
 	}
-	o := &Object{reading: true, members: make([]member, 0, 64)}
-	return o.readObject(string(data), describe)
+	o := objectPool.Get().(*Object)
+	o.reading = true
+	err := o.readObject(unsafe.String(unsafe.SliceData(data), len(data)), describe)
+	o.release()
+	return err
 }
 
 // readObject takes valid JSON. It splits that with gjson, as encoding/json would check
@@ -79,6 +95,7 @@ func (o *Object) readObject(text string, describe func(*Object)) error {
 		return true
 	})
 	describe(o)
+	clear(o.members[o.first:])
 	o.members, o.first = o.members[:o.first], outer
 	return o.err
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
+	"unsafe"
 
 	"github.com/tidwall/gjson"
 )
@@ -99,18 +100,18 @@ func appendString(b []byte, s string) []byte {
 func readValue(text string, pointer any) error {
 	switch p := pointer.(type) {
 	case *json.RawMessage:
-		*p = []byte(text)
+		*p = bytesOf(text)
 		return nil
 	case *time.Time:
-		err := p.UnmarshalJSON([]byte(text))
+		err := p.UnmarshalJSON(bytesOf(text))
 		if now := time.Now(); !p.IsZero() {
 			// Back on the monotonic clock, so that a later step of the wall clock does not move it.
 			*p = now.Add(p.Sub(now))
 		}
 		return err
-	case *netip.Addr, *netip.AddrPort:
+	case encoding.TextUnmarshaler:
 		if s, ok := readString(text); ok {
-			return p.(encoding.TextUnmarshaler).UnmarshalText([]byte(s))
+			return p.UnmarshalText([]byte(s))
 		}
 	case *[]byte:
 		if s, ok := readString(text); ok {
@@ -144,10 +145,13 @@ func readValue(text string, pointer any) error {
 		v.SetBool(true)
 		return nil
 	}
-	return json.Unmarshal([]byte(text), pointer)
+	return json.Unmarshal(bytesOf(text), pointer)
 }
 
 func readString(text string) (string, bool) {
 	value := gjson.Parse(text)
 	return value.Str, value.Type == gjson.String && utf8.ValidString(value.Str)
 }
+
+// bytesOf turns a piece of what Unmarshal was given back into bytes.
+func bytesOf(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }

@@ -46,7 +46,7 @@ func (t *trial) connect() {
 	if t.layout == twoCPUs {
 		t.load.cpu = t.otherCPU
 	}
-	changeSelf("taskset", "--cpu-list", t.load.cpu)
+	change(os.Getpid(), "taskset", "--cpu-list", t.load.cpu)
 	t.addLink(t.relay, "eth0")
 	t.load.shell(t.ctx, t.bringUp(t.load, "eth0")+fmt.Sprintf("ip address add %s/24 dev eth0", loadIP))
 }
@@ -83,13 +83,13 @@ func (t *trial) elsewhere() *host {
 // realTime lets this process run whenever it wants to, so that a relay cannot hold up the load.
 // All its threads need that, as the generator's may wait for any other.
 func realTime() (undo func()) {
-	changeSelf("chrt", "--rr", 1)
-	return func() { changeSelf("chrt", "--other", 0) }
+	change(os.Getpid(), "chrt", "--rr", 1)
+	return func() { change(os.Getpid(), "chrt", "--other", 0) }
 }
 
-// changeSelf applies taskset or chrt to every thread of this process.
-func changeSelf(program, option string, value int) {
-	if out, err := exec.Command(program, "--all-tasks", option, "--pid", strconv.Itoa(value), strconv.Itoa(os.Getpid())).CombinedOutput(); err != nil {
+// change applies taskset or chrt to every thread of a process.
+func change(pid int, program, option string, value int) {
+	if out, err := exec.Command(program, "--all-tasks", option, "--pid", strconv.Itoa(value), strconv.Itoa(pid)).CombinedOutput(); err != nil {
 		failf("%s: %w: %s", program, err, out)
 	}
 }

@@ -18,7 +18,6 @@ const (
 )
 
 // takenOver returns a run in which relayIP moves from the active node of a pair to the standby.
-// Both have the one CPU, so what the old node still does delays the new one.
 func (l load) takenOver(killed bool) func(*trial) sample {
 	return func(t *trial) sample {
 		first, second := t.relay, newHost(t.relay.cpu)
@@ -49,6 +48,8 @@ func (l load) takenOver(killed bool) func(*trial) sample {
 		var moved time.Time
 		g.play(t, func(ctx context.Context) {
 			check(sleep(ctx, time.Until(g.start.Add(moveAt))))
+			// What the old node still does is another machine's work.
+			change(active.cmd.Process.Pid, "taskset", "--cpu-list", t.otherCPU)
 			if killed {
 				check(active.cmd.Process.Kill())
 			}

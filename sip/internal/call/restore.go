@@ -42,6 +42,13 @@ func (e *Env) Resume(routing *trunk.Table, id string, state []byte) (callID stri
 	return c.CallID(caller), err
 }
 
+// Save has the contract of [saved.Restorer.Save]. The state gains the CSeqs that the call has skipped.
+func (e *Env) Save(id string) {
+	if c := e.Table.WithID(id); c != nil {
+		c.Run(c.Save)
+	}
+}
+
 func notResumed(err error) *refusal.Refusal {
 	return refusal.NotResumed.Because("The call could not go on after a restart: %v.", err)
 }
@@ -64,7 +71,6 @@ func (s *savedCall) restore(c *Call, trunkErr error) error {
 	c.quotas.Force()
 	c.life.answer(s.answeredAt, c.env.MaxDuration)
 	c.life.expireSessionAt(s.sessionExpires)
-	c.saving.Soon() // with the CSeqs that it has skipped
 	return nil
 }
 

@@ -45,6 +45,11 @@ func (s *Server) resume(id string, state []byte) (callID string, err error) {
 	return was.callID, cmp.Or(unreadable, err)
 }
 
+// saveResumed is the server's [saved.Restorer.Save].
+func (s *Server) saveResumed(id string) {
+	s.withCall(id, func(c *call) { c.owner.saving.Now() })
+}
+
 // restore makes the call that was saved, as far as it can. If that cannot go on, it ends it and says why.
 func (o *owner) restore(id string, was *savedCall) (err error) {
 	if len(o.calls) == maxCallers {
@@ -61,7 +66,6 @@ func (o *owner) restore(id string, was *savedCall) (err error) {
 	if err != nil {
 		c.end(record.Recovered)
 	}
-	o.saving.Now()
 	return err
 }
 

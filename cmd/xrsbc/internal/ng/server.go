@@ -81,7 +81,7 @@ func Listen(cfg Config) (*Server, error) {
 	states := cfg.Restore
 	cfg.Restore = nil
 	s.cfg.Store(cfg.reloaded(cfg))
-	s.Restorer = saved.Restorer{Kind: "ng", Log: s.log, Resume: s.resume}
+	s.Restorer = saved.Restorer{Kind: "ng", Log: s.log, Resume: s.resume, Save: s.saveResumed}
 	s.Restorer.RestoreAll(states)
 	return s, nil
 }
