@@ -232,6 +232,11 @@ func (s *Stream) measureDelay(p *packet) {
 		s.followAudio(p, media)
 		media = c.media
 	}
+	s.measureTransit(p, media)
+}
+
+// measureTransit takes a packet whose media time is settled.
+func (s *Stream) measureTransit(p *packet, media time.Duration) {
 	difference := s.jitter.add(p.arrival - media)
 	s.interval.differences.add(difference)
 	s.history.bookJitter(media, s.jitter.current)
@@ -248,11 +253,17 @@ func (s *Stream) follow(p *packet, media time.Duration) {
 // followAudio is follow, having learnt what it can from p. That may revise p's media time.
 func (s *Stream) followAudio(p *packet, media time.Duration) {
 	c := &s.clock
-	stamped, elapsed := c.stamped(p), p.arrival-c.media-c.transit
+	stamped := c.stamped(p)
 	if !c.paused {
 		c.suppresses = c.suppresses || p.seq == c.seq+1 && c.followsSilence(p, media)
 		c.learnPacketTime(p, stamped)
 	}
+	s.stepTo(p, media, stamped)
+}
+
+// stepTo follows p, which is stamped so far ahead, and learns from that step how the sender's clock runs.
+func (s *Stream) stepTo(p *packet, media, stamped time.Duration) {
+	elapsed := p.arrival - s.clock.media - s.clock.transit
 	s.follow(p, media)
 	s.learnSkew(leg{ours: float32(elapsed) * 1e-9, theirs: float32(stamped) * 1e-9})
 }

@@ -115,8 +115,16 @@ func (s *Stream) configure(cfg Config) {
 
 // Observe measures a packet of format f. Call it in order of arrival.
 func (s *Stream) Observe(o *Observation, f Format) {
+	var p packet
+	if missed := s.read(&p, o, f); missed > 0 || !s.takeSteady(&p) {
+		s.take(&p, missed)
+	}
+}
+
+// read fills p, and returns how many packets went unobserved before it.
+func (s *Stream) read(p *packet, o *Observation, f Format) (missed int64) {
 	kind := s.formats.count(o.PayloadType, f)
-	p := packet{
+	*p = packet{
 		arrival:   s.elapse(o.At),
 		timestamp: o.Timestamp,
 		clockRate: f.ClockRate,
@@ -132,27 +140,31 @@ func (s *Stream) Observe(o *Observation, f Format) {
 		s.payloadType = o.PayloadType
 		s.clock.skew.relearn()
 	}
-	s.readPayload(&p, o, kind, f.Encrypted)
+	s.readPayload(p, o, kind, f.Encrypted)
 	if s.trace.on && s.trace.ring == nil {
 		s.trace.allocate(f.Video)
 	}
 	s.ipv6 = o.IPv6
-	missed := int64(o.Missed)
+	missed = int64(o.Missed)
 	if q := &s.sequence; o.Dropped > 0 && s.started && !q.suspended {
 		skipped := q.extend(o.Sequence) - q.highest - 1
 		missed = max(missed, min(missed+int64(o.Dropped), skipped))
 	}
 	s.counts.unobserved += missed
+	return missed
+}
 
+// take measures any packet.
+func (s *Stream) take(p *packet, missed int64) {
 	switch {
 	case s.sequence.suspended:
-		s.resume(&p)
+		s.resume(p)
 	case s.started:
-		s.place(&p, missed)
+		s.place(p, missed)
 	default:
-		s.started, s.firstSeq = true, o.Sequence
-		s.trace.origin = o.Timestamp
-		s.begin(&p, int64(o.Sequence))
+		s.started, s.firstSeq = true, p.wireSeq
+		s.trace.origin = p.timestamp
+		s.begin(p, int64(p.wireSeq))
 	}
 	s.now = p.arrival
 }

@@ -91,21 +91,25 @@ func (s *Stream) accept(p *packet) {
 	if p.seq < q.highest {
 		s.counts.reordered++
 	}
-	s.counts.received++
-	s.interval.receive(p)
-	if p.ttl != 0 {
-		s.ttl.add(float64(p.ttl))
-	}
-
-	slot := s.window.at(p.seq)
-	slot.flags, slot.digest = p.flags|received, digest(p.timestamp)
-	slot.setTime(p.arrival - s.clock.transit) // until its timestamp gives better
+	s.receive(p)
+	s.window.at(p.seq).setTime(p.arrival - s.clock.transit) // until its timestamp gives better
 	if p.clockRate != 0 {
 		s.timePacket(p)
 	} else {
 		s.skipPacket(p)
 	}
 	s.trace.receive(p, s.clock.rate)
+}
+
+// receive counts the first packet to come with its number.
+func (s *Stream) receive(p *packet) {
+	s.counts.received++
+	s.interval.receive(p)
+	if p.ttl != 0 {
+		s.ttl.add(float64(p.ttl))
+	}
+	slot := s.window.at(p.seq)
+	slot.flags, slot.digest = p.flags|received, digest(p.timestamp)
 }
 
 // advance moves the window up to seq. The numbers that it skips are lost,
