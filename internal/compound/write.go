@@ -28,19 +28,21 @@ func AppendXR(dst []byte, sender uint32, blocks []xr.Block) []byte {
 	if len(blocks) == 0 {
 		return dst
 	}
-	// To pion's own types, reserved bits and extensions in a peer's block would be lost.
-	packet := rtcp.ExtendedReport{SenderSSRC: sender, Reports: make([]rtcp.ReportBlock, len(blocks))}
-	for i, b := range blocks {
-		packet.Reports[i] = &rtcp.UnknownReportBlock{
-			XRHeader: rtcp.XRHeader{BlockType: rtcp.BlockTypeType(b.Type()), TypeSpecific: rtcp.TypeSpecificField(b[1])},
-			Bytes:    b[headerSize:],
-		}
+	size := XROverhead
+	for _, b := range blocks {
+		size += len(b)
 	}
-	return Append(dst, &packet)
+	// The blocks are encoded already. pion's ExtendedReport would copy them by reflection, with an allocation for each byte.
+	header, _ := rtcp.Header{Type: rtcp.TypeExtendedReport, Length: uint16(size/4 - 1)}.Marshal()
+	dst = binary.BigEndian.AppendUint32(append(slices.Grow(dst, size), header...), sender)
+	for _, b := range blocks {
+		dst = append(dst, b...)
+	}
+	return dst
 }
 
 // AppendWithBlocks appends an XR packet with only some of its blocks, unless there
-// are none. It suits what is relayed: pion allocates for each byte of a block.
+// are none. The rest of its header stays as it came.
 func (p Packet) AppendWithBlocks(dst []byte, kept []xr.Block) []byte {
 	if len(kept) == 0 {
 		return dst
