@@ -13,6 +13,9 @@ const (
 	interval = 30 * time.Second
 	// leastWait spares the shortest calls a routine save.
 	leastWait = 5 * time.Second
+	// step is what the times of routine saves are multiples of, so that calls share a waking
+	// and a commit to disk, which cost more than saving one does.
+	step = 500 * time.Millisecond
 )
 
 // Schedule saves a call when it has changed, and routinely from then on. Its
@@ -51,6 +54,7 @@ func (s *Schedule) saveAndWait(wait time.Duration) {
 	}
 	s.queued = false
 	s.timer.Stop()
+	wait -= time.Duration(time.Now().Add(wait).UnixNano()) % step
 	s.timer = s.queue.AfterFunc(wait, func() { s.saveAndWait(interval) })
 	s.save()
 }
