@@ -36,17 +36,18 @@ func (b *batch) add(at instant, o *meter.Observation) bool {
 func (g *leg) observe(at instant, o *meter.Observation) {
 	if !g.batch.add(at, o) {
 		g.deliverBatch()
-		g.deliver(at, o)
+		g.link.loop.observation = *o
+		g.deliver(at)
 	}
 }
 
 func (g *leg) deliverBatch() {
+	o := &g.link.loop.observation
 	for i := range g.batch.count {
 		h := &g.batch.held[i]
-		g.deliver(h.at, &meter.Observation{
-			SSRC: h.ssrc, Timestamp: h.timestamp, Sequence: h.sequence,
-			Size: h.size, PayloadType: h.payloadType, TTL: h.ttl, Marker: h.marker, Payload: h.head[:h.headSize],
-		})
+		o.SSRC, o.Timestamp, o.Sequence, o.Missed, o.Dropped = h.ssrc, h.timestamp, h.sequence, 0, 0
+		o.Size, o.PayloadType, o.TTL, o.Marker, o.Payload = h.size, h.payloadType, h.ttl, h.marker, h.head[:h.headSize]
+		g.deliver(h.at)
 	}
 	g.batch.count = 0
 }
@@ -57,10 +58,11 @@ func (l *Link) deliverBatches() {
 	}
 }
 
-func (g *leg) deliver(at instant, o *meter.Observation) {
+// deliver completes the loop's observation and gives it to the Handler. That is an
+// interface, so a local one would be allocated.
+func (g *leg) deliver(at instant) {
 	defer g.link.survive()
 	lp := g.link.loop
-	lp.observation = *o // A Handler is an interface, so o itself would be allocated.
 	lp.observation.At, lp.observation.IPv6 = lp.clock.time(at), g.local.Addr().Is6()
 	g.link.handler.RTP(g.side, &lp.observation)
 }

@@ -13,17 +13,35 @@ type collector struct {
 	ring   *fastpath.Ring
 }
 
-// flowID marks a leg's observations with its serial number and the socket by which it is found.
-func (g *leg) flowID() uint64 { return uint64(g.progress.serial)<<32 | uint64(g.sockets[rtpChannel]) }
+// A label marks a leg's observations.
+type label struct {
+	// socket finds the leg, and serial tells it from an earlier one with that socket.
+	socket socket
+	serial uint16
+	// presumption is not 0 if the leg had not latched on to the packet's source.
+	presumption uint16
+}
+
+func (l label) encode() uint64 {
+	return uint64(l.socket) | uint64(l.serial)<<32 | uint64(l.presumption)<<48
+}
+
+func labelOf(seen *fastpath.Observation) label {
+	return label{socket(seen.Label), uint16(seen.Label >> 32), uint16(seen.Label >> 48)}
+}
 
 // drain empties the ring. The caller holds loop.mu.
-func (c *collector) drain() { c.kernel.warn(c.ring.Drain(c.takeAll)) }
+func (c *collector) drain() {
+	c.loop.drainDue.Store(int64(now() + drainInterval))
+	c.ring.Drain(c.takeAll)
+}
 
 func (c *collector) takeAll(seen []fastpath.Observation) {
 	// All the legs are looked up first, so that their cache misses overlap.
 	var legs [fastpath.MaxDrained]*leg
 	for i := range seen {
-		if g := c.loop.directory.find(socket(seen[i].Flow)); g != nil && g.flowID() == seen[i].Flow {
+		l := labelOf(&seen[i])
+		if g := c.loop.directory.find(l.socket); g != nil && g.progress.serial == l.serial {
 			legs[i] = g
 		}
 	}
@@ -56,6 +74,9 @@ func (c *collector) take(g *leg, seen *fastpath.Observation, at instant) {
 			g.shortcut.resumed()
 		}
 		g.dropped = 0
+	}
+	if presumption := labelOf(seen).presumption; presumption != 0 {
+		g.shortcut.confirm(presumption, at)
 	}
 	t.expected, t.heard = int32(o.Sequence+1), at
 	g.observe(at, &o)

@@ -3,7 +3,7 @@
 // passed.
 //
 // Both forwarders use the same sockets and the same latching. The kernel one
-// also hands each latched RTP flow to an eBPF program.
+// also hands each RTP flow whose source is known to an eBPF program.
 package forward
 
 import (

@@ -79,6 +79,7 @@ func TestKindsOfInterface(t *testing.T) {
 				t.Skip("this kernel has no ", kind)
 			}
 			n.relay.IP(commands[1:]...)
+			sysctl(t, n.relay, "ipv4/conf/all/arp_ignore=1") // or eth0 too answers for a macvlan's address, and may get the media
 			moveToMedia(n.relay, relayHost)
 			if c.far != "" {
 				n.far[caller].IP(c.far)

@@ -46,7 +46,7 @@ type kernelForwarder struct {
 	warning, pinWarning sync.Once
 }
 
-// NewKernel returns a Forwarder that relays latched RTP in the kernel, and the
+// NewKernel returns a Forwarder that relays RTP from known sources in the kernel, and the
 // rest through sockets. Its error says why the kernel cannot be used, and what
 // would mend that.
 func NewKernel(c Config) (Forwarder, error) {

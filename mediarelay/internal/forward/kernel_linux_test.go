@@ -30,6 +30,9 @@ func TestKernel(t *testing.T) {
 		saysWhyPacketsStray,
 		blamesNoLossOnAStrangersFlood,
 		ownsUpToAFailedRewrite,
+		forwardsFirstPacketsWhileGoIsBusy,
+		latchesOnlyToTheAddressThatWasPresumed,
+		neverMixesTwoRules,
 	})
 }
 

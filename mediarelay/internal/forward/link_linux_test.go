@@ -180,7 +180,7 @@ func leaksNothing(b *bed) {
 		l.Flush()
 		l.Close()
 	}
-	equal(b, "packets by the kernel", b.metric("packets_total", "kernel"), b.ifKernel(2*(1+calls)))
+	equal(b, "packets by the kernel", b.metric("packets_total", "kernel"), b.ifKernel(4*(1+calls)))
 	equal(b, "ports in use", b.metric("ports_in_use", ""), 4)
 	equal(b, "descriptors", b.descriptors(), descriptors)
 

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
 
 const (
-	// drainInterval is how often the kernel's observations are collected.
+	// drainInterval is the longest that the kernel's observations wait to be collected.
 	drainInterval = 20 * time.Millisecond
 	// maxTurn is the most sockets served in one turn, and so bounds the wait in the outbox.
 	maxTurn = 32
@@ -29,6 +30,9 @@ type loop struct {
 	// drain collects what the kernel has observed of this loop's links.
 	// It is nil in the userspace forwarder.
 	drain func()
+	// drainDue is the instant of the next drain. Each one puts it off, so a loop that
+	// RTCP wakes often enough needs no waking for this.
+	drainDue atomic.Int64
 
 	// directory needs no lock, so that Open does not wait for a Handler.
 	directory directory
@@ -92,15 +96,8 @@ func (lp *loop) remove(l *Link) {
 }
 
 func (lp *loop) run() error {
-	var nextDrain time.Time
 	for {
-		if lp.drain != nil && !time.Now().Before(nextDrain) {
-			lp.mu.Lock()
-			lp.drain()
-			lp.unlock()
-			nextDrain = time.Now().Add(drainInterval)
-		}
-		ready, err := lp.poller.wait(nextDrain)
+		ready, err := lp.poller.wait(lp.drainIfDue())
 		if errors.Is(err, errStopped) {
 			return nil
 		} else if err != nil {
@@ -108,6 +105,19 @@ func (lp *loop) run() error {
 		}
 		lp.turn(ready)
 	}
+}
+
+// drainIfDue returns when it should next be called; zero if it need not be.
+func (lp *loop) drainIfDue() time.Time {
+	if lp.drain == nil {
+		return time.Time{}
+	}
+	if now() >= instant(lp.drainDue.Load()) {
+		lp.mu.Lock()
+		lp.drain()
+		lp.unlock()
+	}
+	return origin.Add(instant(lp.drainDue.Load()))
 }
 
 func (lp *loop) turn(ready []socket) {

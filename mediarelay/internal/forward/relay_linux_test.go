@@ -36,9 +36,9 @@ func relaysRTPByTheExpectedPath(b *bed) {
 		c.converse(c.rtp[caller], c.rtp[callee])
 	}
 	equal(b, "observations", len(c.take()), 4*rounds)
-	// The first packet each way goes by the socket, and latches.
-	equal(b, "packets by the kernel", b.metric("packets_total", "kernel"), b.ifKernel(4*rounds-2))
-	equal(b, "packets by userspace", b.metric("packets_total", "userspace"), 4*rounds-b.ifKernel(4*rounds-2))
+	// The SDP names the sources, so not even the first packets need the sockets.
+	equal(b, "packets by the kernel", b.metric("packets_total", "kernel"), b.ifKernel(4*rounds))
+	equal(b, "packets by userspace", b.metric("packets_total", "userspace"), 4*rounds-b.ifKernel(4*rounds))
 	equal(b, "caller's source", c.Source(caller), c.rtp[caller].addr)
 	equal(b, "callee's source", c.Source(callee), c.rtp[callee].addr)
 }

@@ -12,6 +12,9 @@ type shortcut interface {
 	bypassed(ifindex int32) (missed, limited uint32)
 	// resumed is told of the kernel's first packet after those. The caller holds loop.mu.
 	resumed()
+	// confirm latches on to a source that was presumed, now that the kernel has forwarded its RTP.
+	// The caller holds loop.mu.
+	confirm(presumption uint16, at instant)
 	close()
 }
 
@@ -22,7 +25,7 @@ type flowProgress struct {
 	// expected is the sequence number after that packet's, or viaSocket.
 	expected int32
 	// serial tells the leg's observations from those of an earlier leg with the same socket.
-	serial uint32
+	serial uint16
 	// missed and limited are the flow's counts, as far as they have been passed on.
 	missed, limited uint32
 }

@@ -2,6 +2,8 @@ package forward
 
 import (
 	"cmp"
+	"math"
+	"net/netip"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -15,8 +17,8 @@ const (
 	// by the sockets, which heed Packet Too Big.
 	safeIPv6MTU = 1280
 
-	// A stray is a packet that comes by the socket although the kernel has its flow, as the one
-	// that latches does. After so many in a row, the socket is asked where they arrive, and
+	// A stray is a packet that comes by the socket although the kernel has its flow, as one
+	// that latches may. After so many in a row, the socket is asked where they arrive, and
 	// then the log is told.
 	straysToAsk, straysToLog = 2, 100
 )
@@ -25,7 +27,12 @@ const (
 type kernelShortcut struct {
 	leg       *leg
 	collector *collector
-	flow      *fastpath.Flow // set under link.mu
+	flow      fastpath.Flow // set under link.mu
+	// Until the leg has latched, its source is presumed to be the one in the SDP, so that even
+	// the first packet can stay in the kernel. presumption tells the packets of the latest such
+	// address from those of earlier ones. Both are guarded by link.mu.
+	presumed    netip.AddrPort
+	presumption uint16
 	// withheld is why the kernel has not been given the flow. It is guarded by link.mu.
 	withheld Detour
 	given    atomic.Bool
@@ -37,34 +44,61 @@ type kernelShortcut struct {
 
 func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 	c := k.collectors[g.link.loop]
-	g.progress = flowProgress{serial: k.lastFlow.Add(1), expected: viaSocket}
-	flow, err := k.program.NewFlow(g.local, g.flowID(), c.ring)
-	if err != nil {
-		k.warn(err)
-		return nil
-	}
-	return &kernelShortcut{leg: g, collector: c, flow: flow}
+	g.progress = flowProgress{serial: uint16(k.lastFlow.Add(1)), expected: viaSocket}
+	return &kernelShortcut{leg: g, collector: c, flow: k.program.NewFlow(g.local, c.ring)}
 }
 
 func (s *kernelShortcut) update() {
-	k := s.collector.kernel
-	rule, detour := s.rule()
+	g := s.leg
+	rule, detour := s.rule(s.source())
 	given := rule != fastpath.Rule{}
 	if given {
-		s.leg.link.usedShortcut.Store(true)
+		g.link.usedShortcut.Store(true)
 	}
-	k.warn(s.flow.Set(rule))
+	s.flow.Set(rule)
 	s.given.Store(given)
 	s.withheld = detour
-	k.logDetour(detour, s.leg)
+	if g.flows() {
+		s.collector.kernel.logDetour(detour, g)
+	}
 }
 
-// rule returns the zero Rule if no RTP flows, or with the reason why it must stay on the sockets.
-func (s *kernelShortcut) rule() (none fastpath.Rule, _ Detour) {
+// source returns whose RTP to forward, which is invalid if nobody's, and how to label it.
+func (s *kernelShortcut) source() (netip.AddrPort, label) {
+	g := s.leg
+	k, l := &g.latches[rtpChannel], label{socket: g.sockets[rtpChannel], serial: g.progress.serial}
+	if source := k.mediaSource(); source.IsValid() {
+		return source, l
+	}
+	// Every latch mode takes RTP from the SDP's own address and port.
+	if g.trust(rtpChannel, k.signalled) != exactMatch || !maySend(g.local.Addr(), k.signalled, g.peer.Signalling) {
+		return netip.AddrPort{}, l
+	}
+	if s.presumed != k.signalled {
+		s.presumed, s.presumption = k.signalled, s.presumption%math.MaxUint16+1
+	}
+	l.presumption = s.presumption
+	return s.presumed, l
+}
+
+func (s *kernelShortcut) confirm(presumption uint16, at instant) {
+	g := s.leg
+	g.link.mu.Lock()
+	defer g.link.mu.Unlock()
+	k := &g.latches[rtpChannel]
+	if presumption == s.presumption && s.presumed == k.signalled && s.presumed != k.mediaSource() {
+		g.admit(k, rtpChannel, s.presumed, proof, at)
+		g.latched(rtpChannel)
+	}
+}
+
+// rule returns the zero Rule if no RTP can flow, or with the reason why it must stay on the sockets.
+func (s *kernelShortcut) rule(source netip.AddrPort, l label) (none fastpath.Rule, _ Detour) {
 	k, in, out := s.collector.kernel, s.leg, s.leg.other()
-	source, to := in.latches[rtpChannel].mediaSource(), out.route(rtpChannel).to
+	onward := out.route(rtpChannel)
+	to := onward.to
 	switch {
-	case !in.flows():
+	case !source.IsValid() || !to.IsValid() || onward.forbidden:
 		return none, Detour{}
 	case in.peer.Opaque:
 		return none, Detour{"the media is not RTP", true}
@@ -87,7 +121,7 @@ func (s *kernelShortcut) rule() (none fastpath.Rule, _ Detour) {
 		hop.MTU = min(hop.MTU, safeIPv6MTU)
 	}
 	return fastpath.Rule{
-		Source: source, Local: in.local, Outgoing: out.local, Destination: to,
+		Label: l.encode(), Source: source, Local: in.local, Outgoing: out.local, Destination: to,
 		Interface: hop.Interface, Neighbour: hop.Neighbour, MTU: hop.MTU,
 		Spacing: k.mediaLimit.spacing, Burst: k.mediaLimit.burst,
 	}, Detour{}
@@ -144,17 +178,15 @@ func (s *kernelShortcut) resumed() {
 // uncounted returns what the kernel has counted of the flow since it was last heard from.
 func (s *kernelShortcut) uncounted() (missed, limited uint32) {
 	g := s.leg
-	if g.link.usedShortcut.Load() && !g.catchingUp {
-		if totals, ok := s.flow.Counts(); ok {
-			return s.collector.count(&g.progress, totals)
-		}
+	if !g.link.usedShortcut.Load() || g.catchingUp {
+		return 0, 0
 	}
-	return 0, 0
+	return s.collector.count(&g.progress, s.flow.Counts())
 }
 
 func (s *kernelShortcut) close() {
 	s.uncounted() // for the metrics
-	if k := s.collector.kernel; !k.suspended.Load() {
-		k.warn(s.flow.Close())
+	if !s.collector.kernel.suspended.Load() {
+		s.flow.Close()
 	}
 }

@@ -2,12 +2,10 @@ package fastpath
 
 import (
 	"encoding/binary"
-	"errors"
 	"math"
 	"net/netip"
+	"sync/atomic"
 	"time"
-
-	"github.com/cilium/ebpf"
 )
 
 const (
@@ -17,7 +15,9 @@ const (
 
 // A Rule says which packets to forward, and how. The zero Rule forwards none.
 type Rule struct {
-	// A packet from Source to Local leaves as one from Outgoing to Destination.
+	// Label is given to each Observation.
+	Label uint64
+	// A packet from Source to Local, the flow's own port, leaves as one from Outgoing to Destination.
 	Source, Local, Outgoing, Destination netip.AddrPort
 	// Interface is the index of the Ethernet interface that it leaves by.
 	Interface int
@@ -36,65 +36,73 @@ type Counts struct {
 	Missed, Limited uint32
 }
 
-// A Flow is one direction of one media line, under whichever Rule it has now.
+// A Flow is one direction of one media line, under whichever Rule it has now. It is
+// memory shared with the kernel, and must not be used once its Program is closed.
 // Counts may run alongside Set; no other calls may overlap.
 type Flow struct {
-	maps *relayMaps
-	id   uint64
-	ring uint32
-	slot uint32
-	// entry is what the kernel has. usage receives the pair's entry; a local variable would be allocated.
-	entry relayLockedFlow
-	usage relayUsage
+	pair *relayPair
+	ring uint8
 }
 
 // NewFlow returns the flow that comes in by an even port of one of the ranges. Its
-// observations go to ring and bear id, which no other flow may have. Until it is closed,
-// what reaches that port or the next while it has no socket is dropped in silence.
-func (p *Program) NewFlow(local netip.AddrPort, id uint64, ring *Ring) (*Flow, error) {
+// observations go to ring. Until it is closed, what reaches that port or the next while it
+// has no socket is dropped in silence.
+func (p *Program) NewFlow(local netip.AddrPort, ring *Ring) Flow {
 	r := p.ranges[local.Addr()]
-	f := &Flow{maps: &p.objects.relayMaps, id: id, ring: ring.index, slot: r.FirstSlot + (uint32(local.Port())-r.FirstPort)/2}
-	f.usage.Held = true
-	return f, f.maps.Pairs.Put(&f.slot, &f.usage)
+	pair := &p.pairs[r.FirstSlot+(uint32(local.Port())-r.FirstPort)/2]
+	pair.PaidUntilNs, pair.Counts.Missed, pair.Counts.Limited = 0, 0, 0
+	atomic.StoreUint32(&pair.Held, 1)
+	return Flow{pair, ring.index}
 }
 
-// Set replaces the flow's rule. After an error it has the one before.
-func (f *Flow) Set(r Rule) error {
-	var entry relayLockedFlow
-	if flow := &entry.Flow; r != (Rule{}) {
-		ipv6, headerSize := r.Destination.Addr().Is6(), ipv4HeaderSize
-		if ipv6 {
-			headerSize = ipv6HeaderSize
-		}
-		flow.In, flow.Out = tuple(r.Source, r.Local), tuple(r.Outgoing, r.Destination)
-		flow.Id, flow.Ring, flow.Ifindex = f.id, f.ring, uint32(r.Interface)
-		var neighbour [16]byte
-		copy(neighbour[:], r.Neighbour.AsSlice())
-		flow.Neighbour, flow.NeighbourIpv6 = words(neighbour), r.Neighbour.Is6()
-		flow.SpacingNs, flow.CreditNs = uint32(r.Spacing), uint32(r.Spacing*time.Duration(r.Burst))
-		flow.MaxUdpLength, flow.Ipv6 = uint16(min(r.MTU, math.MaxUint16)-headerSize), ipv6
+// Set replaces the flow's rule. A packet that comes just then is left to the sockets.
+func (f Flow) Set(r Rule) {
+	var rule relayRule
+	if r != (Rule{}) {
+		rule = r.encode(f.ring)
 	}
-	before := f.entry
-	if entry == before {
-		return nil
+	if rule != f.pair.Rule {
+		atomic.AddUint32(&f.pair.Version, 1)
+		f.pair.Rule = rule
+		atomic.AddUint32(&f.pair.Version, 1)
 	}
-	f.entry = entry
-	err := f.maps.Flows.Update(&f.slot, &f.entry, ebpf.UpdateLock)
-	if err != nil {
-		f.entry = before
-	}
-	return err
 }
 
-// Counts reports false if they cannot be read.
-func (f *Flow) Counts() (Counts, bool) {
-	err := f.maps.Pairs.Lookup(&f.slot, &f.usage)
-	return Counts{f.usage.Counts.Missed, f.usage.Counts.Limited}, err == nil
+// Counts returns the flow's totals so far.
+func (f Flow) Counts() Counts {
+	return Counts{atomic.LoadUint32(&f.pair.Counts.Missed), atomic.LoadUint32(&f.pair.Counts.Limited)}
 }
 
 // Close removes the flow from the kernel.
-func (f *Flow) Close() error {
-	return errors.Join(f.Set(Rule{}), f.maps.Pairs.Put(&f.slot, new(relayUsage)))
+func (f Flow) Close() {
+	f.Set(Rule{})
+	atomic.StoreUint32(&f.pair.Held, 0)
+}
+
+func (r Rule) encode(ring uint8) relayRule {
+	ipv6, headerSize := r.Destination.Addr().Is6(), ipv4HeaderSize
+	if ipv6 {
+		headerSize = ipv6HeaderSize
+	}
+	var neighbour [16]byte
+	copy(neighbour[:], r.Neighbour.AsSlice())
+	in, out := tuple(r.Source, r.Local), tuple(r.Outgoing, r.Destination)
+	return relayRule{
+		Label: r.Label, Ring: ring, Source: in.Source, SourcePort: in.Ports[0],
+		Out: out, Ipv6: ipv6, AddressSum: addressSum(in, out),
+		Ifindex: uint32(r.Interface), Neighbour: words(neighbour), NeighbourIpv6: r.Neighbour.Is6(),
+		SpacingNs: uint32(r.Spacing), CreditNs: uint32(r.Spacing * time.Duration(r.Burst)),
+		MaxUdpLength: uint16(min(r.MTU, math.MaxUint16) - headerSize),
+	}
+}
+
+// addressSum returns what a change of addresses adds to a ones' complement sum (RFC 1624 §3).
+func addressSum(in, out relayTuple) uint32 {
+	var sum uint64
+	for i := range in.Source {
+		sum += uint64(^in.Source[i]) + uint64(^in.Destination[i]) + uint64(out.Source[i]) + uint64(out.Destination[i])
+	}
+	return uint32(sum % math.MaxUint32)
 }
 
 // tuple lays out addresses and ports in network order.

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"time"
+	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -20,6 +21,7 @@ import (
 type Program struct {
 	objects relayObjects
 	ranges  map[netip.Addr]relayRange
+	pairs   []relayPair // mapped from the kernel
 	rings   []*Ring
 	home    netns.NsHandle
 	// owned is all that Close releases but the links, oldest first.
@@ -60,11 +62,14 @@ func (p *Program) load(ranges []Range, rings int) error {
 		slots += uint32(r.Pairs)
 	}
 	spec.Maps[relayMapRanges].MaxEntries = uint32(len(ranges))
-	spec.Maps[relayMapFlows].MaxEntries = slots
 	spec.Maps[relayMapPairs].MaxEntries = slots
 	spec.Maps[relayMapRings].MaxEntries = uint32(rings)
 	ringSpec := spec.Maps[relayMapRings].InnerMap
 	ringSpec.MaxEntries = RingBytes
+	first := ranges[0].First.Addr()
+	if err := errors.Join(spec.Variables[relayVarFirstAddress].Set(first.As16()), spec.Variables[relayVarFirstRange].Set(p.ranges[first])); err != nil {
+		return err
+	}
 	if err := spec.LoadAndAssign(&p.objects, nil); err != nil {
 		return err
 	}
@@ -74,22 +79,32 @@ func (p *Program) load(ranges []Range, rings int) error {
 			return err
 		}
 	}
-	for index := range uint32(rings) {
-		buffer, err := ebpf.NewMap(ringSpec)
-		if err != nil {
-			return err
-		}
-		p.owned = append(p.owned, buffer)
-		ring, err := newRing(index, buffer)
-		if err != nil {
-			return err
-		}
-		p.owned, p.rings = append(p.owned, ring.reader), append(p.rings, ring)
-		if err := p.objects.Rings.Put(index, buffer); err != nil {
+	pairs, err := p.share(p.objects.Pairs, 0, int(slots)*int(unsafe.Sizeof(relayPair{})), unix.PROT_READ|unix.PROT_WRITE)
+	if err != nil {
+		return err
+	}
+	p.pairs = unsafe.Slice((*relayPair)(unsafe.Pointer(&pairs[0])), slots)
+	for index := range uint8(rings) {
+		if err := p.addRing(index, ringSpec); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// A mapping is some of a map's memory.
+type mapping []byte
+
+func (m mapping) Close() error { return unix.Munmap(m) }
+
+// share maps part of a map into this process, until the Program is closed.
+func (p *Program) share(m *ebpf.Map, offset, size, protection int) (mapping, error) {
+	memory, err := unix.Mmap(m.FD(), int64(offset), size, protection, unix.MAP_SHARED)
+	if err != nil {
+		return nil, os.NewSyscallError("mmap", err)
+	}
+	p.owned = append(p.owned, mapping(memory))
+	return memory, nil
 }
 
 // Rings returns the rings in which flows leave their observations.

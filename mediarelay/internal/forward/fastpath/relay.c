@@ -3,6 +3,9 @@
 // The tcx ingress program. It forwards the RTP of the flows that it is given,
 // and keeps their ports from seeming closed while no process has them. It leaves
 // every other packet as it found it. It calls no GPL-only helper.
+//
+// A helper call or a cache miss costs more than all the arithmetic here, so the
+// program reads headers in place and keeps a flow in two cache lines.
 
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
@@ -42,28 +45,27 @@ struct tuple {
 	__be16 ports[2];
 };
 
-struct flow {
-	struct tuple in, out;
-	__u64 id;
-	__u32 ring;
-	__u32 ifindex;
+struct rule {
+	__u64 label;
+	// The packets to forward come from here. The slot says to where they come.
+	__be32 source[4];
+	struct tuple out;
 	// The next hop, as Go found it: the helper's own look-up knows no ports, and would cost each packet.
 	__be32 neighbour[4];
+	__u32 ifindex;
+	// What the new addresses add to the UDP checksum (RFC 1624).
+	__u32 address_sum;
 	// The rate limit: each packet uses up spacing, and at most credit is owed.
 	__u32 spacing_ns;
 	__u32 credit_ns;
-	__u16 max_udp_length;
+	__be16 source_port;
+	__u16 max_udp_length; // 0 if there is no rule
+	__u8 ring;
 	bool ipv6;
 	bool neighbour_ipv6;
 };
 
-// The lock keeps a packet from meeting half of one flow and half of the next.
-struct locked_flow {
-	struct bpf_spin_lock lock;
-	struct flow flow;
-};
-
-// The pairs of ports on one local address, each of which has a slot in the arrays.
+// The pairs of ports on one local address, each of which has a slot in the array.
 struct range {
 	__u32 first_port;
 	__u32 first_slot;
@@ -76,22 +78,26 @@ struct counts {
 	__u32 limited;
 };
 
-struct usage {
+// Go maps these into its memory, and writes to them while packets pass.
+struct pair {
+	// Odd while Go changes the rule, and higher afterwards.
+	__u32 version;
+	// Not 0 while a call holds the pair, with or without a rule.
+	__u32 held;
 	__u64 paid_until_ns;
 	struct counts counts;
-	// A call holds the pair, with or without a flow.
-	bool held;
+	struct rule rule;
 };
 
 struct observation {
 	__u64 stamp;
-	__u64 id;
+	__u64 label;
 	struct counts counts;
 	__u16 size;
 	__u8 ttl;
 	bool unsent;
 	__u8 header[RTP_HEADER];
-	__u8 payload[SAMPLE_BYTES]; // the record ends with the part that was filled
+	__u8 payload[SAMPLE_BYTES]; // most records end after HEAD_BYTES of it
 };
 
 // Go sets the number of entries of each map, and the size of the rings.
@@ -101,17 +107,16 @@ struct {
 	__type(value, struct range);
 } ranges SEC(".maps");
 
-// These two are arrays because a hash table's chains miss the cache with each packet.
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__type(key, __u32);
-	__type(value, struct locked_flow);
-} flows SEC(".maps");
+// One of the ranges again, which spares a node with one address the hashing.
+const volatile __be32 first_address[4];
+const volatile struct range first_range;
 
+// An array, because a hash table's chains miss the cache with each packet.
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
 	__type(key, __u32);
-	__type(value, struct usage);
+	__type(value, struct pair);
 } pairs SEC(".maps");
 
 // When the program stops acting, on the monotonic clock, unless Go renews it.
@@ -144,54 +149,94 @@ struct datagram {
 	bool ipv6;
 };
 
+// Where the payload of an RTP packet is in its frame.
+struct payload {
+	__u32 offset;
+	__u16 size;
+};
+
+// Finds the frame, and reports whether its first length bytes can be read in place.
+// It is valid until a helper changes it.
+static __always_inline bool in_place(struct __sk_buff *skb, __u32 length, void **frame)
+{
+	// Volatile, for the verifier takes these only as they come from skb, and not as copies.
+	*frame = (void *)(long)*(volatile __u32 *)&skb->data;
+	return *frame + length <= (void *)(long)*(volatile __u32 *)&skb->data_end;
+}
+
+// Like in_place, but fetches what the device has left in pages of its own.
+static __always_inline bool pull(struct __sk_buff *skb, __u32 length, void **frame)
+{
+	return in_place(skb, length, frame) || (!bpf_skb_pull_data(skb, length) && in_place(skb, length, frame));
+}
+
+static __always_inline bool same_address(const volatile __be32 *a, const __be32 *b)
+{
+	return !((a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]));
+}
+
 static __always_inline __u16 header_checksum(const struct iphdr *ip)
 {
-	const __u16 *words = (const __u16 *)ip;
-	__u32 sum = 0;
+	const __u32 *words = (const __u32 *)ip;
+	__u64 sum = (__u64)words[0] + words[1] + words[2] + words[3] + words[4];
 
-	for (unsigned i = 0; i < sizeof(*ip) / 2; i++)
-		sum += words[i];
+	sum = (sum & 0xffff) + (sum >> 16);
 	sum = (sum & 0xffff) + (sum >> 16);
 	return ~(sum + (sum >> 16));
 }
 
+static __always_inline bool read_udp(const struct udphdr *udp, struct datagram *d)
+{
+	d->in.ports[0] = udp->source;
+	d->in.ports[1] = udp->dest;
+	d->check = udp->check;
+	return bpf_ntohs(udp->len) == d->length;
+}
+
 static __always_inline bool read_ipv4(struct __sk_buff *skb, struct datagram *d)
 {
-	struct iphdr ip;
+	void *frame;
 
-	if (bpf_skb_load_bytes(skb, ETH_HLEN, &ip, sizeof(ip)) || ip.protocol != IPPROTO_UDP)
+	d->offset = ETH_HLEN + sizeof(struct iphdr);
+	if (!pull(skb, d->offset + sizeof(struct udphdr), &frame))
 		return false;
-	if (ip.version != 4 || ip.ihl != 5 || ip.frag_off & bpf_htons(FRAGMENT_BITS) || header_checksum(&ip))
+	const struct iphdr *ip = frame + ETH_HLEN;
+
+	if (ip->protocol != IPPROTO_UDP || ip->version != 4 || ip->ihl != 5)
+		return false;
+	if (ip->frag_off & bpf_htons(FRAGMENT_BITS) || header_checksum(ip))
 		return false;
 	d->in.source[2] = d->in.destination[2] = bpf_htonl(0xffff);
-	d->in.source[3] = ip.saddr;
-	d->in.destination[3] = ip.daddr;
-	d->offset = ETH_HLEN + sizeof(ip);
-	d->length = bpf_ntohs(ip.tot_len) - sizeof(ip);
-	d->ttl = ip.ttl;
-	return true;
+	d->in.source[3] = ip->saddr;
+	d->in.destination[3] = ip->daddr;
+	d->length = bpf_ntohs(ip->tot_len) - sizeof(*ip);
+	d->ttl = ip->ttl;
+	return read_udp(frame + d->offset, d);
 }
 
 static __always_inline bool read_ipv6(struct __sk_buff *skb, struct datagram *d)
 {
-	struct ipv6hdr ip;
+	void *frame;
 
-	if (bpf_skb_load_bytes(skb, ETH_HLEN, &ip, sizeof(ip)) || ip.version != 6 || ip.nexthdr != IPPROTO_UDP)
+	d->offset = ETH_HLEN + sizeof(struct ipv6hdr);
+	if (!pull(skb, d->offset + sizeof(struct udphdr), &frame))
 		return false;
-	__builtin_memcpy(d->in.source, &ip.saddr, sizeof(ip.saddr));
-	__builtin_memcpy(d->in.destination, &ip.daddr, sizeof(ip.daddr));
-	d->offset = ETH_HLEN + sizeof(ip);
-	d->length = bpf_ntohs(ip.payload_len);
-	d->ttl = ip.hop_limit;
+	const struct ipv6hdr *ip = frame + ETH_HLEN;
+
+	if (ip->version != 6 || ip->nexthdr != IPPROTO_UDP)
+		return false;
+	__builtin_memcpy(d->in.source, &ip->saddr, sizeof(ip->saddr));
+	__builtin_memcpy(d->in.destination, &ip->daddr, sizeof(ip->daddr));
+	d->length = bpf_ntohs(ip->payload_len);
+	d->ttl = ip->hop_limit;
 	d->ipv6 = true;
-	return d->in.destination[0] != 0; // a mapped address must not pass for IPv4
+	// A mapped address must not pass for IPv4.
+	return d->in.destination[0] && read_udp(frame + d->offset, d);
 }
 
 // Accepts one whole UDP datagram that is addressed to this interface.
-static __always_inline bool read_udp(struct __sk_buff *skb, struct datagram *d)
+static __always_inline bool read_datagram(struct __sk_buff *skb, struct datagram *d)
 {
-	struct udphdr udp;
-
 	if (skb->pkt_type != PACKET_HOST || skb->vlan_present || skb->gso_size)
 		return false;
 	if (skb->protocol == bpf_htons(ETH_P_IP)) {
@@ -200,69 +245,95 @@ static __always_inline bool read_udp(struct __sk_buff *skb, struct datagram *d)
 	} else if (skb->protocol != bpf_htons(ETH_P_IPV6) || !read_ipv6(skb, d)) {
 		return false;
 	}
-	if (bpf_skb_load_bytes(skb, d->offset, &udp, sizeof(udp)))
-		return false;
-	d->in.ports[0] = udp.source;
-	d->in.ports[1] = udp.dest;
-	d->check = udp.check;
-	return bpf_ntohs(udp.len) == d->length && d->offset + d->length <= skb->len;
+	return d->offset + d->length <= skb->len;
 }
 
-// Reads RTP as internal/packet does. Returns the length of the record, or 0 if
-// the datagram is not RTP.
-static __always_inline __u64 read_rtp(struct __sk_buff *skb, const struct datagram *d, struct observation *o)
+// Copies size bytes, a constant number of words, from a frame.
+static __always_inline bool load(struct __sk_buff *skb, __u32 offset, __u32 *to, __u32 size)
+{
+	// Without CAP_PERFMON, only constant offsets can be read in place. These are an IPv4 packet's usual ones.
+	const __u32 header = ETH_HLEN + sizeof(struct iphdr) + sizeof(struct udphdr);
+	const __u32 usual = size == RTP_HEADER ? header : header + RTP_HEADER;
+	__u32 shift = offset - usual;
+	void *frame;
+
+	barrier_var(shift); // or the compiler would use offset for the constant that it equals
+	if (shift || !in_place(skb, usual + size, &frame))
+		return !bpf_skb_load_bytes(skb, offset, to, size);
+	__builtin_memcpy(to, (__u32 *)(frame + usual), size);
+	return true;
+}
+
+// Reads RTP as internal/packet does. Returns false if the datagram is not RTP.
+static __always_inline bool read_rtp(struct __sk_buff *skb, const struct datagram *d, __u32 *words, struct payload *p)
 {
 	__u32 at = d->offset + sizeof(struct udphdr), end = d->offset + d->length;
-	const __u8 *header = o->header;
+	const __u8 *header = (const __u8 *)words;
 
-	if (bpf_skb_load_bytes(skb, at, o->header, RTP_HEADER))
-		return 0;
+	if (!load(skb, at, words, RTP_HEADER))
+		return false;
 	if (header[0] >> 6 != 2 || (header[1] >= 192 && header[1] <= 223))
-		return 0;
+		return false;
 	at += RTP_HEADER + 4 * (header[0] & 0x0f);
 	if (header[0] & 0x10) {
-		__be16 words;
+		__be16 length;
 
-		if (bpf_skb_load_bytes(skb, at + 2, &words, sizeof(words)))
-			return 0;
-		at += 4 + 4 * bpf_ntohs(words);
+		if (bpf_skb_load_bytes(skb, at + 2, &length, sizeof(length)))
+			return false;
+		at += 4 + 4 * bpf_ntohs(length);
 	}
 	if (at > end)
-		return 0;
-	o->size = end - at;
+		return false;
+	p->offset = at;
+	p->size = end - at;
 	if (header[0] & 0x20) {
 		__u8 padding;
 
-		if (!bpf_skb_load_bytes(skb, end - 1, &padding, 1) && padding <= o->size)
-			o->size -= padding;
+		if (!bpf_skb_load_bytes(skb, end - 1, &padding, 1) && padding <= p->size)
+			p->size -= padding;
 	}
-
-	// Any payload type is sampled, since G.711 may have a dynamic one.
-	__u64 wanted = header[3] % SAMPLE_EVERY ? HEAD_BYTES : SAMPLE_BYTES;
-	__u64 copied = o->size < wanted ? o->size : wanted;
-
-	barrier_var(copied); // keeps the next test, from which the verifier learns the bounds
-	if (copied > SAMPLE_BYTES || (copied > 0 && bpf_skb_load_bytes(skb, at, o->payload, copied)))
-		return 0;
-	return __builtin_offsetof(struct observation, payload) + copied;
+	return true;
 }
 
-static __always_inline long write_ipv4(struct __sk_buff *skb, const struct tuple *out, __u16 length)
+// Reserves a record with room for so much of a payload, and copies that. Returns NULL if the ring is full.
+static __always_inline struct observation *reserve(struct __sk_buff *skb, void *ring, const struct payload *p, __u32 room)
 {
-	struct iphdr ip = {
-		.version = 4,
-		.ihl = 5,
-		.tos = EXPEDITED,
-		.tot_len = bpf_htons(sizeof(ip) + length),
-		.id = bpf_get_prandom_u32(),
-		.ttl = HOP_LIMIT,
-		.protocol = IPPROTO_UDP,
-		.saddr = out->source[3],
-		.daddr = out->destination[3],
+	struct observation *o = bpf_ringbuf_reserve(ring, __builtin_offsetof(struct observation, payload) + room, 0);
+	__u64 size = p->size;
+
+	if (!o)
+		return NULL;
+	barrier_var(size); // keeps the tests, from which the verifier learns the bounds
+	// Neither copy can fail: the payload is known to lie within the frame.
+	if (size >= room)
+		load(skb, p->offset, (__u32 *)o->payload, room);
+	else if (size > 0)
+		bpf_skb_load_bytes(skb, p->offset, o->payload, size);
+	return o;
+}
+
+static __always_inline long write_ipv4(struct __sk_buff *skb, const struct tuple *out, __u16 length, __u16 id)
+{
+	struct {
+		struct iphdr ip;
+		__be32 ports;
+	} h = {
+		.ip = {
+			.version = 4,
+			.ihl = 5,
+			.tos = EXPEDITED,
+			.tot_len = bpf_htons(sizeof(h.ip) + length),
+			.id = id,
+			.ttl = HOP_LIMIT,
+			.protocol = IPPROTO_UDP,
+			.saddr = out->source[3],
+			.daddr = out->destination[3],
+		},
+		.ports = *(__be32 *)out->ports,
 	};
 
-	ip.check = header_checksum(&ip);
-	return bpf_skb_store_bytes(skb, ETH_HLEN, &ip, sizeof(ip), 0);
+	h.ip.check = header_checksum(&h.ip);
+	return bpf_skb_store_bytes(skb, ETH_HLEN, &h, sizeof(h), 0);
 }
 
 static __always_inline long write_ipv6(struct __sk_buff *skb, const struct tuple *out, __u16 length)
@@ -275,29 +346,36 @@ static __always_inline long write_ipv6(struct __sk_buff *skb, const struct tuple
 		.nexthdr = IPPROTO_UDP,
 		.hop_limit = HOP_LIMIT,
 	};
+	// The header ends in its addresses, and the ports come next, as in a tuple.
+	const __u32 start = sizeof(ip) - sizeof(out->source) - sizeof(out->destination);
 
-	__builtin_memcpy(&ip.saddr, out->source, sizeof(ip.saddr));
-	__builtin_memcpy(&ip.daddr, out->destination, sizeof(ip.daddr));
-	return bpf_skb_store_bytes(skb, ETH_HLEN, &ip, sizeof(ip), 0);
+	return bpf_skb_store_bytes(skb, ETH_HLEN, &ip, start, 0) ||
+	       bpf_skb_store_bytes(skb, ETH_HLEN + start, out, sizeof(*out), 0);
+}
+
+// An IPv4 identification must differ between the packets that two hosts have in flight
+// (RFC 6864 §4.3). A hash of the RTP header does that as well as a random number would.
+static __always_inline __u16 identification(const __u32 *rtp)
+{
+	const __u64 golden = 0x9e3779b97f4a7c15; // Knuth's multiplicative hash
+
+	return (((__u64)(rtp[0] ^ rtp[2]) << 32 | rtp[1]) * golden >> 32) * golden >> 48;
 }
 
 // The UDP checksum is adjusted (RFC 1624), so a zero one stays zero. Addresses
 // and ports go separately, because one that is left for the device to finish
 // covers only the addresses so far.
-static __always_inline bool rewrite(struct __sk_buff *skb, struct datagram *d, struct flow *f)
+static __always_inline bool rewrite(struct __sk_buff *skb, const struct datagram *d, const struct rule *r, __u16 id)
 {
-	const __u32 address_bytes = __builtin_offsetof(struct tuple, ports);
-	__u32 udp = ETH_HLEN + (f->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
+	__u32 udp = ETH_HLEN + (r->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
 	__u32 check = udp + __builtin_offsetof(struct udphdr, check);
-	__u32 addresses = bpf_csum_diff((__be32 *)&d->in, address_bytes, (__be32 *)&f->out, address_bytes, 0);
 
-	if (f->ipv6 != d->ipv6 && bpf_skb_change_proto(skb, bpf_htons(f->ipv6 ? ETH_P_IPV6 : ETH_P_IP), 0))
+	if (r->ipv6 != d->ipv6 && bpf_skb_change_proto(skb, bpf_htons(r->ipv6 ? ETH_P_IPV6 : ETH_P_IP), 0))
 		return false;
-	if (f->ipv6 ? write_ipv6(skb, &f->out, d->length) : write_ipv4(skb, &f->out, d->length))
+	if (r->ipv6 ? write_ipv6(skb, &r->out, d->length) : write_ipv4(skb, &r->out, d->length, id))
 		return false;
-	return !bpf_skb_store_bytes(skb, udp, f->out.ports, sizeof(f->out.ports), 0) &&
-	       !bpf_l4_csum_replace(skb, check, 0, addresses, BPF_F_PSEUDO_HDR | BPF_F_MARK_MANGLED_0) &&
-	       !bpf_l4_csum_replace(skb, check, *(__be32 *)d->in.ports, *(__be32 *)f->out.ports,
+	return !bpf_l4_csum_replace(skb, check, 0, r->address_sum, BPF_F_PSEUDO_HDR | BPF_F_MARK_MANGLED_0) &&
+	       !bpf_l4_csum_replace(skb, check, *(__be32 *)d->in.ports, *(__be32 *)r->out.ports,
 				    sizeof(__be32) | BPF_F_MARK_MANGLED_0);
 }
 
@@ -313,69 +391,93 @@ static __always_inline bool forget_sum(struct __sk_buff *skb)
 	return !bpf_skb_change_tail(skb, length + 1, 0) && !bpf_skb_change_tail(skb, length, 0);
 }
 
-static __always_inline int send(struct __sk_buff *skb, const struct flow *f)
+static __always_inline int send(struct __sk_buff *skb, const struct rule *r)
 {
-	struct bpf_redir_neigh next = { .nh_family = f->neighbour_ipv6 ? AF_INET6 : AF_INET };
+	struct bpf_redir_neigh next = { .nh_family = r->neighbour_ipv6 ? AF_INET6 : AF_INET };
 
-	__builtin_memcpy(next.ipv6_nh, f->neighbour, sizeof(f->neighbour));
+	__builtin_memcpy(next.ipv6_nh, r->neighbour, sizeof(r->neighbour));
 	// Queues, VLANs and tunnels go by these, so they must be a socket's and not the sender's.
-	skb->priority = f->ipv6 ? 0 : IPV4_PRIORITY;
+	skb->priority = r->ipv6 ? 0 : IPV4_PRIORITY;
 	skb->mark = 0;
-	return bpf_redirect_neigh(f->ifindex, &next, sizeof(next), 0);
+	return bpf_redirect_neigh(r->ifindex, &next, sizeof(next), 0);
 }
 
 // Processors may race here, and let a few more through.
-static __always_inline bool within_limit(struct usage *u, const struct flow *f, __u64 now)
+static __always_inline bool within_limit(struct pair *p, const struct rule *r, __u64 now)
 {
-	__u64 owed = u->paid_until_ns > now ? u->paid_until_ns - now : 0;
+	__u64 owed = p->paid_until_ns > now ? p->paid_until_ns - now : 0;
 
-	if (owed > f->credit_ns)
+	if (owed > r->credit_ns)
 		return false;
-	u->paid_until_ns = now + owed + f->spacing_ns;
+	p->paid_until_ns = now + owed + r->spacing_ns;
 	return true;
 }
 
-static __always_inline bool same_tuple(const struct tuple *a, const struct tuple *b)
+// Returns false if Go was changing the rule, so that the copy may be half of one and half
+// of the next. The atomic additions are for their ordering, which plain loads lack.
+static __always_inline bool copy_rule(struct pair *p, struct rule *r)
 {
-	const __u32 *x = (const __u32 *)a, *y = (const __u32 *)b;
-	__u32 difference = 0;
+	__u32 version = __sync_fetch_and_add(&p->version, 0);
 
-	for (unsigned i = 0; i < sizeof(*a) / sizeof(*x); i++)
-		difference |= x[i] ^ y[i];
-	return !difference;
+	*r = p->rule;
+	return version % 2 == 0 && __sync_fetch_and_add(&p->version, 0) == version;
 }
 
 // Returns NEXT for a datagram that is left to the sockets.
-static __always_inline int forward(struct __sk_buff *skb, struct datagram *d, struct locked_flow *entry,
-				   struct usage *u, __u64 now)
+static __always_inline int forward(struct __sk_buff *skb, const struct datagram *d, struct pair *p, __u64 now)
 {
-	bpf_spin_lock(&entry->lock);
-	struct flow f = entry->flow;
-	bpf_spin_unlock(&entry->lock);
+	struct rule r;
 
-	if (!same_tuple(&f.in, &d->in))
+	if (!copy_rule(p, &r) || r.source_port != d->in.ports[0] || !same_address(r.source, d->in.source))
 		return NEXT;
 	// IPv6 needs a checksum (RFC 8200 §8.1), and only the sockets can make one.
-	if (d->length > f.max_udp_length || (!d->check && (d->ipv6 || f.ipv6)))
+	if (d->length > r.max_udp_length || (!d->check && (d->ipv6 || r.ipv6)))
 		return NEXT;
-	void *ring = bpf_map_lookup_elem(&rings, &f.ring);
-	if (!ring)
+	__u32 header[RTP_HEADER / 4], ring_index = r.ring;
+	struct payload payload;
+	void *ring = bpf_map_lookup_elem(&rings, &ring_index);
+	if (!ring || !read_rtp(skb, d, header, &payload))
 		return NEXT;
-
-	struct observation o = { .stamp = skb->tstamp, .id = f.id, .counts = u->counts, .ttl = d->ttl };
-	__u64 record_length = read_rtp(skb, d, &o);
-	if (!record_length)
-		return NEXT;
-	if (!within_limit(u, &f, now)) {
-		__sync_fetch_and_add(&u->counts.limited, 1);
+	if (!within_limit(p, &r, now)) {
+		__sync_fetch_and_add(&p->counts.limited, 1);
 		return DROP;
 	}
 	if (!forget_sum(skb))
 		return NEXT;
-	o.unsent = !rewrite(skb, d, &f);
-	if (bpf_ringbuf_output(ring, &o, record_length, BPF_RB_NO_WAKEUP))
-		__sync_fetch_and_add(&u->counts.missed, 1);
-	return o.unsent ? DROP : send(skb, &f);
+
+	// Any payload type is sampled, since G.711 may have a dynamic one.
+	bool sampled = ((__u8 *)header)[3] % SAMPLE_EVERY == 0 && payload.size > HEAD_BYTES;
+	struct observation *o = sampled ? reserve(skb, ring, &payload, SAMPLE_BYTES) : reserve(skb, ring, &payload, HEAD_BYTES);
+	bool sent = rewrite(skb, d, &r, identification(header));
+	if (o) {
+		o->stamp = skb->tstamp;
+		o->label = r.label;
+		o->counts = p->counts;
+		o->size = payload.size;
+		o->ttl = d->ttl;
+		o->unsent = !sent;
+		__builtin_memcpy((__u32 *)o->header, header, RTP_HEADER);
+		bpf_ringbuf_submit(o, BPF_RB_NO_WAKEUP);
+	} else {
+		__sync_fetch_and_add(&p->counts.missed, 1);
+	}
+	return sent ? send(skb, &r) : DROP;
+}
+
+// Returns the pair that a datagram is for, if a call holds it.
+static __always_inline struct pair *find_pair(const struct datagram *d)
+{
+	const volatile struct range *r = &first_range;
+
+	if (!same_address(first_address, d->in.destination))
+		r = bpf_map_lookup_elem(&ranges, d->in.destination);
+	if (!r)
+		return NULL;
+	__u32 index = (bpf_ntohs(d->in.ports[1]) - r->first_port) / 2; // huge for a port below the range
+	__u32 slot = r->first_slot + index;
+	struct pair *p = index < r->pairs ? bpf_map_lookup_elem(&pairs, &slot) : NULL;
+
+	return p && p->held ? p : NULL;
 }
 
 static __always_inline bool has_socket(struct __sk_buff *skb, struct datagram *d)
@@ -398,16 +500,10 @@ int xrsbc_relay(struct __sk_buff *skb)
 {
 	struct datagram d = {};
 
-	if (!read_udp(skb, &d))
+	if (!read_datagram(skb, &d))
 		return NEXT;
-	const struct range *r = bpf_map_lookup_elem(&ranges, d.in.destination);
-	if (!r)
-		return NEXT;
-	__u32 pair = (bpf_ntohs(d.in.ports[1]) - r->first_port) / 2; // huge for a port below the range
-	__u32 slot = r->first_slot + pair;
-	struct usage *u = bpf_map_lookup_elem(&pairs, &slot);
-	struct locked_flow *entry = bpf_map_lookup_elem(&flows, &slot);
-	if (pair >= r->pairs || !u || !entry || !u->held)
+	struct pair *p = find_pair(&d);
+	if (!p)
 		return NEXT;
 
 	__u32 only = 0;
@@ -416,7 +512,8 @@ int xrsbc_relay(struct __sk_buff *skb)
 	if (!lease_end || now > *lease_end)
 		return NEXT;
 
-	int verdict = forward(skb, &d, entry, u, now);
+	bool rtp_port = bpf_ntohs(d.in.ports[1]) % 2 == 0;
+	int verdict = rtp_port ? forward(skb, &d, p, now) : NEXT;
 	// The stack would answer with Port Unreachable, on which some peers hang up.
 	return verdict == NEXT && !has_socket(skb, &d) ? DROP : verdict;
 }

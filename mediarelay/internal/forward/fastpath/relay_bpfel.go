@@ -13,34 +13,10 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-type relayLockedFlow struct {
-	_    structs.HostLayout
-	Lock struct {
-		_   structs.HostLayout
-		Val uint32
-	}
-	_    [4]byte
-	Flow struct {
-		_             structs.HostLayout
-		In            relayTuple
-		Out           relayTuple
-		Id            uint64
-		Ring          uint32
-		Ifindex       uint32
-		Neighbour     [4]uint32
-		SpacingNs     uint32
-		CreditNs      uint32
-		MaxUdpLength  uint16
-		Ipv6          bool
-		NeighbourIpv6 bool
-		_             [4]byte
-	}
-}
-
 type relayObservation struct {
 	_      structs.HostLayout
 	Stamp  uint64
-	Id     uint64
+	Label  uint64
 	Counts struct {
 		_       structs.HostLayout
 		Missed  uint32
@@ -53,11 +29,42 @@ type relayObservation struct {
 	Payload [160]uint8
 }
 
+type relayPair struct {
+	_           structs.HostLayout
+	Version     uint32
+	Held        uint32
+	PaidUntilNs uint64
+	Counts      struct {
+		_       structs.HostLayout
+		Missed  uint32
+		Limited uint32
+	}
+	Rule relayRule
+}
+
 type relayRange struct {
 	_         structs.HostLayout
 	FirstPort uint32
 	FirstSlot uint32
 	Pairs     uint32
+}
+
+type relayRule struct {
+	_             structs.HostLayout
+	Label         uint64
+	Source        [4]uint32
+	Out           relayTuple
+	Neighbour     [4]uint32
+	Ifindex       uint32
+	AddressSum    uint32
+	SpacingNs     uint32
+	CreditNs      uint32
+	SourcePort    uint16
+	MaxUdpLength  uint16
+	Ring          uint8
+	Ipv6          bool
+	NeighbourIpv6 bool
+	_             [5]byte
 }
 
 type relayTuple struct {
@@ -67,28 +74,17 @@ type relayTuple struct {
 	Ports       [2]uint16
 }
 
-type relayUsage struct {
-	_           structs.HostLayout
-	PaidUntilNs uint64
-	Counts      struct {
-		_       structs.HostLayout
-		Missed  uint32
-		Limited uint32
-	}
-	Held bool
-	_    [7]byte
-}
-
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	relayMapFlows           = "flows"
 	relayMapLease           = "lease"
 	relayMapPairs           = "pairs"
 	relayMapRanges          = "ranges"
 	relayMapRings           = "rings"
 	relayProgXrsbcRelay     = "xrsbc_relay"
+	relayVarFirstAddress    = "first_address"
+	relayVarFirstRange      = "first_range"
 	relayVarObservationType = "observation_type"
 )
 
@@ -141,7 +137,6 @@ type relayProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayMapSpecs struct {
-	Flows  *ebpf.MapSpec `ebpf:"flows"`
 	Lease  *ebpf.MapSpec `ebpf:"lease"`
 	Pairs  *ebpf.MapSpec `ebpf:"pairs"`
 	Ranges *ebpf.MapSpec `ebpf:"ranges"`
@@ -152,6 +147,8 @@ type relayMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayVariableSpecs struct {
+	FirstAddress    *ebpf.VariableSpec `ebpf:"first_address"`
+	FirstRange      *ebpf.VariableSpec `ebpf:"first_range"`
 	ObservationType *ebpf.VariableSpec `ebpf:"observation_type"`
 }
 
@@ -175,7 +172,6 @@ func (o *relayObjects) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayMaps struct {
-	Flows  *ebpf.Map `ebpf:"flows"`
 	Lease  *ebpf.Map `ebpf:"lease"`
 	Pairs  *ebpf.Map `ebpf:"pairs"`
 	Ranges *ebpf.Map `ebpf:"ranges"`
@@ -184,7 +180,6 @@ type relayMaps struct {
 
 func (m *relayMaps) Close() error {
 	return _RelayClose(
-		m.Flows,
 		m.Lease,
 		m.Pairs,
 		m.Ranges,
@@ -196,6 +191,8 @@ func (m *relayMaps) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayVariables struct {
+	FirstAddress    *ebpf.Variable `ebpf:"first_address"`
+	FirstRange      *ebpf.Variable `ebpf:"first_range"`
 	ObservationType *ebpf.Variable `ebpf:"observation_type"`
 }
 
