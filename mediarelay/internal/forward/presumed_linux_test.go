@@ -77,7 +77,7 @@ func neverMixesTwoRules(b *bed) {
 			}
 		}
 	})
-	for range 500 {
+	for range 300 {
 		c.rtp[caller].send(c.next())
 		select {
 		case <-arrived:

@@ -29,6 +29,8 @@
 #define SAMPLE_EVERY 8
 
 #define RTP_HEADER 12
+// Where RTP starts in the frame of an IPv4 packet.
+#define USUAL_RTP (ETH_HLEN + sizeof(struct iphdr) + sizeof(struct udphdr))
 #define EXPEDITED (46 << 2)
 #define HOP_LIMIT 64
 #define FRAGMENT_BITS 0x3fff
@@ -248,12 +250,10 @@ static __always_inline bool read_datagram(struct __sk_buff *skb, struct datagram
 	return d->offset + d->length <= skb->len;
 }
 
-// Copies size bytes, a constant number of words, from a frame.
-static __always_inline bool load(struct __sk_buff *skb, __u32 offset, __u32 *to, __u32 size)
+// Copies size bytes, a constant number of words, from a frame. Without CAP_PERFMON only a
+// constant offset can be read in place, so any but the usual one takes a helper.
+static __always_inline bool load(struct __sk_buff *skb, __u32 offset, __u32 usual, __u32 *to, __u32 size)
 {
-	// Without CAP_PERFMON, only constant offsets can be read in place. These are an IPv4 packet's usual ones.
-	const __u32 header = ETH_HLEN + sizeof(struct iphdr) + sizeof(struct udphdr);
-	const __u32 usual = size == RTP_HEADER ? header : header + RTP_HEADER;
 	__u32 shift = offset - usual;
 	void *frame;
 
@@ -270,7 +270,7 @@ static __always_inline bool read_rtp(struct __sk_buff *skb, const struct datagra
 	__u32 at = d->offset + sizeof(struct udphdr), end = d->offset + d->length;
 	const __u8 *header = (const __u8 *)words;
 
-	if (!load(skb, at, words, RTP_HEADER))
+	if (!load(skb, at, USUAL_RTP, words, RTP_HEADER))
 		return false;
 	if (header[0] >> 6 != 2 || (header[1] >= 192 && header[1] <= 223))
 		return false;
@@ -306,7 +306,7 @@ static __always_inline struct observation *reserve(struct __sk_buff *skb, void *
 	barrier_var(size); // keeps the tests, from which the verifier learns the bounds
 	// Neither copy can fail: the payload is known to lie within the frame.
 	if (size >= room)
-		load(skb, p->offset, (__u32 *)o->payload, room);
+		load(skb, p->offset, USUAL_RTP + RTP_HEADER, (__u32 *)o->payload, room);
 	else if (size > 0)
 		bpf_skb_load_bytes(skb, p->offset, o->payload, size);
 	return o;
@@ -354,12 +354,13 @@ static __always_inline long write_ipv6(struct __sk_buff *skb, const struct tuple
 }
 
 // An IPv4 identification must differ between the packets that two hosts have in flight
-// (RFC 6864 §4.3). A hash of the RTP header does that as well as a random number would.
-static __always_inline __u16 identification(const __u32 *rtp)
+// (RFC 6864 §4.3). A hash of the RTP header and ports does that, with no helper call.
+static __always_inline __u16 identification(const __u32 *rtp, const struct tuple *out)
 {
 	const __u64 golden = 0x9e3779b97f4a7c15; // Knuth's multiplicative hash
+	__u64 header = ((__u64)(rtp[0] ^ rtp[2]) << 32 | rtp[1]) * golden;
 
-	return (((__u64)(rtp[0] ^ rtp[2]) << 32 | rtp[1]) * golden >> 32) * golden >> 48;
+	return (header >> 32 ^ *(__u32 *)out->ports) * golden >> 48;
 }
 
 // The UDP checksum is adjusted (RFC 1624), so a zero one stays zero. Addresses
@@ -448,7 +449,7 @@ static __always_inline int forward(struct __sk_buff *skb, const struct datagram 
 	// Any payload type is sampled, since G.711 may have a dynamic one.
 	bool sampled = ((__u8 *)header)[3] % SAMPLE_EVERY == 0 && payload.size > HEAD_BYTES;
 	struct observation *o = sampled ? reserve(skb, ring, &payload, SAMPLE_BYTES) : reserve(skb, ring, &payload, HEAD_BYTES);
-	bool sent = rewrite(skb, d, &r, identification(header));
+	bool sent = rewrite(skb, d, &r, identification(header, &r.out));
 	if (o) {
 		o->stamp = skb->tstamp;
 		o->label = r.label;
