@@ -47,7 +47,7 @@ func (r *redisStore) search(ctx context.Context, q Query) (page Page, err error)
 	if isPosition {
 		page, indexed, err := r.searchIndex(ctx, q, before)
 		switch {
-		case indexed, err != nil && !(isDenied(err) && q.Cursor == ""):
+		case indexed, err != nil && (!isDenied(err) || q.Cursor != ""):
 			return page, err
 		case q.Cursor != "":
 			return Page{}, errBadCursor

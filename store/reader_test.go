@@ -72,6 +72,23 @@ func catchUp(tb testing.TB, s *Store) {
 	}
 }
 
+func scores(c *record.Call, low, high float64) bool {
+	return c.MOSLQ != nil && *c.MOSLQ >= low && *c.MOSLQ <= high
+}
+
+func crosses(c *record.Call, trunk string) bool {
+	return c.Legs[0].Trunk == trunk || c.Legs[1].Trunk == trunk
+}
+
+func cameFrom(c *record.Call, remote string) bool {
+	return *c.Legs[0].Media[0].Remote == remote || *c.Legs[1].Media[0].Remote == remote
+}
+
+func blames(c *record.Call, trunk string) bool {
+	return c.Verdict != nil && (c.Verdict.Cause == record.Loss || c.Verdict.Cause == record.Delay) &&
+		slices.ContainsFunc(c.Legs, func(l record.Leg) bool { return l.Role == c.Verdict.Leg && l.Trunk == trunk })
+}
+
 func TestFilters(t *testing.T) {
 	t.Parallel()
 	s, readers := bothReaders(t)
@@ -83,41 +100,31 @@ func TestFilters(t *testing.T) {
 	calls = append(calls, saveVaried(t, s, 120, 160)...)
 	at := func(n int) time.Time { return calls[n].EndedAt }
 	stamp := func(n int) string { return at(n).Format(time.RFC3339Nano) }
-	mos := func(c *record.Call, low, high float64) bool {
-		return c.MOSLQ != nil && *c.MOSLQ >= low && *c.MOSLQ <= high
-	}
-	trunk := func(c *record.Call, name string) bool { return c.Legs[0].Trunk == name || c.Legs[1].Trunk == name }
 	number := func(c *record.Call) bool { return strings.Contains(c.From, "+441") || strings.Contains(c.To, ":441") }
-	blames := func(c *record.Call, trunk string) bool {
-		return c.Verdict != nil && (c.Verdict.Cause == record.Loss || c.Verdict.Cause == record.Delay) &&
-			slices.ContainsFunc(c.Legs, func(l record.Leg) bool { return l.Role == c.Verdict.Leg && l.Trunk == trunk })
-	}
 	untried := Filters()
 	for filters, passes := range map[string]func(*record.Call) bool{
 		"number=+441":                number,
-		"number=441 trunk=c":         func(c *record.Call) bool { return number(c) && trunk(c, "C") },
+		"number=441 trunk=c":         func(c *record.Call) bool { return number(c) && crosses(c, "C") },
 		"number=07":                  func(c *record.Call) bool { return strings.Contains(c.To, ":07") },
 		"number=%":                   nil,
 		"call_id=call-7@example.net": func(c *record.Call) bool { return c == calls[7] },
 		"call_id=CALL-7@example.net": nil, // RFC 3261 §20.8
 		"call_id=onward-150":         func(c *record.Call) bool { return c == calls[150] },
-		"trunk=B":                    func(c *record.Call) bool { return trunk(c, "b") },
-		"address=203.0.113.1": func(c *record.Call) bool {
-			return *c.Legs[0].Media[0].Remote == "203.0.113.1:4000" || *c.Legs[1].Media[0].Remote == "203.0.113.1:4000"
-		},
-		"address=[2001:DB8:0::3]:9": func(c *record.Call) bool { return strings.Contains(*c.Legs[0].Media[0].Signalled, "::3") },
-		"blamed=c":                  func(c *record.Call) bool { return blames(c, "C") },
-		"blamed=a verdict=delay":    func(c *record.Call) bool { return blames(c, "a") && c.Verdict.Cause == record.Delay },
-		"min_mos=4.3":               func(c *record.Call) bool { return mos(c, 4.3, 5) },
-		"min_mos=3.6 max_mos=4":     func(c *record.Call) bool { return mos(c, 3.6, 4) },
-		"max_mos=1.2":               func(c *record.Call) bool { return mos(c, 1, 1.2) },
-		"verdict=Good":              func(c *record.Call) bool { return mos(c, 2, 5) },
-		"verdict=bad":               func(c *record.Call) bool { return c.Verdict != nil },
-		"verdict=delay":             func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.Delay },
-		"verdict=sbc_drop":          func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.SBCDrop },
-		"verdict=bad min_mos=3":     nil,
-		"reason=rejected":           func(c *record.Call) bool { return c.AnsweredAt == nil },
-		"violations=true":           func(c *record.Call) bool { return len(c.Legs[0].XR.Violations)+len(c.Legs[1].XR.Violations) > 0 },
+		"trunk=B":                    func(c *record.Call) bool { return crosses(c, "b") },
+		"address=203.0.113.1":        func(c *record.Call) bool { return cameFrom(c, "203.0.113.1:4000") },
+		"address=[2001:DB8:0::3]:9":  func(c *record.Call) bool { return strings.Contains(*c.Legs[0].Media[0].Signalled, "::3") },
+		"blamed=c":                   func(c *record.Call) bool { return blames(c, "C") },
+		"blamed=a verdict=delay":     func(c *record.Call) bool { return blames(c, "a") && c.Verdict.Cause == record.Delay },
+		"min_mos=4.3":                func(c *record.Call) bool { return scores(c, 4.3, 5) },
+		"min_mos=3.6 max_mos=4":      func(c *record.Call) bool { return scores(c, 3.6, 4) },
+		"max_mos=1.2":                func(c *record.Call) bool { return scores(c, 1, 1.2) },
+		"verdict=Good":               func(c *record.Call) bool { return scores(c, 2, 5) },
+		"verdict=bad":                func(c *record.Call) bool { return c.Verdict != nil },
+		"verdict=delay":              func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.Delay },
+		"verdict=sbc_drop":           func(c *record.Call) bool { return c.Verdict != nil && c.Verdict.Cause == record.SBCDrop },
+		"verdict=bad min_mos=3":      nil,
+		"reason=rejected":            func(c *record.Call) bool { return c.AnsweredAt == nil },
+		"violations=true":            func(c *record.Call) bool { return len(c.Legs[0].XR.Violations)+len(c.Legs[1].XR.Violations) > 0 },
 
 		"until=" + stamp(3):                          func(c *record.Call) bool { return slices.Contains(calls[:3], c) },
 		"since=" + stamp(50) + " until=" + stamp(70): func(c *record.Call) bool { return slices.Contains(calls[50:70], c) },

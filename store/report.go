@@ -28,10 +28,10 @@ const (
 const OtherKey = "other"
 
 const (
-	// maxHours bounds a report by hour to three months.
-	maxHours = 93 * day
-	// maxMinutes is how far back a report by minute reaches, which is within keptPeriods.
-	maxMinutes = 16 * time.Hour
+	// hourlyRange bounds a report by hour to three months.
+	hourlyRange = 93 * day
+	// minutelyReach is how far back a report by minute reaches, which is within keptPeriods.
+	minutelyReach = 16 * time.Hour
 )
 
 // ReportQuery asks for the totals of the calls that ended in a range of time.
@@ -180,10 +180,10 @@ func (q *ReportQuery) prepare(now time.Time) (err error) {
 	if q.Since, q.Until, err = fillRange(q.Since, q.Until, now); err != nil {
 		return err
 	}
-	if q.By == ByHour && q.Until.Sub(q.Since) > maxHours {
+	if q.By == ByHour && q.Until.Sub(q.Since) > hourlyRange {
 		return badQuery("a report by hour covers at most 93 days; shorten the range, or ask by day")
 	}
-	if q.By == ByMinute && max(now.Sub(q.Since), q.Until.Sub(q.Since)) > maxMinutes {
+	if q.By == ByMinute && max(now.Sub(q.Since), q.Until.Sub(q.Since)) > minutelyReach {
 		return badQuery("a report by minute covers only the last 16 hours; ask by hour")
 	}
 	return nil

@@ -107,6 +107,10 @@ func modelReport(calls []*record.Call, q ReportQuery) *Report {
 			}
 		}
 	}
+	return modelRows(q, all, groups)
+}
+
+func modelRows(q ReportQuery, all []member, groups map[string][]member) *Report {
 	want := &Report{By: q.By, Trunk: q.Trunk, Since: q.Since, Until: q.Until}
 	want.Total, want.Worst = modelRow("", all)
 	for _, key := range slices.Sorted(maps.Keys(groups)) {
