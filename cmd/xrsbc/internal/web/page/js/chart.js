@@ -94,7 +94,8 @@ function options({ x, xRange, xText, lines, bands = [], yRange, yText }, readout
       stroke: colour(tones[n]),
       width: 2,
       dash: n > 0 ? [5 * devicePixelRatio, 4 * devicePixelRatio] : [],
-      points: { show: true, size: 5, fill: colour(tones[n]) },
+      // The first line's points are larger, so that they show behind equal ones.
+      points: { show: true, size: n < lines.length - 1 ? 7 : 4, fill: colour(tones[n]) },
     }))],
     hooks: {
       drawClear: [(/** @type {any} */ plot) => shade(plot, bands)],

@@ -36,7 +36,7 @@ export function xr({ xr }) {
   if (tokens.length === 0) return card(title, null, empty("None in this period", "Its peers asked for no XR, and neither sent nor were given any."));
   /** @type {(title: string, counts: Counts) => import("../widgets.js").Column<string>} */
   const calls = (title, counts) => ({ title, number: true, cell: (token) => count(Object.hasOwn(counts, token) ? counts[token] : 0) });
-  return card(title, "calls in which its peer did so", table(title, [
+  return card(title, "its peers’ use of XR, in calls", table(title, [
     { title: "XR", cell: code },
     calls("Asked for", xr.requested), calls("Sent", xr.received), calls("Was given", xr.injected), calls("Had removed", xr.stripped),
   ], tokens));

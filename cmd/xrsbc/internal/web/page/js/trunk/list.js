@@ -7,7 +7,7 @@ import { badge } from "../grade.js";
 import { panel } from "../panel.js";
 import { caveats, periodHeading, rangeOf } from "../period.js";
 import { link, trunkLink } from "../route.js";
-import { column, keyColumn, noCalls, ranking, worstFirst } from "../rows.js";
+import { column, keyColumn, noCalls, worstFirst } from "../rows.js";
 import { loadTrouble } from "../trouble.js";
 import { card, table } from "../widgets.js";
 import { loadTrend, spark, worsening } from "./trend.js";
@@ -32,7 +32,10 @@ export function trunkList({ route, source, signal }) {
   async function load() {
     /** @type {[Report, Status, {troubles: Trouble[]}]} */
     const [report, status, { troubles }] = await Promise.all([request("report", { by: "trunk", ...range, source }), request("status"), loadTrouble(source)]);
-    const trunks = await Promise.all(worstFirst(report.rows).slice(skip, skip + pageSize)
+    // A dead trunk is sent no calls to fail, so its figures alone would put it last.
+    const troubled = new Set(troubles.map((t) => t.trunk));
+    const ranked = worstFirst(report.rows).sort((a, b) => Number(troubled.has(b.key)) - Number(troubled.has(a.key)));
+    const trunks = await Promise.all(ranked.slice(skip, skip + pageSize)
       .map(async (row) => ({ ...row, trend: await loadTrend(row.key, report, source) })));
     const idle = new Set([...status.trunks.map((t) => t.name), ...troubles.flatMap((t) => t.trunk ?? [])]);
     for (const row of report.rows) idle.delete(row.key);
@@ -46,7 +49,7 @@ export function trunkList({ route, source, signal }) {
     const turn = (text, to) => el("a.button", { href: link("trunks", { ...range, skip: to > 0 ? String(to) : "" }), "data-key": text }, text);
     return [
       ...caveats(report),
-      card("Trunks", `${count(all)} with calls, ${ranking}; each scored by its own leg`, all === 0 ? noCalls() : el("div.stack", {},
+      card("Trunks", `${count(all)} with calls, the worst first; each scored by its own leg`, all === 0 ? noCalls() : el("div.stack", {},
         list(report, range, trunks, troubles),
         (skip > 0 || all > pageSize) && el("div.actions", {}, skip > 0 && turn("Worse", skip - pageSize), skip + pageSize < all && turn("Better", skip + pageSize)))),
       idle.length > 0 && card("With no calls in this period", null, el("ul.names", {}, ...idle.map((name) =>
