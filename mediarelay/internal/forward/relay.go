@@ -67,7 +67,7 @@ func (g *leg) relay(c channel, d *datagram) {
 		o := meter.Observation{TTL: d.ttl, Dropped: g.dropped}
 		g.dropped = 0
 		packet.ParseRTP(d.bytes, &o)
-		if g.shortcut != nil {
+		if g.shortcut != nil && l.usedShortcut.Load() {
 			missed, limited := g.shortcut.bypassed(d.ifindex)
 			o.Missed, o.Dropped = missed, o.Dropped+limited
 		}

@@ -178,7 +178,7 @@ func (s *kernelShortcut) resumed() {
 // uncounted returns what the kernel has counted of the flow since it was last heard from.
 func (s *kernelShortcut) uncounted() (missed, limited uint32) {
 	g := s.leg
-	if !g.link.usedShortcut.Load() || g.catchingUp {
+	if g.catchingUp {
 		return 0, 0
 	}
 	return s.collector.count(&g.progress, s.flow.Counts())
