@@ -226,12 +226,35 @@ func TestKillWhileRinging(t *testing.T) {
 	bothModes(t, func(t *testing.T, r *rig) {
 		d := r.withDisk()
 		a, b := r.start()
-		ring(a, b, a.sdp())
-		testenv.Eventually(t, "the call to be saved", func() bool { return len(d.read()) > 0 })
+		sent, invite := ring(a, b, a.sdp())
+		b.respond(invite, 180)
+		a.expect("180 INVITE")
 		id, _ := only(t, d.read())
 		d.restart(d.kill())
-		rec := r.ended("recovered by sbc")
+		a.refused(sent, 503)
+		endByCancel(b, invite)
+		rec := r.ended("recovered by sbc, 503")
 		equal(t, "the record", rec.ID+" "+rec.CallID, id+" "+a.callID)
+	})
+}
+
+func TestACalleeThatAnswersDuringASwitchIsHungUpOn(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		sent, invite := ring(a, b, a.sdp())
+		b.respond(invite, 180)
+		a.expect("180 INVITE")
+		atOnce, cancel := context.WithCancel(t.Context())
+		cancel()
+		equal(t, "its being cut short", errors.Is(r.server.Suspend(atOnce), context.Canceled), true)
+		d.restart(maps.Clone(d.states))
+		a.refused(sent, 503)
+		b.respond(b.expect("CANCEL"), 481)
+		b.respond(invite, 200, b.sdp())
+		b.expect("ACK")
+		b.respond(b.expect("BYE"), 200)
+		r.ended("recovered by sbc, 503")
 	})
 }
 

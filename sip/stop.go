@@ -46,7 +46,8 @@ func (s *Server) Shutdown(ctx context.Context) error {
 // afterwards. The others end as in Shutdown, and so do all if OnState is nil.
 //
 // Requests under way get 2×T1 to finish, or until ctx is done, which is reported
-// as an error. The calls are saved either way.
+// as an error. The calls are saved either way. If ctx is done from the start, as for
+// a host that has lost its addresses, ringing calls are saved for the next Server to end.
 func (s *Server) Suspend(ctx context.Context) error {
 	if s.env.OnState == nil {
 		return s.Shutdown(ctx)
@@ -54,7 +55,7 @@ func (s *Server) Suspend(ctx context.Context) error {
 	err := s.stop(func() error {
 		s.calls.Each(func(c *call.Call) {
 			c.StopWaiting()
-			if c.Ringing() {
+			if c.Ringing() && ctx.Err() == nil {
 				c.Abort(refusal.ShuttingDown)
 			}
 		})

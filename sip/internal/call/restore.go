@@ -36,7 +36,8 @@ func (e *Env) Resume(routing *trunk.Table, id string, state []byte) (callID stri
 		if err != nil && c.restored {
 			c.Abort(notResumed(err))
 		} else if err != nil {
-			c.report(record.End{Reason: record.Recovered, By: new(record.SBC), Detail: &notResumed(err).Detail}) // it has no dialog to end
+			why := notResumed(err) // It has no dialog to end.
+			c.report(record.End{Reason: record.Recovered, By: new(record.SBC), SIPStatus: was.endInvites(c, why), Detail: &why.Detail})
 		}
 	})
 	return c.CallID(caller), err

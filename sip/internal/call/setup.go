@@ -84,7 +84,8 @@ func (s *setup) admit(unrouted *refusal.Refusal) *refusal.Refusal {
 }
 
 func (s *setup) renumber(previous uint32) uint32 {
-	s.endEarlyDialogs() // the challenge has ended them
+	s.endEarlyDialogs()  // the challenge has ended them
+	s.call.saving.Soon() // with the new INVITE's branch
 	return previous + 1
 }
 

@@ -36,6 +36,8 @@ type savedSide struct {
 	key   legKey
 	// leg is nil until the call is answered. Its Call-ID is saved as the key's.
 	leg *leg
+	// invite is nil from then on.
+	invite *openInvite
 }
 
 func (s *savedCall) fields(o *saved.Object) {
@@ -53,6 +55,7 @@ func (s *savedCall) fields(o *saved.Object) {
 		o.Has(saved.Fields{{"private", &d.private[*i]}})
 		flowFields(o, "first_flow", &d.flows[*i])
 		saved.Optional(o, "dialog", &one.leg, (*leg).fields)
+		saved.Optional(o, "invite", &one.invite, (*openInvite).fields)
 	})
 }
 
@@ -127,7 +130,9 @@ func (c *Call) handOverState() {
 	for i, key := range c.keys {
 		s.sides[i] = savedSide{trunk: c.trunks[i].Name, key: key}
 	}
-	if c.setup == nil {
+	if c.setup != nil {
+		c.setup.saveInvites(s)
+	} else {
 		d := c.dialogs[0]
 		s.unsettled = d.invite != nil && d.invite.Answered() && c.offers.Pending(d.fork)
 		for i := range d.legs {

@@ -48,7 +48,7 @@ func (l *Layer) NewClient(owner *queue.Queue, req *sipmsg.Message, flow transpor
 	limit := l.timers.T2
 	if c.isInvite() {
 		limit = l.timers.Timeout()
-		c.sibling = req.Extract("Via", "Route", "From", "To", "Call-ID", "CSeq")
+		c.sibling = siblingOf(req)
 	}
 	c.transmit()
 	if !flow.Protocol.Reliable() {
@@ -56,6 +56,25 @@ func (l *Layer) NewClient(owner *queue.Queue, req *sipmsg.Message, flow transpor
 	}
 	c.awaitFinal() // Timer B or F
 	return c
+}
+
+// ResumeClient takes up an INVITE that another process sent and had no final response to.
+// It sends nothing, and is otherwise like NewClient. It returns nil if there is no room.
+func (l *Layer) ResumeClient(owner *queue.Queue, invite *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message)) *Client {
+	c := &Client{
+		machine:    machine{layer: l, owner: owner, key: clientKey(invite, flow.Remote.Addr()), flow: flow, state: proceeding},
+		onResponse: onResponse,
+		sibling:    siblingOf(invite),
+	}
+	c.failed = func(err error) { owner.Do(func() { c.fail(err) }) }
+	if insert(l, l.clients, c.key, c) != nil {
+		return nil
+	}
+	return c
+}
+
+func siblingOf(invite *sipmsg.Message) *sipmsg.Message {
+	return invite.Extract("Via", "Route", "From", "To", "Call-ID", "CSeq")
 }
 
 // Cancel cancels an INVITE that has no final response, with a Reason header for
