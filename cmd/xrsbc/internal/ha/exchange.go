@@ -1,6 +1,7 @@
 package ha
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"time"
@@ -25,6 +26,9 @@ type link struct {
 	// reached is set if the latest went well, and fault if it did not.
 	reached bool
 	fault   error
+	// unwritten is why the latest calls could not be written. It is apart from fault,
+	// since a Redis that is out of memory still takes heartbeats.
+	unwritten error
 	// failed is when one last failed. level is when the latest began that left
 	// nothing to write or to read.
 	failed, level time.Time
@@ -34,6 +38,9 @@ type link struct {
 
 // settled reports whether Redis has worked for long enough for every living node to be back.
 func (l *link) settled(now time.Time) bool { return l.reached && now.Sub(l.failed) > silence }
+
+// outage returns what keeps calls from being copied, if anything does.
+func (l *link) outage() error { return cmp.Or(l.fault, l.unwritten) }
 
 func (m *Member) wake() {
 	select {
@@ -98,9 +105,13 @@ func (m *Member) exchange(ctx context.Context, process string) (level bool, err 
 	m.mu.Lock()
 	// While Redis is away nothing is sent, so the calls of that time are known to be this node's alone.
 	if m.reached {
-		changes, level = m.takeChanges(time.Now())
+		if changes, level = m.takeChanges(time.Now()); len(changes) == 0 {
+			m.unwritten = nil
+		}
 	}
-	own := heartbeat{Role: m.role, Process: process}
+	// A standby's entries wait for the active node, but only while it has the calls. Left
+	// for longer than their owner keys last, they would pass for calls that are running.
+	own := heartbeat{Role: m.role, Process: process, trim: m.role == active || len(m.calls) == 0}
 	if own.Role == standby && !level {
 		own.Role = changing
 	}
@@ -135,7 +146,7 @@ func (m *Member) write(ctx context.Context, changes []change) error {
 	err := m.redis.write(ctx, changes)
 	var standing []*record.Call
 	m.mu.Lock()
-	if err != nil {
+	if m.unwritten = err; err != nil {
 		m.retry(changes)
 		changes = nil
 	}
@@ -176,7 +187,10 @@ func (m *Member) read(ctx context.Context, name string, p *peer) (all bool, err 
 // has, unless Redis fails or patience runs out.
 func (m *Member) catchUp(patience time.Duration) {
 	began := time.Now()
-	m.await(func() bool { return m.level.After(began) || m.fault != nil || time.Since(began) > patience })
+	m.await(func() bool {
+		frozen := m.reached && time.Since(m.answered) > silence
+		return m.level.After(began) || m.outage() != nil || frozen || time.Since(began) > patience
+	})
 }
 
 // await asks for exchanges until done, which is called under the lock, reports true.

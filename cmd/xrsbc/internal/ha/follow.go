@@ -51,8 +51,14 @@ func (m *Member) hear(heard map[string]heartbeat, own heartbeat, now time.Time) 
 	m.twin = beaten && m.reached && last.Process != own.Process && last.age < silence
 	delete(heard, m.cfg.Node)
 	for name, p := range m.peers {
-		if _, known := heard[name]; !known {
-			p.silent = true
+		if _, known := heard[name]; known {
+			continue
+		}
+		if !p.silent {
+			m.failed = time.Now() // Redis has been emptied, which says nothing of that node.
+		}
+		if p.silent = true; !m.hasCopiesOf(name) {
+			delete(m.peers, name) // to leave room for a node of another name
 		}
 	}
 	for name, h := range heard {
@@ -68,6 +74,15 @@ func (m *Member) hear(heard map[string]heartbeat, own heartbeat, now time.Time) 
 		}
 		p.role, p.silent = h.Role, h.age >= silence
 	}
+}
+
+func (m *Member) hasCopiesOf(node string) bool {
+	for _, c := range m.copies {
+		if c.node == node {
+			return true
+		}
+	}
+	return false
 }
 
 // learn takes an entry of another node's stream.

@@ -138,7 +138,7 @@ func (m *Member) Close() error {
 	m.Freeze()
 	m.setRole(standby)
 	m.catchUp(lastExchangeWait)
-	m.stopSync()
+	defer m.stopSync() // Closing first cuts short an exchange with a Redis that is frozen.
 	return errors.Join(m.redis.client.Close(), m.records.Close())
 }
 

@@ -200,8 +200,7 @@ func TestRedisSeesNoState(t *testing.T) {
 		a.catchUp(time.Minute)
 	}
 	b.awaitCopies(1)
-	client := redis.NewClient(&redis.Options{Addr: server.Addr})
-	defer client.Close()
+	client := connect(t, server)
 	entries := client.XRange(t.Context(), "xrsbc:{ha:pair}:states:a", "-", "+").Val()
 	if len(entries) != 1 || strings.Contains(fmt.Sprint(entries), "hunter2") {
 		t.Fatalf("want one entry, encrypted: %v", entries)
@@ -242,11 +241,68 @@ func TestTheStatusNamesWhatIsWrong(t *testing.T) {
 	a.awaitCause("no node of the group has the addresses")
 	a.locked(func() { a.startErr = errors.New("port 5060 is taken") })
 	a.addressed.Store(true)
-	a.awaitCause("port 5060 is taken")
+	a.awaitStatus("to be stuck", func(s Status) bool { return s.Stuck && strings.Contains(*s.Cause, "port 5060 is taken") })
 	a.locked(func() { a.startErr = nil })
 	a.awaitCause("")
 	newNode(t, server, "a", false).start()
 	a.awaitCause("this one's name")
+}
+
+// connect returns a client of the test's own.
+func connect(t *testing.T, server *testenv.Redis) *redis.Client {
+	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	t.Cleanup(func() { client.Close() })
+	return client
+}
+
+func TestARedisThatIsOutOfMemoryProtectsNothing(t *testing.T) {
+	t.Parallel()
+	a, b, server := newPair(t)
+	client := connect(t, server)
+	client.ConfigSet(t.Context(), "maxmemory", "1")
+	a.run("tried", state)
+	a.awaitCause("OOM")
+	for i := range 4 {
+		a.run("later", state)
+		began := time.Now()
+		a.Member.await(func() bool { return a.answered.After(began) })
+		if a.Status().Protected {
+			t.Fatal("a heartbeat made the calls count as protected")
+		}
+		a.Member.await(func() bool { return a.failed.After(a.answered) })
+		a.hangUp("later", record.MediaTimeout)
+		a.await("to store a record that need not wait", func() bool { return len(a.stored) == i+1 })
+	}
+	a.run("last", state)
+	client.ConfigSet(t.Context(), "maxmemory", "0")
+	b.awaitCopies(2)
+	a.awaitCause("")
+}
+
+// Otherwise the active node would resume them once their owner keys had expired.
+func TestAStandbyRemovesTheOldEntriesOfCallsThatItHandedOver(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	client, stream := connect(t, server), "xrsbc:{ha:pair}:states:b"
+	anHourAgo := fmt.Sprint(time.Now().Add(-time.Hour).UnixMilli(), "-0")
+	if err := client.XAdd(t.Context(), &redis.XAddArgs{Stream: stream, ID: anHourAgo, Values: []any{"id", "1"}}).Err(); err != nil {
+		t.Fatal(err)
+	}
+	newNode(t, server, "b", false).start()
+	testenv.Eventually(t, "the entry to go", func() bool { return client.XLen(t.Context(), stream).Val() == 0 })
+}
+
+func TestTheStandbyMayBeReplacedAnyNumberOfTimes(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartRedis(t)
+	a, client := newNode(t, server, "a", true).start(), connect(t, server)
+	for i := range maxPeers + 1 {
+		b := newNode(t, server, fmt.Sprint("b", i), false).start()
+		a.awaitCause("")
+		b.stop()
+		client.HDel(t.Context(), "xrsbc:{ha:pair}:nodes", b.config.Node) // as an hour would
+		a.awaitCause("no other node")
+	}
 }
 
 func TestMissingAddresses(t *testing.T) {

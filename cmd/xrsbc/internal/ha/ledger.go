@@ -145,6 +145,7 @@ func (m *Member) takeChanges(now time.Time) (changes []change, all bool) {
 			m.unsent[id] = m.calls[id]
 		}
 	}
+	all = true
 	for id, c := range m.unsent {
 		if len(changes) == maxBatch {
 			return changes, false
@@ -152,11 +153,15 @@ func (m *Member) takeChanges(now time.Time) (changes []change, all bool) {
 		if c.doubted != nil && !m.settled(now) {
 			continue // The other node gets time to claim the call.
 		}
+		if !c.copied && m.unwritten != nil {
+			all = false
+			continue // Once tried, a call would have to stay here after its end, until Redis took it.
+		}
 		c.copied = true
 		changes = append(changes, change{id: id, state: c.state, ended: c.ended, from: c.from, moved: c.moved, entry: c.entry})
 		delete(m.unsent, id)
 	}
-	return changes, true
+	return changes, all
 }
 
 // retry puts back changes that may not have reached Redis.

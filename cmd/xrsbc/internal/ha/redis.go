@@ -17,7 +17,7 @@ import (
 const (
 	// maxBatch bounds the calls that one exchange writes, and reads of each peer.
 	maxBatch = 256
-	// entryLife is how long an entry stays in an active node's stream. A running
+	// entryLife is how long an entry stays in a node's stream. A running
 	// call's is replaced every 30 s, so those that get this old are of ended calls.
 	entryLife = 5 * time.Minute
 	// nodeLife is how long the stream and the heartbeat of a silent node are kept.
@@ -164,6 +164,8 @@ type heartbeat struct {
 
 	// age is by Redis's clock. A heartbeat under another secret has nothing else.
 	age time.Duration
+	// trim asks that the old entries of the node's stream be removed.
+	trim bool
 }
 
 // beat writes this node's heartbeat, and returns each node's from before that.
@@ -172,8 +174,8 @@ func (e *exchanger) beat(ctx context.Context, own heartbeat) (map[string]heartbe
 	if err != nil {
 		return nil, err
 	}
-	var trim time.Duration // a standby's entries wait for the active node
-	if own.Role == active {
+	var trim time.Duration
+	if own.trim {
 		trim = entryLife
 	}
 	reply, err := e.client.Eval(ctx, beatScript, []string{e.nodesKey(), e.streamKey(e.node)},

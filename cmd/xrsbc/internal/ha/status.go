@@ -23,6 +23,8 @@ type Status struct {
 	Copies int `json:"copies"`
 	// RecordsWaiting counts those that wait for Redis to say that no other node has the call.
 	RecordsWaiting int `json:"records_waiting"`
+	// Stuck is set while the node has the addresses and cannot become active, so that they should move.
+	Stuck bool `json:"-"`
 }
 
 // Status returns how the member is now.
@@ -30,6 +32,7 @@ func (m *Member) Status() Status {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := Status{Group: m.cfg.Group, Role: string(standby), Protected: true, MissingAddresses: append([]netip.Addr{}, m.absent...)}
+	s.Stuck = m.failure != nil
 	if m.role == active {
 		s.Role = string(active)
 	}
@@ -54,8 +57,8 @@ func (m *Member) exposure() string {
 	switch {
 	case m.failure != nil:
 		return fmt.Sprintf("this node has the addresses, but cannot become active: %v", m.failure)
-	case m.fault != nil:
-		return fmt.Sprintf("calls cannot be copied through Redis: %v", m.fault)
+	case m.outage() != nil:
+		return fmt.Sprintf("calls cannot be copied through Redis: %v", m.outage())
 	case time.Since(m.answered) > silence:
 		return "calls cannot be copied through Redis: it does not answer"
 	case m.twin:
@@ -81,7 +84,7 @@ func (m *Member) exposure() string {
 // report logs a change in why calls are unprotected, and returns the cause as it is now.
 func (m *Member) report(was string) string {
 	m.mu.Lock()
-	cause, outage := m.exposure(), m.fault != nil
+	cause, outage := m.exposure(), m.outage() != nil
 	m.mu.Unlock()
 	switch {
 	case cause == was:

@@ -12,7 +12,7 @@ import (
 // routes is everything that openapi.yaml describes.
 func (s *Server) routes() map[string]http.Handler {
 	return map[string]http.Handler{
-		"GET /healthz":             handler(health),
+		"GET /healthz":             handler(s.liveness),
 		"GET /readyz":              handler(s.readiness),
 		"GET /api/v1/openapi.yaml": handler(serveOpenAPI),
 
@@ -43,9 +43,22 @@ func refuseMethod(mux *http.ServeMux) handler {
 	}
 }
 
-func health(w http.ResponseWriter, _ *http.Request) error {
+// liveness fails only for a node that should give its addresses to the other of its pair.
+func (s *Server) liveness(w http.ResponseWriter, _ *http.Request) error {
+	if pair := s.pair(); pair != nil && pair.Stuck {
+		write(w, http.StatusServiceUnavailable, plainText, []byte("has the addresses, but cannot become active\n"))
+		return nil
+	}
 	write(w, http.StatusOK, plainText, []byte("ok\n"))
 	return nil
+}
+
+// pair returns nil for a node that stands alone.
+func (s *Server) pair() *ha.Status {
+	if s.cfg.Pair == nil {
+		return nil
+	}
+	return s.cfg.Pair()
 }
 
 func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
@@ -78,10 +91,6 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		redis = &publishing{HeldBy: stored.HeldBy}
 		redis.Backlog, redis.Reachable = s.cfg.Backlog()
 	}
-	var pair *ha.Status
-	if s.cfg.Pair != nil {
-		pair = s.cfg.Pair()
-	}
 	return writeJSON(w, http.StatusOK, struct {
 		Node      string          `json:"node"`
 		LiveCalls int             `json:"live_calls"`
@@ -92,5 +101,5 @@ func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
 		HA        *ha.Status      `json:"ha"`
 		Media     *mediaStatus    `json:"media"`
 		Troubles  []fleet.Trouble `json:"troubles"`
-	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), pair, s.cfg.media(), s.cfg.Health().Troubles})
+	}{s.cfg.Node, s.cfg.Calls.Count(), s.cfg.Source.String(), redis, disk, s.trunks(), s.pair(), s.cfg.media(), s.cfg.Health().Troubles})
 }
