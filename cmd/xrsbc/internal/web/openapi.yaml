@@ -270,6 +270,7 @@ paths:
       security: []
       responses:
         "200": {description: It does, content: {text/plain: {}}}
+        "503": {description: It has a pair's addresses and cannot become active, content: {text/plain: {}}}
   /readyz:
     get:
       operationId: getReadiness
@@ -277,7 +278,7 @@ paths:
       security: []
       responses:
         "200": {description: It does, content: {text/plain: {}}}
-        "503": {description: It is starting or stopping, content: {text/plain: {}}}
+        "503": {description: It is starting or stopping or standing by, content: {text/plain: {}}}
   /metrics:
     get:
       operationId: getMetrics
