@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -87,6 +88,49 @@ func TestAStandbyTakesOverFromALostHost(t *testing.T) {
 					t.Errorf("want a record from b, with one gap around %v: %s", down, asJSON(call))
 				}
 			}
+		})
+	}
+}
+
+// The old node can no longer send from the address, so the new one must tell the peers.
+func TestAPlannedSwitchLeavesNoCallRinging(t *testing.T) {
+	t.Parallel()
+	p := newPair(t).start()
+	ctx, c, dialled := deadline(t), p.a.newConversation(), make(chan error, 1)
+	go func() {
+		_, err := p.a.line.caller.Dial(ctx, p.a.sip, "1000", c.callerMedia)
+		dialled <- err
+	}()
+	_, err := p.a.line.callee.Accept(ctx)
+	must(t, err)
+	p.take(p.a)
+	p.a.awaitPair("standby", anyhow)
+	p.give(p.b)
+	if refused, ok := errors.AsType[*phone.StatusError](<-dialled); !ok || refused.Status != 503 {
+		t.Errorf("the caller got %v, want 503", refused)
+	}
+	if call := p.records(1)[0]; call.Node != "b" || call.End.Reason != record.Recovered {
+		t.Errorf("want a record from b that says recovered: %s", asJSON(call))
+	}
+}
+
+func TestANodeThatCannotBecomeActiveFailsItsHealthCheck(t *testing.T) {
+	t.Parallel()
+	b := newPair(t).b
+	squatter, err := b.host.listenUDP(netip.MustParseAddrPort("0.0.0.0:5060"))
+	must(t, err)
+	defer squatter.Close()
+	b.start()
+	for _, step := range []struct {
+		change string
+		want   int
+	}{{"add", http.StatusServiceUnavailable}, {"delete", http.StatusOK}} {
+		b.host.namespace.IP("address " + step.change + " " + floating + "/32 dev eth0")
+		b.await(func() error {
+			if status, body := b.get("/healthz"); status != step.want {
+				return fmt.Errorf("/healthz is %d %q, want %d", status, body, step.want)
+			}
+			return nil
 		})
 	}
 }
