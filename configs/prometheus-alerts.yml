@@ -1,5 +1,5 @@
 # Alert rules for xrsbc. List this file under rule_files in prometheus.yml, and
-# name the scrape job xrsbc. docs/monitoring.md describes the metrics.
+# name the scrape job xrsbc. docs/metrics.md describes the metrics.
 groups:
   - name: xrsbc-node
     rules:

@@ -3,7 +3,8 @@
 #   xrsbc check --config /etc/xrsbc/xrsbc.yaml
 #   systemctl enable --now xrsbc
 #
-# /usr/share/doc/xrsbc has every key in docs/configuration.md, and examples in configs/.
+# In /usr/share/doc/xrsbc, docs/README.md is the index of the manual, docs/configuration.md
+# has every key, and configs/ has examples.
 # Write a password as ${NAME}, and NAME=value in /etc/xrsbc/environment, with mode 0600.
 
 data_dir: /var/lib/xrsbc              # the only folder that the service may write in

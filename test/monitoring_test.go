@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -84,19 +83,28 @@ vq: {collector: %[2]s, receive: true}`, callee.Addr(), loopback.silentPeer(t), l
 	var page string
 	s.await(func() (err error) {
 		_, page = s.get("/metrics")
-		for _, m := range mention.FindAllStringSubmatch(readText(t, alertRules, dashboard, monitoringPage), -1) {
+		for _, m := range mention.FindAllStringSubmatch(readText(t, alertRules, dashboard), -1) {
 			err = errors.Join(err, checkMention(page, m[1], m[2]))
 		}
 		return err
 	})
 	promtool(t, page, "check", "metrics")
 
-	pages, err := filepath.Glob("../docs/*.md")
-	must(t, err)
-	manual := readText(t, pages...)
-	for _, m := range regexp.MustCompile(`# TYPE (xrsbc_\w+)`).FindAllStringSubmatch(page, -1) {
-		if !regexp.MustCompile(m[1] + `\b`).MatchString(manual) {
-			t.Errorf("no page of the manual has %s", m[1])
+	checkDocumentedLabels(t, page)
+}
+
+// checkDocumentedLabels compares the labels of each metric that is served with those in the manual.
+func checkDocumentedLabels(t *testing.T, page string) {
+	t.Helper()
+	documented := map[string][]string{}
+	for _, m := range mention.FindAllStringSubmatch(readText(t, metricsPage), -1) {
+		documented[m[1]] = slices.Sorted(slices.Values(firstGroups(selector, m[2])))
+	}
+	for _, name := range firstGroups(regexp.MustCompile(`# TYPE (xrsbc_\w+)`), page) {
+		series := regexp.MustCompile(`(?m)^` + name + `(?:_count)?(?:\{(.*)\})? `).FindStringSubmatch(page)
+		served := slices.Sorted(slices.Values(firstGroups(selector, series[1])))
+		if labels, ok := documented[name]; !ok || !slices.Equal(labels, served) {
+			t.Errorf("docs/metrics.md must list %s with the labels %q", name, served)
 		}
 	}
 }

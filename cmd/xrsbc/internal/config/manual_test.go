@@ -2,7 +2,6 @@ package config
 
 import (
 	"os"
-	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
@@ -10,25 +9,21 @@ import (
 	"testing"
 )
 
-var keyTable = regexp.MustCompile(`(?m)^\| Key \| Default \|.*\n(\|.*\n)+`)
-
 var manualRow = regexp.MustCompile("(?m)^\\| `([a-z][^`]*)` \\| ([^|]+) \\| [^|]+ \\|$")
 
 // documented returns the manual's default for each key.
 func documented(t *testing.T) map[string]string {
 	t.Helper()
-	paths, _ := filepath.Glob("../../../../docs/*.md")
+	page, err := os.ReadFile("../../../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
 	rows := map[string]string{}
-	for _, path := range paths {
-		page, err := os.ReadFile(path)
-		if err != nil {
-			t.Fatal(err)
+	for _, row := range manualRow.FindAllStringSubmatch(string(page), -1) {
+		if rows[row[1]] != "" {
+			t.Errorf("docs/configuration.md has %s twice", row[1])
 		}
-		for _, table := range keyTable.FindAllString(string(page), -1) {
-			for _, row := range manualRow.FindAllStringSubmatch(table, -1) {
-				rows[row[1]] = row[2]
-			}
-		}
+		rows[row[1]] = row[2]
 	}
 	return rows
 }
@@ -40,12 +35,12 @@ func TestManualListsEveryKey(t *testing.T) {
 			return strings.HasPrefix(k, key+".") || strings.HasPrefix(k, key+"[")
 		})
 		if rows[key] == "" && !isSection {
-			t.Errorf("the manual lacks %s", key)
+			t.Errorf("docs/configuration.md lacks %s", key)
 		}
 	}
 	for key := range rows {
 		if !slices.Contains(allKeys, key) {
-			t.Errorf("the manual has %s, which is no key", key)
+			t.Errorf("docs/configuration.md has %s, which is no key", key)
 		}
 	}
 }

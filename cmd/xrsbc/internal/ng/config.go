@@ -1,5 +1,5 @@
 // Package ng answers rtpengine's control protocol, so that a SIP proxy such as
-// Kamailio or OpenSIPS can drive the media relay. docs/kamailio.md describes it.
+// Kamailio or OpenSIPS can drive the media relay. docs/ng.md describes it.
 package ng
 
 import (

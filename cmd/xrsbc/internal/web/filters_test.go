@@ -65,11 +65,11 @@ func TestFiltersAreUpToDate(t *testing.T) {
 }
 
 func TestManualListsEveryFilter(t *testing.T) {
-	manual, err := os.ReadFile("../../../../docs/storage.md")
+	manual, err := os.ReadFile("../../../../docs/calls.md")
 	check(t, err)
 	for _, f := range store.Filters() {
 		if flag := "`--" + strings.ReplaceAll(f.Name, "_", "-"); !strings.Contains(string(manual), flag) {
-			t.Errorf("docs/storage.md does not explain %s`", flag)
+			t.Errorf("docs/calls.md does not explain %s`", flag)
 		}
 	}
 }
