@@ -6,9 +6,11 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 RUN CGO_ENABLED=0 go build -trimpath -o /xrsbc ./cmd/xrsbc && mkdir /data
+RUN packaging/documents /documents
 
 FROM gcr.io/distroless/static-debian12:nonroot
 COPY --from=build /xrsbc /usr/bin/xrsbc
+COPY --from=build /documents /usr/share/doc/xrsbc
 COPY --from=build --chown=nonroot:nonroot /data /var/lib/xrsbc
 COPY packaging/xrsbc.yaml /etc/xrsbc/
 ENV XRSBC_DATA_DIR=/var/lib/xrsbc XRSBC_BPFFS=/run/xrsbc/bpf

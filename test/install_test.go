@@ -3,10 +3,12 @@
 package test
 
 import (
+	"debug/buildinfo"
 	"debug/elf"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -53,6 +55,8 @@ func TestInstalling(t *testing.T) {
 	packaged := filepath.Join(root, "usr/bin/xrsbc")
 	succeedIn(t, dist, "cmp", packaged, archive+"/xrsbc")
 	checkPackage(t, root)
+	checkDocuments(t, filepath.Join(root, "usr/share/doc/xrsbc"), packaged)
+	checkDocuments(t, filepath.Join(dist, archive), packaged)
 
 	var demos []*process
 	for name, binary := range map[string]string{"the package's demo": packaged, "go install's demo": filepath.Join(home, "bin/xrsbc")} {
@@ -64,6 +68,27 @@ func TestInstalling(t *testing.T) {
 	for _, demo := range demos {
 		demo.succeed()
 		demo.expect(`Verdict +MOS \d\.\d\d`)
+	}
+}
+
+// checkDocuments looks for the whole manual in a folder, and for the licence of
+// each library that the binary says it was built with.
+func checkDocuments(t *testing.T, folder, binary string) {
+	t.Helper()
+	checkLinks(t, folder)
+
+	built, err := buildinfo.ReadFile(binary)
+	must(t, err)
+	libraries := []string{"Go", "uplot"}
+	for _, module := range built.Deps {
+		libraries = append(libraries, module.Path+"@"+module.Version)
+	}
+	notices := readText(t, filepath.Join(folder, "THIRD-PARTY-NOTICES"))
+	for _, library := range libraries {
+		_, notice, _ := strings.Cut(notices, "==== "+library+": ")
+		if !regexp.MustCompile(`^.*\n\n\s*[^\s=]`).MatchString(notice) {
+			t.Errorf("%s has no licence of %s", folder, library)
+		}
 	}
 }
 
@@ -94,7 +119,6 @@ func checkPackage(t *testing.T, root string) {
 		"usr/share/bash-completion/completions/xrsbc":    "__start_xrsbc",
 		"usr/share/zsh/vendor-completions/_xrsbc":        "#compdef xrsbc",
 		"usr/share/fish/vendor_completions.d/xrsbc.fish": "complete -c xrsbc",
-		"usr/share/doc/xrsbc/THIRD-PARTY-NOTICES":        "==== github.com/spf13/cobra@",
 	} {
 		if text, err := os.ReadFile(filepath.Join(root, path)); !strings.Contains(string(text), want) {
 			t.Errorf("%s lacks %q (%v)", path, want, err)
