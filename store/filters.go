@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -249,20 +248,4 @@ func foldCase(text string) string {
 		}
 		return r
 	}, text)
-}
-
-func normalNumber(number string) string { return bareNumber(sipmsg.Number(number)) }
-
-// numberTerms has each number in its normal form, and as it was written.
-func numberTerms(f *facts) (terms []string) {
-	for _, number := range f.numbers() {
-		terms = append(terms, number, normalNumber(number))
-	}
-	return slices.Compact(terms)
-}
-
-// seekNumber stops short of an escape, which the prefix may have cut in half.
-func seekNumber(q *Query) termRange {
-	whole, _, _ := strings.Cut(q.Number, "%")
-	return termRange{normalNumber(whole), normalNumber(whole), true}
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"database/sql/driver"
 	"fmt"
+	"slices"
 	"strings"
 
 	"modernc.org/sqlite"
@@ -24,12 +25,14 @@ func init() {
 // bareNumber drops the + that one carrier writes and the next does not.
 func bareNumber(number string) string { return strings.TrimPrefix(number, "+") }
 
+func normalNumber(number string) string { return bareNumber(sipmsg.Number(number)) }
+
 // hasNumber reports whether a stored number starts with prefix, as both were
 // written or in their normal forms.
 func hasNumber(stored, prefix string) bool {
-	normal := bareNumber(sipmsg.Number(prefix))
+	normal := normalNumber(prefix)
 	return strings.HasPrefix(stored, bareNumber(prefix)) ||
-		normal != "" && strings.HasPrefix(bareNumber(sipmsg.Number(stored)), normal)
+		normal != "" && strings.HasPrefix(normalNumber(stored), normal)
 }
 
 // whereNumber is hasNumber in SQL. The index holds numbers as they were written,
@@ -42,7 +45,7 @@ func whereNumber(prefix string) condition {
 		// No UTF-8 text has the byte 0xff, so the range takes in all that start with last.
 		ranges = append(ranges, fmt.Sprintf("(CAST(x'%x' AS TEXT), CAST(x'%xff' AS TEXT))", first, last))
 	}
-	normal := bareNumber(sipmsg.Number(prefix))
+	normal := normalNumber(prefix)
 	normal = normal[:min(len(normal), maxDigits)]
 	written := bareNumber(prefix)
 	seek(written, written)
@@ -60,4 +63,23 @@ func whereNumber(prefix string) condition {
 	c := where("LEG_number", "LEG_number GLOB '"+string(digits)+"' AND xrsbc_has_number(LEG_number, ?)", prefix)
 	c.ranges, c.others = strings.Join(ranges, ", "), "other_numbers"
 	return c
+}
+
+// noSeparators makes a term for the index in Redis. A name loses its separators too,
+// since its start may pass for a telephone number: 1-800 must lead to 1-800-FLOWERS.
+var noSeparators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "", " ", "", "+", "")
+
+// numberTerms has each number as it was written, and in its normal form.
+func numberTerms(f *facts) (terms []string) {
+	for _, number := range f.numbers() {
+		terms = append(terms, noSeparators.Replace(number), noSeparators.Replace(normalNumber(number)))
+	}
+	return slices.Compact(terms)
+}
+
+// seekNumber stops short of an escape, which the prefix may have cut in half.
+func seekNumber(q *Query) termRange {
+	whole, _, _ := strings.Cut(q.Number, "%")
+	start := noSeparators.Replace(normalNumber(whole))
+	return termRange{start, start, true}
 }

@@ -41,16 +41,23 @@ func TestNumbersAreFoundHoweverTheyAreWritten(t *testing.T) {
 		s.Save(c)
 	}
 	awaitCount(t, s.metrics.published, len(ids))
-	for name, r := range readers {
-		for typed, numbers := range searches {
-			var want []string
-			for _, n := range numbers {
-				want = append(want, ids[n])
-			}
-			if got := oldestFirst(t, r.All(t.Context(), Query{Number: typed})); !slices.Equal(got, want) {
-				t.Errorf("%q from %s finds %v, want %v", typed, name, got, want)
+	search := func() {
+		for name, r := range readers {
+			for typed, numbers := range searches {
+				var want []string
+				for _, n := range numbers {
+					want = append(want, ids[n])
+				}
+				if got := oldestFirst(t, r.All(t.Context(), Query{Number: typed})); !slices.Equal(got, want) {
+					t.Errorf("%q from %s finds %v, want %v", typed, name, got, want)
+				}
 			}
 		}
+	}
+	search()
+	catchUp(t, s) // From now on Redis answers from its index.
+	search()
+	for name := range readers {
 		next, stop := iter.Pull2(followed[name])
 		defer stop()
 		for _, want := range ids[:3] {
@@ -145,6 +152,27 @@ func TestIndexFindsEverySpelling(t *testing.T) {
 		}
 		if typed := sought.written[:1+random.IntN(len(sought.written))]; !slices.Contains(find(typed), sought.id) {
 			t.Errorf("%s does not find %s", typed, sought.written)
+		}
+	}
+}
+
+// A number that a search accepts must have a term in the range that Redis's index is asked for.
+func TestRedisIndexLeadsToEverySpelling(t *testing.T) {
+	t.Parallel()
+	random, pieces := rand.New(rand.NewPCG(4, 5)), strings.Fields("1 1 2 + - . ( ) * a %2B %2D %31 %20 %3 ;")
+	spell := func(most int) (text string) {
+		for range 1 + random.IntN(most) {
+			text += pieces[random.IntN(len(pieces))]
+		}
+		return text
+	}
+	for range 20_000 {
+		stored := bareNumber(spell(6))
+		for _, typed := range []string{spell(3), stored[:random.IntN(len(stored)+1)]} {
+			start, terms := seekNumber(&Query{Number: typed}).first, numberTerms(&facts{caller: legFacts{number: stored}})
+			if hasNumber(stored, typed) && !slices.ContainsFunc(terms, func(term string) bool { return strings.HasPrefix(term, start) }) {
+				t.Fatalf("%q matches %q, but is sought at %q, and the terms are %q", typed, stored, start, terms)
+			}
 		}
 	}
 }
