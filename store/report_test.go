@@ -313,6 +313,35 @@ func TestReportsMatchTheModel(t *testing.T) {
 	}
 }
 
+func TestACallThatWasNeverSentCountsOnlyAgainstATrunkThatWasDown(t *testing.T) {
+	t.Parallel()
+	s, readers := bothReaders(t)
+	ended := time.Now().Add(-time.Minute)
+	for trunk, detail := range map[string]string{
+		"down": "No target is up in trunk down (udp://127.0.0.1:9: no response came in time).",
+		"full": "Trunk full is at its limit of calls in progress.",
+	} {
+		c := record.New(ended, time.Time{}, ended)
+		c.Legs = []record.Leg{{Role: record.Caller, Trunk: "access"}, {Role: record.Callee, Trunk: trunk}}
+		c.End = record.End{Reason: record.Rejected, SIPStatus: new(503), Detail: &detail}
+		c.Attempts, c.PostDialDelayMS = []record.Attempt{}, new(int64(1))
+		s.Save(c)
+	}
+	awaitCount(t, s.metrics.published, 2)
+	for name, r := range readers {
+		report, err := r.Report(t.Context(), ReportQuery{})
+		must(t, err)
+		var got []string
+		for _, row := range append(report.Rows, report.Total) {
+			got = append(got, fmt.Sprintf("%s: %d calls, %d failed, timed %v", row.Key, row.Calls, row.NotCompleted, row.PostDialDelayMS != nil))
+		}
+		want := []string{"access: 2 calls, 0 failed, timed false", "down: 1 calls, 1 failed, timed false", ": 2 calls, 2 failed, timed true"}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s has %q, want %q", name, got, want)
+		}
+	}
+}
+
 func TestBadReportQueries(t *testing.T) {
 	t.Parallel()
 	for _, q := range []ReportQuery{

@@ -57,7 +57,11 @@ func eachShare(c *record.Call, add func(s series, key string, t *tally)) {
 	lean, full := part{call: c, legs: c.Legs, whole: true}.tallies()
 	both(series{view: callView}, "", "", lean, full)
 
-	for trunk, legs := range legsBy(c.Legs, func(l *record.Leg) string { return l.Trunk }) {
+	crossed := c.Legs
+	if completion.Withheld(c) {
+		crossed = slices.DeleteFunc(slices.Clone(crossed), func(l record.Leg) bool { return l.Role == record.Callee })
+	}
+	for trunk, legs := range legsBy(crossed, func(l *record.Leg) string { return l.Trunk }) {
 		lean, full := part{call: c, legs: legs}.tallies()
 		if last := lastAttempt(c, trunk); last != nil && !isCallee(legs) {
 			lean.addFailover(last) // A trunk may be sent its own call.
@@ -285,7 +289,7 @@ func (p part) figures() *figures {
 			}
 		}
 	}
-	if delay >= 0 && (p.whole || isCallee(p.legs)) {
+	if delay >= 0 && (p.whole || isCallee(p.legs) && !completion.Unsent(c)) {
 		f[mPostDial] = new(float64(delay))
 	}
 	return f

@@ -135,7 +135,7 @@ func (tb *Table) unreachable(routes []Route) *refusal.Refusal {
 		group.Recheck()
 		causes = append(causes, fmt.Sprintf("trunk %s (%s)", route.To, cmp.Or(group.Fault(), "no listener or network route leads to it")))
 	}
-	return refusal.Unreachable.Because("No target is up in %s.", strings.Join(causes, " or "))
+	return refusal.Unreachable.Because("%s %s.", completion.NoTargetUp, strings.Join(causes, " or "))
 }
 
 // InOrder returns the destination and then its backups.

@@ -24,7 +24,7 @@ func TestCompletionIsCountedForEachTrunkThatWasTried(t *testing.T) {
 	end(503, core)                                                // The network fails.
 	end(408, record.Attempt{Trunk: "core", Completed: new(true)}) // It rings, and nobody answers.
 	end(488, core)                                                // This may be the caller's fault.
-	end(503)                                                      // No trunk is up to be asked.
+	end(503)                                                      // The SBC is at a limit of its own.
 
 	for series, want := range map[[2]string]float64{
 		{"core", "completed"}: 2, {"core", "failed"}: 1, {"cheap", "completed"}: 0, {"cheap", "failed"}: 1, {"access", "failed"}: 0,

@@ -24,8 +24,9 @@ func (l Limits) metBy(call *record.Call, leg *record.Leg) (met *bool) {
 		if l.MOS > 0 && path.MOS != nil {
 			note(record.Round(*path.MOS, 2) >= l.MOS)
 		}
-		if l.LossPercent > 0 && path.LossPercent != nil {
-			note(record.Round(*path.LossPercent, 2) <= l.LossPercent)
+		// A score with no figure of loss is that of audio that was due, and of which nothing came.
+		if l.LossPercent > 0 && (path.LossPercent != nil || path.MOS != nil) {
+			note(path.LossPercent != nil && record.Round(*path.LossPercent, 2) <= l.LossPercent)
 		}
 	}
 	if l.RTT > 0 && leg.RTTMS != nil {

@@ -46,3 +46,20 @@ func TestAnEndedCallIsMarkedByEachLegsOwnFigures(t *testing.T) {
 		}
 	}
 }
+
+func TestAudioThatNeverCameFailsALimitOnLoss(t *testing.T) {
+	t.Parallel()
+	start := time.Now()
+	call := record.New(start, start, start.Add(time.Minute))
+	call.Legs = []record.Leg{{Role: record.Caller, Trunk: "a"}, {Role: record.Callee, Trunk: "b"}}
+	call.Streams = []record.Stream{{
+		From: record.Caller, Media: "audio", Measured: record.Measured{PacketsExpected: 3000}, Onward: &record.Onward{PacketsExpected: 3000},
+	}}
+	call.Findings = []record.Finding{{Leg: record.Callee, Direction: new(record.Inbound), Cause: record.NoMedia, DurationMS: 60_000}}
+	m := New(Config{})
+	m.SetLimits(map[string]Limits{"a": {LossPercent: 3}, "b": {LossPercent: 3}})
+	m.Mark(call)
+	if caller, callee := *call.Legs[0].WithinThresholds, *call.Legs[1].WithinThresholds; !caller || callee {
+		t.Errorf("within thresholds: the caller %v, the mute callee %v; want true, false", caller, callee)
+	}
+}
