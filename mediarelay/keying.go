@@ -9,22 +9,6 @@ import (
 	"github.com/xrsbc/xrsbc/sdpxr"
 )
 
-// A keying agrees on SRTP keys with the peer on one leg of a media line. The
-// session's mu guards it. Where a method takes the leg's current cipher, which may
-// be nil, it leaves that usable for a rollback, and returns it if the keys are the same.
-type keying interface {
-	// usable reports whether a peer's attributes can be answered or accepted.
-	usable(peer keyAttributes) bool
-	// offer writes the relay's attributes for an offer, and accept takes the peer's answer.
-	offer(sent *sdpxr.Transport)
-	accept(answer keyAttributes, current cipher) (cipher, error)
-	// answer takes the peer's offer, and writes the relay's attributes for the answer.
-	answer(offer keyAttributes, sent *sdpxr.Transport, current cipher) (cipher, error)
-	// save returns nil if there are no keys. restore returns the cipher that was current.
-	save(current cipher, now time.Time) json.RawMessage
-	restore(state json.RawMessage, now time.Time) (cipher, error)
-}
-
 // keyAttributes is what a peer's SDP says about keys.
 type keyAttributes struct {
 	crypto []string
@@ -35,6 +19,12 @@ type keyAttributes struct {
 func keysOf(m *sdpxr.Media) keyAttributes { return keyAttributes{crypto: m.Crypto} }
 
 func (k keyAttributes) present() bool { return len(k.crypto) > 0 || k.handshake != nil }
+
+// hasUsableCrypto reports whether the attributes can be answered or accepted by SDES.
+func (k keyAttributes) hasUsableCrypto() bool {
+	_, ok := sdes.Choose(k.crypto)
+	return ok
+}
 
 // A cipher protects one leg's packets. One whose keys come from a handshake may be
 // in use before that ends, and returns errors until then.
@@ -48,16 +38,14 @@ type cipher interface {
 	Suite() string
 }
 
-// sdesKeying sends the keys themselves in SDP (RFC 4568).
+// sdesKeying agrees on SRTP keys with the peer on one leg by sending them in SDP (RFC 4568).
+// The session's mu guards it. Where a method takes the leg's current cipher, which may
+// be nil, it leaves that usable for a rollback, and returns it if the keys are the same.
 type sdesKeying struct{ ring sdes.Keyring }
 
-func newSDESKeying(onChange func()) keying { return &sdesKeying{sdes.Keyring{OnChange: onChange}} }
+func newSDESKeying(onChange func()) sdesKeying { return sdesKeying{sdes.Keyring{OnChange: onChange}} }
 
-func (*sdesKeying) usable(peer keyAttributes) bool {
-	_, ok := sdes.Choose(peer.crypto)
-	return ok
-}
-
+// offer writes the relay's attributes for an offer, and accept takes the peer's answer.
 func (k *sdesKeying) offer(sent *sdpxr.Transport) { sent.Crypto = k.ring.Offer() }
 
 func (k *sdesKeying) accept(answer keyAttributes, current cipher) (cipher, error) {
@@ -69,6 +57,7 @@ func (k *sdesKeying) accept(answer keyAttributes, current cipher) (cipher, error
 	return asCipher(k.ring.Cipher(chosen, was))
 }
 
+// answer takes the peer's offer, and writes the relay's attributes for the answer.
 func (k *sdesKeying) answer(offer keyAttributes, sent *sdpxr.Transport, current cipher) (cipher, error) {
 	if chosen, ok := sdes.Choose(offer.crypto); ok {
 		sent.Crypto = []string{k.ring.Answer(chosen)}
@@ -76,6 +65,7 @@ func (k *sdesKeying) answer(offer keyAttributes, sent *sdpxr.Transport, current 
 	return k.accept(offer, current)
 }
 
+// save returns nil if there are no keys. restore returns the cipher that was current.
 func (k *sdesKeying) save(current cipher, now time.Time) json.RawMessage {
 	was, _ := current.(*sdes.Cipher)
 	return k.ring.Save(was, now)

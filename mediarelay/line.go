@@ -21,8 +21,9 @@ type line struct {
 	// link is nil while the line holds no ports.
 	link *forward.Link
 	// state is nil while the line is closed.
-	state   *lineState
-	keyings [2]keying
+	state *lineState
+	// keyings is nil until a leg has keys by SDES.
+	keyings *[2]sdesKeying
 	// ends has nil for a leg that needs no endpoint.
 	ends [2]*endpoint
 	// former keeps the addresses of an earlier state for the record; nil if none is needed.
@@ -51,9 +52,15 @@ func (s *Session) addLine() *line {
 	s.lines = append(s.lines, l)
 	l.session, l.quality = s, s.quality.AddLine()
 	l.reports = s.reports.AddLine(l.quality)
-	changed := s.noteChange
-	l.keyings = [2]keying{newSDESKeying(changed), newSDESKeying(changed)}
 	return l
+}
+
+// sdes returns a leg's keying by SDES.
+func (l *line) sdes(side packet.Side) *sdesKeying {
+	if l.keyings == nil {
+		l.keyings = &[2]sdesKeying{newSDESKeying(l.session.noteChange), newSDESKeying(l.session.noteChange)}
+	}
+	return &l.keyings[side]
 }
 
 func (st *lineState) agreed() bool {

@@ -132,9 +132,12 @@ func (l *line) load(was *savedLine, now time.Time) error {
 		return errImpossible
 	}
 	for _, side := range packet.Sides {
-		cipher, err := l.keyings[side].restore(was.legs[side].keys, now)
-		if err != nil {
-			return err
+		var cipher cipher
+		if keys := was.legs[side].keys; keys != nil {
+			var err error
+			if cipher, err = l.sdes(side).restore(keys, now); err != nil {
+				return err
+			}
 		}
 		var w *wire
 		if was.state != nil {

@@ -50,7 +50,9 @@ func (l *line) save(now time.Time) savedLine {
 	}
 	for _, side := range packet.Sides {
 		leg := &state.legs[side]
-		leg.keys = l.keyings[side].save(l.wire(side).cipher, now)
+		if l.keyings != nil {
+			leg.keys = l.sdes(side).save(l.wire(side).cipher, now)
+		}
 		leg.endpoint = l.ends[side].save(now)
 		if l.link != nil {
 			leg.port, leg.learned = l.link.Port(side), l.link.Learned(side)

@@ -94,7 +94,7 @@ func (l *line) acceptableKeys(from packet.Side, m *sdpxr.Media) (keys keyAttribu
 	if near.SRTP == SRTPRefuse {
 		return keys
 	}
-	if offered := keysOf(m); !m.DTLS && !near.NoSDES && near.SRTP != SRTPDTLS && l.keyings[from].usable(offered) {
+	if offered := keysOf(m); !m.DTLS && !near.NoSDES && near.SRTP != SRTPDTLS && offered.hasUsableCrypto() {
 		keys = offered
 	}
 	terminates := near.DTLS != DTLSPass || near.SRTP == SRTPDTLS || l.session.transports[from.Other()].SRTP == SRTPDTLS
@@ -141,7 +141,7 @@ func (l *line) offerKeys(o *wireOffer, m *sdpxr.Media) {
 	}
 	onlyDTLS := o.sent.DTLS || settled || far.NoSDES
 	if !onlyDTLS {
-		l.keyings[to].offer(o.sent)
+		l.sdes(to).offer(o.sent)
 	}
 	o.sentFingerprint = onlyDTLS || mayChoose
 	// A browser refuses a call without multiplexing, and any change to it or to the profile.
@@ -207,8 +207,8 @@ func (l *line) answerWire(offered *lineOffer, m sdpxr.Media) (wires [2]wire, ans
 		near.dtlsProfile, near.feedback = offered.media.DTLS, offered.media.Feedback
 		near.secureProfile, near.mux = near.secureProfile || near.dtlsProfile, offered.media.Mux && settings.Mux != PreferenceRefuse
 		answer.Secure, answer.DTLS, answer.Feedback, answer.Mux = near.secureProfile, near.dtlsProfile, near.feedback, near.mux
-	case l.keyings[o.from].usable(o.keys):
-		near.cipher, err = l.keyings[o.from].answer(o.keys, answer, l.wire(o.from).cipher)
+	case o.keys.hasUsableCrypto():
+		near.cipher, err = l.sdes(o.from).answer(o.keys, answer, l.wire(o.from).cipher)
 	}
 	return wires, answer, err
 }
@@ -219,8 +219,8 @@ func (l *line) acceptKeys(o wireOffer, m *sdpxr.Media) (cipher, error) {
 	switch {
 	case o.sentFingerprint && h != nil:
 		return l.endpoint(answerer).acceptDTLS(h), nil
-	case o.sentKeys() && l.keyings[answerer].usable(keys):
-		return l.keyings[answerer].accept(keys, l.wire(answerer).cipher)
+	case o.sentKeys() && keys.hasUsableCrypto():
+		return l.sdes(answerer).accept(keys, l.wire(answerer).cipher)
 	case o.sent.Secure && !o.sentKeys():
 		return nil, errDTLSRequired
 	case o.sent.Secure:

@@ -39,8 +39,8 @@ type Call struct {
 	legs  [2]leg
 	// omitted counts the streams that gave way to others.
 	omitted            int
-	answered, timedOut bool
 	answeredAt         time.Duration
+	answered, timedOut bool
 	// hasEvidence is false of a restored call whose state was saved without any.
 	hasEvidence bool
 	// origin is the first time that the call was given. Most others are kept as offsets from it.
