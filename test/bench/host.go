@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -18,12 +19,13 @@ import (
 // to hold it, so the kernel removes it however the benchmark ends.
 type host struct {
 	cpu       int
+	cpus      string // those of its programs, as taskset lists them
 	namespace string // its path in /proc
 	work      chan func()
 }
 
 func newHost(cpu int) *host {
-	h := &host{cpu: cpu, work: make(chan func())}
+	h := &host{cpu: cpu, cpus: strconv.Itoa(cpu), work: make(chan func())}
 	go func() {
 		runtime.LockOSThread() // for good, as the thread holds the namespace
 		for f := range h.work {

@@ -5,6 +5,7 @@ package main
 import (
 	"errors"
 	"os"
+	"strconv"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -26,7 +27,7 @@ func (t *trial) startIdler(cpu int) *atomic.Int64 {
 	shared := os.NewFile(uintptr(must(unix.MemfdCreate("idle", unix.MFD_CLOEXEC))), "idle")
 	defer shared.Close()
 	idle := mapCounter(shared)
-	cmd := t.command(cpu, "chrt", "--idle", "0", must(os.Executable()))
+	cmd := t.command(strconv.Itoa(cpu), "chrt", "--idle", "0", must(os.Executable()))
 	cmd.Env, cmd.Stdin = append(os.Environ(), idlerVariable+"=1", "GODEBUG=asyncpreemptoff=1"), shared
 	t.launch(t.load, "idler", cmd)
 	await(t.ctx, func() error {

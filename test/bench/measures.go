@@ -113,7 +113,10 @@ func measures(o options) []measure {
 		[]target{{lost, "xrsbc", "", 0}},
 	}, {
 		"takeover", fmt.Sprintf("a standby takes over %d calls", paired.calls), twoCPUs,
-		[]contender{{"killed", paired.takenOver(true)}, {"planned", paired.takenOver(false)}},
+		[]contender{
+			{"killed", paired.takenOver(true, false)}, {"planned", paired.takenOver(false, false)},
+			{"killed-one-core", paired.takenOver(true, true)},
+		},
 		[]target{{silence, "killed", "", 1000}, {silence, "planned", "", 1000}},
 	}, {
 		"scale", fmt.Sprintf("%d calls against %d, with packets of %v", many.calls, few.calls, many.ptime), oneCPU,

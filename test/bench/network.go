@@ -42,10 +42,11 @@ func (l layout) tick() time.Duration {
 
 // connect makes the trial's two hosts, and joins them by a veth pair.
 func (t *trial) connect() {
-	t.relay, t.load = newHost(t.relayCPU), newHost(t.relayCPU)
+	loadCPU := t.relayCPU
 	if t.layout == twoCPUs {
-		t.load.cpu = t.otherCPU
+		loadCPU = t.otherCPU
 	}
+	t.relay, t.load = newHost(t.relayCPU), newHost(loadCPU)
 	change(os.Getpid(), "taskset", "--cpu-list", t.load.cpu)
 	t.addLink(t.relay, "eth0")
 	t.load.shell(t.ctx, t.bringUp(t.load, "eth0")+fmt.Sprintf("ip address add %s/24 dev eth0", loadIP))
@@ -76,7 +77,7 @@ func cpuMask(cpu int) string {
 // elsewhere is the load's namespace on the other CPU, for work that another machine would do.
 func (t *trial) elsewhere() *host {
 	h := *t.load
-	h.cpu = t.otherCPU
+	h.cpus = strconv.Itoa(t.otherCPU)
 	return &h
 }
 

@@ -21,8 +21,8 @@ const (
 	payloadSize  = 160 // and so many ticks of the RTP clock
 	rtpHeader    = 12
 	reportPeriod = 5 * time.Second // RFC 3550 §6.2
-	// longPacketTime is for more calls than one CPU could otherwise play and relay.
-	longPacketTime = 5 * packetTime
+	// longPacketTime is for more calls than one CPU could otherwise play and relay. No longer one fits a frame.
+	longPacketTime = 9 * packetTime
 	firstPort      = 10000
 	// maxCalls is what a relay's 20,000 ports can hold.
 	maxCalls = 5000

@@ -14,7 +14,7 @@ import (
 const ngPort, sipPort, httpPort, redisPort = 2223, 5060, 8080, 6379
 
 // Each socket of a call counts against the relay's limit on open files, and so do its own files.
-const socketsACall, spareDescriptors = 4, 200
+const socketsACall, spareDescriptors = 4, 256
 
 // A relay is the program under test.
 type relay struct {

@@ -18,10 +18,14 @@ const (
 )
 
 // takenOver returns a run in which relayIP moves from the active node of a pair to the standby.
-func (l load) takenOver(killed bool) func(*trial) sample {
+// That has the relay's CPU and, unless kept to one, what the load leaves of the other.
+func (l load) takenOver(killed, oneCore bool) func(*trial) sample {
 	return func(t *trial) sample {
 		first, second := t.relay, newHost(t.relay.cpu)
 		defer second.close()
+		if !oneCore {
+			second.cpus = fmt.Sprintf("%d,%d", t.relayCPU, t.otherCPU)
+		}
 		t.addLink(second, "eth1")
 		t.load.shell(t.ctx, t.bringUp(t.load, "eth1"))
 		t.startRedis()

@@ -80,13 +80,13 @@ func (t *trial) write(name, text string) {
 
 // start runs a program in a host's namespace and on its CPU, until the trial ends.
 func (t *trial) start(h *host, program string, args ...string) *process {
-	return t.launch(h, filepath.Base(program), t.command(h.cpu, program, args...))
+	return t.launch(h, filepath.Base(program), t.command(h.cpus, program, args...))
 }
 
 // command gives a program a session of its own, as a service has, and ordinary priority, whatever ours is.
-func (t *trial) command(cpu int, program string, args ...string) *exec.Cmd {
+func (t *trial) command(cpus, program string, args ...string) *exec.Cmd {
 	must(exec.LookPath(program))
-	cmd := exec.Command("chrt", append([]string{"--other", "0", "taskset", "--cpu-list", strconv.Itoa(cpu), program}, args...)...)
+	cmd := exec.Command("chrt", append([]string{"--other", "0", "taskset", "--cpu-list", cpus, program}, args...)...)
 	cmd.Dir, cmd.SysProcAttr = t.folder, &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
 	return cmd
 }

@@ -17,7 +17,7 @@ const (
 	// batchSize is small because a batch shares one sending time, which adds to the delay measured.
 	batchSize = 32
 	// The ring's slots fit any packet.
-	slotSize, ringBlock = 1 << 10, 1 << 20
+	slotSize, ringBlock = 1 << 11, 1 << 20
 	// sendBuffer is never reached, so a slow relay loses packets and does not slow the load.
 	sendBuffer = 1 << 29
 )
@@ -41,11 +41,11 @@ type wire struct {
 
 // openWire plugs the phones into the link to the relay or, if looped, into each other.
 func (t *trial) openWire(looped bool) *wire {
-	// On its own CPU, the load may fall a third of a second behind 2,000 calls. On the
+	// On its own CPU, the load may fall a third of a second behind 1,000 calls. On the
 	// relay's it runs first, and a large ring would only sweep the cache that they share.
-	w, device, slots := &wire{heard: [6]byte(gatewayMAC)}, "eth0", 1<<16
+	w, device, slots := &wire{heard: [6]byte(gatewayMAC)}, "eth0", 1<<15
 	if t.layout == oneCPU {
-		slots = 1 << 10
+		slots = 1 << 9
 	}
 	if looped {
 		w.heard, device = [6]byte(relayMAC), "lo"
