@@ -93,6 +93,7 @@ func TestJudge(t *testing.T) {
 		"theirs":     {{packetCost: 16}, {packetCost: 20}, {packetCost: 18}},
 		"overloaded": {{packetCost: 40}, {packetCost: 40, lost: 30}, {packetCost: 40}},
 		"starved":    {{lost: 0, offered: 80}},
+		"negative":   {{packetCost: -1}},
 		"disturbed":  {{lost: 0, background: 50}},
 	}
 	for target, want := range map[target]string{
@@ -101,6 +102,7 @@ func TestJudge(t *testing.T) {
 		{lost, "ours", "", 0}:                 "MISSED",
 		{packetCost, "ours", "overloaded", 8}: "not judged",
 		{lost, "disturbed", "", 0}:            "not judged",
+		{packetCost, "negative", "", 1}:       "not judged",
 		{lost, "starved", "", 0}:              "not judged",
 	} {
 		if _, verdict := r.judge(target); !strings.HasPrefix(verdict, want) {

@@ -91,6 +91,8 @@ func (s sample) flaw(f figure) string {
 		return "the machine was busy"
 	case loaded && math.Abs(sent-100) > maxDrift:
 		return "the load fell behind"
+	case s[packetCost] < 0 || s[callCost] < 0:
+		return "the load was disturbed while it ran alone"
 	case f == callCost && s[relayBusy] > maxBusy:
 		return "a contender was overloaded; try a lower -rate"
 	case f == packetCost && (s[lost] > maxLost || s[relayBusy] > maxBusy):
