@@ -18,7 +18,7 @@ func eventfulCall(random *rand.Rand) []*sent {
 		func() { c.now += some(600 * ms) },
 		func() { c.timestamp += uint32(random.IntN(8000) - 4000) },
 		func() { c.seq = uint16(random.Uint32()) },
-		func() { c.send(pcmu, c.timestamp).Sequence, c.seq = uint16(random.Uint32()), c.seq },
+		func() { c.send(pcmu, c.timestamp).Sequence = uint16(random.Uint32()); c.seq-- },
 		func() { c.wait(some(time.Second)); c.talk(1)[0].Marker = random.IntN(2) == 0 },
 		func() { c.now += some(100 * ms); c.talk(1)[0].Marker = true },
 		func() { c.send(noise, c.timestamp); c.wait(c.packetTime); c.now += some(100 * ms) },
