@@ -121,7 +121,7 @@ type Quality struct {
 }
 
 // Percentiles are by nearest rank. MOS is rounded down to a multiple of 0.05, and the
-// others up to 10, 12, 15, 20, 25, 30, 40, 50, 60 or 80 times a power of ten, from 0.1.
+// others up by at most a tenth, or to 0.1.
 type Percentiles struct {
 	P5  float64 `json:"p5"`
 	P50 float64 `json:"p50"`

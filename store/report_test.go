@@ -244,10 +244,11 @@ func modelRounding(name string, value float64) float64 {
 	if name == "mos_lq" || value == 0 {
 		return math.Floor(value*20+1e-9) / 20
 	}
-	for scale := 0.1; ; scale *= 10 {
-		for _, step := range []float64{1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8} {
-			if step*scale > value-1e-9 {
-				return step * scale
+	for scale := 0.01; ; scale *= 10 {
+		for digits := 10; digits < 100; digits++ {
+			isEdge := digits <= 20 || digits <= 50 && digits%2 == 0 || digits >= 50 && digits%5 == 0
+			if top := float64(digits) * scale; isEdge && top > value-1e-9 {
+				return top
 			}
 		}
 	}
@@ -338,6 +339,18 @@ func TestACallThatWasNeverSentCountsOnlyAgainstATrunkThatWasDown(t *testing.T) {
 		want := []string{"access: 2 calls, 0 failed, timed false", "down: 1 calls, 1 failed, timed false", ": 2 calls, 2 failed, timed true"}
 		if !slices.Equal(got, want) {
 			t.Errorf("%s has %q, want %q", name, got, want)
+		}
+	}
+}
+
+func TestAPercentileIsAtMostATenthTooHigh(t *testing.T) {
+	t.Parallel()
+	for value := 0.1; value < 950_000; value *= 1.01 {
+		var one tally
+		one.observe(mRTT, &value)
+		one.rank(mRTT, &value)
+		if got := one.percentile(mRTT, 50); got < value-0.001 || got > 1.1*value || one.get(mPostDial.samples()) != 0 {
+			t.Fatalf("the median of %v alone is %v", value, got)
 		}
 	}
 }

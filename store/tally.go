@@ -88,12 +88,15 @@ const (
 // mosStep is the width of a bin of MOS, in thousandths.
 const mosStep = 50
 
-// binTops are the upper ends of the bins of every other measure, in thousandths: 0, and 0.1 to 800,000.
+// binTops are the upper ends of the bins of every other measure, in thousandths: 0, and 0.1 to 950,000.
+// Each is at most a tenth above the last, and the 246 fit among a measure's counters.
 var binTops = func() []int64 {
 	tops := []int64{0}
 	for scale := int64(10); scale <= 1e7; scale *= 10 {
-		for _, step := range []int64{10, 12, 15, 20, 25, 30, 40, 50, 60, 80} {
-			tops = append(tops, step*scale)
+		for _, run := range []struct{ from, to, step int64 }{{10, 20, 1}, {20, 50, 2}, {50, 100, 5}} {
+			for digits := run.from; digits < run.to; digits += run.step {
+				tops = append(tops, digits*scale)
+			}
 		}
 	}
 	return tops
