@@ -86,7 +86,7 @@ export function measures({ total, trunk }) {
   const of = (title, value) => ({ title, number: true, cell: (m) => known(m.text)(value(m.field)) });
   /** @type {(title: string, figures: any) => import("./widgets.js").Column<Measure>} */
   const mean = (title, figures) => of(title, (field) => figures[field]);
-  return card("Measures", "a call counts by its worse direction", table("Measures", [
+  return card("Measures", "a call counts by its worse direction; percentiles are rounded to the worse", table("Measures", [
     { title: "Measure", cell: (m) => m.name },
     mean("Mean", total),
     mean(trunk ? "From it" : "Inbound", total.inbound),
