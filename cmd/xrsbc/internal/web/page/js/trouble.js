@@ -75,7 +75,7 @@ function ofCalls({ total, rows }) {
   /** @param {Row} row */
   const many = (row) => `${count(row.not_completed)} of ${count(row.completed + row.not_completed)} calls in the last ${failing.minutes} minutes`;
   return [
-    // With every target down no trunk is asked, so only the total shows it.
+    // Calls that the SBC itself refuses count against no trunk, so only the total shows them.
     ...[total].filter(fails).map((row) => ({ kind: "calls", detail: `${many(row)} did not get through.` })),
     ...rows.filter(fails).map((row) => ({ kind: "calls", trunk: row.key, detail: `Trunk ${row.key} failed to complete ${many(row)}.` })),
   ];
