@@ -44,7 +44,8 @@ func (h host) sipAddr() netip.AddrPort { return netip.AddrPortFrom(h.addr, 5060)
 
 func (h host) phoneOn5060(t *testing.T, user string) *phone.Agent {
 	t.Helper()
-	listen := func(netip.AddrPort) (*net.UDPConn, error) { return h.listenUDP(h.sipAddr()) }
+	addr := h.sipAddr()
+	listen := func(netip.AddrPort) (*net.UDPConn, error) { return h.listenUDP(addr) }
 	agent, err := phone.NewAgent(phone.AgentConfig{User: user, Listen: listen})
 	must(t, err)
 	t.Cleanup(func() { agent.Close() })

@@ -98,10 +98,10 @@ func TestAPlannedSwitchLeavesNoCallRinging(t *testing.T) {
 	p := newPair(t).start()
 	ctx, c, dialled := deadline(t), p.a.newConversation(), make(chan error, 1)
 	go func() {
-		_, err := p.a.line.caller.Dial(ctx, p.a.sip, "1000", c.callerMedia)
+		_, err := p.a.caller.Dial(ctx, p.a.sip, "1000", c.callerMedia)
 		dialled <- err
 	}()
-	_, err := p.a.line.callee.Accept(ctx)
+	_, err := p.a.callee.Accept(ctx)
 	must(t, err)
 	p.take(p.a)
 	p.a.awaitPair("standby", anyhow)

@@ -51,6 +51,20 @@ func adjustHeadroom(most bound) (stop func()) {
 	}
 }
 
+// headroom is held to change the collector's.
+var headroom sync.Mutex
+
+// widenHeadroom spares the collector's work until done is called. Resuming a call makes
+// several times the garbage that the call holds, and the calls are silent meanwhile.
+func widenHeadroom() (done func()) {
+	headroom.Lock()
+	was := debug.SetGCPercent(2 * defaultPercent)
+	return func() {
+		debug.SetGCPercent(was)
+		headroom.Unlock()
+	}
+}
+
 func followLoad(most bound, done <-chan struct{}) {
 	// garbage is a ring of the latest intervals' rates, in bytes a period.
 	var garbage [sustained / adjustInterval]uint64
@@ -65,7 +79,9 @@ func followLoad(most bound, done <-chan struct{}) {
 		live, allocated := readHeap()
 		garbage[i], before = (allocated-before)*uint64(collectionPeriod/adjustInterval), allocated
 		if wanted := headroomPercent(most, live, garbage[i], slices.Min(garbage[:])); wanted != percent {
+			headroom.Lock()
 			debug.SetGCPercent(wanted) // which stops the world, if briefly
+			headroom.Unlock()
 			percent = wanted
 		}
 	}

@@ -24,6 +24,9 @@ type engine struct {
 // startEngine resumes the calls whose states it is given, and takes new ones.
 // If it fails, it leaves nothing running, and those calls saved.
 func (n *Node) startEngine(states map[string][]byte) error {
+	if n.resuming != nil && len(states) > 0 {
+		defer n.resuming()()
+	}
 	e, kept := &engine{metrics: prometheus.NewRegistry()}, n.share(states)
 	err := n.startRelay(e)
 	if err == nil {

@@ -28,14 +28,17 @@ type Options struct {
 	// OnRecord, unless nil, sees each record once it is queued for the store. It
 	// is called from many goroutines, and must not block or change the record.
 	OnRecord func(*record.Call)
+	// Resuming, unless nil, is called before saved calls are resumed, and done after.
+	Resuming func() (done func())
 }
 
 // Node is a running SBC. Reload, Shutdown and Suspend must not run at the same time.
 type Node struct {
-	cfg     *config.Config // the one in force
-	log     *slog.Logger
-	metrics *prometheus.Registry
-	reloads reloadMetrics
+	cfg      *config.Config // the one in force
+	log      *slog.Logger
+	metrics  *prometheus.Registry
+	reloads  reloadMetrics
+	resuming func() (done func())
 
 	store        *store.Store
 	integrations *integrations
@@ -63,7 +66,7 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	n := &Node{cfg: cfg, log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), metrics: prometheus.NewRegistry()}
 	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	n.metrics.MustRegister(engineMetrics{n})
-	n.reloads = newReloadMetrics(n.metrics)
+	n.reloads, n.resuming = newReloadMetrics(n.metrics), opts.Resuming
 	if err := n.openStore(); err != nil {
 		return nil, err
 	}
