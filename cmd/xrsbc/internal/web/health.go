@@ -106,7 +106,8 @@ func (s *Server) nodes(w http.ResponseWriter, r *http.Request) error {
 		}
 	}
 	others := slices.DeleteFunc(answer.Nodes, func(h fleet.Health) bool { return h.Name == s.cfg.Node })
-	answer.Nodes = append(others, s.cfg.Health())
+	answer.Nodes = others
+	answer.Nodes = append(answer.Nodes, s.cfg.Health())
 	slices.SortFunc(answer.Nodes, func(a, b fleet.Health) int { return strings.Compare(a.Name, b.Name) })
 	return writeJSON(w, http.StatusOK, answer)
 }

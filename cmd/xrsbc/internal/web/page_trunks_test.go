@@ -28,8 +28,8 @@ func testChange(t *testing.T, chromium viewer) {
 			calls = append(calls, c)
 		}
 	}
-	since := func(hours time.Duration) string {
-		return "Worse since " + first.Add(hours*time.Hour).Format("2006-01-02 15:04 UTC")
+	since := func(hours int) string {
+		return "Worse since " + first.Add(time.Duration(hours)*time.Hour).Format("2006-01-02 15:04 UTC")
 	}
 	b := chromium.newTab(newRig(t, setup{stored: calls}))
 	b.Open("trunks?since=24h")
