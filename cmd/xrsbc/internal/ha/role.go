@@ -12,9 +12,10 @@ const (
 	// cannot be bound until duplicate address detection ends (RFC 4862 §5.4).
 	retryWait = 250 * time.Millisecond
 	// In a planned switch the other node saves its calls once more. A takeover
-	// waits noticeTime for it to begin, and then up to handoverTime.
+	// waits noticeTime for it to begin, and up to handoverTime in all, since the
+	// calls are silent meanwhile. An older copy lacks only some measurement.
 	noticeTime   = 100 * time.Millisecond
-	handoverTime = 400 * time.Millisecond
+	handoverTime = 200 * time.Millisecond
 )
 
 // followAddresses keeps the node active while it has the addresses, and only then.
