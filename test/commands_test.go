@@ -26,7 +26,7 @@ func TestWrongConfiguration(t *testing.T) {
 }
 
 // startDemo gives the demo a folder of its own for temporary files, which it must leave empty.
-func startDemo(t *testing.T, args ...string) *process {
+func (b build) startDemo(t *testing.T, args ...string) *process {
 	t.Helper()
 	temp := t.TempDir()
 	t.Cleanup(func() {
@@ -34,14 +34,14 @@ func startDemo(t *testing.T, args ...string) *process {
 			t.Errorf("the demo left %v behind (%v)", left, err)
 		}
 	})
-	cmd := checked.command(loopback, append([]string{"demo"}, args...)...)
+	cmd := b.command(loopback, append([]string{"demo"}, args...)...)
 	cmd.Env = append(cmd.Env, "TMPDIR="+temp)
 	return start(t, "the demo", cmd)
 }
 
 func TestDemo(t *testing.T) {
 	t.Parallel()
-	demo := startDemo(t)
+	demo := checked.startDemo(t)
 	demo.succeed()
 	calls := regexp.MustCompile(`(?m)^\d\. `).Split(demo.said(), -1)[1:]
 	want := []string{

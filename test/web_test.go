@@ -39,7 +39,7 @@ func awaitListed(t *testing.T, url string) *record.Call {
 
 func TestDemoFillsTheWebPage(t *testing.T) {
 	t.Parallel()
-	demo := startDemo(t, "--keep")
+	demo := released.startDemo(t, "--keep") // which stores a day of records
 	hint := demo.expect(`(calls show (\S+) --data-dir \S+)\n`)
 	site := demo.expect(`Watch them at (http://127\.0\.0\.1:\d+/)`)[1]
 	if page := fetch(t, site); !strings.Contains(page, "<title>xrsbc") {

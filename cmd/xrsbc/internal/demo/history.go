@@ -15,6 +15,8 @@ import (
 
 const (
 	historyLength = 24 * time.Hour
+	// historyTimeout lets a slow disk take its time over the records.
+	historyTimeout = 5 * time.Minute
 	// badFor is how long ago the budget trunk turned bad.
 	badFor = 5 * time.Hour
 	// simulated is the node of each record that is made up, and starts its Call-IDs.
@@ -48,7 +50,7 @@ func eras() (all []era) {
 
 // makeHistory places some short calls, and fills the last day with copies of their records.
 func (b *bench) makeHistory(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, 2*roundTimeout)
+	ctx, cancel := context.WithTimeout(ctx, historyTimeout)
 	defer cancel()
 	now := time.Now()
 	group, ctx := errgroup.WithContext(ctx)

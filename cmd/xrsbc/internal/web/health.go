@@ -105,8 +105,7 @@ func (s *Server) nodes(w http.ResponseWriter, r *http.Request) error {
 			answer.Cause = new(fmt.Sprintf("Other nodes are unknown, because Redis cannot be read: %v.", err))
 		}
 	}
-	others := slices.DeleteFunc(answer.Nodes, func(h fleet.Health) bool { return h.Name == s.cfg.Node })
-	answer.Nodes = others
+	answer.Nodes = slices.DeleteFunc(answer.Nodes, func(h fleet.Health) bool { return h.Name == s.cfg.Node })
 	answer.Nodes = append(answer.Nodes, s.cfg.Health())
 	slices.SortFunc(answer.Nodes, func(a, b fleet.Health) int { return strings.Compare(a.Name, b.Name) })
 	return writeJSON(w, http.StatusOK, answer)
