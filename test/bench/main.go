@@ -39,7 +39,7 @@ func main() {
 	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
 	flag.IntVar(&o.seconds, "seconds", 5, "measured seconds of each run")
 	flag.IntVar(&o.calls, "calls", 0, "calls at once, in place of each measure's own number")
-	flag.IntVar(&o.rate, "rate", 400, "calls a second, for setup")
+	flag.IntVar(&o.rate, "rate", 200, "calls a second, for setup")
 	flag.IntVar(&o.megabytes, "megabytes", 200, "size of the capture, for analyze")
 	flag.IntVar(&o.relayCPU, "relay-cpu", 1, "the CPU of what is measured")
 	flag.IntVar(&o.otherCPU, "other-cpu", 0, "the CPU of Redis, and of the load where it has its own")
@@ -67,7 +67,7 @@ func main() {
 
 func usage() {
 	fmt.Fprintln(os.Stderr, "Usage: go run ./test/bench [flags] [measure...]\n\nMeasures, all by default:")
-	for _, m := range measures(options{rate: 400, megabytes: 200}) {
+	for _, m := range measures(options{rate: 200, megabytes: 200}) {
 		fmt.Fprintf(os.Stderr, "  %-12s %s\n", m.name, m.title)
 	}
 	fmt.Fprintln(os.Stderr, "\nFlags:")
