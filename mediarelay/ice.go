@@ -151,10 +151,11 @@ func (e *endpoint) advanceICE(now time.Time) {
 	}
 }
 
-// sources returns the addresses from which a component's media may come.
+// sources returns the addresses from which a component's media may come. Those from before a
+// restart last until the new pair has settled: the peer uses them until its nomination is answered.
 func (e *endpoint) sources(component int) []netip.AddrPort {
 	sources := e.pairs.Sources(e.terms.peer, component)
-	if p := e.pair(component); p != nil && (len(sources) == 0 || !p.Nominated) {
+	if p := e.pair(component); p != nil && (len(sources) == 0 || !p.Nominated || !p.Refreshed) {
 		sources = append(sources, e.pairs.Sources(e.terms.former.peer, component)...)
 	}
 	return sources

@@ -133,8 +133,12 @@ func TestAnICERestartMovesTheMediaAndKeepsTheKeys(t *testing.T) {
 	c.crash()
 	old.check(0, true)
 	old.talk(c.phone) // until the new pair is checked (RFC 8445 §9)
-	p.sequence = old.sequence
 	p.check(0, true)
+	c.Snapshot() // which waits for the check to take effect
+	if _, err := c.phone.Wait(patience(t), arrived(old.sendRTP())); err != nil {
+		t.Fatalf("a packet that left before the nomination was answered: %v", err)
+	}
+	p.sequence = old.sequence
 	p.talk(c.phone)
 	p.wantNothing(isDTLS)
 	if got := *c.media().Remote; got != p.addr(0).String() {
