@@ -204,6 +204,7 @@ func TestFlagsDoWhatTheyDoInRtpengine(t *testing.T) {
 			proxy.cookies = 100 * i // rtpengine takes the same cookie from any port for a repeat
 			want := c.carry(proxy, "rtpengine "+t.Name(), referenceKeys)
 			proxy = dial(t, local, ours)
+			proxy.cookies = 100 * i // the port may be that of an earlier line, whose replies are remembered
 			for form, keysOf := range map[string]func(string) dict{"keys ": kamailioKeys, "rtpp-flags ": kamailio6Keys} {
 				callID := form + t.Name()
 				if diff := cmp.Diff(want, c.carry(proxy, callID, keysOf), cmpopts.IgnoreUnexported(leg{})); diff != "" {
