@@ -186,7 +186,8 @@ func interfaceMadeAgain(b *bed, _ *logBook) {
 		c.awaitKernel()
 	}
 	c.wantInterfaces("eth0 eth1")
-	equal(b, "pins", len(fastpath.PinnedInterfaces(b.config.PinFolder)), 2)
+	// The program forwards as soon as it is attached, and is pinned just after.
+	testenv.Eventually(b, "two pins", func() bool { return len(fastpath.PinnedInterfaces(b.config.PinFolder)) == 2 })
 
 	b.must(c.bed.forwarder.Suspend())
 	c.converse(c.rtp[caller], c.rtp[callee])
