@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -149,8 +150,12 @@ func (p *publisher) offer(ctx context.Context, listed []stored) (counted bool, e
 		}
 	}
 	var calls []*record.Call
-	for ; len(lacking) > 0; lacking = lacking[min(len(lacking), maxBatch):] {
-		found, err := p.ledger.fetch(lacking[:min(len(lacking), maxBatch)])
+	for some := range slices.Chunk(lacking, maxBatch) {
+		var found []stored
+		err := p.ledger.db.use(func() (err error) {
+			found, err = readSeqs(p.ledger.db, some)
+			return err
+		})
 		if err != nil {
 			return false, err
 		}

@@ -193,6 +193,29 @@ func TestSalvagedRecordsArePublishedOnce(t *testing.T) {
 	wantStream(t, client, want)
 }
 
+// salvagingShelf brings records back just after they were looked for.
+type salvagingShelf struct {
+	shelf
+	salvage func()
+}
+
+func (s salvagingShelf) fetch(list *waitList, seqs []int64) ([]stored, error) {
+	defer s.salvage()
+	return s.shelf.fetch(list, seqs)
+}
+
+func TestRecordSalvagedAsItIsMissedStillWaits(t *testing.T) {
+	t.Parallel()
+	s, _ := open(t, Config{Redis: RedisConfig{URL: testenv.StartRedis(t).URL()}})
+	list := &waitList{grown: newSignal(), seqs: []int64{1, 2}}
+	l := &lane{publisher: s.publisher, shard: s.publisher.redis.shard(0), list: list, batch: maxBatch}
+	l.shelf = salvagingShelf{s.ledger, func() { list.add([]int64{1}) }}
+	must(t, l.drain(t.Context()))
+	if !slices.Equal(list.seqs, []int64{1}) {
+		t.Errorf("%v wait, want only the salvaged record", list.seqs)
+	}
+}
+
 // A crash leaves the latest records in the log alone.
 func TestRecordsInTheLogAreSalvaged(t *testing.T) {
 	t.Parallel()

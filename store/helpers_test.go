@@ -155,7 +155,10 @@ func firstError(read records) error {
 
 func count(c prometheus.Collector) int { return int(testutil.ToFloat64(c)) }
 
+// awaitCount gives up only if the count stands still, as thousands of records are slow under the race detector.
 func awaitCount(tb testing.TB, c prometheus.Counter, want int) {
 	tb.Helper()
-	testenv.Eventually(tb, fmt.Sprintf("%s to reach %d", c.Desc(), want), func() bool { return count(c) >= want })
+	for got := count(c); got < want; got = count(c) {
+		testenv.Eventually(tb, fmt.Sprintf("%s to go from %d to %d", c.Desc(), got, want), func() bool { return count(c) > got })
+	}
 }

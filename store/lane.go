@@ -29,8 +29,8 @@ const (
 
 // A shelf is where records wait: the database, or the queue for a disk that fails.
 type shelf interface {
-	// fetch returns those of the records that it still has, in order.
-	fetch(seqs []int64) ([]stored, error)
+	// fetch returns those of the records that it still has, in order, and strikes the others off list.
+	fetch(list *waitList, seqs []int64) ([]stored, error)
 	advance(receipts []receipt, to stage)
 }
 
@@ -98,11 +98,11 @@ func (l *lane) drain(ctx context.Context) (refusal error) {
 		if len(seqs) == 0 {
 			break
 		}
-		batch, err := l.shelf.fetch(seqs)
+		batch, err := l.shelf.fetch(l.list, seqs)
 		if err != nil {
 			return errors.Join(refusal, fmt.Errorf("reading the backlog: %w", err))
 		}
-		result, err := l.send(ctx, seqs, batch)
+		result, err := l.send(ctx, batch)
 		refusal, after = cmp.Or(err, refusal), seqs[len(seqs)-1]
 		if result.heldBy != "" {
 			l.batch, heldBy = min(len(result.taken)+1, l.maxBatch), &result.heldBy
@@ -115,27 +115,13 @@ func (l *lane) drain(ctx context.Context) (refusal error) {
 	return refusal
 }
 
-// send publishes a batch, and strikes off those of seqs that need not be sent again.
-func (l *lane) send(ctx context.Context, seqs []int64, batch []stored) (outcome, error) {
+// send publishes a batch, and strikes off what Redis has taken.
+func (l *lane) send(ctx context.Context, batch []stored) (outcome, error) {
 	result, err := l.redis.publish(ctx, batch)
 	l.noteGroups(l.shard, result)
 	l.keepReceipts(append(l.receipts, result.taken...))
 	l.shelf.advance(result.taken, sent)
-
-	owed := map[int64]bool{}
-	for _, r := range batch {
-		owed[r.seq] = true
-	}
-	for _, r := range result.taken {
-		delete(owed, r.seq)
-	}
-	var done []int64
-	for _, seq := range seqs {
-		if !owed[seq] {
-			done = append(done, seq)
-		}
-	}
-	l.list.remove(done)
+	l.list.remove(seqsOf(result.taken))
 
 	// A record that Redis had already was counted then, unless the reply was lost.
 	if l.doubtful {

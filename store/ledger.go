@@ -78,12 +78,18 @@ func (l *ledger) unconfirmed() (receipts []receipt, err error) {
 	return receipts, err
 }
 
-func (l *ledger) fetch(seqs []int64) (found []stored, err error) {
+func (l *ledger) fetch(list *waitList, seqs []int64) (found []stored, err error) {
 	err = l.db.use(func() error {
-		found, err = readStored(context.Background(), l.db, `seq IN (SELECT value FROM json_each(?)) ORDER BY seq`, jsonList(seqs))
+		if found, err = readSeqs(l.db, seqs); err == nil {
+			list.removeAbsent(seqs, found) // under the mutex, or a salvage might bring one back first
+		}
 		return err
 	})
 	return found, err
+}
+
+func readSeqs(db querier, seqs []int64) ([]stored, error) {
+	return readStored(context.Background(), db, `seq IN (SELECT value FROM json_each(?)) ORDER BY seq`, jsonList(seqs))
 }
 
 func (l *ledger) advance(receipts []receipt, to stage) {

@@ -84,6 +84,13 @@ func (l *waitList) remove(seqs []int64) {
 	l.seqs = l.seqs[end-len(kept):]
 }
 
+// removeAbsent removes those of seqs that are not among the records found.
+func (l *waitList) removeAbsent(seqs []int64, found []stored) {
+	l.remove(slices.DeleteFunc(slices.Clone(seqs), func(seq int64) bool {
+		return slices.ContainsFunc(found, func(r stored) bool { return r.seq == seq })
+	}))
+}
+
 // after returns the first few above a seq.
 func (l *waitList) after(seq int64, most int) []int64 {
 	l.mu.Lock()

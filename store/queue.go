@@ -157,7 +157,7 @@ func (q *queue) evict(failed time.Time) (evicted int) {
 	return evicted
 }
 
-func (q *queue) fetch(seqs []int64) (found []stored, _ error) {
+func (q *queue) fetch(list *waitList, seqs []int64) (found []stored, _ error) {
 	var records []queued
 	q.mu.Lock()
 	for _, seq := range seqs {
@@ -171,6 +171,7 @@ func (q *queue) fetch(seqs []int64) (found []stored, _ error) {
 			found = append(found, stored{seq: r.seq, id: r.call.ID, callID: r.call.CallID, json: string(data)})
 		}
 	}
+	list.removeAbsent(seqs, found)
 	return found, nil
 }
 

@@ -21,6 +21,14 @@ type receipt struct {
 	sent       time.Time
 }
 
+func seqsOf(receipts []receipt) []int64 {
+	seqs := make([]int64, len(receipts))
+	for i, r := range receipts {
+		seqs[i] = r.seq
+	}
+	return seqs
+}
+
 func (l *lane) keepReceipts(receipts []receipt) {
 	l.receipts = receipts
 	l.unconfirmed.Store(int64(len(receipts)))
@@ -66,12 +74,8 @@ func (l *lane) lookAhead(ctx context.Context) error {
 func (l *lane) resendLost(ctx context.Context, receipts []receipt) (present []receipt, err error) {
 	present, lost, err := l.redis.find(ctx, l.shard, receipts)
 	if len(lost) > 0 {
-		seqs := make([]int64, len(lost))
-		for i, r := range lost {
-			seqs[i] = r.seq
-		}
 		l.shelf.advance(lost, unsent)
-		l.list.add(seqs)
+		l.list.add(seqsOf(lost))
 		l.metrics.resent.Add(float64(len(lost)))
 		l.log.Warn("Redis lost records that it had taken; they will be published again", "records", len(lost))
 	}
