@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -68,9 +69,9 @@ func (l *line) path(side packet.Side) (record.Media, bool) {
 	p := paths[side]
 	media := record.Media{
 		Media:      p.kind,
-		Local:      known(p.local),
-		Signalled:  known(p.signalled),
-		Remote:     known(p.remote),
+		Local:      inrecord.Addr(p.local),
+		Signalled:  inrecord.Addr(p.signalled),
+		Remote:     inrecord.Addr(p.remote),
 		Encryption: &p.encryption,
 		RTCP:       new(l.rtcp[side]),
 		Refused:    l.session.refused(side, p),
@@ -82,11 +83,4 @@ func (l *line) path(side packet.Side) (record.Media, bool) {
 		media.ICE, media.DTLS = e.ice.record(), e.dtls.record()
 	}
 	return media, true
-}
-
-func known(addr netip.AddrPort) *string {
-	if !addr.IsValid() {
-		return nil
-	}
-	return new(addr.String())
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/mediarelay/internal/forward"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -59,7 +60,7 @@ func (s *Session) logRefusals() {
 				s.warned[side] = true
 				s.relay.log.Warn("no media from a peer, while RTP from another address is refused",
 					"id", cmp.Or(s.logID, s.id), "leg", side.String(), "trunk", s.trunks[side].Name,
-					"sdp", *cmp.Or(known(paths[side].signalled), new("none")), "refused", r.From, "remedy", r.Remedy)
+					"sdp", *cmp.Or(inrecord.Addr(paths[side].signalled), new("none")), "refused", r.From, "remedy", r.Remedy)
 			}
 		}
 	}

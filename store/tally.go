@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 )
 
 const (
@@ -249,7 +249,7 @@ func percent(part, whole int64) *float64 {
 	if whole == 0 {
 		return nil
 	}
-	return new(record.Round(100*float64(part)/float64(whole), 2))
+	return new(inrecord.Round(100*float64(part)/float64(whole), 2))
 }
 
 func (t *tally) quality(mos, loss, jitter measure) Quality {
@@ -261,7 +261,7 @@ func (t *tally) mean(m measure) *float64 {
 	if samples == 0 {
 		return nil
 	}
-	return new(record.Round(float64(t.get(m.sum()))/1000/float64(samples), 2))
+	return new(inrecord.Round(float64(t.get(m.sum()))/1000/float64(samples), 2))
 }
 
 func (t *tally) bins(m measure) []amount {

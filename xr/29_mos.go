@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 )
 
 // Block 29, mean opinion score (RFC 7266 §3).
@@ -42,7 +42,7 @@ const (
 
 // mosValue returns a score, if it is on the scale. No sentinel is.
 func mosValue(score float64) any {
-	return when(score >= minMOS && score <= maxMOS, record.Round(score, 2))
+	return when(score >= minMOS && score <= maxMOS, inrecord.Round(score, 2))
 }
 
 func decodeMOS(b Block, _ uint32) values {

@@ -1,6 +1,6 @@
 package xr
 
-import "github.com/xrsbc/xrsbc/store/record"
+import "github.com/xrsbc/xrsbc/internal/inrecord"
 
 // values is a decoded block.
 type values = map[string]any
@@ -47,7 +47,7 @@ func (f field) longTime(b Block) any  { return when(f.get(b) != f.ones(), f.ms(b
 
 // percent reads a fraction of whole. More than the whole is unknown.
 func (f field) percent(b Block, whole uint64) any {
-	return when(f.get(b) <= whole, record.Round(100*float64(f.get(b))/float64(whole), 2))
+	return when(f.get(b) <= whole, inrecord.Round(100*float64(f.get(b))/float64(whole), 2))
 }
 
 // name reads an enumeration. Values without a name are unknown.
@@ -67,7 +67,7 @@ func when(known bool, v any) any {
 	return v
 }
 
-func milliseconds(units, perSecond float64) float64 { return record.Round(1000*units/perSecond, 3) }
+func milliseconds(units, perSecond float64) float64 { return inrecord.Round(1000*units/perSecond, 3) }
 
 // prefixed names the values of one variant of a type.
 func prefixed(prefix string, v values) values {

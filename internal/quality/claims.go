@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/xrsbc/xrsbc/internal/compound"
-	"github.com/xrsbc/xrsbc/store/record"
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/xr"
 )
 
@@ -76,12 +76,12 @@ func (c *claims) values(clockRate uint32, notBelieved []string) map[string]map[s
 func receptionValues(r compound.Reception, clockRate uint32) map[string]any {
 	values := map[string]any{
 		"packets_lost":          r.CumulativeLost(),
-		"fraction_lost_percent": record.Round(float64(r.FractionLost)*100/256, 2),
+		"fraction_lost_percent": inrecord.Round(float64(r.FractionLost)*100/256, 2),
 		"highest_sequence":      r.LastSequenceNumber,
 		"jitter_ms":             nil,
 	}
 	if clockRate != 0 {
-		values["jitter_ms"] = record.Round(float64(r.Jitter)*1000/float64(clockRate), 3)
+		values["jitter_ms"] = inrecord.Round(float64(r.Jitter)*1000/float64(clockRate), 3)
 	}
 	return values
 }

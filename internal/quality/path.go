@@ -3,6 +3,7 @@ package quality
 import (
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 )
@@ -49,10 +50,10 @@ func (p path) scores() record.Scores {
 		return s
 	}
 	listening := p.listening()
-	s.RFactor, s.MOSLQ = new(record.Round(listening.R, 1)), new(record.Round(listening.MOS, 2))
+	s.RFactor, s.MOSLQ = new(inrecord.Round(listening.R, 1)), new(inrecord.Round(listening.MOS, 2))
 	if p.hasRTT {
 		conversational := p.conversational()
-		s.RFactorCQ, s.MOSCQ = new(record.Round(conversational.R, 1)), new(record.Round(conversational.MOS, 2))
+		s.RFactorCQ, s.MOSCQ = new(inrecord.Round(conversational.R, 1)), new(inrecord.Round(conversational.MOS, 2))
 	}
 	return s
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/meter"
 )
@@ -40,7 +41,7 @@ func (a assessment) measured() record.Measured {
 
 		JitterMS: when(s.Differences.Samples > 0,
 			record.MeanMax{Mean: milliseconds(s.Jitter.Mean), Max: milliseconds(s.Jitter.Max)}),
-		TTL:          when(s.TTL.Samples > 0, record.Spread{Min: s.TTL.Min, Mean: record.Round(s.TTL.Mean, 1), Max: s.TTL.Max}),
+		TTL:          when(s.TTL.Samples > 0, record.Spread{Min: s.TTL.Min, Mean: inrecord.Round(s.TTL.Mean, 1), Max: s.TTL.Max}),
 		PacketTimeMS: when(s.PacketTime > 0, milliseconds(s.PacketTime)),
 		JitterBuffer: when(s.Timed, record.JitterBuffer{
 			Adaptive:  s.Buffer.Adaptive,
@@ -50,13 +51,13 @@ func (a assessment) measured() record.Measured {
 
 		Gmin:                s.Gmin,
 		Bursts:              s.Bursts.Count,
-		BurstDensityPercent: record.Round(s.Bursts.DensityPercent(), 2),
-		GapDensityPercent:   record.Round(s.Bursts.GapDensityPercent(), 2),
+		BurstDensityPercent: inrecord.Round(s.Bursts.DensityPercent(), 2),
+		GapDensityPercent:   inrecord.Round(s.Bursts.GapDensityPercent(), 2),
 		BurstDurationMS:     when(s.Timed, milliseconds(s.Bursts.MeanDuration())),
 		GapDurationMS:       when(s.Timed, milliseconds(s.Bursts.MeanGapDuration())),
 
-		SignalLevelDBm0: when(s.Signal.Known, record.Round(s.Signal.DBm0, 1)),
-		NoiseLevelDBm0:  when(s.Noise.Known, record.Round(s.Noise.DBm0, 1)),
+		SignalLevelDBm0: when(s.Signal.Known, inrecord.Round(s.Signal.DBm0, 1)),
+		NoiseLevelDBm0:  when(s.Noise.Known, inrecord.Round(s.Noise.DBm0, 1)),
 
 		Scores: a.inbound.scores(),
 		Model:  a.inbound.model(),
@@ -75,8 +76,8 @@ func (p path) model() *record.Model {
 		Fitted:      p.codec.Fitted,
 		Ie:          codec.Ie,
 		Bpl:         codec.Bpl,
-		LossPercent: record.Round(p.lossPercent(), 3),
-		BurstRatio:  record.Round(p.burstRatio, 3),
+		LossPercent: inrecord.Round(p.lossPercent(), 3),
+		BurstRatio:  inrecord.Round(p.burstRatio, 3),
 		DelayMS:     when(p.hasRTT, milliseconds(p.mouthToEar())),
 	}
 }
@@ -123,7 +124,7 @@ func (a assessment) onwardLossPercent(slice meter.Slice, reported time.Duration)
 	if a.last.Sub(a.first) <= whole.to {
 		whole.to = math.MaxInt64
 	}
-	return record.Round(min(100*a.claims.pattern.within(whole)/max(sent, 1), 100), 2)
+	return inrecord.Round(min(100*a.claims.pattern.within(whole)/max(sent, 1), 100), 2)
 }
 
 // slicePath returns the inbound path during one slice. A pause is not scored.
@@ -147,4 +148,4 @@ func when[T any](known bool, value T) *T {
 
 func recorded(t time.Time) time.Time { return t.UTC().Truncate(time.Millisecond) }
 
-func milliseconds(d time.Duration) float64 { return record.Round(d.Seconds()*1000, 3) }
+func milliseconds(d time.Duration) float64 { return inrecord.Round(d.Seconds()*1000, 3) }

@@ -8,7 +8,6 @@ package record
 
 import (
 	"crypto/rand"
-	"math"
 	"time"
 
 	"github.com/oklog/ulid/v2"
@@ -106,12 +105,6 @@ func New(started, answered, ended time.Time) *Call {
 func NewID(t time.Time) string {
 	ms := min(uint64(max(t.UnixMilli(), 0)), ulid.MaxTime())
 	return ulid.MustNew(ms, rand.Reader).String()
-}
-
-// Round returns a figure to so many decimal places, as records hold them.
-func Round(value float64, places int) float64 {
-	scale := math.Pow10(places)
-	return math.Round(value*scale) / scale
 }
 
 // notBefore returns later, or if the wall clock puts it first, what the monotonic clock makes it.

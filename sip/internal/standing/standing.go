@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -136,7 +137,7 @@ func (s *Standing) judge(m Metric) (_ Change, enough bool) {
 	for _, value := range samples {
 		sum += value
 	}
-	mean, least := record.Round(sum/float64(len(samples)), 2), s.rule.least(m)
+	mean, least := inrecord.Round(sum/float64(len(samples)), 2), s.rule.least(m)
 	return Change{Demoted: mean < least, Metric: m, Value: mean, Threshold: least, Calls: len(samples)}, true
 }
 

@@ -2,11 +2,11 @@ package analyze
 
 import (
 	"cmp"
-	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/ending"
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/internal/packet"
 	"github.com/xrsbc/xrsbc/internal/quality"
 	"github.com/xrsbc/xrsbc/sdpxr"
@@ -142,9 +142,9 @@ func (c *call) leg(side packet.Side) record.Leg {
 func (c *call) paths(side packet.Side, streams []record.Stream) []record.Media {
 	paths := []record.Media{}
 	for _, l := range c.lines {
-		m := record.Media{Local: text(l.arrival[side].dst), Remote: text(l.arrival[side].src)}
+		m := record.Media{Local: inrecord.Addr(l.arrival[side].dst), Remote: inrecord.Addr(l.arrival[side].src)}
 		if media := l.media[side]; media != nil {
-			m.Media, m.Signalled = media.Kind, text(media.Addr)
+			m.Media, m.Signalled = media.Kind, inrecord.Addr(media.Addr)
 		} else if len(streams) > 0 {
 			m.Media = streams[0].Media
 		}
@@ -153,11 +153,4 @@ func (c *call) paths(side packet.Side, streams []record.Stream) []record.Media {
 		}
 	}
 	return paths
-}
-
-func text(addr netip.AddrPort) *string {
-	if !addr.IsValid() {
-		return nil
-	}
-	return new(addr.String())
 }

@@ -11,6 +11,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/internal/legaudio"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -129,7 +130,7 @@ func rounded(value *float64) string {
 	if value == nil {
 		return ""
 	}
-	return fmt.Sprint(record.Round(*value, 2))
+	return fmt.Sprint(inrecord.Round(*value, 2))
 }
 
 // attemptsText gives each attempt's trunk, target, status and time, as in "core udp://192.0.2.1:5060 503 12ms".

@@ -1,6 +1,7 @@
 package threshold
 
 import (
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/internal/legaudio"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -22,11 +23,11 @@ func (l Limits) metBy(call *record.Call, leg *record.Leg) (met *bool) {
 	in, out := legaudio.Measure(call, leg.Role)
 	for _, path := range []legaudio.Figures{in, out} {
 		if l.MOS > 0 && path.MOS != nil {
-			note(record.Round(*path.MOS, 2) >= l.MOS)
+			note(inrecord.Round(*path.MOS, 2) >= l.MOS)
 		}
 		// A score with no figure of loss is that of audio that was due, and of which nothing came.
 		if l.LossPercent > 0 && (path.LossPercent != nil || path.MOS != nil) {
-			note(path.LossPercent != nil && record.Round(*path.LossPercent, 2) <= l.LossPercent)
+			note(path.LossPercent != nil && inrecord.Round(*path.LossPercent, 2) <= l.LossPercent)
 		}
 	}
 	if l.RTT > 0 && leg.RTTMS != nil {

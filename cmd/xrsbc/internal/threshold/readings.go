@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/store/record"
 	"github.com/xrsbc/xrsbc/xr/emodel"
 )
@@ -40,14 +41,14 @@ func (w *watch) readPackets(call *record.Call, p path, limits Limits) []reading 
 	}
 	share := func(packets int64) float64 { return 100 * float64(min(max(packets, 0), expected)) / float64(expected) }
 	lost := total.lost - before.lost
-	loss := record.Round(share(lost), 2)
+	loss := inrecord.Round(share(lost), 2)
 	readings := []reading{{p, Loss, "percent", &loss, limits.LossPercent, loss > limits.LossPercent}}
 	if model != nil {
 		burstRatio := 1.0 // A receiver's reports give no more than a count.
 		if p.way == record.Inbound {
 			burstRatio = model.BurstRatio
 		}
-		mos := record.Round(codecOf(model).Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS, 2)
+		mos := inrecord.Round(codecOf(model).Listening(share(lost+total.discarded-before.discarded), burstRatio).MOS, 2)
 		readings = append(readings, reading{p, MOS, "mos", &mos, limits.MOS, mos < limits.MOS})
 	}
 	return readings

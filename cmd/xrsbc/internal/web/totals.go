@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/inrecord"
 	"github.com/xrsbc/xrsbc/store"
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // summary is a store.Summary as the API gives it.
@@ -61,7 +61,7 @@ func newSummary(sum *store.Summary) summary {
 		out.Trend = append(out.Trend, newTotal(t))
 	}
 	// The bands divide the scale from 1 to 5 evenly.
-	edge := func(i int) float64 { return record.Round(1+4*float64(i)/float64(len(sum.Spread)), 2) }
+	edge := func(i int) float64 { return inrecord.Round(1+4*float64(i)/float64(len(sum.Spread)), 2) }
 	for i, calls := range sum.Spread {
 		out.Spread = append(out.Spread, band{edge(i), edge(i + 1), calls})
 	}
@@ -71,7 +71,7 @@ func newSummary(sum *store.Summary) summary {
 func newTotal(t store.Totals) total {
 	mean := t.MeanMOS()
 	if mean != nil {
-		mean = new(record.Round(*mean, 2))
+		mean = new(inrecord.Round(*mean, 2))
 	}
 	return total{
 		Calls: t.Calls, Answered: t.Answered, Scored: t.Scored, Bad: t.Bad, Violating: t.Violating, Violations: t.Violations,
