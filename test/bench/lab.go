@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 const module = "github.com/xrsbc/xrsbc"
@@ -96,11 +98,10 @@ func (l *lab) describe(ctx context.Context, w io.Writer) {
 	}
 }
 
+// sleep is [wait.Sleep] with an error to check.
 func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(d):
+	if wait.Sleep(ctx, d) {
 		return nil
 	}
+	return context.Cause(ctx)
 }

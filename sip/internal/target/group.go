@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -158,7 +159,7 @@ func (g *Group) follow(ctx context.Context, i int, looked func()) {
 		g.index()
 		g.mu.Unlock()
 		looked()
-		if !sleep(ctx, resolver.lifetime(a)) {
+		if !wait.Sleep(ctx, resolver.lifetime(a)) {
 			return
 		}
 	}
@@ -170,15 +171,5 @@ func (g *Group) index() {
 	g.health = map[transport.Addr]*health{}
 	for _, addr := range arrange(nil, g.targets, everything, g.random) {
 		g.health[addr] = cmp.Or(known[addr], &health{})
-	}
-}
-
-// sleep waits for d and reports true, unless ctx ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

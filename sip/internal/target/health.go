@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
@@ -103,7 +104,7 @@ func (g *Group) Recheck() {
 
 // probe asks every address each interval, or else when told to, until ctx ends.
 func (g *Group) probe(ctx context.Context) {
-	for next := time.Now(); sleep(ctx, time.Until(next)); {
+	for next := time.Now(); wait.Sleep(ctx, time.Until(next)); {
 		if g.config.ProbeInterval == 0 {
 			select {
 			case <-g.recheck:

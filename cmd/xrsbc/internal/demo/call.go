@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
+	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/store"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -125,9 +126,7 @@ func talk(ctx context.Context, length time.Duration, caller, callee *end) error 
 // readRecord waits for a call's record to be committed.
 func (b *bench) readRecord(ctx context.Context, callID string) (*record.Call, error) {
 	for {
-		select {
-		case <-time.After(storePoll):
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, storePoll) {
 			return nil, ctx.Err()
 		}
 		for call, err := range store.OpenLocal(b.dataDir).All(ctx, store.Query{CallID: callID}) {

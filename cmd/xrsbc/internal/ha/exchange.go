@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -64,8 +65,8 @@ func (m *Member) keepInStep(ctx context.Context) {
 		cancel()
 		switch {
 		case err != nil:
-			sleep(ctx, beatInterval)
-		case level && sleep(ctx, gatherTime):
+			wait.Sleep(ctx, beatInterval)
+		case level && wait.Sleep(ctx, gatherTime):
 			select {
 			case <-ctx.Done():
 			case <-m.work:

@@ -152,13 +152,3 @@ func background(work func(context.Context)) (stop func()) {
 		running.Wait()
 	}
 }
-
-// sleep waits for d, and reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}

@@ -3,6 +3,8 @@ package ha
 import (
 	"context"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 const (
@@ -21,7 +23,7 @@ const (
 // followAddresses keeps the node active while it has the addresses, and only then.
 func (m *Member) followAddresses(ctx context.Context) {
 	reported := ""
-	for sleep(ctx, addressPoll) {
+	for wait.Sleep(ctx, addressPoll) {
 		present := m.hasAddresses()
 		m.mu.Lock()
 		was, superseded := m.role, m.superseded
@@ -45,7 +47,7 @@ func (m *Member) followAddresses(ctx context.Context) {
 			m.adopt()
 		}
 		if err != nil {
-			sleep(ctx, retryWait)
+			wait.Sleep(ctx, retryWait)
 		}
 		reported = m.report(reported)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -16,9 +17,7 @@ const drainPoll = 10 * time.Millisecond
 func (s *Server) Drain(ctx context.Context) error {
 	s.draining.Store(true)
 	for s.Count() > 0 {
-		select {
-		case <-time.After(drainPoll):
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, drainPoll) {
 			return ctx.Err()
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // flushTimeout is the store's own time at a stop. It is apart from the caller's
@@ -26,9 +28,7 @@ func (n *Node) Drain(ctx context.Context) error {
 		if n.stopping.Store(true); n.Count() == 0 {
 			return nil
 		}
-		select {
-		case <-time.After(drainPoll):
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, drainPoll) {
 			return ctx.Err()
 		}
 	}
