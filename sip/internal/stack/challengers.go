@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"sync"
 
+	"github.com/xrsbc/xrsbc/internal/recent"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
@@ -14,8 +15,8 @@ const maxChallengers = 8192
 // challengers remembers which target made each challenge that was passed on to a
 // sender, as only that target knows the nonce. The zero value is ready for use.
 type challengers struct {
-	mu            sync.Mutex
-	recent, older map[uint64]challenger
+	mu    sync.Mutex
+	byKey recent.Map[uint64, *challenger]
 }
 
 type challenger struct {
@@ -26,22 +27,16 @@ type challenger struct {
 func (c *challengers) put(key uint64, who challenger) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.recent == nil || len(c.recent) == maxChallengers {
-		c.recent, c.older = map[uint64]challenger{}, c.recent
-	}
-	c.recent[key] = who
+	c.byKey.Limit = maxChallengers
+	c.byKey.Put(key, &who)
 }
 
-func (c *challengers) take(key uint64) (who challenger, found bool) {
+// take returns the challenger, or nil, and forgets it.
+func (c *challengers) take(key uint64) *challenger {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, generation := range [...]map[uint64]challenger{c.older, c.recent} {
-		if one, ok := generation[key]; ok {
-			who, found = one, true
-			delete(generation, key)
-		}
-	}
-	return who, found
+	defer c.byKey.Delete(key)
+	return c.byKey.Get(key)
 }
 
 var challengeSeed = maphash.MakeSeed()
@@ -65,7 +60,7 @@ func (in *Incoming) HasCredentials() bool {
 func (in *Incoming) Route(from *trunk.Trunk) (trunk.Destination, *refusal.Refusal) {
 	to, r := in.Routing.Route(in.Request, from, in.Stack.Transport)
 	if r == nil && in.HasCredentials() {
-		if who, ok := in.Stack.challengers.take(in.challengeKey()); ok {
+		if who := in.Stack.challengers.take(in.challengeKey()); who != nil {
 			to = to.Prefer(who.trunk, who.hop)
 		}
 	}

@@ -8,11 +8,11 @@ func TestChallengersAreBounded(t *testing.T) {
 	for key := range uint64(all) {
 		c.put(key, challenger{})
 	}
-	if held := len(c.recent) + len(c.older); held > 2*maxChallengers {
+	if held := len(c.byKey.Values()); held > 2*maxChallengers {
 		t.Errorf("%d are held", held)
 	}
-	_, once := c.take(all - maxChallengers)
-	if _, twice := c.take(all - maxChallengers); !once || twice {
+	once := c.take(all-maxChallengers) != nil
+	if twice := c.take(all-maxChallengers) != nil; !once || twice {
 		t.Errorf("the oldest that is promised was found: %v, and again: %v", once, twice)
 	}
 }

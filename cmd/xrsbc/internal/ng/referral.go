@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/xrsbc/xrsbc/internal/bencode"
+	"github.com/xrsbc/xrsbc/internal/recent"
 )
 
 // OpenSIPS picks the node for each command by its Call-ID, and need not remember that an offer
@@ -19,8 +20,8 @@ var errReferred = fmt.Errorf("%w: the call was left to another node", errLoadLim
 
 // referrals holds hashes of the Call-IDs that were left to another node.
 type referrals struct {
-	mu            sync.Mutex
-	recent, older map[uint64]struct{}
+	mu    sync.Mutex
+	calls recent.Map[uint64, bool]
 }
 
 var referralSeed = maphash.MakeSeed()
@@ -30,24 +31,19 @@ func (r *referrals) set(callID string, referred bool) {
 	key := maphash.String(referralSeed, callID)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	delete(r.recent, key)
-	delete(r.older, key)
 	if !referred {
+		r.calls.Delete(key)
 		return
 	}
-	if r.recent == nil || len(r.recent) == maxReferrals {
-		r.recent, r.older = map[uint64]struct{}{}, r.recent
-	}
-	r.recent[key] = struct{}{}
+	r.calls.Limit = maxReferrals // here, so that the zero value is ready for use
+	r.calls.Put(key, true)
 }
 
 func (r *referrals) has(callID string) bool {
 	key := maphash.String(referralSeed, callID)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	_, recent := r.recent[key]
-	_, older := r.older[key]
-	return recent || older
+	return r.calls.Get(key)
 }
 
 // handleOrRefer handles a command, unless its call is another node's. A first offer is always tried.

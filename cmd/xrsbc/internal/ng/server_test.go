@@ -125,7 +125,7 @@ func TestReferralsAreBounded(t *testing.T) {
 		r.set(strconv.Itoa(i), true)
 	}
 	if r.has("0") || !r.has(strconv.Itoa(maxReferrals)) {
-		t.Errorf("%d and %d are held, and not the latest", len(r.recent), len(r.older))
+		t.Errorf("%d are held, and not the latest", len(r.calls.Values()))
 	}
 }
 
