@@ -1,9 +1,6 @@
 package mediarelay
 
-import (
-	"github.com/xrsbc/xrsbc/internal/setting"
-	"github.com/xrsbc/xrsbc/sdpxr"
-)
+import "github.com/xrsbc/xrsbc/sdpxr"
 
 // Mismatch says what becomes of an answer whose profile is not the one offered.
 type Mismatch uint8
@@ -19,8 +16,6 @@ const (
 )
 
 var mismatchNames = []string{MismatchRefuse: "refuse", MismatchBridge: "bridge", MismatchPass: "pass"}
-
-func (m Mismatch) String() string { return setting.Name(m, mismatchNames) }
 
 // fit returns an offered line as it would have had to be for the answer to match it.
 // The offer itself is left alone, as another fork may answer it.

@@ -34,12 +34,6 @@ func (m *Message) ToTag() string { return m.To().Tag() }
 // Agent returns the name of the sender's software, or "".
 func (m *Message) Agent() string { return cmp.Or(m.Get("User-Agent"), m.Get("Server")) }
 
-// Contact returns the first Contact, if there is a usable one.
-func (m *Message) Contact() (Address, bool) {
-	a, err := ParseAddress(m.First("Contact"))
-	return a, err == nil
-}
-
 // Via returns the top Via.
 func (m *Message) Via() Via {
 	v, _ := parseVia(m.First("Via"))
@@ -71,8 +65,8 @@ func (m *Message) SetCSeq(number uint32, method string) {
 	m.Set("CSeq", strconv.FormatUint(uint64(number), 10)+" "+method)
 }
 
-// MaxForwards returns the hop count, if there is one from 0 to 255.
-func (m *Message) MaxForwards() (hops int, ok bool) {
+// maxForwards returns the hop count, if there is one from 0 to 255.
+func (m *Message) maxForwards() (hops int, ok bool) {
 	n, err := strconv.ParseUint(m.Get("Max-Forwards"), 10, 8)
 	if err != nil {
 		return 0, false

@@ -12,9 +12,9 @@ const (
 	// MaxSize bounds a message, in bytes. It is all that a datagram can hold,
 	// and about ten times an IMS INVITE with video.
 	MaxSize = 65535
-	// MaxHeaders bounds the header lines of a message. It leaves room for a
+	// maxHeaders bounds the header lines of a message. It leaves room for a
 	// Via and a Record-Route from each of 70 hops.
-	MaxHeaders = 256
+	maxHeaders = 256
 )
 
 // textHeaders is sipgo's header parser with no typed headers, so that every
@@ -119,7 +119,7 @@ func (m *Message) readHeaders(data []byte) (body []byte, fault *Error) {
 		if line, data = cutField(data); len(line) == 0 {
 			return data, fault
 		}
-		if len(m.headers) == MaxHeaders {
+		if len(m.headers) == maxHeaders {
 			return nil, errHeaderCount
 		}
 		if !m.readHeader(line) {

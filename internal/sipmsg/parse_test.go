@@ -71,12 +71,12 @@ func TestAwkwardSpellingsAreRead(t *testing.T) {
 			m := mustParse(t, text)
 			via := m.Via()
 			number, method := m.CSeq()
-			hops, _ := m.MaxForwards()
-			contact, _ := m.Contact()
+			hops, _ := m.maxForwards()
+			contact, _ := ParseAddress(m.First("Contact"))
 			note, _ := contact.Params.Get("note")
 			equal(t, "fields",
-				[]any{via.Transport, via.Host, via.Port, m.Branch(), len(m.List("via")), m.FromTag(), m.From().Display, m.To().URI, m.ToTag(), number, method, hops, contact.URI, note, m.Has("Subject"), string(m.Body)},
-				[]any{"UDP", "127.0.0.1", uint16(5999), "z9hG4bK-wsinv", 2, "f1", `"A \\\"; <B>,"`, "sip:2000@b.invalid", "", uint32(1), Invite, 70, "sip:1000@127.0.0.1:5999", "a, b", true, body})
+				[]any{via.Host, via.Port, m.Branch(), len(m.List("via")), m.FromTag(), m.From().Display, m.To().URI, m.ToTag(), number, method, hops, contact.URI, note, m.Has("Subject"), string(m.Body)},
+				[]any{"127.0.0.1", uint16(5999), "z9hG4bK-wsinv", 2, "f1", `"A \\\"; <B>,"`, "sip:2000@b.invalid", "", uint32(1), Invite, 70, "sip:1000@127.0.0.1:5999", "a, b", true, body})
 		})
 	}
 }
@@ -104,8 +104,8 @@ func TestLimitsAndRepairs(t *testing.T) {
 		status int
 		drop   bool
 	}{
-		"most headers":          {text: options + strings.Repeat("X: y\r\n", MaxHeaders-own) + "\r\n"},
-		"too many headers":      {text: options + strings.Repeat("X: y\r\n", MaxHeaders-own+1) + "\r\n", status: 513},
+		"most headers":          {text: options + strings.Repeat("X: y\r\n", maxHeaders-own) + "\r\n"},
+		"too many headers":      {text: options + strings.Repeat("X: y\r\n", maxHeaders-own+1) + "\r\n", status: 513},
 		"largest":               {text: options + "\r\n" + strings.Repeat("x", padding)},
 		"too large":             {text: options + "\r\n" + strings.Repeat("x", padding+1), status: 513},
 		"promises too much":     {text: options + "l: 70000\r\n\r\n", status: 513},
@@ -200,7 +200,7 @@ func FuzzParse(f *testing.F) {
 				t.Fatalf("%v in our response\n%s", again, resp)
 			}
 		}
-		if wire := m.Bytes(); err == nil && len(wire) <= MaxSize && len(m.headers) < MaxHeaders {
+		if wire := m.Bytes(); err == nil && len(wire) <= MaxSize && len(m.headers) < maxHeaders {
 			equal(t, "second trip", mustParse(t, string(wire)).Bytes(), wire)
 		}
 		if m.SDP() != nil {

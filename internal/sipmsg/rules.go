@@ -11,14 +11,14 @@ const initialHops = 70
 
 // Spent reports whether req may travel no further.
 func Spent(req *Message) bool {
-	hops, ok := req.MaxForwards()
+	hops, ok := req.maxForwards()
 	return ok && hops == 0
 }
 
 // CountHop sets the Max-Forwards of out, which carries req onward. A B2BUA
 // counts too, or a loop through it would never end (RFC 7332).
 func CountHop(out, req *Message) {
-	hops, ok := req.MaxForwards()
+	hops, ok := req.maxForwards()
 	if !ok {
 		hops = initialHops + 1
 	}

@@ -19,7 +19,7 @@ func TestSkimReadsWhatParseRefuses(t *testing.T) {
 		"bytes beyond":        {"i: c\nl: 1\n\nab", "a", 0},
 		"unreadable length":   {"i: c\r\nl: -1\r\n\r\nab", "ab", 0},
 		"broken lines":        {"no colon\r\nCall-ID:\r\nCALL-ID : c\r\r\n\r\nab", "ab", 0},
-		"too many headers":    {strings.Repeat("X: y\r\n", 2*MaxHeaders) + "i: c\r\n\r\nab", "ab", 0},
+		"too many headers":    {strings.Repeat("X: y\r\n", 2*maxHeaders) + "i: c\r\n\r\nab", "ab", 0},
 	} {
 		m, missing := Skim([]byte(start + tt.text))
 		equal(t, name+": status", m.Status, 700)

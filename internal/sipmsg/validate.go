@@ -96,7 +96,7 @@ func (m *Message) validateRequest() *Error {
 	default:
 		return errScheme
 	}
-	if _, ok := m.MaxForwards(); !ok && m.Get("Max-Forwards") != "" {
+	if _, ok := m.maxForwards(); !ok && m.Get("Max-Forwards") != "" {
 		return badHeader("Bad", "Max-Forwards")
 	}
 	for _, name := range [...]string{"Contact", "Route", "Record-Route"} {

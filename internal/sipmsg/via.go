@@ -11,10 +11,9 @@ const BranchCookie = "z9hG4bK"
 
 // Via is one value of the Via header.
 type Via struct {
-	Transport string // as written
-	Host      string // without brackets
-	Port      uint16 // 0 if not given
-	Params    Params
+	Host   string // without brackets
+	Port   uint16 // 0 if not given
+	Params Params
 }
 
 // parseVia reads a via-parm, which may have spaces around "/", ":", ";" and "=".
@@ -34,7 +33,7 @@ func parseVia(value string) (v Via, ok bool) {
 	if !ok {
 		return Via{}, false
 	}
-	return Via{Transport: transport, Host: host, Port: port, Params: params}, true
+	return Via{Host: host, Port: port, Params: params}, true
 }
 
 // MarkSource records in the top Via of a request where it came from: received

@@ -5,9 +5,7 @@ import "time"
 // Tally is the part of [Stats] that is cheap enough to read at any packet.
 type Tally struct {
 	Expected, Lost, Discarded int64
-	// Restarts counts the times that the sender broke the run of its sequence numbers.
-	Restarts   int64
-	PacketTime time.Duration
+	PacketTime                time.Duration
 	// Paused is true if the latest packet said that its sender has fallen silent:
 	// it was comfort noise, or ended in its codec's silence descriptor.
 	Paused bool
@@ -18,7 +16,6 @@ func (s *Stream) Tally() Tally {
 	n := &s.counts
 	return Tally{
 		Expected: n.received + n.lost, Lost: n.lost, Discarded: n.early.Packets + n.late.Packets,
-		Restarts: n.restarts, PacketTime: s.clock.packetTime,
-		Paused: s.silent,
+		PacketTime: s.clock.packetTime, Paused: s.silent,
 	}
 }

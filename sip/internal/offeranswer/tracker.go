@@ -106,15 +106,6 @@ func (t *Tracker) Pending(fork string) bool {
 	return d != nil && d.pending()
 }
 
-// Answered returns the fork whose 2xx answered the call, if one has. No other
-// can affect the media after that.
-func (t *Tracker) Answered() (fork string, ok bool) {
-	if !t.answered || t.media == nil {
-		return "", false
-	}
-	return t.dialogs[0].fork, true
-}
-
 // EndEarlyDialogs is for a failure of the first INVITE that is not forwarded,
 // because another target is tried or a challenge is answered.
 func (t *Tracker) EndEarlyDialogs() {

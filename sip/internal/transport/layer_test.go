@@ -157,7 +157,7 @@ func TestWildcardAnswersFromTheAddressCalled(t *testing.T) {
 			p := connect(t, c.from, to)
 			p.send(request(plainVia, "c1", ""))
 			req := n.next()
-			equal(t, "our address", n.Advertised(req.from), to.AddrPort)
+			equal(t, "our address", n.advertised(req.from), to.AddrPort)
 			equal(t, "is local", n.IsLocal(to.AddrPort), true)
 			n.answer(req)
 			p.expect("SIP/2.0 200")

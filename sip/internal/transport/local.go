@@ -101,8 +101,8 @@ func (l *Layer) FlowFrom(local netip.AddrPort, to Addr, prefer netip.Addr) (Flow
 	return outbound(local, to), nil
 }
 
-// Advertised returns the address at which the peer of f can reach us.
-func (l *Layer) Advertised(f Flow) netip.AddrPort {
+// advertised returns the address at which the peer of f can reach us.
+func (l *Layer) advertised(f Flow) netip.AddrPort {
 	if s := l.socketOf(f); s != nil && s.Advertise.IsValid() {
 		return s.advertised()
 	}
@@ -114,7 +114,7 @@ func (l *Layer) hostPort(f Flow) (host string, port uint16) {
 	if s := l.socketOf(f); s != nil && s.Name != "" {
 		return s.Name, s.Addr.Port()
 	}
-	addr := l.Advertised(f)
+	addr := l.advertised(f)
 	return addr.Addr().String(), addr.Port()
 }
 

@@ -25,9 +25,6 @@ import (
 type Options struct {
 	// Logger may be nil, which discards.
 	Logger *slog.Logger
-	// OnRecord, unless nil, sees each record once it is queued for the store. It
-	// is called from many goroutines, and must not block or change the record.
-	OnRecord func(*record.Call)
 	// Resuming, unless nil, is called before saved calls are resumed, and done after.
 	Resuming func() (done func())
 }
@@ -70,7 +67,7 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	if err := n.openStore(); err != nil {
 		return nil, err
 	}
-	if err := n.start(opts.OnRecord); err != nil {
+	if err := n.start(); err != nil {
 		return nil, errors.Join(err, n.close(context.Background()))
 	}
 	n.joinFleet()
@@ -78,7 +75,7 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) start(onRecord func(*record.Call)) (err error) {
+func (n *Node) start() (err error) {
 	n.startTraces()
 	if err := n.openFleet(); err != nil {
 		return err
@@ -89,9 +86,6 @@ func (n *Node) start(onRecord func(*record.Call)) (err error) {
 	n.integrations, err = n.startIntegrations(n.cfg, func(c *record.Call) {
 		n.store.Save(c)
 		n.traces.Recorded(c.ID)
-		if onRecord != nil {
-			onRecord(c)
-		}
 	})
 	if err != nil {
 		return err

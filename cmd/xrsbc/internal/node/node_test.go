@@ -75,9 +75,9 @@ func TestShutdownEndsARunningCallAndStoresItsRecord(t *testing.T) {
 	newMedia := func() *phone.Media { return closing(t, must(phone.NewMedia(phone.MediaConfig{}))(t)) }
 	caller, callee, calleeMedia := newAgent(), newAgent(), newMedia()
 
-	cfg, seen := configure(t, callee.Addr()), make(chan *record.Call, 1)
+	cfg := configure(t, callee.Addr())
 	cfg.SIP.Timers.T1 = 10 * time.Second // Shutdown's patience follows from it.
-	n := must(Start(cfg, Options{OnRecord: func(c *record.Call) { seen <- c }}))(t)
+	n := must(Start(cfg, Options{}))(t)
 	answered := answer(ctx, callee, calleeMedia)
 	call := must(caller.Dial(ctx, n.SIPAddrs()[0].Addr, "100", newMedia()))(t)
 	if err := <-answered; err != nil {
@@ -94,8 +94,8 @@ func TestShutdownEndsARunningCallAndStoresItsRecord(t *testing.T) {
 	for c, err := range store.OpenLocal(cfg.Store.Dir).All(ctx, store.Query{CallID: call.ID}) {
 		stored = append(stored, must(c, err)(t))
 	}
-	if len(stored) != 1 || len(seen) != 1 || stored[0].ID != (<-seen).ID || stored[0].End.Reason != record.Shutdown {
-		t.Errorf("stored %+v; want the one record that the hook saw, ended by shutdown", stored)
+	if len(stored) != 1 || stored[0].End.Reason != record.Shutdown {
+		t.Errorf("stored %+v; want one record, ended by shutdown", stored)
 	}
 }
 
