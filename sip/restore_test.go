@@ -2,7 +2,6 @@ package sip
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -63,6 +62,23 @@ func (d *disk) kill() map[string][]byte {
 	must(d.t, d.server.stop(func() error { return nil }))
 	d.server.calls.Each((*call.Call).Halt)
 	return states
+}
+
+// suspend stops the server as for an upgrade, and returns what is on the disk.
+func (d *disk) suspend() map[string][]byte {
+	must(d.t, d.server.Suspend(d.t.Context()))
+	return d.read()
+}
+
+// earlier returns the one call of states with a time in it moved back.
+func earlier(t *testing.T, states map[string][]byte, field string, by time.Duration) map[string][]byte {
+	t.Helper()
+	id, state := only(t, states)
+	match := regexp.MustCompile(`"` + field + `":"(.*?)"`).FindSubmatch(state)
+	at, err := time.Parse(time.RFC3339Nano, string(match[1]))
+	must(t, err)
+	moved := fmt.Appendf(nil, "%q:%q", field, at.Add(-by).Format(time.RFC3339Nano))
+	return map[string][]byte{id: bytes.Replace(state, match[0], moved, 1)}
 }
 
 // restart starts a new relay and server at the addresses of those that have stopped.
@@ -173,12 +189,7 @@ func TestTimersOutliveAKill(t *testing.T) {
 			_, invite := ring(a, b, a.sdp(), "Supported: timer", "Session-Expires: "+hour)
 			pickUp(a, b, invite, b.sdp())
 			d.restart(d.kill()) // and a restored call saves them again
-			id, state := only(t, d.kill())
-			match := regexp.MustCompile(`"` + field + `":"(.*?)"`).FindSubmatch(state)
-			at, err := time.Parse(time.RFC3339Nano, string(match[1]))
-			must(t, err)
-			earlier := fmt.Appendf(nil, "%q:%q", field, at.Add(-time.Hour).Format(time.RFC3339Nano))
-			d.restart(map[string][]byte{id: bytes.Replace(state, match[0], earlier, 1)})
+			d.restart(earlier(t, d.kill(), field, time.Hour))
 			bothGetBye(a, b, why)
 			r.ended("timeout by sbc, 200")
 		})
@@ -220,42 +231,6 @@ func TestCallsThatCannotGoOn(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestKillWhileRinging(t *testing.T) {
-	bothModes(t, func(t *testing.T, r *rig) {
-		d := r.withDisk()
-		a, b := r.start()
-		sent, invite := ring(a, b, a.sdp())
-		b.respond(invite, 180)
-		a.expect("180 INVITE")
-		id, _ := only(t, d.read())
-		d.restart(d.kill())
-		a.refused(sent, 503)
-		endByCancel(b, invite)
-		rec := r.ended("recovered by sbc, 503")
-		equal(t, "the record", rec.ID+" "+rec.CallID, id+" "+a.callID)
-	})
-}
-
-func TestACalleeThatAnswersDuringASwitchIsHungUpOn(t *testing.T) {
-	bothModes(t, func(t *testing.T, r *rig) {
-		d := r.withDisk()
-		a, b := r.start()
-		sent, invite := ring(a, b, a.sdp())
-		b.respond(invite, 180)
-		a.expect("180 INVITE")
-		atOnce, cancel := context.WithCancel(t.Context())
-		cancel()
-		equal(t, "its being cut short", errors.Is(r.server.Suspend(atOnce), context.Canceled), true)
-		d.restart(maps.Clone(d.states))
-		a.refused(sent, 503)
-		b.respond(b.expect("CANCEL"), 481)
-		b.respond(invite, 200, b.sdp())
-		b.expect("ACK")
-		b.respond(b.expect("BYE"), 200)
-		r.ended("recovered by sbc, 503")
-	})
 }
 
 func TestKillBeforeALateAnswer(t *testing.T) {
@@ -331,18 +306,7 @@ func TestSuspend(t *testing.T) {
 		d := r.withDisk()
 		a, b := r.start()
 		connect(a, b)
-		ringing, ringer := r.caller(r.west, "2"), r.party(r.east)
-		sent, invite := ring(ringing, ringer, ringing.sdp())
-		ringer.respond(invite, 180)
-		ringing.expect("180 INVITE")
-
-		done := make(chan error)
-		go func() { done <- r.server.Suspend(context.Background()) }()
-		ringing.refused(sent, 503)
-		endByCancel(ringer, invite)
-		r.ended("shutdown by sbc, 503")
-		must(t, <-done)
-		d.restart(d.read())
+		d.restart(d.suspend())
 		equal(t, "packets measured across the restart", stream(r.finish(a, b), a.endpoint).Measured.PacketsReceived, 2)
 	})
 }

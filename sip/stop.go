@@ -41,31 +41,23 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	})
 }
 
-// Suspend closes the Server for an upgrade. Answered calls are given to OnState
-// and left running, for the next Server's Config.Restore; suspend the Relay
-// afterwards. The others end as in Shutdown, and so do all if OnState is nil.
+// Suspend closes the Server for an upgrade. Calls, ringing or answered, are given to
+// OnState and left running, for the next Server's Config.Restore; suspend the Relay
+// afterwards. If OnState is nil, they end as in Shutdown.
 //
-// Requests under way get 2×T1 to finish, or until ctx is done, which is reported
-// as an error. The calls are saved either way. If ctx is done from the start, as for
-// a host that has lost its addresses, ringing calls are saved for the next Server to end.
+// Requests under way within a call get 2×T1 to finish, or until ctx is done, which
+// is reported as an error. The calls are saved either way.
 func (s *Server) Suspend(ctx context.Context) error {
 	if s.env.OnState == nil {
 		return s.Shutdown(ctx)
 	}
 	err := s.stop(func() error {
-		s.calls.Each(func(c *call.Call) {
-			c.StopWaiting()
-			if c.Ringing() && ctx.Err() == nil {
-				c.Abort(refusal.ShuttingDown)
-			}
-		})
+		defer s.stack.Suspend()
+		s.calls.Each((*call.Call).StopWaiting)
 		return await(ctx, time.After(settleT1s*s.fixed.timers.T1), s.atRest)
 	})
 	// Only now, because a halted call would answer its peers with 481.
-	s.calls.Each(func(c *call.Call) {
-		c.Save()
-		c.Halt()
-	})
+	s.calls.Each((*call.Call).Suspend)
 	return err
 }
 

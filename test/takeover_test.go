@@ -6,7 +6,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -21,6 +20,7 @@ import (
 	"github.com/pion/dtls/v3/pkg/crypto/selfsign"
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/xrsbc/xrsbc/internal/bencode"
 	"github.com/xrsbc/xrsbc/internal/phone"
@@ -92,25 +92,41 @@ func TestAStandbyTakesOverFromALostHost(t *testing.T) {
 	}
 }
 
-// The old node can no longer send from the address, so the new one must tell the peers.
-func TestAPlannedSwitchLeavesNoCallRinging(t *testing.T) {
+func TestRingingCallsGoOnThroughAPlannedSwitch(t *testing.T) {
 	t.Parallel()
 	p := newPair(t).start()
-	ctx, c, dialled := deadline(t), p.a.newConversation(), make(chan error, 1)
-	go func() {
-		_, err := p.a.caller.Dial(ctx, p.a.sip, "1000", c.callerMedia)
-		dialled <- err
-	}()
-	_, err := p.a.callee.Accept(ctx)
-	must(t, err)
+	calls, ctx := errgroup.WithContext(deadline(t))
+	ring := func() *conversation {
+		c := p.a.newConversation()
+		calls.Go(func() (err error) {
+			c.caller, err = p.a.caller.Dial(ctx, p.a.sip, "1000", c.callerMedia)
+			return err
+		})
+		var err error
+		c.callee, err = p.a.callee.Accept(ctx)
+		must(t, err)
+		return c
+	}
+	answer := func(c *conversation) { calls.Go(func() error { return c.callee.Answer(ctx, c.calleeMedia) }) }
+	during, after := ring(), ring()
+
 	p.take(p.a)
+	answer(during) // No node has the address, so only a repeat of the 200 can arrive.
 	p.a.awaitPair("standby", anyhow)
 	p.give(p.b)
-	if refused, ok := errors.AsType[*phone.StatusError](<-dialled); !ok || refused.Status != 503 {
-		t.Errorf("the caller got %v, want 503", refused)
+	p.b.awaitPair("active", anyhow)
+	answer(after)
+	must(t, calls.Wait())
+
+	for _, c := range []*conversation{during, after} {
+		must(t, c.talk(deadline(t), 10))
+		must(t, c.caller.HangUp(deadline(t)))
+		awaitEnd(t, c.callee)
 	}
-	if call := p.records(1)[0]; call.Node != "b" || call.End.Reason != record.Recovered {
-		t.Errorf("want a record from b that says recovered: %s", asJSON(call))
+	for _, call := range p.records(2) {
+		if checkHungUp(t, call, record.Caller); call.Node != "b" || len(call.Attempts) != 1 {
+			t.Errorf("want a record from b, with one attempt: %s", asJSON(call))
+		}
 	}
 }
 

@@ -64,15 +64,18 @@ type dialog struct {
 // Run does work on the call's queue, and waits for it.
 func (c *Call) Run(work func()) { c.queue.Run(work) }
 
-// Ringing reports whether the call has yet to be answered.
-func (c *Call) Ringing() bool { return c.setup != nil }
-
 // Ended reports whether the call has ended or been halted.
 func (c *Call) Ended() bool { return c.ended.Load() }
 
-// Busy reports whether the call has a request under way.
+// Busy reports whether the call has a request under way that another process could not take up.
 func (c *Call) Busy() bool {
-	return c.holds > 0 && (c.ended.Load() || c.Ringing() || c.holds > 1 || c.dialogs[0].invite != nil)
+	switch {
+	case c.holds == 0 || c.ended.Load():
+		return c.holds > 0
+	case c.setup != nil:
+		return c.holds > 2 // One is the first INVITE's.
+	}
+	return c.holds > 1 || c.dialogs[0].invite != nil
 }
 
 // post hands a request within a dialog from the reader to the call's queue.
@@ -109,9 +112,14 @@ func (c *Call) deliver(to side, d *stack.Delivery) { c.deliverTo(c.trunks[to], d
 
 // deliverTo is deliver for any trunk, such as one that the call has left.
 func (c *Call) deliverTo(to *trunk.Trunk, d *stack.Delivery) {
+	c.adopt(to, d)
+	d.Next()
+}
+
+// adopt makes a delivery the call's, without starting it.
+func (c *Call) adopt(to *trunk.Trunk, d *stack.Delivery) {
 	d.Stack, d.Queue, d.Trunk, d.OnDone = c.env.Stack, c.queue, to, c.release
 	c.holds++
-	d.Next()
 }
 
 // release drops one reason to stay in the table.

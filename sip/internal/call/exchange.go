@@ -264,6 +264,9 @@ func (x *exchange) conclude(status int, by record.Role) {
 	if trunk.ChallengeHeader(status) != "" && x.Request.Method == sipmsg.Bye {
 		c.awaitSecondBye()
 	}
+	if c.setup != nil && (x.Request.Method != sipmsg.Prack || len(x.Request.Body) > 0) {
+		c.saving.Soon() // A bare PRACK changes only CSeqs, of a dialog that has been saved.
+	}
 	if c.setup != nil || !sipmsg.RefreshesTarget(x.Request.Method) {
 		return
 	}

@@ -80,8 +80,13 @@ func (s *setup) send() {
 		s.Trying()
 	}
 	s.sent, s.rang = time.Now(), false
+	s.delivery = s.newDelivery()
+	s.call.deliver(callee, s.delivery)
+}
+
+func (s *setup) newDelivery() *stack.Delivery {
 	forks := s.forks // OnLate outlives the setup, and so must not refer to it
-	s.delivery = &stack.Delivery{
+	d := &stack.Delivery{
 		Hops:       s.to.Hops,
 		Build:      s.build,
 		Renumber:   s.renumber,
@@ -91,9 +96,9 @@ func (s *setup) send() {
 		OnFailure:  s.lose,
 	}
 	if len(s.untried) > 0 {
-		s.delivery.HasFallback = s.hasFallback
+		d.HasFallback = s.hasFallback
 	}
-	s.call.deliver(callee, s.delivery)
+	return d
 }
 
 // build returns the INVITE for one target of the trunk.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
@@ -14,6 +13,8 @@ import (
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 	"github.com/xrsbc/xrsbc/store/record"
 )
+
+var errModeChanged = errors.New("the mode has changed")
 
 // Resume has the contract of [saved.Restorer.Resume]. routing is the table in force.
 func (e *Env) Resume(routing *trunk.Table, id string, state []byte) (callID string, err error) {
@@ -63,16 +64,24 @@ func (s *savedCall) restore(c *Call, trunkErr error) error {
 		c.media = c.env.Relay.NewSession(c.env.sessionConfig(c))
 	}
 	if !s.answered() {
-		return errors.New("it was not answered yet")
+		if err := cmp.Or(trunkErr, mediaErr); err != nil {
+			return err
+		}
+		return s.resumeRinging(c)
 	}
 	if err := cmp.Or(trunkErr, s.restoreDialog(c), mediaErr); err != nil {
 		return err
 	}
-	c.quotas = c.routing.Quotas(c.trunks)
-	c.quotas.Force()
+	c.forceQuotas()
 	c.life.answer(s.answeredAt, c.env.MaxDuration)
 	c.life.expireSessionAt(s.sessionExpires)
 	return nil
+}
+
+// forceQuotas counts a call that is running already.
+func (c *Call) forceQuotas() {
+	c.quotas = c.routing.Quotas(c.trunks)
+	c.quotas.Force()
 }
 
 // identify tells c who it is between. It reports a trunk that is gone.
@@ -94,7 +103,7 @@ func (s *savedCall) restoreDialog(c *Call) (err error) {
 	d := &dialog{}
 	for i, one := range s.sides {
 		l := *one.leg
-		l.LocalCSeq += min(cseqReserve, math.MaxUint32-l.LocalCSeq)
+		l.skipCSeqs()
 		if !c.env.Stack.Transport.Carries(l.Flow) {
 			err = fmt.Errorf("the listener at %s://%s is gone", l.Flow.Protocol, l.Flow.Local)
 			if other, err := c.env.Stack.Transport.Flow(transport.Addr{Protocol: l.Flow.Protocol, AddrPort: l.Flow.Remote}, l.Flow.Local.Addr()); err == nil {
@@ -109,7 +118,7 @@ func (s *savedCall) restoreDialog(c *Call) (err error) {
 	c.env.Table.readmit(c)
 	switch {
 	case s.mode != c.env.Mode:
-		return errors.New("the mode has changed")
+		return errModeChanged
 	case s.unsettled:
 		return errors.New("its offer had no answer yet")
 	}

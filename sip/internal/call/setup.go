@@ -29,7 +29,10 @@ type setup struct {
 	sent time.Time
 	rang bool
 	// arrived is when the caller's first INVITE did.
-	arrived time.Time
+	arrived    time.Time
+	ringsUntil time.Time
+	// suspended is set for the call's last save in this process.
+	suspended bool
 	// redirects are the places still to try, one for each of the delivery's hops. followed has all that were ever there.
 	redirects, followed []redirect
 }
@@ -63,7 +66,12 @@ func (s *setup) start(unrouted *refusal.Refusal) {
 	}
 	s.Transaction.OnCancel = s.cancel
 	s.began = time.Now()
-	c.life.limit(c.env.Ring, refusal.RingTimeout)
+	s.ringUntil(s.began.Add(c.env.Ring))
+}
+
+func (s *setup) ringUntil(deadline time.Time) {
+	s.ringsUntil = deadline
+	s.call.life.limit(time.Until(deadline), refusal.RingTimeout)
 }
 
 // admit runs the checks on a new call that hold for any trunk, the cheapest first.
@@ -136,8 +144,8 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	c.details.noteProgress()
 	if sipmsg.IsSuccess(res) {
 		s.connect(d, a, res)
-	} else if c.env.mayRingOn(s.began) {
-		c.life.limit(c.env.Ring, refusal.RingTimeout)
+	} else {
+		s.proceed(res)
 	}
 	c.publish()
 	out := s.translate(res, d.legs[caller].LocalTag)
@@ -145,6 +153,18 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 		out.Add("Record-Route", route)
 	}
 	s.Send(out)
+}
+
+// proceed acts on a provisional response that is passed to the caller.
+func (s *setup) proceed(res *sipmsg.Message) {
+	c := s.call
+	if c.env.mayRingOn(s.began) {
+		s.ringUntil(time.Now().Add(c.env.Ring))
+	}
+	// No later response need repeat a description, the order of the forks, or that a PRACK has used a CSeq.
+	if len(res.Body) > 0 || len(s.forks.all) > 1 || res.Has("RSeq") {
+		c.saving.Soon()
+	}
 }
 
 // reject passes the callee's refusal to the caller.

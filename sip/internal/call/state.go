@@ -2,6 +2,7 @@ package call
 
 import (
 	"errors"
+	"math"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/saved"
@@ -17,6 +18,8 @@ var envelope = saved.Envelope{Format: "sip", Version: 1, Inline: true}
 // half for the time that saving takes.
 const cseqReserve = 4 * maxOpenExchanges
 
+func (l *leg) skipCSeqs() { l.LocalCSeq += min(cseqReserve, math.MaxUint32-l.LocalCSeq) }
+
 type savedCall struct {
 	mode    string
 	mark    string
@@ -28,7 +31,8 @@ type savedCall struct {
 	unsettled bool
 
 	sides [2]savedSide
-	media []byte // when read
+	setup *savedSetup // nil once the call is answered
+	media []byte      // when read
 }
 
 type savedSide struct {
@@ -57,6 +61,7 @@ func (s *savedCall) fields(o *saved.Object) {
 		saved.Optional(o, "dialog", &one.leg, (*leg).fields)
 		saved.Optional(o, "invite", &one.invite, (*openInvite).fields)
 	})
+	saved.Optional(o, "setup", &s.setup, (*savedSetup).fields)
 }
 
 func (l *leg) fields(o *saved.Object) {
@@ -77,10 +82,14 @@ func flowFields(o *saved.Object, name string, f *transport.Flow) {
 	o.Nest(name, func(o *saved.Object) {
 		saved.Named(o, "transport", &f.Protocol, savedProtocols)
 		o.Has(saved.Fields{{"local", &f.Local}, {"remote", &f.Remote}, {"name", &f.Name}})
-		o.Nest("redial", func(o *saved.Object) {
-			saved.Named(o, "transport", &f.Redial.Protocol, savedProtocols)
-			o.Has(saved.Fields{{"address", &f.Redial.AddrPort}, {"name", &f.Redial.Name}})
-		})
+		addrFields(o, "redial", &f.Redial)
+	})
+}
+
+func addrFields(o *saved.Object, name string, a *transport.Addr) {
+	o.Nest(name, func(o *saved.Object) {
+		saved.Named(o, "transport", &a.Protocol, savedProtocols)
+		o.Has(saved.Fields{{"address", &a.AddrPort}, {"name", &a.Name}})
 	})
 }
 
@@ -121,6 +130,15 @@ func (s *savedCall) whole() bool {
 // Save gives the call's state to OnState now, unless the call has ended.
 func (c *Call) Save() { c.saving.Now() }
 
+// Suspend saves the call for the next process, and halts it.
+func (c *Call) Suspend() {
+	if c.setup != nil {
+		c.setup.suspended = true
+	}
+	c.Save()
+	c.Halt()
+}
+
 func (c *Call) handOverState() {
 	defer c.contain()
 	s := &savedCall{
@@ -131,7 +149,7 @@ func (c *Call) handOverState() {
 		s.sides[i] = savedSide{trunk: c.trunks[i].Name, key: key}
 	}
 	if c.setup != nil {
-		c.setup.saveInvites(s)
+		c.setup.save(s)
 	} else {
 		d := c.dialogs[0]
 		s.unsettled = d.invite != nil && d.invite.Answered() && c.offers.Pending(d.fork)

@@ -13,8 +13,11 @@ import (
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 )
 
-// stateV1 must never be edited: it stands for what is on operators' disks.
-const stateV1 = "../../testdata/state-v1"
+// These must never be edited: they stand for what is on operators' disks.
+const (
+	stateV1        = "../../testdata/state-v1"
+	ringingStateV1 = "../../testdata/state-v1-ringing"
+)
 
 func TestStateOfVersion1(t *testing.T) {
 	state, err := os.ReadFile(stateV1)
@@ -40,12 +43,22 @@ func TestStateOfVersion1(t *testing.T) {
 	equal(t, "the state written again", string(saved.encode()), string(state))
 }
 
+func TestRingingStateOfVersion1(t *testing.T) {
+	state, err := os.ReadFile(ringingStateV1)
+	must(t, err)
+	saved, err := decodeState(state)
+	must(t, err)
+	equal(t, "the state written again", string(saved.encode()), string(state))
+}
+
 func FuzzState(f *testing.F) {
-	state, err := os.ReadFile(stateV1)
-	if err != nil {
-		f.Fatal(err)
+	for _, path := range []string{stateV1, ringingStateV1} {
+		state, err := os.ReadFile(path)
+		if err != nil {
+			f.Fatal(err)
+		}
+		f.Add(state)
 	}
-	f.Add(state)
 	f.Add([]byte(`{"format":"sip","version":1,"status":200,"sides":[{"dialog":{}}]}`))
 	f.Fuzz(func(t *testing.T, state []byte) {
 		saved, err := decodeState(state)

@@ -50,15 +50,14 @@ type Delivery struct {
 // Attempt is one client transaction of a delivery.
 type Attempt struct {
 	trunk.Hop
+	Progress
 	Trunk       *trunk.Trunk
 	Request     *sipmsg.Message
-	Sent        time.Time
 	Pause       time.Duration // that the latest response asked for with Retry-After
 	stack       *Stack
 	client      *transaction.Client
 	silence     *queue.Timer
 	heard, over bool      // it has had a response; its outcome is known
-	challenges  int       // answered so far on this hop
 	acks        []keptAck // one for the To tag of each 2xx
 }
 
@@ -81,8 +80,14 @@ func (d *Delivery) Next() {
 }
 
 func (d *Delivery) send(a *Attempt) {
-	d.current, a.stack, a.Trunk, a.Sent = a, d.Stack, d.Trunk, time.Now()
+	a.Sent = time.Now()
 	d.Stack.addVia(a.Request, a.Flow)
+	d.transmit(a)
+}
+
+// transmit starts the transaction of an attempt whose request has our Via.
+func (d *Delivery) transmit(a *Attempt) {
+	d.current, a.stack, a.Trunk = a, d.Stack, d.Trunk
 	a.client = d.Stack.Transactions.NewClient(d.Queue, a.Request, a.Flow,
 		func(res *sipmsg.Message) { d.receive(a, res) },
 		func(err error) { d.lose(a, err) })
@@ -126,7 +131,7 @@ func (d *Delivery) Cancel(reasons ...string) {
 
 // lose gives up on an attempt that was not answered in time or could not be sent.
 func (d *Delivery) lose(a *Attempt, err error) {
-	if a != d.current {
+	if a != d.current || d.Stack.suspended.Load() {
 		return
 	}
 	a.silence.Stop()
@@ -199,7 +204,7 @@ func (d *Delivery) receive(a *Attempt, res *sipmsg.Message) {
 // hear takes a response as a sign of life. Only an INVITE's first 100 leaves a limit on silence.
 func (d *Delivery) hear(a *Attempt, res *sipmsg.Message) {
 	first := !a.heard
-	a.heard = true
+	a.heard, a.rang = true, a.rang || res.Status > 100
 	a.Pause, _ = res.RetryAfter()
 	if first || res.Status > 100 {
 		a.silence.Stop()
@@ -243,7 +248,7 @@ func (d *Delivery) answerChallenge(a *Attempt, res *sipmsg.Message) bool {
 	cseq, method := req.CSeq()
 	req.SetCSeq(d.Renumber(cseq), method)
 	req.Pop("Via")
-	d.send(&Attempt{Hop: a.Hop, Request: req, challenges: a.challenges + 1})
+	d.send(&Attempt{Hop: a.Hop, Request: req, Progress: Progress{challenges: a.challenges + 1}})
 	return true
 }
 

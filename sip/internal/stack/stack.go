@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -33,6 +34,7 @@ type Stack struct {
 	Responses [7]prometheus.Counter
 
 	challengers challengers
+	suspended   atomic.Bool
 }
 
 // LogPanic logs a fault, with the attributes that say what it struck.

@@ -35,16 +35,11 @@ type Client struct {
 // No timer runs once an INVITE has a provisional response: call Cancel when it
 // has rung for too long.
 func (l *Layer) NewClient(owner *queue.Queue, req *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message), onError func(error)) *Client {
-	c := &Client{
-		machine:    machine{layer: l, owner: owner, key: clientKey(req, flow.Remote.Addr()), flow: flow, last: req.Bytes()},
-		onResponse: onResponse,
-		onError:    onError,
-	}
-	c.failed = func(err error) { owner.Do(func() { c.fail(err) }) }
-	if err := insert(l, l.clients, c.key, c); err != nil {
-		c.failed(err)
+	c := l.newClient(owner, req, flow, onResponse, onError)
+	if !c.enlist() {
 		return c
 	}
+	c.last = req.Bytes()
 	limit := l.timers.T2
 	if c.isInvite() {
 		limit = l.timers.Timeout()
@@ -58,19 +53,32 @@ func (l *Layer) NewClient(owner *queue.Queue, req *sipmsg.Message, flow transpor
 	return c
 }
 
-// ResumeClient takes up an INVITE that another process sent and had no final response to.
-// It sends nothing, and is otherwise like NewClient. It returns nil if there is no room.
-func (l *Layer) ResumeClient(owner *queue.Queue, invite *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message)) *Client {
+// ResumeClient takes up an INVITE that another process sent and had only a provisional
+// response to. It sends nothing, and is otherwise like NewClient.
+func (l *Layer) ResumeClient(owner *queue.Queue, invite *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message), onError func(error)) *Client {
+	c := l.newClient(owner, invite, flow, onResponse, onError)
+	c.state, c.sibling = proceeding, siblingOf(invite)
+	c.enlist()
+	return c
+}
+
+func (l *Layer) newClient(owner *queue.Queue, req *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message), onError func(error)) *Client {
 	c := &Client{
-		machine:    machine{layer: l, owner: owner, key: clientKey(invite, flow.Remote.Addr()), flow: flow, state: proceeding},
+		machine:    machine{layer: l, owner: owner, key: clientKey(req, flow.Remote.Addr()), flow: flow},
 		onResponse: onResponse,
-		sibling:    siblingOf(invite),
+		onError:    onError,
 	}
 	c.failed = func(err error) { owner.Do(func() { c.fail(err) }) }
-	if insert(l, l.clients, c.key, c) != nil {
-		return nil
-	}
 	return c
+}
+
+// enlist enters the transaction in the table. If it cannot, the transaction fails.
+func (c *Client) enlist() bool {
+	err := insert(c.layer, c.layer.clients, c.key, c)
+	if err != nil {
+		c.failed(err)
+	}
+	return err == nil
 }
 
 func siblingOf(invite *sipmsg.Message) *sipmsg.Message {

@@ -37,6 +37,12 @@ func (l *Layer) NewServer(owner *queue.Queue, req *sipmsg.Message, flow transpor
 	return s, nil
 }
 
+// Resume is for an INVITE to which another process has sent a provisional response.
+// It sends nothing, but answers a repeat of the INVITE with provisional.
+func (s *Server) Resume(provisional *sipmsg.Message) {
+	s.state, s.last = proceeding, provisional.Bytes()
+}
+
 // Answered reports whether it is too late for a response.
 func (s *Server) Answered() bool { return !s.pending() }
 

@@ -114,6 +114,23 @@ func TestANodeThatWasCutOffLetsItsCallsGo(t *testing.T) {
 	b.checkStored()
 }
 
+func TestANodeThatWasCutOffCannotRefuseARingingCallThatHasMoved(t *testing.T) {
+	t.Parallel()
+	a, b, _ := newPair(t)
+	a.run("1", state)
+	b.awaitCopies(1)
+	a.cable.setCut(true)
+	b.addressed.Store(true)
+	b.awaitRunning("1")
+	a.locked(func() { clear(a.running) })
+	a.End(&record.Call{ID: "1", End: record.End{Reason: record.Rejected, By: new(record.SBC)}})
+	a.addressed.Store(false)
+	a.cable.setCut(false)
+	a.checkStored()
+	b.hangUp("1", record.Bye)
+	b.checkStored("1 bye")
+}
+
 func TestAnEndThatAPeerSignalledStandsAgainstATimeout(t *testing.T) {
 	t.Parallel()
 	a, b, _ := newPair(t)

@@ -3,7 +3,6 @@ package ha
 import (
 	"bytes"
 	"encoding/json"
-	"slices"
 	"time"
 
 	"github.com/xrsbc/xrsbc/store/record"
@@ -59,8 +58,15 @@ func RecordIn(state []byte) *record.Call {
 
 func isRecord(state []byte) bool { return bytes.HasPrefix(state, []byte(recordFormat)) }
 
-// doubtful lists the ends that no peer or operator asked for.
-var doubtful = []record.Reason{record.Timeout, record.MediaTimeout, record.Shutdown, record.Recovered, record.Fault}
+// doubtful reports whether an end is one that no peer or operator asked for.
+func doubtful(end record.End) bool {
+	switch end.Reason {
+	case record.Timeout, record.MediaTimeout, record.Shutdown, record.Recovered, record.Fault:
+		return true
+	}
+	// A node that is cut off refuses a ringing call once it can reach none of its trunks.
+	return end.Reason == record.Rejected && end.By != nil && *end.By == record.SBC
+}
 
 func (m *Member) inherit(kept map[string][]byte) {
 	for id, state := range kept {
@@ -101,7 +107,7 @@ func (m *Member) End(rec *record.Call) {
 func (m *Member) end(rec *record.Call) (stands bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	c, certain := m.calls[rec.ID], !slices.Contains(doubtful, rec.End.Reason)
+	c, certain := m.calls[rec.ID], !doubtful(rec.End)
 	if c == nil {
 		return true
 	}
