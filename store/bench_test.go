@@ -76,16 +76,17 @@ func BenchmarkMillion(b *testing.B) {
 // copyToRedis fills and indexes one stream. The sheets are copied, which is quicker than counting again.
 func copyToRedis(b *testing.B, db *database, r *redisStore) {
 	ctx, pipe := b.Context(), r.client.Pipeline()
+	r.abstracts = db.abstracts
 	for after := int64(0); ; after += blockEntries {
 		found, err := readStored(ctx, db, `seq > ? ORDER BY seq LIMIT ?`, after, blockEntries)
 		if must(b, err); len(found) == 0 {
 			break
 		}
-		var entries []entry
+		var entries []indexEntry
 		for _, s := range found {
 			m := redis.XMessage{ID: fmt.Sprint(s.endedMS, "-0"), Values: map[string]any{"record": s.json}}
 			pipe.XAdd(ctx, &redis.XAddArgs{Stream: streamKey, ID: m.ID, Values: m.Values})
-			entries = append(entries, readEntry(0, m))
+			entries = append(entries, r.readIndexEntry(m))
 		}
 		_, err = pipe.Exec(ctx)
 		must(b, err)

@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"strings"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
-
-	"github.com/xrsbc/xrsbc/store/record"
 )
 
 // countInterval lets records share a writing of the sheets. A Reader adds those that came since.
@@ -69,8 +67,8 @@ func (r *redisStore) takeTurn(ctx context.Context) error {
 
 // followStreams counts and then indexes a batch of new entries. A shard that fails holds up no other.
 func (r *redisStore) followStreams(ctx context.Context) (more bool, failure error) {
-	dirs, entries := make([]*directory, r.cfg.Shards), make([][]entry, r.cfg.Shards)
-	var calls []*record.Call
+	dirs, entries := make([]*directory, r.cfg.Shards), make([][]indexEntry, r.cfg.Shards)
+	var calls []*abstract
 	for n := range dirs {
 		var messages []redis.XMessage
 		dir, err := r.directory(ctx, n)
@@ -81,9 +79,9 @@ func (r *redisStore) followStreams(ctx context.Context) (more bool, failure erro
 		}
 		dirs[n], failure = dir, cmp.Or(failure, err)
 		for _, m := range messages {
-			e := readEntry(n, m)
-			if entries[n] = append(entries[n], e); e.facts != nil {
-				calls = append(calls, e.facts.call)
+			e := r.readIndexEntry(m)
+			if entries[n] = append(entries[n], e); e.record != nil {
+				calls = append(calls, e.record)
 			}
 		}
 	}
@@ -149,7 +147,7 @@ func (p *publisher) offer(ctx context.Context, listed []stored) (counted bool, e
 			lacking = append(lacking, seq)
 		}
 	}
-	var calls []*record.Call
+	var calls []*abstract
 	for some := range slices.Chunk(lacking, maxBatch) {
 		var found []stored
 		err := p.ledger.db.use(func() (err error) {
@@ -159,16 +157,16 @@ func (p *publisher) offer(ctx context.Context, listed []stored) (counted bool, e
 		if err != nil {
 			return false, err
 		}
-		calls = append(calls, briefs(found)...)
+		calls = append(calls, abstractsOf(found)...)
 	}
 	return len(calls) > 0, p.redis.count(ctx, calls)
 }
 
-// briefs leaves out a record that cannot be decoded, which rollUp reports.
-func briefs(found []stored) (calls []*record.Call) {
+// abstractsOf leaves out a record that cannot be decoded, which rollUp reports.
+func abstractsOf(found []stored) (calls []*abstract) {
 	for _, s := range found {
 		if c, err := decodeBrief(s.json); err == nil {
-			calls = append(calls, c)
+			calls = append(calls, abstractOf(c))
 		}
 	}
 	return calls

@@ -45,6 +45,7 @@ type database struct {
 	log       *slog.Logger
 	lock      *flock.Flock
 	damaged   signal // a file has been set aside
+	abstracts *abstracts
 
 	mu        sync.Mutex
 	*sql.DB   // nil while the file is not open
@@ -56,6 +57,9 @@ type database struct {
 	// Every commit needs these, and compiling one costs more than running it.
 	// They are nil until the file has the latest format.
 	addCall, addRecord, addNumber, addAddresses, keepState, dropState *sql.Stmt
+	setDelivery, addReceipts, dropReceipts                            *sql.Stmt
+	// frequent is for the few queries that follow most commits.
+	frequent *compiledQueries
 }
 
 // openDatabase fails only for a cause that time or free space will not cure.
@@ -64,6 +68,7 @@ func openDatabase(cfg Config, steps []string) (*database, error) {
 	db := &database{
 		dir: cfg.Dir, path: path, steps: steps, maxBytes: cmp.Or(cfg.MaxBytes, setting.DefaultMaxBytes),
 		log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), damaged: newSignal(), room: room{path: path},
+		abstracts: new(abstracts),
 		// Locking the folder itself leaves no lock file to go stale or be deleted.
 		lock: flock.New(cfg.Dir, flock.SetFlag(os.O_RDONLY)),
 	}
@@ -151,6 +156,7 @@ func (db *database) connect() (err error) {
 	if db.DB, err = connect(db.path, options); err != nil {
 		return err
 	}
+	db.frequent = &compiledQueries{db.DB, map[string]*sql.Stmt{}}
 	if format == 0 || db.inherited != nil {
 		err = db.upgrade()
 	}
@@ -263,6 +269,23 @@ func connectReadOnly(path string) (*sql.DB, error) {
 // A querier is a database or a transaction.
 type querier interface {
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+// compiledQueries is a querier that compiles each query once. They close with the database.
+type compiledQueries struct {
+	db     *sql.DB
+	byText map[string]*sql.Stmt
+}
+
+func (c *compiledQueries) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	if c.byText[query] == nil {
+		stmt, err := c.db.PrepareContext(ctx, query)
+		if err != nil {
+			return nil, err
+		}
+		c.byText[query] = stmt
+	}
+	return c.byText[query].QueryContext(ctx, args...)
 }
 
 // eachRow runs a query. For each row it fills the variables that into points to, and calls visit.

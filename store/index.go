@@ -90,8 +90,26 @@ func (d *directory) room() int64 {
 	return blockEntries - d.blocks[len(d.blocks)-1].entries%blockEntries
 }
 
+// An indexEntry is an entry of a stream, as far as the index needs it.
+type indexEntry struct {
+	id     entryID
+	record *abstract // nil if the entry is not a record
+}
+
+func (r *redisStore) readIndexEntry(m redis.XMessage) indexEntry {
+	id, _ := parseEntryID(m.ID)
+	text, _ := m.Values["record"].(string)
+	if a := r.abstracts.find(text); a != nil {
+		return indexEntry{id, a}
+	}
+	if e := readEntry(0, m); e.facts != nil {
+		return indexEntry{id, abstractOf(e.facts.call)}
+	}
+	return indexEntry{id: id}
+}
+
 // index adds the entries that follow a directory's end.
-func (r *redisStore) index(ctx context.Context, n int, dir *directory, entries []entry) error {
+func (r *redisStore) index(ctx context.Context, n int, dir *directory, entries []indexEntry) error {
 	s, blocks := r.shard(n), dir.blocks
 	if dir.room() == blockEntries {
 		blocks = append(blocks, block{first: entries[0].id, earliestMS: math.MaxInt64, latestMS: math.MinInt64})
@@ -99,8 +117,9 @@ func (r *redisStore) index(ctx context.Context, n int, dir *directory, entries [
 	b, args := &blocks[len(blocks)-1], []any{dir.text, nil}
 	for _, e := range entries {
 		b.last, b.entries = e.id, b.entries+1
-		if e.facts != nil {
-			b.earliestMS, b.latestMS = min(b.earliestMS, e.facts.endedMS), max(b.latestMS, e.facts.endedMS)
+		if e.record != nil {
+			ended := e.record.endedAt.UnixMilli()
+			b.earliestMS, b.latestMS = min(b.earliestMS, ended), max(b.latestMS, ended)
 			args = e.appendMembers(args)
 		}
 	}
@@ -119,20 +138,27 @@ func (r *redisStore) index(ctx context.Context, n int, dir *directory, entries [
 	return r.client.Eval(ctx, indexScript, keys, args...).Err()
 }
 
-func (e entry) appendMembers(members []any) []any {
-	position := string(e.id.appendTo(binary.AppendVarint([]byte{0}, e.facts.endedMS)))
-	members = append(members, everyTag+position)
+func (e indexEntry) appendMembers(members []any) []any {
+	position := e.id.appendTo(binary.AppendVarint([]byte{0}, e.record.endedAt.UnixMilli()))
+	for d := (decoder{rest: e.record.terms}); len(d.rest) > 0; {
+		members = append(members, string(d.text())+string(position))
+	}
+	return members
+}
+
+// eachTerm gives the start of each of a record's members: a tag and a term.
+func eachTerm(of *facts, visit func(string)) {
+	visit(everyTag)
 	for _, f := range filters {
 		if f.terms == nil {
 			continue
 		}
-		for _, term := range f.terms(e.facts) {
+		for _, term := range f.terms(of) {
 			if term != "" {
-				members = append(members, f.tag+indexTerm(term)+position)
+				visit(f.tag + indexTerm(term))
 			}
 		}
 	}
-	return members
 }
 
 // unindexed returns each shard's directory, and the records past its end that may have

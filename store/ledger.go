@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"database/sql"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -50,12 +51,14 @@ func (l *ledger) refill(ctx context.Context) error {
 	}
 }
 
+// nextWaiting has its limit in its text, as SQLite compiles a statement again each time that one is bound.
+var nextWaiting = fmt.Sprintf(`SELECT seq, caller_call_id FROM calls WHERE delivery = %d AND seq > ? ORDER BY seq LIMIT %d`, waiting, refillBatch)
+
 func (l *ledger) refillSome() (more bool, err error) {
 	var found []stored
 	err = l.db.use(func() error {
 		var c stored
-		err := eachRow(context.Background(), l.db, []any{&c.seq, &c.callID}, func() { found = append(found, c) },
-			`SELECT seq, caller_call_id FROM calls WHERE delivery = ? AND seq > ? ORDER BY seq LIMIT ?`, waiting, l.listed, refillBatch)
+		err := eachRow(context.Background(), l.db.frequent, []any{&c.seq, &c.callID}, func() { found = append(found, c) }, nextWaiting, l.listed)
 		if err == nil && len(found) > 0 {
 			l.outbox.add(found) // under the mutex, or retention might remove one first
 			l.listed = found[len(found)-1].seq
@@ -80,7 +83,7 @@ func (l *ledger) unconfirmed() (receipts []receipt, err error) {
 
 func (l *ledger) fetch(list *waitList, seqs []int64) (found []stored, err error) {
 	err = l.db.use(func() error {
-		if found, err = readSeqs(l.db, seqs); err == nil {
+		if found, err = readSeqs(l.db.frequent, seqs); err == nil {
 			list.removeAbsent(seqs, found) // under the mutex, or a salvage might bring one back first
 		}
 		return err
@@ -115,7 +118,7 @@ func (l *ledger) flush() error {
 	entries := maps.Clone(l.entries)
 	l.mu.Unlock()
 	for seqs := range slices.Chunk(slices.Sorted(maps.Keys(entries)), maxBatch) {
-		if err := l.db.write(func(tx *sql.Tx) error { return writeEntries(tx, seqs, entries) }); err != nil {
+		if err := l.db.write(func(tx *sql.Tx) error { return l.db.writeEntries(tx, seqs, entries) }); err != nil {
 			return err
 		}
 		l.mu.Lock()
@@ -129,7 +132,7 @@ func (l *ledger) flush() error {
 	return nil
 }
 
-func writeEntries(tx *sql.Tx, seqs []int64, entries map[int64]entryToWrite) error {
+func (db *database) writeEntries(tx *sql.Tx, seqs []int64, entries map[int64]entryToWrite) error {
 	var taken, lost, checked []int64
 	var receipts [][3]any
 	for _, seq := range seqs {
@@ -142,14 +145,22 @@ func writeEntries(tx *sql.Tx, seqs []int64, entries map[int64]entryToWrite) erro
 			taken, checked = append(taken, seq), append(checked, seq)
 		}
 	}
-	_, err := tx.Exec(`
-		UPDATE calls SET delivery = :published WHERE seq IN (SELECT value FROM json_each(:taken)) AND +delivery != :published;
-		UPDATE calls SET delivery = :waiting WHERE seq IN (SELECT value FROM json_each(:lost));
-		DELETE FROM unconfirmed WHERE seq IN (SELECT value FROM json_each(:checked));
-		INSERT INTO unconfirmed (seq, sent_ms, entry)
-			SELECT seq, value ->> 1, value ->> 2 FROM json_each(:receipts) CROSS JOIN calls WHERE seq = value ->> 0
-			ON CONFLICT DO UPDATE SET sent_ms = excluded.sent_ms, entry = iif(excluded.entry = '', entry, excluded.entry)`,
-		sql.Named("published", published), sql.Named("waiting", waiting), sql.Named("taken", jsonList(taken)),
-		sql.Named("lost", jsonList(lost)), sql.Named("checked", jsonList(checked)), sql.Named("receipts", jsonList(receipts)))
-	return err
+	for _, step := range []struct {
+		needed bool
+		stmt   *sql.Stmt
+		args   []any
+	}{
+		{taken != nil, db.setDelivery, []any{published, jsonList(taken)}},
+		{lost != nil, db.setDelivery, []any{waiting, jsonList(lost)}},
+		{checked != nil, db.dropReceipts, []any{jsonList(checked)}},
+		{receipts != nil, db.addReceipts, []any{jsonList(receipts)}},
+	} {
+		if !step.needed {
+			continue
+		}
+		if _, err := tx.Stmt(step.stmt).Exec(step.args...); err != nil {
+			return err
+		}
+	}
+	return nil
 }

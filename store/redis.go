@@ -21,6 +21,8 @@ type redisStore struct {
 	client redis.UniversalClient
 	name   string      // the address, without credentials
 	cfg    RedisConfig // with its defaults filled in
+	// abstracts are those of the Store that publishes here. A Reader has none.
+	abstracts *abstracts
 
 	denied atomic.Pointer[time.Time] // when the script last could not see the consumer groups
 }

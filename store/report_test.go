@@ -308,7 +308,7 @@ func TestReportsMatchTheModel(t *testing.T) {
 	slices.SortFunc(calls, func(a, b *record.Call) int { return b.EndedAt.Compare(a.EndedAt) })
 	for name, r := range readers {
 		sameEnd := func(a, b *record.Call) bool { return a.EndedAt.Equal(b.EndedAt) }
-		if got := all(t, r.All(t.Context(), Query{Limit: 37})); !slices.EqualFunc(got, calls, sameEnd) || len(distinct(got)) != len(calls) {
+		if got := all(t, r.All(t.Context(), Query{Limit: 37})); !slices.EqualFunc(got, calls, sameEnd) || len(distinct(got, recordID)) != len(calls) {
 			t.Errorf("%s: a search does not give each call once, in the order of their ends", name)
 		}
 	}

@@ -16,6 +16,7 @@ const rollupBatch = 2048
 
 // rollUp adds new records to the sheets.
 func (db *database) rollUp(ctx context.Context) error {
+	defer db.abstracts.age()
 	for n := rollupBatch; n == rollupBatch && ctx.Err() == nil; {
 		var from, last int64
 		if err := db.queryRow(`SELECT seq FROM summed`, &from); err != nil {
@@ -23,7 +24,13 @@ func (db *database) rollUp(ctx context.Context) error {
 		}
 		sums := newSums()
 		var err error
-		n, last, err = db.eachBrief(from, math.MaxInt64, func(_ int64, c *record.Call) { sums.addCall(c) })
+		n, last, err = db.eachStored(from, math.MaxInt64, func(s stored) {
+			if a := db.abstracts.find(s.json); a != nil {
+				sums.add(a)
+			} else if c := db.brief(s); c != nil {
+				sums.add(abstractOf(c))
+			}
+		})
 		if err != nil || n == 0 {
 			return err
 		}
@@ -44,12 +51,16 @@ func (db *database) fillIn() (more bool, err error) {
 		return false, err
 	}
 	sums, addresses := newSums(), [][2]any{}
-	n, reached, err := db.eachBrief(done, last, func(seq int64, c *record.Call) {
-		if seq <= summed { // rollUp has the rest, and the totals table has these for a Summary.
-			sums.addShares(c, eachShare)
+	n, reached, err := db.eachStored(done, last, func(s stored) {
+		c := db.brief(s)
+		if c == nil {
+			return
+		}
+		if s.seq <= summed { // rollUp has the rest, and the totals table has these for a Summary.
+			eachShare(c, func(of series, key string, t *tally) { sums.shortest(of, c.EndedAt).of(key).add(t) })
 		}
 		for _, address := range addressesOf(c) {
-			addresses = append(addresses, [2]any{seq, address})
+			addresses = append(addresses, [2]any{s.seq, address})
 		}
 	})
 	if err != nil {
@@ -78,9 +89,9 @@ func (db *database) queryRow(query string, into ...any) error {
 	})
 }
 
-// eachBrief visits up to rollupBatch records, after one seq and up to another. It
-// reads few at a time and decodes them apart, so that no commit waits for long.
-func (db *database) eachBrief(after, upTo int64, visit func(seq int64, c *record.Call)) (n int, last int64, err error) {
+// eachStored visits up to rollupBatch records, after one seq and up to another. It
+// reads few at a time and visits them apart, so that no commit waits for long.
+func (db *database) eachStored(after, upTo int64, visit func(stored)) (n int, last int64, err error) {
 	for last = after; n < rollupBatch; {
 		var found []stored
 		err := db.use(func() (err error) {
@@ -91,11 +102,7 @@ func (db *database) eachBrief(after, upTo int64, visit func(seq int64, c *record
 			return 0, 0, err
 		}
 		for _, s := range found {
-			if c, err := decodeBrief(s.json); err == nil {
-				visit(s.seq, c)
-			} else {
-				db.log.Error("a record is left out of the totals because it cannot be read", "id", s.id, "error", err)
-			}
+			visit(s)
 			n, last = n+1, s.seq
 		}
 		if len(found) < maxBatch {
@@ -103,6 +110,16 @@ func (db *database) eachBrief(after, upTo int64, visit func(seq int64, c *record
 		}
 	}
 	return n, last, nil
+}
+
+// brief returns nil, and logs why, if a record cannot be decoded.
+func (db *database) brief(s stored) *record.Call {
+	c, err := decodeBrief(s.json)
+	if err != nil {
+		db.log.Error("a record is left out of the totals because it cannot be read", "id", s.id, "error", err)
+		return nil
+	}
+	return c
 }
 
 const readSheet = `SELECT data FROM sheets WHERE period_ms = ? AND view = ? AND start_ms = ? AND trunk = ?`

@@ -154,7 +154,7 @@ func (db *database) restore(batch []salvaged) (unsent []stored, err error) {
 				return err
 			}
 			if added && place != nil {
-				sums.addCall(r.call)
+				sums.add(abstractOf(r.call))
 				if r.state == waiting {
 					unsent = append(unsent, stored{seq: r.seq, callID: r.call.CallID})
 				}

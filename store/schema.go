@@ -138,15 +138,20 @@ CREATE INDEX calls_by_other_number ON other_numbers (seq >> 9, other_number)`
 
 // columns gives the value of each column of calls that repeats part of a record.
 // A filter on another part needs one here, and a migration that adds, fills and indexes it.
-func (f *facts) columns() map[string]any {
-	return map[string]any{
-		"id": f.call.ID, "ended_ms": f.endedMS, "duration_ms": f.durationMS, "end_reason": f.call.End.Reason,
-		"mos_lq": f.mos, "verdict_cause": f.cause, "verdict_leg": f.blamed,
-		"caller_number": f.caller.number, "callee_number": f.callee.number,
-		"caller_trunk": f.caller.trunk, "callee_trunk": f.callee.trunk,
-		"caller_violations": f.caller.violations, "callee_violations": f.callee.violations,
-		"caller_call_id": f.caller.callID, "callee_call_id": f.callee.callID,
+func (f *facts) columns() []column {
+	return []column{
+		{"id", f.call.ID}, {"ended_ms", f.endedMS}, {"duration_ms", f.durationMS}, {"end_reason", string(f.call.End.Reason)},
+		{"mos_lq", f.mos}, {"verdict_cause", string(f.cause)}, {"verdict_leg", string(f.blamed)},
+		{"caller_number", f.caller.number}, {"callee_number", f.callee.number},
+		{"caller_trunk", f.caller.trunk}, {"callee_trunk", f.callee.trunk},
+		{"caller_violations", f.caller.violations}, {"callee_violations", f.callee.violations},
+		{"caller_call_id", f.caller.callID}, {"callee_call_id", f.callee.callID},
 	}
+}
+
+type column struct {
+	name  string
+	value any
 }
 
 // delivery is where a record stands with Redis. Retention removes the lowest first.

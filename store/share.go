@@ -111,11 +111,15 @@ func lastAttempt(c *record.Call, trunk string) *record.Attempt {
 	return nil
 }
 
-// legsBy groups legs by a key, and leaves out those that have none.
+// legsBy groups legs by a key, and leaves out those that have none. A group must not be changed.
 func legsBy(legs []record.Leg, key func(*record.Leg) string) map[string][]record.Leg {
 	groups := map[string][]record.Leg{}
 	for i := range legs {
-		if k := key(&legs[i]); k != "" {
+		switch k := key(&legs[i]); {
+		case k == "":
+		case groups[k] == nil:
+			groups[k] = legs[i : i+1 : i+1] // most have one, which needs no copy
+		default:
 			groups[k] = append(groups[k], legs[i])
 		}
 	}
@@ -162,21 +166,16 @@ func (p part) leanTally() *tally { return p.tally(p.figures()) }
 // tallies returns the part's share in a lean view, and in the others.
 func (p part) tallies() (lean, full *tally) {
 	f := p.figures()
-	lean, full = p.tally(f), &tally{counts: make([]amount, 0, 40)}
-	full.add(lean)
-	for _, m := range []measure{mLoss, mJitter, mRTT, mPostDial} {
+	lean = p.tally(f)
+	full = &tally{counts: append(make([]amount, 0, len(lean.counts)+4), lean.counts...), labels: slices.Clone(lean.labels)}
+	for _, m := range [...]measure{mLoss, mJitter, mRTT, mPostDial} {
 		full.rank(m, f[m])
 	}
-	var requested, received, injected, stripped []string
 	for _, l := range p.legs {
-		requested, received = append(requested, l.XR.Requested...), append(received, l.XR.Received...)
-		injected, stripped = append(injected, l.XR.Injected...), append(stripped, l.XR.Stripped...)
-	}
-	for kind, tokens := range map[labelKind][]string{requestedLabel: requested, receivedLabel: received, injectedLabel: injected, strippedLabel: stripped} {
-		slices.Sort(tokens)
-		for _, token := range slices.Compact(tokens) {
-			full.label(kind, token)
-		}
+		full.labelOnce(requestedLabel, l.XR.Requested)
+		full.labelOnce(receivedLabel, l.XR.Received)
+		full.labelOnce(injectedLabel, l.XR.Injected)
+		full.labelOnce(strippedLabel, l.XR.Stripped)
 	}
 	if c, mos := p.call, f[mMOS]; mos != nil && (*mos < goodMOS || p.blamedFor() != "") {
 		callID := c.CallID
@@ -188,8 +187,17 @@ func (p part) tallies() (lean, full *tally) {
 	return lean, full
 }
 
+// labelOnce adds the tokens that one call's tally lacks.
+func (t *tally) labelOnce(kind labelKind, tokens []string) {
+	for _, token := range tokens {
+		if _, found := slices.BinarySearchFunc(t.labels, label{kind: kind, name: clip(token)}, compareLabels); !found {
+			t.label(kind, token)
+		}
+	}
+}
+
 func (p part) tally(f *figures) *tally {
-	c, t := p.call, &tally{counts: make([]amount, 0, 32)}
+	c, t := p.call, &tally{counts: make([]amount, 0, 12+2*f.known())}
 	t.count(nCalls, 1)
 	if c.DurationMS != nil {
 		t.count(nAnswered, 1)
@@ -251,6 +259,15 @@ func (p part) completed() (completed, known bool) {
 
 // figures are a part's, by measure. One that is unknown is nil.
 type figures [mPostDial + 1]*float64
+
+func (f *figures) known() (n int) {
+	for _, value := range f {
+		if value != nil {
+			n++
+		}
+	}
+	return n
+}
 
 func (f *figures) keepLower(m measure, value *float64) {
 	if value != nil && (f[m] == nil || *value < *f[m]) {

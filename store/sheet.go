@@ -63,22 +63,14 @@ type sums struct {
 
 func newSums() *sums { return &sums{time.Now(), map[sheetKey]tallies{}} }
 
-func (s *sums) addCall(c *record.Call) {
-	s.addShares(c, eachSummaryShare)
-	s.addShares(c, eachShare)
-}
-
 // shares calls add for each group that a call belongs to, with its share.
 type shares func(c *record.Call, add func(s series, key string, t *tally))
 
-func (s *sums) addShares(c *record.Call, each shares) {
-	age := s.now.Sub(c.EndedAt)
-	each(c, func(of series, key string, t *tally) {
-		shortest := slices.IndexFunc(periods, func(period time.Duration) bool {
-			return period == day || of.view.keeps(period) > max(age, 0)
-		})
-		s.sheet(of.at(periods[shortest], c.EndedAt)).of(key).add(t)
-	})
+// shortest returns a series' sheet for the shortest period that it still keeps of a time.
+func (s *sums) shortest(of series, at time.Time) tallies {
+	age := max(s.now.Sub(at), 0)
+	i := slices.IndexFunc(periods, func(period time.Duration) bool { return period == day || of.view.keeps(period) > age })
+	return s.sheet(of.at(periods[i], at))
 }
 
 func (s *sums) sheet(k sheetKey) tallies {
@@ -155,8 +147,9 @@ func (t *tally) appendTo(data []byte) []byte {
 		data, last = binary.AppendVarint(binary.AppendVarint(data, int64(c.of-last)), c.n), c.of
 	}
 	data = binary.AppendVarint(data, int64(len(t.labels)))
-	for label, n := range t.labels {
-		data = binary.AppendVarint(appendText(data, label), n)
+	for _, l := range t.labels {
+		data = append(binary.AppendVarint(data, int64(1+len(l.name))), byte(l.kind)) // one text, of the kind and the name
+		data = binary.AppendVarint(append(data, l.name...), l.n)
 	}
 	data = binary.AppendVarint(data, int64(len(t.worst)))
 	for _, c := range t.worst {
@@ -175,8 +168,8 @@ func (t *tally) addEncoded(data []byte) error {
 		t.count(of, d.number())
 	}
 	for range d.length() {
-		if label, n := d.text(), d.number(); len(label) > 0 {
-			t.addLabel(string(label), n)
+		if text, n := d.text(), d.number(); len(text) > 0 {
+			t.addLabel(label{labelKind(text[0]), string(text[1:]), n})
 		}
 	}
 	for range d.length() {

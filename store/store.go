@@ -92,6 +92,7 @@ func Open(cfg Config) (*Store, error) {
 	s.listDamaged()
 	s.metrics = newMetrics(cfg.Metrics)
 	if remote != nil {
+		remote.abstracts = db.abstracts
 		s.publisher = newPublisher(remote, s.ledger, s.queue, s.log, s.metrics)
 	}
 	s.addGauges(cfg.Metrics)

@@ -20,14 +20,21 @@ const (
 
 // A tally adds up some calls. It holds only whole numbers, so the order of adding does not matter.
 type tally struct {
-	counts []amount         // in order, and only those that were added to
-	labels map[string]int64 // by a labelKind and a name
-	worst  []WorstCall      // the worst first
+	counts []amount    // in order, and only those that were added to
+	labels []label     // in order
+	worst  []WorstCall // the worst first
 }
 
 type amount struct {
 	of counter
 	n  int64
+}
+
+// A label counts the calls of which a word was true.
+type label struct {
+	kind labelKind
+	name string
+	n    int64
 }
 
 // A counter is one number of a tally. The values are stored, so append and never reorder.
@@ -72,17 +79,17 @@ func (m measure) samples() counter  { return counter(m) << 8 }
 func (m measure) sum() counter      { return m.samples() + 1 }
 func (m measure) bin(i int) counter { return m.samples() + 2 + counter(i) }
 
-// A labelKind starts each label. It is stored.
-type labelKind string
+// A labelKind says what a label's name is. It is stored.
+type labelKind byte
 
 const (
-	verdictLabel   labelKind = "v"
-	endLabel       labelKind = "e"
-	statusLabel    labelKind = "s"
-	requestedLabel labelKind = "q"
-	receivedLabel  labelKind = "r"
-	injectedLabel  labelKind = "i"
-	strippedLabel  labelKind = "x"
+	verdictLabel   labelKind = 'v'
+	endLabel       labelKind = 'e'
+	statusLabel    labelKind = 's'
+	requestedLabel labelKind = 'q'
+	receivedLabel  labelKind = 'r'
+	injectedLabel  labelKind = 'i'
+	strippedLabel  labelKind = 'x'
 )
 
 // mosStep is the width of a bin of MOS, in thousandths.
@@ -161,16 +168,21 @@ func (t *tally) rank(m measure, value *float64) {
 	}
 }
 
-func (t *tally) label(kind labelKind, name string) { t.addLabel(string(kind)+clip(name), 1) }
+func (t *tally) label(kind labelKind, name string) { t.addLabel(label{kind, clip(name), 1}) }
 
-func (t *tally) addLabel(label string, n int64) {
-	if t.labels == nil {
-		t.labels = map[string]int64{}
+func (t *tally) addLabel(l label) {
+	switch i, found := slices.BinarySearchFunc(t.labels, l, compareLabels); {
+	case found:
+		t.labels[i].n += l.n
+	case len(t.labels) < maxLabels || l.name == OtherKey:
+		t.labels = slices.Insert(t.labels, i, l)
+	default:
+		t.addLabel(label{l.kind, OtherKey, l.n})
 	}
-	if len(t.labels) >= maxLabels && t.labels[label] == 0 {
-		label = label[:1] + OtherKey
-	}
-	t.labels[label] += n
+}
+
+func compareLabels(a, b label) int {
+	return cmp.Or(cmp.Compare(a.kind, b.kind), strings.Compare(a.name, b.name))
 }
 
 func clip(text string) string { return text[:min(len(text), maxText)] }
@@ -188,8 +200,8 @@ func (t *tally) add(other *tally) {
 	for _, c := range other.counts {
 		t.count(c.of, c.n)
 	}
-	for label, n := range other.labels {
-		t.addLabel(label, n)
+	for _, l := range other.labels {
+		t.addLabel(l)
 	}
 	for _, c := range other.worst {
 		t.addWorst(c)
@@ -285,9 +297,9 @@ func (t *tally) percentile(m measure, p int64) float64 {
 
 func (t *tally) named(kind labelKind) map[string]int64 {
 	counts := map[string]int64{}
-	for label, n := range t.labels {
-		if name, ok := strings.CutPrefix(label, string(kind)); ok {
-			counts[name] = n
+	for _, l := range t.labels {
+		if l.kind == kind {
+			counts[l.name] = l.n
 		}
 	}
 	return counts

@@ -118,7 +118,7 @@ func (r *reading) recordsOf(ctx context.Context, from source, p piece) (calls []
 	}
 	want := len(calls) + int(counted.get(nCalls))
 	stored, err := from.endedIn(ctx, p.whole, want+maxEdge) // More may have arrived since the reading.
-	calls = distinct(append(calls, stored...))
+	calls = distinct(append(calls, stored...), recordID)
 	return calls, len(calls) >= want && len(stored) < want+maxEdge, err
 }
 
@@ -129,12 +129,14 @@ func (r *reading) replace(p piece, calls []*record.Call) {
 	r.fresh = append(r.fresh, slices.DeleteFunc(calls, func(c *record.Call) bool { return !p.wanted.holds(c.EndedAt) })...)
 }
 
+func recordID(c *record.Call) string { return c.ID }
+
 // distinct keeps the first record with each ID.
-func distinct(calls []*record.Call) []*record.Call {
-	seen := make(map[string]bool, len(calls))
-	return slices.DeleteFunc(calls, func(c *record.Call) bool {
-		repeated := seen[c.ID]
-		seen[c.ID] = true
+func distinct[T any](records []T, id func(T) string) []T {
+	seen := make(map[string]bool, len(records))
+	return slices.DeleteFunc(records, func(r T) bool {
+		repeated := seen[id(r)]
+		seen[id(r)] = true
 		return repeated
 	})
 }

@@ -77,32 +77,33 @@ func (r *redisStore) readTotals(ctx context.Context, ids, keys []string) (state 
 	return state, nil
 }
 
-func idsOf(calls []*record.Call) (ids []string) {
-	for _, c := range calls {
-		ids = append(ids, c.ID)
+func idsOf[T any](records []T, id func(T) string) (ids []string) {
+	for _, r := range records {
+		ids = append(ids, id(r))
 	}
 	return ids
 }
 
 // uncounted takes the records whose IDs the state was read with.
-func (s totalsState) uncounted(calls []*record.Call) (left []*record.Call) {
-	for i, c := range calls {
+func uncounted[T any](s totalsState, records []T) (left []T) {
+	for i, r := range records {
 		if !s.counted[i] {
-			left = append(left, c)
+			left = append(left, r)
 		}
 	}
 	return left
 }
 
 // count adds to the totals those of the records that they lack.
-func (r *redisStore) count(ctx context.Context, calls []*record.Call) error {
-	calls = distinct(calls)
+func (r *redisStore) count(ctx context.Context, calls []*abstract) error {
+	id := func(a *abstract) string { return a.id }
+	calls = distinct(calls, id)
 	for len(calls) > 0 && ctx.Err() == nil {
-		state, err := r.readTotals(ctx, idsOf(calls), nil)
+		state, err := r.readTotals(ctx, idsOf(calls, id), nil)
 		if err != nil {
 			return err
 		}
-		if calls = state.uncounted(calls); len(calls) == 0 {
+		if calls = uncounted(state, calls); len(calls) == 0 {
 			break
 		}
 		// It fails only if another node has just written, so one of them always gets on.
@@ -113,10 +114,10 @@ func (r *redisStore) count(ctx context.Context, calls []*record.Call) error {
 	return ctx.Err()
 }
 
-func (r *redisStore) addIfUnchanged(ctx context.Context, calls []*record.Call, version string) (done bool, err error) {
+func (r *redisStore) addIfUnchanged(ctx context.Context, calls []*abstract, version string) (done bool, err error) {
 	sums := newSums()
 	for _, c := range calls {
-		sums.addCall(c)
+		sums.add(c)
 	}
 	sheets := sums.finish()
 	order := slices.Collect(maps.Keys(sheets))
@@ -126,7 +127,7 @@ func (r *redisStore) addIfUnchanged(ctx context.Context, calls []*record.Call, v
 	}
 	keys, args := []string{r.versionKey()}, []any{version, rand.Text(), (keepTotals + 2*day).Milliseconds(), len(calls)}
 	for _, c := range calls {
-		set, member := r.mark(c.ID)
+		set, member := r.mark(c.id)
 		keys, args = append(keys, set), append(args, member)
 	}
 	for i, k := range order {
@@ -160,15 +161,15 @@ func (r *redisStore) read(ctx context.Context, keys []sheetKey, within span) (fo
 			calls = append(calls, e.facts.call)
 		}
 	}
-	calls = distinct(calls)
-	state, err := r.readTotals(ctx, idsOf(calls), append(r.sheetKeys(keys), r.fillingKey()))
+	calls = distinct(calls, recordID)
+	state, err := r.readTotals(ctx, idsOf(calls, recordID), append(r.sheetKeys(keys), r.fillingKey()))
 	if err != nil {
 		return found, err
 	}
 	for i, k := range keys {
 		found.sheets = append(found.sheets, sheet{k, []byte(state.values[i])})
 	}
-	found.fresh, found.partial = state.uncounted(calls), more || state.values[len(keys)] != ""
+	found.fresh, found.partial = uncounted(state, calls), more || state.values[len(keys)] != ""
 	return found, nil
 }
 

@@ -263,7 +263,7 @@ func TestTheIndexReachesPastAScanAndFollowsTrimming(t *testing.T) {
 
 func FuzzSheet(f *testing.F) {
 	sums := newSums()
-	sums.addCall(measuredCall(rand.New(rand.NewPCG(1, 1)), epoch))
+	sums.add(abstractOf(measuredCall(rand.New(rand.NewPCG(1, 1)), epoch)))
 	for k, rows := range sums.finish() {
 		if sheet, err := k.view.merge(nil, rows); err == nil && k.period == day {
 			f.Add(sheet)

@@ -149,6 +149,9 @@ func (s *Store) commit(ctx context.Context, b batch) error {
 	if s.publisher != nil {
 		state = waiting
 	}
+	for _, r := range b.rows {
+		s.db.abstracts.note(r)
+	}
 	added, err := s.db.insert(b, state)
 	if err != nil {
 		return err
@@ -160,10 +163,12 @@ func (s *Store) commit(ctx context.Context, b batch) error {
 	return nil
 }
 
-var columnNames = slices.Sorted(maps.Keys(factsOf(new(record.Call)).columns()))
-
-// prepareWrites compiles the statements of insert. They close with the database.
+// prepareWrites compiles the statements of insert and of the ledger. They close with the database.
 func (db *database) prepareWrites() (err error) {
+	var columnNames []string
+	for _, c := range factsOf(new(record.Call)).columns() {
+		columnNames = append(columnNames, c.name)
+	}
 	for stmt, text := range map[**sql.Stmt]string{
 		&db.addCall: `INSERT INTO calls (seq, delivery, ` + strings.Join(columnNames, ", ") + `)
 			VALUES (?, ?` + strings.Repeat(", ?", len(columnNames)) + `) ON CONFLICT (id) DO NOTHING`,
@@ -172,7 +177,12 @@ func (db *database) prepareWrites() (err error) {
 		&db.addAddresses: `INSERT INTO addresses VALUES (?1, ?2), (?1, ?3) ON CONFLICT DO NOTHING`,
 		&db.keepState: `INSERT INTO kept (id, state) SELECT ?1, ?2 WHERE NOT EXISTS (SELECT 1 FROM calls WHERE id = ?1)
 			ON CONFLICT (id) DO UPDATE SET state = excluded.state`,
-		&db.dropState: `DELETE FROM kept WHERE id = ?`,
+		&db.dropState:   `DELETE FROM kept WHERE id = ?`,
+		&db.setDelivery: `UPDATE calls SET delivery = ?1 WHERE seq IN (SELECT value FROM json_each(?2)) AND +delivery != ?1`,
+		&db.addReceipts: `INSERT INTO unconfirmed (seq, sent_ms, entry)
+			SELECT seq, value ->> 1, value ->> 2 FROM json_each(?) CROSS JOIN calls WHERE seq = value ->> 0
+			ON CONFLICT DO UPDATE SET sent_ms = excluded.sent_ms, entry = iif(excluded.entry = '', entry, excluded.entry)`,
+		&db.dropReceipts: `DELETE FROM unconfirmed WHERE seq IN (SELECT value FROM json_each(?))`,
 	} {
 		if *stmt, err = db.Prepare(text); err != nil {
 			return err
@@ -207,9 +217,10 @@ func (db *database) insert(b batch, state delivery) (added int64, err error) {
 // addRow adds a record unless its ID is stored. With no seq, it goes after all others.
 func (db *database) addRow(tx *sql.Tx, seq *int64, r row, state delivery) (isNew bool, err error) {
 	facts := factsOf(r.call)
-	values, columns := []any{seq, state}, facts.columns()
-	for _, name := range columnNames {
-		values = append(values, columns[name])
+	columns := facts.columns()
+	values := append(make([]any, 0, 2+len(columns)), seq, state)
+	for _, c := range columns {
+		values = append(values, c.value)
 	}
 	result, err := tx.Stmt(db.addCall).Exec(values...)
 	if err != nil {
