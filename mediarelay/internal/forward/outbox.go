@@ -31,6 +31,9 @@ func (o *outbox) send() {
 	for _, q := range o.queued {
 		if q.from.other().send(q.route, q.datagram) {
 			q.from.link.forwarder.metrics.userspace.Inc()
+			if s := q.from.shortcut; s != nil && q.measured != 0 {
+				s.sent(q.route.to)
+			}
 		} else if q.measured != 0 {
 			q.from.reportUnsent(q.measured)
 		}

@@ -1,5 +1,7 @@
 package forward
 
+import "net/netip"
+
 // A shortcut carries one leg's RTP to the other side without the sockets.
 type shortcut interface {
 	// update opens, moves or shuts it to match the link. The caller holds link.mu.
@@ -10,7 +12,9 @@ type shortcut interface {
 	// if that is known. It returns how many earlier packets the kernel left unobserved or
 	// dropped as over the rate limit. The caller holds loop.mu.
 	bypassed(ifindex int32) (missed, limited uint32)
-	// resumed is told of the kernel's first packet after those. The caller holds loop.mu.
+	// sent is told of each packet that a socket has passed on instead. The caller holds loop.mu.
+	sent(to netip.AddrPort)
+	// resumed is told of the kernel's first packet after such. The caller holds loop.mu.
 	resumed()
 	// confirm latches on to a source that was presumed, now that the kernel has forwarded its RTP.
 	// The caller holds loop.mu.

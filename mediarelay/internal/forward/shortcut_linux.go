@@ -36,11 +36,24 @@ type kernelShortcut struct {
 	// withheld is why the kernel has not been given the flow. It is guarded by link.mu.
 	withheld Detour
 	given    atomic.Bool
+	// awaitsNAT is true while only a packet through the sockets can show what the host's NAT does.
+	awaitsNAT atomic.Bool
+	// nat is what that showed, if it was needed. It is guarded by link.mu.
+	nat *translation
 	// strays counts the present run of them. It is guarded by loop.mu.
 	strays uint8
 	// strayInterface is where they arrive; 0 if that is not known.
 	strayInterface atomic.Int32
 }
+
+// A translation is what the host's NAT does to the flow towards one destination.
+type translation struct {
+	to       netip.AddrPort
+	obstacle string // empty if nothing
+}
+
+// untriedNAT lasts for one packet.
+var untriedNAT = Detour{"this host has NAT, which has yet to see the flow", true}
 
 func (k *kernelForwarder) newShortcut(g *leg) shortcut {
 	c := k.collectors[g.link.loop]
@@ -57,6 +70,7 @@ func (s *kernelShortcut) update() {
 	}
 	s.flow.Set(rule)
 	s.given.Store(given)
+	s.awaitsNAT.Store(detour == untriedNAT)
 	s.withheld = detour
 	if g.flows() {
 		s.collector.kernel.logDetour(detour, g)
@@ -117,6 +131,13 @@ func (s *kernelShortcut) rule(source netip.AddrPort, l label) (none fastpath.Rul
 	if hop.Obstacle != "" {
 		return none, Detour{hop.Obstacle, hop.Obstacle == fib.Local}
 	}
+	if k.routes.HasNAT() {
+		if s.nat == nil || s.nat.to != to {
+			return none, untriedNAT
+		} else if s.nat.obstacle != "" {
+			return none, Detour{Cause: s.nat.obstacle}
+		}
+	}
 	if to.Addr().Is6() {
 		hop.MTU = min(hop.MTU, safeIPv6MTU)
 	}
@@ -167,6 +188,19 @@ func (s *kernelShortcut) noteStray(ifindex int32) {
 		g.link.mu.Lock()
 		defer g.link.mu.Unlock()
 		k.logDetour(s.detour(), g)
+	}
+}
+
+func (s *kernelShortcut) sent(to netip.AddrPort) {
+	if !s.awaitsNAT.Load() {
+		return
+	}
+	g := s.leg
+	nat := &translation{to, s.collector.kernel.routes.Translation(g.other().local, to)}
+	g.link.mu.Lock()
+	defer g.link.mu.Unlock()
+	if s.nat = nat; !g.link.closed {
+		s.update()
 	}
 }
 

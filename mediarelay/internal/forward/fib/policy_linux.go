@@ -55,9 +55,9 @@ func (s selector) covers(from, to netip.AddrPort) bool {
 	return s.from.Contains(from.Addr()) && s.to.Contains(to.Addr()) && s.fromPort.matches(from.Port()) && s.toPort.matches(to.Port())
 }
 
-// A policy is what the host's routing rules and IPsec policies look at.
+// A policy is what the host's routing rules, IPsec policies and firewall look at.
 type policy struct {
-	byPort bool
+	byPort, nat bool
 	// marks holds, by address family, the firewall marks that rules ask for.
 	marks     map[uint8][]uint32
 	protected []selector
@@ -67,7 +67,7 @@ type policy struct {
 
 func (t *Table) policy() *policy {
 	if t.known.policy == nil {
-		p := &policy{marks: map[uint8][]uint32{}}
+		p := &policy{nat: t.findNAT(), marks: map[uint8][]uint32{}}
 		if err := errors.Join(t.readRules(p), t.readIPsec(p)); err != nil {
 			p.fault = fmt.Sprint("the host's routing cannot be followed: ", err)
 		}

@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/jsimonetti/rtnetlink/v2"
@@ -49,6 +50,32 @@ func (t *Table) query(kind netlink.HeaderType, request rtnetlink.Message, more .
 
 func dump(conn *netlink.Conn, kind netlink.HeaderType, header []byte) ([]netlink.Message, error) {
 	return conn.Execute(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request | netlink.Dump}, Data: header})
+}
+
+// askOnce returns the body of a reply that Linux marks as the first of several, though
+// none follows. Package netlink would wait for ever.
+func askOnce(conn *netlink.Conn, kind netlink.HeaderType, request []byte) ([]byte, error) {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	if _, err := conn.Send(netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request}, Data: request}); err != nil {
+		return nil, err
+	}
+	// Linux replies before Send returns.
+	reply, size := make([]byte, 2048), 0
+	var readErr error
+	if err := raw.Control(func(fd uintptr) { size, readErr = unix.Read(int(fd), reply) }); err != nil || readErr != nil {
+		return nil, cmp.Or(err, readErr)
+	}
+	var m netlink.Message
+	if err := m.UnmarshalBinary(reply[:size]); err != nil {
+		return nil, err
+	}
+	if m.Header.Type == netlink.Error && len(m.Data) >= 4 {
+		return nil, unix.Errno(-int32(binary.NativeEndian.Uint32(m.Data)))
+	}
+	return m.Data, nil
 }
 
 // attributes are read here because package rtnetlink lacks some, and refuses

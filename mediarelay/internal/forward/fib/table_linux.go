@@ -38,9 +38,10 @@ type Table struct {
 	changed  chan struct{}
 	done     chan struct{}
 
-	mu             sync.Mutex
-	routing, ipsec *netlink.Conn // ipsec is nil if the kernel has none
-	known          knowledge
+	mu              sync.Mutex
+	routing         *netlink.Conn
+	ipsec, firewall *netlink.Conn // nil if the kernel has none
+	known           knowledge
 	// failed says of each gateway that has been an answer whether it has stopped answering.
 	failed map[netip.Addr]bool
 }
@@ -68,18 +69,25 @@ func (t *Table) open(socket int, class uint8) (err error) {
 	if t.sender, err = senderOf(socket, class); err != nil {
 		return err
 	}
-	if t.routing, err = netlink.Dial(unix.NETLINK_ROUTE, nil); err != nil {
-		return err
+	var errIPsec, errFirewall error
+	t.routing, err = t.dial(unix.NETLINK_ROUTE, routingGroups)
+	t.ipsec, errIPsec = t.dial(unix.NETLINK_XFRM, ipsecPolicyGroup)
+	t.firewall, errFirewall = t.dial(unix.NETLINK_NETFILTER, nftablesGroup)
+	for _, optional := range []error{errIPsec, errFirewall} {
+		if !errors.Is(optional, unix.EPROTONOSUPPORT) {
+			err = errors.Join(err, optional)
+		}
 	}
-	if err := t.watch(unix.NETLINK_ROUTE, routingGroups); err != nil {
-		return err
+	return err
+}
+
+// dial returns a connection for questions to a part of the kernel, whose changes it also watches.
+func (t *Table) dial(family int, groups uint32) (*netlink.Conn, error) {
+	conn, err := netlink.Dial(family, nil)
+	if err != nil {
+		return nil, err
 	}
-	if t.ipsec, err = netlink.Dial(unix.NETLINK_XFRM, nil); errors.Is(err, unix.EPROTONOSUPPORT) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	return t.watch(unix.NETLINK_XFRM, ipsecPolicyGroup)
+	return conn, t.watch(family, groups)
 }
 
 // Lookup returns the way out for a datagram from a local port.
@@ -136,7 +144,7 @@ func (t *Table) Close() (err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.known = knowledge{}
-	for _, conn := range []*netlink.Conn{t.routing, t.ipsec} {
+	for _, conn := range []*netlink.Conn{t.routing, t.ipsec, t.firewall} {
 		if conn != nil {
 			err = errors.Join(err, conn.Close())
 		}
