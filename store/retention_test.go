@@ -27,7 +27,9 @@ func fill(t *testing.T, perState int, states ...delivery) (dir string, ids []str
 		for range perState {
 			c := call(len(ids))
 			ids = append(ids, c.ID)
-			b.rows = append(b.rows, row{c, `{"id":"` + c.ID + `"}` + strings.Repeat(" ", padding)})
+			// A salvage takes the end from the JSON, and retention would remove a record with none.
+			text := `{"id":"` + c.ID + `","ended_at":"` + c.EndedAt.Format(time.RFC3339Nano) + `"}`
+			b.rows = append(b.rows, row{c, text + strings.Repeat(" ", padding)})
 		}
 		if _, err := db.insert(b, state); err != nil {
 			t.Fatal(err)
