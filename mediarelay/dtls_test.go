@@ -102,7 +102,7 @@ func TestAStandbyLeavesIndexesToTheRelayThatItReplaces(t *testing.T) {
 	before := p.hear(c.phone)
 	c.paired = true
 	c.crash()
-	const usable = 2048 + 30*200 // in 30 s, by docs/encryption.md
+	const usable = 2048 + 30*200 // in 30 s, by docs/internals.md
 	if leap := p.hear(c.phone) - before; leap < usable {
 		t.Errorf("the sequence numbers leap by %d, want at least %d", leap, usable)
 	}

@@ -82,7 +82,7 @@ redis: {url: %q}`, mode, spareHost().anyPort(), cheap.Addr(), dear.Addr(), redis
 	call(cheap, clean, clean, 0)
 	s.awaitMetric(`xrsbc_sip_trunk_demotions_total{metric="mos",trunk="cheap"}`, 1)
 
-	client, manual := plainClient(t, redis), readText(t, "../docs/routing.md")
+	client, manual := plainClient(t, redis), readText(t, "../docs/redis-format.md")
 	s.await(func() error {
 		var got []string
 		for _, entry := range client.XRange(deadline(t), "xrsbc:{0}:events", "-", "+").Val() {

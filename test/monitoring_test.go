@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	alertRules     = "../configs/prometheus-alerts.yml"
-	dashboard      = "../configs/grafana-dashboard.json"
-	monitoringPage = "../docs/monitoring.md"
+	alertRules = "../configs/prometheus-alerts.yml"
+	dashboard  = "../configs/grafana-dashboard.json"
+	eventsPage = "../docs/redis-format.md"
 )
 
 func promtool(t *testing.T, stdin string, args ...string) {
@@ -176,7 +176,7 @@ redis: {url: %q}`, spareHost().anyPort(), callee.Addr(), server.URL()))
 		t.Errorf("the event %v is not about the record %s", e, stored.ID)
 	}
 	for field := range events[0] {
-		if !strings.Contains(readText(t, monitoringPage), "`"+field+"`") {
+		if !strings.Contains(readText(t, eventsPage), "`"+field+"`") {
 			t.Errorf("the manual lacks the event's %s", field)
 		}
 	}

@@ -83,11 +83,11 @@ func TestShapingMistakes(t *testing.T) {
 }
 
 func TestEachSideOfANATIsToldItsOwnAddress(t *testing.T) {
-	page, err := os.ReadFile("../../../../docs/transports.md")
+	page, err := os.ReadFile("../../../../docs/nat.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	example := string(regexp.MustCompile("(?s)One private address behind NAT.*?```yaml\n(.*?)```").FindSubmatch(page)[1])
+	example := string(regexp.MustCompile("(?s)## One private address behind NAT.*?```yaml\n(.*?)```").FindSubmatch(page)[1])
 	named := strings.Replace(example, "advertise: 203.0.113.5", "advertise: sbc.example.net", 1)
 	for _, text := range []string{example, example + "media: {address: 10.0.0.5}", named + "media: {advertise: 203.0.113.5}"} {
 		cfg := mustParse(t, text).SIP

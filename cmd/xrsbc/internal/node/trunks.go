@@ -14,7 +14,7 @@ func (n *Node) Trunks() []sip.TrunkStatus {
 	return nil
 }
 
-// demotionEvent is the JSON that docs/routing.md describes.
+// demotionEvent is the JSON that docs/redis-format.md describes.
 type demotionEvent struct {
 	Type      string    `json:"type"`
 	State     string    `json:"state"`

@@ -49,7 +49,7 @@ const (
 	Ended State = "ended"
 )
 
-// Event is the JSON that docs/monitoring.md describes.
+// Event is the JSON that docs/redis-format.md describes.
 type Event struct {
 	Type  string    `json:"type"`
 	State State     `json:"state"`
