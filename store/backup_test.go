@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/testenv"
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 func TestBackupOfABusyStore(t *testing.T) {
@@ -23,7 +24,7 @@ func TestBackupOfABusyStore(t *testing.T) {
 	busy, stop := context.WithCancel(t.Context())
 	var saver sync.WaitGroup
 	saver.Go(func() {
-		for n := 300; sleep(busy, 2*time.Millisecond); n++ {
+		for n := 300; wait.Sleep(busy, 2*time.Millisecond); n++ {
 			ids = append(ids, save(s, n, n+1)...)
 		}
 	})

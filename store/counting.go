@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // countInterval lets records share a writing of the sheets. A Reader adds those that came since.
@@ -19,7 +21,7 @@ const countInterval = 3 * time.Second
 func (p *publisher) keepCounting(ctx context.Context) {
 	fault := newOutage(p.log, "counting and indexing records in Redis")
 	var settled int64 // Records up to this seq have had time to be counted from their streams.
-	for pause := time.Second; sleep(ctx, pause); {
+	for pause := time.Second; wait.Sleep(ctx, pause); {
 		var latest int64
 		err := p.redis.takeTurn(ctx)
 		if err == nil && p.ledger.db.queryRow(`SELECT coalesce(max(seq), 0) FROM calls`, &latest) == nil { // The writer reports the disk's faults.

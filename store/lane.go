@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 const (
@@ -62,11 +64,11 @@ func (l *lane) run(ctx context.Context, probe bool, report func(error)) {
 		report(err)
 		switch idle = err != nil; {
 		case idle:
-			sleep(ctx, retryInterval)
+			wait.Sleep(ctx, retryInterval)
 		case l.heldBy.Load() != nil:
-			sleep(ctx, heldInterval)
+			wait.Sleep(ctx, heldInterval)
 		default:
-			sleep(ctx, publishInterval)
+			wait.Sleep(ctx, publishInterval)
 			select {
 			case <-ctx.Done():
 				return

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // refillBatch bounds how long a commit, or a start, can wait behind the listing of a backlog.
@@ -108,7 +110,7 @@ func (l *ledger) advance(receipts []receipt, to stage) {
 func (l *ledger) keepUp(ctx context.Context, fault *outage) {
 	for l.changed.wait(ctx) {
 		_ = fault.insist(ctx, l.flush) // It fails only as ctx ends.
-		sleep(ctx, publishInterval)
+		wait.Sleep(ctx, publishInterval)
 	}
 }
 

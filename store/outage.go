@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // reminderInterval is how often a lasting fault is logged again.
@@ -39,7 +41,7 @@ func (o *outage) insistOnPart(ctx context.Context, part int, task func() error) 
 		if ctx.Err() != nil {
 			return err
 		}
-		if o.notePart(part, err); err == nil || !sleep(ctx, retryInterval) {
+		if o.notePart(part, err); err == nil || !wait.Sleep(ctx, retryInterval) {
 			return err
 		}
 	}

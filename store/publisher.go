@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // lastAttemptTimeout keeps a hung Redis, or a long backlog, from holding up a shutdown.
@@ -71,7 +73,7 @@ func (p *publisher) start(ctx context.Context, workers *sync.WaitGroup) {
 	} else {
 		workers.Go(func() {
 			defer close(resumed)
-			for p.resume() != nil && sleep(ctx, retryInterval) {
+			for p.resume() != nil && wait.Sleep(ctx, retryInterval) {
 				p.healthy.Store(p.redis.ping(ctx, p.redis.shard(0)) == nil)
 			}
 		})

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -114,7 +115,7 @@ func (r *Reader) poll(ctx context.Context, q Query, yield func(*record.Call, err
 		case err == nil && page.Next != q.Cursor:
 			q.Cursor = page.Next
 		default:
-			sleep(ctx, followInterval)
+			wait.Sleep(ctx, followInterval)
 		}
 	}
 }

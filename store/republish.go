@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // Republished counts what became of the records in a range.
@@ -69,7 +71,7 @@ func Republish(ctx context.Context, cfg Config, since, until time.Time, force bo
 
 // publishAll waits for a consumer group as long as that makes room.
 func (r *redisStore) publishAll(ctx context.Context, batch []stored, done *Republished) error {
-	for moved := time.Now(); ; sleep(ctx, heldInterval) {
+	for moved := time.Now(); ; wait.Sleep(ctx, heldInterval) {
 		result, err := r.publish(ctx, batch)
 		done.Sent, done.Present = done.Sent+result.added, done.Present+len(result.taken)-result.added
 		switch {

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // tidyInterval bounds how far a busy node overshoots its size limit, and how
@@ -61,7 +63,7 @@ func (s *Store) tidy(ctx context.Context) {
 			s.metrics.errors.WithLabelValues(failedRetention).Inc()
 			pause = 2 * retryInterval
 		}
-		if !sleep(ctx, pause) {
+		if !wait.Sleep(ctx, pause) {
 			return
 		}
 	}

@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // watchDamage salvages each database that has been set aside, in this run or an
@@ -114,7 +116,7 @@ func (s *Store) recordIn(seq int64, columns []any, listed deliveries) (salvaged,
 
 // restore commits a batch when there is room to spare: no record is removed for an older one.
 func (s *Store) restore(ctx context.Context, path string, batch []salvaged, bytes int64) error {
-	for pause := commitInterval; sleep(ctx, pause); pause = retryInterval { // Calls come first.
+	for pause := commitInterval; wait.Sleep(ctx, pause); pause = retryInterval { // Calls come first.
 		if _, err := os.Stat(path); err != nil {
 			return err // Its space is freed only once it is closed.
 		}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // stallTime is how long a commit may take before the disk is taken to hang.
@@ -51,7 +53,7 @@ func (s *Store) writeFault() error {
 // bypass has records published from memory whenever they are not reaching the disk, until ctx ends.
 func (s *Store) bypass(ctx context.Context) {
 	var failed time.Time
-	for sleep(ctx, publishInterval) {
+	for wait.Sleep(ctx, publishInterval) {
 		if s.writeFault() == nil {
 			failed = time.Time{}
 			continue

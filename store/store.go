@@ -179,16 +179,6 @@ func (s *Store) Close(ctx context.Context) error {
 	return errors.Join(err, s.db.close())
 }
 
-// sleep waits for d, and reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}
-
 // signal wakes the one goroutine that waits on it. Signals that come while it is busy count as one.
 type signal chan struct{}
 

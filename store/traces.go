@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/wait"
 )
 
 // tracesTable holds what is kept of calls' SIP and RTCP. It repeats the ID for salvage.
@@ -143,7 +145,7 @@ func (s *Store) salvageTraces(ctx context.Context, found pages) error {
 	var batch []queuedTrace
 	var bytes int64
 	commit := func() error {
-		if !sleep(ctx, commitInterval) { // Calls come first.
+		if !wait.Sleep(ctx, commitInterval) { // Calls come first.
 			return ctx.Err()
 		}
 		return s.salvaging.insist(ctx, func() error {
