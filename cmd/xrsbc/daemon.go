@@ -49,7 +49,7 @@ func serve(ctx context.Context, cfg *config.Config, logs io.Writer) (err error) 
 	for _, warning := range cfg.Warnings {
 		log.Warn(warning.String())
 	}
-	if d.node, err = node.Start(cfg, node.Options{Logger: log, Resuming: widenHeadroom}); err != nil {
+	if d.node, err = node.Start(cfg, node.Options{Logger: log, Hurrying: widenHeadroom}); err != nil {
 		return err
 	}
 	d.notify("READY=1")

@@ -54,8 +54,8 @@ func adjustHeadroom(most bound) (stop func()) {
 // headroom is held to change the collector's.
 var headroom sync.Mutex
 
-// widenHeadroom spares the collector's work until done is called. Resuming a call makes
-// several times the garbage that the call holds, and the calls are silent meanwhile.
+// widenHeadroom spares the collector's work until done is called. Saving or resuming a call
+// makes several times the garbage that the call holds, and the calls are silent meanwhile.
 func widenHeadroom() (done func()) {
 	headroom.Lock()
 	was := debug.SetGCPercent(2 * defaultPercent)

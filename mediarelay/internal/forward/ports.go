@@ -75,11 +75,11 @@ func (p *portPool) take(wanted netip.AddrPort, owner *leg) (local netip.AddrPort
 	if r == nil {
 		return local, pair, errors.New("not one of the media addresses")
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	if wanted.Port() != 0 {
 		return r.takeAgain(wanted, owner)
 	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	var failed []uint16
 	defer func() { r.free = append(r.free, failed...) }()
 	for len(r.free) > 0 {
@@ -98,19 +98,36 @@ func (p *portPool) take(wanted netip.AddrPort, owner *leg) (local netip.AddrPort
 	return local, pair, ErrNoPorts
 }
 
-// takeAgain binds the pair that a call had before a restart. The caller holds r.mu.
+// takeAgain binds the pair that a call had before a restart. It holds no lock
+// for that, as every processor is resuming calls.
 func (r *portRange) takeAgain(wanted netip.AddrPort, owner *leg) (local netip.AddrPort, pair [2]socket, err error) {
-	i := slices.Index(r.free, wanted.Port())
-	if i < 0 {
+	if !r.withdraw(wanted.Port()) {
 		return local, pair, fmt.Errorf("%w: port %d is taken, or outside the range", ErrNoPorts, wanted.Port())
 	}
 	if pair, err = listenPair(wanted); err != nil {
+		r.putBack(wanted.Port())
 		return local, pair, fmt.Errorf("%w: port %d: %w", ErrNoPorts, wanted.Port(), err)
 	}
-	r.free[i] = r.free[0]
-	r.free = r.free[1:]
 	r.owner(wanted.Port()).Store(owner)
 	return wanted, pair, nil
+}
+
+// withdraw removes a port from the free ones, and reports whether it was among them.
+func (r *portRange) withdraw(port uint16) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	i := slices.Index(r.free, port)
+	if i >= 0 {
+		r.free[i] = r.free[0]
+		r.free = r.free[1:]
+	}
+	return i >= 0
+}
+
+func (r *portRange) putBack(port uint16) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.free = append(r.free, port)
 }
 
 // draw removes a port from the older half of the free ones, so that late
@@ -136,9 +153,7 @@ func (p *portPool) release(local netip.AddrPort, pair [2]socket) {
 	r.owner(local.Port()).Store(nil)
 	pair[rtpChannel].close()
 	pair[rtcpChannel].close()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.free = append(r.free, local.Port())
+	r.putBack(local.Port())
 }
 
 // alias notes that what is sent to advertised arrives at local.

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/mediarelay"
 	"github.com/xrsbc/xrsbc/sip/internal/stack"
@@ -164,15 +165,12 @@ func (t *Table) All() []*Call {
 
 // Each does work on the queue of every call that has begun, and waits for all.
 func (t *Table) Each(work func(*Call)) {
-	var working sync.WaitGroup
-	for _, c := range t.All() {
-		working.Add(1)
+	queue.Sweep(t.All(), func(c *Call, done func()) {
 		c.queue.Do(func() {
-			defer working.Done()
+			defer done()
 			work(c)
 		})
-	}
-	working.Wait()
+	})
 }
 
 // AwaitStarted waits until every call that was started has begun or been refused.

@@ -129,7 +129,7 @@ func (m *Member) forgetStale(now time.Time) {
 
 // claim makes other nodes' running calls this one's, and returns their states. It
 // takes them all if the addresses have just moved here, and otherwise only those
-// that no node runs.
+// that no node runs. Redis is not told until sendClaims.
 func (m *Member) claim(all bool) map[string][]byte {
 	states := map[string][]byte{}
 	settled := m.settled(time.Now())
@@ -143,7 +143,6 @@ func (m *Member) claim(all bool) map[string][]byte {
 		}
 		states[id] = c.state
 		m.calls[id] = &call{state: c.state, copied: true, from: c.node, moved: true}
-		m.queue(id, m.calls[id])
 		delete(m.copies, id)
 	}
 	return states

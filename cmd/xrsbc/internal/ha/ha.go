@@ -34,10 +34,12 @@ type Config struct {
 
 // Host is the rest of the node. Start, Suspend and Restore are called one at a time.
 type Host struct {
-	// Start begins to carry calls, and first those whose states it is given.
-	Start func(states map[string][]byte) error
+	// Start begins to carry calls, and first those whose states it gets from calls. That
+	// may wait for the other node, so Start does all that it can before it asks.
+	Start func(calls func() map[string][]byte) error
 	// Suspend gives each call's state to [Member.Keep], and carries none from then on.
-	Suspend func()
+	// It calls saved before it frees what they had, for which the other node need not wait.
+	Suspend func(saved func())
 	// Restore goes on with one more call.
 	Restore func(id string, state []byte)
 	// Keep puts a state on the disk, or removes it if it is empty. It must not block.

@@ -62,6 +62,21 @@ func TestAPlannedSwitchHandsOverEveryCallAndBack(t *testing.T) {
 	}
 }
 
+func TestANodeHandsOverBeforeItFreesItsPorts(t *testing.T) {
+	t.Parallel()
+	a, b, _ := newPair(t)
+	freeing := make(chan struct{})
+	defer close(freeing)
+	a.locked(func() { a.freeing = freeing })
+	a.run("1", state)
+	a.addressed.Store(false)
+	testenv.Eventually(t, "b to hear that a stands by", func() bool {
+		b.Member.mu.Lock()
+		defer b.Member.mu.Unlock()
+		return b.peers["a"].role == standby && len(b.copies) == 1
+	})
+}
+
 func TestATakeoverNeedsNoRedis(t *testing.T) {
 	t.Parallel()
 	a, b, server := newPair(t)

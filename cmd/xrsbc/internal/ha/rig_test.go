@@ -90,6 +90,8 @@ type node struct {
 	running, disk map[string][]byte
 	stored        []*record.Call
 	startErr      error
+	// freeing, unless nil, keeps Suspend from returning after the calls are saved, until it is closed.
+	freeing chan struct{}
 }
 
 func newNode(t *testing.T, redis *testenv.Redis, name string, addressed bool) *node {
@@ -119,7 +121,8 @@ func (n *node) locked(f func()) {
 
 func (n *node) start() *node {
 	member, err := New(n.config, Host{
-		Start: func(states map[string][]byte) (err error) {
+		Start: func(calls func() map[string][]byte) (err error) {
+			states := calls()
 			if n.locked(func() { err = n.startErr }); err == nil {
 				for id, state := range states {
 					n.run(id, state)
@@ -167,11 +170,16 @@ func (n *node) run(id string, state []byte) {
 	n.Keep(id, state)
 }
 
-func (n *node) suspend() {
+func (n *node) suspend(saved func()) {
 	var was map[string][]byte
-	n.locked(func() { was, n.running = n.running, map[string][]byte{} })
+	var freeing chan struct{}
+	n.locked(func() { was, freeing, n.running = n.running, n.freeing, map[string][]byte{} })
 	for id, state := range was {
 		n.Keep(id, state)
+	}
+	saved()
+	if freeing != nil {
+		<-freeing
 	}
 }
 

@@ -2,6 +2,7 @@ package ha
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/xrsbc/xrsbc/internal/wait"
@@ -32,7 +33,6 @@ func (m *Member) followAddresses(ctx context.Context) {
 		var err error
 		switch {
 		case was == standby && present:
-			m.awaitHandover()
 			err = m.activate(true)
 		case was == standby:
 		case !present:
@@ -89,22 +89,20 @@ func (m *Member) awaitHandover() {
 // claim. moved says that the addresses have just come from another node.
 func (m *Member) activate(moved bool) error {
 	began := time.Now()
-	m.mu.Lock()
-	m.role = changing
-	taken := len(m.claim(moved))
-	states := map[string][]byte{}
-	for id, c := range m.calls {
-		if c.ended {
-			continue
-		}
-		if states[id] = c.state; moved {
-			c.from, c.moved = anyNode, true
-			m.queue(id, c)
-		}
+	var handover sync.WaitGroup
+	if moved {
+		handover.Go(m.awaitHandover)
 	}
-	m.mu.Unlock()
-
-	if err := m.host.Start(states); err != nil {
+	defer handover.Wait()
+	var calls, taken int
+	err := m.host.Start(func() (states map[string][]byte) {
+		handover.Wait()
+		states, taken = m.gather(moved)
+		calls = len(states)
+		return states
+	})
+	m.sendClaims()
+	if err != nil {
 		m.standBy(err)
 		return err
 	}
@@ -112,8 +110,38 @@ func (m *Member) activate(moved bool) error {
 	if moved {
 		m.takeovers.Inc()
 	}
-	m.log.Info("active", "group", m.cfg.Group, "calls", len(states), "from_other_node", taken, "took", time.Since(began).Round(time.Millisecond))
+	m.log.Info("active", "group", m.cfg.Group, "calls", calls, "from_other_node", taken, "took", time.Since(began).Round(time.Millisecond))
 	return nil
+}
+
+// gather returns the states of the calls to start with, and how many of them were another node's.
+func (m *Member) gather(moved bool) (states map[string][]byte, taken int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.role = changing
+	taken = len(m.claim(moved))
+	states = map[string][]byte{}
+	for id, c := range m.calls {
+		if c.ended {
+			continue
+		}
+		if states[id] = c.state; moved {
+			c.from, c.moved = anyNode, true
+		}
+	}
+	return states, taken
+}
+
+// sendClaims queues those that Redis has yet to grant. It follows the resuming of the calls,
+// since most claims then go with a call's new state, and the old need not be copied again.
+func (m *Member) sendClaims() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for id, c := range m.calls {
+		if c.from != "" && !c.ended {
+			m.queue(id, c)
+		}
+	}
 }
 
 // adopt goes on with the calls that another node has left since this one became active.
@@ -125,14 +153,14 @@ func (m *Member) adopt() {
 		m.host.Restore(id, state)
 	}
 	if len(states) > 0 {
+		m.sendClaims()
 		m.log.Info("took calls that the other node left", "calls", len(states))
 	}
 }
 
 func (m *Member) yield() {
 	m.setRole(changing)
-	m.host.Suspend()
-	m.standBy(nil)
+	m.host.Suspend(func() { m.standBy(nil) })
 }
 
 // standBy leaves the calls saved, for whichever node is active next. failure is why, if it is not by choice.

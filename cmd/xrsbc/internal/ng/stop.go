@@ -3,8 +3,11 @@ package ng
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
+	"github.com/xrsbc/xrsbc/internal/queue"
 	"github.com/xrsbc/xrsbc/internal/wait"
 	"github.com/xrsbc/xrsbc/store/record"
 )
@@ -53,11 +56,17 @@ func (s *Server) stop(last func(*owner)) error {
 	s.reader.Wait()
 	s.Restorer.Stop()
 	s.mu.Lock()
-	for _, o := range s.owners {
-		s.enqueue(o, func() { last(o) })
-	}
 	s.closed = true
+	owners := slices.Collect(maps.Values(s.owners))
 	s.mu.Unlock()
+	queue.Sweep(owners, func(o *owner, done func()) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.enqueue(o, func() {
+			defer done()
+			last(o)
+		})
+	})
 	s.tasks.Wait()
 	s.queues.Close()
 	return errors.Join(err, s.conn.Close())

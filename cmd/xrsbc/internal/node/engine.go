@@ -21,17 +21,19 @@ type engine struct {
 	ng      *ng.Server  // nil if the control port is off
 }
 
-// startEngine resumes the calls whose states it is given, and takes new ones.
+// startEngine resumes the calls whose states it gets from calls, and takes new ones.
 // If it fails, it leaves nothing running, and those calls saved.
-func (n *Node) startEngine(states map[string][]byte) error {
-	if n.resuming != nil && len(states) > 0 {
-		defer n.resuming()()
+func (n *Node) startEngine(calls func() map[string][]byte) error {
+	e := &engine{metrics: prometheus.NewRegistry()}
+	if err := n.startRelay(e); err != nil {
+		return err
 	}
-	e, kept := &engine{metrics: prometheus.NewRegistry()}, n.share(states)
-	err := n.startRelay(e)
-	if err == nil {
-		err = n.listenNG(e, kept.ng)
+	states := calls()
+	if len(states) > 0 {
+		defer n.hurry()()
 	}
+	kept := n.share(states)
+	err := n.listenNG(e, kept.ng)
 	if err == nil {
 		err = n.listenSIP(e, kept.sip)
 	}
@@ -53,6 +55,14 @@ func (n *Node) startEngine(states map[string][]byte) error {
 		n.log.Info("listening", "service", "ng", "address", "udp://"+e.ng.Addr().String())
 	}
 	return nil
+}
+
+// hurry is for work that calls are silent during, until done is called.
+func (n *Node) hurry() (done func()) {
+	if n.hurrying == nil {
+		return func() {}
+	}
+	return n.hurrying()
 }
 
 func (n *Node) startRelay(e *engine) (err error) {

@@ -25,8 +25,8 @@ import (
 type Options struct {
 	// Logger may be nil, which discards.
 	Logger *slog.Logger
-	// Resuming, unless nil, is called before saved calls are resumed, and done after.
-	Resuming func() (done func())
+	// Hurrying, unless nil, is called before calls are resumed or handed over, and done after.
+	Hurrying func() (done func())
 }
 
 // Node is a running SBC. Reload, Shutdown and Suspend must not run at the same time.
@@ -35,7 +35,7 @@ type Node struct {
 	log      *slog.Logger
 	metrics  *prometheus.Registry
 	reloads  reloadMetrics
-	resuming func() (done func())
+	hurrying func() (done func())
 
 	store        *store.Store
 	integrations *integrations
@@ -63,7 +63,7 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 	n := &Node{cfg: cfg, log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), metrics: prometheus.NewRegistry()}
 	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	n.metrics.MustRegister(engineMetrics{n})
-	n.reloads, n.resuming = newReloadMetrics(n.metrics), opts.Resuming
+	n.reloads, n.hurrying = newReloadMetrics(n.metrics), opts.Hurrying
 	if err := n.openStore(); err != nil {
 		return nil, err
 	}

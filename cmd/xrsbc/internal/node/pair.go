@@ -18,7 +18,7 @@ func (n *Node) startAlone(kept map[string][]byte) error {
 		}
 	}
 	n.onState, n.onRecord = n.store.Keep, n.integrations.callEnded
-	return n.startEngine(kept)
+	return n.startEngine(func() map[string][]byte { return kept })
 }
 
 // joinGroup runs the engine whenever the node has the floating addresses.
@@ -36,10 +36,10 @@ func (n *Node) joinGroup(kept map[string][]byte) error {
 	return member.Start(kept)
 }
 
-func (n *Node) activate(states map[string][]byte) error {
+func (n *Node) activate(calls func() map[string][]byte) error {
 	n.control.Lock()
 	defer n.control.Unlock()
-	err := n.startEngine(states)
+	err := n.startEngine(calls)
 	if err != nil {
 		n.traces.Abandon()
 	}
@@ -47,13 +47,17 @@ func (n *Node) activate(states map[string][]byte) error {
 }
 
 // standBy waits for no peer and leaves nothing in the kernel, as the addresses have gone.
-func (n *Node) standBy() {
+func (n *Node) standBy(whenSaved func()) {
 	n.control.Lock()
 	defer n.control.Unlock()
 	atOnce, cancel := context.WithCancel(context.Background())
 	cancel()
 	e := n.engine.Swap(nil)
-	if err := errors.Join(e.saveCalls(atOnce), e.relay.Close()); err != nil && !errors.Is(err, context.Canceled) {
+	done := n.hurry()
+	err := e.saveCalls(atOnce)
+	done()
+	whenSaved()
+	if err := errors.Join(err, e.relay.Close()); err != nil && !errors.Is(err, context.Canceled) {
 		n.log.Warn("a fault in standing by", "error", err)
 	}
 	n.traces.Abandon()
