@@ -47,20 +47,20 @@ type savedDestination struct {
 	hops       []trunk.Hop
 }
 
-func (s *savedSetup) fields(o *saved.Object) {
+func (was *savedSetup) fields(o *saved.Object) {
 	o.Has(saved.Fields{
-		{"saved_at", &s.at}, {"began_at", &s.began}, {"rings_until", &s.ringsUntil},
-		{"sent_at", &s.sent}, {"rang", &s.rang}, {"retries", &s.retries},
+		{"saved_at", &was.at}, {"began_at", &was.began}, {"rings_until", &was.ringsUntil},
+		{"sent_at", &was.sent}, {"rang", &was.rang}, {"retries", &was.retries},
 	})
-	flowFields(o, "source", &s.source)
-	o.Nest("attempt", s.progress.Fields)
-	o.Nest("offers", s.offers.Fields)
-	saved.List(o, "forks", &s.forks, maxForks, func(f *savedFork, o *saved.Object) {
+	flowFields(o, "source", &was.source)
+	o.Nest("attempt", was.progress.Fields)
+	o.Nest("offers", was.offers.Fields)
+	saved.List(o, "forks", &was.forks, maxForks, func(f *savedFork, o *saved.Object) {
 		o.Has(saved.Fields{{"current", &f.current}, {"live", &f.live}})
 		saved.Array(o, "legs", f.legs[:], (*leg).fields)
 	})
 	// Only the configuration bounds the routes and their targets.
-	saved.List(o, "destinations", &s.destinations, math.MaxInt, func(d *savedDestination, o *saved.Object) {
+	saved.List(o, "destinations", &was.destinations, math.MaxInt, func(d *savedDestination, o *saved.Object) {
 		o.Has(saved.Fields{{"trunk", &d.trunk}, {"uri", &d.uri}})
 		saved.List(o, "hops", &d.hops, math.MaxInt, func(h *trunk.Hop, o *saved.Object) {
 			flowFields(o, "flow", &h.Flow)
