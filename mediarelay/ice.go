@@ -151,12 +151,19 @@ func (e *endpoint) advanceICE(now time.Time) {
 	}
 }
 
-// sources returns the addresses from which a component's media may come. Those from before a
-// restart last until the new pair has settled: the peer uses them until its nomination is answered.
+// sources returns the addresses from which a component's media may come.
 func (e *endpoint) sources(component int) []netip.AddrPort {
-	sources := e.pairs.Sources(e.terms.peer, component)
-	if p := e.pair(component); p != nil && (len(sources) == 0 || !p.Nominated || !p.Refreshed) {
+	sources, p := e.pairs.Sources(e.terms.peer, component), e.pair(component)
+	if p == nil {
+		return sources
+	}
+	// After a restart, the peer uses the old pairs until its nomination is answered.
+	if len(sources) == 0 || !p.Nominated || !p.Refreshed {
 		sources = append(sources, e.pairs.Sources(e.terms.former.peer, component)...)
+	}
+	// Before one, a browser uses a new pair while its offer is still on the way. In a ringing call, that would be another fork.
+	if answered := e.session.answered; !answered.IsZero() {
+		sources = append(sources, e.pairs.Successors(p, answered)...)
 	}
 	return sources
 }

@@ -146,6 +146,34 @@ func TestAnICERestartMovesTheMediaAndKeepsTheKeys(t *testing.T) {
 	}
 }
 
+// Chromium checks its new pair with the relay's old credentials, and uses it, while its offer is on the way.
+func TestMediaMayOvertakeAnICERestart(t *testing.T) {
+	t.Parallel()
+	c, p := newWebCall(t, caller, iceTrunk), newWebPeer(t, webPeer{fragment: "first", mux: true, trickle: true})
+	c.establish(p)
+	p.fragment = "second"
+	p.move()
+	p.check(0, false)
+	must(c.phone.Wait(patience(t), arrived(p.sendRTP())))
+	c.peerOffers(p)
+	p.talk(c.phone)
+}
+
+func TestAForkThatLostIsNotHeard(t *testing.T) {
+	t.Parallel()
+	c := newWebCall(t, callee, iceTrunk)
+	winner, loser := newWebPeer(t, webPeer{fragment: "winner"}), newWebPeer(t, webPeer{fragment: "loser"})
+	c.offerTo(winner, loser)
+	winner.check(0, true)
+	loser.check(0, true)
+	c.answerFrom(winner)
+	c.Connect()
+	loser.check(0, true)
+	loser.sendRTP()
+	c.awaitCount("xrsbc_media_dropped_total", "stranger", 1)
+	winner.talk(c.phone)
+}
+
 func TestALegWithoutChecksFailsAndTimesOut(t *testing.T) {
 	t.Parallel()
 	c, p := newWebCall(t, caller, webTrunk), newWebPeer(t, webPeer{fragment: "peer", setup: "actpass", mux: true})

@@ -111,6 +111,16 @@ func (ps *Pairs) Sources(peer string, component int) (sources []netip.AddrPort) 
 	return sources
 }
 
+// Successors returns the addresses of other peers' pairs that are newer than a pair, and than a time.
+func (ps *Pairs) Successors(of *Pair, since time.Time) (sources []netip.AddrPort) {
+	for _, p := range ps.list {
+		if p.peer != of.peer && p.component == of.component && p.first.After(of.first) && p.first.After(since) {
+			sources = append(sources, p.Remote)
+		}
+	}
+	return sources
+}
+
 // Knows reports whether a check has come from an address, from any peer.
 func (ps *Pairs) Knows(addr netip.AddrPort) bool {
 	return ps.find(func(p *Pair) bool { return p.Remote == addr }) != nil
