@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/xrsbc/xrsbc/internal/phone"
 	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -67,14 +69,18 @@ func checkRestart(s *station, outage func(*station)) {
 	}
 }
 
-func TestRingingCallIsRecovered(t *testing.T) {
+func TestRingingCallOutlivesACrash(t *testing.T) {
 	t.Parallel()
 	s := newStation(t).start()
 	ctx, c := deadline(t), s.newConversation()
-	go func() { _, _ = s.caller.Dial(ctx, s.sip, "1000", c.callerMedia) }() // never answered
-	_, err := s.callee.Accept(ctx)
+	var dialling errgroup.Group
+	dialling.Go(func() (err error) {
+		c.caller, err = s.caller.Dial(ctx, s.sip, "1000", c.callerMedia)
+		return err
+	})
+	var err error
+	c.callee, err = s.callee.Accept(ctx)
 	must(t, err)
-	must(t, s.caller.Close()) // or it would try again
 	testenv.Eventually(t, "the call's state to be written", func() bool {
 		db, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db"))
 		log, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db-wal"))
@@ -82,9 +88,11 @@ func TestRingingCallIsRecovered(t *testing.T) {
 	})
 	s.crash()
 	s.start()
-	if call := s.records(1)[0]; call.End.Reason != record.Recovered || call.AnsweredAt != nil || !strings.Contains(call.To, "1000") {
-		t.Errorf("want an unanswered call to 1000, recovered: %s", asJSON(call))
-	}
+	must(t, c.callee.Answer(ctx, c.calleeMedia))
+	must(t, dialling.Wait())
+	must(t, c.talk(ctx, 10))
+	must(t, c.caller.HangUp(ctx))
+	checkHungUp(t, s.records(1)[0], record.Caller)
 }
 
 func TestFailedStartKeepsTheCalls(t *testing.T) {

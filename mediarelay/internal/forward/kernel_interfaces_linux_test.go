@@ -203,6 +203,7 @@ func addressMoves(b *bed, log *logBook) {
 	c.wantInterfaces("eth1 media")
 	c.awaitKernel()
 	equal(b, "interfaces", b.attached(), "eth1 media ")
+	b.eventually("the log line, which follows the attachment", func() bool { return log.count("interface=media") > 0 })
 	equal(b, "log lines", log.count("interface=media"), 1)
 }
 
