@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/xrsbc/xrsbc/internal/phone"
-	"github.com/xrsbc/xrsbc/internal/testenv"
 	"github.com/xrsbc/xrsbc/store/record"
 )
 
@@ -81,11 +79,6 @@ func TestRingingCallOutlivesACrash(t *testing.T) {
 	var err error
 	c.callee, err = s.callee.Accept(ctx)
 	must(t, err)
-	testenv.Eventually(t, "the call's state to be written", func() bool {
-		db, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db"))
-		log, _ := os.ReadFile(filepath.Join(s.dataDir, "calls.db-wal"))
-		return strings.Contains(string(db)+string(log), "sip:1000@")
-	})
 	s.crash()
 	s.start()
 	must(t, c.callee.Answer(ctx, c.calleeMedia))

@@ -71,7 +71,11 @@ func Start(cfg *config.Config, opts Options) (*Node, error) {
 		return nil, errors.Join(err, n.close(context.Background()))
 	}
 	n.joinFleet()
-	n.log.Info("ready", "node", cfg.Media.Node, "mode", cfg.SIP.Mode.String(), "data_dir", cfg.Store.Dir)
+	mode := cfg.SIP.Mode.String()
+	if len(cfg.SIP.Listen) == 0 {
+		mode = "ng"
+	}
+	n.log.Info("ready", "node", cfg.Media.Node, "mode", mode, "data_dir", cfg.Store.Dir)
 	return n, nil
 }
 
