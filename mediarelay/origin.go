@@ -2,6 +2,7 @@ package mediarelay
 
 import (
 	"hash/crc32"
+	"slices"
 	"strconv"
 
 	"github.com/xrsbc/xrsbc/internal/sdpline"
@@ -21,16 +22,15 @@ type origin struct {
 
 // stamp returns the body with the version that it should have.
 func (o *origin) stamp(body []byte) []byte {
-	lines := sdpline.Split(string(body))
-	i := lines.Index('o')
-	if i < 0 {
+	l, start := sdpline.Find(string(body), 'o')
+	if start < 0 {
 		return body
 	}
-	before, digits, after := lines[i].CutVersion()
+	before, digits, _ := l.CutVersion()
 	if digits == "" {
 		return body
 	}
-	line, whole := crc32.ChecksumIEEE([]byte(lines[i].Lead+before+digits)), crc32.ChecksumIEEE(body)
+	line, whole := crc32.ChecksumIEEE([]byte(l.Lead+before+digits)), crc32.ChecksumIEEE(body)
 	if line == o.Line && whole != o.Body {
 		o.Ahead++
 	}
@@ -39,6 +39,6 @@ func (o *origin) stamp(body []byte) []byte {
 	if err != nil || o.Ahead == 0 {
 		return body
 	}
-	lines[i].Text = before + strconv.FormatUint(version+o.Ahead, 10) + after
-	return lines.AppendTo(make([]byte, 0, len(body)))
+	start += len(l.Lead) + len(before)
+	return slices.Concat(body[:start], strconv.AppendUint(nil, version+o.Ahead, 10), body[start+len(digits):])
 }

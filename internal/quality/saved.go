@@ -77,7 +77,7 @@ func (b *bucket) fields(o *saved.Object) {
 
 // savedFlow is a flow with its streams laid out for saving.
 type savedFlow struct {
-	flow
+	*flow
 	saved []savedStream
 }
 
@@ -94,7 +94,8 @@ type savedStream struct {
 // AppendState appends what has been measured on the line, as JSON.
 func (l *Line) AppendState(b []byte) []byte {
 	var flows [2]savedFlow
-	for from, f := range l.flows {
+	for from := range l.flows {
+		f := &l.flows[from]
 		flows[from].flow = f
 		for _, s := range f.streams {
 			flows[from].saved = append(flows[from].saved, savedStream{stream: s, voipMetrics: s.claims.voipMetrics(), current: s == f.current})
@@ -105,13 +106,13 @@ func (l *Line) AppendState(b []byte) []byte {
 
 // Restore loads a new line with what AppendState wrote.
 func (l *Line) Restore(state json.RawMessage, now time.Time) error {
-	var flows [2]savedFlow
+	flows := [2]savedFlow{{flow: new(flow)}, {flow: new(flow)}}
 	if err := saved.Unmarshal(state, func(o *saved.Object) { l.fields(&flows, o) }); err != nil {
 		return err
 	}
 	for _, from := range packet.Sides {
 		f := &l.flows[from]
-		*f = flows[from].flow
+		*f = *flows[from].flow
 		for _, entry := range flows[from].saved {
 			restored, err := meter.Restore(entry.state)
 			if err != nil {

@@ -20,16 +20,21 @@ const (
 // goroutine, whose stack would have to grow several times.
 type Pool struct {
 	afterFunc func(time.Duration, func()) *time.Timer
-	idle      chan *Queue // takes a queue only while a worker is idle
+	idle      chan struct{} // takes a signal only while a worker is idle
 	// Close ends the workers. The queues go on working, on goroutines of their own.
 	Close func()
+
+	mu sync.Mutex
+	// first and last are the ends of a list of the queues that wait for a goroutine. Each
+	// was given one, so none waits for another's work, but whichever is free first takes it.
+	first, last *Queue
 }
 
 // NewPool returns a Pool whose timers are started by afterFunc, which is
 // [time.AfterFunc] except in tests. It must be closed.
 func NewPool(afterFunc func(time.Duration, func()) *time.Timer) *Pool {
 	open, closePool := context.WithCancel(context.Background())
-	p := &Pool{afterFunc: afterFunc, idle: make(chan *Queue), Close: closePool}
+	p := &Pool{afterFunc: afterFunc, idle: make(chan struct{}), Close: closePool}
 	for range workersPerCPU * runtime.GOMAXPROCS(0) {
 		go p.work(open.Done())
 	}
@@ -39,12 +44,48 @@ func NewPool(afterFunc func(time.Duration, func()) *time.Timer) *Pool {
 func (p *Pool) work(closed <-chan struct{}) {
 	for {
 		select {
-		case q := <-p.idle:
-			q.drain()
+		case <-p.idle:
+			p.drain()
 		case <-closed:
 			return
 		}
 	}
+}
+
+// start has a goroutine run a queue that has become busy.
+func (p *Pool) start(q *Queue) {
+	p.mu.Lock()
+	if p.first == nil {
+		p.first = q
+	} else {
+		p.last.behind = q
+	}
+	p.last = q
+	p.mu.Unlock()
+	select {
+	case p.idle <- struct{}{}:
+	default:
+		go p.drain()
+	}
+}
+
+// drain runs waiting queues until there are none. In a burst, one stack grows and serves for all.
+func (p *Pool) drain() {
+	for q := p.next(); q != nil; q = p.next() {
+		q.drain()
+	}
+}
+
+func (p *Pool) next() *Queue {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	q := p.first
+	if q != nil {
+		if p.first, q.behind = q.behind, nil; p.first == nil {
+			p.last = nil
+		}
+	}
+	return q
 }
 
 // Queue runs functions one at a time, in order, and never inside the call that
@@ -52,6 +93,7 @@ func (p *Pool) work(closed <-chan struct{}) {
 type Queue struct {
 	onPanic func(v any, stack []byte)
 	pool    *Pool
+	behind  *Queue // the next in the pool's list, under the pool's mu
 
 	mu      sync.Mutex
 	jobs    []func()
@@ -98,11 +140,7 @@ func (q *Queue) add(f func()) {
 		return
 	}
 	q.running = true
-	select {
-	case q.pool.idle <- q:
-	default:
-		go q.drain()
-	}
+	q.pool.start(q)
 }
 
 func (q *Queue) drain() {

@@ -1,8 +1,10 @@
 package queue
 
 import (
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -60,4 +62,22 @@ func TestQueueOutlivesPanics(t *testing.T) {
 			t.Errorf("got %v", got)
 		}
 	})
+}
+
+func TestNoQueueWaitsForAnothersWork(t *testing.T) {
+	pool := NewPool(time.AfterFunc)
+	defer pool.Close()
+	// Each job ends only once all have begun, and they outnumber the workers.
+	var begun, ended sync.WaitGroup
+	jobs := 3 * workersPerCPU * runtime.GOMAXPROCS(0)
+	begun.Add(jobs)
+	ended.Add(jobs)
+	for range jobs {
+		pool.NewQueue(nil).Do(func() {
+			defer ended.Done()
+			begun.Done()
+			begun.Wait()
+		})
+	}
+	ended.Wait()
 }

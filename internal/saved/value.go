@@ -50,15 +50,6 @@ func appendValue(b []byte, pointer any) []byte {
 		if p.Addr().Zone() == "" {
 			return append(p.AppendTo(append(b, '"')), '"')
 		}
-	case *[]string:
-		b = append(b, '[')
-		for i, s := range *p {
-			if i > 0 {
-				b = append(b, ',')
-			}
-			b = appendString(b, s)
-		}
-		return append(b, ']')
 	}
 	switch v := reflect.ValueOf(pointer).Elem(); {
 	case v.CanInt():
@@ -69,6 +60,15 @@ func appendValue(b []byte, pointer any) []byte {
 		return strconv.AppendFloat(b, v.Float(), 'g', -1, v.Type().Bits())
 	case v.Kind() == reflect.String:
 		return appendString(b, v.String())
+	case v.Kind() == reflect.Slice && v.Type().Elem() == reflect.TypeFor[string]():
+		b = append(b, '[')
+		for i := range v.Len() {
+			if i > 0 {
+				b = append(b, ',')
+			}
+			b = appendString(b, v.Index(i).String())
+		}
+		return append(b, ']')
 	}
 	text, _ := json.Marshal(pointer)
 	return append(b, text...)

@@ -16,22 +16,37 @@ func isPadding(r rune) bool { return r == ' ' || r == '\t' || r == 0 || r == '\u
 func Split(sdp string) Lines {
 	lines := make(Lines, 0, strings.Count(sdp, "\n")+1)
 	for sdp != "" {
-		end := 0
-		for end < len(sdp) && sdp[end] != '\r' && sdp[end] != '\n' {
-			end++
-		}
-		content := sdp[:end]
-		sdp = sdp[end:]
-		ending := sdp[:min(len(sdp), 1)]
-		if strings.HasPrefix(sdp, "\r\n") {
-			ending = "\r\n"
-		}
-		sdp = sdp[len(ending):]
-		rest := strings.TrimLeftFunc(content, isPadding)
-		text := strings.TrimRightFunc(rest, isPadding)
-		lines = append(lines, Line{content[:len(content)-len(rest)], text, rest[len(text):], ending})
+		var l Line
+		l, sdp = cut(sdp)
+		lines = append(lines, l)
 	}
 	return lines
+}
+
+// Find returns the first line of a kind, and where it starts; -1 if there is none.
+func Find(sdp string, kind byte) (l Line, start int) {
+	for rest := sdp; rest != ""; {
+		start = len(sdp) - len(rest)
+		if l, rest = cut(rest); l.Kind() == kind {
+			return l, start
+		}
+	}
+	return Line{}, -1
+}
+
+func cut(sdp string) (first Line, rest string) {
+	end := 0
+	for end < len(sdp) && sdp[end] != '\r' && sdp[end] != '\n' {
+		end++
+	}
+	content, rest := sdp[:end], sdp[end:]
+	ending := rest[:min(len(rest), 1)]
+	if strings.HasPrefix(rest, "\r\n") {
+		ending = "\r\n"
+	}
+	unled := strings.TrimLeftFunc(content, isPadding)
+	text := strings.TrimRightFunc(unled, isPadding)
+	return Line{content[:len(content)-len(unled)], text, unled[len(text):], ending}, rest[len(ending):]
 }
 
 // AppendTo appends the lines' bytes to out.
