@@ -53,9 +53,8 @@ type latch struct {
 	trust        trust
 	evidence     evidence
 
-	// current is what the SDP says now; signalled, the last real address that
-	// it gave, which outlasts hold.
-	current, signalled netip.AddrPort
+	// signalled is the last real address that the SDP gave, which outlasts hold.
+	signalled netip.AddrPort
 
 	// past is nil until signalled first changes, as in most calls it never does.
 	past *moves
@@ -77,12 +76,8 @@ func (k *latch) retired() []netip.AddrPort {
 	return k.past.retired
 }
 
-// signal takes the address from the latest SDP.
+// signal takes an address that the SDP has changed to.
 func (k *latch) signal(addr netip.AddrPort, now instant) {
-	if addr == k.current {
-		return
-	}
-	k.current = addr
 	held := addr.Addr().IsUnspecified()
 	if !held && addr != k.signalled {
 		if k.signalled.IsValid() {

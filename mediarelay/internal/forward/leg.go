@@ -83,8 +83,9 @@ func (g *leg) other() *leg { return &g.link.legs[g.side.Other()] }
 func (g *leg) configure(p Peer) {
 	p.RTP, p.RTCP, p.Offered = unmap(p.RTP), unmap(p.RTCP), unmap(p.Offered)
 	p.Signalling, p.Advertised = p.Signalling.Unmap(), p.Advertised.Unmap()
+	was := g.peer.addresses()
 	if p == (Peer{}) || p.Latch != g.peer.Latch {
-		g.latches = [2]latch{}
+		g.latches, was = [2]latch{}, [2]netip.AddrPort{}
 	}
 	for c := range g.latches {
 		// A peer that has changed network may give the same private address in its SDP.
@@ -93,13 +94,19 @@ func (g *leg) configure(p Peer) {
 		}
 	}
 	g.peer = p
-	g.latches[rtpChannel].signal(p.RTP, now())
-	g.latches[rtcpChannel].signal(p.RTCP, now())
+	for c, addr := range p.addresses() {
+		if addr != was[c] {
+			g.latches[c].signal(addr, now())
+		}
+	}
 	g.signalled.Store(new(g.latches[rtpChannel].signalled))
 	if p.Advertised.IsValid() {
 		g.link.forwarder.ports.alias(p.Advertised, g.local.Addr())
 	}
 }
+
+// addresses returns those in the SDP, by channel.
+func (p *Peer) addresses() [2]netip.AddrPort { return [2]netip.AddrPort{p.RTP, p.RTCP} }
 
 // admit reports whether a datagram is the peer's, and lets k, the channel's latch
 // or a copy, learn from it if it may.

@@ -12,8 +12,10 @@ type route struct {
 
 // route returns where a channel's datagrams for this peer go. The caller holds link.mu.
 func (g *leg) route(c channel) route {
-	k := &g.latches[c]
-	to := k.current
+	k, to := &g.latches[c], g.peer.RTP
+	if c == rtcpChannel {
+		to = g.peer.RTCP
+	}
 	if to.Addr().IsUnspecified() {
 		return route{} // on hold (RFC 3264 §8.4)
 	}

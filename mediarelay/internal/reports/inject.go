@@ -129,7 +129,8 @@ func (l *Line) appendReport(work *scratch, to packet.Side, now time.Time, size i
 		return nil
 	}
 	// RFC 3550 §6.1: a BYE comes last.
-	var out, goodbyes []byte
+	var goodbyes []byte
+	out := make([]byte, 0, size+totalSize(blocks)+len(blocks)*compound.XROverhead)
 	for _, p := range in.Packets {
 		if p.Type == rtcp.TypeGoodbye {
 			goodbyes = p.AppendUnpadded(goodbyes)
