@@ -4,7 +4,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -65,19 +65,22 @@ func TestQueueOutlivesPanics(t *testing.T) {
 }
 
 func TestNoQueueWaitsForAnothersWork(t *testing.T) {
-	pool := NewPool(time.AfterFunc)
-	defer pool.Close()
-	// Each job ends only once all have begun, and they outnumber the workers.
-	var begun, ended sync.WaitGroup
-	jobs := 3 * workersPerCPU * runtime.GOMAXPROCS(0)
-	begun.Add(jobs)
-	ended.Add(jobs)
-	for range jobs {
-		pool.NewQueue(nil).Do(func() {
-			defer ended.Done()
-			begun.Done()
-			begun.Wait()
-		})
-	}
-	ended.Wait()
+	synctest.Test(t, func(t *testing.T) {
+		pool := NewPool(time.AfterFunc)
+		defer pool.Close()
+		release := make(chan struct{})
+		defer close(release)
+		var begun atomic.Int64
+		jobs := int64(3 * workersPerCPU * runtime.GOMAXPROCS(0))
+		for range jobs {
+			pool.NewQueue(nil).Do(func() {
+				begun.Add(1)
+				<-release
+			})
+		}
+		synctest.Wait()
+		if begun.Load() != jobs {
+			t.Errorf("%d of %d jobs have begun while none ends", begun.Load(), jobs)
+		}
+	})
 }
