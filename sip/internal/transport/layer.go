@@ -172,6 +172,9 @@ func (l *Layer) Serve(handle Handler) {
 // Send sends data, which must not change afterwards, and never blocks. If data
 // cannot be sent, failed is called, on any goroutine and perhaps before Send
 // returns. It may be nil, and must not block.
+//
+// What is sent from an address that has left the host is only lost. A standby
+// is about to take the calls, so neither they nor their peers have failed.
 func (l *Layer) Send(f Flow, data []byte, failed func(error)) {
 	if l.config.Trace != nil {
 		if m, err := sipmsg.Parse(data); err == nil {
@@ -196,7 +199,7 @@ func (l *Layer) Send(f Flow, data []byte, failed func(error)) {
 
 func (l *Layer) fail(f Flow, out outgoing, err error) {
 	l.metrics.unsent.WithLabelValues(f.Protocol.String()).Inc()
-	if out.failed != nil {
+	if out.failed != nil && (!l.Carries(f) || !hasLeft(f.Local.Addr())) {
 		out.failed(fmt.Errorf("send to %s://%s: %w", f.Protocol, f.Remote, err))
 	}
 }

@@ -1,10 +1,13 @@
 package transport
 
 import (
+	"errors"
 	"net"
 	"net/netip"
 	"sync"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -65,6 +68,16 @@ func (r *routes) isOwn(addr netip.Addr) bool {
 	defer r.mu.Unlock()
 	r.refresh()
 	return addr.IsLoopback() || r.own[addr]
+}
+
+// hasLeft reports whether the host can no longer send from addr. It asks the system each time.
+func hasLeft(addr netip.Addr) bool {
+	// Binding alone would not show it, on a host with ip_nonlocal_bind.
+	conn, err := net.DialUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, 0)), net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, UDP.DefaultPort())))
+	if err == nil {
+		defer conn.Close()
+	}
+	return errors.Is(err, unix.EADDRNOTAVAIL) || errors.Is(err, unix.ENETUNREACH)
 }
 
 // addrPort converts the address of a UDP or TCP socket.
