@@ -1,6 +1,8 @@
 package sip
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -8,6 +10,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/saved"
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // anyRestart runs a test in each mode, with a restart after a kill and with one after a stop for an upgrade.
@@ -114,6 +119,7 @@ func TestInviteIsRepeatedUnlessItIsKnownToRing(t *testing.T) {
 		contains(t, invite.body, isup)
 		b.join(invite)
 		restart()
+		d.skip(2 * slowT1)
 		b.expectAgain(invite)
 
 		b.respond(invite, 183, b.sdp())
@@ -124,6 +130,78 @@ func TestInviteIsRepeatedUnlessItIsKnownToRing(t *testing.T) {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		equal(t, "copies of the INVITE", b.copies[invite.raw], 2)
+	})
+}
+
+// SIPp gives up a call whose INVITE comes again after its 200.
+func TestInviteIsNotRepeatedToACalleeThatHasAnswered(t *testing.T) {
+	anyRestart(t, func(t *testing.T, d *disk, restart func()) {
+		a, b := d.start()
+		_, invite := ring(a, b, a.sdp())
+		restart()
+		pickUp(a, b, invite, b.sdp())
+		d.skip(2 * slowT1)
+		d.finish(a, b)
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		equal(t, "copies of the INVITE", b.copies[invite.raw], 1)
+	})
+}
+
+// suspendAtOnce is suspend for a host that has lost its addresses.
+func (d *disk) suspendAtOnce() map[string][]byte {
+	ctx, cancel := context.WithCancel(d.t.Context())
+	cancel()
+	if err := d.server.Suspend(ctx); !errors.Is(err, context.Canceled) {
+		must(d.t, err)
+	}
+	return d.read()
+}
+
+// The peer has had 100 Trying, and so would wait for ever for a 200 that was lost.
+func TestAnAnswerIsRepeatedAfterASuspension(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		accept := func(from, to *party, invite *text) {
+			to.respond(invite, 200, to.sdp())
+			ok := from.follow(200)
+			d.restart(d.suspendAtOnce())
+			from.expectAgain(ok)
+			from.ack(ok)
+			to.respond(invite, 200, to.sdp())
+			equal(t, "the ACK's CSeq", to.receive("ACK").cseq(), invite.cseq())
+			testenv.Eventually(t, "the ACK to be taken", r.server.atRest)
+		}
+		_, invite := ring(a, b, a.sdp())
+		accept(a, b, invite)
+		b.request("INVITE", b.sdp())
+		accept(b, a, a.receive("INVITE"))
+		r.finish(a, b)
+	})
+}
+
+func TestACallThatBeginsDuringASuspensionGoesOn(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		e, f := r.start()
+		connect(e, f)
+		e.request("INFO")
+		info := f.receive("INFO") // holds the suspension up
+		suspended := make(chan error, 1)
+		go func() { suspended <- r.server.Suspend(t.Context()) }()
+		testenv.Eventually(t, "the suspension to begin", func() bool {
+			return errors.Is(r.server.restorer.Restore(only(t, d.read())), saved.ErrStopped)
+		})
+		a, b := r.caller(r.west, "2"), r.party(r.east)
+		_, invite := alert(a, b)
+		f.respond(info, 200)
+		e.receive("200 INFO")
+		must(t, <-suspended)
+		d.restart(d.read())
+		pickUp(a, b, invite, b.sdp())
+		r.finish(a, b)
+		r.finish(e, f)
 	})
 }
 

@@ -32,6 +32,7 @@ func (s *Server) Drain(ctx context.Context) error {
 // OnRecord when it returns.
 func (s *Server) Shutdown(ctx context.Context) error {
 	return s.stop(func() error {
+		s.gate.Drain()
 		s.calls.Each(func(c *call.Call) {
 			c.StopWaiting()
 			c.Abort(refusal.ShuttingDown)
@@ -46,7 +47,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 // afterwards. If OnState is nil, they end as in Shutdown.
 //
 // Requests under way within a call get 2×T1 to finish, or until ctx is done, which
-// is reported as an error. The calls are saved either way.
+// is reported as an error. The calls are saved either way, with any that began meanwhile.
 func (s *Server) Suspend(ctx context.Context) error {
 	if s.env.OnState == nil {
 		return s.Shutdown(ctx)
@@ -72,7 +73,7 @@ func (s *Server) atRest() bool {
 	return !busy.Load()
 }
 
-// stop refuses new calls, lets farewell deal with the rest, and closes. It does so only once.
+// stop lets farewell deal with the calls, and closes. It does so only once.
 func (s *Server) stop(farewell func() error) error {
 	s.control.Lock()
 	defer s.control.Unlock()
@@ -80,7 +81,6 @@ func (s *Server) stop(farewell func() error) error {
 		return nil
 	}
 	s.stopped = true
-	s.gate.Drain()
 	s.restorer.Stop()
 	err := farewell()
 	s.registrations.Close()

@@ -17,9 +17,19 @@ type acceptance struct {
 func (x *exchange) awaitAck(a *stack.Attempt, res *sipmsg.Message) {
 	x.unacked = &acceptance{a, res}
 	x.Transaction.OnError = func(error) {
-		x.call.Abort(refusal.NoAck)
-		x.confirm(nil)
+		if !x.call.env.Stack.Suspended() { // or else the next process sends it
+			x.call.Abort(refusal.NoAck)
+			x.confirm(nil)
+		}
 	}
+}
+
+// passOn sends the requester a response of the far side's.
+func (x *exchange) passOn(res *sipmsg.Message) {
+	if x.unacked != nil {
+		x.accepted = res
+	}
+	x.Send(res)
 }
 
 func (c *Call) receiveAck(ack *sipmsg.Message, from side) {
@@ -45,7 +55,7 @@ func (c *Call) receiveAck(ack *sipmsg.Message, from side) {
 // confirm completes an accepted INVITE. ack is nil if the requester's has not come.
 func (x *exchange) confirm(ack *sipmsg.Message) {
 	x.Transaction.Acked()
-	x.dialog.invite = nil
+	x.dialog.invite, x.accepted = nil, nil
 	x.acknowledge(ack)
 	if then := x.afterAck; then != nil {
 		x.afterAck = nil

@@ -51,6 +51,8 @@ type Call struct {
 	unrecorded bool
 	// byeChallenged is set while the sender of a BYE may try again with credentials.
 	byeChallenged bool
+	// suspended is set for the call's last save in this process.
+	suspended bool
 }
 
 // dialog joins the caller to one fork of the callee.

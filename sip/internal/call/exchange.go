@@ -34,6 +34,8 @@ type exchange struct {
 	began time.Time
 	// unacked is the 2xx that the far side has sent and we have not acknowledged.
 	unacked *acceptance
+	// accepted is the 2xx that the requester has been sent and has not acknowledged.
+	accepted *sipmsg.Message
 	// afterAck, if set, is done when the requester has acknowledged the 2xx, or never will.
 	afterAck func()
 }
@@ -228,7 +230,7 @@ func (x *exchange) receive(a *stack.Attempt, res *sipmsg.Message) {
 		x.restartRing()
 	}
 	out := x.translate(res, "")
-	x.Send(out)
+	x.passOn(out)
 	if res.Status >= 200 {
 		x.settleSubscription(res)
 		x.conclude(out.Status, roleOf(x.from.Other()))

@@ -12,7 +12,7 @@ import (
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 )
 
-// openInvite is an INVITE without a final response.
+// openInvite is an INVITE whose transaction is not over.
 type openInvite struct {
 	head string // all but the body
 	body []byte

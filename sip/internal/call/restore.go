@@ -9,6 +9,7 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
+	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -75,7 +76,28 @@ func (s *savedCall) restore(c *Call, trunkErr error) error {
 	c.forceQuotas()
 	c.life.answer(s.answeredAt, c.env.MaxDuration)
 	c.life.expireSessionAt(s.sessionExpires)
+	for i := range s.sides {
+		s.sides[i].repeatAcceptance(c, side(i))
+	}
 	return nil
+}
+
+// repeatAcceptance sends a side any 2xx that it had not acknowledged, and so may never
+// have got. The far side has its ACK from [Table.ReceiveStray].
+func (s *savedSide) repeatAcceptance(c *Call, to side) {
+	invite := s.invite.request(c.env.Stack.Transport)
+	if invite == nil {
+		return
+	}
+	res, err := sipmsg.Parse(s.accepted)
+	in := &stack.Incoming{Stack: c.env.Stack, Routing: c.routing, Request: invite, Reply: s.invite.flow, Tag: c.mark}
+	if err != nil || !sipmsg.IsSuccess(res) || !in.Keep(c.queue) {
+		return
+	}
+	x, d := c.newExchange(in, to), c.dialogs[0]
+	x.dialog, x.accepted, d.invite = d, res, x
+	x.Transaction.OnError = func(error) { x.confirm(nil) } // The call goes on, as it may be only the ACK that was lost.
+	x.Send(res)
 }
 
 // forceQuotas counts a call that is running already.

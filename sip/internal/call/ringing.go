@@ -91,7 +91,7 @@ func (s *setup) save(state *savedCall) {
 // it may have been answered, and the callee's silence would then ring a second phone.
 func (s *setup) saveDestinations() []savedDestination {
 	all := []savedDestination{{trunk: s.to.Trunk.Name, uri: s.to.URI.String()}}
-	if !s.suspended {
+	if !s.call.suspended {
 		return all
 	}
 	if len(s.redirects) == 0 { // or else the hops are theirs

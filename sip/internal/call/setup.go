@@ -31,8 +31,6 @@ type setup struct {
 	// arrived is when the caller's first INVITE did.
 	arrived    time.Time
 	ringsUntil time.Time
-	// suspended is set for the call's last save in this process.
-	suspended bool
 	// redirects are the places still to try, one for each of the delivery's hops. followed has all that were ever there.
 	redirects, followed []redirect
 }
@@ -152,7 +150,7 @@ func (s *setup) receive(a *stack.Attempt, res *sipmsg.Message) {
 	for _, route := range c.env.Role.CallerRoutes(s.Request, a.Request, d.legs[callee].Routes) {
 		out.Add("Record-Route", route)
 	}
-	s.Send(out)
+	s.passOn(out)
 }
 
 // proceed acts on a provisional response that is passed to the caller.

@@ -40,8 +40,9 @@ type savedSide struct {
 	key   legKey
 	// leg is nil until the call is answered. Its Call-ID is saved as the key's.
 	leg *leg
-	// invite is nil from then on.
-	invite *openInvite
+	// invite is nil from then on, unless accepted has a 2xx to it that this side has yet to acknowledge.
+	invite   *openInvite
+	accepted []byte
 }
 
 func (s *savedCall) fields(o *saved.Object) {
@@ -60,6 +61,7 @@ func (s *savedCall) fields(o *saved.Object) {
 		flowFields(o, "first_flow", &d.flows[*i])
 		saved.Optional(o, "dialog", &one.leg, (*leg).fields)
 		saved.Optional(o, "invite", &one.invite, (*openInvite).fields)
+		o.Has(saved.Fields{{"accepted", &one.accepted}})
 	})
 	saved.Optional(o, "setup", &s.setup, (*savedSetup).fields)
 }
@@ -132,9 +134,8 @@ func (c *Call) Save() { c.saving.Now() }
 
 // Suspend saves the call for the next process, and halts it.
 func (c *Call) Suspend() {
-	if c.setup != nil {
-		c.setup.suspended = true
-	}
+	c.StopWaiting()
+	c.suspended = true
 	c.Save()
 	c.Halt()
 }
@@ -155,6 +156,10 @@ func (c *Call) handOverState() {
 		s.unsettled = d.invite != nil && d.invite.Answered() && c.offers.Pending(d.fork)
 		for i := range d.legs {
 			s.sides[i].leg, c.savedCSeqs[i] = &d.legs[i], d.legs[i].LocalCSeq
+		}
+		// Only in the last save, since none follows the ACK.
+		if x := d.invite; c.suspended && x != nil && x.accepted != nil {
+			s.sides[x.from].invite, s.sides[x.from].accepted = newOpenInvite(x.Request, x.Reply), x.accepted.Bytes()
 		}
 	}
 	c.env.OnState(c.id, envelope.Seal(s.fields, c.media.AppendState))

@@ -82,16 +82,16 @@ func (d *Delivery) Next() {
 func (d *Delivery) send(a *Attempt) {
 	a.Sent = time.Now()
 	d.Stack.addVia(a.Request, a.Flow)
-	d.transmit(a)
+	d.transmit(a, 0)
 }
 
-// transmit starts the transaction of an attempt whose request has our Via.
-func (d *Delivery) transmit(a *Attempt) {
+// transmit starts the transaction of an attempt whose request has our Via, which leaves after wait.
+func (d *Delivery) transmit(a *Attempt, wait time.Duration) {
 	d.current, a.stack, a.Trunk = a, d.Stack, d.Trunk
-	a.client = d.Stack.Transactions.NewClient(d.Queue, a.Request, a.Flow,
+	a.client = d.Stack.Transactions.NewClientAfter(wait, d.Queue, a.Request, a.Flow,
 		func(res *sipmsg.Message) { d.receive(a, res) },
 		func(err error) { d.lose(a, err) })
-	d.limitSilence(a, d.Stack.Failover, transaction.ErrTimeout)
+	d.limitSilence(a, wait+d.Stack.Failover, transaction.ErrTimeout)
 }
 
 // limitSilence gives up on an attempt after so long, if there is then somewhere else to go.
@@ -131,7 +131,7 @@ func (d *Delivery) Cancel(reasons ...string) {
 
 // lose gives up on an attempt that was not answered in time or could not be sent.
 func (d *Delivery) lose(a *Attempt, err error) {
-	if a != d.current || d.Stack.suspended.Load() {
+	if a != d.current || d.Stack.Suspended() {
 		return
 	}
 	a.silence.Stop()

@@ -35,22 +35,38 @@ type Client struct {
 // No timer runs once an INVITE has a provisional response: call Cancel when it
 // has rung for too long.
 func (l *Layer) NewClient(owner *queue.Queue, req *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message), onError func(error)) *Client {
+	return l.NewClientAfter(0, owner, req, flow, onResponse, onError)
+}
+
+// NewClientAfter is NewClient, but first waits for a response to a copy of req that was sent before.
+func (l *Layer) NewClientAfter(wait time.Duration, owner *queue.Queue, req *sipmsg.Message, flow transport.Flow, onResponse func(*sipmsg.Message), onError func(error)) *Client {
 	c := l.newClient(owner, req, flow, onResponse, onError)
 	if !c.enlist() {
 		return c
 	}
 	c.last = req.Bytes()
-	limit := l.timers.T2
 	if c.isInvite() {
-		limit = l.timers.Timeout()
 		c.sibling = siblingOf(req)
 	}
-	c.transmit()
-	if !flow.Protocol.Reliable() {
-		c.repeat(l.timers.T1, limit) // Timer A or E
+	if wait > 0 {
+		c.repeater = owner.AfterFunc(wait, c.start)
+	} else {
+		c.start()
 	}
 	c.awaitFinal() // Timer B or F
 	return c
+}
+
+func (c *Client) start() {
+	timers := c.layer.timers
+	limit := timers.T2
+	if c.isInvite() {
+		limit = timers.Timeout()
+	}
+	c.transmit()
+	if !c.flow.Protocol.Reliable() {
+		c.repeat(timers.T1, limit) // Timer A or E
+	}
 }
 
 // ResumeClient takes up an INVITE that another process sent and had only a provisional
