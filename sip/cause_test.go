@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -111,26 +110,8 @@ func TestPostDialDelayEndsAtTheFirstProgress(t *testing.T) {
 	})
 }
 
-// transcript gathers a log.
-type transcript struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (l *transcript) Write(line []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(line)
-}
-
-func (l *transcript) String() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.String()
-}
-
-func (r *rig) logAt(level slog.Leveler) *transcript {
-	log := new(transcript)
+func (r *rig) logAt(level slog.Leveler) *testenv.Log {
+	log := new(testenv.Log)
 	r.config.Logger = slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: level}))
 	r.media.Logger = r.config.Logger
 	return log

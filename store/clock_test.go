@@ -39,8 +39,8 @@ func TestLeapOfTheClockEmptiesNothing(t *testing.T) {
 	s, logs := open(t, Config{Dir: dir})
 	awaitCount(t, s.metrics.removed.WithLabelValues("local"), 1) // It was too old before the leap.
 	mustClose(t, s)
-	if left := oldestFirst(t, readAll(t, dir)); !slices.Equal(left, ids[1:]) || !logs.has("leapt forward") {
-		t.Fatalf("%d records are left, and the log says:\n%s", len(left), &logs.buf)
+	if left := oldestFirst(t, readAll(t, dir)); !slices.Equal(left, ids[1:]) || !logs.Has("leapt forward") {
+		t.Fatalf("%d records are left, and the log says:\n%s", len(left), logs)
 	}
 	s, _ = open(t, Config{Dir: dir})
 	mustClose(t, s)

@@ -100,8 +100,8 @@ func TestDamagedDatabaseIsSetAsideAndSalvaged(t *testing.T) {
 			later := save(s, 500, 502)
 			aside := awaitSalvage(t, s)
 			awaitCount(t, s.metrics.saved, 2)
-			if !logs.has("file="+aside) || fileSize(aside) == 0 {
-				t.Errorf("the damaged file is not kept and named:\n%s", &logs.buf)
+			if !logs.Has("file="+aside) || fileSize(aside) == 0 {
+				t.Errorf("the damaged file is not kept and named:\n%s", logs)
 			}
 
 			got := slices.DeleteFunc(oldestFirst(t, readAll(t, dir)), func(id string) bool { return slices.Contains(later, id) })
@@ -145,8 +145,8 @@ func TestDeletedDatabaseIsReplaced(t *testing.T) {
 	want := save(s, 3, 5)
 	awaitKept(t, s, "running", "state")
 	mustClose(t, s)
-	if got := oldestFirst(t, readAll(t, dir)); !slices.Equal(got, want) || !logs.has("deleted or moved") {
-		t.Errorf("the folder has %v, want %v, and the log says:\n%s", got, want, &logs.buf)
+	if got := oldestFirst(t, readAll(t, dir)); !slices.Equal(got, want) || !logs.Has("deleted or moved") {
+		t.Errorf("the folder has %v, want %v, and the log says:\n%s", got, want, logs)
 	}
 }
 
@@ -163,8 +163,8 @@ func TestDamageThatOnlyAReaderMeets(t *testing.T) {
 		t.Fatalf("reading gave %v", err)
 	}
 	aside := awaitSalvage(t, s)
-	if left := oldestFirst(t, readAll(t, dir)); len(left) != len(ids)-2 || count(s.metrics.unreadable) != 2 || !logs.has("lost_at_least=2") {
-		t.Errorf("%d of %d records are left, and the log says:\n%s", len(left), len(ids), &logs.buf)
+	if left := oldestFirst(t, readAll(t, dir)); len(left) != len(ids)-2 || count(s.metrics.unreadable) != 2 || !logs.Has("lost_at_least=2") {
+		t.Errorf("%d of %d records are left, and the log says:\n%s", len(left), len(ids), logs)
 	}
 	mustClose(t, s)
 
@@ -173,7 +173,7 @@ func TestDamageThatOnlyAReaderMeets(t *testing.T) {
 		t.Errorf("after a restart, the status is %+v", status)
 	}
 	mustClose(t, s)
-	if logs.has("salvage") {
+	if logs.Has("salvage") {
 		t.Error("the file was salvaged again")
 	}
 }

@@ -59,8 +59,8 @@ func TestBacklogWaitsForAConsumerGroup(t *testing.T) {
 	s, logs := open(t, Config{Dir: dir, Redis: cfg})
 	awaitHeldBy(t, s, "billing")
 	testenv.Eventually(t, "Redis to count as reachable", func() bool { _, reachable := s.Backlog(); return reachable })
-	if backlog, _ := s.Backlog(); backlog != 500 || !logs.has("group=billing") {
-		t.Errorf("the backlog is %d, want 500, and the log says:\n%s", backlog, &logs.buf)
+	if backlog, _ := s.Backlog(); backlog != 500 || !logs.Has("group=billing") {
+		t.Errorf("the backlog is %d, want 500, and the log says:\n%s", backlog, logs)
 	}
 
 	// Two nodes share the room that the group makes.
@@ -70,8 +70,8 @@ func TestBacklogWaitsForAConsumerGroup(t *testing.T) {
 		t.Error(diff)
 	}
 	awaitHeldBy(t, s)
-	if n := client.XLen(t.Context(), streamKey).Val(); n != 100 || logs.has(blindToGroups) {
-		t.Errorf("the stream has %d entries, want 100, and the log says:\n%s", n, &logs.buf)
+	if n := client.XLen(t.Context(), streamKey).Val(); n != 100 || logs.Has(blindToGroups) {
+		t.Errorf("the stream has %d entries, want 100, and the log says:\n%s", n, logs)
 	}
 }
 
@@ -96,8 +96,8 @@ func TestDeadConsumerGroupIsGivenUp(t *testing.T) {
 		t.Error(diff)
 	}
 	awaitCount(t, s.metrics.overrun, 200)
-	if overrun := count(s.metrics.overrun); overrun != 200 || !logs.has("stopped reading") {
-		t.Errorf("counted %d entries as trimmed unread, want 200, and the log says:\n%s", overrun, &logs.buf)
+	if overrun := count(s.metrics.overrun); overrun != 200 || !logs.Has("stopped reading") {
+		t.Errorf("counted %d entries as trimmed unread, want 200, and the log says:\n%s", overrun, logs)
 	}
 
 	// Once it reads again, it is waited for again.
@@ -119,8 +119,8 @@ func TestACLThatCannotSeeGroups(t *testing.T) {
 			save(s, 0, 150)
 			awaitCount(t, s.metrics.published, 150)
 			mustClose(t, s)
-			if n := client.XLen(t.Context(), streamKey).Val(); n < 100 || n > 105 || !logs.has(blindToGroups) || logs.has("level=ERROR") {
-				t.Errorf("the stream has %d entries, want about 100, and the log says:\n%s", n, &logs.buf)
+			if n := client.XLen(t.Context(), streamKey).Val(); n < 100 || n > 105 || !logs.Has(blindToGroups) || logs.Has("level=ERROR") {
+				t.Errorf("the stream has %d entries, want about 100, and the log says:\n%s", n, logs)
 			}
 		})
 	}

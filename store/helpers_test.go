@@ -1,13 +1,9 @@
 package store
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"iter"
-	"log/slog"
-	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -45,32 +41,14 @@ func call(n int) *record.Call {
 	return c
 }
 
-// logBuffer holds what a Store logs.
-type logBuffer struct {
-	mu  sync.Mutex
-	buf bytes.Buffer
-}
-
-func (b *logBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.Write(p)
-}
-
-func (b *logBuffer) has(text string) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return strings.Contains(b.buf.String(), text)
-}
-
 // open starts a Store that is closed with the test, unless the test closes it.
-func open(tb testing.TB, cfg Config) (*Store, *logBuffer) {
+func open(tb testing.TB, cfg Config) (*Store, *testenv.Log) {
 	tb.Helper()
-	logs := new(logBuffer)
+	logs := new(testenv.Log)
 	if cfg.Dir == "" {
 		cfg.Dir = tb.TempDir()
 	}
-	cfg.Logger, cfg.Metrics = slog.New(slog.NewTextHandler(logs, nil)), prometheus.NewPedanticRegistry()
+	cfg.Logger, cfg.Metrics = logs.Logger(), prometheus.NewPedanticRegistry()
 	cfg.Redis.Timeout = patience
 	s, err := Open(cfg)
 	if err != nil {

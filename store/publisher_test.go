@@ -19,7 +19,7 @@ func TestBacklogOutlivesTheProcess(t *testing.T) {
 	s, logs := open(t, cfg)
 	want := save(s, 0, maxBatch+1)
 	mustClose(t, s)
-	if !logs.has("records=257") {
+	if !logs.Has("records=257") {
 		t.Error("Close did not say how many records wait")
 	}
 
@@ -98,7 +98,7 @@ func TestEventsWaitForRedisWithinABound(t *testing.T) {
 	server.Stop()
 	s, logs := open(t, Config{Redis: RedisConfig{URL: server.URL()}})
 	s.Event("first", map[string]int{"n": 1})
-	testenv.Eventually(t, "the log line", func() bool { return logs.has("publishing events to Redis failed") })
+	testenv.Eventually(t, "the log line", func() bool { return logs.Has("publishing events to Redis failed") })
 	for n := range maxEvents + 2 {
 		s.Event("later", n)
 	}

@@ -120,9 +120,9 @@ func TestPassword(t *testing.T) {
 	server := testenv.StartRedis(t, "--requirepass", "right/#horse")
 	wrong := RedisConfig{URL: "redis://:battery@" + server.Addr}
 	s, logs := open(t, Config{Redis: wrong})
-	testenv.Eventually(t, "the refusal, before any call", func() bool { return logs.has("WRONGPASS") })
+	testenv.Eventually(t, "the refusal, before any call", func() bool { return logs.Has("WRONGPASS") })
 	mustClose(t, s)
-	if err := firstError(redisReader(t, wrong).All(t.Context(), Query{})); err == nil || strings.Contains(err.Error(), "battery") || logs.has("battery") {
+	if err := firstError(redisReader(t, wrong).All(t.Context(), Query{})); err == nil || strings.Contains(err.Error(), "battery") || logs.Has("battery") {
 		t.Errorf("want an error, and the password nowhere; got %v", err)
 	}
 

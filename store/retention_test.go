@@ -57,8 +57,8 @@ func TestRetentionByAge(t *testing.T) {
 	}
 	mustClose(t, s)
 	const stamp = "2006-01-02T15:04:05.000Z"
-	if !logs.has("limit=retention.max_age") || !logs.has("earliest="+epoch.UTC().Format(stamp)) || !logs.has("latest="+epoch.Add(99*time.Second).UTC().Format(stamp)) {
-		t.Errorf("the log does not say what was removed, and why:\n%s", &logs.buf)
+	if !logs.Has("limit=retention.max_age") || !logs.Has("earliest="+epoch.UTC().Format(stamp)) || !logs.Has("latest="+epoch.Add(99*time.Second).UTC().Format(stamp)) {
+		t.Errorf("the log does not say what was removed, and why:\n%s", logs)
 	}
 }
 
@@ -72,7 +72,7 @@ func TestRetentionBySizeTakesPublishedRecordsFirst(t *testing.T) {
 
 	left := oldestFirst(t, readAll(t, dir))
 	gone := len(ids) - len(left)
-	if !slices.Equal(left, slices.Delete(ids, 128, 128+gone)) || logs.has("had not reached Redis") {
+	if !slices.Equal(left, slices.Delete(ids, 128, 128+gone)) || logs.Has("had not reached Redis") {
 		t.Error("want only the oldest of the published records removed")
 	}
 	if info, err := os.Stat(filepath.Join(dir, databaseName)); err != nil || info.Size() > limit {
@@ -84,7 +84,7 @@ func TestRetentionCountsUnpublishedRecords(t *testing.T) {
 	t.Parallel()
 	dir, ids := fill(t, 100, waiting, localOnly, published)
 	s, logs := open(t, Config{Dir: dir, MaxBytes: 400_000})
-	testenv.Eventually(t, "the log line", func() bool { return logs.has("had not reached Redis") })
+	testenv.Eventually(t, "the log line", func() bool { return logs.Has("had not reached Redis") })
 	mustClose(t, s)
 
 	left := oldestFirst(t, readAll(t, dir))

@@ -53,8 +53,8 @@ func TestDatabaseThatFillsItsDiskLosesItsOldestRecords(t *testing.T) {
 				if len(left) < 250 || !slices.Equal(left, ids[len(ids)-len(left):]) {
 					t.Errorf("%d records are left; want the newest, and a good part of the room used", len(left))
 				}
-				if removed := count(s.metrics.removed.WithLabelValues("local")); removed != len(ids)-len(left) || !logs.has("limit=disk") {
-					t.Errorf("counted %d as removed of %d, and logged:\n%s", removed, len(ids)-len(left), &logs.buf)
+				if removed := count(s.metrics.removed.WithLabelValues("local")); removed != len(ids)-len(left) || !logs.Has("limit=disk") {
+					t.Errorf("counted %d as removed of %d, and logged:\n%s", removed, len(ids)-len(left), logs)
 				}
 			})
 		})

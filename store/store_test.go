@@ -83,7 +83,7 @@ func TestRecordWithNoJSONFormSpoilsOnlyItself(t *testing.T) {
 	s.Save(bad)
 	save(s, 1, 3)
 	mustClose(t, s)
-	if count(s.metrics.saved) != 2 || count(s.metrics.dropped.WithLabelValues(droppedInvalid)) != 1 || !logs.has(bad.CallID) {
+	if count(s.metrics.saved) != 2 || count(s.metrics.dropped.WithLabelValues(droppedInvalid)) != 1 || !logs.Has(bad.CallID) {
 		t.Error("want two records saved, and one counted and logged")
 	}
 }
@@ -114,7 +114,7 @@ func TestFullDiskIsRetried(t *testing.T) {
 	if got := count(s.metrics.saved); got != 10 {
 		t.Errorf("saved %d records, want 10", got)
 	}
-	if !logs.has("disk is full") || !logs.has("works again") {
+	if !logs.Has("disk is full") || !logs.Has("works again") {
 		t.Error("the fault and its end were not both logged")
 	}
 }
@@ -130,7 +130,7 @@ func TestFullQueueDropsAndSaysSo(t *testing.T) {
 	if got := count(s.metrics.dropped.WithLabelValues(droppedQueueFull)); got != 3 {
 		t.Errorf("dropped %d records, want 3", got)
 	}
-	testenv.Eventually(t, "the log line", func() bool { return logs.has("queue for the disk was full") })
+	testenv.Eventually(t, "the log line", func() bool { return logs.Has("queue for the disk was full") })
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

@@ -211,7 +211,7 @@ func TestTheReleasedACLStillPublishes(t *testing.T) {
 	cfg := RedisConfig{URL: server.URL(), Username: "xrsbc", Password: "secret"}
 	s, logs := open(t, Config{Redis: cfg})
 	calls, reader := saveMeasured(t, s, 0, 30, day), redisReader(t, cfg)
-	testenv.Eventually(t, "the permissions to be named", func() bool { return logs.has(totalsPermissions) })
+	testenv.Eventually(t, "the permissions to be named", func() bool { return logs.Has(totalsPermissions) })
 	calls = append(calls, saveMeasured(t, s, 1, 5, day)...)
 	for _, when := range []string{"under the old ACL", "with the permissions"} {
 		wantAll(t, when, reader, calls)

@@ -154,11 +154,11 @@ func TestPriority(t *testing.T) {
 func TestKernelFollowsInterfaces(t *testing.T) {
 	t.Parallel()
 	for family, subnets := range map[string][2]netip.Addr{"IPv4": subnets4, "IPv6": subnets6} {
-		for _, check := range []func(*bed, *logBook){interfaceMadeAgain, addressMoves, addressAppears, addressOnLoopback, arrivalByTunnel} {
+		for _, check := range []func(*bed, *testenv.Log){interfaceMadeAgain, addressMoves, addressAppears, addressOnLoopback, arrivalByTunnel} {
 			t.Run(family+"/"+nameOf(check), func(t *testing.T) {
 				t.Parallel()
-				log, n := new(logBook), namespaces(t).on(subnets, subnets)
-				config := log.config()
+				log, n := new(testenv.Log), namespaces(t).on(subnets, subnets)
+				config := Config{Logger: log.Logger()}
 				config.PinFolder = filepath.Join(mountBPF(t), "node")
 				check(&bed{TB: t, setup: setup{n, true, config}}, log)
 			})
@@ -175,7 +175,7 @@ func mountBPF(t *testing.T) string {
 	return mount
 }
 
-func interfaceMadeAgain(b *bed, _ *logBook) {
+func interfaceMadeAgain(b *bed, _ *testenv.Log) {
 	c := b.start(b).latched()
 	for range 2 { // the second time, it gets the index that it had
 		b.relay.IP("link delete eth0", "link add eth0 index 77 type veth peer name far")
@@ -195,7 +195,7 @@ func interfaceMadeAgain(b *bed, _ *logBook) {
 	b.wantNothingLeft()
 }
 
-func addressMoves(b *bed, log *logBook) {
+func addressMoves(b *bed, log *testenv.Log) {
 	c := b.start(b).latched()
 	b.relay.IP("link add media type bridge", "link set eth0 master media")
 	moveToMedia(b.relay, relayHost)
@@ -203,11 +203,11 @@ func addressMoves(b *bed, log *logBook) {
 	c.wantInterfaces("eth1 media")
 	c.awaitKernel()
 	equal(b, "interfaces", b.attached(), "eth1 media ")
-	b.eventually("the log line, which follows the attachment", func() bool { return log.count("interface=media") > 0 })
-	equal(b, "log lines", log.count("interface=media"), 1)
+	b.eventually("the log line, which follows the attachment", func() bool { return log.Count("interface=media") > 0 })
+	equal(b, "log lines", log.Count("interface=media"), 1)
 }
 
-func addressAppears(b *bed, log *logBook) {
+func addressAppears(b *bed, log *testenv.Log) {
 	sysctl(b, b.relay, "ipv4/ip_nonlocal_bind=1", "ipv6/ip_nonlocal_bind=1")
 	b.relay.IP("address flush dev eth0 scope global")
 	c := b.start(b).connect()
@@ -217,7 +217,7 @@ func addressAppears(b *bed, log *logBook) {
 	c.awaitKernel()
 
 	b.relay.IP("address flush dev eth0 scope global")
-	b.eventually("the flow to leave the kernel", func() bool { return log.count("is not on this host") == 1 })
+	b.eventually("the flow to leave the kernel", func() bool { return log.Count("is not on this host") == 1 })
 }
 
 // onLoopback leaves the relay's address on the caller's side reachable by a device, which does not have it.
@@ -226,7 +226,7 @@ func (b *bed) onLoopback(device string) {
 	b.relay.IP("address flush dev eth0 scope global", fmt.Sprintf("address add %v dev lo", self), fmt.Sprintf("route add %v dev %s", peer, device))
 }
 
-func addressOnLoopback(b *bed, _ *logBook) {
+func addressOnLoopback(b *bed, _ *testenv.Log) {
 	b.onLoopback("eth0")
 	b.relay.IP("address add fe80::1/64 dev eth0 nodad")
 	b.far[caller].IP("address add fe80::2/64 dev eth0 nodad", fmt.Sprintf("route add %v via inet6 fe80::1 dev eth0", b.host(caller, relayHost)))
@@ -243,7 +243,7 @@ func addressOnLoopback(b *bed, _ *logBook) {
 }
 
 // The caller is behind a pair of tun devices, as with a VPN.
-func arrivalByTunnel(b *bed, log *logBook) {
+func arrivalByTunnel(b *bed, log *testenv.Log) {
 	near, far := b.tun(b.relay), b.tun(b.far[caller])
 	var copying sync.WaitGroup
 	copying.Go(func() { _, _ = io.Copy(struct{ io.Writer }{near}, struct{ io.Reader }{far}) })
@@ -266,7 +266,7 @@ func arrivalByTunnel(b *bed, log *logBook) {
 	for range straysToLog {
 		c.carry(c.rtp[caller], c.rtp[callee], c.next())
 	}
-	equal(b, "log lines", log.count("tun0, which is not Ethernet"), 2)
+	equal(b, "log lines", log.Count("tun0, which is not Ethernet"), 2)
 	equal(b, "packets by the kernel", c.metric("packets_total", "kernel"), 0)
 }
 

@@ -3,6 +3,8 @@ package forward
 import (
 	"net/netip"
 	"testing"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // source sends a packet, and returns from where the peer sees it come.
@@ -34,8 +36,8 @@ func TestKernelLeavesTranslatedFlowsToTheSockets(t *testing.T) {
 		for _, kernel := range []bool{false, true} {
 			x := newCrossroads(t, ipv6)
 			execute(t, x.relay, hostNAT, "nft", "-f", "-")
-			log := new(logBook)
-			b := setup{x.network, kernel, log.config()}.start(t)
+			log := new(testenv.Log)
+			b := setup{x.network, kernel, Config{Logger: log.Logger()}}.start(t)
 			for n, want := range []uint16{40000, 20002, 20004} {
 				j := x.journey(b, uint16(n))
 				for range 3 {

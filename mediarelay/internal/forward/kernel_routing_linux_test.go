@@ -1,15 +1,12 @@
 package forward
 
 import (
-	"bytes"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/netip"
 	"os"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -137,28 +134,8 @@ func (j journey) awaitGateway(want string) {
 	})
 }
 
-// A logBook is a log that a test can read at any time.
-type logBook struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (l *logBook) Write(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(p)
-}
-
-func (l *logBook) count(words string) int {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return strings.Count(l.text.String(), words)
-}
-
-func (l *logBook) config() Config { return Config{Logger: slog.New(slog.NewTextHandler(l, nil))} }
-
 // wantDetour checks that so many flows, and no others, go through the sockets for a cause that is logged once.
-func (b *bed) wantDetour(log *logBook, words string, flows int) {
+func (b *bed) wantDetour(log *testenv.Log, words string, flows int) {
 	b.Helper()
 	paths := b.forwarder.Paths()
 	equal(b, "flows through the sockets", paths.Userspace, flows)
@@ -167,7 +144,7 @@ func (b *bed) wantDetour(log *logBook, words string, flows int) {
 			b.Errorf("the cause is %+v, want one that says %q", d, words)
 		}
 	}
-	equal(b, "log lines that say "+words, log.count(words), 1)
+	equal(b, "log lines that say "+words, log.Count(words), 1)
 }
 
 const routedCalls = 16
@@ -244,8 +221,8 @@ func (x crossroads) compare(t *testing.T, c routingCase) {
 		equal(t, "gateways", strings.Join(slices.Compact(slices.Sorted(slices.Values(want[:]))), " "), c.gateways)
 	})
 	t.Run("kernel", func(t *testing.T) {
-		log := new(logBook)
-		b := setup{x.network, true, log.config()}.start(t)
+		log := new(testenv.Log)
+		b := setup{x.network, true, Config{Logger: log.Logger()}}.start(t)
 		for n := range want {
 			j := x.journey(b, uint16(n))
 			j.gateway()
@@ -264,8 +241,8 @@ func TestKernelFollowsRulesAndGateways(t *testing.T) {
 	t.Parallel()
 	x := newCrossroads(t, false)
 	sysctl(t, x.relay, "ipv6/conf/all/disable_ipv6=1") // or its late notices would stand in for those under test
-	log := new(logBook)
-	b := setup{x.network, true, log.config()}.start(t)
+	log := new(testenv.Log)
+	b := setup{x.network, true, Config{Logger: log.Logger()}}.start(t)
 	j := x.journey(b, 0)
 	j.awaitGateway("eth0")
 	x.ip("rule add sport 20000 table 1")
@@ -295,8 +272,8 @@ func TestKernelLeavesIPsecToTheSockets(t *testing.T) {
 	t.Parallel()
 	for _, ipv6 := range []bool{false, true} {
 		x := newCrossroads(t, ipv6)
-		log := new(logBook)
-		b := setup{x.network, true, log.config()}.start(t)
+		log := new(testenv.Log)
+		b := setup{x.network, true, Config{Logger: log.Logger()}}.start(t)
 		covered, other := x.journey(b, 0), x.journey(b, 1)
 		covered.awaitGateway("eth0")
 		const policy = "xfrm policy add src SELF dst PEER "
