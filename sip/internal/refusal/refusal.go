@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/xrsbc/xrsbc/internal/ending"
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
@@ -108,6 +109,9 @@ func OfMedia(from mediarelay.Side, err error) *Refusal {
 	}
 	if errors.Is(err, mediarelay.ErrNoPorts) {
 		return NoPorts
+	}
+	if _, ofHost := errors.AsType[syscall.Errno](err); ofHost { // such as an address that has left
+		return NoPorts.Because("No media port could be opened: %v.", err)
 	}
 	r := BadSDP
 	if errors.Is(err, mediarelay.ErrNoCodec) {
