@@ -18,6 +18,11 @@ func (s *Server) screen(data []byte, from transport.Flow, waited time.Duration) 
 
 // receive sorts one message. It runs on a socket's reader, so it never waits.
 func (s *Server) receive(m *sipmsg.Message, wire []byte, from transport.Flow, waited time.Duration) {
+	s.receiving.RLock()
+	defer s.receiving.RUnlock()
+	if s.stack.Suspended() && !from.Protocol.Reliable() {
+		return // Its sender will repeat it.
+	}
 	if s.stack.Transactions.Deliver(m, from) {
 		return
 	}

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -178,6 +179,77 @@ func TestAnAnswerIsRepeatedAfterASuspension(t *testing.T) {
 		b.request("INVITE", b.sdp())
 		accept(b, a, a.receive("INVITE"))
 		r.finish(a, b)
+	})
+}
+
+func TestAReInviteStandsForTheAckOfARepeatedAnswer(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		d := r.withDisk()
+		a, b := r.start()
+		_, invite := ring(a, b, a.sdp())
+		b.respond(invite, 200, b.sdp())
+		a.follow(200)
+		d.restart(d.suspendAtOnce()) // and the ACK is lost
+		a.reoffer(b, "INVITE", a.sdp(), b.sdp())
+		r.finish(a, b)
+	})
+}
+
+// A caller that never got the 200 would refuse the BYE, and go on waiting.
+func TestAnAnswerIsRepeatedBeforeTheByeOfACallThatCannotGoOn(t *testing.T) {
+	t.Parallel()
+	for name, late := range map[string]bool{"late offer": true, "trunk gone": false} {
+		t.Run(name, func(t *testing.T) {
+			bothModes(t, func(t *testing.T, r *rig) {
+				d := r.withDisk()
+				a, b := r.start()
+				offer, answer := []string{a.sdp()}, []string(nil)
+				if late {
+					offer, answer = answer, offer
+				}
+				_, invite := ring(a, b, offer...)
+				b.respond(invite, 200, b.sdp())
+				ok := a.follow(200)
+				d.restart(d.suspendAtOnce(), func() {
+					if !late {
+						r.config.Trunks, r.config.Routes = r.config.Trunks[1:], nil
+					}
+				})
+				a.expectAgain(ok)
+				a.ack(ok, answer...)
+				bothGetBye(a, b, "restart")
+				r.ended("recovered by sbc, 200")
+			})
+		})
+	}
+}
+
+// It would end the call with the sockets closed, so that the callee never heard of it.
+func TestAByeThatIsReadAsTheSocketsCloseIsLeftForTheNextProcess(t *testing.T) {
+	bothModes(t, func(t *testing.T, r *rig) {
+		var first sync.Once
+		read, closing := make(chan struct{}), make(chan struct{})
+		r.config.Trace = func(m Trace) {
+			if strings.HasPrefix(string(m.Data), "BYE ") {
+				first.Do(func() { close(read); <-closing })
+			}
+		}
+		d := r.withDisk()
+		a, b := r.start()
+		connect(a, b)
+		bye := a.request("BYE")
+		<-read
+		suspended := make(chan error, 1)
+		go func() { suspended <- r.server.Suspend(t.Context()) }()
+		testenv.Eventually(t, "the sockets to be closing", r.server.stack.Suspended)
+		close(closing)
+		must(t, <-suspended)
+		equal(t, "records", len(r.records), 0)
+		d.restart(d.read())
+		a.post(bye)
+		b.accept("BYE")
+		a.receive("200 BYE")
+		r.ended("bye by caller, 200")
 	})
 }
 

@@ -44,6 +44,8 @@ type Server struct {
 
 	registrations register.Set
 
+	receiving sync.RWMutex // held for reading while a message is handed to its call
+
 	control sync.Mutex // serialises Reload, Suspend and Shutdown
 	stopped bool
 }

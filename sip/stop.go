@@ -53,13 +53,22 @@ func (s *Server) Suspend(ctx context.Context) error {
 		return s.Shutdown(ctx)
 	}
 	err := s.stop(func() error {
-		defer s.stack.Suspend()
+		defer s.stopReceiving()
 		s.calls.Each((*call.Call).StopWaiting)
 		return await(ctx, time.After(settleT1s*s.fixed.timers.T1), s.atRest)
 	})
 	// Only now, because a halted call would answer its peers with 481.
 	s.calls.Each((*call.Call).Suspend)
 	return err
+}
+
+// stopReceiving leaves the datagrams to come for the next process, and lets the calls
+// pass on what they have. A BYE or a refusal that ended a call later could not be sent.
+func (s *Server) stopReceiving() {
+	s.receiving.Lock()
+	s.stack.Suspend()
+	s.receiving.Unlock()
+	s.calls.Each(func(*call.Call) {})
 }
 
 // atRest reports whether no call has a request under way.

@@ -140,7 +140,7 @@ func (x *exchange) admitInDialog() *refusal.Refusal {
 		}
 		return verdict.Refusal
 	}
-	if last := d.invite; last != nil && last.from == x.from && last.unacked != nil && !x.call.offers.Pending(d.fork) {
+	if last := d.invite; last != nil && last.from == x.from && last.accepted != nil && !x.call.offers.Pending(d.fork) {
 		last.confirm(nil) // the ACK was lost or overtaken, but the 2xx has clearly arrived
 	}
 	if last := d.invite; last != nil {

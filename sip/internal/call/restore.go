@@ -70,15 +70,16 @@ func (s *savedCall) restore(c *Call, trunkErr error) error {
 		}
 		return s.resumeRinging(c)
 	}
-	if err := cmp.Or(trunkErr, s.restoreDialog(c), mediaErr); err != nil {
+	dialogErr := s.restoreDialog(c)
+	for i := range s.sides {
+		s.sides[i].repeatAcceptance(c, side(i)) // even if a BYE must follow, which needs the dialog
+	}
+	if err := cmp.Or(trunkErr, dialogErr, mediaErr); err != nil {
 		return err
 	}
 	c.forceQuotas()
 	c.life.answer(s.answeredAt, c.env.MaxDuration)
 	c.life.expireSessionAt(s.sessionExpires)
-	for i := range s.sides {
-		s.sides[i].repeatAcceptance(c, side(i))
-	}
 	return nil
 }
 
