@@ -65,8 +65,9 @@ func (l *Layer) readDatagrams(s *socket) {
 			return
 		}
 		began := time.Now()
+		var present netip.AddrPort
 		for _, m := range batch[:n] {
-			l.receiveDatagram(s, m.Buffers[0][:m.N], m.OOB[:m.NN], addrPort(m.Addr))
+			l.receiveDatagram(s, m.Buffers[0][:m.N], m.OOB[:m.NN], addrPort(m.Addr), &present)
 		}
 		if n < len(batch) {
 			time.Sleep(turnInterval - time.Since(began))
@@ -82,11 +83,18 @@ func datagramsAtOnce() int {
 	return maxBatch
 }
 
-func (l *Layer) receiveDatagram(s *socket, data, control []byte, source netip.AddrPort) {
+// receiveDatagram keeps in present the local address that this turn has found the host still to have.
+func (l *Layer) receiveDatagram(s *socket, data, control []byte, source netip.AddrPort, present *netip.AddrPort) {
 	if !l.admits(UDP, source) {
 		return
 	}
 	from := Flow{Protocol: UDP, Local: s.destination(control), Remote: source}
+	if from.Local != *present && s.mayHaveLost(from.Local) && hasLeft(from.Local.Addr()) {
+		// It could end a call with no word to the other peer. The standby will get its repeat.
+		l.metrics.refuse("address_left", dropped)
+		return
+	}
+	*present = from.Local
 	switch {
 	case bytes.Equal(data, ping):
 		l.Send(from, pong, nil)
@@ -139,21 +147,32 @@ func (l *Layer) sendDatagram(f Flow, data []byte) error {
 	if s == nil {
 		return errNoListener
 	}
-	var control []byte
-	switch s.Addr.Addr() {
-	case netip.IPv4Unspecified():
-		control = (&ipv4.ControlMessage{Src: f.Local.Addr().AsSlice()}).Marshal()
-	case netip.IPv6Unspecified():
-		control = (&ipv6.ControlMessage{Src: f.Local.Addr().AsSlice()}).Marshal()
-	}
-	var sendErr error
-	to := sockaddr(f.Remote)
-	err := s.raw.Control(func(fd uintptr) { sendErr = unix.Sendmsg(int(fd), data, control, to, 0) })
-	if errors.Is(sendErr, unix.EAGAIN) || errors.Is(sendErr, unix.ENOBUFS) {
+	err := s.sendmsg(f.Local.Addr(), f.Remote, data, 0)
+	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.ENOBUFS) {
 		// A full buffer is loss like any other, which retransmission mends.
 		l.metrics.unsent.WithLabelValues(UDP.String()).Inc()
 		return nil
 	}
+	return err
+}
+
+// mayHaveLost is a cheap first test for hasLeft: it has Linux find a route from local, and send nothing.
+func (s *socket) mayHaveLost(local netip.AddrPort) bool {
+	const routeOnly = 0x810 // MSG_CONFIRM | MSG_PROBE
+	return runtime.GOOS == "linux" && s.sendmsg(local.Addr(), local, nil, routeOnly) != nil
+}
+
+func (s *socket) sendmsg(local netip.Addr, remote netip.AddrPort, data []byte, flags int) error {
+	var control []byte
+	switch s.Addr.Addr() {
+	case netip.IPv4Unspecified():
+		control = (&ipv4.ControlMessage{Src: local.AsSlice()}).Marshal()
+	case netip.IPv6Unspecified():
+		control = (&ipv6.ControlMessage{Src: local.AsSlice()}).Marshal()
+	}
+	var sendErr error
+	to := sockaddr(remote)
+	err := s.raw.Control(func(fd uintptr) { sendErr = unix.Sendmsg(int(fd), data, control, to, flags) })
 	return errors.Join(err, sendErr)
 }
 
