@@ -183,7 +183,7 @@ func TestAnAnswerIsRepeatedAfterASuspension(t *testing.T) {
 }
 
 func TestAReInviteStandsForTheAckOfARepeatedAnswer(t *testing.T) {
-	bothModes(t, func(t *testing.T, r *rig) {
+	bothModes(t, func(_ *testing.T, r *rig) {
 		d := r.withDisk()
 		a, b := r.start()
 		_, invite := ring(a, b, a.sdp())
@@ -200,7 +200,7 @@ func TestAnAnswerIsRepeatedBeforeTheByeOfACallThatCannotGoOn(t *testing.T) {
 	t.Parallel()
 	for name, late := range map[string]bool{"late offer": true, "trunk gone": false} {
 		t.Run(name, func(t *testing.T) {
-			bothModes(t, func(t *testing.T, r *rig) {
+			bothModes(t, func(_ *testing.T, r *rig) {
 				d := r.withDisk()
 				a, b := r.start()
 				offer, answer := []string{a.sdp()}, []string(nil)
