@@ -89,16 +89,15 @@ func (l *Layer) receiveDatagram(s *socket, data, control []byte, source netip.Ad
 		return
 	}
 	from := Flow{Protocol: UDP, Local: s.destination(control), Remote: source}
-	if from.Local != *present && s.mayHaveLost(from.Local) && hasLeft(from.Local.Addr()) {
-		// It could end a call with no word to the other peer. The standby will get its repeat.
-		l.metrics.refuse("address_left", dropped)
-		return
-	}
-	*present = from.Local
 	switch {
 	case bytes.Equal(data, ping):
 		l.Send(from, pong, nil)
-	case len(bytes.TrimLeft(data, "\r\n\x00 ")) > 0: // the rest only keep a NAT open
+	case len(bytes.TrimLeft(data, "\r\n\x00 ")) == 0: // It only keeps a NAT open.
+	case from.Local != *present && s.mayHaveLost(from.Local) && hasLeft(from.Local.Addr()):
+		// It could end a call with no word to the other peer. The standby will get its repeat.
+		l.metrics.refuse("address_left", dropped)
+	default:
+		*present = from.Local
 		l.receive(data, from, age(control))
 	}
 }
