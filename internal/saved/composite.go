@@ -24,24 +24,24 @@ func Array[T any](o *Object, name string, items []T, describe func(*T, *Object))
 func objects[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, describe func(*T, *Object)) {
 	list(o, name, items, limit, fixed,
 		func(item *T) { o.writeObject(func(o *Object) { describe(item, o) }, null) },
-		func(item *T, text string) error { return o.readObject(text, func(o *Object) { describe(item, o) }) })
+		func(item *T, value outline) error { return o.readObject(value, func(o *Object) { describe(item, o) }) })
 }
 
 // Pointers is List for items that may be nil.
 func Pointers[S ~[]*T, T any](o *Object, name string, items *S, limit int, describe func(*T, *Object)) {
 	list(o, name, items, limit, false,
 		func(item **T) { writeOptional(o, *item, describe, null) },
-		func(item **T, text string) error { return readOptional(o, item, text, describe) })
+		func(item **T, value outline) error { return readOptional(o, item, value, describe) })
 }
 
 // Values is List for what Fields may point to.
 func Values[S ~[]T, T any](o *Object, name string, items *S, limit int) {
 	list(o, name, items, limit, false,
 		func(item *T) { o.out = appendValue(o.out, item) },
-		func(item *T, text string) error { return readValue(text, item) })
+		func(item *T, value outline) error { return readValue(value, item) })
 }
 
-func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, write func(*T), read func(*T, string) error) {
+func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool, write func(*T), read func(*T, outline) error) {
 	if !o.reading {
 		o.write(name, func() {
 			start := len(o.out)
@@ -56,30 +56,30 @@ func list[S ~[]T, T any](o *Object, name string, items *S, limit int, fixed bool
 		})
 		return
 	}
-	o.read(name, func(text string) error {
-		value := gjson.Parse(text)
-		if !value.IsArray() && value.Type != gjson.Null {
+	o.read(name, func(value outline) error {
+		if text := value.text(); text[0] != '[' && text != null {
 			return errors.New("not a list")
 		}
-		var err error
-		texts := value.Array()
-		if len(texts) > limit {
-			return fmt.Errorf("%d items, where there can be %d", len(texts), limit)
+		length := value.length()
+		if length > limit {
+			return fmt.Errorf("%d items, where there can be %d", length, limit)
 		}
 		if !fixed {
-			*items = make(S, len(texts))
+			*items = make(S, length)
 		}
-		for i := 0; i < len(texts) && err == nil; i++ {
-			err = read(&(*items)[i], texts[i].Raw)
+		for i, item := range value.parts() {
+			if err := read(&(*items)[i], item); err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	})
 }
 
 // Optional describes what a pointer, which may be nil, points to.
 func Optional[T any](o *Object, name string, pointer **T, describe func(*T, *Object)) {
 	if o.reading {
-		o.read(name, func(text string) error { return readOptional(o, pointer, text, describe) })
+		o.read(name, func(value outline) error { return readOptional(o, pointer, value, describe) })
 	} else {
 		o.write(name, func() { writeOptional(o, *pointer, describe, "") })
 	}
@@ -93,12 +93,12 @@ func writeOptional[T any](o *Object, value *T, describe func(*T, *Object), ifNil
 	}
 }
 
-func readOptional[T any](o *Object, pointer **T, text string, describe func(*T, *Object)) error {
-	if text == null {
+func readOptional[T any](o *Object, pointer **T, value outline, describe func(*T, *Object)) error {
+	if value.text() == null {
 		return nil
 	}
 	*pointer = new(T)
-	return o.readObject(text, func(o *Object) { describe(*pointer, o) })
+	return o.readObject(value, func(o *Object) { describe(*pointer, o) })
 }
 
 // Named describes a constant that is kept by its name, which is names[*value].
@@ -109,7 +109,8 @@ func Named[T ~uint8](o *Object, name string, value *T, names []string) {
 		}
 		return
 	}
-	o.read(name, func(text string) error {
+	o.read(name, func(member outline) error {
+		text := member.text()
 		i := slices.Index(names, gjson.Parse(text).String())
 		if i < 0 {
 			return fmt.Errorf("%s is not one of %q", text, names)

@@ -27,13 +27,10 @@ type Object struct {
 	out []byte
 
 	reading bool
-	// members is a stack: those of the innermost object start at first.
-	members []member
-	first   int
-	err     error // the first
+	// whole is all that is being read, and inner the object in it that is being described.
+	whole, inner outline
+	err          error // the first
 }
-
-type member struct{ name, text string }
 
 // Marshal returns what describe holds, as a JSON object.
 func Marshal(describe func(*Object)) []byte {
@@ -52,9 +49,10 @@ func build(fill func([]byte) []byte) []byte {
 
 var objectPool = sync.Pool{New: func() any { return new(Object) }}
 
-// release keeps only the room for members.
+// release keeps only the room for an outline.
 func (o *Object) release() {
-	*o = Object{members: o.members}
+	clear(o.whole)
+	*o = Object{whole: o.whole[:0]}
 	objectPool.Put(o)
 }
 
@@ -76,27 +74,20 @@ func Unmarshal(data []byte, describe func(*Object)) error {
 	}
 	o := objectPool.Get().(*Object)
 	o.reading = true
-	err := o.readObject(unsafe.String(unsafe.SliceData(data), len(data)), describe)
+	o.whole.add("", skipSeparators(unsafe.String(unsafe.SliceData(data), len(data))))
+	err := o.readObject(o.whole, describe)
 	o.release()
 	return err
 }
 
-// readObject takes valid JSON. It splits that with gjson, as encoding/json would check
-// it again at each level, and take seconds over the calls that a standby must resume at once.
-func (o *Object) readObject(text string, describe func(*Object)) error {
-	value := gjson.Parse(text)
-	if !value.IsObject() && value.Type != gjson.Null {
+func (o *Object) readObject(value outline, describe func(*Object)) error {
+	if text := value.text(); text[0] != '{' && text != null {
 		return errors.New("not an object")
 	}
-	outer := o.first
-	o.first = len(o.members)
-	value.ForEach(func(name, value gjson.Result) bool {
-		o.members = append(o.members, member{name.Str, value.Raw})
-		return true
-	})
+	outer := o.inner
+	o.inner = value
 	describe(o)
-	clear(o.members[o.first:])
-	o.members, o.first = o.members[:o.first], outer
+	o.inner = outer
 	return o.err
 }
 
@@ -108,7 +99,7 @@ func (o *Object) Has(fields Fields) {
 	for _, field := range fields {
 		name, value := field[0].(string), field[1]
 		if o.reading {
-			o.read(name, func(text string) error { return readValue(text, value) })
+			o.read(name, func(member outline) error { return readValue(member, value) })
 		} else if !isZero(value) {
 			o.write(name, func() { o.out = appendValue(o.out, value) })
 		}
@@ -118,7 +109,7 @@ func (o *Object) Has(fields Fields) {
 // Nest describes a member that is an object.
 func (o *Object) Nest(name string, describe func(*Object)) {
 	if o.reading {
-		o.read(name, func(text string) error { return o.readObject(text, describe) })
+		o.read(name, func(member outline) error { return o.readObject(member, describe) })
 	} else {
 		o.write(name, func() { o.writeObject(describe, "") })
 	}
@@ -134,10 +125,10 @@ func (o *Object) Embed(name string, raw *json.RawMessage, appendJSON func([]byte
 }
 
 // read hands over a member, if it is there.
-func (o *Object) read(name string, take func(text string) error) {
-	for _, m := range o.members[o.first:] {
-		if m.name == name && o.err == nil {
-			if err := take(m.text); err != nil {
+func (o *Object) read(name string, take func(outline) error) {
+	for _, member := range o.inner.parts() {
+		if member[0].name == name && o.err == nil {
+			if err := take(member); err != nil {
 				o.err = fmt.Errorf("%s: %w", name, err)
 			}
 			return

@@ -26,12 +26,14 @@ type state struct {
 	Nested   item
 	Pointers []*item
 	Values   []int
+	Digest   [2]byte
 }
 
 func (i *item) fields(o *Object) { o.Has(Fields{{"n", &i.N}}) }
 
 func (s *state) fields(o *Object) {
 	o.Has(Fields{{"text", &s.Text}, {"texts", &s.Texts}, {"ratio", &s.Ratio}, {"at", &s.At}, {"addr", &s.Addr}})
+	o.Has(Fields{{"digest", &s.Digest}})
 	o.Nest("nested", s.Nested.fields)
 	Named(o, "colour", &s.Colour, []string{"red", "green"})
 	Array(o, "array", s.Array[:], (*item).fields)
@@ -47,6 +49,7 @@ func TestValuesComeBack(t *testing.T) {
 		`{"text":"\"\n","ratio":0.1}`:           {Text: "\"\n", Ratio: 0.1},
 		`{"colour":"green","optional":{}}`:      {Colour: 1, Optional: &item{}},
 		`{"texts":["a","\\"],"nested":{"n":1}}`: {Texts: []string{"a", `\`}, Nested: item{1}},
+		`{"digest":[0,255]}`:                    {Digest: [2]byte{0, 255}},
 		`{"addr":"::1"}`:                        {Addr: netip.IPv6Loopback()},
 		`{"addr":"::1%\""}`:                     {Addr: netip.IPv6Loopback().WithZone(`"`)},
 		`{"pointers":[null,{}],"values":[0,1]}`: {Pointers: []*item{nil, {}}, Values: []int{0, 1}},
@@ -74,6 +77,10 @@ func TestAnErrorNamesItsField(t *testing.T) {
 	for data, want := range map[string]string{
 		`{"later":1,"list":[{},{},{}]}`: "list: 3 items",
 		`{"array":[{"n":"x"}]}`:         "array: n: ",
+		`{"digest":[1,256]}`:            "digest: ",
+		`{"texts":["a",1]}`:             "texts: ",
+		`{"nested":[]}`:                 "nested: not an object",
+		`{"list":{}}`:                   "list: not a list",
 		`{"colour":"blue"}`:             `colour: "blue"`,
 	} {
 		if err := Unmarshal([]byte(data), new(state).fields); err == nil || !strings.HasPrefix(err.Error(), want) {

@@ -60,7 +60,7 @@ func appendValue(b []byte, pointer any) []byte {
 		return strconv.AppendFloat(b, v.Float(), 'g', -1, v.Type().Bits())
 	case v.Kind() == reflect.String:
 		return appendString(b, v.String())
-	case v.Kind() == reflect.Slice && v.Type().Elem() == reflect.TypeFor[string]():
+	case isStrings(v):
 		b = append(b, '[')
 		for i := range v.Len() {
 			if i > 0 {
@@ -97,7 +97,8 @@ func appendString(b []byte, s string) []byte {
 }
 
 // readValue spares the common types the cost of encoding/json, which has the last word.
-func readValue(text string, pointer any) error {
+func readValue(value outline, pointer any) error {
+	text := value.text()
 	switch p := pointer.(type) {
 	case *json.RawMessage:
 		*p = bytesOf(text)
@@ -144,8 +145,27 @@ func readValue(text string, pointer any) error {
 	case v.Kind() == reflect.Bool && text == "true":
 		v.SetBool(true)
 		return nil
+	case text[0] == '[' && isStrings(v):
+		v.Set(reflect.MakeSlice(v.Type(), value.length(), value.length()))
+		return readItems(value, v)
+	case text[0] == '[' && v.Kind() == reflect.Array && v.Type().Elem() == reflect.TypeFor[byte]() && v.Len() == value.length():
+		return readItems(value, v)
 	}
 	return json.Unmarshal(bytesOf(text), pointer)
+}
+
+func isStrings(v reflect.Value) bool {
+	return v.Kind() == reflect.Slice && v.Type().Elem() == reflect.TypeFor[string]()
+}
+
+// readItems fills a slice or an array of the list's length.
+func readItems(list outline, into reflect.Value) error {
+	for i, item := range list.parts() {
+		if err := readValue(item, into.Index(i).Addr().Interface()); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func readString(text string) (string, bool) {
