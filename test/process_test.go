@@ -3,7 +3,6 @@
 package test
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -13,10 +12,11 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/xrsbc/xrsbc/internal/testenv"
 )
 
 // shownOutput is how much of a program's output a failed test shows.
@@ -29,9 +29,7 @@ type process struct {
 	cmd    *exec.Cmd
 	stdin  io.Writer
 	exited chan struct{}
-
-	mu     sync.Mutex
-	output bytes.Buffer // standard output and standard error
+	output testenv.Log // standard output and standard error
 }
 
 func start(t *testing.T, name string, cmd *exec.Cmd) *process {
@@ -40,7 +38,7 @@ func start(t *testing.T, name string, cmd *exec.Cmd) *process {
 	var err error
 	p.stdin, err = cmd.StdinPipe()
 	must(t, err)
-	cmd.Stdout, cmd.Stderr = p, p
+	cmd.Stdout, cmd.Stderr = &p.output, &p.output
 	must(t, cmd.Start())
 	go func() {
 		_ = cmd.Wait() // wait reports the status
@@ -56,17 +54,7 @@ func start(t *testing.T, name string, cmd *exec.Cmd) *process {
 	return p
 }
 
-func (p *process) Write(b []byte) (int, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.output.Write(b)
-}
-
-func (p *process) said() string {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.output.String()
-}
+func (p *process) said() string { return p.output.String() }
 
 // enter types a line.
 func (p *process) enter(line string) {

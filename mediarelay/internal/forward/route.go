@@ -12,10 +12,7 @@ type route struct {
 
 // route returns where a channel's datagrams for this peer go. The caller holds link.mu.
 func (g *leg) route(c channel) route {
-	k, to := &g.latches[c], g.peer.RTP
-	if c == rtcpChannel {
-		to = g.peer.RTCP
-	}
+	k, to := &g.latches[c], g.peer.addresses()[c]
 	if to.Addr().IsUnspecified() {
 		return route{} // on hold (RFC 3264 §8.4)
 	}

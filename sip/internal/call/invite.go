@@ -43,6 +43,15 @@ func (i *openInvite) request(via *transport.Layer) *sipmsg.Message {
 	return invite
 }
 
+// incoming is request for an INVITE that c received.
+func (i *openInvite) incoming(c *Call) *stack.Incoming {
+	invite := i.request(c.env.Stack.Transport)
+	if invite == nil {
+		return nil
+	}
+	return &stack.Incoming{Stack: c.env.Stack, Routing: c.routing, Request: invite, Reply: i.flow, Tag: c.mark}
+}
+
 // endInvites tells the peers of a ringing call that cannot go on why it is over, since no timer
 // ends an INVITE that has a provisional response (RFC 3261 §17.1.1.2). It returns the status
 // that the caller was sent, if any: 503, on which a carrier tries its next route.
@@ -50,13 +59,8 @@ func (s *savedCall) endInvites(c *Call, why *refusal.Refusal) (status *int) {
 	if open := s.sides[callee].invite; open != nil {
 		open.cancel(c, why)
 	}
-	open := s.sides[caller].invite
-	invite := open.request(c.env.Stack.Transport)
-	if invite == nil {
-		return nil
-	}
-	in := &stack.Incoming{Stack: c.env.Stack, Request: invite, Reply: open.flow, Tag: c.mark}
-	if !in.Keep(c.queue) {
+	in := s.sides[caller].invite.incoming(c)
+	if in == nil || !in.Keep(c.queue) {
 		return nil
 	}
 	unavailable := *why

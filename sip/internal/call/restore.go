@@ -9,7 +9,6 @@ import (
 	"github.com/xrsbc/xrsbc/internal/sipmsg"
 	"github.com/xrsbc/xrsbc/sip/internal/offeranswer"
 	"github.com/xrsbc/xrsbc/sip/internal/refusal"
-	"github.com/xrsbc/xrsbc/sip/internal/stack"
 	"github.com/xrsbc/xrsbc/sip/internal/transport"
 	"github.com/xrsbc/xrsbc/sip/internal/trunk"
 	"github.com/xrsbc/xrsbc/store/record"
@@ -86,12 +85,11 @@ func (s *savedCall) restore(c *Call, trunkErr error) error {
 // repeatAcceptance sends a side any 2xx that it had not acknowledged, and so may never
 // have got. The far side has its ACK from [Table.ReceiveStray].
 func (s *savedSide) repeatAcceptance(c *Call, to side) {
-	invite := s.invite.request(c.env.Stack.Transport)
-	if invite == nil {
+	in := s.invite.incoming(c)
+	if in == nil {
 		return
 	}
 	res, err := sipmsg.Parse(s.accepted)
-	in := &stack.Incoming{Stack: c.env.Stack, Routing: c.routing, Request: invite, Reply: s.invite.flow, Tag: c.mark}
 	if err != nil || !sipmsg.IsSuccess(res) || !in.Keep(c.queue) {
 		return
 	}

@@ -106,23 +106,23 @@ func (s *setup) saveDestinations() []savedDestination {
 // resumeRinging makes c the ringing call that was saved. If it fails, c is as it was.
 func (s *savedCall) resumeRinging(c *Call) error {
 	was, layers := s.setup, c.env.Stack
-	received, sent := s.sides[caller].invite.request(layers.Transport), s.sides[callee].invite.request(layers.Transport)
+	in, sent := s.sides[caller].invite.incoming(c), s.sides[callee].invite.request(layers.Transport)
 	switch {
 	case was == nil || len(was.destinations) == 0:
 		return errors.New("it was not answered yet")
 	case s.mode != c.env.Mode:
 		return errModeChanged
-	case received == nil || sent == nil:
+	case in == nil || sent == nil:
 		return errors.New("it was ringing through a listener that is gone")
 	case time.Since(was.at) > layers.Transactions.Timers().Timeout():
 		// A peer would have given up repeating its final response or its CANCEL.
 		return fmt.Errorf("it was ringing when it was last saved, %v before", time.Since(was.at).Round(time.Second))
 	}
-	in := &stack.Incoming{Stack: layers, Routing: c.routing, Request: received, Source: was.source, Reply: s.sides[caller].invite.flow, Tag: c.mark}
+	in.Source = was.source
 	if !in.Keep(c.queue) {
 		return errors.New("its INVITE's transaction could not be taken up")
 	}
-	in.Transaction.Resume(sipmsg.NewResponse(received, 100, ""))
+	in.Transaction.Resume(sipmsg.NewResponse(in.Request, 100, ""))
 	// With no target, silence is not held against one.
 	was.resume(c, in, &stack.Attempt{Hop: trunk.Hop{Flow: s.sides[callee].invite.flow}, Request: sent, Progress: was.progress})
 	return nil
