@@ -179,7 +179,7 @@ func TestRedisIndexLeadsToEverySpelling(t *testing.T) {
 
 // Databases of every release hold numbers in this form, and are searched as they are.
 func TestNumberIsStoredAsWritten(t *testing.T) {
-	if got := factsOf(&record.Call{From: "<tel:+1-555-0100>"}).caller.number; got != "1-555-0100" {
-		t.Errorf("stored as %q", got)
+	if got := factsOf(&record.Call{From: "<tel:+1-555-0100>"}).columns(); !slices.Contains(got, column{"caller_number", "1-555-0100"}) {
+		t.Errorf("stored as %v", got)
 	}
 }
