@@ -16,7 +16,7 @@ const (
 	retryWait = 250 * time.Millisecond
 	// In a planned switch the other node saves its calls once more. A takeover
 	// waits noticeTime for it to begin, and up to handoverTime in all, since the
-	// calls are silent meanwhile. An older copy lacks only some measurement.
+	// calls are silent meanwhile. docs/standby.md lists what an older copy lacks.
 	noticeTime   = 100 * time.Millisecond
 	handoverTime = 200 * time.Millisecond
 )
